@@ -1,1 +1,31 @@
-//! The harness.
+//! A plain-ash device for tests, under the Khronos validation layer and the test layer.
+//!
+//! Dropping a [`RawGpu`] fails the test if either layer objected or an object leaked.
+
+mod config;
+mod example;
+mod faults;
+mod features;
+mod gate;
+mod gpu;
+mod layers;
+mod messages;
+mod rng;
+
+pub use config::Config;
+pub use example::{Run, example, example_with, run};
+pub use faults::Faults;
+pub use features::Enabled;
+pub use gate::Gate;
+pub use gpu::{Queue, RawGpu};
+pub use layers::{prepare, under_layers};
+pub use messages::Message;
+pub use rng::Rng;
+pub use test_layer::{Memory, Probe};
+
+/// Locks even after a test has panicked, so that teardown goes on.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,93 @@
+//! What kind of device a test wants.
+
+use ash::vk;
+use test_layer::Options;
+
+/// The default follows the profile in the environment. A feature that is asked for is enabled only
+/// if the device has it: [`Enabled`](crate::Enabled) says which were.
+#[derive(Clone, Copy, Debug)]
+pub struct Config {
+    /// Present a discrete GPU whose transfer-only family has this granularity: 1, 8 or 0.
+    pub discrete: Option<u32>,
+    /// Present a Vulkan 1.2 device that has no synchronization2 at all.
+    pub hide_sync2: bool,
+    /// The version in `VkApplicationInfo`: 1.1, 1.2 or 1.3. Below the version that made a feature
+    /// core, its extension is enabled.
+    pub api_version: u32,
+    /// Enable synchronization2.
+    pub sync2: bool,
+    /// Enable dynamic rendering.
+    pub dynamic_rendering: bool,
+    /// Enable timeline semaphores.
+    pub timeline: bool,
+    /// Enable `VK_EXT_host_image_copy`.
+    pub host_image_copy: bool,
+    /// Enable `VK_EXT_depth_range_unrestricted`. Off by default.
+    pub depth_range_unrestricted: bool,
+    /// More device extensions to enable.
+    pub extensions: &'static [&'static std::ffi::CStr],
+    /// Run the checker. Without it, only the validation layer judges.
+    pub checker: bool,
+    /// Keep the whole log. Off by default, as it grows with every call.
+    pub keep_log: bool,
+    /// Have the validation layer keep from the driver each call that it objects to. Off by default.
+    pub stop_invalid_calls: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        let Options {
+            discrete,
+            hide_sync2,
+            ..
+        } = Options::from_env();
+        Self {
+            discrete,
+            hide_sync2,
+            api_version: vk::API_VERSION_1_3,
+            sync2: true,
+            dynamic_rendering: true,
+            timeline: true,
+            host_image_copy: true,
+            depth_range_unrestricted: false,
+            extensions: &[],
+            checker: true,
+            keep_log: false,
+            stop_invalid_calls: false,
+        }
+    }
+}
+
+impl Config {
+    /// The default, with the whole log kept.
+    pub fn logged() -> Self {
+        Self {
+            keep_log: true,
+            ..Self::default()
+        }
+    }
+
+    /// The default, on the discrete GPU.
+    pub fn discrete(granularity: u32) -> Self {
+        Self {
+            discrete: Some(granularity),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn options(&self) -> Options {
+        let Self {
+            discrete,
+            hide_sync2,
+            checker,
+            keep_log,
+            ..
+        } = *self;
+        Options {
+            discrete,
+            hide_sync2,
+            check: checker,
+            keep_log,
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Chooses the extensions and features of the device, and builds its create-info.
+
+use crate::Config;
+use ash::{ext, khr, vk};
+use std::ffi::CStr;
+
+/// What the device was created with.
+#[derive(Clone, Debug, Default)]
+pub struct Enabled {
+    /// The version in use: the lower of the application's and the device's, without a patch number.
+    pub version: u32,
+    /// The device extensions.
+    pub extensions: Vec<&'static CStr>,
+    /// The features of Vulkan 1.0.
+    pub features: vk::PhysicalDeviceFeatures,
+    /// Timeline semaphores.
+    pub timeline: bool,
+    /// Synchronization2.
+    pub sync2: bool,
+    /// Dynamic rendering.
+    pub dynamic_rendering: bool,
+    /// Multiview.
+    pub multiview: bool,
+    /// Sampler Y′CbCr conversion.
+    pub ycbcr: bool,
+    /// The mirror-clamp-to-edge address mode.
+    pub mirror_clamp_to_edge: bool,
+    /// `VK_EXT_host_image_copy`.
+    pub host_image_copy: bool,
+    /// `VK_EXT_depth_range_unrestricted`.
+    pub depth_range_unrestricted: bool,
+}
+
+impl Enabled {
+    /// What `config` asks for, of what the device has.
+    pub(crate) fn choose(
+        instance: &ash::Instance,
+        gpu: vk::PhysicalDevice,
+        config: &Config,
+    ) -> Self {
+        let mut multiview = vk::PhysicalDeviceMultiviewFeatures::default();
+        let mut ycbcr = vk::PhysicalDeviceSamplerYcbcrConversionFeatures::default();
+        let mut all = vk::PhysicalDeviceFeatures2::default()
+            .push_next(&mut multiview)
+            .push_next(&mut ycbcr);
+        // SAFETY: `gpu` belongs to `instance`, and both have Vulkan 1.1.
+        let (device_version, offered) = unsafe {
+            instance.get_physical_device_features2(gpu, &mut all);
+            let version = instance.get_physical_device_properties(gpu).api_version;
+            (
+                version,
+                instance
+                    .enumerate_device_extension_properties(gpu)
+                    .expect("extensions are listed"),
+            )
+        };
+        let has = all.features;
+        let version = vk::make_api_version(
+            0,
+            1,
+            vk::api_version_minor(device_version.min(config.api_version)),
+            0,
+        );
+        let offered = |name| {
+            offered
+                .iter()
+                .any(|it| it.extension_name_as_c_str() == Ok(name))
+        };
+
+        // Each entry is an extension that is needed, and the minor version that made it core. The
+        // features of all these extensions are mandatory for whoever offers them.
+        const NEVER: u32 = u32::MAX;
+        let mut extensions = Vec::new();
+        let mut enable = |wanted: bool, needs: &[(&'static CStr, u32)]| {
+            let needs = needs
+                .iter()
+                .filter(|(_, core)| vk::api_version_minor(version) < *core)
+                .map(|it| it.0);
+            let possible = wanted && needs.clone().all(offered);
+            extensions.extend(needs.filter(|_| possible));
+            possible
+        };
+        for &name in config.extensions {
+            enable(true, &[(name, NEVER)]);
+        }
+        let rendering = [
+            (khr::dynamic_rendering::NAME, 3),
+            (khr::depth_stencil_resolve::NAME, 2),
+            (khr::create_renderpass2::NAME, 2),
+        ];
+        let host_copy = [
+            (ext::host_image_copy::NAME, NEVER),
+            (khr::copy_commands2::NAME, 3),
+            (khr::format_feature_flags2::NAME, 3),
+        ];
+        let mut enabled = Self {
+            version,
+            features: vk::PhysicalDeviceFeatures {
+                sampler_anisotropy: has.sampler_anisotropy,
+                image_cube_array: has.image_cube_array,
+                geometry_shader: has.geometry_shader,
+                tessellation_shader: has.tessellation_shader,
+                texture_compression_bc: has.texture_compression_bc,
+                texture_compression_etc2: has.texture_compression_etc2,
+                texture_compression_astc_ldr: has.texture_compression_astc_ldr,
+                ..Default::default()
+            },
+            timeline: enable(config.timeline, &[(khr::timeline_semaphore::NAME, 2)]),
+            sync2: enable(config.sync2, &[(khr::synchronization2::NAME, 3)]),
+            dynamic_rendering: enable(config.dynamic_rendering, &rendering),
+            multiview: multiview.multiview == vk::TRUE,
+            ycbcr: ycbcr.sampler_ycbcr_conversion == vk::TRUE,
+            mirror_clamp_to_edge: offered(khr::sampler_mirror_clamp_to_edge::NAME)
+                && enable(true, &[(khr::sampler_mirror_clamp_to_edge::NAME, 2)]),
+            host_image_copy: enable(config.host_image_copy, &host_copy),
+            depth_range_unrestricted: enable(
+                config.depth_range_unrestricted,
+                &[(ext::depth_range_unrestricted::NAME, NEVER)],
+            ),
+            extensions,
+        };
+        enabled.extensions.sort();
+        enabled.extensions.dedup();
+        enabled
+    }
+
+    /// Calls `call` with the create-info for these features and one queue of each of `families`.
+    pub(crate) fn with_create_info<T>(
+        &self,
+        families: u32,
+        call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T,
+    ) -> T {
+        let queue = |family| {
+            vk::DeviceQueueCreateInfo::default()
+                .queue_family_index(family)
+                .queue_priorities(&[1.0])
+        };
+        let queues: Vec<_> = (0..families).map(queue).collect();
+        let names: Vec<_> = self.extensions.iter().map(|name| name.as_ptr()).collect();
+        let mut v10 = vk::PhysicalDeviceFeatures2::default().features(self.features);
+        let mut v11 = vk::PhysicalDeviceVulkan11Features::default()
+            .multiview(self.multiview)
+            .sampler_ycbcr_conversion(self.ycbcr);
+        let mut v12 = vk::PhysicalDeviceVulkan12Features::default()
+            .timeline_semaphore(self.timeline)
+            .sampler_mirror_clamp_to_edge(self.mirror_clamp_to_edge);
+        let mut v13 = vk::PhysicalDeviceVulkan13Features::default()
+            .synchronization2(self.sync2)
+            .dynamic_rendering(self.dynamic_rendering);
+        let mut multiview =
+            vk::PhysicalDeviceMultiviewFeatures::default().multiview(self.multiview);
+        let mut ycbcr = vk::PhysicalDeviceSamplerYcbcrConversionFeatures::default()
+            .sampler_ycbcr_conversion(self.ycbcr);
+        let mut timeline =
+            vk::PhysicalDeviceTimelineSemaphoreFeatures::default().timeline_semaphore(true);
+        let mut sync2 =
+            vk::PhysicalDeviceSynchronization2Features::default().synchronization2(true);
+        let mut rendering =
+            vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
+        let mut host_copy =
+            vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
+        let (has_12, has_13) = (
+            self.version >= vk::API_VERSION_1_2,
+            self.version >= vk::API_VERSION_1_3,
+        );
+        let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); 10] = [
+            (true, &mut v10),
+            (has_12, &mut v11),
+            (has_12, &mut v12),
+            (has_13, &mut v13),
+            (!has_12, &mut multiview),
+            (!has_12, &mut ycbcr),
+            (!has_12 && self.timeline, &mut timeline),
+            (!has_13 && self.sync2, &mut sync2),
+            (!has_13 && self.dynamic_rendering, &mut rendering),
+            (self.host_image_copy, &mut host_copy),
+        ];
+        let info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&names);
+        call(
+            &chain
+                .into_iter()
+                .filter(|(used, _)| *used)
+                .fold(info, |info, (_, next)| info.push_next(next)),
+        )
+    }
+}

@@ -1,0 +1,58 @@
+//! Collects what the validation layer says.
+
+use crate::lock;
+use ash::vk::{
+    self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Type,
+};
+use std::ffi::{CStr, c_void};
+use std::sync::Mutex;
+
+/// A warning or an error from the validation layer.
+#[derive(Clone, Debug)]
+pub struct Message {
+    /// The VUID, or another identifier such as `SYNC-HAZARD-READ-AFTER-WRITE`.
+    pub id: String,
+    /// The whole text.
+    pub text: String,
+}
+
+pub struct Inbox {
+    pub messages: Mutex<Vec<Message>>,
+    pub stop_invalid_calls: bool,
+}
+
+impl Inbox {
+    /// A messenger that delivers here, and so must not outlive `self`.
+    pub fn messenger(&self) -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
+        vk::DebugUtilsMessengerCreateInfoEXT::default()
+            .message_severity(Severity::WARNING | Severity::ERROR)
+            .message_type(Type::GENERAL | Type::VALIDATION | Type::PERFORMANCE)
+            .pfn_user_callback(Some(deliver))
+            .user_data(std::ptr::from_ref(self).cast_mut().cast())
+    }
+}
+
+unsafe extern "system" fn deliver(
+    severity: Severity,
+    _: Type,
+    data: *const vk::DebugUtilsMessengerCallbackDataEXT<'_>,
+    inbox: *mut c_void,
+) -> vk::Bool32 {
+    // SAFETY: the layer passes valid data, and the inbox outlives its messengers.
+    let (inbox, id, text) = unsafe {
+        (
+            &*inbox.cast::<Inbox>(),
+            (*data).message_id_name_as_c_str(),
+            (*data).message_as_c_str(),
+        )
+    };
+    let owned = |text: Option<&CStr>| text.unwrap_or_default().to_string_lossy().into_owned();
+    // The loader's remarks are about how the machine is set up, not about the calls.
+    if id != Some(c"Loader Message") || severity == Severity::ERROR {
+        lock(&inbox.messages).push(Message {
+            id: owned(id),
+            text: owned(text),
+        });
+    }
+    (inbox.stop_invalid_calls && severity == Severity::ERROR).into()
+}

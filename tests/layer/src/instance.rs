@@ -1,0 +1,80 @@
+//! Instance creation and dispatch.
+
+use crate::{Options, Probe, Registry, core_name, device, disguise, load, take_link};
+use ash::vk;
+use std::ffi::{CStr, c_char};
+use std::sync::Arc;
+
+pub struct Instance {
+    pub next: ash::Instance,
+    pub proc_addr: vk::PFN_vkGetInstanceProcAddr,
+    pub options: Options,
+    /// The test's probe. Without one, each device reports for itself.
+    pub probe: Option<Arc<Probe>>,
+}
+
+pub static INSTANCES: Registry<Instance> = Registry::new();
+
+pub unsafe extern "system" fn proc_addr(
+    instance: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    let core = core_name(CStr::from_ptr(name));
+    let own = hooks! { core;
+        "vkGetInstanceProcAddr" => proc_addr as PFN_vkGetInstanceProcAddr,
+        "vkCreateInstance" => create as PFN_vkCreateInstance,
+        "vkDestroyInstance" => destroy as PFN_vkDestroyInstance,
+        "vkCreateDevice" => device::create as PFN_vkCreateDevice,
+    };
+    if own.is_some() || instance == vk::Instance::null() {
+        return own;
+    }
+    let next = (INSTANCES.get(instance).proc_addr)(instance, name)?;
+    disguise::hook(core)
+        .or_else(|| device::hook(core))
+        .or(Some(next))
+}
+
+unsafe extern "system" fn create(
+    info: *const vk::InstanceCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::Instance,
+) -> vk::Result {
+    let link = take_link(
+        (*info).p_next,
+        vk::StructureType::LOADER_INSTANCE_CREATE_INFO,
+    );
+    let proc_addr = link.instance_proc_addr;
+    let create = proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr());
+    let create: Option<vk::PFN_vkCreateInstance> = std::mem::transmute(create);
+    let result = create.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |it| {
+        it(info, allocator, out)
+    });
+    if result == vk::Result::SUCCESS {
+        let next = ash::Instance::load_with(
+            |name| load(name, |name| proc_addr(*out, name.as_ptr())),
+            *out,
+        );
+        let probe = Probe::attached();
+        let options = probe
+            .as_ref()
+            .map_or_else(Options::from_env, |probe| probe.options);
+        INSTANCES.insert(
+            *out,
+            Arc::new(Instance {
+                next,
+                proc_addr,
+                options,
+                probe,
+            }),
+        );
+    }
+    result
+}
+
+unsafe extern "system" fn destroy(
+    instance: vk::Instance,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    (INSTANCES.remove(instance).next.fp_v1_0().destroy_instance)(instance, allocator);
+}

@@ -1,0 +1,221 @@
+//! What a test asks of the layer, and what the layer has seen of a device.
+
+use crate::lock;
+use ash::vk;
+use oracle::log::{Command, Event, Log};
+use oracle::{Checker, Finding};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Mutex};
+
+/// Begins each line that the layer prints when no test is attached.
+pub const REPORT_PREFIX: &str = "test-layer:";
+
+/// How the layer behaves for one instance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options {
+    /// Present a discrete GPU whose transfer-only family has this granularity.
+    pub discrete: Option<u32>,
+    /// Report Vulkan 1.2 without `VK_KHR_synchronization2`.
+    pub hide_sync2: bool,
+    /// Run the checker on each event.
+    pub check: bool,
+    /// Keep every event.
+    pub keep_log: bool,
+}
+
+impl Options {
+    /// The environment variable that [`Options::from_env`] reads.
+    pub const VARIABLE: &str = "VK_TRANSFER_TEST_LAYER";
+
+    /// Reads a list such as `discrete=8,no-sync2`. The checker is on and the log is not kept.
+    ///
+    /// # Panics
+    /// On any other word.
+    pub fn from_env() -> Self {
+        let mut options = Self {
+            discrete: None,
+            hide_sync2: false,
+            check: true,
+            keep_log: false,
+        };
+        let list = std::env::var(Self::VARIABLE).unwrap_or_default();
+        for word in list.split(',').filter(|word| !word.is_empty()) {
+            match word.strip_prefix("discrete=").map(str::parse) {
+                Some(Ok(granularity)) => options.discrete = Some(granularity),
+                None if word == "no-sync2" => options.hide_sync2 = true,
+                _ => panic!(
+                    "{}: {word:?} is neither discrete=N nor no-sync2",
+                    Self::VARIABLE
+                ),
+            }
+        }
+        options
+    }
+
+    /// The value of [`Options::VARIABLE`] that gives this disguise.
+    pub fn to_env(&self) -> String {
+        let discrete = self
+            .discrete
+            .map(|granularity| format!("discrete={granularity}"));
+        let words: Vec<_> = discrete
+            .into_iter()
+            .chain(self.hide_sync2.then(|| "no-sync2".into()))
+            .collect();
+        words.join(",")
+    }
+}
+
+/// Bytes allocated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Memory {
+    /// Now.
+    pub current: u64,
+    /// The most at any time.
+    pub peak: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Counters {
+    pub objects: HashMap<vk::ObjectType, isize>,
+    pub by_type: [Memory; vk::MAX_MEMORY_TYPES],
+    pub host_visible: Memory,
+}
+
+#[derive(Default)]
+struct Judge {
+    checker: Checker,
+    log: Log,
+}
+
+/// A window on the device of one instance. It outlives both.
+pub struct Probe {
+    /// What was asked for.
+    pub options: Options,
+    judge: Mutex<Judge>,
+    pub(crate) counters: Mutex<Counters>,
+    pub(crate) recorded: Mutex<HashMap<vk::CommandBuffer, Vec<Command>>>,
+}
+
+thread_local! {
+    static ATTACHED: RefCell<Option<Arc<Probe>>> = const { RefCell::new(None) };
+}
+
+impl Probe {
+    /// A probe that has seen nothing.
+    pub fn new(options: Options) -> Arc<Self> {
+        let (judge, counters, recorded) = Default::default();
+        Arc::new(Self {
+            options,
+            judge,
+            counters,
+            recorded,
+        })
+    }
+
+    /// Attaches it to the instance that `create` makes on this thread.
+    pub fn attach<T>(self: &Arc<Self>, create: impl FnOnce() -> T) -> T {
+        ATTACHED.set(Some(self.clone()));
+        let instance = create();
+        ATTACHED.set(None);
+        instance
+    }
+
+    pub(crate) fn attached() -> Option<Arc<Self>> {
+        ATTACHED.with_borrow(Clone::clone)
+    }
+
+    /// Adds an event to the log, as of now.
+    pub fn state(&self, event: Event) {
+        let mut judge = lock(&self.judge);
+        if self.options.check {
+            judge.checker.feed(&event);
+        }
+        if self.options.keep_log {
+            judge.log.push(event);
+        }
+    }
+
+    /// Adds a command to the log of a command buffer that is being recorded.
+    pub fn state_in(&self, buffer: vk::CommandBuffer, command: Command) {
+        if self.options.check || self.options.keep_log {
+            lock(&self.recorded)
+                .entry(buffer)
+                .or_default()
+                .push(command);
+        }
+    }
+
+    /// The commands in a command buffer, submitted or not.
+    pub fn recorded(&self, buffer: vk::CommandBuffer) -> Vec<Command> {
+        lock(&self.recorded)
+            .get(&buffer)
+            .cloned()
+            .unwrap_or_default()
+    }
+
+    /// Every event since the device was created.
+    ///
+    /// # Panics
+    /// If the log is not kept.
+    pub fn log(&self) -> Log {
+        self.log_since(0)
+    }
+
+    /// How many events have been kept, to give to [`Probe::log_since`] later.
+    pub fn mark(&self) -> usize {
+        lock(&self.judge).log.len()
+    }
+
+    /// The events since `mark`.
+    ///
+    /// # Panics
+    /// If the log is not kept.
+    pub fn log_since(&self, mark: usize) -> Log {
+        assert!(self.options.keep_log, "the log is not kept: set `keep_log`");
+        lock(&self.judge).log[mark..].to_vec()
+    }
+
+    /// Removes and returns what the checker has found.
+    pub fn take_findings(&self) -> Vec<Finding> {
+        lock(&self.judge).checker.take_findings()
+    }
+
+    /// How many objects of each kind are alive, without the kinds that have none.
+    pub fn live_objects(&self) -> BTreeMap<vk::ObjectType, isize> {
+        let counters = lock(&self.counters);
+        counters
+            .objects
+            .iter()
+            .filter(|(_, n)| **n != 0)
+            .map(|(kind, n)| (*kind, *n))
+            .collect()
+    }
+
+    /// What is allocated from one memory type.
+    pub fn memory(&self, memory_type: u32) -> Memory {
+        lock(&self.counters).by_type[memory_type as usize]
+    }
+
+    /// What is allocated from all host-visible memory types together.
+    pub fn host_visible_memory(&self) -> Memory {
+        lock(&self.counters).host_visible
+    }
+
+    pub(crate) fn count(&self, kind: vk::ObjectType, change: isize) {
+        *lock(&self.counters).objects.entry(kind).or_default() += change;
+    }
+
+    pub(crate) fn print_report(&self) {
+        for finding in self.take_findings() {
+            eprintln!("{REPORT_PREFIX} finding: {finding}");
+        }
+        for (kind, count) in self.live_objects() {
+            eprintln!("{REPORT_PREFIX} finding: leaked {count} of {kind:?}");
+        }
+        eprintln!(
+            "{REPORT_PREFIX} peak host-visible bytes: {}",
+            self.host_visible_memory().peak
+        );
+    }
+}

@@ -223,9 +223,7 @@ unsafe extern "system" fn surface_support(
         *out = vk::FALSE;
         return vk::Result::SUCCESS;
     }
-    let find = |name: &CStr| (instance.proc_addr)(instance.next.handle(), name.as_ptr());
-    let next = ash::khr::surface::InstanceFn::load(|name| crate::load(name, find));
-    (next.get_physical_device_surface_support_khr)(gpu, family, surface, out)
+    (instance.surface.get_physical_device_surface_support_khr)(gpu, family, surface, out)
 }
 
 unsafe extern "system" fn extensions(

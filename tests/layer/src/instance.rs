@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 pub struct Instance {
     pub next: ash::Instance,
+    pub surface: ash::khr::surface::InstanceFn,
     pub proc_addr: vk::PFN_vkGetInstanceProcAddr,
     pub options: Options,
     /// The test's probe. Without one, each device reports for itself.
@@ -51,10 +52,10 @@ unsafe extern "system" fn create(
         it(info, allocator, out)
     });
     if result == vk::Result::SUCCESS {
-        let next = ash::Instance::load_with(
-            |name| load(name, |name| proc_addr(*out, name.as_ptr())),
-            *out,
-        );
+        // Later on, the loader would answer with the top of the chain instead of the next link.
+        let find = |name: &CStr| load(name, |name| proc_addr(*out, name.as_ptr()));
+        let next = ash::Instance::load_with(find, *out);
+        let surface = ash::khr::surface::InstanceFn::load(find);
         let probe = Probe::attached();
         let options = probe
             .as_ref()
@@ -63,6 +64,7 @@ unsafe extern "system" fn create(
             *out,
             Arc::new(Instance {
                 next,
+                surface,
                 proc_addr,
                 options,
                 probe,

@@ -187,10 +187,8 @@ fn another_family_needs_release_semaphore_and_acquire() {
                 &[
                     "SYNC-HAZARD",
                     "02207",
+                    "VkImageMemoryBarrier-image-00004",
                     "09600",
-                    "InvalidImageLayout",
-                    "QueueFamily",
-                    "Ownership",
                 ],
             );
         }

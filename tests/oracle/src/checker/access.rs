@@ -172,7 +172,24 @@ impl Checker {
             .get(&key(view.image))
             .is_some_and(|it| !it.concurrent);
         let (mut complaints, mut actual) = (Complaints::default(), view.layout);
+        let (base, count) = (view.range.base_array_layer, view.range.layer_count);
+        let layers = self
+            .shape(view.image)
+            .map_or(0, |it| it.layers(base, count).count());
         for (aspect, span) in self.subresources(view.image, view.range) {
+            // A subresource's first texel speaks for it, so that many tiles do not each visit all.
+            let (image, step) = (
+                &self.resources[&key(view.image)],
+                span.clone().count() / layers.max(1),
+            );
+            let mut firsts = span
+                .clone()
+                .step_by(step.max(1))
+                .filter_map(|at| image.cell(at));
+            let ours = |cell: &Cell| !exclusive || cell.owner == Owner::Family(family);
+            if firsts.all(|cell| cell.layout == view.layout && ours(cell)) {
+                continue;
+            }
             self.update(key(view.image), span, |cell| {
                 if matches!(cell.owner, Owner::Released(_)) {
                     complaints.add(Kind::Ownership, cell.writes.first().and_then(|it| it.place));

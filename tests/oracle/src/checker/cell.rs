@@ -184,6 +184,10 @@ impl Resource {
         offset..offset.saturating_add(size).min(self.size)
     }
 
+    pub fn cell(&self, at: u64) -> Option<&Cell> {
+        self.cells.range(..=at).next_back().map(|(_, cell)| cell)
+    }
+
     /// Calls `change` on the cells of exactly `span`.
     pub fn update(&mut self, span: Range<u64>, change: impl FnMut(&mut Cell)) {
         let span = span.start..span.end.min(self.size);

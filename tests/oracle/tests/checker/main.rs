@@ -1,165 +1,14 @@
 //! The checker's rules, on logs that are written out without a device.
 
+mod logs;
+
 use ash::vk::{
     self, AccessFlags2 as A, Handle, ImageAspectFlags as Aspect, ImageLayout as L,
     PipelineStageFlags2 as S,
 };
+use logs::*;
 use oracle::log::*;
-use oracle::{Checker, Kind, Kind::*};
-
-type Scope = (S, A);
-const NONE: Scope = (S::NONE, A::NONE);
-const FILL: Scope = (S::CLEAR, A::TRANSFER_WRITE);
-const COPY_IN: Scope = (S::COPY, A::TRANSFER_WRITE);
-const COPY_OUT: Scope = (S::COPY, A::TRANSFER_READ);
-const VERTEX: Scope = (S::VERTEX_SHADER, A::SHADER_STORAGE_READ);
-const FRAGMENT: Scope = (S::FRAGMENT_SHADER, A::SHADER_STORAGE_READ);
-const HOST: Scope = (S::HOST, A::HOST_READ);
-const DEPTH_STENCIL: Aspect = Aspect::from_raw(Aspect::DEPTH.as_raw() | Aspect::STENCIL.as_raw());
-
-fn one<H: Handle>() -> H {
-    H::from_raw(1)
-}
-
-fn bytes(offset: u64, size: u64) -> Bytes {
-    Bytes::new(one(), offset, size)
-}
-
-fn at(bytes: Bytes, (stages, access): Scope) -> Command {
-    Command::Access {
-        target: Target::Buffer(bytes),
-        stages,
-        access,
-    }
-}
-
-fn does(scope: Scope) -> Command {
-    at(bytes(0, 64), scope)
-}
-
-fn member(on: On, src: Scope, dst: Scope, families: [u32; 2]) -> Barrier {
-    Barrier {
-        src_stages: src.0,
-        src_access: src.1,
-        dst_stages: dst.0,
-        dst_access: dst.1,
-        families,
-        on,
-    }
-}
-
-fn call(barriers: Vec<Barrier>) -> Command {
-    Command::PipelineBarrier {
-        original: None,
-        flags: Default::default(),
-        barriers,
-    }
-}
-
-fn barrier(on: On, src: Scope, dst: Scope) -> Command {
-    call(vec![member(on, src, dst, [0, 0])])
-}
-
-fn global(src: Scope, dst: Scope) -> Command {
-    barrier(On::Memory, src, dst)
-}
-
-fn range(aspect: Aspect) -> vk::ImageSubresourceRange {
-    vk::ImageSubresourceRange::default()
-        .aspect_mask(aspect)
-        .level_count(1)
-        .layer_count(1)
-}
-
-fn transition(aspect: Aspect, src: Scope, dst: Scope, old: L, new: L) -> Command {
-    barrier(
-        On::Image {
-            image: one(),
-            range: range(aspect),
-            old,
-            new,
-        },
-        src,
-        dst,
-    )
-}
-
-/// A submission that waits for and signals values of the timeline; 0 is neither.
-fn submit(family: u32, wait: (u64, S), commands: Vec<Command>, signal: (u64, S)) -> Event {
-    let ops = |(value, stages)| {
-        Vec::from_iter((value > 0).then_some(SemaphoreOp {
-            semaphore: one(),
-            value,
-            stages,
-        }))
-    };
-    let batch = Batch {
-        waits: ops(wait),
-        command_buffers: vec![commands],
-        signals: ops(signal),
-    };
-    Event::Submit {
-        queue: Queue { family, index: 0 },
-        batches: vec![batch],
-        fence: vk::Fence::null(),
-    }
-}
-
-fn all(value: u64) -> (u64, S) {
-    (value, S::ALL_COMMANDS)
-}
-
-fn reached(value: u64) -> Event {
-    Event::Reached {
-        semaphore: one(),
-        value,
-    }
-}
-
-/// A buffer, a timeline and a 16 by 16 image in `GENERAL`.
-fn set_up(format: vk::Format) -> Log {
-    let extent = vk::Extent3D {
-        width: 16,
-        height: 16,
-        depth: 1,
-    };
-    vec![
-        Event::CreateBuffer {
-            buffer: one(),
-            size: 1 << 32,
-            concurrent: false,
-        },
-        Event::CreateSemaphore {
-            semaphore: one(),
-            timeline: Some(0),
-        },
-        Event::CreateImage(Image {
-            image: one(),
-            format,
-            extent,
-            levels: 1,
-            layers: 1,
-            layout: L::GENERAL,
-            concurrent: false,
-        }),
-    ]
-}
-
-fn kinds_with(format: vk::Format, events: impl IntoIterator<Item = Event>) -> Vec<Kind> {
-    let log: Log = set_up(format).into_iter().chain(events).collect();
-    oracle::check(&log)
-        .iter()
-        .map(|finding| finding.kind)
-        .collect()
-}
-
-fn kinds(events: impl IntoIterator<Item = Event>) -> Vec<Kind> {
-    kinds_with(vk::Format::R8_UNORM, events)
-}
-
-fn in_order(commands: impl Into<Vec<Command>>) -> Vec<Kind> {
-    kinds([submit(0, all(0), commands.into(), all(0))])
-}
+use oracle::{Checker, Kind::*};
 
 #[test]
 fn dependencies_chain_only_through_a_shared_stage() {
@@ -543,11 +392,26 @@ fn memory_stays_flat_over_a_hundred_thousand_submissions() {
 }
 
 #[test]
-fn one_missing_barrier_is_found_among_ten_thousand_commands() {
-    let mut commands: Vec<_> = (0..10_000).map(|n| at(bytes(n * 8, 8), FILL)).collect();
-    commands.push(at(bytes(5000 * 8 + 7, 1), VERTEX));
+fn one_overlap_is_found_among_ten_thousand_tiles() {
+    let upload = |n: i32| {
+        let mut regions = tile(Aspect::COLOR, n % 100 * 8, 4);
+        regions[0].image_offset.y = n / 100 * 4;
+        Command::CopyBufferToImage {
+            src: one(),
+            dst: (one(), L::GENERAL),
+            regions,
+        }
+    };
     let mut log = set_up(vk::Format::R8_UNORM);
-    log.push(submit(0, all(0), commands, all(0)));
+    if let Some(Event::CreateImage(image)) = log.last_mut() {
+        (image.extent.width, image.extent.height) = (800, 400);
+    }
+    log.push(submit(
+        0,
+        all(0),
+        (0..10_000).chain([5000]).map(upload).collect(),
+        all(0),
+    ));
     let found: Vec<_> = oracle::check(&log)
         .iter()
         .map(|it| (it.at.command, it.earlier.unwrap().command))

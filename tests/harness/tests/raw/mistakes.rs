@@ -189,6 +189,7 @@ fn another_family_needs_release_semaphore_and_acquire() {
                     "02207",
                     "VkImageMemoryBarrier-image-00004",
                     "09600",
+                    "DrawState-InvalidImageLayout",
                 ],
             );
         }

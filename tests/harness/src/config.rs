@@ -36,11 +36,7 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        let Options {
-            discrete,
-            hide_sync2,
-            ..
-        } = Options::from_env();
+        let Options { discrete, hide_sync2, .. } = Options::from_env();
         Self {
             discrete,
             hide_sync2,
@@ -61,33 +57,16 @@ impl Default for Config {
 impl Config {
     /// The default, with the whole log kept.
     pub fn logged() -> Self {
-        Self {
-            keep_log: true,
-            ..Self::default()
-        }
+        Self { keep_log: true, ..Self::default() }
     }
 
     /// The default, on the discrete GPU.
     pub fn discrete(granularity: u32) -> Self {
-        Self {
-            discrete: Some(granularity),
-            ..Self::default()
-        }
+        Self { discrete: Some(granularity), ..Self::default() }
     }
 
     pub(crate) fn options(&self) -> Options {
-        let Self {
-            discrete,
-            hide_sync2,
-            checker,
-            keep_log,
-            ..
-        } = *self;
-        Options {
-            discrete,
-            hide_sync2,
-            check: checker,
-            keep_log,
-        }
+        let Self { discrete, hide_sync2, checker, keep_log, .. } = *self;
+        Options { discrete, hide_sync2, check: checker, keep_log }
     }
 }

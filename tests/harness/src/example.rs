@@ -15,11 +15,7 @@ pub fn example(name: &str) -> Command {
 /// As [`example`], on the device that `config.discrete` and `config.hide_sync2` describe.
 pub fn example_with(name: &str, config: Config) -> Command {
     let path = layers::build_dir().join(format!("examples/{name}{}", std::env::consts::EXE_SUFFIX));
-    assert!(
-        path.is_file(),
-        "{} is not built: run `cargo build --examples --all-features`",
-        path.display()
-    );
+    assert!(path.is_file(), "{} is not built: run `cargo build --examples --all-features`", path.display());
     let mut command = Command::new(path);
     layers::under_layers(&mut command).env(Options::VARIABLE, config.options().to_env());
     command
@@ -42,17 +38,9 @@ impl Run {
     /// Asserts that it succeeded, and destroyed its device so that the test layer could report.
     #[track_caller]
     pub fn success(self) -> Self {
-        let Self {
-            status,
-            stdout,
-            stderr,
-            ..
-        } = &self;
+        let Self { status, stdout, stderr, .. } = &self;
         assert!(status.success(), "{status}\n{stdout}\n{stderr}");
-        assert!(
-            self.peak_host_visible.is_some(),
-            "the test layer did not report\n{stdout}\n{stderr}"
-        );
+        assert!(self.peak_host_visible.is_some(), "the test layer did not report\n{stdout}\n{stderr}");
         self
     }
 }
@@ -63,32 +51,13 @@ impl Run {
 /// If it printed a validation message or a finding.
 #[track_caller]
 pub fn run(command: &mut Command) -> Run {
-    let output = command
-        .output()
-        .unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|it| String::from_utf8_lossy(&it).into_owned());
+    let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|it| String::from_utf8_lossy(&it).into_owned());
     let finding = format!("{REPORT_PREFIX} finding");
-    for mark in [
-        "Validation Error",
-        "Validation Warning",
-        "Validation Performance",
-        &finding,
-    ] {
-        assert!(
-            !stdout.contains(mark) && !stderr.contains(mark),
-            "{command:?} printed:\n{stdout}\n{stderr}"
-        );
+    for mark in ["Validation Error", "Validation Warning", "Validation Performance", &finding] {
+        assert!(!stdout.contains(mark) && !stderr.contains(mark), "{command:?} printed:\n{stdout}\n{stderr}");
     }
     let peak = format!("{REPORT_PREFIX} peak host-visible bytes: ");
-    let peak_host_visible = stderr
-        .lines()
-        .filter_map(|line| line.split_once(&peak)?.1.parse().ok())
-        .max();
-    Run {
-        status: output.status,
-        stdout,
-        stderr,
-        peak_host_visible,
-    }
+    let peak_host_visible = stderr.lines().filter_map(|line| line.split_once(&peak)?.1.parse().ok()).max();
+    Run { status: output.status, stdout, stderr, peak_host_visible }
 }

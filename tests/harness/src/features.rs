@@ -33,49 +33,26 @@ pub struct Enabled {
 
 impl Enabled {
     /// What `config` asks for, of what the device has.
-    pub(crate) fn choose(
-        instance: &ash::Instance,
-        gpu: vk::PhysicalDevice,
-        config: &Config,
-    ) -> Self {
+    pub(crate) fn choose(instance: &ash::Instance, gpu: vk::PhysicalDevice, config: &Config) -> Self {
         let mut multiview = vk::PhysicalDeviceMultiviewFeatures::default();
         let mut ycbcr = vk::PhysicalDeviceSamplerYcbcrConversionFeatures::default();
-        let mut all = vk::PhysicalDeviceFeatures2::default()
-            .push_next(&mut multiview)
-            .push_next(&mut ycbcr);
+        let mut all = vk::PhysicalDeviceFeatures2::default().push_next(&mut multiview).push_next(&mut ycbcr);
         // SAFETY: `gpu` belongs to `instance`, and both have Vulkan 1.1.
         let (device_version, offered) = unsafe {
             instance.get_physical_device_features2(gpu, &mut all);
             let version = instance.get_physical_device_properties(gpu).api_version;
-            (
-                version,
-                instance
-                    .enumerate_device_extension_properties(gpu)
-                    .expect("extensions are listed"),
-            )
+            (version, instance.enumerate_device_extension_properties(gpu).expect("extensions are listed"))
         };
         let has = all.features;
-        let version = vk::make_api_version(
-            0,
-            1,
-            vk::api_version_minor(device_version.min(config.api_version)),
-            0,
-        );
-        let offered = |name| {
-            offered
-                .iter()
-                .any(|it| it.extension_name_as_c_str() == Ok(name))
-        };
+        let version = vk::make_api_version(0, 1, vk::api_version_minor(device_version.min(config.api_version)), 0);
+        let offered = |name| offered.iter().any(|it| it.extension_name_as_c_str() == Ok(name));
 
         // Each entry is an extension that is needed, and the minor version that made it core. The
         // features of all these extensions are mandatory for whoever offers them.
         const NEVER: u32 = u32::MAX;
         let mut extensions = Vec::new();
         let mut enable = |wanted: bool, needs: &[(&'static CStr, u32)]| {
-            let needs = needs
-                .iter()
-                .filter(|(_, core)| vk::api_version_minor(version) < *core)
-                .map(|it| it.0);
+            let needs = needs.iter().filter(|(_, core)| vk::api_version_minor(version) < *core).map(|it| it.0);
             let possible = wanted && needs.clone().all(offered);
             extensions.extend(needs.filter(|_| possible));
             possible
@@ -125,16 +102,8 @@ impl Enabled {
     }
 
     /// Calls `call` with the create-info for these features and one queue of each of `families`.
-    pub(crate) fn with_create_info<T>(
-        &self,
-        families: u32,
-        call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T,
-    ) -> T {
-        let queue = |family| {
-            vk::DeviceQueueCreateInfo::default()
-                .queue_family_index(family)
-                .queue_priorities(&[1.0])
-        };
+    pub(crate) fn with_create_info<T>(&self, families: u32, call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T) -> T {
+        let queue = |family| vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0]);
         let queues: Vec<_> = (0..families).map(queue).collect();
         let names: Vec<_> = self.extensions.iter().map(|name| name.as_ptr()).collect();
         let mut v10 = vk::PhysicalDeviceFeatures2::default().features(self.features);
@@ -147,22 +116,14 @@ impl Enabled {
         let mut v13 = vk::PhysicalDeviceVulkan13Features::default()
             .synchronization2(self.sync2)
             .dynamic_rendering(self.dynamic_rendering);
-        let mut multiview =
-            vk::PhysicalDeviceMultiviewFeatures::default().multiview(self.multiview);
-        let mut ycbcr = vk::PhysicalDeviceSamplerYcbcrConversionFeatures::default()
-            .sampler_ycbcr_conversion(self.ycbcr);
-        let mut timeline =
-            vk::PhysicalDeviceTimelineSemaphoreFeatures::default().timeline_semaphore(true);
-        let mut sync2 =
-            vk::PhysicalDeviceSynchronization2Features::default().synchronization2(true);
-        let mut rendering =
-            vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
-        let mut host_copy =
-            vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
-        let (has_12, has_13) = (
-            self.version >= vk::API_VERSION_1_2,
-            self.version >= vk::API_VERSION_1_3,
-        );
+        let mut multiview = vk::PhysicalDeviceMultiviewFeatures::default().multiview(self.multiview);
+        let mut ycbcr =
+            vk::PhysicalDeviceSamplerYcbcrConversionFeatures::default().sampler_ycbcr_conversion(self.ycbcr);
+        let mut timeline = vk::PhysicalDeviceTimelineSemaphoreFeatures::default().timeline_semaphore(true);
+        let mut sync2 = vk::PhysicalDeviceSynchronization2Features::default().synchronization2(true);
+        let mut rendering = vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
+        let mut host_copy = vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
+        let (has_12, has_13) = (self.version >= vk::API_VERSION_1_2, self.version >= vk::API_VERSION_1_3);
         let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); 10] = [
             (true, &mut v10),
             (has_12, &mut v11),
@@ -175,14 +136,7 @@ impl Enabled {
             (!has_13 && self.dynamic_rendering, &mut rendering),
             (self.host_image_copy, &mut host_copy),
         ];
-        let info = vk::DeviceCreateInfo::default()
-            .queue_create_infos(&queues)
-            .enabled_extension_names(&names);
-        call(
-            &chain
-                .into_iter()
-                .filter(|(used, _)| *used)
-                .fold(info, |info, (_, next)| info.push_next(next)),
-        )
+        let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_extension_names(&names);
+        call(&chain.into_iter().filter(|(used, _)| *used).fold(info, |info, (_, next)| info.push_next(next)))
     }
 }

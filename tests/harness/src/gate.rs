@@ -15,13 +15,9 @@ impl Latch {
         // The lock is held through the call, so the device cannot be destroyed during it.
         let mut closed = lock(&self.closed);
         if let Some((device, signal)) = closed.take() {
-            let info = vk::SemaphoreSignalInfo::default()
-                .semaphore(self.semaphore)
-                .value(Gate::VALUE);
+            let info = vk::SemaphoreSignalInfo::default().semaphore(self.semaphore).value(Gate::VALUE);
             // SAFETY: the `RawGpu` opens every latch before it destroys the semaphore or device.
-            unsafe { signal(device, &info) }
-                .result()
-                .expect("the gate opens");
+            unsafe { signal(device, &info) }.result().expect("the gate opens");
         }
     }
 }

@@ -63,10 +63,7 @@ pub struct RawGpu {
 
 impl RawGpu {
     /// A device of the environment's profile.
-    #[expect(
-        clippy::new_without_default,
-        reason = "it creates a device, and may panic"
-    )]
+    #[expect(clippy::new_without_default, reason = "it creates a device, and may panic")]
     pub fn new() -> Self {
         Self::with(Config::default())
     }
@@ -78,15 +75,9 @@ impl RawGpu {
     pub fn with(config: Config) -> Self {
         let entry = ENTRY.clone();
         let (probe, faults) = (Probe::new(config.options()), Faults::new());
-        let inbox = Arc::new(Inbox {
-            messages: Mutex::default(),
-            stop_invalid_calls: config.stop_invalid_calls,
-        });
+        let inbox = Arc::new(Inbox { messages: Mutex::default(), stop_invalid_calls: config.stop_invalid_calls });
         let application = vk::ApplicationInfo::default().api_version(config.api_version);
-        let (layers, extensions) = (
-            layers::NAMES.map(|name| name.as_ptr()),
-            [debug_utils::NAME.as_ptr()],
-        );
+        let (layers, extensions) = (layers::NAMES.map(|name| name.as_ptr()), [debug_utils::NAME.as_ptr()]);
         let mut early_messenger = inbox.messenger();
         let info = vk::InstanceCreateInfo::default()
             .application_info(&application)
@@ -97,44 +88,27 @@ impl RawGpu {
         // SAFETY: the create-infos are valid, each handle is used with its parent, and the inbox is
         // kept until the instance is destroyed.
         unsafe {
-            let plain = probe
-                .attach(|| entry.create_instance(&info, None))
-                .expect(NO_DEVICE);
+            let plain = probe.attach(|| entry.create_instance(&info, None)).expect(NO_DEVICE);
             // The loader's errors so far are about drivers that it then passed over.
             lock(&inbox.messages).retain(|message| message.id != "Loader Message");
             let messenger = debug_utils::Instance::new(&entry, &plain)
                 .create_debug_utils_messenger(&inbox.messenger(), None)
                 .expect("the messenger is created");
-            let physical = (plain
-                .enumerate_physical_devices()
-                .expect(NO_DEVICE)
-                .into_iter())
-            .find(|&it| plain.get_physical_device_properties(it).api_version >= vk::API_VERSION_1_1)
-            .expect(NO_DEVICE);
+            let physical = (plain.enumerate_physical_devices().expect(NO_DEVICE).into_iter())
+                .find(|&it| plain.get_physical_device_properties(it).api_version >= vk::API_VERSION_1_1)
+                .expect(NO_DEVICE);
             let families = plain.get_physical_device_queue_family_properties(physical);
             let enabled = Enabled::choose(&plain, physical, &config);
             let bare = enabled
-                .with_create_info(families.len() as u32, |info| {
-                    plain.create_device(physical, info, None)
-                })
+                .with_create_info(families.len() as u32, |info| plain.create_device(physical, info, None))
                 .expect("the device is created");
-            let queue = |(properties, family)| Queue {
-                handle: bare.get_device_queue(family, 0),
-                family,
-                properties,
-            };
+            let queue = |(properties, family)| Queue { handle: bare.get_device_queue(family, 0), family, properties };
             let queues = families.into_iter().zip(0..).map(queue).collect();
 
             OWNERS.insert(plain.handle(), faults.clone());
             OWNERS.insert(bare.handle(), faults.clone());
             let instance = ash::Instance::load_with(
-                |name| {
-                    faults::wrap(
-                        &faults,
-                        name,
-                        entry.get_instance_proc_addr(plain.handle(), name.as_ptr()),
-                    )
-                },
+                |name| faults::wrap(&faults, name, entry.get_instance_proc_addr(plain.handle(), name.as_ptr())),
                 plain.handle(),
             );
             let device = ash::Device::load(instance.fp_v1_0(), bare.handle());
@@ -159,26 +133,19 @@ impl RawGpu {
 
     /// Calls `call` with the create-info that the device was made from.
     pub fn with_create_info<T>(&self, call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T) -> T {
-        self.enabled
-            .with_create_info(self.queues.len() as u32, call)
+        self.enabled.with_create_info(self.queues.len() as u32, call)
     }
 
     /// The first queue that can do graphics.
     pub fn main_queue(&self) -> Queue {
-        let graphics = self
-            .queues
-            .iter()
-            .find(|it| it.properties.queue_flags.contains(vk::QueueFlags::GRAPHICS));
+        let graphics = self.queues.iter().find(|it| it.properties.queue_flags.contains(vk::QueueFlags::GRAPHICS));
         *graphics.expect("the device has a graphics queue")
     }
 
     /// The queue of a family that does transfers but neither graphics nor compute, if there is one.
     pub fn transfer_queue(&self) -> Option<Queue> {
         let kinds = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER;
-        self.queues
-            .iter()
-            .copied()
-            .find(|it| it.properties.queue_flags & kinds == vk::QueueFlags::TRANSFER)
+        self.queues.iter().copied().find(|it| it.properties.queue_flags & kinds == vk::QueueFlags::TRANSFER)
     }
 
     /// Removes and returns the validation layer's messages.
@@ -197,8 +164,7 @@ impl RawGpu {
 
     /// A closed gate, for submissions to wait on. It needs timeline semaphores.
     pub fn gate(&self) -> Gate {
-        let mut kind =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
         let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
         let device = self.bare();
         let core = self.enabled.version >= vk::API_VERSION_1_2;
@@ -206,22 +172,10 @@ impl RawGpu {
         let (semaphore, signal) = unsafe {
             let plain = ash::Instance::load(self.entry.static_fn(), self.instance.handle());
             let khr = ash::khr::timeline_semaphore::Device::new(&plain, device);
-            let signal = if core {
-                device.fp_v1_2().signal_semaphore
-            } else {
-                khr.fp().signal_semaphore_khr
-            };
-            (
-                device
-                    .create_semaphore(&info, None)
-                    .expect("the gate is created"),
-                signal,
-            )
+            let signal = if core { device.fp_v1_2().signal_semaphore } else { khr.fp().signal_semaphore_khr };
+            (device.create_semaphore(&info, None).expect("the gate is created"), signal)
         };
-        let latch = Arc::new(Latch {
-            semaphore,
-            closed: Mutex::new(Some((device.handle(), signal))),
-        });
+        let latch = Arc::new(Latch { semaphore, closed: Mutex::new(Some((device.handle(), signal))) });
         lock(&self.faults.gates).push(latch.clone());
         Gate(latch)
     }
@@ -233,15 +187,13 @@ impl RawGpu {
     pub unsafe fn hold(&self, queue: vk::Queue) -> Gate {
         let gate = self.gate();
         let semaphores = [gate.semaphore()];
-        let mut values =
-            vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[Gate::VALUE]);
+        let mut values = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[Gate::VALUE]);
         let info = vk::SubmitInfo::default()
             .wait_semaphores(&semaphores)
             .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
             .push_next(&mut values);
         // SAFETY: the caller vouches for the queue, and the semaphore lives as long as the device.
-        unsafe { self.bare().queue_submit(queue, &[info], vk::Fence::null()) }
-            .expect("the wait is submitted");
+        unsafe { self.bare().queue_submit(queue, &[info], vk::Fence::null()) }.expect("the wait is submitted");
         gate
     }
 }
@@ -266,25 +218,13 @@ impl Drop for RawGpu {
             OWNERS.remove(self.device.handle());
             OWNERS.remove(self.instance.handle());
             self.device.destroy_device(None);
-            debug_utils::Instance::new(&self.entry, &self.instance)
-                .destroy_debug_utils_messenger(self.messenger, None);
+            debug_utils::Instance::new(&self.entry, &self.instance).destroy_debug_utils_messenger(self.messenger, None);
             self.instance.destroy_instance(None);
         }
-        let messages = self
-            .take_messages()
-            .into_iter()
-            .map(|it| format!("validation: [{}] {}", it.id, it.text));
-        let findings = self
-            .take_findings()
-            .into_iter()
-            .map(|it| format!("checker: {it}"));
-        let leaks = self
-            .live_objects()
-            .into_iter()
-            .map(|(kind, n)| format!("leaked: {n} of {kind:?}"));
-        let lines = |all: &mut dyn Iterator<Item = String>| {
-            all.take(10).map(|it| it + "\n").collect::<String>()
-        };
+        let messages = self.take_messages().into_iter().map(|it| format!("validation: [{}] {}", it.id, it.text));
+        let findings = self.take_findings().into_iter().map(|it| format!("checker: {it}"));
+        let leaks = self.live_objects().into_iter().map(|(kind, n)| format!("leaked: {n} of {kind:?}"));
+        let lines = |all: &mut dyn Iterator<Item = String>| all.take(10).map(|it| it + "\n").collect::<String>();
         let report = lines(&mut { messages }) + &lines(&mut { findings }) + &lines(&mut { leaks });
         match (report.is_empty(), std::thread::panicking()) {
             (true, _) => {}

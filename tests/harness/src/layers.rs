@@ -34,9 +34,7 @@ khronos_validation.report_flags = error,warn,perf
 pub fn build_dir() -> PathBuf {
     let exe = env::current_exe().expect("the program has a path");
     let found = exe.ancestors().find(|dir| dir.join("deps").is_dir());
-    found
-        .expect("the program runs from Cargo's target directory")
-        .to_owned()
+    found.expect("the program runs from Cargo's target directory").to_owned()
 }
 
 fn test_layer_library() -> PathBuf {
@@ -57,14 +55,9 @@ fn publish(path: &Path, text: &str) {
 
 /// Writes a manifest in a directory of its own, and returns that.
 fn manifest(dir: PathBuf, name: &CStr, library: &Path, extensions: &[&str]) -> PathBuf {
-    let extensions: Vec<_> = extensions
-        .iter()
-        .map(|name| format!(r#"{{"name": "{name}", "spec_version": "1"}}"#))
-        .collect();
-    let library = library
-        .to_string_lossy()
-        .replace('\\', r"\\")
-        .replace('"', "\\\"");
+    let extensions: Vec<_> =
+        extensions.iter().map(|name| format!(r#"{{"name": "{name}", "spec_version": "1"}}"#)).collect();
+    let library = library.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"");
     let text = format!(
         r#"{{"file_format_version": "1.2.0", "layer": {{
   "name": {name:?}, "description": {name:?}, "type": "GLOBAL", "library_path": "{library}",
@@ -79,52 +72,24 @@ fn manifest(dir: PathBuf, name: &CStr, library: &Path, extensions: &[&str]) -> P
 
 /// The directory and text of the manifest of an installed validation layer.
 fn system_layer() -> Option<(PathBuf, String)> {
-    let listed =
-        |name| env::split_paths(&env::var_os(name).unwrap_or_default()).collect::<Vec<_>>();
+    let listed = |name| env::split_paths(&env::var_os(name).unwrap_or_default()).collect::<Vec<_>>();
     let sdk = env::var_os("VULKAN_SDK").map(PathBuf::from);
-    let roots = [
-        "/usr/local/share",
-        "/usr/share",
-        "/etc",
-        "/opt/homebrew/share",
-    ]
-    .map(PathBuf::from);
-    let roots = sdk
-        .iter()
-        .map(|sdk| sdk.join("share"))
-        .chain(listed("XDG_DATA_DIRS"))
-        .chain(roots);
-    let given = listed("VK_LAYER_PATH")
-        .into_iter()
-        .chain(listed("VK_ADD_LAYER_PATH"));
+    let roots = ["/usr/local/share", "/usr/share", "/etc", "/opt/homebrew/share"].map(PathBuf::from);
+    let roots = sdk.iter().map(|sdk| sdk.join("share")).chain(listed("XDG_DATA_DIRS")).chain(roots);
+    let given = listed("VK_LAYER_PATH").into_iter().chain(listed("VK_ADD_LAYER_PATH"));
     given
         .chain(sdk.iter().map(|sdk| sdk.join("Bin")))
         .chain(roots.map(|root| root.join("vulkan/explicit_layer.d")))
-        .find_map(|dir| {
-            Some((
-                dir.clone(),
-                fs::read_to_string(dir.join("VkLayer_khronos_validation.json")).ok()?,
-            ))
-        })
+        .find_map(|dir| Some((dir.clone(), fs::read_to_string(dir.join("VkLayer_khronos_validation.json")).ok()?)))
 }
 
 /// The variables that let the loader find both layers, and configure validation.
 static ENVIRONMENT: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
     let dir = build_dir().join("test-layers");
-    let (validation, settings) = match Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join(UNPACKED)
-        .canonicalize()
-    {
+    let (validation, settings) = match Path::new(env!("CARGO_MANIFEST_DIR")).join(UNPACKED).canonicalize() {
         Ok(library) => {
-            let extensions = [
-                "VK_EXT_debug_utils",
-                "VK_EXT_validation_features",
-                "VK_EXT_layer_settings",
-            ];
-            (
-                manifest(dir.join("validation"), NAMES[0], &library, &extensions),
-                SETTINGS,
-            )
+            let extensions = ["VK_EXT_debug_utils", "VK_EXT_validation_features", "VK_EXT_layer_settings"];
+            (manifest(dir.join("validation"), NAMES[0], &library, &extensions), SETTINGS)
         }
         Err(_) => {
             let (found, text) = system_layer().expect(
@@ -132,19 +97,8 @@ static ENVIRONMENT: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
                  vulkan-validationlayers or the Vulkan SDK",
             );
             // Written past the test runner's capture, so that it shows when tests pass.
-            let _ = writeln!(
-                std::io::stderr(),
-                "note: using the system's validation layer in {}",
-                found.display()
-            );
-            (
-                found,
-                if text.contains("\"validate_sync\"") {
-                    SETTINGS
-                } else {
-                    OLD_SETTINGS
-                },
-            )
+            let _ = writeln!(std::io::stderr(), "note: using the system's validation layer in {}", found.display());
+            (found, if text.contains("\"validate_sync\"") { SETTINGS } else { OLD_SETTINGS })
         }
     };
     let ours = manifest(dir.join("test"), NAMES[1], &test_layer_library(), &[]);
@@ -152,10 +106,7 @@ static ENVIRONMENT: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
     publish(&settings_file, settings);
     // Some loaders stack the layers that the environment enables in the order of this path.
     let path = env::join_paths([validation, ours]).expect("the paths hold no separator");
-    [
-        ("VK_LAYER_PATH", path),
-        ("VK_LAYER_SETTINGS_PATH", settings_file.into()),
-    ]
+    [("VK_LAYER_PATH", path), ("VK_LAYER_SETTINGS_PATH", settings_file.into())]
 });
 
 /// Makes both layers available in this process. [`RawGpu`](crate::RawGpu) calls it; a test that
@@ -163,10 +114,7 @@ static ENVIRONMENT: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
 pub fn prepare() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        for (name, value) in ENVIRONMENT
-            .iter()
-            .filter(|(name, value)| env::var_os(name).as_ref() != Some(value))
-        {
+        for (name, value) in ENVIRONMENT.iter().filter(|(name, value)| env::var_os(name).as_ref() != Some(value)) {
             // SAFETY: Rust's own uses of the environment take a lock. The only others in a test
             // process are Vulkan's, and every test waits for this block before it calls Vulkan.
             unsafe { env::set_var(name, value) };
@@ -177,8 +125,7 @@ pub fn prepare() {
         unsafe {
             let library = libloading::Library::new(&path)
                 .unwrap_or_else(|error| panic!("cannot load {}: {error}", path.display()));
-            let redirect =
-                library.get::<extern "C" fn(test_layer::EntryPoints)>(b"test_layer_redirect");
+            let redirect = library.get::<extern "C" fn(test_layer::EntryPoints)>(b"test_layer_redirect");
             redirect.expect("the test layer exports it")(test_layer::ENTRY_POINTS);
             std::mem::forget(library);
         }
@@ -188,8 +135,5 @@ pub fn prepare() {
 /// Makes every instance that `command` creates run under both layers.
 pub fn under_layers(command: &mut Command) -> &mut Command {
     let names = NAMES.map(|name| name.to_string_lossy().into_owned());
-    command.envs(ENVIRONMENT.clone()).env(
-        "VK_INSTANCE_LAYERS",
-        env::join_paths(names).expect("plain names"),
-    )
+    command.envs(ENVIRONMENT.clone()).env("VK_INSTANCE_LAYERS", env::join_paths(names).expect("plain names"))
 }

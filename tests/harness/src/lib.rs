@@ -2,6 +2,7 @@
 //!
 //! Dropping a [`RawGpu`] fails the test if either layer objected or an object leaked.
 
+mod adopted;
 mod config;
 mod example;
 mod faults;
@@ -12,6 +13,7 @@ mod layers;
 mod messages;
 mod rng;
 
+pub use adopted::{Gpu, adopt_desc, pattern, vuid};
 pub use config::Config;
 pub use example::{Run, example, example_with, run};
 pub use faults::Faults;
@@ -25,7 +27,5 @@ pub use test_layer::{Memory, Probe};
 
 /// Locks even after a test has panicked, so that teardown goes on.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex
-        .lock()
-        .unwrap_or_else(std::sync::PoisonError::into_inner)
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

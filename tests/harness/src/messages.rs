@@ -1,9 +1,7 @@
 //! Collects what the validation layer says.
 
 use crate::lock;
-use ash::vk::{
-    self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Type,
-};
+use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Type};
 use std::ffi::{CStr, c_void};
 use std::sync::Mutex;
 
@@ -39,20 +37,12 @@ unsafe extern "system" fn deliver(
     inbox: *mut c_void,
 ) -> vk::Bool32 {
     // SAFETY: the layer passes valid data, and the inbox outlives its messengers.
-    let (inbox, id, text) = unsafe {
-        (
-            &*inbox.cast::<Inbox>(),
-            (*data).message_id_name_as_c_str(),
-            (*data).message_as_c_str(),
-        )
-    };
+    let (inbox, id, text) =
+        unsafe { (&*inbox.cast::<Inbox>(), (*data).message_id_name_as_c_str(), (*data).message_as_c_str()) };
     let owned = |text: Option<&CStr>| text.unwrap_or_default().to_string_lossy().into_owned();
     // The loader's remarks are about how the machine is set up, not about the calls.
     if id != Some(c"Loader Message") || severity == Severity::ERROR {
-        lock(&inbox.messages).push(Message {
-            id: owned(id),
-            text: owned(text),
-        });
+        lock(&inbox.messages).push(Message { id: owned(id), text: owned(text) });
     }
     (inbox.stop_invalid_calls && severity == Severity::ERROR).into()
 }

@@ -24,10 +24,7 @@ impl Rng {
     ///
     /// # Panics
     /// If the range is empty or lacks an end.
-    pub fn range<T: Copy + TryInto<i128> + TryFrom<i128>>(
-        &mut self,
-        range: impl RangeBounds<T>,
-    ) -> T {
+    pub fn range<T: Copy + TryInto<i128> + TryFrom<i128>>(&mut self, range: impl RangeBounds<T>) -> T {
         let wide = |n: &T| (*n).try_into().ok().expect("the bound fits in 128 bits");
         let (start, end): (i128, i128) = match (range.start_bound(), range.end_bound()) {
             (Bound::Included(start), Bound::Excluded(end)) => (wide(start), wide(end)),
@@ -35,9 +32,7 @@ impl Rng {
             _ => panic!("the range needs both ends"),
         };
         assert!(start < end, "the range is empty");
-        T::try_from(start + i128::from(self.next_u64()) % (end - start))
-            .ok()
-            .expect("it is in the range")
+        T::try_from(start + i128::from(self.next_u64()) % (end - start)).ok().expect("it is in the range")
     }
 
     /// True once in `n` times.
@@ -52,9 +47,7 @@ impl Rng {
 
     /// Puts `items` in a random order.
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
-        (1..items.len())
-            .rev()
-            .for_each(|i| items.swap(i, self.range(0..=i)));
+        (1..items.len()).rev().for_each(|i| items.swap(i, self.range(0..=i)));
     }
 
     /// `len` random bytes.

@@ -52,17 +52,9 @@ macro_rules! barriers {
                 let $it = &$barrier;
                 let [src_stages, dst_stages] = $stages;
                 let masks = [$barrier.src_access_mask, $barrier.dst_access_mask];
-                let [src_access, dst_access] =
-                    masks.map(|mask| vk::AccessFlags2::from_raw(mask.as_raw().into()));
+                let [src_access, dst_access] = masks.map(|mask| vk::AccessFlags2::from_raw(mask.as_raw().into()));
                 let (families, on) = ($families, $on);
-                Barrier {
-                    src_stages,
-                    src_access,
-                    dst_stages,
-                    dst_access,
-                    families,
-                    on,
-                }
+                Barrier { src_stages, src_access, dst_stages, dst_access, families, on }
             }};
         }
         let mut all = Vec::new();
@@ -71,38 +63,15 @@ macro_rules! barriers {
         }
         for it in &mut $buffers {
             let on = On::Buffer(Bytes::new(it.buffer, it.offset, it.size));
-            all.push(logged!(
-                it,
-                [it.src_queue_family_index, it.dst_queue_family_index],
-                on
-            ));
-            strip(
-                &$state,
-                $cb,
-                &mut it.src_queue_family_index,
-                &mut it.dst_queue_family_index,
-            );
+            all.push(logged!(it, [it.src_queue_family_index, it.dst_queue_family_index], on));
+            strip(&$state, $cb, &mut it.src_queue_family_index, &mut it.dst_queue_family_index);
         }
         for it in &mut $images {
             let (old, new) = (it.old_layout, it.new_layout);
-            let on = On::Image {
-                image: it.image,
-                range: it.subresource_range,
-                old,
-                new,
-            };
-            all.push(logged!(
-                it,
-                [it.src_queue_family_index, it.dst_queue_family_index],
-                on
-            ));
+            let on = On::Image { image: it.image, range: it.subresource_range, old, new };
+            all.push(logged!(it, [it.src_queue_family_index, it.dst_queue_family_index], on));
             // The release has made the transition, which must happen once.
-            if strip(
-                &$state,
-                $cb,
-                &mut it.src_queue_family_index,
-                &mut it.dst_queue_family_index,
-            ) {
+            if strip(&$state, $cb, &mut it.src_queue_family_index, &mut it.dst_queue_family_index) {
                 it.old_layout = new;
             }
         }
@@ -119,29 +88,14 @@ unsafe extern "system" fn create_pool(
     let state = DEVICES.get(device);
     let family = (*info).queue_family_index;
     let info = (*info).queue_family_index(if state.discrete() { 0 } else { family });
-    created(
-        &state,
-        (state.next.fp_v1_0().create_command_pool)(device, &info, allocator, out),
-        out,
-        |pool| {
-            state.objects().pool_families.insert(pool, family);
-        },
-    )
+    created(&state, (state.next.fp_v1_0().create_command_pool)(device, &info, allocator, out), out, |pool| {
+        state.objects().pool_families.insert(pool, family);
+    })
 }
 
-unsafe extern "system" fn destroy_pool(
-    device: vk::Device,
-    it: vk::CommandPool,
-    allocator: Allocator<'_>,
-) {
+unsafe extern "system" fn destroy_pool(device: vk::Device, it: vk::CommandPool, allocator: Allocator<'_>) {
     let state = DEVICES.get(device);
-    let buffers: Vec<_> = state
-        .objects()
-        .pools
-        .iter()
-        .filter(|(_, pool)| **pool == it)
-        .map(|(cb, _)| *cb)
-        .collect();
+    let buffers: Vec<_> = state.objects().pools.iter().filter(|(_, pool)| **pool == it).map(|(cb, _)| *cb).collect();
     forget(&state, &buffers);
     state.objects().pool_families.remove(&it);
     destroyed(&state, it);
@@ -157,13 +111,8 @@ unsafe extern "system" fn allocate(
     let result = (state.next.fp_v1_0().allocate_command_buffers)(device, info, out);
     if result == vk::Result::SUCCESS {
         let buffers = slice(out, (*info).command_buffer_count);
-        state
-            .objects()
-            .pools
-            .extend(buffers.iter().map(|&cb| (cb, (*info).command_pool)));
-        state
-            .probe
-            .count(vk::ObjectType::COMMAND_BUFFER, buffers.len() as isize);
+        state.objects().pools.extend(buffers.iter().map(|&cb| (cb, (*info).command_pool)));
+        state.probe.count(vk::ObjectType::COMMAND_BUFFER, buffers.len() as isize);
     }
     result
 }
@@ -179,25 +128,15 @@ unsafe extern "system" fn free(
     (state.next.fp_v1_0().free_command_buffers)(device, pool, count, buffers);
 }
 
-unsafe extern "system" fn begin(
-    cb: vk::CommandBuffer,
-    info: *const vk::CommandBufferBeginInfo<'_>,
-) -> vk::Result {
+unsafe extern "system" fn begin(cb: vk::CommandBuffer, info: *const vk::CommandBufferBeginInfo<'_>) -> vk::Result {
     let state = DEVICES.get(cb);
     lock(&state.probe.recorded).remove(&cb);
     (state.next.fp_v1_0().begin_command_buffer)(cb, info)
 }
 
-unsafe extern "system" fn execute(
-    cb: vk::CommandBuffer,
-    count: u32,
-    buffers: *const vk::CommandBuffer,
-) {
+unsafe extern "system" fn execute(cb: vk::CommandBuffer, count: u32, buffers: *const vk::CommandBuffer) {
     let state = DEVICES.get(cb);
-    for command in slice(buffers, count)
-        .iter()
-        .flat_map(|&it| state.probe.recorded(it))
-    {
+    for command in slice(buffers, count).iter().flat_map(|&it| state.probe.recorded(it)) {
         state.probe.state_in(cb, command);
     }
     (state.next.fp_v1_0().cmd_execute_commands)(cb, count, buffers);
@@ -217,73 +156,27 @@ unsafe extern "system" fn barrier(
 ) {
     let state = DEVICES.get(cb);
     let memory = slice(memory, memory_count);
-    let (mut buffers, mut images) = (
-        slice(buffers, buffer_count).to_vec(),
-        slice(images, image_count).to_vec(),
-    );
-    let barriers = barriers!(state, cb, memory, buffers, images, |_it| [
-        widen(src),
-        widen(dst)
-    ]);
-    state.probe.state_in(
-        cb,
-        Command::PipelineBarrier {
-            original: Some([widen(src), widen(dst)]),
-            flags,
-            barriers,
-        },
-    );
-    state
-        .next
-        .cmd_pipeline_barrier(cb, src, dst, flags, memory, &buffers, &images);
+    let (mut buffers, mut images) = (slice(buffers, buffer_count).to_vec(), slice(images, image_count).to_vec());
+    let barriers = barriers!(state, cb, memory, buffers, images, |_it| [widen(src), widen(dst)]);
+    state.probe.state_in(cb, Command::PipelineBarrier { original: Some([widen(src), widen(dst)]), flags, barriers });
+    state.next.cmd_pipeline_barrier(cb, src, dst, flags, memory, &buffers, &images);
 }
 
 unsafe extern "system" fn barrier2(cb: vk::CommandBuffer, info: *const vk::DependencyInfo<'_>) {
     let state = DEVICES.get(cb);
     let info = *info;
     let memory = slice(info.p_memory_barriers, info.memory_barrier_count);
-    let mut buffers = slice(
-        info.p_buffer_memory_barriers,
-        info.buffer_memory_barrier_count,
-    )
-    .to_vec();
-    let mut images = slice(
-        info.p_image_memory_barriers,
-        info.image_memory_barrier_count,
-    )
-    .to_vec();
-    let barriers = barriers!(state, cb, memory, buffers, images, |it| [
-        it.src_stage_mask,
-        it.dst_stage_mask
-    ]);
-    state.probe.state_in(
-        cb,
-        Command::PipelineBarrier {
-            original: None,
-            flags: info.dependency_flags,
-            barriers,
-        },
-    );
-    state.next.cmd_pipeline_barrier2(
-        cb,
-        &info
-            .buffer_memory_barriers(&buffers)
-            .image_memory_barriers(&images),
-    );
+    let mut buffers = slice(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count).to_vec();
+    let mut images = slice(info.p_image_memory_barriers, info.image_memory_barrier_count).to_vec();
+    let barriers = barriers!(state, cb, memory, buffers, images, |it| [it.src_stage_mask, it.dst_stage_mask]);
+    state.probe.state_in(cb, Command::PipelineBarrier { original: None, flags: info.dependency_flags, barriers });
+    state.next.cmd_pipeline_barrier2(cb, &info.buffer_memory_barriers(&buffers).image_memory_barriers(&images));
 }
 
-unsafe extern "system" fn begin_label(
-    cb: vk::CommandBuffer,
-    label: *const vk::DebugUtilsLabelEXT<'_>,
-) {
+unsafe extern "system" fn begin_label(cb: vk::CommandBuffer, label: *const vk::DebugUtilsLabelEXT<'_>) {
     let state = DEVICES.get(cb);
-    let name = (*label)
-        .label_name_as_c_str()
-        .unwrap_or_default()
-        .to_string_lossy();
-    state
-        .probe
-        .state_in(cb, Command::BeginLabel(name.into_owned()));
+    let name = (*label).label_name_as_c_str().unwrap_or_default().to_string_lossy();
+    state.probe.state_in(cb, Command::BeginLabel(name.into_owned()));
     (state.debug.cmd_begin_debug_utils_label_ext)(cb, label);
 }
 

@@ -2,8 +2,7 @@
 
 use crate::instance::INSTANCES;
 use crate::{
-    Probe, Registry, actions, commands, core_name, disguise, load, lock, objects, queue, rendering,
-    slice, take_link,
+    Probe, Registry, actions, commands, core_name, disguise, load, lock, objects, queue, rendering, slice, take_link,
 };
 use ash::vk::{self, Handle, MemoryPropertyFlags as Flags};
 use oracle::log;
@@ -57,9 +56,7 @@ impl Device {
     }
 
     pub fn host_visible(&self, memory_type: u32) -> bool {
-        self.memory.memory_types[memory_type as usize]
-            .property_flags
-            .contains(Flags::HOST_VISIBLE)
+        self.memory.memory_types[memory_type as usize].property_flags.contains(Flags::HOST_VISIBLE)
     }
 
     pub fn transfer_queue(&self) -> vk::Queue {
@@ -74,24 +71,13 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
         "vkGetDeviceProcAddr" => proc_addr as PFN_vkGetDeviceProcAddr,
         "vkDestroyDevice" => destroy as PFN_vkDestroyDevice,
     };
-    let modules = [
-        objects::hook,
-        objects::counting_hook,
-        queue::hook,
-        commands::hook,
-        actions::hook,
-        rendering::hook,
-    ];
+    let modules = [objects::hook, objects::counting_hook, queue::hook, commands::hook, actions::hook, rendering::hook];
     own.or_else(|| modules.iter().find_map(|hook| hook(name)))
 }
 
-pub unsafe extern "system" fn proc_addr(
-    device: vk::Device,
-    name: *const c_char,
-) -> vk::PFN_vkVoidFunction {
+pub unsafe extern "system" fn proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
     let (state, core) = (DEVICES.get(device), core_name(CStr::from_ptr(name)));
-    if state.probe.options.hide_sync2 && ["vkQueueSubmit2", "vkCmdPipelineBarrier2"].contains(&core)
-    {
+    if state.probe.options.hide_sync2 && ["vkQueueSubmit2", "vkCmdPipelineBarrier2"].contains(&core) {
         return None;
     }
     let next = (state.proc_addr)(device, name)?;
@@ -111,14 +97,8 @@ pub unsafe extern "system" fn create(
     let (Some(create), Some(proc_addr)) = (create, link.device_proc_addr) else {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
     };
-    let extensions = slice(
-        info.pp_enabled_extension_names,
-        info.enabled_extension_count,
-    );
-    if extensions
-        .iter()
-        .any(|&name| disguise::hides(instance.options, CStr::from_ptr(name)))
-    {
+    let extensions = slice(info.pp_enabled_extension_names, info.enabled_extension_count);
+    if extensions.iter().any(|&name| disguise::hides(instance.options, CStr::from_ptr(name))) {
         return vk::Result::ERROR_EXTENSION_NOT_PRESENT;
     }
     let only_queue = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
@@ -131,11 +111,7 @@ pub unsafe extern "system" fn create(
     }
     let find = |name: &CStr| load(name, |name| proc_addr(*out, name.as_ptr()));
     let real = instance.next.get_physical_device_memory_properties(gpu);
-    let with = |flags| {
-        real.memory_types_as_slice()
-            .iter()
-            .position(|it| it.property_flags.contains(flags))
-    };
+    let with = |flags| real.memory_types_as_slice().iter().position(|it| it.property_flags.contains(flags));
     let device = Device {
         next: ash::Device::load_with(find, *out),
         swapchain: ash::khr::swapchain::DeviceFn::load(find),
@@ -143,10 +119,7 @@ pub unsafe extern "system" fn create(
         host_memory: ash::ext::external_memory_host::DeviceFn::load(find),
         debug: ash::ext::debug_utils::DeviceFn::load(find),
         proc_addr,
-        probe: instance
-            .probe
-            .clone()
-            .unwrap_or_else(|| Probe::new(instance.options)),
+        probe: instance.probe.clone().unwrap_or_else(|| Probe::new(instance.options)),
         reports: instance.probe.is_none(),
         memory: disguise::memory_of(&instance, gpu),
         backing_type: with(Flags::HOST_VISIBLE | Flags::HOST_COHERENT).unwrap_or(0) as u32,
@@ -158,10 +131,7 @@ pub unsafe extern "system" fn create(
     result
 }
 
-unsafe extern "system" fn destroy(
-    device: vk::Device,
-    allocator: *const vk::AllocationCallbacks<'_>,
-) {
+unsafe extern "system" fn destroy(device: vk::Device, allocator: *const vk::AllocationCallbacks<'_>) {
     let state = DEVICES.remove(device);
     if state.reports {
         state.probe.print_report();

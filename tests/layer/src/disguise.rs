@@ -27,11 +27,8 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
 }
 
 pub fn hides(options: Options, extension: &CStr) -> bool {
-    let unified = [
-        ash::ext::host_image_copy::NAME,
-        ash::ext::depth_range_unrestricted::NAME,
-        ash::ext::memory_budget::NAME,
-    ];
+    let unified =
+        [ash::ext::host_image_copy::NAME, ash::ext::depth_range_unrestricted::NAME, ash::ext::memory_budget::NAME];
     options.hide_sync2 && extension == ash::khr::synchronization2::NAME
         || options.discrete.is_some() && unified.contains(&extension)
 }
@@ -45,30 +42,19 @@ fn disguise(options: Options, properties: &mut vk::PhysicalDeviceProperties) {
     }
 }
 
-unsafe extern "system" fn properties(
-    gpu: vk::PhysicalDevice,
-    out: *mut vk::PhysicalDeviceProperties,
-) {
+unsafe extern "system" fn properties(gpu: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceProperties) {
     let instance = INSTANCES.get(gpu);
     *out = instance.next.get_physical_device_properties(gpu);
     disguise(instance.options, &mut *out);
 }
 
-unsafe extern "system" fn properties2(
-    gpu: vk::PhysicalDevice,
-    out: *mut vk::PhysicalDeviceProperties2<'_>,
-) {
+unsafe extern "system" fn properties2(gpu: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceProperties2<'_>) {
     let instance = INSTANCES.get(gpu);
-    instance
-        .next
-        .get_physical_device_properties2(gpu, &mut *out);
+    instance.next.get_physical_device_properties2(gpu, &mut *out);
     disguise(instance.options, &mut (*out).properties);
 }
 
-unsafe extern "system" fn features2(
-    gpu: vk::PhysicalDevice,
-    out: *mut vk::PhysicalDeviceFeatures2<'_>,
-) {
+unsafe extern "system" fn features2(gpu: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceFeatures2<'_>) {
     let instance = INSTANCES.get(gpu);
     instance.next.get_physical_device_features2(gpu, &mut *out);
     let (next, options) = ((*out).p_next, instance.options);
@@ -87,112 +73,52 @@ unsafe extern "system" fn features2(
     }
 }
 
-pub unsafe fn memory_of(
-    instance: &Instance,
-    gpu: vk::PhysicalDevice,
-) -> vk::PhysicalDeviceMemoryProperties {
+pub unsafe fn memory_of(instance: &Instance, gpu: vk::PhysicalDevice) -> vk::PhysicalDeviceMemoryProperties {
     if instance.options.discrete.is_none() {
         return instance.next.get_physical_device_memory_properties(gpu);
     }
-    let (host, local) = (
-        Flags::HOST_VISIBLE | Flags::HOST_COHERENT,
-        vk::MemoryHeapFlags::DEVICE_LOCAL,
-    );
-    let types = [
-        (Flags::DEVICE_LOCAL, 0),
-        (host, 1),
-        (host | Flags::HOST_CACHED, 1),
-        (Flags::DEVICE_LOCAL | host, 2),
-    ];
-    let heaps = [
-        (8 << 30, local),
-        (8 << 30, vk::MemoryHeapFlags::empty()),
-        (256 << 20, local),
-    ];
+    let (host, local) = (Flags::HOST_VISIBLE | Flags::HOST_COHERENT, vk::MemoryHeapFlags::DEVICE_LOCAL);
+    let types = [(Flags::DEVICE_LOCAL, 0), (host, 1), (host | Flags::HOST_CACHED, 1), (Flags::DEVICE_LOCAL | host, 2)];
+    let heaps = [(8 << 30, local), (8 << 30, vk::MemoryHeapFlags::empty()), (256 << 20, local)];
     vk::PhysicalDeviceMemoryProperties::default()
-        .memory_types(&types.map(|(property_flags, heap_index)| vk::MemoryType {
-            property_flags,
-            heap_index,
-        }))
+        .memory_types(&types.map(|(property_flags, heap_index)| vk::MemoryType { property_flags, heap_index }))
         .memory_heaps(&heaps.map(|(size, flags)| vk::MemoryHeap { size, flags }))
 }
 
-unsafe extern "system" fn memory(
-    gpu: vk::PhysicalDevice,
-    out: *mut vk::PhysicalDeviceMemoryProperties,
-) {
+unsafe extern "system" fn memory(gpu: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceMemoryProperties) {
     *out = memory_of(&INSTANCES.get(gpu), gpu);
 }
 
-unsafe extern "system" fn memory2(
-    gpu: vk::PhysicalDevice,
-    out: *mut vk::PhysicalDeviceMemoryProperties2<'_>,
-) {
+unsafe extern "system" fn memory2(gpu: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceMemoryProperties2<'_>) {
     let instance = INSTANCES.get(gpu);
-    instance
-        .next
-        .get_physical_device_memory_properties2(gpu, &mut *out);
+    instance.next.get_physical_device_memory_properties2(gpu, &mut *out);
     (*out).memory_properties = memory_of(&instance, gpu);
 }
 
 /// Answers either call of a count-then-fill pair.
-unsafe fn enumerate<T: Copy, U>(
-    items: &[T],
-    count: *mut u32,
-    out: *mut U,
-    put: impl Fn(*mut U, T),
-) -> vk::Result {
+unsafe fn enumerate<T: Copy, U>(items: &[T], count: *mut u32, out: *mut U, put: impl Fn(*mut U, T)) -> vk::Result {
     if out.is_null() {
         *count = items.len() as u32;
         return vk::Result::SUCCESS;
     }
     let fit = items.len().min(*count as usize);
-    items[..fit]
-        .iter()
-        .enumerate()
-        .for_each(|(i, &item)| put(out.add(i), item));
+    items[..fit].iter().enumerate().for_each(|(i, &item)| put(out.add(i), item));
     *count = fit as u32;
-    if fit < items.len() {
-        vk::Result::INCOMPLETE
-    } else {
-        vk::Result::SUCCESS
-    }
+    if fit < items.len() { vk::Result::INCOMPLETE } else { vk::Result::SUCCESS }
 }
 
-unsafe fn families_of(
-    instance: &Instance,
-    gpu: vk::PhysicalDevice,
-) -> Vec<vk::QueueFamilyProperties> {
-    let real = instance
-        .next
-        .get_physical_device_queue_family_properties(gpu);
+unsafe fn families_of(instance: &Instance, gpu: vk::PhysicalDevice) -> Vec<vk::QueueFamilyProperties> {
+    let real = instance.next.get_physical_device_queue_family_properties(gpu);
     let Some(n) = instance.options.discrete else {
         return real;
     };
     let main = real[0].queue_count(1);
-    let granularity = vk::Extent3D {
-        width: n,
-        height: n,
-        depth: n,
-    };
-    vec![
-        main,
-        main.queue_flags(vk::QueueFlags::TRANSFER)
-            .min_image_transfer_granularity(granularity),
-    ]
+    let granularity = vk::Extent3D { width: n, height: n, depth: n };
+    vec![main, main.queue_flags(vk::QueueFlags::TRANSFER).min_image_transfer_granularity(granularity)]
 }
 
-unsafe extern "system" fn families(
-    gpu: vk::PhysicalDevice,
-    count: *mut u32,
-    out: *mut vk::QueueFamilyProperties,
-) {
-    let _ = enumerate(
-        &families_of(&INSTANCES.get(gpu), gpu),
-        count,
-        out,
-        |to, it| *to = it,
-    );
+unsafe extern "system" fn families(gpu: vk::PhysicalDevice, count: *mut u32, out: *mut vk::QueueFamilyProperties) {
+    let _ = enumerate(&families_of(&INSTANCES.get(gpu), gpu), count, out, |to, it| *to = it);
 }
 
 unsafe extern "system" fn families2(
@@ -202,14 +128,9 @@ unsafe extern "system" fn families2(
 ) {
     let instance = INSTANCES.get(gpu);
     if instance.options.discrete.is_none() {
-        return (instance
-            .next
-            .fp_v1_1()
-            .get_physical_device_queue_family_properties2)(gpu, count, out);
+        return (instance.next.fp_v1_1().get_physical_device_queue_family_properties2)(gpu, count, out);
     }
-    let _ = enumerate(&families_of(&instance, gpu), count, out, |to, it| {
-        (*to).queue_family_properties = it
-    });
+    let _ = enumerate(&families_of(&instance, gpu), count, out, |to, it| (*to).queue_family_properties = it);
 }
 
 unsafe extern "system" fn surface_support(
@@ -234,19 +155,11 @@ unsafe extern "system" fn extensions(
 ) -> vk::Result {
     let instance = INSTANCES.get(gpu);
     if !layer.is_null() && *layer != 0 {
-        return (instance
-            .next
-            .fp_v1_0()
-            .enumerate_device_extension_properties)(gpu, layer, count, out);
+        return (instance.next.fp_v1_0().enumerate_device_extension_properties)(gpu, layer, count, out);
     }
     match instance.next.enumerate_device_extension_properties(gpu) {
         Ok(mut all) => {
-            all.retain(|it| {
-                !hides(
-                    instance.options,
-                    it.extension_name_as_c_str().unwrap_or_default(),
-                )
-            });
+            all.retain(|it| !hides(instance.options, it.extension_name_as_c_str().unwrap_or_default()));
             enumerate(&all, count, out, |to, it| *to = it)
         }
         Err(error) => error,

@@ -16,10 +16,7 @@ pub struct Instance {
 
 pub static INSTANCES: Registry<Instance> = Registry::new();
 
-pub unsafe extern "system" fn proc_addr(
-    instance: vk::Instance,
-    name: *const c_char,
-) -> vk::PFN_vkVoidFunction {
+pub unsafe extern "system" fn proc_addr(instance: vk::Instance, name: *const c_char) -> vk::PFN_vkVoidFunction {
     let core = core_name(CStr::from_ptr(name));
     let own = hooks! { core;
         "vkGetInstanceProcAddr" => proc_addr as PFN_vkGetInstanceProcAddr,
@@ -31,9 +28,7 @@ pub unsafe extern "system" fn proc_addr(
         return own;
     }
     let next = (INSTANCES.get(instance).proc_addr)(instance, name)?;
-    disguise::hook(core)
-        .or_else(|| device::hook(core))
-        .or(Some(next))
+    disguise::hook(core).or_else(|| device::hook(core)).or(Some(next))
 }
 
 unsafe extern "system" fn create(
@@ -41,42 +36,23 @@ unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::Instance,
 ) -> vk::Result {
-    let link = take_link(
-        (*info).p_next,
-        vk::StructureType::LOADER_INSTANCE_CREATE_INFO,
-    );
+    let link = take_link((*info).p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO);
     let proc_addr = link.instance_proc_addr;
     let create = proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr());
     let create: Option<vk::PFN_vkCreateInstance> = std::mem::transmute(create);
-    let result = create.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |it| {
-        it(info, allocator, out)
-    });
+    let result = create.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |it| it(info, allocator, out));
     if result == vk::Result::SUCCESS {
         // Later on, the loader would answer with the top of the chain instead of the next link.
         let find = |name: &CStr| load(name, |name| proc_addr(*out, name.as_ptr()));
         let next = ash::Instance::load_with(find, *out);
         let surface = ash::khr::surface::InstanceFn::load(find);
         let probe = Probe::attached();
-        let options = probe
-            .as_ref()
-            .map_or_else(Options::from_env, |probe| probe.options);
-        INSTANCES.insert(
-            *out,
-            Arc::new(Instance {
-                next,
-                surface,
-                proc_addr,
-                options,
-                probe,
-            }),
-        );
+        let options = probe.as_ref().map_or_else(Options::from_env, |probe| probe.options);
+        INSTANCES.insert(*out, Arc::new(Instance { next, surface, proc_addr, options, probe }));
     }
     result
 }
 
-unsafe extern "system" fn destroy(
-    instance: vk::Instance,
-    allocator: *const vk::AllocationCallbacks<'_>,
-) {
+unsafe extern "system" fn destroy(instance: vk::Instance, allocator: *const vk::AllocationCallbacks<'_>) {
     (INSTANCES.remove(instance).next.fp_v1_0().destroy_instance)(instance, allocator);
 }

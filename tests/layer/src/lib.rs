@@ -135,11 +135,7 @@ impl<T> Registry<T> {
     /// # Safety
     /// `handle` is a live dispatchable handle.
     pub unsafe fn remove(&self, handle: impl Handle) -> Arc<T> {
-        self.0
-            .write()
-            .unwrap()
-            .remove(&Self::key(handle))
-            .expect("the handle is registered")
+        self.0.write().unwrap().remove(&Self::key(handle)).expect("the handle is registered")
     }
 }
 
@@ -155,25 +151,17 @@ unsafe fn erase(function: *const ()) -> unsafe extern "system" fn() {
 /// A command's name without its vendor, since an extension's command shares the core one's hook.
 fn core_name(name: &CStr) -> &str {
     let name = name.to_str().unwrap_or_default();
-    name.strip_suffix("KHR")
-        .or(name.strip_suffix("EXT"))
-        .unwrap_or(name)
+    name.strip_suffix("KHR").or(name.strip_suffix("EXT")).unwrap_or(name)
 }
 
 /// Looks up a command for ash's core tables, under its extension's name if need be.
 fn load(name: &CStr, find: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> *const c_void {
     let alias = std::ffi::CString::new([name.to_bytes(), b"KHR"].concat()).unwrap_or_default();
-    find(name)
-        .or_else(|| find(&alias))
-        .map_or(std::ptr::null(), |function| function as _)
+    find(name).or_else(|| find(&alias)).map_or(std::ptr::null(), |function| function as _)
 }
 
 unsafe fn slice<'a, T>(items: *const T, count: u32) -> &'a [T] {
-    if items.is_null() {
-        &[]
-    } else {
-        std::slice::from_raw_parts(items, count as usize)
-    }
+    if items.is_null() { &[] } else { std::slice::from_raw_parts(items, count as usize) }
 }
 
 /// The structure of type `T` in a `pNext` chain.

@@ -127,28 +127,16 @@ pub fn destroyed<H: Handle>(state: &Device, object: H) {
 
 fn account(state: &Device, memory_type: u32, change: impl Fn(u64) -> u64) {
     let counters = &mut *lock(&state.probe.counters);
-    let host = state
-        .host_visible(memory_type)
-        .then_some(&mut counters.host_visible);
-    for memory in host
-        .into_iter()
-        .chain([&mut counters.by_type[memory_type as usize]])
-    {
+    let host = state.host_visible(memory_type).then_some(&mut counters.host_visible);
+    for memory in host.into_iter().chain([&mut counters.by_type[memory_type as usize]]) {
         memory.current = change(memory.current);
         memory.peak = memory.peak.max(memory.current);
     }
 }
 
 fn bound(state: &Device, buffer: vk::Buffer, memory: vk::DeviceMemory) {
-    let host_visible = state
-        .objects()
-        .allocations
-        .get(&memory)
-        .is_some_and(|it| state.host_visible(it.0));
-    state.probe.state(Event::BindBuffer {
-        buffer,
-        host_visible,
-    });
+    let host_visible = state.objects().allocations.get(&memory).is_some_and(|it| state.host_visible(it.0));
+    state.probe.state(Event::BindBuffer { buffer, host_visible });
 }
 
 fn offer(state: &Device, bits: &mut u32, discrete_types: u32) {
@@ -158,11 +146,7 @@ fn offer(state: &Device, bits: &mut u32, discrete_types: u32) {
 }
 
 fn image_types(state: &Device, image: vk::Image) -> u32 {
-    if state.objects().linear_images.get(&image) == Some(&true) {
-        ANY_TYPE
-    } else {
-        DEVICE_TYPES
-    }
+    if state.objects().linear_images.get(&image) == Some(&true) { ANY_TYPE } else { DEVICE_TYPES }
 }
 
 unsafe extern "system" fn allocate(
@@ -173,23 +157,11 @@ unsafe extern "system" fn allocate(
 ) -> vk::Result {
     let state = DEVICES.get(device);
     let (memory_type, size) = ((*info).memory_type_index, (*info).allocation_size);
-    let info = (*info).memory_type_index(if state.discrete() {
-        state.backing_type
-    } else {
-        memory_type
-    });
-    created(
-        &state,
-        (state.next.fp_v1_0().allocate_memory)(device, &info, allocator, out),
-        out,
-        |memory| {
-            state
-                .objects()
-                .allocations
-                .insert(memory, (memory_type, size));
-            account(&state, memory_type, |bytes| bytes + size);
-        },
-    )
+    let info = (*info).memory_type_index(if state.discrete() { state.backing_type } else { memory_type });
+    created(&state, (state.next.fp_v1_0().allocate_memory)(device, &info, allocator, out), out, |memory| {
+        state.objects().allocations.insert(memory, (memory_type, size));
+        account(&state, memory_type, |bytes| bytes + size);
+    })
 }
 
 unsafe extern "system" fn free(device: vk::Device, it: vk::DeviceMemory, allocator: Allocator<'_>) {
@@ -213,18 +185,9 @@ unsafe extern "system" fn create_buffer(
     if state.discrete() {
         info.sharing_mode = vk::SharingMode::EXCLUSIVE;
     }
-    created(
-        &state,
-        (state.next.fp_v1_0().create_buffer)(device, &info, allocator, out),
-        out,
-        |buffer| {
-            state.probe.state(Event::CreateBuffer {
-                buffer,
-                size: info.size,
-                concurrent,
-            });
-        },
-    )
+    created(&state, (state.next.fp_v1_0().create_buffer)(device, &info, allocator, out), out, |buffer| {
+        state.probe.state(Event::CreateBuffer { buffer, size: info.size, concurrent });
+    })
 }
 
 unsafe extern "system" fn create_image(
@@ -238,33 +201,19 @@ unsafe extern "system" fn create_image(
     if state.discrete() {
         info.sharing_mode = vk::SharingMode::EXCLUSIVE;
     }
-    created(
-        &state,
-        (state.next.fp_v1_0().create_image)(device, &info, allocator, out),
-        out,
-        |image| {
-            state
-                .objects()
-                .linear_images
-                .insert(image, info.tiling == vk::ImageTiling::LINEAR);
-            let vk::ImageCreateInfo {
-                format,
-                extent,
-                mip_levels: levels,
-                array_layers: layers,
-                ..
-            } = info;
-            state.probe.state(Event::CreateImage(Image {
-                image,
-                format,
-                extent,
-                levels,
-                layers,
-                layout: info.initial_layout,
-                concurrent,
-            }));
-        },
-    )
+    created(&state, (state.next.fp_v1_0().create_image)(device, &info, allocator, out), out, |image| {
+        state.objects().linear_images.insert(image, info.tiling == vk::ImageTiling::LINEAR);
+        let vk::ImageCreateInfo { format, extent, mip_levels: levels, array_layers: layers, .. } = info;
+        state.probe.state(Event::CreateImage(Image {
+            image,
+            format,
+            extent,
+            levels,
+            layers,
+            layout: info.initial_layout,
+            concurrent,
+        }));
+    })
 }
 
 unsafe extern "system" fn create_semaphore(
@@ -275,20 +224,10 @@ unsafe extern "system" fn create_semaphore(
 ) -> vk::Result {
     let state = DEVICES.get(device);
     let kind = chained::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next).map(|it| *it);
-    let timeline = kind
-        .filter(|it| it.semaphore_type == vk::SemaphoreType::TIMELINE)
-        .map(|it| it.initial_value);
-    created(
-        &state,
-        (state.next.fp_v1_0().create_semaphore)(device, info, allocator, out),
-        out,
-        |semaphore| {
-            state.probe.state(Event::CreateSemaphore {
-                semaphore,
-                timeline,
-            });
-        },
-    )
+    let timeline = kind.filter(|it| it.semaphore_type == vk::SemaphoreType::TIMELINE).map(|it| it.initial_value);
+    created(&state, (state.next.fp_v1_0().create_semaphore)(device, info, allocator, out), out, |semaphore| {
+        state.probe.state(Event::CreateSemaphore { semaphore, timeline });
+    })
 }
 
 unsafe extern "system" fn bind_buffer(
@@ -308,17 +247,11 @@ unsafe extern "system" fn bind_buffers(
     infos: *const vk::BindBufferMemoryInfo<'_>,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    slice(infos, count)
-        .iter()
-        .for_each(|it| bound(&state, it.buffer, it.memory));
+    slice(infos, count).iter().for_each(|it| bound(&state, it.buffer, it.memory));
     (state.next.fp_v1_1().bind_buffer_memory2)(device, count, infos)
 }
 
-unsafe extern "system" fn buffer_needs(
-    device: vk::Device,
-    buffer: vk::Buffer,
-    out: *mut vk::MemoryRequirements,
-) {
+unsafe extern "system" fn buffer_needs(device: vk::Device, buffer: vk::Buffer, out: *mut vk::MemoryRequirements) {
     let state = DEVICES.get(device);
     *out = state.next.get_buffer_memory_requirements(buffer);
     offer(&state, &mut (*out).memory_type_bits, ANY_TYPE);
@@ -330,14 +263,8 @@ unsafe extern "system" fn buffer_needs2(
     out: *mut vk::MemoryRequirements2<'_>,
 ) {
     let state = DEVICES.get(device);
-    state
-        .next
-        .get_buffer_memory_requirements2(&*info, &mut *out);
-    offer(
-        &state,
-        &mut (*out).memory_requirements.memory_type_bits,
-        ANY_TYPE,
-    );
+    state.next.get_buffer_memory_requirements2(&*info, &mut *out);
+    offer(&state, &mut (*out).memory_requirements.memory_type_bits, ANY_TYPE);
 }
 
 unsafe extern "system" fn buffer_would_need(
@@ -346,28 +273,14 @@ unsafe extern "system" fn buffer_would_need(
     out: *mut vk::MemoryRequirements2<'_>,
 ) {
     let state = DEVICES.get(device);
-    state
-        .next
-        .get_device_buffer_memory_requirements(&*info, &mut *out);
-    offer(
-        &state,
-        &mut (*out).memory_requirements.memory_type_bits,
-        ANY_TYPE,
-    );
+    state.next.get_device_buffer_memory_requirements(&*info, &mut *out);
+    offer(&state, &mut (*out).memory_requirements.memory_type_bits, ANY_TYPE);
 }
 
-unsafe extern "system" fn image_needs(
-    device: vk::Device,
-    image: vk::Image,
-    out: *mut vk::MemoryRequirements,
-) {
+unsafe extern "system" fn image_needs(device: vk::Device, image: vk::Image, out: *mut vk::MemoryRequirements) {
     let state = DEVICES.get(device);
     *out = state.next.get_image_memory_requirements(image);
-    offer(
-        &state,
-        &mut (*out).memory_type_bits,
-        image_types(&state, image),
-    );
+    offer(&state, &mut (*out).memory_type_bits, image_types(&state, image));
 }
 
 unsafe extern "system" fn image_needs2(
@@ -377,11 +290,7 @@ unsafe extern "system" fn image_needs2(
 ) {
     let state = DEVICES.get(device);
     state.next.get_image_memory_requirements2(&*info, &mut *out);
-    offer(
-        &state,
-        &mut (*out).memory_requirements.memory_type_bits,
-        image_types(&state, (*info).image),
-    );
+    offer(&state, &mut (*out).memory_requirements.memory_type_bits, image_types(&state, (*info).image));
 }
 
 unsafe extern "system" fn image_would_need(
@@ -390,15 +299,9 @@ unsafe extern "system" fn image_would_need(
     out: *mut vk::MemoryRequirements2<'_>,
 ) {
     let state = DEVICES.get(device);
-    state
-        .next
-        .get_device_image_memory_requirements(&*info, &mut *out);
+    state.next.get_device_image_memory_requirements(&*info, &mut *out);
     let linear = (*(*info).p_create_info).tiling == vk::ImageTiling::LINEAR;
-    offer(
-        &state,
-        &mut (*out).memory_requirements.memory_type_bits,
-        if linear { ANY_TYPE } else { DEVICE_TYPES },
-    );
+    offer(&state, &mut (*out).memory_requirements.memory_type_bits, if linear { ANY_TYPE } else { DEVICE_TYPES });
 }
 
 unsafe extern "system" fn host_pointer(
@@ -408,8 +311,7 @@ unsafe extern "system" fn host_pointer(
     out: *mut vk::MemoryHostPointerPropertiesEXT<'_>,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let result =
-        (state.host_memory.get_memory_host_pointer_properties_ext)(device, kind, pointer, out);
+    let result = (state.host_memory.get_memory_host_pointer_properties_ext)(device, kind, pointer, out);
     offer(&state, &mut (*out).memory_type_bits, HOST_TYPES);
     result
 }
@@ -423,13 +325,8 @@ unsafe extern "system" fn graphics_pipelines(
     out: *mut vk::Pipeline,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let result = (state.next.fp_v1_0().create_graphics_pipelines)(
-        device, cache, count, infos, allocator, out,
-    );
-    state.probe.count(
-        vk::ObjectType::PIPELINE,
-        slice(out, count).iter().filter(|it| !it.is_null()).count() as isize,
-    );
+    let result = (state.next.fp_v1_0().create_graphics_pipelines)(device, cache, count, infos, allocator, out);
+    state.probe.count(vk::ObjectType::PIPELINE, slice(out, count).iter().filter(|it| !it.is_null()).count() as isize);
     result
 }
 
@@ -442,12 +339,7 @@ unsafe extern "system" fn compute_pipelines(
     out: *mut vk::Pipeline,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let result = (state.next.fp_v1_0().create_compute_pipelines)(
-        device, cache, count, infos, allocator, out,
-    );
-    state.probe.count(
-        vk::ObjectType::PIPELINE,
-        slice(out, count).iter().filter(|it| !it.is_null()).count() as isize,
-    );
+    let result = (state.next.fp_v1_0().create_compute_pipelines)(device, cache, count, infos, allocator, out);
+    state.probe.count(vk::ObjectType::PIPELINE, slice(out, count).iter().filter(|it| !it.is_null()).count() as isize);
     result
 }

@@ -33,21 +33,13 @@ impl Options {
     /// # Panics
     /// On any other word.
     pub fn from_env() -> Self {
-        let mut options = Self {
-            discrete: None,
-            hide_sync2: false,
-            check: true,
-            keep_log: false,
-        };
+        let mut options = Self { discrete: None, hide_sync2: false, check: true, keep_log: false };
         let list = std::env::var(Self::VARIABLE).unwrap_or_default();
         for word in list.split(',').filter(|word| !word.is_empty()) {
             match word.strip_prefix("discrete=").map(str::parse) {
                 Some(Ok(granularity)) => options.discrete = Some(granularity),
                 None if word == "no-sync2" => options.hide_sync2 = true,
-                _ => panic!(
-                    "{}: {word:?} is neither discrete=N nor no-sync2",
-                    Self::VARIABLE
-                ),
+                _ => panic!("{}: {word:?} is neither discrete=N nor no-sync2", Self::VARIABLE),
             }
         }
         options
@@ -55,13 +47,8 @@ impl Options {
 
     /// The value of [`Options::VARIABLE`] that gives this disguise.
     pub fn to_env(&self) -> String {
-        let discrete = self
-            .discrete
-            .map(|granularity| format!("discrete={granularity}"));
-        let words: Vec<_> = discrete
-            .into_iter()
-            .chain(self.hide_sync2.then(|| "no-sync2".into()))
-            .collect();
+        let discrete = self.discrete.map(|granularity| format!("discrete={granularity}"));
+        let words: Vec<_> = discrete.into_iter().chain(self.hide_sync2.then(|| "no-sync2".into())).collect();
         words.join(",")
     }
 }
@@ -105,12 +92,7 @@ impl Probe {
     /// A probe that has seen nothing.
     pub fn new(options: Options) -> Arc<Self> {
         let (judge, counters, recorded) = Default::default();
-        Arc::new(Self {
-            options,
-            judge,
-            counters,
-            recorded,
-        })
+        Arc::new(Self { options, judge, counters, recorded })
     }
 
     /// Attaches it to the instance that `create` makes on this thread.
@@ -139,19 +121,13 @@ impl Probe {
     /// Adds a command to the log of a command buffer that is being recorded.
     pub fn state_in(&self, buffer: vk::CommandBuffer, command: Command) {
         if self.options.check || self.options.keep_log {
-            lock(&self.recorded)
-                .entry(buffer)
-                .or_default()
-                .push(command);
+            lock(&self.recorded).entry(buffer).or_default().push(command);
         }
     }
 
     /// The commands in a command buffer, submitted or not.
     pub fn recorded(&self, buffer: vk::CommandBuffer) -> Vec<Command> {
-        lock(&self.recorded)
-            .get(&buffer)
-            .cloned()
-            .unwrap_or_default()
+        lock(&self.recorded).get(&buffer).cloned().unwrap_or_default()
     }
 
     /// Every event since the device was created.
@@ -184,12 +160,7 @@ impl Probe {
     /// How many objects of each kind are alive, without the kinds that have none.
     pub fn live_objects(&self) -> BTreeMap<vk::ObjectType, isize> {
         let counters = lock(&self.counters);
-        counters
-            .objects
-            .iter()
-            .filter(|(_, n)| **n != 0)
-            .map(|(kind, n)| (*kind, *n))
-            .collect()
+        counters.objects.iter().filter(|(_, n)| **n != 0).map(|(kind, n)| (*kind, *n)).collect()
     }
 
     /// What is allocated from one memory type.
@@ -213,9 +184,6 @@ impl Probe {
         for (kind, count) in self.live_objects() {
             eprintln!("{REPORT_PREFIX} finding: leaked {count} of {kind:?}");
         }
-        eprintln!(
-            "{REPORT_PREFIX} peak host-visible bytes: {}",
-            self.host_visible_memory().peak
-        );
+        eprintln!("{REPORT_PREFIX} peak host-visible bytes: {}", self.host_visible_memory().peak);
     }
 }

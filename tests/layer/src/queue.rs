@@ -35,21 +35,13 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
 }
 
 fn hand_out(state: &Device, id: Queue, real: impl FnOnce() -> vk::Queue) -> vk::Queue {
-    let queue = if state.discrete() && id.family == TRANSFER_FAMILY {
-        state.transfer_queue()
-    } else {
-        real()
-    };
+    let queue = if state.discrete() && id.family == TRANSFER_FAMILY { state.transfer_queue() } else { real() };
     state.objects().queues.insert(queue, id);
     queue
 }
 
 /// Calls `call` with the queue's identity and the driver's queue behind it.
-unsafe fn on_queue<T>(
-    state: &Device,
-    queue: vk::Queue,
-    call: impl FnOnce(Queue, vk::Queue) -> T,
-) -> T {
+unsafe fn on_queue<T>(state: &Device, queue: vk::Queue, call: impl FnOnce(Queue, vk::Queue) -> T) -> T {
     let id = state.objects().queues[&queue];
     if !state.discrete() {
         return call(id, queue);
@@ -59,41 +51,21 @@ unsafe fn on_queue<T>(
 }
 
 /// Logs what the host has learnt from a call, if it succeeded.
-fn learn<I: IntoIterator<Item = Event>>(
-    state: &Device,
-    result: vk::Result,
-    events: impl FnOnce() -> I,
-) -> vk::Result {
+fn learn<I: IntoIterator<Item = Event>>(state: &Device, result: vk::Result, events: impl FnOnce() -> I) -> vk::Result {
     if result == vk::Result::SUCCESS {
-        events()
-            .into_iter()
-            .for_each(|event| state.probe.state(event));
+        events().into_iter().for_each(|event| state.probe.state(event));
     }
     result
 }
 
-unsafe extern "system" fn get_queue(
-    device: vk::Device,
-    family: u32,
-    index: u32,
-    out: *mut vk::Queue,
-) {
+unsafe extern "system" fn get_queue(device: vk::Device, family: u32, index: u32, out: *mut vk::Queue) {
     let state = DEVICES.get(device);
-    *out = hand_out(&state, Queue { family, index }, || {
-        state.next.get_device_queue(family, index)
-    });
+    *out = hand_out(&state, Queue { family, index }, || state.next.get_device_queue(family, index));
 }
 
-unsafe extern "system" fn get_queue2(
-    device: vk::Device,
-    info: *const vk::DeviceQueueInfo2<'_>,
-    out: *mut vk::Queue,
-) {
+unsafe extern "system" fn get_queue2(device: vk::Device, info: *const vk::DeviceQueueInfo2<'_>, out: *mut vk::Queue) {
     let state = DEVICES.get(device);
-    let id = Queue {
-        family: (*info).queue_family_index,
-        index: (*info).queue_index,
-    };
+    let id = Queue { family: (*info).queue_family_index, index: (*info).queue_index };
     *out = hand_out(&state, id, || state.next.get_device_queue2(&*info));
 }
 
@@ -105,48 +77,33 @@ unsafe extern "system" fn submit(
 ) -> vk::Result {
     let state = DEVICES.get(queue);
     let batch = |it: &vk::SubmitInfo<'_>| {
-        let values = chained::<vk::TimelineSemaphoreSubmitInfo<'_>>(it.p_next)
-            .map(|it| *it)
-            .unwrap_or_default();
-        let ops =
-            |semaphores: &[vk::Semaphore], values: &[u64], stages: &[vk::PipelineStageFlags]| {
-                let op = |(i, &semaphore)| SemaphoreOp {
-                    semaphore,
-                    value: values.get(i).copied().unwrap_or(0),
-                    stages: stages
-                        .get(i)
-                        .map_or(vk::PipelineStageFlags2::ALL_COMMANDS, |&it| widen(it)),
-                };
-                semaphores.iter().enumerate().map(op).collect()
+        let values = chained::<vk::TimelineSemaphoreSubmitInfo<'_>>(it.p_next).map(|it| *it).unwrap_or_default();
+        let ops = |semaphores: &[vk::Semaphore], values: &[u64], stages: &[vk::PipelineStageFlags]| {
+            let op = |(i, &semaphore)| SemaphoreOp {
+                semaphore,
+                value: values.get(i).copied().unwrap_or(0),
+                stages: stages.get(i).map_or(vk::PipelineStageFlags2::ALL_COMMANDS, |&it| widen(it)),
             };
+            semaphores.iter().enumerate().map(op).collect()
+        };
         let buffers = slice(it.p_command_buffers, it.command_buffer_count);
         Batch {
             waits: ops(
                 slice(it.p_wait_semaphores, it.wait_semaphore_count),
-                slice(
-                    values.p_wait_semaphore_values,
-                    values.wait_semaphore_value_count,
-                ),
+                slice(values.p_wait_semaphore_values, values.wait_semaphore_value_count),
                 slice(it.p_wait_dst_stage_mask, it.wait_semaphore_count),
             ),
             command_buffers: buffers.iter().map(|&it| state.probe.recorded(it)).collect(),
             signals: ops(
                 slice(it.p_signal_semaphores, it.signal_semaphore_count),
-                slice(
-                    values.p_signal_semaphore_values,
-                    values.signal_semaphore_value_count,
-                ),
+                slice(values.p_signal_semaphore_values, values.signal_semaphore_value_count),
                 &[],
             ),
         }
     };
     let batches = slice(infos, count).iter().map(batch).collect();
     on_queue(&state, queue, |queue, real| {
-        state.probe.state(Event::Submit {
-            queue,
-            batches,
-            fence,
-        });
+        state.probe.state(Event::Submit { queue, batches, fence });
         (state.next.fp_v1_0().queue_submit)(real, count, infos, fence)
     })
 }
@@ -166,27 +123,14 @@ unsafe extern "system" fn submit2(
     let batch = |it: &vk::SubmitInfo2<'_>| {
         let buffers = slice(it.p_command_buffer_infos, it.command_buffer_info_count);
         Batch {
-            waits: slice(it.p_wait_semaphore_infos, it.wait_semaphore_info_count)
-                .iter()
-                .map(op)
-                .collect(),
-            command_buffers: buffers
-                .iter()
-                .map(|it| state.probe.recorded(it.command_buffer))
-                .collect(),
-            signals: slice(it.p_signal_semaphore_infos, it.signal_semaphore_info_count)
-                .iter()
-                .map(op)
-                .collect(),
+            waits: slice(it.p_wait_semaphore_infos, it.wait_semaphore_info_count).iter().map(op).collect(),
+            command_buffers: buffers.iter().map(|it| state.probe.recorded(it.command_buffer)).collect(),
+            signals: slice(it.p_signal_semaphore_infos, it.signal_semaphore_info_count).iter().map(op).collect(),
         }
     };
     let batches = slice(infos, count).iter().map(batch).collect();
     on_queue(&state, queue, |queue, real| {
-        state.probe.state(Event::Submit {
-            queue,
-            batches,
-            fence,
-        });
+        state.probe.state(Event::Submit { queue, batches, fence });
         (state.next.fp_v1_3().queue_submit2)(real, count, infos, fence)
     })
 }
@@ -194,68 +138,36 @@ unsafe extern "system" fn submit2(
 unsafe extern "system" fn queue_idle(queue: vk::Queue) -> vk::Result {
     let state = DEVICES.get(queue);
     on_queue(&state, queue, |queue, real| {
-        learn(&state, (state.next.fp_v1_0().queue_wait_idle)(real), || {
-            [Event::Idle(Some(queue))]
-        })
+        learn(&state, (state.next.fp_v1_0().queue_wait_idle)(real), || [Event::Idle(Some(queue))])
     })
 }
 
 unsafe extern "system" fn device_idle(device: vk::Device) -> vk::Result {
     let state = DEVICES.get(device);
-    learn(
-        &state,
-        (state.next.fp_v1_0().device_wait_idle)(device),
-        || [Event::Idle(None)],
-    )
+    learn(&state, (state.next.fp_v1_0().device_wait_idle)(device), || [Event::Idle(None)])
 }
 
-unsafe extern "system" fn signal(
-    device: vk::Device,
-    info: *const vk::SemaphoreSignalInfo<'_>,
-) -> vk::Result {
+unsafe extern "system" fn signal(device: vk::Device, info: *const vk::SemaphoreSignalInfo<'_>) -> vk::Result {
     let state = DEVICES.get(device);
-    state.probe.state(Event::Signal {
-        semaphore: (*info).semaphore,
-        value: (*info).value,
-    });
+    state.probe.state(Event::Signal { semaphore: (*info).semaphore, value: (*info).value });
     (state.next.fp_v1_2().signal_semaphore)(device, info)
 }
 
-unsafe extern "system" fn wait(
-    device: vk::Device,
-    info: *const vk::SemaphoreWaitInfo<'_>,
-    timeout: u64,
-) -> vk::Result {
+unsafe extern "system" fn wait(device: vk::Device, info: *const vk::SemaphoreWaitInfo<'_>, timeout: u64) -> vk::Result {
     let state = DEVICES.get(device);
-    let (count, any) = (
-        (*info).semaphore_count,
-        (*info).flags.contains(vk::SemaphoreWaitFlags::ANY),
-    );
+    let (count, any) = ((*info).semaphore_count, (*info).flags.contains(vk::SemaphoreWaitFlags::ANY));
     // A wait for any of several does not tell the host which.
     let count = if any && count > 1 { 0 } else { count };
-    let waits = slice((*info).p_semaphores, count)
-        .iter()
-        .zip(slice((*info).p_values, count));
-    learn(
-        &state,
-        (state.next.fp_v1_2().wait_semaphores)(device, info, timeout),
-        || waits.map(|(&semaphore, &value)| Event::Reached { semaphore, value }),
-    )
+    let waits = slice((*info).p_semaphores, count).iter().zip(slice((*info).p_values, count));
+    learn(&state, (state.next.fp_v1_2().wait_semaphores)(device, info, timeout), || {
+        waits.map(|(&semaphore, &value)| Event::Reached { semaphore, value })
+    })
 }
 
-unsafe extern "system" fn counter(
-    device: vk::Device,
-    semaphore: vk::Semaphore,
-    out: *mut u64,
-) -> vk::Result {
+unsafe extern "system" fn counter(device: vk::Device, semaphore: vk::Semaphore, out: *mut u64) -> vk::Result {
     let state = DEVICES.get(device);
     let result = (state.next.fp_v1_2().get_semaphore_counter_value)(device, semaphore, out);
-    learn(&state, result, || {
-        [Event::Reached {
-            semaphore,
-            value: *out,
-        }]
-    })
+    learn(&state, result, || [Event::Reached { semaphore, value: *out }])
 }
 
 unsafe extern "system" fn wait_fences(
@@ -267,26 +179,13 @@ unsafe extern "system" fn wait_fences(
 ) -> vk::Result {
     let state = DEVICES.get(device);
     let result = (state.next.fp_v1_0().wait_for_fences)(device, count, fences, all, timeout);
-    let known = slice(
-        fences,
-        if all == vk::FALSE && count > 1 {
-            0
-        } else {
-            count
-        },
-    );
-    learn(&state, result, || {
-        known.iter().copied().map(Event::FenceSignalled)
-    })
+    let known = slice(fences, if all == vk::FALSE && count > 1 { 0 } else { count });
+    learn(&state, result, || known.iter().copied().map(Event::FenceSignalled))
 }
 
 unsafe extern "system" fn fence_status(device: vk::Device, fence: vk::Fence) -> vk::Result {
     let state = DEVICES.get(device);
-    learn(
-        &state,
-        (state.next.fp_v1_0().get_fence_status)(device, fence),
-        || [Event::FenceSignalled(fence)],
-    )
+    learn(&state, (state.next.fp_v1_0().get_fence_status)(device, fence), || [Event::FenceSignalled(fence)])
 }
 
 unsafe extern "system" fn copy_memory_to_image(
@@ -296,16 +195,8 @@ unsafe extern "system" fn copy_memory_to_image(
     let state = DEVICES.get(device);
     let image = ((*info).dst_image, (*info).dst_image_layout);
     for it in slice((*info).p_regions, (*info).region_count) {
-        let texels = Texels {
-            layers: it.image_subresource,
-            offset: it.image_offset,
-            extent: it.image_extent,
-        };
-        state.probe.state(Event::HostCopy {
-            image,
-            texels,
-            write: true,
-        });
+        let texels = Texels { layers: it.image_subresource, offset: it.image_offset, extent: it.image_extent };
+        state.probe.state(Event::HostCopy { image, texels, write: true });
     }
     (state.host_copy.copy_memory_to_image_ext)(device, info)
 }
@@ -317,16 +208,8 @@ unsafe extern "system" fn copy_image_to_memory(
     let state = DEVICES.get(device);
     let image = ((*info).src_image, (*info).src_image_layout);
     for it in slice((*info).p_regions, (*info).region_count) {
-        let texels = Texels {
-            layers: it.image_subresource,
-            offset: it.image_offset,
-            extent: it.image_extent,
-        };
-        state.probe.state(Event::HostCopy {
-            image,
-            texels,
-            write: false,
-        });
+        let texels = Texels { layers: it.image_subresource, offset: it.image_offset, extent: it.image_extent };
+        state.probe.state(Event::HostCopy { image, texels, write: false });
     }
     (state.host_copy.copy_image_to_memory_ext)(device, info)
 }
@@ -348,54 +231,34 @@ unsafe extern "system" fn transition(
     (state.host_copy.transition_image_layout_ext)(device, count, infos)
 }
 
-unsafe extern "system" fn present(
-    queue: vk::Queue,
-    info: *const vk::PresentInfoKHR<'_>,
-) -> vk::Result {
+unsafe extern "system" fn present(queue: vk::Queue, info: *const vk::PresentInfoKHR<'_>) -> vk::Result {
     let state = DEVICES.get(queue);
     let waits = slice((*info).p_wait_semaphores, (*info).wait_semaphore_count).to_vec();
     let count = (*info).swapchain_count;
-    let shown = slice((*info).p_swapchains, count)
-        .iter()
-        .zip(slice((*info).p_image_indices, count));
-    let images = shown
-        .map(|(chain, &index)| state.objects().swapchains[chain][index as usize])
-        .collect();
+    let shown = slice((*info).p_swapchains, count).iter().zip(slice((*info).p_image_indices, count));
+    let images = shown.map(|(chain, &index)| state.objects().swapchains[chain][index as usize]).collect();
     on_queue(&state, queue, |queue, real| {
-        state.probe.state(Event::Present {
-            queue,
-            waits,
-            images,
-        });
+        state.probe.state(Event::Present { queue, waits, images });
         (state.swapchain.queue_present_khr)(real, info)
     })
 }
 
 unsafe extern "system" fn begin_label(queue: vk::Queue, label: *const vk::DebugUtilsLabelEXT<'_>) {
     let state = DEVICES.get(queue);
-    on_queue(&state, queue, |_, real| {
-        (state.debug.queue_begin_debug_utils_label_ext)(real, label)
-    });
+    on_queue(&state, queue, |_, real| (state.debug.queue_begin_debug_utils_label_ext)(real, label));
 }
 
 unsafe extern "system" fn insert_label(queue: vk::Queue, label: *const vk::DebugUtilsLabelEXT<'_>) {
     let state = DEVICES.get(queue);
-    on_queue(&state, queue, |_, real| {
-        (state.debug.queue_insert_debug_utils_label_ext)(real, label)
-    });
+    on_queue(&state, queue, |_, real| (state.debug.queue_insert_debug_utils_label_ext)(real, label));
 }
 
 unsafe extern "system" fn end_label(queue: vk::Queue) {
     let state = DEVICES.get(queue);
-    on_queue(&state, queue, |_, real| {
-        (state.debug.queue_end_debug_utils_label_ext)(real)
-    });
+    on_queue(&state, queue, |_, real| (state.debug.queue_end_debug_utils_label_ext)(real));
 }
 
-unsafe extern "system" fn set_name(
-    device: vk::Device,
-    info: *const vk::DebugUtilsObjectNameInfoEXT<'_>,
-) -> vk::Result {
+unsafe extern "system" fn set_name(device: vk::Device, info: *const vk::DebugUtilsObjectNameInfoEXT<'_>) -> vk::Result {
     let state = DEVICES.get(device);
     if (*info).object_handle == state.transfer_queue().as_raw() {
         return vk::Result::SUCCESS;

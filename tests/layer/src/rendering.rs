@@ -19,40 +19,18 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
 }
 
 fn view(state: &Device, view: vk::ImageView, layout: vk::ImageLayout) -> Option<View> {
-    state
-        .objects()
-        .views
-        .get(&view)
-        .map(|&(image, range)| View {
-            image,
-            range,
-            layout,
-        })
+    state.objects().views.get(&view).map(|&(image, range)| View { image, range, layout })
 }
 
 pub unsafe fn rendering(state: &Device, info: &vk::RenderingInfo<'_>) -> Command {
-    let colors = slice(info.p_color_attachments, info.color_attachment_count)
-        .iter()
-        .zip(0..);
+    let colors = slice(info.p_color_attachments, info.color_attachment_count).iter().zip(0..);
     let all = colors
         .map(|(it, index)| (it, Aspect::COLOR, index))
-        .chain(
-            info.p_depth_attachment
-                .as_ref()
-                .map(|it| (it, Aspect::DEPTH, 0)),
-        )
-        .chain(
-            info.p_stencil_attachment
-                .as_ref()
-                .map(|it| (it, Aspect::STENCIL, 0)),
-        );
+        .chain(info.p_depth_attachment.as_ref().map(|it| (it, Aspect::DEPTH, 0)))
+        .chain(info.p_stencil_attachment.as_ref().map(|it| (it, Aspect::STENCIL, 0)));
     let attachments = all.filter_map(|(it, aspect, index)| {
-        let attached = |handle, layout| {
-            view(state, handle, layout).map(|it| View {
-                range: it.range.aspect_mask(aspect),
-                ..it
-            })
-        };
+        let attached =
+            |handle, layout| view(state, handle, layout).map(|it| View { range: it.range.aspect_mask(aspect), ..it });
         let resolve = attached(it.resolve_image_view, it.resolve_image_layout);
         Some(Attachment {
             index,
@@ -77,13 +55,7 @@ pub unsafe fn render_pass(state: &Device, info: &vk::RenderPassBeginInfo<'_>) ->
         None => state.objects().framebuffers[&info.framebuffer].clone(),
     };
     let layouts = state.objects().final_layouts[&info.render_pass].clone();
-    Command::RenderPass(
-        views
-            .into_iter()
-            .zip(layouts)
-            .filter_map(|(it, layout)| view(state, it, layout))
-            .collect(),
-    )
+    Command::RenderPass(views.into_iter().zip(layouts).filter_map(|(it, layout)| view(state, it, layout)).collect())
 }
 
 unsafe extern "system" fn create_view(
@@ -93,17 +65,9 @@ unsafe extern "system" fn create_view(
     out: *mut vk::ImageView,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    created(
-        &state,
-        (state.next.fp_v1_0().create_image_view)(device, info, allocator, out),
-        out,
-        |view| {
-            state
-                .objects()
-                .views
-                .insert(view, ((*info).image, (*info).subresource_range));
-        },
-    )
+    created(&state, (state.next.fp_v1_0().create_image_view)(device, info, allocator, out), out, |view| {
+        state.objects().views.insert(view, ((*info).image, (*info).subresource_range));
+    })
 }
 
 unsafe extern "system" fn create_render_pass(
@@ -113,20 +77,10 @@ unsafe extern "system" fn create_render_pass(
     out: *mut vk::RenderPass,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let layouts = slice((*info).p_attachments, (*info).attachment_count)
-        .iter()
-        .map(|it| it.final_layout);
-    created(
-        &state,
-        (state.next.fp_v1_0().create_render_pass)(device, info, allocator, out),
-        out,
-        |pass| {
-            state
-                .objects()
-                .final_layouts
-                .insert(pass, layouts.collect());
-        },
-    )
+    let layouts = slice((*info).p_attachments, (*info).attachment_count).iter().map(|it| it.final_layout);
+    created(&state, (state.next.fp_v1_0().create_render_pass)(device, info, allocator, out), out, |pass| {
+        state.objects().final_layouts.insert(pass, layouts.collect());
+    })
 }
 
 unsafe extern "system" fn create_render_pass2(
@@ -136,20 +90,10 @@ unsafe extern "system" fn create_render_pass2(
     out: *mut vk::RenderPass,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let layouts = slice((*info).p_attachments, (*info).attachment_count)
-        .iter()
-        .map(|it| it.final_layout);
-    created(
-        &state,
-        (state.next.fp_v1_2().create_render_pass2)(device, info, allocator, out),
-        out,
-        |pass| {
-            state
-                .objects()
-                .final_layouts
-                .insert(pass, layouts.collect());
-        },
-    )
+    let layouts = slice((*info).p_attachments, (*info).attachment_count).iter().map(|it| it.final_layout);
+    created(&state, (state.next.fp_v1_2().create_render_pass2)(device, info, allocator, out), out, |pass| {
+        state.objects().final_layouts.insert(pass, layouts.collect());
+    })
 }
 
 unsafe extern "system" fn create_framebuffer(
@@ -159,22 +103,11 @@ unsafe extern "system" fn create_framebuffer(
     out: *mut vk::Framebuffer,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let imageless = (*info)
-        .flags
-        .contains(vk::FramebufferCreateFlags::IMAGELESS);
-    let views = if imageless {
-        &[]
-    } else {
-        slice((*info).p_attachments, (*info).attachment_count)
-    };
-    created(
-        &state,
-        (state.next.fp_v1_0().create_framebuffer)(device, info, allocator, out),
-        out,
-        |it| {
-            state.objects().framebuffers.insert(it, views.to_vec());
-        },
-    )
+    let imageless = (*info).flags.contains(vk::FramebufferCreateFlags::IMAGELESS);
+    let views = if imageless { &[] } else { slice((*info).p_attachments, (*info).attachment_count) };
+    created(&state, (state.next.fp_v1_0().create_framebuffer)(device, info, allocator, out), out, |it| {
+        state.objects().framebuffers.insert(it, views.to_vec());
+    })
 }
 
 unsafe extern "system" fn create_swapchain(
@@ -184,50 +117,35 @@ unsafe extern "system" fn create_swapchain(
     out: *mut vk::SwapchainKHR,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let (mut info, concurrent) = (
-        *info,
-        (*info).image_sharing_mode == vk::SharingMode::CONCURRENT,
-    );
+    let (mut info, concurrent) = (*info, (*info).image_sharing_mode == vk::SharingMode::CONCURRENT);
     if state.discrete() {
         info.image_sharing_mode = vk::SharingMode::EXCLUSIVE;
     }
-    created(
-        &state,
-        (state.swapchain.create_swapchain_khr)(device, &info, allocator, out),
-        out,
-        |chain| {
-            let (get, mut count) = (state.swapchain.get_swapchain_images_khr, 0);
-            let _ = get(device, chain, &mut count, std::ptr::null_mut());
-            let mut images = vec![vk::Image::null(); count as usize];
-            let _ = get(device, chain, &mut count, images.as_mut_ptr());
-            for &image in &images {
-                state.probe.state(Event::CreateImage(Image {
-                    image,
-                    format: info.image_format,
-                    extent: info.image_extent.into(),
-                    levels: 1,
-                    layers: info.image_array_layers,
-                    layout: vk::ImageLayout::UNDEFINED,
-                    concurrent,
-                }));
-            }
-            state.objects().swapchains.insert(chain, images);
-        },
-    )
+    created(&state, (state.swapchain.create_swapchain_khr)(device, &info, allocator, out), out, |chain| {
+        let (get, mut count) = (state.swapchain.get_swapchain_images_khr, 0);
+        let _ = get(device, chain, &mut count, std::ptr::null_mut());
+        let mut images = vec![vk::Image::null(); count as usize];
+        let _ = get(device, chain, &mut count, images.as_mut_ptr());
+        for &image in &images {
+            state.probe.state(Event::CreateImage(Image {
+                image,
+                format: info.image_format,
+                extent: info.image_extent.into(),
+                levels: 1,
+                layers: info.image_array_layers,
+                layout: vk::ImageLayout::UNDEFINED,
+                concurrent,
+            }));
+        }
+        state.objects().swapchains.insert(chain, images);
+    })
 }
 
-unsafe extern "system" fn destroy_swapchain(
-    device: vk::Device,
-    it: vk::SwapchainKHR,
-    allocator: Allocator<'_>,
-) {
+unsafe extern "system" fn destroy_swapchain(device: vk::Device, it: vk::SwapchainKHR, allocator: Allocator<'_>) {
     let state = DEVICES.get(device);
     let images = state.objects().swapchains.remove(&it).unwrap_or_default();
     for image in images {
-        state.probe.state(Event::Destroy {
-            kind: vk::ObjectType::IMAGE,
-            handle: image.as_raw(),
-        });
+        state.probe.state(Event::Destroy { kind: vk::ObjectType::IMAGE, handle: image.as_raw() });
     }
     destroyed(&state, it);
     (state.swapchain.destroy_swapchain_khr)(device, it, allocator);
@@ -242,15 +160,10 @@ unsafe extern "system" fn acquire(
     out: *mut u32,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let result =
-        (state.swapchain.acquire_next_image_khr)(device, chain, timeout, semaphore, fence, out);
+    let result = (state.swapchain.acquire_next_image_khr)(device, chain, timeout, semaphore, fence, out);
     if [vk::Result::SUCCESS, vk::Result::SUBOPTIMAL_KHR].contains(&result) {
         let image = state.objects().swapchains[&chain][*out as usize];
-        state.probe.state(Event::AcquireImage {
-            image,
-            semaphore,
-            fence,
-        });
+        state.probe.state(Event::AcquireImage { image, semaphore, fence });
     }
     result
 }

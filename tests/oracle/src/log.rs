@@ -10,80 +10,39 @@ pub type Log = Vec<Event>;
 #[expect(missing_docs, reason = "fields are named as in the Vulkan call")]
 pub enum Event {
     /// A buffer comes into being. Whatever had this handle before is forgotten.
-    CreateBuffer {
-        buffer: vk::Buffer,
-        size: u64,
-        concurrent: bool,
-    },
+    CreateBuffer { buffer: vk::Buffer, size: u64, concurrent: bool },
     /// A buffer gets its memory.
-    BindBuffer {
-        buffer: vk::Buffer,
-        host_visible: bool,
-    },
+    BindBuffer { buffer: vk::Buffer, host_visible: bool },
     /// An image comes into being, or is taken from a swapchain.
     CreateImage(Image),
     /// `vkCreateSemaphore`; `timeline` is the initial value of a timeline semaphore.
-    CreateSemaphore {
-        semaphore: vk::Semaphore,
-        timeline: Option<u64>,
-    },
+    CreateSemaphore { semaphore: vk::Semaphore, timeline: Option<u64> },
     /// An object is destroyed.
     Destroy { kind: vk::ObjectType, handle: u64 },
     /// `vkQueueSubmit` or `vkQueueSubmit2`.
-    Submit {
-        queue: Queue,
-        batches: Vec<Batch>,
-        fence: vk::Fence,
-    },
+    Submit { queue: Queue, batches: Vec<Batch>, fence: vk::Fence },
     /// `vkSignalSemaphore`.
-    Signal {
-        semaphore: vk::Semaphore,
-        value: u64,
-    },
+    Signal { semaphore: vk::Semaphore, value: u64 },
     /// The host has learnt, by waiting or asking, that a timeline has reached `value`.
-    Reached {
-        semaphore: vk::Semaphore,
-        value: u64,
-    },
+    Reached { semaphore: vk::Semaphore, value: u64 },
     /// The host has learnt that a fence is signalled.
     FenceSignalled(vk::Fence),
     /// The host has waited for one queue, or for all, to be idle.
     Idle(Option<Queue>),
     /// `vkAcquireNextImageKHR`.
-    AcquireImage {
-        image: vk::Image,
-        semaphore: vk::Semaphore,
-        fence: vk::Fence,
-    },
+    AcquireImage { image: vk::Image, semaphore: vk::Semaphore, fence: vk::Fence },
     /// `vkQueuePresentKHR`.
-    Present {
-        queue: Queue,
-        waits: Vec<vk::Semaphore>,
-        images: Vec<vk::Image>,
-    },
+    Present { queue: Queue, waits: Vec<vk::Semaphore>, images: Vec<vk::Image> },
     /// One region of `vkCopyMemoryToImageEXT` (`write`) or `vkCopyImageToMemoryEXT`.
-    HostCopy {
-        image: ImageIn,
-        texels: Texels,
-        write: bool,
-    },
+    HostCopy { image: ImageIn, texels: Texels, write: bool },
     /// One transition of `vkTransitionImageLayoutEXT`.
-    HostTransition {
-        image: vk::Image,
-        range: vk::ImageSubresourceRange,
-        old: vk::ImageLayout,
-        new: vk::ImageLayout,
-    },
+    HostTransition { image: vk::Image, range: vk::ImageSubresourceRange, old: vk::ImageLayout, new: vk::ImageLayout },
     /// Stated: the host reads these bytes now.
     HostRead(Bytes),
     /// Stated: the host writes these bytes now.
     HostWrite(Bytes),
     /// Stated: from now on, transitions from `UNDEFINED` may (or again may not) lose this range.
-    PermitDiscard {
-        image: vk::Image,
-        range: vk::ImageSubresourceRange,
-        permitted: bool,
-    },
+    PermitDiscard { image: vk::Image, range: vk::ImageSubresourceRange, permitted: bool },
     /// Stated: from now on, each submission must leave its writes to this buffer visible to
     /// `HOST_READ`. `None` stands for every buffer in a host-visible memory type.
     ExpectHostBarriers(Option<vk::Buffer>),
@@ -150,54 +109,23 @@ pub enum Command {
     /// `vkCmdUpdateBuffer`.
     UpdateBuffer(Bytes),
     /// `vkCmdCopyBuffer`.
-    CopyBuffer {
-        src: vk::Buffer,
-        dst: vk::Buffer,
-        regions: Vec<vk::BufferCopy>,
-    },
+    CopyBuffer { src: vk::Buffer, dst: vk::Buffer, regions: Vec<vk::BufferCopy> },
     /// `vkCmdCopyBufferToImage`.
-    CopyBufferToImage {
-        src: vk::Buffer,
-        dst: ImageIn,
-        regions: Vec<vk::BufferImageCopy>,
-    },
+    CopyBufferToImage { src: vk::Buffer, dst: ImageIn, regions: Vec<vk::BufferImageCopy> },
     /// `vkCmdCopyImageToBuffer`.
-    CopyImageToBuffer {
-        src: ImageIn,
-        dst: vk::Buffer,
-        regions: Vec<vk::BufferImageCopy>,
-    },
+    CopyImageToBuffer { src: ImageIn, dst: vk::Buffer, regions: Vec<vk::BufferImageCopy> },
     /// `vkCmdCopyImage`.
-    CopyImage {
-        src: ImageIn,
-        dst: ImageIn,
-        regions: Vec<vk::ImageCopy>,
-    },
+    CopyImage { src: ImageIn, dst: ImageIn, regions: Vec<vk::ImageCopy> },
     /// `vkCmdBlitImage`.
-    BlitImage {
-        src: ImageIn,
-        dst: ImageIn,
-        regions: Vec<vk::ImageBlit>,
-        filter: vk::Filter,
-    },
+    BlitImage { src: ImageIn, dst: ImageIn, regions: Vec<vk::ImageBlit>, filter: vk::Filter },
     /// `vkCmdResolveImage`.
-    ResolveImage {
-        src: ImageIn,
-        dst: ImageIn,
-        regions: Vec<vk::ImageResolve>,
-    },
+    ResolveImage { src: ImageIn, dst: ImageIn, regions: Vec<vk::ImageResolve> },
     /// `vkCmdClearColorImage` or `vkCmdClearDepthStencilImage`.
-    ClearImage {
-        image: ImageIn,
-        ranges: Vec<vk::ImageSubresourceRange>,
-    },
+    ClearImage { image: ImageIn, ranges: Vec<vk::ImageSubresourceRange> },
     /// `vkCmdBeginRendering`.
     BeginRendering(Rendering),
     /// `vkCmdClearAttachments`: the aspects and colour index of each attachment, and where.
-    ClearAttachments {
-        attachments: Vec<(vk::ImageAspectFlags, u32)>,
-        rects: Vec<vk::ClearRect>,
-    },
+    ClearAttachments { attachments: Vec<(vk::ImageAspectFlags, u32)>, rects: Vec<vk::ClearRect> },
     /// `vkCmdEndRendering`.
     EndRendering,
     /// `vkCmdBeginRenderPass`. The pass is opaque: only its final layouts are known.
@@ -211,11 +139,7 @@ pub enum Command {
     /// `vkCmdEndDebugUtilsLabelEXT`.
     EndLabel,
     /// Stated: each of these accesses happens here, in each of these stages that can make it.
-    Access {
-        target: Target,
-        stages: vk::PipelineStageFlags2,
-        access: vk::AccessFlags2,
-    },
+    Access { target: Target, stages: vk::PipelineStageFlags2, access: vk::AccessFlags2 },
 }
 
 /// What a stated access touches.
@@ -241,11 +165,7 @@ pub struct Bytes {
 impl Bytes {
     /// `size` bytes of `buffer` from `offset`.
     pub fn new(buffer: vk::Buffer, offset: u64, size: u64) -> Self {
-        Self {
-            buffer,
-            offset,
-            size,
-        }
+        Self { buffer, offset, size }
     }
 }
 
@@ -296,12 +216,7 @@ pub enum On {
     /// Part of a buffer.
     Buffer(Bytes),
     /// Subresources of an image.
-    Image {
-        image: vk::Image,
-        range: vk::ImageSubresourceRange,
-        old: vk::ImageLayout,
-        new: vk::ImageLayout,
-    },
+    Image { image: vk::Image, range: vk::ImageSubresourceRange, old: vk::ImageLayout, new: vk::ImageLayout },
 }
 
 /// A dynamic render pass instance.
@@ -354,7 +269,5 @@ pub fn command_buffers_mut(log: &mut [Event]) -> impl Iterator<Item = &mut Vec<C
 
 /// How many pipeline barrier commands were submitted.
 pub fn barrier_calls(log: &[Event]) -> usize {
-    commands(log)
-        .filter(|command| matches!(command, Command::PipelineBarrier { .. }))
-        .count()
+    commands(log).filter(|command| matches!(command, Command::PipelineBarrier { .. })).count()
 }

@@ -17,18 +17,8 @@ pub(crate) static OWNERS: Registry<Faults> = Registry::new();
 
 /// The wrapped calls that use a queue, and those that ask after the device's progress. Together
 /// they are the ones that may report a lost device.
-const QUEUE_CALLS: [&str; 4] = [
-    "vkQueueSubmit",
-    "vkQueueSubmit2",
-    "vkQueueWaitIdle",
-    "vkDeviceWaitIdle",
-];
-const WAIT_CALLS: [&str; 4] = [
-    "vkWaitSemaphores",
-    "vkGetSemaphoreCounterValue",
-    "vkWaitForFences",
-    "vkGetFenceStatus",
-];
+const QUEUE_CALLS: [&str; 4] = ["vkQueueSubmit", "vkQueueSubmit2", "vkQueueWaitIdle", "vkDeviceWaitIdle"];
+const WAIT_CALLS: [&str; 4] = ["vkWaitSemaphores", "vkGetSemaphoreCounterValue", "vkWaitForFences", "vkGetFenceStatus"];
 
 struct Rule {
     /// Only calls with this prefix count.
@@ -64,15 +54,7 @@ pub struct Faults {
 impl Faults {
     pub(crate) fn new() -> Arc<Self> {
         let (plan, real, lost, queues, device, gates) = Default::default();
-        Arc::new(Self {
-            plan,
-            real,
-            lost,
-            drained: Once::new(),
-            queues,
-            device,
-            gates,
-        })
+        Arc::new(Self { plan, real, lost, drained: Once::new(), queues, device, gates })
     }
 
     /// How many fallible calls there have been, failed ones included.
@@ -88,22 +70,12 @@ impl Faults {
     /// As [`Faults::fail_nth`], counting only calls whose name begins with `prefix`:
     /// `"vkQueueSubmit"` covers `vkQueueSubmit2KHR` too.
     pub fn fail_named(&self, prefix: &str, n: u64, result: vk::Result) {
-        lock(&self.plan).rules.push(Rule {
-            prefix: prefix.into(),
-            skip: n,
-            repeats: false,
-            result,
-        });
+        lock(&self.plan).rules.push(Rule { prefix: prefix.into(), skip: n, repeats: false, result });
     }
 
     /// Fails every call whose name begins with `prefix`, until [`Faults::clear`].
     pub fn fail_every(&self, prefix: &str, result: vk::Result) {
-        lock(&self.plan).rules.push(Rule {
-            prefix: prefix.into(),
-            skip: 0,
-            repeats: true,
-            result,
-        });
+        lock(&self.plan).rules.push(Rule { prefix: prefix.into(), skip: 0, repeats: true, result });
     }
 
     /// Cancels the failures still to come, and returns the names of the calls that have failed
@@ -141,18 +113,17 @@ impl Faults {
     fn due(&self, name: &'static str) -> Option<vk::Result> {
         let (mut plan, mut due) = (lock(&self.plan), None);
         plan.calls += 1;
-        plan.rules
-            .retain_mut(|rule| match (name.starts_with(&rule.prefix), rule.skip) {
-                (false, _) => true,
-                (true, 0) => {
-                    due = Some(rule.result);
-                    rule.repeats
-                }
-                (true, _) => {
-                    rule.skip -= 1;
-                    true
-                }
-            });
+        plan.rules.retain_mut(|rule| match (name.starts_with(&rule.prefix), rule.skip) {
+            (false, _) => true,
+            (true, 0) => {
+                due = Some(rule.result);
+                rule.repeats
+            }
+            (true, _) => {
+                rule.skip -= 1;
+                true
+            }
+        });
         plan.injected.extend(due.map(|_| name));
         due
     }

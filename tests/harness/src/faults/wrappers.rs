@@ -137,15 +137,11 @@ pub fn wrap(faults: &Faults, name: &CStr, real: vk::PFN_vkVoidFunction) -> *cons
     wrapper
 }
 
-unsafe extern "system" fn device_proc_addr(
-    device: vk::Device,
-    name: *const c_char,
-) -> *const c_void {
+unsafe extern "system" fn device_proc_addr(device: vk::Device, name: *const c_char) -> *const c_void {
     // SAFETY: the caller passes a live device and a string; the pointer is filed under its name.
     unsafe {
         let faults = OWNERS.get(device);
-        let real: vk::PFN_vkGetDeviceProcAddr =
-            std::mem::transmute(faults.real("vkGetDeviceProcAddr", false));
+        let real: vk::PFN_vkGetDeviceProcAddr = std::mem::transmute(faults.real("vkGetDeviceProcAddr", false));
         wrap(&faults, CStr::from_ptr(name), real(device, name))
     }
 }

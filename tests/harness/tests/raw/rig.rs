@@ -25,11 +25,7 @@ pub const LAYER: vk::ImageSubresourceLayers = vk::ImageSubresourceLayers {
     base_array_layer: 0,
     layer_count: 1,
 };
-pub const EXTENT: vk::Extent3D = vk::Extent3D {
-    width: 16,
-    height: 16,
-    depth: 1,
-};
+pub const EXTENT: vk::Extent3D = vk::Extent3D { width: 16, height: 16, depth: 1 };
 
 type Cleanup = Box<dyn FnOnce(&ash::Device)>;
 
@@ -41,29 +37,17 @@ pub struct Rig {
 
 impl Rig {
     pub fn new(config: Config) -> Self {
-        Self {
-            gpu: RawGpu::with(config),
-            cleanups: RefCell::default(),
-        }
+        Self { gpu: RawGpu::with(config), cleanups: RefCell::default() }
     }
 
     pub fn later(&self, cleanup: impl FnOnce(&ash::Device) + 'static) {
         self.cleanups.borrow_mut().push(Box::new(cleanup));
     }
 
-    fn memory(
-        &self,
-        needs: vk::MemoryRequirements,
-        flags: vk::MemoryPropertyFlags,
-    ) -> vk::DeviceMemory {
-        let all = unsafe {
-            self.gpu
-                .instance
-                .get_physical_device_memory_properties(self.gpu.physical)
-        };
+    fn memory(&self, needs: vk::MemoryRequirements, flags: vk::MemoryPropertyFlags) -> vk::DeviceMemory {
+        let all = unsafe { self.gpu.instance.get_physical_device_memory_properties(self.gpu.physical) };
         let fits = |&i: &u32| {
-            needs.memory_type_bits >> i & 1 == 1
-                && all.memory_types[i as usize].property_flags.contains(flags)
+            needs.memory_type_bits >> i & 1 == 1 && all.memory_types[i as usize].property_flags.contains(flags)
         };
         let info = vk::MemoryAllocateInfo::default()
             .allocation_size(needs.size)
@@ -78,25 +62,14 @@ impl Rig {
         let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
         let device = &self.gpu.device;
         unsafe {
-            let buffer = device
-                .create_buffer(
-                    &vk::BufferCreateInfo::default().size(1024).usage(usage),
-                    None,
-                )
-                .unwrap();
+            let buffer = device.create_buffer(&vk::BufferCreateInfo::default().size(1024).usage(usage), None).unwrap();
             let memory = self.memory(
                 device.get_buffer_memory_requirements(buffer),
                 vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT,
             );
             device.bind_buffer_memory(buffer, memory, 0).unwrap();
             self.later(move |device| device.destroy_buffer(buffer, None));
-            (
-                buffer,
-                device
-                    .map_memory(memory, 0, 1024, Default::default())
-                    .unwrap()
-                    .cast(),
-            )
+            (buffer, device.map_memory(memory, 0, 1024, Default::default()).unwrap().cast())
         }
     }
 
@@ -117,10 +90,7 @@ impl Rig {
         let device = &self.gpu.device;
         unsafe {
             let image = device.create_image(&info, None).unwrap();
-            let memory = self.memory(
-                device.get_image_memory_requirements(image),
-                Default::default(),
-            );
+            let memory = self.memory(device.get_image_memory_requirements(image), Default::default());
             device.bind_image_memory(image, memory, 0).unwrap();
             self.later(move |device| device.destroy_image(image, None));
             image
@@ -128,8 +98,7 @@ impl Rig {
     }
 
     pub fn semaphore(&self) -> vk::Semaphore {
-        let semaphore =
-            unsafe { self.gpu.device.create_semaphore(&Default::default(), None) }.unwrap();
+        let semaphore = unsafe { self.gpu.device.create_semaphore(&Default::default(), None) }.unwrap();
         self.later(move |device| unsafe { device.destroy_semaphore(semaphore, None) });
         semaphore
     }
@@ -145,10 +114,7 @@ impl Rig {
         let device = &self.gpu.device;
         unsafe {
             let pool = device
-                .create_command_pool(
-                    &vk::CommandPoolCreateInfo::default().queue_family_index(family),
-                    None,
-                )
+                .create_command_pool(&vk::CommandPoolCreateInfo::default().queue_family_index(family), None)
                 .unwrap();
             let fence = device.create_fence(&Default::default(), None).unwrap();
             self.later(move |device| {
@@ -157,14 +123,10 @@ impl Rig {
             });
             let cbs = device
                 .allocate_command_buffers(
-                    &vk::CommandBufferAllocateInfo::default()
-                        .command_pool(pool)
-                        .command_buffer_count(1),
+                    &vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1),
                 )
                 .unwrap();
-            device
-                .begin_command_buffer(cbs[0], &Default::default())
-                .unwrap();
+            device.begin_command_buffer(cbs[0], &Default::default()).unwrap();
             record(&Commands { device, cb: cbs[0] });
             device.end_command_buffer(cbs[0]).unwrap();
             let stages = vec![S::ALL_COMMANDS; waits.len()];
@@ -173,9 +135,7 @@ impl Rig {
                 .wait_dst_stage_mask(&stages)
                 .command_buffers(&cbs)
                 .signal_semaphores(signals);
-            device
-                .queue_submit(self.gpu.queues[family as usize].handle, &[info], fence)
-                .unwrap();
+            device.queue_submit(self.gpu.queues[family as usize].handle, &[info], fence).unwrap();
             fence
         }
     }
@@ -193,11 +153,7 @@ impl Rig {
     #[track_caller]
     pub fn expect(&self, kinds: &[Kind], ids: &[&str]) {
         let findings = self.gpu.take_findings();
-        assert_eq!(
-            findings.iter().map(|it| it.kind).collect::<Vec<_>>(),
-            kinds,
-            "{findings:#?}"
-        );
+        assert_eq!(findings.iter().map(|it| it.kind).collect::<Vec<_>>(), kinds, "{findings:#?}");
         for message in self.gpu.take_messages() {
             assert!(ids.iter().any(|id| message.id.contains(id)), "{message:?}");
         }
@@ -207,11 +163,7 @@ impl Rig {
 impl Drop for Rig {
     fn drop(&mut self) {
         let _ = unsafe { self.gpu.device.device_wait_idle() };
-        self.cleanups
-            .take()
-            .into_iter()
-            .rev()
-            .for_each(|cleanup| cleanup(&self.gpu.device));
+        self.cleanups.take().into_iter().rev().for_each(|cleanup| cleanup(&self.gpu.device));
     }
 }
 
@@ -222,74 +174,29 @@ pub struct Commands<'a> {
 
 impl Commands<'_> {
     pub fn fill(&self, buffer: vk::Buffer) {
-        unsafe {
-            self.device
-                .cmd_fill_buffer(self.cb, buffer, 0, vk::WHOLE_SIZE, 0x0707_0707)
-        }
+        unsafe { self.device.cmd_fill_buffer(self.cb, buffer, 0, vk::WHOLE_SIZE, 0x0707_0707) }
     }
 
     pub fn copy(&self, src: vk::Buffer, dst: vk::Buffer) {
-        unsafe {
-            self.device
-                .cmd_copy_buffer(self.cb, src, dst, &[vk::BufferCopy::default().size(1024)])
-        }
+        unsafe { self.device.cmd_copy_buffer(self.cb, src, dst, &[vk::BufferCopy::default().size(1024)]) }
     }
 
     pub fn upload(&self, src: vk::Buffer, dst: vk::Image) {
-        let region = vk::BufferImageCopy::default()
-            .image_subresource(LAYER)
-            .image_extent(EXTENT);
-        unsafe {
-            self.device.cmd_copy_buffer_to_image(
-                self.cb,
-                src,
-                dst,
-                L::TRANSFER_DST_OPTIMAL,
-                &[region],
-            )
-        }
+        let region = vk::BufferImageCopy::default().image_subresource(LAYER).image_extent(EXTENT);
+        unsafe { self.device.cmd_copy_buffer_to_image(self.cb, src, dst, L::TRANSFER_DST_OPTIMAL, &[region]) }
     }
 
     pub fn download(&self, src: vk::Image, dst: vk::Buffer) {
-        let region = vk::BufferImageCopy::default()
-            .image_subresource(LAYER)
-            .image_extent(EXTENT);
-        unsafe {
-            self.device.cmd_copy_image_to_buffer(
-                self.cb,
-                src,
-                L::TRANSFER_SRC_OPTIMAL,
-                dst,
-                &[region],
-            )
-        }
+        let region = vk::BufferImageCopy::default().image_subresource(LAYER).image_extent(EXTENT);
+        unsafe { self.device.cmd_copy_image_to_buffer(self.cb, src, L::TRANSFER_SRC_OPTIMAL, dst, &[region]) }
     }
 
     pub fn barrier(&self, src: Scope, dst: Scope) {
-        let barrier = vk::MemoryBarrier::default()
-            .src_access_mask(src.1)
-            .dst_access_mask(dst.1);
-        unsafe {
-            self.device.cmd_pipeline_barrier(
-                self.cb,
-                src.0,
-                dst.0,
-                Default::default(),
-                &[barrier],
-                &[],
-                &[],
-            )
-        }
+        let barrier = vk::MemoryBarrier::default().src_access_mask(src.1).dst_access_mask(dst.1);
+        unsafe { self.device.cmd_pipeline_barrier(self.cb, src.0, dst.0, Default::default(), &[barrier], &[], &[]) }
     }
 
-    pub fn transition(
-        &self,
-        image: vk::Image,
-        src: Scope,
-        dst: Scope,
-        [old, new]: [L; 2],
-        families: [u32; 2],
-    ) {
+    pub fn transition(&self, image: vk::Image, src: Scope, dst: Scope, [old, new]: [L; 2], families: [u32; 2]) {
         let barrier = vk::ImageMemoryBarrier::default()
             .image(image)
             .subresource_range(COLOR)
@@ -299,28 +206,12 @@ impl Commands<'_> {
             .new_layout(new)
             .src_queue_family_index(families[0])
             .dst_queue_family_index(families[1]);
-        unsafe {
-            self.device.cmd_pipeline_barrier(
-                self.cb,
-                src.0,
-                dst.0,
-                Default::default(),
-                &[],
-                &[],
-                &[barrier],
-            )
-        }
+        unsafe { self.device.cmd_pipeline_barrier(self.cb, src.0, dst.0, Default::default(), &[], &[], &[barrier]) }
     }
 
     /// Gives a new image its first contents.
     pub fn initialise(&self, src: vk::Buffer, image: vk::Image) {
-        self.transition(
-            image,
-            NOTHING,
-            WRITE,
-            [L::UNDEFINED, L::TRANSFER_DST_OPTIMAL],
-            SAME_FAMILY,
-        );
+        self.transition(image, NOTHING, WRITE, [L::UNDEFINED, L::TRANSFER_DST_OPTIMAL], SAME_FAMILY);
         self.upload(src, image);
     }
 }

@@ -31,11 +31,7 @@ pub struct Access {
 
 impl Access {
     fn point(&self, stage: usize) -> Point {
-        Point {
-            actor: self.actor,
-            tick: self.tick,
-            stages: 1 << stage,
-        }
+        Point { actor: self.actor, tick: self.tick, stages: 1 << stage }
     }
 
     fn check(&self, cell: &Cell, known: &Knowledge, complaints: &mut Complaints) {
@@ -51,25 +47,15 @@ impl Access {
             }
             for write in &cell.writes {
                 // A later read has seen that write, so following the read is enough.
-                if it.writes
-                    && cell
-                        .reads
-                        .iter()
-                        .any(|(read, _)| read.tick > write.point.tick)
-                {
+                if it.writes && cell.reads.iter().any(|(read, _)| read.tick > write.point.tick) {
                     continue;
                 }
                 // The regions of one transfer command are written in no order.
-                let own =
-                    write.point.tick == self.tick && it.access != vk::AccessFlags2::TRANSFER_WRITE;
-                if own
-                    || write.shown_on(self.actor) >> index & 1 == 1
-                    || write.available_in(&known.visible[index])
-                {
+                let own = write.point.tick == self.tick && it.access != vk::AccessFlags2::TRANSFER_WRITE;
+                if own || write.shown_on(self.actor) >> index & 1 == 1 || write.available_in(&known.visible[index]) {
                     continue;
                 }
-                let available = !write.flushes.is_empty()
-                    || known.before.iter().any(|clock| write.available_in(clock));
+                let available = !write.flushes.is_empty() || known.before.iter().any(|clock| write.available_in(clock));
                 let kind = match it.writes {
                     true => Kind::WriteAfterWrite,
                     false if available && write.point.actor == self.actor => Kind::NotVisible,
@@ -81,10 +67,7 @@ impl Access {
     }
 
     fn check_contents(&self, cell: &Cell, complaints: &mut Complaints) {
-        for read in scope::members(self.uses)
-            .map(|i| &USES[i])
-            .filter(|it| !it.writes)
-        {
+        for read in scope::members(self.uses).map(|i| &USES[i]).filter(|it| !it.writes) {
             match cell.contents {
                 Contents::Discarded(place) if read.access == vk::AccessFlags2::TRANSFER_READ => {
                     complaints.add(Kind::DiscardedContents, Some(place));
@@ -100,17 +83,12 @@ impl Access {
         if writing != 0 {
             cell.reads.clear();
             cell.writes.clear();
-            cell.writes
-                .extend(scope::members(writing).map(|stage| Write::new(self.point(stage), place)));
+            cell.writes.extend(scope::members(writing).map(|stage| Write::new(self.point(stage), place)));
         }
         // A read in a stage that also writes is covered by whatever covers the write.
-        for stage in scope::members(self.uses)
-            .map(|i| USES[i].stage)
-            .filter(|stage| writing >> stage & 1 == 0)
-        {
+        for stage in scope::members(self.uses).map(|i| USES[i].stage).filter(|stage| writing >> stage & 1 == 0) {
             let point = self.point(stage);
-            cell.reads
-                .retain(|(read, _)| (read.actor, read.stages) != (point.actor, point.stages));
+            cell.reads.retain(|(read, _)| (read.actor, read.stages) != (point.actor, point.stages));
             cell.reads.push((point, place));
         }
         match self.effect {
@@ -144,11 +122,9 @@ impl Checker {
             });
         }
         if scope::writing(access.uses) != 0
-            && (resource.needs_host_barriers
-                || resource.host_visible && self.all_need_host_barriers)
+            && (resource.needs_host_barriers || resource.host_visible && self.all_need_host_barriers)
         {
-            self.owed_to_host
-                .extend(spans.iter().map(|span| (key, span.clone())));
+            self.owed_to_host.extend(spans.iter().map(|span| (key, span.clone())));
         }
         if caught_up {
             resource.settle(&self.host);
@@ -156,10 +132,7 @@ impl Checker {
         self.report(key, complaints, || {
             let uses = scope::members(access.uses).map(|i| (STAGES[USES[i].stage], USES[i].access));
             let (uses, first) = (uses.collect::<Vec<_>>(), &spans[0]);
-            format!(
-                "{uses:?} of {} range(s) of bytes or texels from {first:?}",
-                spans.len()
-            )
+            format!("{uses:?} of {} range(s) of bytes or texels from {first:?}", spans.len())
         });
     }
 
@@ -167,25 +140,14 @@ impl Checker {
     /// image is owned by whole subresources, however little of them is touched.
     pub(super) fn enter(&mut self, actor: usize, view: View) {
         let (family, place) = (self.queues[actor - 1].id.family, self.place);
-        let exclusive = self
-            .resources
-            .get(&key(view.image))
-            .is_some_and(|it| !it.concurrent);
+        let exclusive = self.resources.get(&key(view.image)).is_some_and(|it| !it.concurrent);
         let (mut complaints, mut actual) = (Complaints::default(), view.layout);
         let (base, count) = (view.range.base_array_layer, view.range.layer_count);
-        let layers = self
-            .shape(view.image)
-            .map_or(0, |it| it.layers(base, count).count());
+        let layers = self.shape(view.image).map_or(0, |it| it.layers(base, count).count());
         for (aspect, span) in self.subresources(view.image, view.range) {
             // A subresource's first texel speaks for it, so that many tiles do not each visit all.
-            let (image, step) = (
-                &self.resources[&key(view.image)],
-                span.clone().count() / layers.max(1),
-            );
-            let mut firsts = span
-                .clone()
-                .step_by(step.max(1))
-                .filter_map(|at| image.cell(at));
+            let (image, step) = (&self.resources[&key(view.image)], span.clone().count() / layers.max(1));
+            let mut firsts = span.clone().step_by(step.max(1)).filter_map(|at| image.cell(at));
             let ours = |cell: &Cell| !exclusive || cell.owner == Owner::Family(family);
             if firsts.all(|cell| cell.layout == view.layout && ours(cell)) {
                 continue;
@@ -202,18 +164,13 @@ impl Checker {
                 }
             });
         }
-        self.report(key(view.image), complaints, || {
-            format!("family {family} uses {view:?}, which is in {actual:?}")
-        });
+        self.report(key(view.image), complaints, || format!("family {family} uses {view:?}, which is in {actual:?}"));
     }
 
     /// An access to whole subresources.
     pub(super) fn access_view(&mut self, view: View, access: Access) {
         self.enter(access.actor, view);
-        let spans = self
-            .subresources(view.image, view.range)
-            .into_iter()
-            .map(|(_, span)| span);
+        let spans = self.subresources(view.image, view.range).into_iter().map(|(_, span)| span);
         self.access(key(view.image), &spans.collect(), access);
     }
 }

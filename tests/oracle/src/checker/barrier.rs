@@ -32,11 +32,7 @@ struct Dependency<'a> {
 
 impl Dependency<'_> {
     fn flushes(&self, write: &Write) -> bool {
-        let Point {
-            actor,
-            tick,
-            stages,
-        } = write.point;
+        let Point { actor, tick, stages } = write.point;
         let in_scope = actor == self.point.actor && tick < self.point.tick
             || actor == HOST_ACTOR && self.source.follows(write.point);
         !write.by_barrier && in_scope && stages & self.flushes != 0
@@ -46,10 +42,7 @@ impl Dependency<'_> {
     fn apply(&self, cell: &mut Cell) {
         for write in &mut cell.writes {
             let flushes = self.flushes(write);
-            let mut known = write
-                .flushes
-                .iter()
-                .filter(|it| it.actor == self.point.actor);
+            let mut known = write.flushes.iter().filter(|it| it.actor == self.point.actor);
             if flushes && !known.any(|it| self.point.stages & !it.stages == 0) {
                 write.flushes.push(self.point);
             }
@@ -62,18 +55,11 @@ impl Dependency<'_> {
 
     /// A transition, release or acquire may read and write all of its range.
     fn check_rewrite(&self, cell: &Cell, complaints: &mut Complaints) {
-        for &(_, place) in cell
-            .reads
-            .iter()
-            .filter(|(read, _)| !self.source.follows(*read))
-        {
+        for &(_, place) in cell.reads.iter().filter(|(read, _)| !self.source.follows(*read)) {
             complaints.add(Kind::WriteAfterRead, Some(place));
         }
         for write in &cell.writes {
-            let seen = cell
-                .reads
-                .iter()
-                .any(|(read, _)| read.tick > write.point.tick);
+            let seen = cell.reads.iter().any(|(read, _)| read.tick > write.point.tick);
             if !seen && !self.flushes(write) && !write.available_in(self.source) {
                 complaints.add(Kind::WriteAfterWrite, write.place);
             }
@@ -82,13 +68,7 @@ impl Dependency<'_> {
 
     fn rewrite(&self, cell: &mut Cell, place: Place, host_ready: bool) {
         let (flushes, shown) = (vec![self.point], vec![(self.point, self.shows)]);
-        let write = Write {
-            by_barrier: true,
-            flushes,
-            shown,
-            host_ready,
-            ..Write::new(self.point, place)
-        };
+        let write = Write { by_barrier: true, flushes, shown, host_ready, ..Write::new(self.point, place) };
         cell.reads.clear();
         cell.writes = vec![write];
     }
@@ -106,17 +86,11 @@ impl Checker {
         barriers: &[Barrier],
     ) {
         let tick = self.tick;
-        let point = |stages| Point {
-            actor,
-            tick,
-            stages,
-        };
+        let point = |stages| Point { actor, tick, stages };
         let flushes = |it: &Barrier| scope::writing(scope::uses(it.src_stages, it.src_access));
         let global = |it: &&Barrier| matches!(it.on, On::Memory);
         // The original command is one dependency, so its global barriers serve all the others.
-        let shared = barriers
-            .iter()
-            .filter(|it| original.is_some() && global(it));
+        let shared = barriers.iter().filter(|it| original.is_some() && global(it));
         let shared = shared.fold(0, |all, it| all | flushes(it));
 
         // Barriers of one command do not chain: all start from what was known before it.
@@ -144,44 +118,21 @@ impl Checker {
             };
             let (dst, shows) = match role {
                 Role::Release => (0, 0),
-                _ => (
-                    scope::second(barrier.dst_stages),
-                    scope::uses(barrier.dst_stages, barrier.dst_access),
-                ),
+                _ => (scope::second(barrier.dst_stages), scope::uses(barrier.dst_stages, barrier.dst_access)),
             };
-            let from = (
-                src,
-                if global(&barrier) {
-                    flushed | shared
-                } else {
-                    shared
-                },
-            );
-            let source = sources
-                .entry(from)
-                .or_insert_with(|| source(&self.queues[actor - 1].known, from));
+            let from = (src, if global(&barrier) { flushed | shared } else { shared });
+            let source = sources.entry(from).or_insert_with(|| source(&self.queues[actor - 1].known, from));
             let sink = sinks.entry(from).or_default();
             sink.0 |= dst;
             if global(&barrier) {
                 sink.1 |= shows;
             } else {
                 let point = point(dst | 1 << STAGELESS);
-                self.resource_barrier(
-                    barrier,
-                    role,
-                    &Dependency {
-                        source,
-                        flushes: flushed,
-                        point,
-                        shows,
-                    },
-                );
+                self.resource_barrier(barrier, role, &Dependency { source, flushes: flushed, point, shows });
             }
         }
         for (from, (stages, uses)) in sinks {
-            self.queues[actor - 1]
-                .known
-                .depend(&sources[&from], stages, uses);
+            self.queues[actor - 1].known.depend(&sources[&from], stages, uses);
         }
     }
 
@@ -207,12 +158,7 @@ impl Checker {
                 let parts = vec![(vk::ImageAspectFlags::NONE, self.span(bytes))];
                 (key(bytes.buffer), parts, [ImageLayout::UNDEFINED; 2])
             }
-            On::Image {
-                image,
-                range,
-                old,
-                new,
-            } => (key(image), self.subresources(image, range), [old, new]),
+            On::Image { image, range, old, new } => (key(image), self.subresources(image, range), [old, new]),
         };
         let Some(resource) = self.resources.get_mut(&key) else {
             return;
@@ -221,17 +167,10 @@ impl Checker {
         let queue = &self.queues[dependency.point.actor - 1];
         let (family, exclusive) = (queue.id.family, !resource.concurrent);
         let spans = parts.iter().map(|(_, span)| span.clone()).collect();
-        let released = Owner::Released(Box::new(Transfer {
-            spans,
-            families,
-            layouts,
-        }));
+        let released = Owner::Released(Box::new(Transfer { spans, families, layouts }));
         // Moving a buffer between families does not hide from the host what it could read.
         let host = (role != Role::None && resource.shape.is_none()).then(|| Signal {
-            clock: queue.known.source(Point {
-                stages: scope::EVERY_STAGE,
-                ..dependency.point
-            }),
+            clock: queue.known.source(Point { stages: scope::EVERY_STAGE, ..dependency.point }),
             to_host: queue.known.visible[scope::HOST_READ].clone(),
         });
         let mut complaints = Complaints::default();
@@ -242,10 +181,7 @@ impl Checker {
                 }
                 let last = cell.writes.first().and_then(|write| write.place);
                 if role == Role::Acquire && !is_external(families[0]) {
-                    let ordered = cell
-                        .writes
-                        .iter()
-                        .all(|it| dependency.source.follows(it.point));
+                    let ordered = cell.writes.iter().all(|it| dependency.source.follows(it.point));
                     if cell.owner != released || !ordered {
                         complaints.add(Kind::Ownership, last);
                     }
@@ -273,14 +209,10 @@ impl Checker {
                 if old != new {
                     cell.layout = new;
                 }
-                let ready = host
-                    .as_ref()
-                    .is_some_and(|host| cell.writes.iter().all(|it| it.reaches_host(host)));
+                let ready = host.as_ref().is_some_and(|host| cell.writes.iter().all(|it| it.reaches_host(host)));
                 dependency.rewrite(cell, place, ready);
             });
         }
-        self.report(key, complaints, || {
-            format!("family {family} executes {barrier:?}")
-        });
+        self.report(key, complaints, || format!("family {family} executes {barrier:?}"));
     }
 }

@@ -26,14 +26,7 @@ impl Write {
     pub fn new(point: Point, place: Place) -> Self {
         let (flushes, shown) = (Vec::new(), Vec::new());
         let host_ready = point.actor == HOST_ACTOR;
-        Self {
-            point,
-            place: Some(place),
-            by_barrier: false,
-            flushes,
-            shown,
-            host_ready,
-        }
+        Self { point, place: Some(place), by_barrier: false, flushes, shown, host_ready }
     }
 
     pub fn available_in(&self, clock: &Clock) -> bool {
@@ -43,16 +36,12 @@ impl Write {
 
     /// The uses on `actor` to which buffer and image barriers have made it visible.
     pub fn shown_on(&self, actor: usize) -> Uses {
-        self.shown
-            .iter()
-            .filter(|(by, _)| by.actor == actor)
-            .fold(0, |all, (_, uses)| all | uses)
+        self.shown.iter().filter(|(by, _)| by.actor == actor).fold(0, |all, (_, uses)| all | uses)
     }
 
     /// Whether a host that has waited for `signal` may read it.
     pub fn reaches_host(&self, signal: &Signal) -> bool {
-        let shows =
-            |&(by, uses): &(Point, Uses)| uses >> HOST_READ & 1 == 1 && signal.clock.follows(by);
+        let shows = |&(by, uses): &(Point, Uses)| uses >> HOST_READ & 1 == 1 && signal.clock.follows(by);
         self.host_ready && signal.clock.follows(self.point)
             || self.available_in(&signal.to_host)
             || self.shown.iter().any(shows)
@@ -122,8 +111,7 @@ impl Cell {
     /// Drops the detail of what the host has seen finish, which all later work follows.
     fn settle(&mut self, host: &Signal) {
         self.reads.retain(|&(read, _)| !host.clock.follows(read));
-        self.writes
-            .retain(|write| !(write.available_in(&host.clock) && write.reaches_host(host)));
+        self.writes.retain(|write| !(write.available_in(&host.clock) && write.reaches_host(host)));
         for write in &mut self.writes {
             let flushed = host.clock.flushed(write.point);
             if !write.by_barrier
@@ -155,18 +143,9 @@ impl Resource {
     const FIRST_LIMIT: usize = 256;
 
     pub fn new(size: u64, shape: Option<Shape>, concurrent: bool) -> Self {
-        let layout = shape
-            .as_ref()
-            .map(|shape| shape.image.layout)
-            .unwrap_or_default();
+        let layout = shape.as_ref().map(|shape| shape.image.layout).unwrap_or_default();
         Self {
-            cells: BTreeMap::from([(
-                0,
-                Cell {
-                    layout,
-                    ..Cell::default()
-                },
-            )]),
+            cells: BTreeMap::from([(0, Cell { layout, ..Cell::default() })]),
             size,
             limit: Self::FIRST_LIMIT,
             shape,
@@ -202,10 +181,7 @@ impl Resource {
                 self.cells.insert(at, cell.clone());
             }
         }
-        self.cells
-            .range_mut(span.clone())
-            .map(|(_, cell)| cell)
-            .for_each(change);
+        self.cells.range_mut(span.clone()).map(|(_, cell)| cell).for_each(change);
         let mut cells = self.cells.range(..=span.end).rev().peekable();
         let mut repeats = Vec::new();
         while let Some((&start, cell)) = cells.next().filter(|(start, _)| **start >= span.start) {

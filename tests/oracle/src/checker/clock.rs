@@ -20,15 +20,11 @@ pub struct Clock(Vec<[u64; 2]>);
 
 impl Clock {
     fn get(&self, actor: usize, stage: usize) -> [u64; 2] {
-        self.0
-            .get(actor * STAGES.len() + stage)
-            .copied()
-            .unwrap_or_default()
+        self.0.get(actor * STAGES.len() + stage).copied().unwrap_or_default()
     }
 
     fn raise(&mut self, which: usize, point: Point) {
-        self.0
-            .resize(self.0.len().max((point.actor + 1) * STAGES.len()), [0; 2]);
+        self.0.resize(self.0.len().max((point.actor + 1) * STAGES.len()), [0; 2]);
         for stage in scope::members(point.stages) {
             let tick = &mut self.0[point.actor * STAGES.len() + stage][which];
             *tick = point.tick.max(*tick);
@@ -125,11 +121,7 @@ impl Knowledge {
     /// A wait makes everything available visible to all that the waiting stages of the device do.
     pub fn wait(&mut self, signal: &Signal, stages: Stages) {
         let stages = stages & !(1 << scope::HOST);
-        self.depend(
-            &signal.clock,
-            stages,
-            scope::select(|it| stages >> it.stage & 1 == 1),
-        );
+        self.depend(&signal.clock, stages, scope::select(|it| stages >> it.stage & 1 == 1));
         self.visible[scope::HOST_READ].join(&signal.to_host);
     }
 
@@ -139,9 +131,7 @@ impl Knowledge {
         clock.flush_complete(false);
         self.last_signal.clock.join(&clock);
         if point.stages & 1 << scope::STAGELESS != 0 {
-            self.last_signal
-                .to_host
-                .join(&self.visible[scope::HOST_READ]);
+            self.last_signal.to_host.join(&self.visible[scope::HOST_READ]);
         }
         self.last_signal.clone()
     }

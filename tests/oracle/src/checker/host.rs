@@ -14,14 +14,7 @@ type Change<'a> = &'a dyn Fn(&mut Cell, Place);
 fn read(cell: &Cell, host: &Signal, complaints: &mut Complaints) {
     for write in cell.writes.iter().filter(|write| !write.reaches_host(host)) {
         let finished = host.clock.follows(write.point);
-        complaints.add(
-            if finished {
-                Kind::MissingHostBarrier
-            } else {
-                Kind::ReadAfterWrite
-            },
-            write.place,
-        );
+        complaints.add(if finished { Kind::MissingHostBarrier } else { Kind::ReadAfterWrite }, write.place);
     }
     match cell.contents {
         Contents::Discarded(place) => complaints.add(Kind::DiscardedContents, Some(place)),
@@ -31,18 +24,10 @@ fn read(cell: &Cell, host: &Signal, complaints: &mut Complaints) {
 }
 
 fn write(cell: &mut Cell, host: &Signal, new: &Write, complaints: &mut Complaints) {
-    for &(_, place) in cell
-        .reads
-        .iter()
-        .filter(|(read, _)| !host.clock.follows(*read))
-    {
+    for &(_, place) in cell.reads.iter().filter(|(read, _)| !host.clock.follows(*read)) {
         complaints.add(Kind::WriteAfterRead, Some(place));
     }
-    for old in cell
-        .writes
-        .iter()
-        .filter(|old| !host.clock.follows(old.point))
-    {
+    for old in cell.writes.iter().filter(|old| !host.clock.follows(old.point)) {
         complaints.add(Kind::WriteAfterWrite, old.place);
     }
     cell.reads.clear();
@@ -65,14 +50,7 @@ impl Checker {
     ) {
         self.host_now();
         let (place, caught_up) = (self.place, self.caught_up());
-        let new = Write::new(
-            Point {
-                actor: HOST_ACTOR,
-                tick: self.tick,
-                stages: 1 << scope::HOST,
-            },
-            place,
-        );
+        let new = Write::new(Point { actor: HOST_ACTOR, tick: self.tick, stages: 1 << scope::HOST }, place);
         let Some(resource) = self.resources.get_mut(&key) else {
             return;
         };
@@ -93,9 +71,7 @@ impl Checker {
             resource.settle(&self.host);
         }
         let verb = if change.is_some() { "writes" } else { "reads" };
-        self.report(key, complaints, || {
-            format!("the host {verb} bytes or texels {span:?}")
-        });
+        self.report(key, complaints, || format!("the host {verb} bytes or texels {span:?}"));
     }
 
     pub(super) fn host_bytes(&mut self, bytes: Bytes, write: bool) {
@@ -104,11 +80,7 @@ impl Checker {
     }
 
     pub(super) fn host_copy(&mut self, (image, layout): ImageIn, texels: Texels, write: bool) {
-        for span in self
-            .shape(image)
-            .map(|shape| shape.texels(texels))
-            .unwrap_or_default()
-        {
+        for span in self.shape(image).map(|shape| shape.texels(texels)).unwrap_or_default() {
             let layout = Some((texels.layers.aspect_mask, layout));
             self.host_access(key(image), span, layout, write.then_some(&define));
         }
@@ -130,12 +102,7 @@ impl Checker {
             cell.layout = new;
         };
         for (aspect, span) in self.subresources(image, range) {
-            self.host_access(
-                key(image),
-                span,
-                keeps.then_some((aspect, old)),
-                Some(&change),
-            );
+            self.host_access(key(image), span, keeps.then_some((aspect, old)), Some(&change));
         }
     }
 }

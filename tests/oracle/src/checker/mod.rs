@@ -74,18 +74,8 @@ pub struct Finding {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            kind,
-            resource: (object, handle),
-            at,
-            detail,
-            ..
-        } = self;
-        write!(
-            f,
-            "{kind:?} on {object:?} {handle:#x} at event {}, command {}",
-            at.event, at.command
-        )?;
+        let Self { kind, resource: (object, handle), at, detail, .. } = self;
+        write!(f, "{kind:?} on {object:?} {handle:#x} at event {}, command {}", at.event, at.command)?;
         if let Some(Place { event, command }) = self.earlier {
             write!(f, " (after event {event}, command {command})")?;
         }
@@ -143,88 +133,44 @@ impl Checker {
 
     /// Checks the next event. A batch that waits for a later signal is checked when that comes.
     pub fn feed(&mut self, event: &Event) {
-        self.place = Place {
-            event: self.events,
-            command: 0,
-        };
+        self.place = Place { event: self.events, command: 0 };
         self.events += 1;
         self.tick += 1;
         match *event {
-            Event::CreateBuffer {
-                buffer,
-                size,
-                concurrent,
-            } => {
-                self.resources
-                    .insert(key(buffer), Resource::new(size, None, concurrent));
+            Event::CreateBuffer { buffer, size, concurrent } => {
+                self.resources.insert(key(buffer), Resource::new(size, None, concurrent));
             }
-            Event::BindBuffer {
-                buffer,
-                host_visible,
-            } => {
+            Event::BindBuffer { buffer, host_visible } => {
                 if let Some(buffer) = self.resource(key(buffer)) {
                     buffer.host_visible = host_visible;
                 }
             }
             Event::CreateImage(image) => {
-                let resource =
-                    Resource::new(u64::MAX, Some(shape::Shape::new(image)), image.concurrent);
+                let resource = Resource::new(u64::MAX, Some(shape::Shape::new(image)), image.concurrent);
                 self.resources.insert(key(image.image), resource);
             }
-            Event::CreateSemaphore {
-                semaphore,
-                timeline,
-            } => {
-                self.semaphores
-                    .insert(semaphore, queue::Semaphore::new(timeline));
+            Event::CreateSemaphore { semaphore, timeline } => {
+                self.semaphores.insert(semaphore, queue::Semaphore::new(timeline));
             }
             Event::Destroy { kind, handle } => match kind {
-                vk::ObjectType::SEMAPHORE => {
-                    drop(self.semaphores.remove(&Handle::from_raw(handle)))
-                }
+                vk::ObjectType::SEMAPHORE => drop(self.semaphores.remove(&Handle::from_raw(handle))),
                 vk::ObjectType::FENCE => drop(self.fences.remove(&Handle::from_raw(handle))),
                 _ => drop(self.resources.remove(&(kind, handle))),
             },
-            Event::Submit {
-                queue,
-                ref batches,
-                fence,
-            } => self.submit(queue, batches, fence),
+            Event::Submit { queue, ref batches, fence } => self.submit(queue, batches, fence),
             Event::Signal { semaphore, value } => self.host_signal(semaphore, value),
             Event::Reached { semaphore, value } => self.reached(semaphore, value),
             Event::FenceSignalled(fence) => {
-                self.host
-                    .join(&self.fences.remove(&fence).unwrap_or_default());
+                self.host.join(&self.fences.remove(&fence).unwrap_or_default());
             }
             Event::Idle(queue) => self.idle(queue),
-            Event::AcquireImage {
-                image,
-                semaphore,
-                fence,
-            } => self.acquire_image(image, semaphore, fence),
-            Event::Present {
-                queue,
-                ref waits,
-                ref images,
-            } => self.present(queue, waits, images),
-            Event::HostCopy {
-                image,
-                texels,
-                write,
-            } => self.host_copy(image, texels, write),
-            Event::HostTransition {
-                image,
-                range,
-                old,
-                new,
-            } => self.host_transition(image, range, old, new),
+            Event::AcquireImage { image, semaphore, fence } => self.acquire_image(image, semaphore, fence),
+            Event::Present { queue, ref waits, ref images } => self.present(queue, waits, images),
+            Event::HostCopy { image, texels, write } => self.host_copy(image, texels, write),
+            Event::HostTransition { image, range, old, new } => self.host_transition(image, range, old, new),
             Event::HostRead(bytes) => self.host_bytes(bytes, false),
             Event::HostWrite(bytes) => self.host_bytes(bytes, true),
-            Event::PermitDiscard {
-                image,
-                range,
-                permitted,
-            } => {
+            Event::PermitDiscard { image, range, permitted } => {
                 for (_, span) in self.subresources(image, range) {
                     self.update(key(image), span, |cell| cell.may_discard = permitted);
                 }
@@ -247,36 +193,20 @@ impl Checker {
     /// How many ranges and signals it remembers: a measure of its memory.
     pub fn footprint(&self) -> usize {
         let ranges: usize = self.resources.values().map(Resource::len).sum();
-        ranges
-            + self
-                .semaphores
-                .values()
-                .map(queue::Semaphore::len)
-                .sum::<usize>()
-            + self.fences.len()
+        ranges + self.semaphores.values().map(queue::Semaphore::len).sum::<usize>() + self.fences.len()
     }
 
     fn report(&mut self, resource: Key, complaints: Complaints, detail: impl Fn() -> String) {
         for (kind, earlier) in complaints.0 {
             let at = self.place;
-            if self.findings.len() < Self::MAX_FINDINGS
-                && self.reported.insert((kind, resource, at))
-            {
-                self.findings.push(Finding {
-                    kind,
-                    resource,
-                    at,
-                    earlier,
-                    detail: detail(),
-                });
+            if self.findings.len() < Self::MAX_FINDINGS && self.reported.insert((kind, resource, at)) {
+                self.findings.push(Finding { kind, resource, at, earlier, detail: detail() });
             }
         }
     }
 
     fn bad_log(&mut self, resource: Key, detail: &str) {
-        self.report(resource, Complaints(vec![(Kind::BadLog, None)]), || {
-            detail.to_owned()
-        });
+        self.report(resource, Complaints(vec![(Kind::BadLog, None)]), || detail.to_owned());
     }
 
     fn resource(&mut self, key: Key) -> Option<&mut Resource> {
@@ -291,8 +221,7 @@ impl Checker {
     }
 
     fn span(&mut self, bytes: Bytes) -> std::ops::Range<u64> {
-        self.resource(key(bytes.buffer))
-            .map_or(0..0, |it| it.bytes(bytes.offset, bytes.size))
+        self.resource(key(bytes.buffer)).map_or(0..0, |it| it.bytes(bytes.offset, bytes.size))
     }
 
     fn subresources(
@@ -300,17 +229,10 @@ impl Checker {
         image: vk::Image,
         range: vk::ImageSubresourceRange,
     ) -> Vec<(vk::ImageAspectFlags, std::ops::Range<u64>)> {
-        self.shape(image)
-            .map(|shape| shape.subresources(range))
-            .unwrap_or_default()
+        self.shape(image).map(|shape| shape.subresources(range)).unwrap_or_default()
     }
 
-    fn update(
-        &mut self,
-        key: Key,
-        span: std::ops::Range<u64>,
-        change: impl FnMut(&mut cell::Cell),
-    ) {
+    fn update(&mut self, key: Key, span: std::ops::Range<u64>, change: impl FnMut(&mut cell::Cell)) {
         if let Some(resource) = self.resources.get_mut(&key) {
             resource.update(span, change);
         }

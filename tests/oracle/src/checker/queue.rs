@@ -26,10 +26,7 @@ pub struct Semaphore {
 
 impl Semaphore {
     pub fn new(timeline: Option<u64>) -> Self {
-        Self {
-            known: timeline,
-            signals: BTreeMap::new(),
-        }
+        Self { known: timeline, signals: BTreeMap::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -64,39 +61,21 @@ pub struct QueueState {
 
 impl Checker {
     fn actor(&mut self, id: Queue) -> usize {
-        1 + self
-            .queues
-            .iter()
-            .position(|queue| queue.id == id)
-            .unwrap_or_else(|| {
-                self.queues.push(QueueState {
-                    id,
-                    known: Knowledge::new(),
-                    pass: None,
-                    held: VecDeque::new(),
-                });
-                self.queues.len() - 1
-            })
+        1 + self.queues.iter().position(|queue| queue.id == id).unwrap_or_else(|| {
+            self.queues.push(QueueState { id, known: Knowledge::new(), pass: None, held: VecDeque::new() });
+            self.queues.len() - 1
+        })
     }
 
     /// Whether all work yet to be checked will follow all that the host knows now.
     pub(super) fn caught_up(&self) -> bool {
-        let now = |queue: &QueueState| {
-            queue
-                .held
-                .front()
-                .is_none_or(|it| it.1.event + 1 == self.events)
-        };
+        let now = |queue: &QueueState| queue.held.front().is_none_or(|it| it.1.event + 1 == self.events);
         self.place.event + 1 == self.events && self.queues.iter().all(now)
     }
 
     /// The host's own operations so far are complete.
     pub(super) fn host_now(&mut self) {
-        self.host.clock.complete(Point {
-            actor: HOST_ACTOR,
-            tick: self.tick,
-            stages: 1 << scope::HOST,
-        });
+        self.host.clock.complete(Point { actor: HOST_ACTOR, tick: self.tick, stages: 1 << scope::HOST });
     }
 
     pub(super) fn submit(&mut self, queue: Queue, batches: &[Batch], fence: vk::Fence) {
@@ -116,9 +95,7 @@ impl Checker {
     pub(super) fn present(&mut self, queue: Queue, waits: &[vk::Semaphore], images: &[vk::Image]) {
         let actor = self.actor(queue);
         let work = Work::Present(waits.to_vec(), images.to_vec());
-        self.queues[actor - 1]
-            .held
-            .push_back((work, self.place, Some(self.host.clone())));
+        self.queues[actor - 1].held.push_back((work, self.place, Some(self.host.clone())));
         self.run();
     }
 
@@ -139,11 +116,7 @@ impl Checker {
         }
         if caught_up && semaphore.known.is_some() {
             semaphore.known = semaphore.known.max(Some(value));
-            while let Some(first) = semaphore
-                .signals
-                .first_entry()
-                .filter(|it| *it.key() <= value)
-            {
+            while let Some(first) = semaphore.signals.first_entry().filter(|it| *it.key() <= value) {
                 self.host.join(&first.remove());
             }
         }
@@ -152,41 +125,20 @@ impl Checker {
     pub(super) fn idle(&mut self, only: Option<Queue>) {
         for (index, queue) in self.queues.iter_mut().enumerate() {
             if only.is_none_or(|id| id == queue.id) {
-                let point = Point {
-                    actor: index + 1,
-                    tick: self.tick,
-                    stages: EVERY_STAGE,
-                };
+                let point = Point { actor: index + 1, tick: self.tick, stages: EVERY_STAGE };
                 self.host.join(&queue.known.signal(point));
             }
         }
     }
 
     /// The presentation engine may read the image until the semaphore or fence is signalled.
-    pub(super) fn acquire_image(
-        &mut self,
-        image: vk::Image,
-        semaphore: vk::Semaphore,
-        fence: vk::Fence,
-    ) {
-        let (read, place) = (
-            Point {
-                actor: HOST_ACTOR,
-                tick: self.tick,
-                stages: 1 << STAGELESS,
-            },
-            self.place,
-        );
+    pub(super) fn acquire_image(&mut self, image: vk::Image, semaphore: vk::Semaphore, fence: vk::Fence) {
+        let (read, place) = (Point { actor: HOST_ACTOR, tick: self.tick, stages: 1 << STAGELESS }, self.place);
         for (_, span) in self.subresources(image, ALL) {
-            self.update(key(image), span, |cell| {
-                (cell.reads, cell.writes) = (vec![(read, place)], Vec::new())
-            });
+            self.update(key(image), span, |cell| (cell.reads, cell.writes) = (vec![(read, place)], Vec::new()));
         }
         let mut signal = Signal::default();
-        signal.clock.complete(Point {
-            tick: self.tick + 1,
-            ..read
-        });
+        signal.clock.complete(Point { tick: self.tick + 1, ..read });
         self.signal(semaphore, 0, signal.clone());
         if !fence.is_null() {
             self.fences.insert(fence, signal);
@@ -195,9 +147,7 @@ impl Checker {
 
     fn signal(&mut self, semaphore: vk::Semaphore, value: u64, signal: Signal) {
         if let Some(semaphore) = self.semaphores.get_mut(&semaphore) {
-            semaphore
-                .signals
-                .insert(semaphore.known.map_or(0, |_| value), signal);
+            semaphore.signals.insert(semaphore.known.map_or(0, |_| value), signal);
         }
     }
 
@@ -213,18 +163,13 @@ impl Checker {
     /// so if none is held back anywhere, it comes from outside the log.
     fn blocked(&self, work: &Work) -> bool {
         let waits = |semaphore: vk::Semaphore, value| {
-            let Some(it) = self
-                .semaphores
-                .get(&semaphore)
-                .filter(|it| it.ending(value).is_none())
-            else {
+            let Some(it) = self.semaphores.get(&semaphore).filter(|it| it.ending(value).is_none()) else {
                 return false;
             };
-            let signals = |work: &Work| matches!(work, Work::Batch(it) if it.signals.iter().any(|op| op.semaphore == semaphore));
-            let mut others = self
-                .queues
-                .iter()
-                .filter(|it| it.held.front().is_some_and(|it| !std::ptr::eq(&it.0, work)));
+            let signals =
+                |work: &Work| matches!(work, Work::Batch(it) if it.signals.iter().any(|op| op.semaphore == semaphore));
+            let mut others =
+                self.queues.iter().filter(|it| it.held.front().is_some_and(|it| !std::ptr::eq(&it.0, work)));
             match it.known {
                 Some(known) => value > known,
                 None => others.any(|queue| queue.held.iter().any(|it| signals(&it.0))),
@@ -240,11 +185,8 @@ impl Checker {
     /// Checks all the work that can run.
     fn run(&mut self) {
         let now = self.place;
-        let ready = |this: &Self| {
-            this.queues
-                .iter()
-                .position(|it| it.held.front().is_some_and(|it| !this.blocked(&it.0)))
-        };
+        let ready =
+            |this: &Self| this.queues.iter().position(|it| it.held.front().is_some_and(|it| !this.blocked(&it.0)));
         while let Some(index) = ready(self)
             && let Some((work, place, host)) = self.queues[index].held.pop_front()
         {
@@ -255,9 +197,7 @@ impl Checker {
             match work {
                 Work::Batch(batch) => self.batch(index + 1, &batch),
                 Work::End(fence) => self.end(index + 1, fence),
-                Work::Present(waits, images) => {
-                    self.show(host.unwrap_or_default(), &waits, &images)
-                }
+                Work::Present(waits, images) => self.show(host.unwrap_or_default(), &waits, &images),
             }
         }
         self.place = now;
@@ -265,24 +205,13 @@ impl Checker {
 
     fn queue_signal(&mut self, actor: usize, stages: scope::Stages) -> Signal {
         self.tick += 1;
-        self.queues[actor - 1].known.signal(Point {
-            actor,
-            tick: self.tick,
-            stages,
-        })
+        self.queues[actor - 1].known.signal(Point { actor, tick: self.tick, stages })
     }
 
     fn batch(&mut self, actor: usize, batch: &Batch) {
-        for &SemaphoreOp {
-            semaphore,
-            value,
-            stages,
-        } in &batch.waits
-        {
+        for &SemaphoreOp { semaphore, value, stages } in &batch.waits {
             if let Some(signal) = self.wait(semaphore, value) {
-                self.queues[actor - 1]
-                    .known
-                    .wait(&signal, scope::second(stages));
+                self.queues[actor - 1].known.wait(&signal, scope::second(stages));
             }
         }
         for command in batch.command_buffers.iter().flatten() {
@@ -309,11 +238,7 @@ impl Checker {
         }
         let known = &self.queues[actor - 1].known;
         let end = Signal {
-            clock: known.source(Point {
-                actor,
-                tick: self.tick + 1,
-                stages: EVERY_STAGE,
-            }),
+            clock: known.source(Point { actor, tick: self.tick + 1, stages: EVERY_STAGE }),
             to_host: known.visible[scope::HOST_READ].clone(),
         };
         for (buffer, span) in std::mem::take(&mut self.owed_to_host) {
@@ -321,17 +246,11 @@ impl Checker {
             self.update(buffer, span.clone(), |cell| {
                 // What is released is the acquiring queue's to show.
                 let ours = !matches!(cell.owner, Owner::Released(_));
-                for write in cell
-                    .writes
-                    .iter()
-                    .filter(|it| ours && it.point.actor == actor && !it.reaches_host(&end))
-                {
+                for write in cell.writes.iter().filter(|it| ours && it.point.actor == actor && !it.reaches_host(&end)) {
                     complaints.add(Kind::MissingHostBarrier, write.place);
                 }
             });
-            self.report(buffer, complaints, || {
-                format!("the submission ends with bytes {span:?} hidden from the host")
-            });
+            self.report(buffer, complaints, || format!("the submission ends with bytes {span:?} hidden from the host"));
         }
     }
 
@@ -344,19 +263,10 @@ impl Checker {
             let mut complaints = Complaints::default();
             for (_, span) in self.subresources(image, ALL) {
                 self.update(key(image), span, |cell| {
-                    if ![
-                        vk::ImageLayout::PRESENT_SRC_KHR,
-                        vk::ImageLayout::SHARED_PRESENT_KHR,
-                    ]
-                    .contains(&cell.layout)
-                    {
+                    if ![vk::ImageLayout::PRESENT_SRC_KHR, vk::ImageLayout::SHARED_PRESENT_KHR].contains(&cell.layout) {
                         complaints.add(Kind::WrongLayout, None);
                     }
-                    for write in cell
-                        .writes
-                        .iter()
-                        .filter(|it| !it.available_in(&known.clock))
-                    {
+                    for write in cell.writes.iter().filter(|it| !it.available_in(&known.clock)) {
                         complaints.add(Kind::ReadAfterWrite, write.place);
                     }
                 });

@@ -60,10 +60,9 @@ pub static USES: LazyLock<Vec<Use>> = LazyLock::new(|| {
             S::INDEX_INPUT => (A::INDEX_READ, A::NONE),
             S::VERTEX_ATTRIBUTE_INPUT => (A::VERTEX_ATTRIBUTE_READ, A::NONE),
             S::TRANSFORM_FEEDBACK_EXT => (A::NONE, A::TRANSFORM_FEEDBACK_WRITE_EXT),
-            S::EARLY_FRAGMENT_TESTS | S::LATE_FRAGMENT_TESTS => (
-                A::DEPTH_STENCIL_ATTACHMENT_READ,
-                A::DEPTH_STENCIL_ATTACHMENT_WRITE,
-            ),
+            S::EARLY_FRAGMENT_TESTS | S::LATE_FRAGMENT_TESTS => {
+                (A::DEPTH_STENCIL_ATTACHMENT_READ, A::DEPTH_STENCIL_ATTACHMENT_WRITE)
+            }
             S::COLOR_ATTACHMENT_OUTPUT => (A::COLOR_ATTACHMENT_READ, A::COLOR_ATTACHMENT_WRITE),
             S::COPY | S::BLIT | S::RESOLVE => (A::TRANSFER_READ, A::TRANSFER_WRITE),
             S::CLEAR => (A::NONE, A::TRANSFER_WRITE),
@@ -73,11 +72,7 @@ pub static USES: LazyLock<Vec<Use>> = LazyLock::new(|| {
         };
         uses.extend(members((reads | writes).as_raw()).map(|bit| {
             let access = A::from_raw(1 << bit);
-            Use {
-                stage,
-                access,
-                writes: access == writes,
-            }
+            Use { stage, access, writes: access == writes }
         }));
     }
     uses
@@ -99,20 +94,14 @@ fn named(mut mask: S) -> Stages {
     for (shorthand, stages) in [
         (S::ALL_TRANSFER, S::COPY | S::BLIT | S::RESOLVE | S::CLEAR),
         (S::VERTEX_INPUT, S::INDEX_INPUT | S::VERTEX_ATTRIBUTE_INPUT),
-        (
-            S::PRE_RASTERIZATION_SHADERS,
-            S::VERTEX_SHADER | tessellation | S::GEOMETRY_SHADER,
-        ),
+        (S::PRE_RASTERIZATION_SHADERS, S::VERTEX_SHADER | tessellation | S::GEOMETRY_SHADER),
         (S::ALL_GRAPHICS, S::CONDITIONAL_RENDERING_EXT),
     ] {
         if mask.contains(shorthand) {
             mask |= stages;
         }
     }
-    let mut set = (0..STAGES.len())
-        .filter(|&i| mask.intersects(STAGES[i]))
-        .map(|i| 1 << i)
-        .sum();
+    let mut set = (0..STAGES.len()).filter(|&i| mask.intersects(STAGES[i])).map(|i| 1 << i).sum();
     if mask.contains(S::ALL_GRAPHICS) {
         set |= GRAPHICS;
     }
@@ -123,11 +112,7 @@ fn named(mut mask: S) -> Stages {
 }
 
 fn widen(mask: S, means_all: S, beyond: impl Fn(Stages) -> Stages) -> Stages {
-    let set = named(if mask.contains(means_all) {
-        mask | S::ALL_COMMANDS
-    } else {
-        mask
-    });
+    let set = named(if mask.contains(means_all) { mask | S::ALL_COMMANDS } else { mask });
     let pipelines = PIPELINES.iter().filter(|&pipeline| set & pipeline != 0);
     pipelines.fold(set, |all, pipeline| all | pipeline & beyond(set & pipeline))
 }
@@ -152,29 +137,19 @@ pub fn uses(stages: S, mut access: A) -> Uses {
     }
     let stages = named(stages);
     select(|it| {
-        let any = if it.writes {
-            A::MEMORY_WRITE
-        } else {
-            A::MEMORY_READ
-        };
+        let any = if it.writes { A::MEMORY_WRITE } else { A::MEMORY_READ };
         stages >> it.stage & 1 == 1 && access.intersects(it.access | any)
     })
 }
 
 /// The uses for which `keep` holds.
 pub fn select(keep: impl Fn(&Use) -> bool) -> Uses {
-    USES.iter()
-        .enumerate()
-        .filter(|(_, it)| keep(it))
-        .map(|(i, _)| 1 << i)
-        .sum()
+    USES.iter().enumerate().filter(|(_, it)| keep(it)).map(|(i, _)| 1 << i).sum()
 }
 
 /// The stages whose writes are among `uses`. No stage has more than one kind of write.
 pub fn writing(uses: Uses) -> Stages {
-    members(uses)
-        .filter(|&i| USES[i].writes)
-        .fold(0, |set, i| set | 1 << USES[i].stage)
+    members(uses).filter(|&i| USES[i].writes).fold(0, |set, i| set | 1 << USES[i].stage)
 }
 
 /// The index of `HOST_READ` in [`USES`], where the host's stage comes first.

@@ -32,18 +32,10 @@ pub struct Plane {
 fn planes(format: vk::Format) -> Vec<Plane> {
     let name = format!("{format:?}").to_uppercase();
     let words: Vec<&str> = name.split('_').collect();
-    let numbers = |word: &str| -> Vec<u32> {
-        word.split(|c: char| !c.is_ascii_digit())
-            .filter_map(|n| n.parse().ok())
-            .collect()
-    };
+    let numbers =
+        |word: &str| -> Vec<u32> { word.split(|c: char| !c.is_ascii_digit()).filter_map(|n| n.parse().ok()).collect() };
     let bytes = |word: &str| u64::from(numbers(word).iter().sum::<u32>()) / 8;
-    let plane = |aspect, bytes, block| Plane {
-        aspect,
-        bytes,
-        block,
-        divisor: [1, 1],
-    };
+    let plane = |aspect, bytes, block| Plane { aspect, bytes, block, divisor: [1, 1] };
     let color = |bytes, block| vec![plane(Aspect::COLOR, bytes, block)];
     if let Some(count) = words.iter().position(|word| word.ends_with("PLANE")) {
         let chroma = match words[count + 1] {
@@ -68,9 +60,7 @@ fn planes(format: vk::Format) -> Vec<Plane> {
     match words[..] {
         _ if !depth_stencil.is_empty() => depth_stencil,
         ["ASTC", size, ..] => color(16, [numbers(size)[0], numbers(size)[1]]),
-        ["BC1" | "BC4", ..] | ["ETC2", "R8G8B8" | "R8G8B8A1", ..] | ["EAC", "R11", ..] => {
-            color(8, [4, 4])
-        }
+        ["BC1" | "BC4", ..] | ["ETC2", "R8G8B8" | "R8G8B8A1", ..] | ["EAC", "R11", ..] => color(8, [4, 4]),
         [_, "2BPP", ..] => color(8, [8, 4]),
         [_, "4BPP", ..] => color(8, [4, 4]),
         [.., "BLOCK"] => color(16, [4, 4]),
@@ -95,18 +85,11 @@ struct Level {
 
 impl Shape {
     pub fn new(image: Image) -> Self {
-        Self {
-            image,
-            planes: planes(image.format),
-        }
+        Self { image, planes: planes(image.format) }
     }
 
     pub fn plane(&self, aspect: Aspect) -> Plane {
-        *self
-            .planes
-            .iter()
-            .find(|plane| plane.aspect == aspect)
-            .unwrap_or(&self.planes[0])
+        *self.planes.iter().find(|plane| plane.aspect == aspect).unwrap_or(&self.planes[0])
     }
 
     /// The levels of `aspects`. Colour stands for all the planes of a multi-planar format.
@@ -114,28 +97,15 @@ impl Shape {
         if aspects.contains(Aspect::COLOR) {
             aspects |= Aspect::PLANE_0 | Aspect::PLANE_1 | Aspect::PLANE_2;
         }
-        let Image {
-            extent,
-            levels,
-            layers,
-            ..
-        } = self.image;
-        let all = self
-            .planes
-            .iter()
-            .flat_map(move |plane| (0..levels).map(move |l| (plane, l)));
+        let Image { extent, levels, layers, .. } = self.image;
+        let all = self.planes.iter().flat_map(move |plane| (0..levels).map(move |l| (plane, l)));
         all.scan(0, move |next, (plane, level)| {
             let [x, y] = plane.divisor;
             let size = [extent.width / x, extent.height / y, extent.depth];
             let size = size.map(|n| u64::from((n >> level).max(1)));
             let start = *next;
             *next += size.iter().product::<u64>() * u64::from(layers);
-            Some(Level {
-                aspect: plane.aspect,
-                level,
-                start,
-                size,
-            })
+            Some(Level { aspect: plane.aspect, level, start, size })
         })
         .filter(move |level| aspects.contains(level.aspect))
     }
@@ -148,43 +118,25 @@ impl Shape {
     pub fn subresources(&self, range: vk::ImageSubresourceRange) -> Vec<(Aspect, Range<u64>)> {
         let levels = range.base_mip_level..range.base_mip_level.saturating_add(range.level_count);
         let layers = self.layers(range.base_array_layer, range.layer_count);
-        let levels = self
-            .levels(range.aspect_mask)
-            .filter(|it| levels.contains(&it.level));
+        let levels = self.levels(range.aspect_mask).filter(|it| levels.contains(&it.level));
         levels
             .map(|it| {
                 let layer: u64 = it.size.iter().product();
-                (
-                    it.aspect,
-                    it.start + layers.start * layer..it.start + layers.end * layer,
-                )
+                (it.aspect, it.start + layers.start * layer..it.start + layers.end * layer)
             })
             .collect()
     }
 
     /// The texels of a box, cut to the level.
-    pub fn texels(
-        &self,
-        Texels {
-            layers,
-            offset,
-            extent,
-        }: Texels,
-    ) -> Spans {
+    pub fn texels(&self, Texels { layers, offset, extent }: Texels) -> Spans {
         let mut spans = Spans::new();
-        for it in self
-            .levels(layers.aspect_mask)
-            .filter(|it| it.level == layers.mip_level)
-        {
+        for it in self.levels(layers.aspect_mask).filter(|it| it.level == layers.mip_level) {
             let cut = |from: i32, length: u32, size: u64| {
                 let cut = |n: i64| n.clamp(0, size as i64) as u64;
                 cut(from.into())..cut(i64::from(from) + i64::from(length))
             };
             let [width, height, depth] = it.size;
-            let (xs, ys) = (
-                cut(offset.x, extent.width, width),
-                cut(offset.y, extent.height, height),
-            );
+            let (xs, ys) = (cut(offset.x, extent.width, width), cut(offset.y, extent.height, height));
             for layer in self.layers(layers.base_array_layer, layers.layer_count) {
                 for z in cut(offset.z, extent.depth, depth) {
                     for y in ys.clone() {
@@ -205,9 +157,7 @@ impl Shape {
         let rows = |texels: u32| u64::from(texels.div_ceil(block[1]));
         let row_pitch = row(region.buffer_row_length.max(extent.width));
         let slice_pitch = rows(region.buffer_image_height.max(extent.height)) * row_pitch;
-        let layers = self
-            .layers(layers.base_array_layer, layers.layer_count)
-            .count() as u64;
+        let layers = self.layers(layers.base_array_layer, layers.layer_count).count() as u64;
         let mut spans = Spans::new();
         for slice in 0..layers * u64::from(extent.depth) {
             for y in 0..rows(extent.height) {
@@ -224,23 +174,17 @@ pub fn same_layout(aspect: Aspect, a: vk::ImageLayout, b: vk::ImageLayout) -> bo
     use vk::ImageLayout as L;
     let depth = aspect.contains(Aspect::DEPTH);
     let attached = |yes| {
-        if yes {
-            L::ATTACHMENT_OPTIMAL
-        } else {
-            L::READ_ONLY_OPTIMAL
-        }
+        if yes { L::ATTACHMENT_OPTIMAL } else { L::READ_ONLY_OPTIMAL }
     };
     let plain = |layout| match layout {
         L::COLOR_ATTACHMENT_OPTIMAL
         | L::DEPTH_STENCIL_ATTACHMENT_OPTIMAL
         | L::DEPTH_ATTACHMENT_OPTIMAL
         | L::STENCIL_ATTACHMENT_OPTIMAL => attached(true),
-        L::DEPTH_STENCIL_READ_ONLY_OPTIMAL
-        | L::DEPTH_READ_ONLY_OPTIMAL
-        | L::STENCIL_READ_ONLY_OPTIMAL => attached(false),
-        L::SHADER_READ_ONLY_OPTIMAL if !aspect.intersects(Aspect::DEPTH | Aspect::STENCIL) => {
+        L::DEPTH_STENCIL_READ_ONLY_OPTIMAL | L::DEPTH_READ_ONLY_OPTIMAL | L::STENCIL_READ_ONLY_OPTIMAL => {
             attached(false)
         }
+        L::SHADER_READ_ONLY_OPTIMAL if !aspect.intersects(Aspect::DEPTH | Aspect::STENCIL) => attached(false),
         L::DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL => attached(depth),
         L::DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL => attached(!depth),
         other => other,
@@ -268,15 +212,9 @@ mod tests {
             (F::EAC_R11_SNORM_BLOCK, &[(8, [4, 4])]),
             (F::ASTC_10X6_SRGB_BLOCK, &[(16, [10, 6])]),
             (F::G8B8G8R8_422_UNORM, &[(4, [2, 1])]),
-            (
-                F::G10X6_B10X6R10X6_2PLANE_420_UNORM_3PACK16,
-                &[(2, [1, 1]), (4, [1, 1])],
-            ),
+            (F::G10X6_B10X6R10X6_2PLANE_420_UNORM_3PACK16, &[(2, [1, 1]), (4, [1, 1])]),
         ] {
-            let found: Vec<_> = planes(format)
-                .iter()
-                .map(|it| (it.bytes, it.block))
-                .collect();
+            let found: Vec<_> = planes(format).iter().map(|it| (it.bytes, it.block)).collect();
             assert_eq!(found, expected, "{format:?}");
         }
     }

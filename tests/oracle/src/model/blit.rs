@@ -23,10 +23,7 @@ impl Image {
             let (s, d) = (ends(r.src_offsets), ends(r.dst_offsets));
             let [x, y, z] = d.map(|[a, b]| a.min(b));
             let [width, height, depth] = d.map(|[a, b]| a.abs_diff(b));
-            let extent = vk::Extent3D::default()
-                .width(width)
-                .height(height)
-                .depth(depth);
+            let extent = vk::Extent3D::default().width(width).height(height).depth(depth);
             let target = Region::new(r.dst_subresource, vk::Offset3D { x, y, z }, extent);
             let mut source = src.level(r.src_subresource.aspect_mask, r.src_subresource.mip_level);
             source.subresource = r.src_subresource;
@@ -70,9 +67,7 @@ impl Image {
                     let texel = |at| hull(fetch(at).iter().copied());
                     vec![hull(ways.map(|taps| interpolate(reader, taps, texel)))]
                 } else {
-                    ways.flat_map(|taps| fetch(taps.map(|t| t.0)))
-                        .copied()
-                        .collect()
+                    ways.flat_map(|taps| fetch(taps.map(|t| t.0))).copied().collect()
                 };
                 out.extend(writer.encode(&colors));
             }
@@ -112,10 +107,7 @@ impl Image {
             };
             for (from, to) in self.pairs(src, &region) {
                 let (aspect, mut out) = (src.aspect(from), Vec::new());
-                let picks = aspect
-                    .channels
-                    .iter()
-                    .any(|c| c.is_integer() || c.letter == 'D');
+                let picks = aspect.channels.iter().any(|c| c.is_integer() || c.letter == 'D');
                 for pixel in src.load(from).chunks(src.cell(from.aspect)) {
                     let samples = pixel.chunks(aspect.bytes).flat_map(|s| aspect.decode(s));
                     let colors: Vec<Color> = match picks {

@@ -48,20 +48,14 @@ impl Format {
                 let masks = [Mask::PLANE_0, Mask::PLANE_1, Mask::PLANE_2];
                 let plane = |(fields, mask): (&&str, Mask)| match mask {
                     Mask::PLANE_0 => plain(mask, fields, "UNORM", word),
-                    _ => Aspect {
-                        divisor: [across, down, 1],
-                        ..plain(mask, fields, "UNORM", word)
-                    },
+                    _ => Aspect { divisor: [across, down, 1], ..plain(mask, fields, "UNORM", word) },
                 };
                 planes.zip(masks).map(plane).collect()
             }
             [fields, second, ..] => {
                 let word = name.split_once("PACK").and_then(|(_, n)| n.parse().ok());
                 vec![match second {
-                    "422" => Aspect {
-                        block: [2, 1, 1],
-                        ..plain(Mask::COLOR, fields, "UNORM", word)
-                    },
+                    "422" => Aspect { block: [2, 1, 1], ..plain(Mask::COLOR, fields, "UNORM", word) },
                     numeric => plain(Mask::COLOR, fields, numeric, word),
                 }]
             }
@@ -83,21 +77,13 @@ fn compressed(words: &[&str]) -> Option<Aspect> {
         ["BC1" | "BC4", ..] | [_, "4BPP" | "R8G8B8" | "R8G8B8A1" | "R11", ..] => (8, 4, 4),
         _ => (16, 4, 4),
     };
-    Some(Aspect {
-        mask: Mask::COLOR,
-        bytes,
-        block: [width, height, 1],
-        divisor: [1; 3],
-        channels: Arc::new([]),
-    })
+    Some(Aspect { mask: Mask::COLOR, bytes, block: [width, height, 1], divisor: [1; 3], channels: Arc::new([]) })
 }
 
 /// Lays out `fields` such as `R5G6B5`: from the top of each packed `word`, or else in byte order.
 fn plain(mask: Mask, fields: &str, numeric: &str, word: Option<usize>) -> Aspect {
     let letters = fields.chars().filter(char::is_ascii_alphabetic);
-    let widths = fields
-        .split(char::is_alphabetic)
-        .flat_map(str::parse::<usize>);
+    let widths = fields.split(char::is_alphabetic).flat_map(str::parse::<usize>);
     let (mut channels, mut used) = (Vec::new(), 0);
     for (letter, bits) in letters.zip(widths) {
         let shift = word.map_or(used, |w| used / w * w + w - used % w - bits);
@@ -117,18 +103,7 @@ fn plain(mask: Mask, fields: &str, numeric: &str, word: Option<usize>) -> Aspect
             "UFLOAT" | "SFLOAT" => Kind::Float,
             _ => panic!("{numeric} is not a numeric format"),
         };
-        channels.push(Channel {
-            letter,
-            shift,
-            bits,
-            kind,
-        });
+        channels.push(Channel { letter, shift, bits, kind });
     }
-    Aspect {
-        mask,
-        bytes: used / 8,
-        block: [1; 3],
-        divisor: [1; 3],
-        channels: channels.into(),
-    }
+    Aspect { mask, bytes: used / 8, block: [1; 3], divisor: [1; 3], channels: channels.into() }
 }

@@ -46,25 +46,13 @@ pub(super) struct Blocks {
 
 /// The indices `base..base + count`, where a count of `u32::MAX` means the rest of `total`.
 fn indices(base: u32, count: u32, total: u32) -> Range<u32> {
-    base..if count == u32::MAX {
-        total
-    } else {
-        base + count
-    }
+    base..if count == u32::MAX { total } else { base + count }
 }
 
 impl Region {
     /// A region from the fields of a Vulkan copy.
-    pub fn new(
-        subresource: vk::ImageSubresourceLayers,
-        offset: vk::Offset3D,
-        extent: vk::Extent3D,
-    ) -> Self {
-        Self {
-            subresource,
-            offset,
-            extent,
-        }
+    pub fn new(subresource: vk::ImageSubresourceLayers, offset: vk::Offset3D, extent: vk::Extent3D) -> Self {
+        Self { subresource, offset, extent }
     }
 }
 
@@ -132,10 +120,7 @@ impl Image {
     pub fn copy_from_buffer(&mut self, src: &Buffer, regions: &[vk::BufferImageCopy]) {
         for region in regions {
             let (at, rows) = self.buffer_rows(region);
-            self.store(
-                at,
-                rows.into_iter().flat_map(|r| &src.0[r]).cloned().collect(),
-            );
+            self.store(at, rows.into_iter().flat_map(|r| &src.0[r]).cloned().collect());
         }
     }
 
@@ -154,11 +139,7 @@ impl Image {
     }
 
     /// `vkCmdClearDepthStencilImage`.
-    pub fn clear_depth_stencil(
-        &mut self,
-        value: vk::ClearDepthStencilValue,
-        ranges: &[vk::ImageSubresourceRange],
-    ) {
+    pub fn clear_depth_stencil(&mut self, value: vk::ClearDepthStencilValue, ranges: &[vk::ImageSubresourceRange]) {
         self.paint(self.ranges(ranges), |a| depth_stencil_texel(a, value));
     }
 
@@ -231,11 +212,7 @@ impl Image {
         let (sub, offset, extent) = (region.subresource, region.offset, region.extent);
         let layers = indices(sub.base_array_layer, sub.layer_count, self.layers);
         let start = [offset.x, offset.y, offset.z + layers.start as i32];
-        let depth = if self.extent[2] > 1 {
-            extent.depth
-        } else {
-            extent.depth.min(1)
-        };
+        let depth = if self.extent[2] > 1 { extent.depth } else { extent.depth.min(1) };
         let size = [extent.width, extent.height, depth * layers.len() as u32];
         let blocks = |aspect: usize| Blocks {
             aspect,
@@ -279,10 +256,7 @@ impl Image {
             r.buffer_row_length.max(extent.width).div_ceil(block[0]),
             r.buffer_image_height.max(extent.height).div_ceil(block[1]),
         ];
-        (
-            at,
-            pitched(r.buffer_offset as usize, bytes, at.count, pitch),
-        )
+        (at, pitched(r.buffer_offset as usize, bytes, at.count, pitch))
     }
 
     pub(super) fn load(&self, at: Blocks) -> Vec<Byte> {
@@ -320,30 +294,19 @@ impl Image {
         boxes
     }
 
-    fn rects(
-        &self,
-        view: vk::ImageSubresourceRange,
-        mask: u32,
-        rects: &[vk::ClearRect],
-    ) -> Vec<Blocks> {
+    fn rects(&self, view: vk::ImageSubresourceRange, mask: u32, rects: &[vk::ClearRect]) -> Vec<Blocks> {
         let mut boxes = Vec::new();
         for clear in rects {
             let vk::Rect2D { offset, extent } = clear.rect;
             let layers: Vec<u32> = match mask {
-                0 => (0..clear.layer_count)
-                    .map(|i| clear.base_array_layer + i)
-                    .collect(),
+                0 => (0..clear.layer_count).map(|i| clear.base_array_layer + i).collect(),
                 _ => (0..32).filter(|i| mask >> i & 1 == 1).collect(),
             };
             for aspect in self.aspects(view.aspect_mask) {
                 boxes.extend(layers.iter().map(|layer| Blocks {
                     aspect,
                     level: view.base_mip_level,
-                    start: [
-                        offset.x as u32,
-                        offset.y as u32,
-                        view.base_array_layer + layer,
-                    ],
+                    start: [offset.x as u32, offset.y as u32, view.base_array_layer + layer],
                     count: [extent.width, extent.height, 1],
                 }));
             }
@@ -380,11 +343,7 @@ fn scatter(dst: &mut Buffer, rows: Vec<Range<usize>>, bytes: &[Byte]) {
 }
 
 fn color_texel(aspect: &Aspect, words: [u32; 4]) -> Vec<Byte> {
-    if !aspect
-        .channels
-        .iter()
-        .any(|c| c.is_integer() || c.bits == 64)
-    {
+    if !aspect.channels.iter().any(|c| c.is_integer() || c.bits == 64) {
         return aspect.encode(&[words.map(|word| Span::at(f32::from_bits(word).into()))]);
     }
     aspect.assemble(|c| match (c.bits, words[c.slot()]) {

@@ -167,12 +167,10 @@ impl Channel {
                 }
                 value.widen(value.magnitude() * SINGLE)
             }
-            Kind::Srgb => stored
-                .widen(0.5)
-                .map(|x| match x.clamp(0.0, 255.0) / 255.0 {
-                    x if x <= 0.04045 => x / 12.92,
-                    x => ((x + 0.055) / 1.055).powf(2.4),
-                }),
+            Kind::Srgb => stored.widen(0.5).map(|x| match x.clamp(0.0, 255.0) / 255.0 {
+                x if x <= 0.04045 => x / 12.92,
+                x => ((x + 0.055) / 1.055).powf(2.4),
+            }),
             Kind::Float => self.flush(stored),
             _ => stored,
         }

@@ -55,19 +55,10 @@ fn cleared(format: F, words: [u32; 4]) -> Image {
 fn fill_to_the_end_leaves_the_odd_bytes_unknown() {
     let mut buffer = Buffer::new(10);
     buffer.fill(4, vk::WHOLE_SIZE, 0x0403_0201);
-    buffer.copy_from_buffer(
-        &buffer.clone(),
-        &[vk::BufferCopy::default().src_offset(6).size(2)],
-    );
+    buffer.copy_from_buffer(&buffer.clone(), &[vk::BufferCopy::default().src_offset(6).size(2)]);
     let checked = buffer.check(&[3, 4, 9, 9, 1, 2, 3, 4, 9, 9]).unwrap();
     assert_eq!((checked.exact, checked.unknown), (6, 4));
-    assert_eq!(
-        buffer
-            .check(&[3, 4, 9, 9, 1, 0, 3, 4, 9, 9])
-            .unwrap_err()
-            .offset,
-        5
-    );
+    assert_eq!(buffer.check(&[3, 4, 9, 9, 1, 0, 3, 4, 9, 9]).unwrap_err().offset, 5);
     assert!(buffer.check(&[3, 4]).is_err());
 }
 
@@ -108,10 +99,7 @@ fn unused_bits_and_depth_out_of_range_are_unknown() {
     assert!(allows(&depth, &[1, 2, 3, 99]) && !allows(&depth, &[1, 2, 4, 4]));
     let video = filled(info(F::R10X6_UNORM_PACK16, [1; 3]), &[0x40, 7]);
     assert!(allows(&video, &[0x7f, 7]) && !allows(&video, &[0, 7]));
-    assert!(allows(
-        &filled(info(F::D32_SFLOAT, [1; 3]), &2f32.to_le_bytes()),
-        &[0; 4]
-    ));
+    assert!(allows(&filled(info(F::D32_SFLOAT, [1; 3]), &2f32.to_le_bytes()), &[0; 4]));
     let planar = Image::new(&info(F::G8_B8R8_2PLANE_420_UNORM, [6, 4, 1]));
     assert_eq!(planar.read(planar.level(Mask::PLANE_1, 0)).size(), 12);
 }
@@ -119,18 +107,9 @@ fn unused_bits_and_depth_out_of_range_are_unknown() {
 #[test]
 fn clears_encode_each_kind_of_number() {
     let float = |format, color: [f32; 4]| cleared(format, color.map(f32::to_bits));
-    assert_eq!(
-        bytes(&float(F::R5G6B5_UNORM_PACK16, [1.0, 0.0, -3.0, 0.0])),
-        [0, 0xf8]
-    );
-    assert_eq!(
-        bytes(&float(F::R8G8_SNORM, [-1.0, 2.0, 0.0, 0.0])),
-        [0x81, 0x7f]
-    );
-    assert_eq!(
-        bytes(&float(F::R16G16_SFLOAT, [1.0, -2.5, 0.0, 0.0])),
-        [0, 0x3c, 0, 0xc1]
-    );
+    assert_eq!(bytes(&float(F::R5G6B5_UNORM_PACK16, [1.0, 0.0, -3.0, 0.0])), [0, 0xf8]);
+    assert_eq!(bytes(&float(F::R8G8_SNORM, [-1.0, 2.0, 0.0, 0.0])), [0x81, 0x7f]);
+    assert_eq!(bytes(&float(F::R16G16_SFLOAT, [1.0, -2.5, 0.0, 0.0])), [0, 0x3c, 0, 0xc1]);
     let packed = float(F::B10G11R11_UFLOAT_PACK32, [1.0, -1.0, 2.0, 0.0]);
     assert_eq!(bytes(&packed), 0x8000_03c0_u32.to_le_bytes());
     let shared = float(F::E5B9G9R9_UFLOAT_PACK32, [1.0, 0.0, 0.0, 0.0]);
@@ -162,20 +141,11 @@ fn nearest_blit_flips_converts_and_is_ambiguous_only_on_a_boundary() {
     let src = filled(info(F::R8_UNORM, [3, 1, 1]), &[10, 20, 30]);
     let flipped = blit(&src, [3, 1], F::B8G8R8A8_UNORM, 2, Filter::NEAREST);
     assert_eq!(bytes(&flipped), [0, 0, 30, 255, 0, 0, 20, 255]);
-    assert_eq!(
-        bytes(&blit(&src, [0, 3], F::R8_UNORM, 2, Filter::NEAREST)),
-        [10, 30]
-    );
+    assert_eq!(bytes(&blit(&src, [0, 3], F::R8_UNORM, 2, Filter::NEAREST)), [10, 30]);
     let halved = blit(&src, [0, 2], F::R8_UNORM, 1, Filter::NEAREST);
-    assert_eq!(
-        [10, 15, 20, 30].map(|n| allows(&halved, &[n])),
-        [true, false, true, false]
-    );
+    assert_eq!([10, 15, 20, 30].map(|n| allows(&halved, &[n])), [true, false, true, false]);
     let wide = filled(info(F::R16_SINT, [2, 1, 1]), &[0, 0xfe, 5, 0]);
-    assert_eq!(
-        bytes(&blit(&wide, [0, 2], F::R8_SINT, 2, Filter::NEAREST)),
-        [0x80, 5]
-    );
+    assert_eq!(bytes(&blit(&wide, [0, 2], F::R8_SINT, 2, Filter::NEAREST)), [0x80, 5]);
 }
 
 #[test]
@@ -184,9 +154,7 @@ fn linear_blit_weighs_neighbours_and_clamps_to_the_image_or_the_region() {
     let dst = blit(&src, [0, 2], F::R8_UNORM, 4, Filter::LINEAR);
     assert!(allows(&dst, &[0, 25, 75, 125]) && allows(&dst, &[0, 26, 74, 100]));
     assert_eq!(
-        dst.check(all(&dst), &[0, 28, 75, 125])
-            .unwrap_err()
-            .to_string(),
+        dst.check(all(&dst), &[0, 28, 75, 125]).unwrap_err().to_string(),
         "byte 1: the device has (R 28.0), the model (23.0..=27.0) \
          at texel (1, 0) of COLOR level 0, layer or slice 0"
     );
@@ -194,16 +162,10 @@ fn linear_blit_weighs_neighbours_and_clamps_to_the_image_or_the_region() {
 
 #[test]
 fn mips_average_srgb_in_linear_light_along_every_axis() {
-    let mut image = filled(
-        info(F::R8_SRGB, [1, 2, 4]).mip_levels(3),
-        &[0, 0, 0, 0, 255, 255, 255, 255],
-    );
+    let mut image = filled(info(F::R8_SRGB, [1, 2, 4]).mip_levels(3), &[0, 0, 0, 0, 255, 255, 255, 255]);
     image.generate_mips(Filter::LINEAR);
     let last = image.read(image.level(Mask::COLOR, 2));
-    assert_eq!(
-        [128, 183, 188, 192].map(|n| last.check(&[n]).is_ok()),
-        [false, false, true, false]
-    );
+    assert_eq!([128, 183, 188, 192].map(|n| last.check(&[n]).is_ok()), [false, false, true, false]);
 }
 
 #[test]

@@ -116,11 +116,7 @@ impl Aspect {
                 return self.assemble(exact);
             }
         }
-        let texel = Arc::new(Bounded {
-            channels: self.channels.clone(),
-            bytes: self.bytes,
-            alternatives,
-        });
+        let texel = Arc::new(Bounded { channels: self.channels.clone(), bytes: self.bytes, alternatives });
         let part = |i| Byte::Part(texel.clone(), i as u8);
         (0..self.bytes).map(part).collect()
     }

@@ -1,0 +1,314 @@
+//! vulkano-taskgraph with one node per set of independent operations. A graph is compiled on
+//! first use and executed again in later passes or, in the one-shot variant, built anew each time.
+//!
+//! Every node declares all that it touches, and every execution is waited for before the next
+//! step; that is the safety argument for all `unsafe` blocks in this file.
+
+use super::vulkano::{DOWNLOAD, UPLOAD, buffer_info, image_info, layers, open, placed, xyz};
+use super::{Contender, Created};
+use crate::Result;
+use crate::job::{COPY_SIZE, Job};
+use std::{collections::HashMap, ops::Range, sync::Arc};
+use vulkano::buffer::{Buffer, Subbuffer};
+use vulkano::device::Queue;
+use vulkano::image::{Image, sampler::Filter};
+use vulkano::memory::allocator::{DeviceLayout, MemoryTypeFilter};
+use vulkano_taskgraph::command_buffer::*;
+use vulkano_taskgraph::graph::{CompileInfo, ExecutableTaskGraph, NodeId, ResourceMap, TaskGraph, TaskNodeBuilder};
+use vulkano_taskgraph::resource::ImageLayoutType::{self, General, Optimal};
+use vulkano_taskgraph::resource::{AccessTypes, Flight, HostAccessType, Resources};
+use vulkano_taskgraph::{Id, QueueFamilyType, Task, TaskContext, TaskResult};
+
+const READ: AccessTypes = AccessTypes::COPY_TRANSFER_READ;
+const WRITE: AccessTypes = AccessTypes::COPY_TRANSFER_WRITE;
+
+#[derive(Clone)]
+struct Ids {
+    staging: Id<Buffer>,
+    download: Id<Buffer>,
+    buffers: Vec<Id<Buffer>>,
+    images: Vec<Id<Image>>,
+}
+
+struct Taskgraph {
+    reuse: bool,
+    compiled: HashMap<&'static str, ExecutableTaskGraph<Job>>,
+    ids: Arc<Ids>,
+    flight_id: Id<Flight>,
+    resources: Arc<Resources>,
+    queue: Arc<Queue>,
+}
+
+pub fn new(job: &Job, reuse: bool) -> Created {
+    let queue = open()?;
+    let resources = Resources::new(queue.device(), &Default::default());
+    let buffer = |size, filter| -> Result<_> {
+        let layout = DeviceLayout::new_unsized::<[u8]>(size).ok_or("empty buffer")?;
+        Ok(resources.create_buffer(buffer_info(), placed(filter), layout)?)
+    };
+    let ids = Ids {
+        staging: buffer(job.input_len(), UPLOAD)?,
+        download: buffer(job.output_len(), DOWNLOAD)?,
+        buffers: (0..job.buffers)
+            .map(|_| buffer(job.buffer_size, MemoryTypeFilter::PREFER_DEVICE))
+            .collect::<Result<_>>()?,
+        images: (0..job.images)
+            .map(|_| Ok(resources.create_image(image_info(job), Default::default())?))
+            .collect::<Result<_>>()?,
+    };
+    Ok(Box::new(Taskgraph {
+        reuse,
+        compiled: HashMap::new(),
+        ids: Arc::new(ids),
+        flight_id: resources.create_flight(1)?,
+        resources,
+        queue,
+    }))
+}
+
+trait Record: Fn(&mut RecordingCommandBuffer, &mut TaskContext, &Ids, &Job) -> TaskResult + Send + Sync + 'static {}
+
+impl<F> Record for F where
+    F: Fn(&mut RecordingCommandBuffer, &mut TaskContext, &Ids, &Job) -> TaskResult + Send + Sync + 'static
+{
+}
+
+struct Step<F>(Arc<Ids>, F);
+
+impl<F: Record> Task for Step<F> {
+    type World = Job;
+
+    unsafe fn execute(
+        &self,
+        commands: &mut RecordingCommandBuffer,
+        context: &mut TaskContext,
+        job: &Job,
+    ) -> TaskResult {
+        self.1(commands, context, &self.0, job)
+    }
+}
+
+/// A graph under construction whose nodes run one after the other.
+struct Steps {
+    graph: TaskGraph<Job>,
+    ids: Arc<Ids>,
+    order: Vec<NodeId>,
+}
+
+impl Steps {
+    fn push(&mut self, declare: impl FnOnce(&mut TaskNodeBuilder, &Ids), record: impl Record) {
+        let step = Step(self.ids.clone(), record);
+        let mut node = self.graph.create_task_node("", QueueFamilyType::Graphics, step);
+        declare(&mut node, &self.ids);
+        self.order.push(node.build());
+    }
+}
+
+fn all_images(node: &mut TaskNodeBuilder, ids: &Ids, access: AccessTypes, layout: ImageLayoutType) {
+    for &image in &ids.images {
+        node.image_access(image, access, layout);
+    }
+}
+
+impl Taskgraph {
+    /// Executes the named graph, which ends by making the images ready for sampling, and waits.
+    fn submit(&mut self, name: &'static str, job: &Job, build: impl FnOnce(&mut Steps)) -> Result {
+        if !self.compiled.contains_key(name) {
+            let mut steps = Steps {
+                graph: TaskGraph::new(&self.resources, 1 << 14, 1 << 12),
+                ids: self.ids.clone(),
+                order: Vec::new(),
+            };
+            build(&mut steps);
+            if job.images > 0 {
+                let sampled = AccessTypes::FRAGMENT_SHADER_SAMPLED_READ;
+                steps.push(|node, ids| all_images(node, ids, sampled, Optimal), |_, _, _, _| Ok(()));
+            }
+            for pair in steps.order.windows(2) {
+                steps.graph.add_edge(pair[0], pair[1])?;
+            }
+            let info = CompileInfo { queues: &[&self.queue], flight_id: self.flight_id, ..Default::default() };
+            let graph = unsafe { steps.graph.compile(&info) }?;
+            self.compiled.insert(name, graph);
+        }
+        let graph = &self.compiled[name];
+        unsafe { graph.execute(ResourceMap::new(graph)?, job, || {}) }?;
+        Ok(self.resources.flight(self.flight_id)?.wait(None)?)
+    }
+}
+
+fn copy_buffer(
+    commands: &mut RecordingCommandBuffer,
+    (src_buffer, src_offset): (Id<Buffer>, u64),
+    (dst_buffer, dst_offset): (Id<Buffer>, u64),
+    size: u64,
+) -> TaskResult {
+    let info = CopyBufferInfo {
+        src_buffer,
+        dst_buffer,
+        regions: &[BufferCopy { src_offset, dst_offset, size, ..Default::default() }],
+        ..Default::default()
+    };
+    unsafe { commands.copy_buffer(&info) }?;
+    Ok(())
+}
+
+fn push_copies(steps: &mut Steps, job: &Job, range: Range<usize>) {
+    let copies = &job.copies[range.clone()];
+    steps.push(
+        |node, ids| {
+            // The copies of `scatter` repeat their buffer pairs; declare each pair once.
+            for copy in copies.iter().filter(|copy| copy.offset == 0) {
+                node.buffer_access(ids.buffers[copy.src], READ);
+                node.buffer_access(ids.buffers[copy.dst], WRITE);
+            }
+        },
+        move |commands, _, ids, job| {
+            job.copies[range.clone()].iter().try_for_each(|copy| {
+                let at = |buffer| (ids.buffers[buffer], copy.offset);
+                copy_buffer(commands, at(copy.src), at(copy.dst), COPY_SIZE)
+            })
+        },
+    );
+}
+
+impl Contender for Taskgraph {
+    fn fill_buffers(&mut self, job: &Job) -> Result {
+        self.submit("fill", job, |steps| {
+            let staging = steps.ids.staging;
+            steps.graph.add_host_buffer_access(staging, HostAccessType::Write);
+            steps.push(
+                |node, ids| {
+                    node.buffer_access(ids.staging, READ);
+                    for &buffer in &ids.buffers {
+                        node.buffer_access(buffer, WRITE);
+                    }
+                },
+                |commands, context, ids, job| {
+                    let staging = context.write_buffer::<[u8]>(ids.staging, ..)?;
+                    staging.copy_from_slice(&job.contents);
+                    let size = job.buffer_size;
+                    (0..)
+                        .zip(&ids.buffers)
+                        .try_for_each(|(i, &buffer)| copy_buffer(commands, (ids.staging, i * size), (buffer, 0), size))
+                },
+            );
+        })
+    }
+
+    fn copy(&mut self, job: &Job) -> Result {
+        self.submit("copy", job, |steps| match job.chained {
+            true => (0..job.copies.len()).for_each(|i| push_copies(steps, job, i..i + 1)),
+            false => push_copies(steps, job, 0..job.copies.len()),
+        })
+    }
+
+    fn upload(&mut self, job: &Job) -> Result {
+        self.submit("upload", job, |steps| {
+            let staging = steps.ids.staging;
+            steps.graph.add_host_buffer_access(staging, HostAccessType::Write);
+            steps.push(
+                |node, ids| all_images(node.buffer_access(staging, READ), ids, WRITE, Optimal),
+                |commands, context, ids, job| {
+                    job.stage(context.write_buffer::<[u8]>(ids.staging, ..)?);
+                    for tile in &job.tiles {
+                        let info = CopyBufferToImageInfo {
+                            src_buffer: ids.staging,
+                            dst_image: ids.images[tile.image],
+                            regions: &[BufferImageCopy {
+                                buffer_offset: tile.offset,
+                                image_subresource: layers(0),
+                                image_offset: xyz(tile.origin, 0),
+                                image_extent: xyz(tile.size, 1),
+                                ..Default::default()
+                            }],
+                            ..Default::default()
+                        };
+                        unsafe { commands.copy_buffer_to_image(&info) }?;
+                    }
+                    Ok(())
+                },
+            );
+        })
+    }
+
+    fn mips(&mut self, job: &Job) -> Result {
+        // Accesses cover whole images, so a blit within an image needs the general layout.
+        let access = AccessTypes::BLIT_TRANSFER_READ | AccessTypes::BLIT_TRANSFER_WRITE;
+        self.submit("mips", job, |steps| {
+            for level in 1..job.levels {
+                steps.push(
+                    |node, ids| all_images(node, ids, access, General),
+                    move |commands, _, ids, job| {
+                        let regions = &[ImageBlit {
+                            src_subresource: layers(level - 1),
+                            src_offsets: [[0; 3], xyz(job.level_size(level - 1), 1)],
+                            dst_subresource: layers(level),
+                            dst_offsets: [[0; 3], xyz(job.level_size(level), 1)],
+                            ..Default::default()
+                        }];
+                        for &image in &ids.images {
+                            let info = BlitImageInfo {
+                                src_image: image,
+                                src_image_layout: General,
+                                dst_image: image,
+                                dst_image_layout: General,
+                                regions,
+                                filter: Filter::Linear,
+                                ..Default::default()
+                            };
+                            unsafe { commands.blit_image(&info) }?;
+                        }
+                        Ok(())
+                    },
+                );
+            }
+        })
+    }
+
+    fn download(&mut self, job: &Job, out: &mut [u8]) -> Result {
+        let download = self.ids.download;
+        self.submit("download", job, |steps| {
+            steps.graph.add_host_buffer_access(download, HostAccessType::Read);
+            steps.push(
+                |node, ids| {
+                    all_images(node.buffer_access(download, WRITE), ids, READ, Optimal);
+                    for &buffer in &ids.buffers {
+                        node.buffer_access(buffer, READ);
+                    }
+                },
+                |commands, _, ids, job| {
+                    let size = job.buffer_size;
+                    for (i, &buffer) in (0..).zip(&ids.buffers) {
+                        copy_buffer(commands, (buffer, 0), (ids.download, i * size), size)?;
+                    }
+                    for level in job.all_levels() {
+                        let info = CopyImageToBufferInfo {
+                            src_image: ids.images[level.image],
+                            dst_buffer: ids.download,
+                            regions: &[BufferImageCopy {
+                                buffer_offset: level.offset,
+                                image_subresource: layers(level.level),
+                                image_extent: xyz(level.size, 1),
+                                ..Default::default()
+                            }],
+                            ..Default::default()
+                        };
+                        unsafe { commands.copy_image_to_buffer(&info) }?;
+                    }
+                    Ok(())
+                },
+            );
+        })?;
+        let buffer = self.resources.buffer(download)?.buffer().clone();
+        out.copy_from_slice(&Subbuffer::new(buffer).read()?);
+        Ok(())
+    }
+
+    fn recycle(&mut self) -> Result {
+        if !self.reuse {
+            self.compiled.clear();
+        }
+        Ok(())
+    }
+}

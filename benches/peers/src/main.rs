@@ -1,0 +1,119 @@
+//! Side-by-side benchmark of Rust Vulkan libraries on transfer workloads.
+
+mod contenders;
+mod job;
+mod run;
+
+use contenders::ENTRIES;
+use job::{Job, Rng, WORKLOADS};
+use run::{Outcome, Step, Worker};
+use std::process::ExitCode;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const USAGE: &str = "usage: peers [--only CONTENDER] [--workload NAME] [--iterations N] [--no-warmup] [--no-verify]";
+const BASELINE: &str = "ash-tuned";
+/// Enough for vulkano-taskgraph to go through its pool of 32 command buffers once.
+const WARMUP: usize = 33;
+
+struct Options {
+    only: Option<String>,
+    workload: Option<String>,
+    iterations: usize,
+    warmup: bool,
+    verify: bool,
+}
+
+impl Options {
+    fn parse() -> Result<Self> {
+        let mut options = Self { only: None, workload: None, iterations: 31, warmup: true, verify: true };
+        let names: Vec<_> = ENTRIES.iter().map(|entry| entry.name).collect();
+        let mut args = std::env::args().skip(1);
+        while let Some(arg) = args.next() {
+            let mut one_of = |known: &[&str]| {
+                let value = args.next().filter(|value| known.contains(&value.as_str()));
+                value.ok_or_else(|| format!("{arg} takes one of: {}", known.join(", ")))
+            };
+            match arg.as_str() {
+                "--only" => options.only = Some(one_of(&names)?),
+                "--workload" => options.workload = Some(one_of(WORKLOADS)?),
+                "--iterations" => options.iterations = args.next().ok_or(USAGE)?.parse()?,
+                "--no-warmup" => options.warmup = false,
+                "--no-verify" => options.verify = false,
+                _ => return Err(USAGE.into()),
+            }
+        }
+        Ok(options)
+    }
+}
+
+fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
+    let entries: Vec<_> = ENTRIES
+        .iter()
+        .filter(|entry| entry.workloads.contains(&workload))
+        .filter(|entry| options.only.as_ref().is_none_or(|only| only == entry.name))
+        .collect();
+    let job = &Job::new(workload, 1);
+    // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.
+    let checked = options.verify.then(|| Job::new(workload, 2));
+
+    std::thread::scope(|scope| {
+        let spawn = |&entry| Worker::spawn(scope, entry, job);
+        let workers: Vec<_> = entries.iter().map(spawn).collect();
+        let mut order: Vec<_> = workers.iter().collect();
+        let mut rng = Rng(1);
+        let mut round = |steps: &[Step], job| {
+            order.sort_by_cached_key(|_| rng.next());
+            for worker in &order {
+                steps.iter().for_each(|&step| worker.step(step, job));
+            }
+        };
+
+        round(&[Step::Load], job);
+        if options.warmup {
+            round(&[Step::Warm; WARMUP], job);
+        }
+        for i in 1..=options.iterations {
+            match &checked {
+                Some(job) if i == options.iterations => round(&[Step::Load, Step::Measure, Step::Verify], job),
+                _ if options.warmup => round(&[Step::Warm, Step::Measure], job),
+                _ => round(&[Step::Measure], job),
+            }
+        }
+        let names = entries.iter().map(|entry| entry.name);
+        names.zip(workers.into_iter().map(Worker::finish)).collect()
+    })
+}
+
+fn print(workload: &str, rows: &[(&str, Outcome)]) {
+    let baseline = rows.iter().find(|(name, _)| *name == BASELINE);
+    for (name, outcome) in rows {
+        let cells = match (outcome, baseline) {
+            (Err(reason), _) => format!("{reason}\t-\t-\t-"),
+            (Ok([cpu, wall]), Some((_, Ok([base_cpu, base_wall])))) => {
+                let (cpu_ratio, wall_ratio) = (cpu / base_cpu, wall / base_wall);
+                format!("{cpu:.0}\t{wall:.0}\t{cpu_ratio:.2}\t{wall_ratio:.2}")
+            }
+            (Ok([cpu, wall]), _) => format!("{cpu:.0}\t{wall:.0}\t-\t-"),
+        };
+        println!("{workload}\t{name}\t{cells}");
+    }
+}
+
+fn main() -> ExitCode {
+    let options = match Options::parse() {
+        Ok(options) => options,
+        Err(error) => {
+            eprintln!("{error}");
+            return ExitCode::FAILURE;
+        }
+    };
+    run::steady_heap();
+    println!("workload\tcontender\tcpu_us\twall_us\tcpu_ratio\twall_ratio");
+    for workload in WORKLOADS {
+        if options.workload.as_ref().is_none_or(|w| w == workload) {
+            print(workload, &measure(workload, &options));
+        }
+    }
+    ExitCode::SUCCESS
+}

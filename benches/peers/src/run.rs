@@ -1,0 +1,133 @@
+//! Runs and times one contender on one workload.
+
+use crate::Result;
+use crate::contenders::{Contender, Entry};
+use crate::job::{Job, Kind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::{Scope, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+const LIMIT: Duration = Duration::from_secs(10);
+
+/// Median CPU and wall time in microseconds, or why there are none.
+pub type Outcome = std::result::Result<[f64; 2], String>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Step {
+    /// Gives the device resources their initial contents.
+    Load,
+    Warm,
+    Measure,
+    Verify,
+}
+
+/// A contender on a thread of its own, and so on a heap of its own. Only one works at a time.
+pub struct Worker<'s> {
+    steps: Sender<(Step, &'s Job)>,
+    done: Receiver<()>,
+    thread: ScopedJoinHandle<'s, Outcome>,
+}
+
+impl<'s> Worker<'s> {
+    pub fn spawn(scope: &'s Scope<'s, '_>, entry: &'s Entry, job: &'s Job) -> Self {
+        let (steps, inbox) = channel();
+        let (report, done) = channel();
+        let thread = scope.spawn(move || {
+            let serve = || {
+                let mut run = Run::new(entry, job)?;
+                report.send(())?;
+                for (step, job) in inbox {
+                    run.step(step, job)?;
+                    report.send(())?;
+                }
+                run.medians()
+            };
+            let result = catch_unwind(AssertUnwindSafe(serve)).unwrap_or(Err("panicked".into()));
+            result.map_err(|error| error.to_string().replace(['\n', '\t'], " "))
+        });
+        let _ = done.recv();
+        Self { steps, done, thread }
+    }
+
+    /// Performs a step and waits for it. Does nothing once the contender has failed.
+    pub fn step(&self, step: Step, job: &'s Job) {
+        let _ = self.steps.send((step, job));
+        let _ = self.done.recv();
+    }
+
+    pub fn finish(self) -> Outcome {
+        drop(self.steps);
+        self.thread.join().expect("panics are caught")
+    }
+}
+
+struct Run {
+    contender: Box<dyn Contender>,
+    /// Destination of downloads.
+    host: Vec<u8>,
+    /// CPU and wall time of each measured pass.
+    samples: Vec<[Duration; 2]>,
+}
+
+impl Run {
+    fn new(entry: &Entry, job: &Job) -> Result<Self> {
+        Ok(Self { contender: (entry.create)(job)?, host: vec![0; job.output_len() as usize], samples: Vec::new() })
+    }
+
+    fn step(&mut self, step: Step, job: &Job) -> Result {
+        use Step::*;
+        let contender = &mut self.contender;
+        let (cpu, start) = (thread_cpu_time(), Instant::now());
+        match (step, job.kind) {
+            (Load, Kind::Upload) | (Verify, Kind::Readback) => {}
+            (Load, Kind::Copy) => contender.fill_buffers(job)?,
+            (Load, _) | (Warm | Measure, Kind::Upload) => contender.upload(job)?,
+            (Warm | Measure, Kind::Copy) => contender.copy(job)?,
+            (Warm | Measure, Kind::Mips) => contender.mips(job)?,
+            (Warm | Measure, Kind::Readback) | (Verify, _) => contender.download(job, &mut self.host)?,
+        }
+        let wall = start.elapsed();
+        contender.recycle()?;
+        let cpu = thread_cpu_time() - cpu;
+        match step {
+            Warm | Measure if wall > LIMIT => {
+                return Err(format!("over {LIMIT:?} (one pass took {wall:.1?})").into());
+            }
+            Measure => self.samples.push([cpu, wall]),
+            Verify => job.verify(&self.host)?,
+            Load | Warm => {}
+        }
+        Ok(())
+    }
+
+    fn medians(&mut self) -> Result<[f64; 2]> {
+        if self.samples.is_empty() {
+            return Err("no iterations".into());
+        }
+        Ok([0, 1].map(|clock| {
+            self.samples.sort_by_key(|sample| sample[clock]);
+            self.samples[self.samples.len() / 2][clock].as_secs_f64() * 1e6
+        }))
+    }
+}
+
+fn thread_cpu_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: `time` is valid for writes.
+    let status = unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    assert_eq!(status, 0, "no per-thread CPU clock");
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+/// Gives every thread its own glibc arena, and keeps freed memory so that passes do not pay
+/// for page faults at the whim of the trimming heuristics.
+pub fn steady_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: These calls only set allocator parameters.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 256);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+    }
+}

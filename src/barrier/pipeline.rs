@@ -1,0 +1,192 @@
+//! A batch of barriers, and its two encodings.
+
+use super::{BufferBarrier, GlobalBarrier, ImageBarrier};
+use crate::access::Scope;
+use crate::error::{Error, Result};
+use ash::{khr, vk};
+
+/// Barriers that are recorded with one call.
+///
+/// ```no_run
+/// # use vk_transfer::{*, ash::vk};
+/// # fn f(device: &ash::Device, commands: vk::CommandBuffer, image: vk::Image) -> Result {
+/// let sample = ImageBarrier::new(image, vk::Format::R8G8B8A8_SRGB)
+///     .src(ImageAccess::COPY_WRITE)
+///     .dst(ImageAccess::FRAGMENT_SAMPLED);
+/// unsafe { PipelineBarrier::new().image(sample).record(device, commands) }
+/// # }
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+#[doc(alias("vkCmdPipelineBarrier", "vkCmdPipelineBarrier2"))]
+pub struct PipelineBarrier {
+    flags: vk::DependencyFlags,
+    pub(crate) globals: Vec<vk::MemoryBarrier2<'static>>,
+    pub(crate) buffers: Vec<vk::BufferMemoryBarrier2<'static>>,
+    pub(crate) images: Vec<vk::ImageMemoryBarrier2<'static>>,
+    error: Option<Error>,
+}
+
+impl PipelineBarrier {
+    /// An empty batch, which records nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the dependency flags.
+    pub fn flags(mut self, flags: vk::DependencyFlags) -> Self {
+        self.flags = flags;
+        self
+    }
+
+    /// Adds a global barrier.
+    pub fn global(mut self, barrier: GlobalBarrier) -> Self {
+        self.globals.push(barrier.build());
+        self
+    }
+
+    /// Adds a buffer barrier.
+    pub fn buffer(mut self, barrier: BufferBarrier) -> Self {
+        self.buffers.extend(barrier.build().map_err(|e| self.error = Some(e)));
+        self
+    }
+
+    /// Adds an image barrier.
+    pub fn image(mut self, barrier: ImageBarrier) -> Self {
+        self.images.extend(barrier.build().map_err(|e| self.error = Some(e)));
+        self
+    }
+
+    /// Records with Vulkan 1.3's `vkCmdPipelineBarrier2`.
+    ///
+    /// # Errors
+    /// One of the barriers does not [build](ImageBarrier::build). Nothing is recorded then.
+    ///
+    /// # Safety
+    /// - `synchronization2` is enabled, on a device used at version 1.3 or later.
+    /// - `commands` is being recorded, by this thread alone. Inside a render pass, the barrier
+    ///   keeps to Vulkan's rules for a self-dependency.
+    /// - Every handle is of this device and bound to memory; every range lies within its resource;
+    ///   every format, and every old layout that is not discarded, is the image's actual one.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the
+    ///   stages and layouts. Explicit access masks suit their stages, and explicit aspects their
+    ///   image.
+    /// - An ownership transfer names existing families, one of them the command buffer's, and no
+    ///   host access.
+    pub unsafe fn record(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
+        // SAFETY: the caller's.
+        unsafe { self.record_checked(Some(device.fp_v1_3().cmd_pipeline_barrier2), None, commands) }
+    }
+
+    /// Records with `vkCmdPipelineBarrier2KHR`.
+    ///
+    /// # Safety
+    /// As for [`record`](Self::record), with `VK_KHR_synchronization2` in place of version 1.3.
+    pub unsafe fn record_khr(&self, device: &khr::synchronization2::Device, commands: vk::CommandBuffer) -> Result {
+        // SAFETY: the caller's.
+        unsafe { self.record_checked(Some(device.fp().cmd_pipeline_barrier2_khr), None, commands) }
+    }
+
+    /// Records with the original `vkCmdPipelineBarrier`, widening the masks to what it can say.
+    ///
+    /// # Safety
+    /// As for [`record`](Self::record), without its first point.
+    pub unsafe fn record_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
+        // SAFETY: the caller's.
+        unsafe { self.record_checked(None, Some(device), commands) }
+    }
+
+    /// # Safety
+    /// As for `record`.
+    unsafe fn record_checked(
+        &self,
+        modern: Option<vk::PFN_vkCmdPipelineBarrier2>,
+        legacy: Option<&ash::Device>,
+        commands: vk::CommandBuffer,
+    ) -> Result {
+        match (&self.error, modern, legacy) {
+            (Some(error), ..) => return Err(error.clone()),
+            // SAFETY: the caller's.
+            (_, Some(function), _) if !self.is_empty() => unsafe { self.encode(function, commands) },
+            // SAFETY: the caller's.
+            (_, _, Some(device)) if !self.is_empty() => unsafe {
+                self.encode_legacy(device, commands, &mut Legacy::default())
+            },
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.globals.is_empty() && self.buffers.is_empty() && self.images.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.globals.clear();
+        self.buffers.clear();
+        self.images.clear();
+    }
+
+    /// # Safety
+    /// As for `record`.
+    #[inline]
+    pub(crate) unsafe fn encode(&self, function: vk::PFN_vkCmdPipelineBarrier2, commands: vk::CommandBuffer) {
+        let mut info = vk::DependencyInfo::default().dependency_flags(self.flags);
+        // An absent array stays null: some drivers allocate a copy of any that is not.
+        if !self.globals.is_empty() {
+            info = info.memory_barriers(&self.globals);
+        }
+        if !self.buffers.is_empty() {
+            info = info.buffer_memory_barriers(&self.buffers);
+        }
+        if !self.images.is_empty() {
+            info = info.image_memory_barriers(&self.images);
+        }
+        // SAFETY: the caller's.
+        unsafe { function(commands, &info) }
+    }
+
+    /// # Safety
+    /// As for `record_legacy`.
+    pub(crate) unsafe fn encode_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer, old: &mut Legacy) {
+        let (mut src, mut dst) = (vk::PipelineStageFlags::empty(), vk::PipelineStageFlags::empty());
+        macro_rules! convert {
+            ($list:ident, $type:ident $(, $field:ident)*) => {
+                old.$list.clear();
+                old.$list.extend(self.$list.iter().map(|b| {
+                    let from = Scope::new(b.src_stage_mask, b.src_access_mask).legacy();
+                    let to = Scope::new(b.dst_stage_mask, b.dst_access_mask).legacy();
+                    (src, dst) = (src | from.0, dst | to.0);
+                    vk::$type { src_access_mask: from.1, dst_access_mask: to.1, $($field: b.$field,)* ..Default::default() }
+                }));
+            };
+        }
+        convert!(globals, MemoryBarrier);
+        convert!(buffers, BufferMemoryBarrier, src_queue_family_index, dst_queue_family_index, buffer, offset, size);
+        convert!(
+            images,
+            ImageMemoryBarrier,
+            src_queue_family_index,
+            dst_queue_family_index,
+            image,
+            subresource_range,
+            old_layout,
+            new_layout
+        );
+        let or = |stages: vk::PipelineStageFlags, none| if stages.is_empty() { none } else { stages };
+        let (src, dst) =
+            (or(src, vk::PipelineStageFlags::TOP_OF_PIPE), or(dst, vk::PipelineStageFlags::BOTTOM_OF_PIPE));
+        // SAFETY: the caller's.
+        unsafe { device.cmd_pipeline_barrier(commands, src, dst, self.flags, &old.globals, &old.buffers, &old.images) }
+    }
+}
+
+/// Room for the original structures, kept between calls.
+#[derive(Default)]
+pub(crate) struct Legacy {
+    globals: Vec<vk::MemoryBarrier<'static>>,
+    buffers: Vec<vk::BufferMemoryBarrier<'static>>,
+    images: Vec<vk::ImageMemoryBarrier<'static>>,
+}

@@ -1,0 +1,225 @@
+//! `vkCmdBlitImage`, and mip generation with it.
+
+use super::overlap::Overlaps;
+use super::rules::{Side, Vuid, same_aspects, same_format, same_layer_count};
+use super::{Caps, Id, ImageInfo, List, Op};
+use crate::access::ImageAccess;
+use crate::error::{Context, Result, require};
+use crate::format::Numeric;
+use crate::region::{TexelBox, Window, axes, from_offset, to_offset};
+use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};
+
+/// How texels are combined when an image is scaled or sampled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Filter {
+    /// The nearest texel.
+    Nearest,
+    /// A weighted average of the nearest texels.
+    Linear,
+}
+
+impl Filter {
+    pub(crate) fn to_vk(self) -> vk::Filter {
+        match self {
+            Self::Nearest => vk::Filter::NEAREST,
+            Self::Linear => vk::Filter::LINEAR,
+        }
+    }
+}
+
+/// The options of a blit. A bare [`Filter`] converts to one without flips.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Blit {
+    pub(crate) filter: Filter,
+    pub(crate) flips: [bool; 3],
+}
+
+impl Blit {
+    /// A blit with this filter.
+    pub fn new(filter: Filter) -> Self {
+        Self { filter, flips: [false; 3] }
+    }
+
+    /// Mirrors left and right.
+    pub fn flip_x(mut self) -> Self {
+        self.flips[0] = true;
+        self
+    }
+
+    /// Mirrors top and bottom.
+    pub fn flip_y(mut self) -> Self {
+        self.flips[1] = true;
+        self
+    }
+
+    /// Mirrors front and back of a 3D image.
+    pub fn flip_z(mut self) -> Self {
+        self.flips[2] = true;
+        self
+    }
+}
+
+impl From<Filter> for Blit {
+    fn from(filter: Filter) -> Self {
+        Self::new(filter)
+    }
+}
+
+macro_rules! vuid {
+    ($one:literal) => { concat!("VUID-vkCmdBlitImage-", $one) };
+    ($($each:literal),+) => { [$(vuid!($each)),+] };
+}
+
+fn check_images(caps: &Caps, src: &ImageInfo, dst: &ImageInfo, filter: Filter) -> Result {
+    caps.needs_queue(vk::QueueFlags::GRAPHICS).vuid(vuid!("commandBuffer-cmdpool"))?;
+    src.needs_no_ycbcr().vuid(vuid!("srcImage-06421"))?;
+    dst.needs_no_ycbcr().vuid(vuid!("dstImage-06422"))?;
+    if src.texel.is_depth_stencil() || dst.texel.is_depth_stencil() {
+        same_format(src, dst).vuid(vuid!("srcImage-00231"))?;
+        require!(filter == Filter::Nearest, "{:?} holds depth or stencil; use `Filter::Nearest`", src.name)
+            .vuid(vuid!("srcImage-00232"))?;
+    }
+    for (class, vuid) in [(Numeric::Sint, vuid!("srcImage-00229")), (Numeric::Uint, vuid!("srcImage-00230"))] {
+        require!(
+            (src.texel.numeric() == class) == (dst.texel.numeric() == class),
+            "{:?} is {:?} and {:?} is {:?}; {class:?} converts only to {class:?}",
+            src.name,
+            src.format,
+            dst.name,
+            dst.format
+        )
+        .vuid(vuid)?;
+    }
+    src.needs_feature(Feature::BLIT_SRC).vuid(vuid!("srcImage-01999"))?;
+    dst.needs_feature(Feature::BLIT_DST).vuid(vuid!("dstImage-02000"))?;
+    if filter == Filter::Linear {
+        src.needs_feature(Feature::SAMPLED_IMAGE_FILTER_LINEAR).vuid(vuid!("filter-02001"))?;
+    }
+    src.needs_usage(Usage::TRANSFER_SRC).vuid(vuid!("srcImage-00219"))?;
+    dst.needs_usage(Usage::TRANSFER_DST).vuid(vuid!("dstImage-00224"))?;
+    src.needs_one_sample().vuid(vuid!("srcImage-00233"))?;
+    dst.needs_one_sample().vuid(vuid!("dstImage-00234"))
+}
+
+/// `vuids` are for aspects, level, layers, 1D, 2D, and the three axes.
+fn check_side(side: Side, corners: [vk::Offset3D; 2], with_3d: bool, vuids: [Vuid; 8]) -> Result {
+    let [aspects, level, layers, in_1d, in_2d, within @ ..] = vuids;
+    let [from, to] = corners.map(from_offset);
+    side.has_aspects().vuid(aspects)?;
+    side.first_layer_if(with_3d).vuid(vuid!("srcImage-00240"))?;
+    side.exists([level, layers])?;
+    side.flat_if(side.image.is_1d(), 1, from[1], Some(i64::from(to[1]) - i64::from(from[1]))).vuid(in_1d)?;
+    side.flat_if(!side.image.is_3d(), 2, from[2], Some(i64::from(to[2]) - i64::from(from[2]))).vuid(in_2d)?;
+    side.within(side.image.extent_of(side.sub), axes(|i| [from[i].into(), to[i].into()]), within)
+}
+
+fn check_region(src: Side, dst: Side, r: &vk::ImageBlit) -> Result {
+    let with_3d = src.image.is_3d() || dst.image.is_3d();
+    src.well_formed()?;
+    dst.well_formed()?;
+    same_aspects(src, dst).vuid("VUID-VkImageBlit-aspectMask-00238")?;
+    same_layer_count(src, dst).vuid("VUID-VkImageBlit-layerCount-08800")?;
+    #[rustfmt::skip]
+    check_side(src, r.src_offsets, with_3d, vuid!(
+        "aspectMask-00241", "srcSubresource-01705", "srcSubresource-01707", "srcImage-00245",
+        "srcImage-00247", "srcOffset-00243", "srcOffset-00244", "srcOffset-00246"
+    ))?;
+    #[rustfmt::skip]
+    check_side(dst, r.dst_offsets, with_3d, vuid!(
+        "aspectMask-00242", "dstSubresource-01706", "dstSubresource-01708", "dstImage-00250",
+        "dstImage-00252", "dstOffset-00248", "dstOffset-00249", "dstOffset-00251"
+    ))?;
+    Ok(())
+}
+
+pub(crate) fn check(
+    caps: &Caps,
+    src: &ImageInfo,
+    dst: &ImageInfo,
+    regions: &[vk::ImageBlit],
+    filter: Filter,
+    overlaps: &mut Overlaps,
+) -> Result {
+    check_images(caps, src, dst, filter)?;
+    overlaps.start();
+    for (i, r) in regions.iter().enumerate() {
+        check_region(Side { image: src, sub: &r.src_subresource }, Side { image: dst, sub: &r.dst_subresource }, r)
+            .region(i)?;
+        if std::ptr::eq(src, dst) && !is_empty(r) {
+            overlaps.texels(&r.src_subresource, sampled(src, r, (filter == Filter::Linear).into()), false, i);
+            overlaps.texels(&r.dst_subresource, between(r.dst_offsets), true, i);
+        }
+    }
+    overlaps.refuse(&dst.name, (vuid!("pRegions-00217"), None))
+}
+
+/// Returns the range whose first level fills the others.
+pub(crate) fn check_mips(
+    caps: &Caps,
+    image: &ImageInfo,
+    window: &Window,
+    filter: Filter,
+) -> Result<vk::ImageSubresourceRange> {
+    let range = image.range(window)?;
+    let range = image.needs_range(
+        &range,
+        vuid!("srcSubresource-01705", "dstSubresource-01706", "srcSubresource-01707", "srcSubresource-01707"),
+    )?;
+    if range.level_count > 1 {
+        check_images(caps, image, image, filter)?;
+        image.needs_aspects(range.aspect_mask).vuid(vuid!("aspectMask-00241"))?;
+    }
+    Ok(range)
+}
+
+#[inline]
+fn between(corners: [vk::Offset3D; 2]) -> TexelBox {
+    let [a, b] = corners.map(from_offset);
+    TexelBox { lo: axes(|i| a[i].min(b[i]) as u32), hi: axes(|i| a[i].max(b[i]) as u32) }
+}
+
+#[inline]
+fn is_empty(r: &vk::ImageBlit) -> bool {
+    r.src_subresource.layer_count == 0 || between(r.src_offsets).is_empty() || between(r.dst_offsets).is_empty()
+}
+
+/// The source box and a margin, because the filter clamps to the level and not to the box.
+#[inline]
+fn sampled(src: &ImageInfo, r: &vk::ImageBlit, margin: u32) -> TexelBox {
+    let (named, size) = (between(r.src_offsets), src.level_extent(r.src_subresource.mip_level));
+    TexelBox { lo: axes(|i| named.lo[i].saturating_sub(margin)), hi: axes(|i| (named.hi[i] + margin).min(size[i])) }
+}
+
+fn op(filter: Filter) -> Op {
+    if filter == Filter::Linear { Op::BlitLinear } else { Op::BlitNearest }
+}
+
+impl List {
+    pub fn blit(&mut self, ids: [Id; 2], [src, dst]: [&ImageInfo; 2], regions: &[vk::ImageBlit], filter: Filter) {
+        let (first, regions) = (self.blits.len(), regions.iter().filter(|r| !is_empty(r)));
+        self.blits.extend(regions.clone());
+        let sides =
+            regions.map(|r| [(r.src_subresource, sampled(src, r, 1)), (r.dst_subresource, between(r.dst_offsets))]);
+        let general = self.use_pairs(ids, [src, dst], [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE], sides);
+        self.finish(op(filter), ids, general, first..self.blits.len());
+    }
+
+    pub fn generate_mips(&mut self, id: Id, image: &ImageInfo, range: &vk::ImageSubresourceRange, filter: Filter) {
+        let vk::ImageSubresourceRange { aspect_mask, base_array_layer, layer_count, .. } = *range;
+        let side = |mip_level| {
+            let sub = vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
+            (sub, [vk::Offset3D::default(), to_offset(image.level_extent(mip_level))])
+        };
+        for level in (1..range.level_count).map(|i| range.base_mip_level + i) {
+            let ((src_subresource, src_offsets), (dst_subresource, dst_offsets)) = (side(level - 1), side(level));
+            self.blit(
+                [id; 2],
+                [image; 2],
+                &[vk::ImageBlit { src_subresource, src_offsets, dst_subresource, dst_offsets }],
+                filter,
+            );
+        }
+    }
+}

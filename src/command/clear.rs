@@ -1,0 +1,166 @@
+//! `vkCmdClearColorImage` and `vkCmdClearDepthStencilImage`.
+
+use super::{Caps, Id, ImageInfo, List, Need, Op, UseKind};
+use crate::access::Bits;
+use crate::error::{Context, Result, require};
+use crate::format::{DEPTH_STENCIL, Numeric};
+use crate::region::TexelBox;
+use ash::vk::{self, ImageAspectFlags as Aspect, QueueFlags};
+
+/// What to clear to. The kind must suit the format; the value also says which aspects are cleared.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum ClearValue {
+    /// RGBA for float, normalized, scaled and sRGB formats. Linear, also for sRGB.
+    Float([f32; 4]),
+    /// RGBA for signed integer formats.
+    Int([i32; 4]),
+    /// RGBA for unsigned integer formats.
+    Uint([u32; 4]),
+    /// Depth alone. Stencil is kept.
+    Depth(f32),
+    /// Stencil alone. Depth is kept.
+    Stencil(u8),
+    /// Depth and stencil.
+    DepthStencil(f32, u8),
+}
+
+impl ClearValue {
+    pub(crate) fn aspects(self) -> Aspect {
+        match self {
+            Self::Float(_) | Self::Int(_) | Self::Uint(_) => Aspect::COLOR,
+            Self::Depth(_) => Aspect::DEPTH,
+            Self::Stencil(_) => Aspect::STENCIL,
+            Self::DepthStencil(..) => DEPTH_STENCIL,
+        }
+    }
+
+    pub(crate) fn color(self) -> vk::ClearColorValue {
+        match self {
+            Self::Float(float32) => vk::ClearColorValue { float32 },
+            Self::Int(int32) => vk::ClearColorValue { int32 },
+            Self::Uint(uint32) => vk::ClearColorValue { uint32 },
+            _ => vk::ClearColorValue::default(),
+        }
+    }
+
+    pub(crate) fn depth_stencil(self) -> vk::ClearDepthStencilValue {
+        let (depth, stencil) = match self {
+            Self::Depth(depth) => (depth, 0),
+            Self::Stencil(stencil) => (0.0, stencil),
+            Self::DepthStencil(depth, stencil) => (depth, stencil),
+            _ => (0.0, 0),
+        };
+        vk::ClearDepthStencilValue { depth, stencil: stencil.into() }
+    }
+
+    pub(crate) fn to_vk(self) -> vk::ClearValue {
+        match self.aspects() {
+            Aspect::COLOR => vk::ClearValue { color: self.color() },
+            _ => vk::ClearValue { depth_stencil: self.depth_stencil() },
+        }
+    }
+
+    /// Zero in every aspect, of the kind that suits the image.
+    pub(crate) fn zero(image: &ImageInfo) -> Self {
+        match (image.texel.aspects(), image.texel.numeric()) {
+            (DEPTH_STENCIL, _) => Self::DepthStencil(0.0, 0),
+            (Aspect::DEPTH, _) => Self::Depth(0.0),
+            (Aspect::STENCIL, _) => Self::Stencil(0),
+            (_, Numeric::Sint) => Self::Int([0; 4]),
+            (_, Numeric::Uint) => Self::Uint([0; 4]),
+            _ => Self::Float([0.0; 4]),
+        }
+    }
+
+    /// The rules that hold wherever a value is used.
+    pub(crate) fn check(self, caps: &Caps, image: &ImageInfo) -> Result {
+        let zero = Self::zero(image);
+        let suits = match self.aspects() {
+            Aspect::COLOR => std::mem::discriminant(&self) == std::mem::discriminant(&zero),
+            aspects => zero.aspects().contains(aspects),
+        };
+        require!(suits, "{self:?} does not suit {:?} ({:?}); use a value like {zero:?}", image.name, image.format)?;
+        caps.needs_depth_in_range(self.depth_stencil().depth).vuid("VUID-VkClearDepthStencilValue-depth-00022")
+    }
+}
+
+pub(super) fn needs_narrow_texels(image: &ImageInfo) -> Result {
+    require!(
+        !image.texel.is_too_wide_to_clear(),
+        "a texel of {:?} ({:?}) is wider than a clear value",
+        image.name,
+        image.format
+    )
+}
+
+macro_rules! vuid {
+    ($page:literal: $($each:literal),+) => { [$(concat!("VUID-vkCmdClear", $page, "Image-", $each)),+] };
+}
+
+pub(crate) fn check(caps: &Caps, image: &ImageInfo, ranges: &[vk::ImageSubresourceRange], value: ClearValue) -> Result {
+    let (name, format, is_color) = (&image.name, image.format, value.aspects() == Aspect::COLOR);
+    if is_color {
+        let [queue, ycbcr, kind, wide, feature, usage] = vuid!("Color": "commandBuffer-cmdpool", "image-01545", "image-00007", "image-09678", "image-01993", "image-00002");
+        caps.needs_queue(QueueFlags::GRAPHICS | QueueFlags::COMPUTE).vuid(queue)?;
+        image.needs_no_ycbcr().vuid(ycbcr)?;
+        require!(
+            !image.texel.is_compressed() && !image.texel.is_depth_stencil(),
+            "{name:?} ({format:?}) cannot be cleared to a colour"
+        )
+        .vuid(kind)?;
+        needs_narrow_texels(image).vuid(wide)?;
+        image.needs_transfer(true, [feature, usage])?;
+    } else {
+        let [queue, kind, feature, depth, stencil] = vuid!("DepthStencil": "commandBuffer-cmdpool", "image-00014", "image-01994", "pRanges-02660", "pRanges-02659");
+        caps.needs_queue(QueueFlags::GRAPHICS).vuid(queue)?;
+        require!(image.texel.is_depth_stencil(), "{name:?} ({format:?}) has neither depth nor stencil").vuid(kind)?;
+        image.needs_transfer(true, [feature, if value.aspects() == Aspect::STENCIL { stencil } else { depth }])?;
+    }
+    for (i, range) in ranges.iter().enumerate() {
+        check_range(image, range, value).region(i)?;
+    }
+    value.check(caps, image)
+}
+
+fn check_range(image: &ImageInfo, range: &vk::ImageSubresourceRange, value: ClearValue) -> Result {
+    let (mask, offered) = (range.aspect_mask, value.aspects());
+    let [color] = vuid!("Color": "aspectMask-02498");
+    let [alien, no_stencil, no_depth] = vuid!("DepthStencil": "aspectMask-02824", "image-02825", "image-02826");
+    image.needs_aspects(mask).vuid(match mask & !image.texel.aspects() {
+        _ if offered == Aspect::COLOR => color,
+        Aspect::STENCIL => no_stencil,
+        Aspect::DEPTH => no_depth,
+        _ => alien,
+    })?;
+    require!(offered.contains(mask), "{value:?} has no value for [{:?}] of {:?}", mask & !offered, image.name)?;
+    resolved(image, range).map(drop)
+}
+
+fn resolved(image: &ImageInfo, range: &vk::ImageSubresourceRange) -> Result<vk::ImageSubresourceRange> {
+    let vuids = match image.texel.is_depth_stencil() {
+        false => vuid!("Color": "baseMipLevel-01470", "pRanges-01692", "baseArrayLayer-01472", "pRanges-01693"),
+        true => vuid!("DepthStencil": "baseMipLevel-01474", "pRanges-01694", "baseArrayLayer-01476", "pRanges-01695"),
+    };
+    image.needs_range(range, vuids)
+}
+
+impl List {
+    pub fn clear_image(&mut self, id: Id, image: &ImageInfo, ranges: &[vk::ImageSubresourceRange], value: ClearValue) {
+        let (first, need) = (self.clears.len(), Need::transfer(Bits::CLEAR_WRITE, false));
+        let ranges = ranges.iter().flat_map(|range| resolved(image, range));
+        for range in ranges.filter(|range| range.level_count > 0 && range.layer_count > 0) {
+            self.clears.push((range, value));
+            let vk::ImageSubresourceRange { aspect_mask, base_array_layer, layer_count, .. } = range;
+            if aspect_mask == image.texel.aspects() {
+                self.use_range(id, image, &range, need, UseKind::Discard);
+                continue;
+            }
+            for mip_level in range.base_mip_level..range.base_mip_level + range.level_count {
+                let sub = vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
+                self.use_texels(id, image, &sub, TexelBox::whole(image.level_extent(mip_level)), need);
+            }
+        }
+        self.finish(Op::Clear, [id; 2], false, first..self.clears.len());
+    }
+}

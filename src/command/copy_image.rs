@@ -1,0 +1,192 @@
+//! `vkCmdCopyImage`.
+
+use super::list::Sides;
+use super::overlap::Overlaps;
+use super::rules::{Side, ends, same_aspects, same_layer_count};
+use super::{Caps, Id, ImageInfo, List, Op};
+use crate::access::ImageAccess;
+use crate::error::{Context, Result, require};
+use crate::region::{TexelBox, axes, blocks, from_extent, from_offset};
+use ash::vk::{self, ImageAspectFlags as Aspect, ImageType};
+
+macro_rules! vuid {
+    ($one:literal) => { concat!("VUID-vkCmdCopyImage-", $one) };
+    ($($each:literal),+) => { [$(vuid!($each)),+] };
+}
+
+pub(crate) fn check(
+    caps: &Caps,
+    src: &ImageInfo,
+    dst: &ImageInfo,
+    regions: &[vk::ImageCopy],
+    overlaps: &mut Overlaps,
+) -> Result {
+    src.needs_transfer(false, vuid!("srcImage-01995", "aspect-06662"))?;
+    dst.needs_transfer(true, vuid!("dstImage-01996", "aspect-06663"))?;
+    let (from, to) = (&src.name, &dst.name);
+    require!(
+        src.samples == dst.samples,
+        "{from:?} has {} samples and {to:?} has {}; resolve instead",
+        src.samples.as_raw(),
+        dst.samples.as_raw()
+    )
+    .vuid(vuid!("srcImage-00136"))?;
+    require!(
+        src.kind == dst.kind || !src.is_1d() && !dst.is_1d(),
+        "{from:?} is {:?} and {to:?} is {:?}; only 2D and 3D mix",
+        src.kind,
+        dst.kind
+    )
+    .vuid(vuid!("srcImage-07743"))?;
+    let (a, b) = (src.texel.block_extent(), dst.texel.block_extent());
+    require!(
+        a == b || !src.texel.is_compressed() || !dst.texel.is_compressed(),
+        "{from:?} has blocks of {a:?} texels and {to:?} of {b:?}"
+    )
+    .vuid(vuid!("srcImage-09247"))?;
+    if src.texel.is_depth_stencil() && src.samples.as_raw() > 1 {
+        caps.needs_queue(vk::QueueFlags::GRAPHICS)?;
+    }
+    overlaps.start();
+    let same = std::ptr::eq(src, dst);
+    for (i, r) in regions.iter().enumerate() {
+        check_region(
+            caps,
+            Side { image: src, sub: &r.src_subresource },
+            Side { image: dst, sub: &r.dst_subresource },
+            r,
+        )
+        .region(i)?;
+        let [read, written] = sides(src, dst, r);
+        overlaps.texels(&written.0, written.1, true, i);
+        if same {
+            overlaps.texels(&read.0, read.1, false, i);
+        }
+    }
+    overlaps.refuse(to, (vuid!("pRegions-00124"), Some(vuid!("pRegions-12484"))))
+}
+
+fn check_formats(src: Side, dst: Side) -> Result {
+    let (a, b) = (src.image, dst.image);
+    src.one_plane().vuid(vuid!("srcImage-08713"))?;
+    dst.one_plane().vuid(vuid!("dstImage-08714"))?;
+    let is_color = |side: Side| {
+        require!(
+            side.sub.aspect_mask == Aspect::COLOR,
+            "a plane is copied to or from the colour aspect of {:?}",
+            side.image.name
+        )
+    };
+    match (a.texel.is_planar(), b.texel.is_planar()) {
+        (false, false) => same_aspects(src, dst).vuid(vuid!("srcImage-01551"))?,
+        (true, false) => is_color(dst).vuid(vuid!("srcImage-01556"))?,
+        (false, true) => is_color(src).vuid(vuid!("dstImage-01557"))?,
+        (true, true) => {}
+    }
+    src.has_aspects().vuid(vuid!("aspectMask-00142"))?;
+    dst.has_aspects().vuid(vuid!("aspectMask-00143"))?;
+    let (from, to) = (a.texel.bytes_of(src.sub.aspect_mask), b.texel.bytes_of(dst.sub.aspect_mask));
+    let only_itself = |image: &ImageInfo| image.texel.is_depth_stencil() || image.format == vk::Format::A8_UNORM_KHR;
+    require!(
+        from == to && (a.format == b.format || !only_itself(a) && !only_itself(b)),
+        "{:?} ({:?}, {from} bytes a block) and {:?} ({:?}, {to} bytes) are not size-compatible",
+        a.name,
+        a.format,
+        b.name,
+        b.format
+    )
+    .vuid(if a.texel.is_planar() || b.texel.is_planar() { vuid!("None-01549") } else { vuid!("srcImage-01548") })
+}
+
+fn check_depth(src: Side, dst: Side, r: &vk::ImageCopy) -> Result {
+    let (a, b, depth) = (src.image, dst.image, r.extent.depth);
+    let is_2d = |image: &ImageInfo| image.kind == ImageType::TYPE_2D;
+    src.flat_if(a.is_1d(), 1, r.src_offset.y, Some(r.extent.height.into())).vuid(vuid!("srcImage-00146"))?;
+    src.flat_if(a.is_1d(), 2, r.src_offset.z, Some(depth.into())).vuid(vuid!("srcImage-01785"))?;
+    dst.flat_if(b.is_1d(), 1, r.dst_offset.y, None).vuid(vuid!("dstImage-00152"))?;
+    dst.flat_if(b.is_1d(), 2, r.dst_offset.z, None).vuid(vuid!("dstImage-01786"))?;
+    src.flat_if(is_2d(a), 2, r.src_offset.z, None).vuid(vuid!("srcImage-01787"))?;
+    dst.flat_if(is_2d(b), 2, r.dst_offset.z, None).vuid(vuid!("dstImage-01788"))?;
+    src.flat_if(is_2d(a) && is_2d(b), 2, 0, Some(depth.into())).vuid(vuid!("srcImage-01790"))?;
+    let slices_are = |flat: Side| {
+        let layers = flat.sub.layer_count;
+        require!(
+            depth == layers,
+            "{depth} slices meet {layers} layers of {:?}; name as many on both sides",
+            flat.image.name
+        )
+    };
+    match (a.is_3d(), b.is_3d()) {
+        (false, true) => slices_are(src).vuid(vuid!("srcImage-01791")),
+        (true, false) => slices_are(dst).vuid(vuid!("dstImage-01792")),
+        _ => same_layer_count(src, dst).vuid(vuid!("srcImage-08793")),
+    }
+}
+
+fn check_region(caps: &Caps, src: Side, dst: Side, r: &vk::ImageCopy) -> Result {
+    let (a, b) = (src.image, dst.image);
+    src.well_formed()?;
+    dst.well_formed()?;
+    check_formats(src, dst)?;
+    src.first_layer_if(a.is_3d()).vuid(vuid!("srcImage-04443"))?;
+    dst.first_layer_if(b.is_3d()).vuid(vuid!("dstImage-04444"))?;
+    src.exists(vuid!("srcSubresource-07967", "srcSubresource-07968"))?;
+    dst.exists(vuid!("dstSubresource-07967", "dstSubresource-07968"))?;
+    check_depth(src, dst, r)?;
+
+    let extent = flatten(a, from_extent(r.extent));
+    src.contains(r.src_offset, extent, vuid!("srcOffset-00144", "srcOffset-00145", "srcOffset-00147"))?;
+    src.starts_on_block(r.src_offset, vuid!("pRegions-07278", "pRegions-07279", "pRegions-07280"))?;
+    src.ends_on_block(r.src_offset, extent, vuid!("srcImage-01728", "srcImage-01729", "srcImage-01730"))?;
+
+    // Where the blocks differ, a block of the source may fill a partial one at the destination's edge.
+    let (from, to, size) = (a.texel.block_extent(), b.texel.block_extent(), b.extent_of(dst.sub));
+    let (size, adjusted) = match from == to {
+        true => (size, from_extent(r.extent)),
+        false => (axes(|i| size[i].next_multiple_of(to[i])), in_destination(a, b, from_extent(r.extent))),
+    };
+    dst.within(
+        size,
+        ends(r.dst_offset, flatten(b, adjusted)),
+        vuid!("dstOffset-00150", "dstOffset-00151", "dstOffset-00153"),
+    )?;
+    dst.starts_on_block(r.dst_offset, vuid!("pRegions-07281", "pRegions-07282", "pRegions-07283"))?;
+
+    let written = sides(a, b, r)[1].1;
+    src.suits_granularity(caps, r.src_offset, extent).vuid(vuid!("srcOffset-01783"))?;
+    dst.suits_granularity(caps, r.dst_offset, axes(|i| written.hi[i] - written.lo[i])).vuid(vuid!("dstOffset-01784"))
+}
+
+/// Outside 3D images, a copy's depth counts layers.
+fn flatten(image: &ImageInfo, [x, y, z]: [u32; 3]) -> [u32; 3] {
+    [x, y, if image.is_3d() { z } else { z.min(1) }]
+}
+
+/// The whole blocks that an extent in source texels fills, in destination texels.
+pub(crate) fn in_destination(src: &ImageInfo, dst: &ImageInfo, extent: [u32; 3]) -> [u32; 3] {
+    let (count, block) = (blocks(extent, src.texel.block_extent()), dst.texel.block_extent());
+    axes(|i| count[i].saturating_mul(block[i]))
+}
+
+fn sides(src: &ImageInfo, dst: &ImageInfo, r: &vk::ImageCopy) -> Sides {
+    let (extent, size) = (from_extent(r.extent), dst.extent_of(&r.dst_subresource));
+    let filled = flatten(dst, in_destination(src, dst, extent));
+    let lo = axes(|i| (from_offset(r.dst_offset)[i] as u32).min(size[i]));
+    let written = TexelBox { lo, hi: axes(|i| lo[i].saturating_add(filled[i]).min(size[i])) };
+    [(r.src_subresource, TexelBox::new(r.src_offset, flatten(src, extent))), (r.dst_subresource, written)]
+}
+
+impl List {
+    pub fn copy_image(&mut self, ids: [Id; 2], [src, dst]: [&ImageInfo; 2], regions: &[vk::ImageCopy]) {
+        let first = self.image_copies.len();
+        let regions = regions.iter().filter(|r| {
+            !from_extent(r.extent).contains(&0)
+                && r.src_subresource.layer_count > 0
+                && r.dst_subresource.layer_count > 0
+        });
+        self.image_copies.extend(regions.clone());
+        let access = [ImageAccess::COPY_READ, ImageAccess::COPY_WRITE];
+        let general = self.use_pairs(ids, [src, dst], access, regions.map(|r| sides(src, dst, r)));
+        self.finish(Op::CopyImage, ids, general, first..self.image_copies.len());
+    }
+}

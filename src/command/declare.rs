@@ -1,0 +1,178 @@
+//! Accesses that the application declares for commands of its own.
+
+use super::list::key_runs;
+use super::{BufferInfo, Caps, Id, ImageInfo, List, Need, Op, Use, UseKind};
+use crate::access::{Bits, BufferAccess, ImageAccess};
+use crate::error::{Context, Result, require};
+use crate::features::Features;
+use crate::region::{Bounds, Window, overlap};
+use ash::vk::{self, QueueFlags};
+use std::ops::Range;
+
+/// `vuids` are for the geometry and for the tessellation stages.
+#[inline]
+fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 2]) -> Result {
+    for (stages, feature, vuid) in [
+        (Bits::GEOMETRY, Features::GEOMETRY_SHADER, vuids[0]),
+        (Bits::TESSELLATION, Features::TESSELLATION_SHADER, vuids[1]),
+    ] {
+        if bits.any(stages) {
+            caps.features.needs(feature).vuid(vuid)?;
+        }
+    }
+    for (stages, queue) in [
+        (Bits::GRAPHICS, QueueFlags::GRAPHICS),
+        (Bits::COMPUTE, QueueFlags::COMPUTE),
+        (BufferAccess::INDIRECT.to_bits(), QueueFlags::GRAPHICS | QueueFlags::COMPUTE),
+    ] {
+        if bits.any(stages) {
+            caps.needs_queue(queue).vuid("VUID-vkCmdPipelineBarrier2-dstStageMask-09674")?;
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn buffer_need(caps: &Caps, buffer: &BufferInfo, access: BufferAccess) -> Result<Need> {
+    use vk::BufferUsageFlags as Usage;
+    let bits = access.checked()?;
+    check_stages(
+        caps,
+        bits,
+        ["VUID-VkBufferMemoryBarrier2-dstStageMask-03929", "VUID-VkBufferMemoryBarrier2-dstStageMask-03930"],
+    )?;
+    for (accesses, usage) in [
+        (BufferAccess::INDIRECT.to_bits(), Usage::INDIRECT_BUFFER),
+        (BufferAccess::INDEX.to_bits(), Usage::INDEX_BUFFER),
+        (BufferAccess::VERTEX_ATTRIBUTE.to_bits(), Usage::VERTEX_BUFFER),
+        (Bits::UNIFORM, Usage::UNIFORM_BUFFER),
+        (Bits::SAMPLED, Usage::UNIFORM_TEXEL_BUFFER),
+        (Bits::STORAGE, Usage::STORAGE_BUFFER | Usage::STORAGE_TEXEL_BUFFER | Usage::SHADER_DEVICE_ADDRESS),
+        (Bits::TRANSFER_READ, Usage::TRANSFER_SRC),
+        (Bits::TRANSFER_WRITE, Usage::TRANSFER_DST),
+    ] {
+        if bits.any(accesses) {
+            buffer.needs_usage(usage)?;
+        }
+    }
+    Ok(Need::buffer(bits))
+}
+
+#[inline]
+pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) -> Result<Need> {
+    use vk::ImageUsageFlags as Usage;
+    let (layout, bits, name) = (access.layout(image.format)?, access.to_bits(), &image.name);
+    require!(!bits.any(Bits::HOST), "the host cannot map {name:?}; use `read_image` or `write_image`")?;
+    require!(image.presentable || access != ImageAccess::PRESENT, "{name:?} is not a swapchain image")?;
+    check_stages(
+        caps,
+        bits,
+        ["VUID-VkImageMemoryBarrier2-dstStageMask-03929", "VUID-VkImageMemoryBarrier2-dstStageMask-03930"],
+    )?;
+    for (accesses, usage, vuid) in [
+        (Bits::SAMPLED, Usage::SAMPLED, "VUID-VkImageMemoryBarrier2-oldLayout-01211"),
+        (
+            ImageAccess::INPUT_ATTACHMENT.to_bits(),
+            Usage::INPUT_ATTACHMENT,
+            "VUID-VkImageMemoryBarrier2-oldLayout-01211",
+        ),
+        (Bits::COLOR, Usage::COLOR_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01208"),
+        (
+            Bits::DEPTH_STENCIL & Bits::WRITES,
+            Usage::DEPTH_STENCIL_ATTACHMENT,
+            "VUID-VkImageMemoryBarrier2-oldLayout-01209",
+        ),
+        (Bits::DEPTH_STENCIL, Usage::DEPTH_STENCIL_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01210"),
+        (Bits::TRANSFER_READ, Usage::TRANSFER_SRC, "VUID-VkImageMemoryBarrier2-oldLayout-01212"),
+        (Bits::TRANSFER_WRITE, Usage::TRANSFER_DST, "VUID-VkImageMemoryBarrier2-oldLayout-01213"),
+    ] {
+        if bits.any(accesses) {
+            image.needs_usage(usage).vuid(vuid)?;
+        }
+    }
+    if bits.any(Bits::STORAGE) {
+        image.needs_usage(Usage::STORAGE)?;
+    }
+    Ok(Need { bits, layout })
+}
+
+pub(crate) fn buffer_keys(buffer: &BufferInfo, range: Bounds) -> Result<Range<u64>> {
+    let size = range.len(buffer.size);
+    buffer.needs_range(
+        range.start,
+        size,
+        ["VUID-VkBufferMemoryBarrier2-offset-01187", "VUID-VkBufferMemoryBarrier2-size-01189"],
+    )?;
+    Ok(range.start..range.start + size)
+}
+
+/// The aspects of a subresource share a layout, so naming one declares them all.
+#[inline]
+pub(crate) fn image_keys(
+    image: &ImageInfo,
+    window: &Window,
+    kind: UseKind,
+) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
+    let range = image.needs_range(
+        &image.range(window)?,
+        [
+            "VUID-VkImageMemoryBarrier2-subresourceRange-01486",
+            "VUID-VkImageMemoryBarrier2-subresourceRange-01724",
+            "VUID-VkImageMemoryBarrier2-subresourceRange-01488",
+            "VUID-VkImageMemoryBarrier2-subresourceRange-01725",
+        ],
+    )?;
+    if range.aspect_mask != image.texel.barrier_aspects() {
+        image.needs_aspects(range.aspect_mask).vuid("VUID-VkImageMemoryBarrier2-subresourceRange-09601")?;
+        let whole = range.aspect_mask == image.texel.aspects();
+        require!(
+            whole || kind != UseKind::Discard,
+            "the aspects of {:?} are discarded together, not one by one",
+            image.name
+        )?;
+    }
+    Ok(key_runs(image, &range))
+}
+
+/// Makes uses that hold all at once consistent: those of one range are united, and others may
+/// overlap only if they read in one layout. Returns the resource of a pair that breaks this.
+pub(crate) fn unite(uses: &mut Vec<Use>) -> Option<Id> {
+    uses.sort_unstable_by_key(|u| (u.kind == UseKind::Left, u.id, u.start, u.end, u.layout));
+    uses.dedup_by(|next, kept| {
+        let same = (next.id, next.keys(), next.layout, next.kind) == (kept.id, kept.keys(), kept.layout, kept.kind);
+        if same {
+            kept.bits |= next.bits;
+        }
+        same
+    });
+    // Any use that overlaps an earlier one overlaps the one that reaches furthest.
+    let mut furthest = uses.first()?;
+    for next in &uses[1..] {
+        if (next.id, next.kind == UseKind::Left) != (furthest.id, furthest.kind == UseKind::Left) {
+            furthest = next;
+            continue;
+        }
+        let both_read = [next, furthest].iter().all(|u| !u.bits.writes() && u.kind == UseKind::Keep);
+        if overlap(&next.keys(), &furthest.keys()) && !(both_read && next.layout == furthest.layout) {
+            return Some(next.id);
+        }
+        if next.end > furthest.end {
+            furthest = next;
+        }
+    }
+    None
+}
+
+impl List {
+    #[inline]
+    pub fn declare(&mut self, uses: impl IntoIterator<Item = Use>) {
+        let first = self.uses.len();
+        self.uses.extend(uses.into_iter().filter(|u| u.start < u.end));
+        self.finish(Op::Declare, [Id::default(); 2], false, first..self.uses.len());
+    }
+
+    pub fn raw(&mut self, commands: vk::CommandBuffer, uses: &[Use]) {
+        self.uses.extend_from_slice(uses);
+        self.raws.push(commands);
+        self.finish(Op::Raw, [Id::default(); 2], false, self.raws.len() - 1..self.raws.len());
+    }
+}

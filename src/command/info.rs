@@ -1,0 +1,163 @@
+//! What the checks know about resources and queues.
+
+use crate::access::Bits;
+use crate::error::{Result, require};
+use crate::features::Features;
+use crate::format::{FormatInfo, each_aspect};
+use crate::region::{Window, axes, blocks, to_extent, to_offset};
+use ash::vk;
+
+/// The device's enabled features, and the queue family that a recording is for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Caps {
+    pub features: Features,
+    pub queue: vk::QueueFlags,
+    pub granularity: [u32; 3],
+}
+
+/// A set of accesses and its layout, which is `UNDEFINED` for a buffer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Need {
+    pub bits: Bits,
+    pub layout: vk::ImageLayout,
+}
+
+impl Need {
+    #[inline]
+    pub const fn buffer(bits: Bits) -> Self {
+        Self { bits, layout: vk::ImageLayout::UNDEFINED }
+    }
+
+    /// A transfer command's need of an image. `general` if it reads and writes one subresource.
+    #[inline]
+    pub fn transfer(bits: Bits, general: bool) -> Self {
+        let layout = match (general, bits.writes()) {
+            (true, _) => vk::ImageLayout::GENERAL,
+            (_, true) => vk::ImageLayout::TRANSFER_DST_OPTIMAL,
+            (_, false) => vk::ImageLayout::TRANSFER_SRC_OPTIMAL,
+        };
+        Self { bits, layout }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct BufferInfo {
+    pub size: u64,
+    pub usage: vk::BufferUsageFlags,
+    pub name: Box<str>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ImageInfo {
+    pub name: Box<str>,
+    pub format: vk::Format,
+    pub texel: FormatInfo,
+    pub kind: vk::ImageType,
+    pub extent: [u32; 3],
+    pub levels: u32,
+    pub layers: u32,
+    pub samples: vk::SampleCountFlags,
+    pub usage: vk::ImageUsageFlags,
+    pub features: vk::FormatFeatureFlags,
+    pub cube: bool,
+    pub presentable: bool,
+}
+
+/// One aspect of one level of a [`Window`], not yet checked.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span {
+    pub sub: vk::ImageSubresourceLayers,
+    pub offset: [u32; 3],
+    pub extent: [u32; 3],
+}
+
+impl Span {
+    #[inline]
+    pub fn at(&self, buffer_offset: u64) -> vk::BufferImageCopy {
+        vk::BufferImageCopy {
+            buffer_offset,
+            image_subresource: self.sub,
+            image_offset: to_offset(self.offset),
+            image_extent: to_extent(self.extent),
+            ..Default::default()
+        }
+    }
+
+    /// Its size in a buffer, tightly packed. Saturates, for a span that fails its checks anyway.
+    #[inline]
+    pub fn bytes(&self, image: &ImageInfo) -> u64 {
+        let [x, y, z] = blocks(self.extent, image.texel.block_extent());
+        let block = u64::from(image.texel.bytes_of(self.sub.aspect_mask));
+        [x, y, z, self.sub.layer_count].into_iter().fold(block, |n, m| n.saturating_mul(m.into()))
+    }
+}
+
+impl ImageInfo {
+    #[inline]
+    pub fn is_3d(&self) -> bool {
+        self.kind == vk::ImageType::TYPE_3D
+    }
+
+    #[inline]
+    pub fn is_1d(&self) -> bool {
+        self.kind == vk::ImageType::TYPE_1D
+    }
+
+    #[inline]
+    pub fn level_extent(&self, level: u32) -> [u32; 3] {
+        axes(|i| self.extent[i].checked_shr(level).unwrap_or(0).max(1))
+    }
+
+    /// The size of a subresource, which for a plane can be less than the image's.
+    #[inline]
+    pub fn extent_of(&self, sub: &vk::ImageSubresourceLayers) -> [u32; 3] {
+        let [width, height, depth] = self.level_extent(sub.mip_level);
+        if !self.texel.is_planar() {
+            return [width, height, depth];
+        }
+        let [x, y] = self.texel.divisors(sub.aspect_mask);
+        [width / x, height / y, depth]
+    }
+
+    /// The tracker's number for a subresource: layers count first, then levels.
+    #[inline]
+    pub fn key(&self, level: u32, layer: u32) -> u64 {
+        u64::from(level) * u64::from(self.layers) + u64::from(layer)
+    }
+
+    /// The subresources of a window, for a command that takes no texel box.
+    #[inline]
+    pub fn range(&self, window: &Window) -> Result<vk::ImageSubresourceRange> {
+        require!(!window.has_box(), "this takes whole levels and layers of {:?}, not a box of texels", self.name)?;
+        let (base_mip_level, level_count) = window.levels.base_and_count(self.levels);
+        let (base_array_layer, layer_count) = window.layers.base_and_count(self.layers);
+        let aspect_mask = window.aspects.unwrap_or(self.texel.barrier_aspects());
+        Ok(vk::ImageSubresourceRange { aspect_mask, base_mip_level, level_count, base_array_layer, layer_count })
+    }
+
+    /// Replaces `spans` with those of a window: level by level, and within a level by aspect.
+    #[inline]
+    pub fn spans(&self, window: &Window, spans: &mut Vec<Span>) -> Result {
+        let (first, count) = window.levels.base_and_count(self.levels);
+        let (base_array_layer, layer_count) = window.layers.base_and_count(self.layers);
+        let aspects = window.aspects.unwrap_or(self.texel.aspects());
+        require!(!aspects.is_empty(), "no aspect of {:?} is named", self.name)?;
+        require!(count > 0 || first <= self.levels, "level {first} is past the {} of {:?}", self.levels, self.name)?;
+        require!(
+            !window.has_box() || count <= 1 && (!self.texel.is_planar() || aspects.as_raw().is_power_of_two()),
+            "a box of texels lies in one level and plane of {:?}; choose it with `level` or `aspects`",
+            self.name
+        )?;
+        spans.clear();
+        // One level too many is enough for the command's own check to refuse.
+        for mip_level in (first..first.saturating_add(count)).take(self.levels as usize + 1) {
+            for aspect_mask in each_aspect(aspects) {
+                let sub = vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
+                let size = self.extent_of(&sub);
+                let extent = window.extent.unwrap_or(axes(|i| size[i].saturating_sub(window.offset[i])));
+                spans.push(Span { sub, offset: window.offset, extent });
+            }
+        }
+        Ok(())
+    }
+}

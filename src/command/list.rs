@@ -1,0 +1,307 @@
+//! Checked commands in program order, with what each reads and writes.
+
+use super::clear::ClearValue;
+use super::info::{ImageInfo, Need};
+use super::overlap::Overlaps;
+use super::render::Pass;
+use crate::access::{Bits, ImageAccess};
+use crate::format::each_aspect;
+use crate::region::TexelBox;
+use ash::vk;
+use std::ops::Range;
+
+/// A resource's place in one list.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Id(pub u32);
+
+impl Id {
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Shape {
+    Buffer,
+    /// Upload or readback memory, whose writes end with a barrier to the host.
+    HostBuffer,
+    /// A chunk whose ranges serve one command each, and so have no hazards to track.
+    Staging,
+    Image {
+        layers: u32,
+        aspects: vk::ImageAspectFlags,
+    },
+}
+
+/// What scheduling and encoding know about a resource.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Target {
+    pub handle: u64,
+    /// How many bytes or subresources it has.
+    pub keys: u64,
+    pub shape: Shape,
+    pub resting: Option<Need>,
+}
+
+/// Part of a subresource: some of its aspects, or a box of texels.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Part {
+    /// One bit for each of the format's aspects, in order.
+    pub slots: u8,
+    pub slot_count: u8,
+    pub texels: TexelBox,
+    pub level_extent: [u32; 3],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum UseKind {
+    Keep,
+    /// The old contents need not survive a layout change.
+    Discard,
+    /// Not an access: a raw section has left the range in this layout.
+    Left,
+}
+
+/// One command's access to a run of bytes or subresources.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Use {
+    pub start: u64,
+    pub end: u64,
+    pub bits: Bits,
+    pub layout: vk::ImageLayout,
+    pub id: Id,
+    /// An index into `List::parts` plus one, or zero for whole subresources.
+    pub part: u32,
+    pub kind: UseKind,
+}
+
+impl Use {
+    #[inline]
+    pub fn new(id: Id, keys: Range<u64>, need: Need, kind: UseKind) -> Self {
+        Self { start: keys.start, end: keys.end, bits: need.bits, layout: need.layout, id, part: 0, kind }
+    }
+
+    #[inline]
+    pub fn keys(&self) -> Range<u64> {
+        self.start..self.end
+    }
+}
+
+/// The order is that of encoding within a wave, where a raw section must come last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Op {
+    CopyBuffer,
+    BufferToImage,
+    ImageToBuffer,
+    CopyImage,
+    BlitNearest,
+    BlitLinear,
+    Resolve,
+    Fill,
+    Update,
+    Clear,
+    Render,
+    Declare,
+    Raw,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Command {
+    pub op: Op,
+    /// Both images are in the `GENERAL` layout.
+    pub general: bool,
+    pub src: Id,
+    pub dst: Id,
+    /// An index into `List::labels` plus one, or zero.
+    pub label: u32,
+    /// Its run in the list's array for `op`.
+    pub first: u32,
+    pub last: u32,
+    /// Its uses end here, and begin where those of the command before end.
+    pub uses_end: u32,
+}
+
+impl Command {
+    #[inline]
+    pub fn data(&self) -> Range<usize> {
+        self.first as usize..self.last as usize
+    }
+}
+
+/// What a region reads, and what it writes.
+pub(super) type Sides = [(vk::ImageSubresourceLayers, TexelBox); 2];
+
+/// Flat arrays that keep their capacity, so that a warm list allocates nothing.
+#[derive(Default)]
+pub(crate) struct List {
+    pub targets: Vec<Target>,
+    pub commands: Vec<Command>,
+    /// Within a command, a resource's reads come before its writes.
+    pub uses: Vec<Use>,
+    pub parts: Vec<Part>,
+    pub buffer_copies: Vec<vk::BufferCopy>,
+    pub buffer_images: Vec<vk::BufferImageCopy>,
+    pub image_copies: Vec<vk::ImageCopy>,
+    pub blits: Vec<vk::ImageBlit>,
+    pub resolves: Vec<vk::ImageResolve>,
+    pub fills: Vec<(Range<u64>, u32)>,
+    /// The offset, and the run in `bytes`.
+    pub updates: Vec<(u64, Range<usize>)>,
+    pub bytes: Vec<u8>,
+    pub clears: Vec<(vk::ImageSubresourceRange, ClearValue)>,
+    pub passes: Vec<Pass>,
+    pub raws: Vec<vk::CommandBuffer>,
+    /// Each label's parent and text.
+    pub labels: Vec<(u32, Box<str>)>,
+    pub label: u32,
+    /// Ranges to hand to the other queue once everything else is done.
+    pub releases: Vec<(Id, Range<u64>)>,
+    /// Scratch space for the checks.
+    pub overlaps: Overlaps,
+}
+
+impl List {
+    pub fn clear(&mut self) {
+        self.label = 0;
+        self.targets.clear();
+        self.commands.clear();
+        self.uses.clear();
+        self.parts.clear();
+        self.buffer_copies.clear();
+        self.buffer_images.clear();
+        self.image_copies.clear();
+        self.blits.clear();
+        self.resolves.clear();
+        self.fills.clear();
+        self.updates.clear();
+        self.bytes.clear();
+        self.clears.clear();
+        self.passes.clear();
+        self.raws.clear();
+        self.labels.clear();
+        self.releases.clear();
+    }
+
+    /// Whether the 32-bit indices have room for a command with this many regions, each of which
+    /// can have a use for every level.
+    #[inline]
+    pub fn has_room(&self, regions: usize) -> bool {
+        regions < 1 << 24 && self.uses.len().max(self.commands.len()) < 1 << 31
+    }
+
+    #[inline]
+    pub fn uses_of(&self, command: usize) -> &[Use] {
+        let start = command.checked_sub(1).map_or(0, |before| self.commands[before].uses_end);
+        &self.uses[start as usize..self.commands[command].uses_end as usize]
+    }
+
+    #[inline]
+    pub fn part(&self, used: &Use) -> Option<&Part> {
+        self.parts.get((used.part as usize).wrapping_sub(1))
+    }
+
+    /// Ends a command whose uses and data have been added. One without data does nothing.
+    #[inline]
+    pub(super) fn finish(&mut self, op: Op, [src, dst]: [Id; 2], general: bool, data: Range<usize>) {
+        if !data.is_empty() {
+            let (first, last, uses_end) = (data.start as u32, data.end as u32, self.uses.len() as u32);
+            self.commands.push(Command { op, general, src, dst, label: self.label, first, last, uses_end });
+        }
+    }
+
+    #[inline]
+    pub fn is_tracked(&self, id: Id) -> bool {
+        !matches!(self.targets[id.index()].shape, Shape::Staging)
+    }
+
+    #[inline]
+    pub(super) fn use_bytes(&mut self, id: Id, offset: u64, size: u64, bits: Bits) {
+        if self.is_tracked(id) {
+            self.uses.push(Use::new(id, offset..offset + size, Need::buffer(bits), UseKind::Keep));
+        }
+    }
+
+    /// A transfer command's access to a box of texels.
+    #[inline]
+    pub(super) fn use_texels(
+        &mut self,
+        id: Id,
+        image: &ImageInfo,
+        sub: &vk::ImageSubresourceLayers,
+        texels: TexelBox,
+        need: Need,
+    ) {
+        let first = image.key(sub.mip_level, sub.base_array_layer);
+        let mut used = Use::new(id, first..first + u64::from(sub.layer_count), need, UseKind::Keep);
+        let level_extent = image.level_extent(sub.mip_level);
+        if texels == TexelBox::whole(level_extent) && sub.aspect_mask == image.texel.aspects() {
+            if need.bits.writes() {
+                used.kind = UseKind::Discard;
+            }
+        } else if need.layout != vk::ImageLayout::TRANSFER_SRC_OPTIMAL {
+            // Nothing writes in the source layout, so there the box makes no difference.
+            let named = each_aspect(image.texel.aspects()).map(|a| sub.aspect_mask.contains(a));
+            let slots = named.enumerate().map(|(slot, named)| u8::from(named) << slot).sum();
+            let slot_count = image.texel.aspects().as_raw().count_ones() as u8;
+            self.parts.push(Part { slots, slot_count, texels, level_extent });
+            used.part = self.parts.len() as u32;
+        }
+        self.uses.push(used);
+    }
+
+    /// The accesses of a command between images, from each region's source and destination.
+    /// Returns whether it reads and writes one subresource, which takes the `GENERAL` layout.
+    #[inline]
+    pub(super) fn use_pairs(
+        &mut self,
+        ids: [Id; 2],
+        images: [&ImageInfo; 2],
+        access: [ImageAccess; 2],
+        regions: impl Iterator<Item = Sides> + Clone,
+    ) -> bool {
+        let general = ids[0] == ids[1] && {
+            let overlaps = self.overlaps.start();
+            for [src, dst] in regions.clone() {
+                overlaps.layers(&src.0, false);
+                overlaps.layers(&dst.0, true);
+            }
+            overlaps.find(false).is_some()
+        };
+        for side in 0..2 {
+            let need = Need::transfer(access[side].to_bits(), general);
+            for (sub, texels) in regions.clone().map(|sides| sides[side]) {
+                self.use_texels(ids[side], images[side], &sub, texels, need);
+            }
+        }
+        general
+    }
+
+    /// An access to whole subresources.
+    #[inline]
+    pub(super) fn use_range(
+        &mut self,
+        id: Id,
+        image: &ImageInfo,
+        range: &vk::ImageSubresourceRange,
+        need: Need,
+        kind: UseKind,
+    ) {
+        self.uses.extend(key_runs(image, range).map(|keys| Use::new(id, keys, need, kind)));
+    }
+}
+
+/// The tracker's keys for a checked range: one run if it has every layer, else one a level.
+#[inline]
+pub(super) fn key_runs(
+    image: &ImageInfo,
+    range: &vk::ImageSubresourceRange,
+) -> impl Iterator<Item = Range<u64>> + use<> {
+    let (first, stride) = (image.key(range.base_mip_level, range.base_array_layer), u64::from(image.layers));
+    let (runs, len) = match (u64::from(range.level_count), u64::from(range.layer_count)) {
+        (0, _) | (_, 0) => (0, 0),
+        (levels, layers) if layers == stride => (1, levels * layers),
+        other => other,
+    };
+    (0..runs).map(move |run| first + run * stride..first + run * stride + len)
+}

@@ -1,0 +1,24 @@
+//! Describing and checking commands, without a device.
+//!
+//! Each file has one command: a `check` that holds its rules, and a method of [`List`] that adds
+//! it together with what it reads and writes. Adding cannot fail, so a refused command leaves no
+//! trace. Rules that several commands have are in `rules`; the command supplies only its VUID.
+
+#![forbid(unsafe_code)]
+
+pub(crate) mod blit;
+pub(crate) mod buffer_image;
+pub(crate) mod clear;
+pub(crate) mod copy_buffer;
+pub(crate) mod copy_image;
+pub(crate) mod declare;
+pub(crate) mod fill;
+mod info;
+mod list;
+pub(crate) mod overlap;
+pub(crate) mod render;
+pub(crate) mod resolve;
+mod rules;
+
+pub(crate) use info::{BufferInfo, Caps, ImageInfo, Need, Span};
+pub(crate) use list::{Command, Id, List, Op, Part, Shape, Target, Use, UseKind};

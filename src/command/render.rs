@@ -1,0 +1,293 @@
+//! `vkCmdBeginRendering` and `vkCmdClearAttachments`.
+
+use super::clear::{ClearValue, needs_narrow_texels};
+use super::list::key_runs;
+use super::rules::same_format;
+use super::{Caps, Id, ImageInfo, List, Need, Op, Use, UseKind};
+use crate::access::Bits;
+use crate::error::{Context, Result, refusal, require};
+use crate::features::Features;
+use crate::format::Numeric;
+use crate::region::overlap;
+use ash::vk::{self, ImageAspectFlags as Aspect, ImageLayout as Layout, ImageUsageFlags as Usage};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RenderLimits {
+    pub layers: u32,
+    pub colors: u32,
+    pub views: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ViewInfo {
+    pub raw: vk::ImageView,
+    pub kind: vk::ImageViewType,
+    pub range: vk::ImageSubresourceRange,
+    pub swizzled: bool,
+}
+
+/// A view that is rendered or resolved to.
+#[derive(Clone, Copy)]
+pub(crate) struct Surface<'a> {
+    pub id: Id,
+    pub image: &'a ImageInfo,
+    pub view: &'a ViewInfo,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Slot<'a> {
+    pub surface: Surface<'a>,
+    pub resolve: Option<Surface<'a>>,
+    pub clear: Option<ClearValue>,
+}
+
+/// A rendering scope as the caller described it.
+pub(crate) struct Frame<'a> {
+    pub colors: Vec<Slot<'a>>,
+    pub depth_stencil: Option<Slot<'a>>,
+    pub area: Option<vk::Rect2D>,
+    pub layers: Option<u32>,
+    pub view_mask: u32,
+}
+
+/// A checked scope, ready to encode.
+pub(crate) struct Pass {
+    pub area: vk::Rect2D,
+    pub layers: u32,
+    pub view_mask: u32,
+    pub colors: Vec<vk::RenderingAttachmentInfo<'static>>,
+    pub depth: Option<vk::RenderingAttachmentInfo<'static>>,
+    pub stencil: Option<vk::RenderingAttachmentInfo<'static>>,
+    pub clears: Vec<(vk::ClearAttachment, vk::ClearRect)>,
+}
+
+macro_rules! vuid {
+    ($one:literal) => { concat!("VUID-VkRenderingInfo-", $one) };
+    ($($each:literal),+) => { [$(vuid!($each)),+] };
+}
+
+/// The rules of one surface that depend on its role: usage, swizzle, layers, and layers with views.
+const COLOR: [[&str; 4]; 2] = [
+    vuid!("colorAttachmentCount-06087", "colorAttachmentCount-09479", "viewMask-10859", "viewMask-12403"),
+    vuid!("colorAttachmentCount-09476", "colorAttachmentCount-09480", "viewMask-10859", "viewMask-12403"),
+];
+const DEPTH: [[&str; 4]; 2] = [
+    vuid!("pDepthAttachment-06088", "pDepthAttachment-09481", "viewMask-10860", "viewMask-12404"),
+    vuid!("pDepthAttachment-09477", "pDepthAttachment-09482", "viewMask-10860", "viewMask-12404"),
+];
+const STENCIL: [[&str; 4]; 2] = [
+    vuid!("pStencilAttachment-06089", "pStencilAttachment-09483", "viewMask-10861", "viewMask-12405"),
+    vuid!("pStencilAttachment-09478", "pStencilAttachment-09484", "viewMask-10861", "viewMask-12405"),
+];
+/// Not 3D and one level, for an attachment and for a resolve target.
+const SHAPE: [[&str; 2]; 2] = [
+    ["VUID-VkRenderingAttachmentInfo-imageView-12470", "VUID-VkRenderingAttachmentInfo-imageView-12486"],
+    ["VUID-VkRenderingAttachmentInfo-resolveImageView-12471", "VUID-VkRenderingAttachmentInfo-resolveImageView-12487"],
+];
+
+impl<'a> Slot<'a> {
+    fn surfaces(&self) -> impl Iterator<Item = Surface<'a>> + use<'a> {
+        [Some(self.surface), self.resolve].into_iter().flatten()
+    }
+
+    fn check(&self, caps: &Caps, pass: &Pass, is_color: bool) -> Result {
+        let image = self.surface.image;
+        let (usage, vuids) = match image.texel.aspects() {
+            _ if is_color => (Usage::COLOR_ATTACHMENT, COLOR),
+            Aspect::STENCIL => (Usage::DEPTH_STENCIL_ATTACHMENT, STENCIL),
+            _ => (Usage::DEPTH_STENCIL_ATTACHMENT, DEPTH),
+        };
+        for ((Surface { image, view, .. }, vuids), shape) in self.surfaces().zip(vuids).zip(SHAPE) {
+            let (name, layers) = (&image.name, view.range.layer_count);
+            image.needs_usage(usage).vuid(vuids[0])?;
+            require!(!view.swizzled, "the view of {name:?} has a swizzle; an attachment has none").vuid(vuids[1])?;
+            require!(view.kind != vk::ImageViewType::TYPE_3D, "the 3D image {name:?} cannot be an attachment")
+                .vuid(shape[0])?;
+            require!(
+                view.range.level_count == 1,
+                "the view of {name:?} has {} levels; an attachment has one",
+                view.range.level_count
+            )
+            .vuid(shape[1])?;
+            let (needed, vuid) =
+                pass.view_mask.checked_ilog2().map_or((pass.layers, vuids[2]), |last| (last + 1, vuids[3]));
+            require!(layers >= needed, "{needed} layers are rendered, but the view of {name:?} has {layers}")
+                .vuid(vuid)?;
+            let ([width, height, _], [x, y]) = (image.level_extent(view.range.base_mip_level), ends(pass.area));
+            require!(x[1] <= width.into(), "the area reaches x = {}, but {name:?} is {width} wide", x[1])
+                .vuid(vuid!("pNext-06079"))?;
+            require!(y[1] <= height.into(), "the area reaches y = {}, but {name:?} is {height} high", y[1])
+                .vuid(vuid!("pNext-06080"))?;
+        }
+        if let Some(target) = self.resolve {
+            require!(image.samples.as_raw() > 1, "{:?} has one sample, so there is nothing to resolve", image.name)
+                .vuid("VUID-VkRenderingAttachmentInfo-imageView-06861")?;
+            target.image.needs_one_sample().vuid("VUID-VkRenderingAttachmentInfo-imageView-06864")?;
+            same_format(image, target.image).vuid("VUID-VkRenderingAttachmentInfo-imageView-06865")?;
+        }
+        self.clear.map_or(Ok(()), |value| needs_narrow_texels(image).and(value.check(caps, image)))
+    }
+
+    fn attachment(&self, aspect: Aspect) -> vk::RenderingAttachmentInfo<'static> {
+        let (layout, clear) =
+            (need(self.surface.image).layout, self.clear.filter(|value| value.aspects().contains(aspect)));
+        let info = vk::RenderingAttachmentInfo::default()
+            .image_view(self.surface.view.raw)
+            .image_layout(layout)
+            .load_op(if clear.is_some() { vk::AttachmentLoadOp::CLEAR } else { vk::AttachmentLoadOp::LOAD })
+            .store_op(vk::AttachmentStoreOp::STORE)
+            .clear_value(clear.map(ClearValue::to_vk).unwrap_or_default());
+        let Some(target) = self.resolve else { return info };
+        // These are the modes that every device has.
+        let averages =
+            aspect == Aspect::COLOR && !matches!(target.image.texel.numeric(), Numeric::Sint | Numeric::Uint);
+        let mode = if averages { vk::ResolveModeFlags::AVERAGE } else { vk::ResolveModeFlags::SAMPLE_ZERO };
+        info.resolve_mode(mode).resolve_image_view(target.view.raw).resolve_image_layout(layout)
+    }
+
+    /// Load, store and resolve may touch all of a subresource, whatever the area.
+    fn uses(&self, pass: &Pass, uses: &mut Vec<Use>) {
+        for (is_target, Surface { id, image, view }) in [false, true].into_iter().zip(self.surfaces()) {
+            let mut need = need(image);
+            if self.resolve.is_some() {
+                // Even depth and stencil are resolved in the colour output stage.
+                need.bits |= Bits::COLOR;
+            }
+            let [width, height, _] = image.level_extent(view.range.base_mip_level);
+            let replaced = is_target || self.clear.is_some_and(|value| value.aspects() == image.texel.aspects());
+            let covered = replaced && pass.area == vk::Extent2D { width, height }.into();
+            let kind = if covered { UseKind::Discard } else { UseKind::Keep };
+            let views = (0..32).filter(|view| pass.view_mask >> view & 1 == 1).map(|view| (view, 1));
+            for (first, count) in views.chain((pass.view_mask == 0).then_some((0, pass.layers))) {
+                let range = view.range.base_array_layer(view.range.base_array_layer + first).layer_count(count);
+                uses.extend(key_runs(image, &range).map(|keys| Use::new(id, keys, need, kind)));
+            }
+        }
+    }
+}
+
+fn need(image: &ImageInfo) -> Need {
+    match image.texel.is_depth_stencil() {
+        true => Need { bits: Bits::DEPTH_STENCIL, layout: Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL },
+        false => Need { bits: Bits::COLOR, layout: Layout::COLOR_ATTACHMENT_OPTIMAL },
+    }
+}
+
+fn ends(rect: vk::Rect2D) -> [[i64; 2]; 2] {
+    [(rect.offset.x, rect.extent.width), (rect.offset.y, rect.extent.height)]
+        .map(|(start, len)| [start.into(), i64::from(start) + i64::from(len)])
+}
+
+impl Frame<'_> {
+    /// Returns the pass, and adds the uses of its attachments.
+    pub fn check(&self, caps: &Caps, limits: RenderLimits, uses: &mut Vec<Use>) -> Result<Pass> {
+        caps.features.needs(Features::DYNAMIC_RENDERING).vuid("VUID-vkCmdBeginRendering-dynamicRendering-06446")?;
+        caps.needs_queue(vk::QueueFlags::GRAPHICS).vuid("VUID-vkCmdBeginRendering-commandBuffer-cmdpool")?;
+        let slots = || self.colors.iter().chain(&self.depth_stencil);
+        let Surface { image: first, view, .. } =
+            slots().next().ok_or_else(|| refusal!(Invalid, "there is no attachment"))?.surface;
+        let [width, height, _] = first.level_extent(view.range.base_mip_level);
+        let area = self.area.unwrap_or(vk::Extent2D { width, height }.into());
+        let layers = if self.view_mask == 0 { self.layers.unwrap_or(view.range.layer_count) } else { 1 };
+        let mut pass = Pass {
+            area,
+            layers,
+            view_mask: self.view_mask,
+            colors: Vec::new(),
+            depth: None,
+            stencil: None,
+            clears: Vec::new(),
+        };
+
+        require!(area.offset.x >= 0, "the area starts at x = {}", area.offset.x).vuid(vuid!("pNext-06077"))?;
+        require!(area.offset.y >= 0, "the area starts at y = {}", area.offset.y).vuid(vuid!("pNext-06078"))?;
+        require!(area.extent.width > 0, "the area has no width").vuid(vuid!("None-08994"))?;
+        require!(area.extent.height > 0, "the area has no height").vuid(vuid!("None-08995"))?;
+        require!(layers > 0, "no layer is rendered").vuid(vuid!("viewMask-06069"))?;
+        require!(layers <= limits.layers, "{layers} layers are more than the device's {}", limits.layers)
+            .vuid(vuid!("layerCount-07817"))?;
+        let colors = self.colors.len();
+        require!(
+            colors <= limits.colors as usize,
+            "{colors} colour attachments are more than the device's {}",
+            limits.colors
+        )
+        .vuid(vuid!("colorAttachmentCount-06106"))?;
+        if let Some(last) = self.view_mask.checked_ilog2() {
+            caps.features.needs(Features::MULTIVIEW).vuid(vuid!("multiview-06127"))?;
+            require!(last < limits.views, "view {last} is past the device's {}", limits.views)
+                .vuid(vuid!("viewMask-06128"))?;
+        }
+        for (i, slot) in slots().enumerate() {
+            let image = slot.surface.image;
+            require!(image.samples == first.samples, "{:?} and {:?} differ in their samples", first.name, image.name)
+                .vuid(vuid!("multisampledRenderToSingleSampled-06857"))?;
+            slot.check(caps, &pass, i < colors)?;
+            slot.uses(&pass, uses);
+        }
+        let surfaces: Vec<_> = slots().flat_map(Slot::surfaces).collect();
+        for (i, a) in surfaces.iter().enumerate() {
+            let keys = |s: &Surface| key_runs(s.image, &s.view.range).next().unwrap_or_default();
+            let is_alone = surfaces[..i].iter().all(|b| a.id != b.id || !overlap(&keys(a), &keys(b)));
+            require!(is_alone, "two attachments share a part of {:?}", a.image.name).vuid(vuid!("None-09044"))?;
+        }
+        pass.colors = self.colors.iter().map(|slot| slot.attachment(Aspect::COLOR)).collect();
+        [pass.depth, pass.stencil] = [Aspect::DEPTH, Aspect::STENCIL].map(|aspect| {
+            let slot = self.depth_stencil.filter(|slot| slot.surface.image.texel.aspects().contains(aspect))?;
+            Some(slot.attachment(aspect))
+        });
+        Ok(pass)
+    }
+
+    /// Checks a clear of a colour attachment, or else of depth and stencil. `None` if it is empty.
+    pub fn check_clear(
+        &self,
+        caps: &Caps,
+        pass: &Pass,
+        color: Option<u32>,
+        value: ClearValue,
+        rect: vk::ClearRect,
+    ) -> Result<Option<vk::ClearAttachment>> {
+        let slot = match color {
+            Some(index) => (self.colors.get(index as usize))
+                .ok_or_else(|| {
+                    refusal!(Invalid, "there is no colour attachment {index}; the scope has {}", self.colors.len())
+                })
+                .vuid("VUID-vkCmdClearAttachments-aspectMask-07271")?,
+            None => self
+                .depth_stencil
+                .as_ref()
+                .ok_or_else(|| refusal!(Invalid, "the scope has no depth/stencil attachment"))?,
+        };
+        needs_narrow_texels(slot.surface.image).vuid("VUID-vkCmdClearAttachments-None-09679")?;
+        value.check(caps, slot.surface.image)?;
+        let (inner, outer) = (ends(rect.rect), ends(pass.area));
+        require!(
+            (0..2).all(|i| inner[i][0] >= outer[i][0] && inner[i][1] <= outer[i][1]),
+            "the rectangle spans {inner:?}, but the area spans {outer:?}"
+        )
+        .vuid("VUID-vkCmdClearAttachments-pRects-00016")?;
+        let (base, count) = (rect.base_array_layer, rect.layer_count);
+        let fits = u64::from(base) + u64::from(count) <= pass.layers.into();
+        match pass.view_mask {
+            0 => require!(fits, "{count} layers from layer {base} do not fit the {} that are rendered", pass.layers)
+                .vuid("VUID-vkCmdClearAttachments-pRects-06937")?,
+            _ => require!(fits, "with a view mask every view is cleared; name layer 0 alone, not {count} from {base}")
+                .vuid("VUID-vkCmdClearAttachments-baseArrayLayer-00018")?,
+        }
+        let attachment = vk::ClearAttachment {
+            aspect_mask: value.aspects(),
+            color_attachment: color.unwrap_or(0),
+            clear_value: value.to_vk(),
+        };
+        Ok((count > 0 && rect.rect.extent.width > 0 && rect.rect.extent.height > 0).then_some(attachment))
+    }
+}
+
+impl List {
+    pub fn render(&mut self, pass: Pass, uses: &[Use]) {
+        self.uses.extend_from_slice(uses);
+        self.passes.push(pass);
+        self.finish(Op::Render, [Id::default(); 2], false, self.passes.len() - 1..self.passes.len());
+    }
+}

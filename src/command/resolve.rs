@@ -1,0 +1,63 @@
+//! `vkCmdResolveImage`.
+
+use super::rules::{Side, same_aspects, same_format, same_layer_count};
+use super::{Caps, Id, ImageInfo, List, Op};
+use crate::access::ImageAccess;
+use crate::error::{Context, Result, require};
+use crate::region::{TexelBox, from_extent};
+use ash::vk;
+
+macro_rules! vuid {
+    ($one:literal) => { concat!("VUID-vkCmdResolveImage-", $one) };
+    ($($each:literal),+) => { [$(vuid!($each)),+] };
+}
+
+pub(crate) fn check(caps: &Caps, src: &ImageInfo, dst: &ImageInfo, regions: &[vk::ImageResolve]) -> Result {
+    caps.needs_queue(vk::QueueFlags::GRAPHICS).vuid(vuid!("commandBuffer-cmdpool"))?;
+    require!(src.samples.as_raw() > 1, "{:?} has one sample; copy it instead", src.name)
+        .vuid(vuid!("srcImage-00257"))?;
+    dst.needs_one_sample().vuid(vuid!("dstImage-00259"))?;
+    same_format(src, dst).vuid(vuid!("srcImage-01386"))?;
+    dst.needs_feature(vk::FormatFeatureFlags::COLOR_ATTACHMENT).vuid(vuid!("dstImage-02003"))?;
+    src.needs_transfer(false, vuid!("srcImage-06763", "srcImage-06762"))?;
+    dst.needs_transfer(true, vuid!("dstImage-06765", "dstImage-06764"))?;
+    for (i, r) in regions.iter().enumerate() {
+        check_region(Side { image: src, sub: &r.src_subresource }, Side { image: dst, sub: &r.dst_subresource }, r)
+            .region(i)?;
+    }
+    Ok(())
+}
+
+fn check_region(src: Side, dst: Side, r: &vk::ImageResolve) -> Result {
+    let extent = from_extent(r.extent);
+    src.well_formed()?;
+    dst.well_formed()?;
+    same_aspects(src, dst).vuid(vuid!("srcSubresource-11802"))?;
+    // Both images have one format, and it is a colour format.
+    src.has_aspects().vuid("VUID-VkImageResolve-aspectMask-10981")?;
+    src.first_layer_if(dst.image.is_3d() && src.sub.layer_count > 1).vuid(vuid!("srcImage-04446"))?;
+    dst.first_layer_if(dst.image.is_3d()).vuid(vuid!("srcImage-04447"))?;
+    same_layer_count(src, dst).vuid("VUID-VkImageResolve-layerCount-08803")?;
+    src.exists(vuid!("srcSubresource-01709", "srcSubresource-01711"))?;
+    dst.exists(vuid!("dstSubresource-01710", "dstSubresource-01712"))?;
+    src.flat_if(true, 2, r.src_offset.z, Some(extent[2].into())).vuid(vuid!("srcImage-00273"))?;
+    dst.flat_if(dst.image.is_1d(), 1, r.dst_offset.y, Some(extent[1].into())).vuid(vuid!("dstImage-00276"))?;
+    dst.flat_if(!dst.image.is_3d(), 2, r.dst_offset.z, Some(extent[2].into())).vuid(vuid!("dstImage-00278"))?;
+    src.contains(r.src_offset, extent, vuid!("srcOffset-00269", "srcOffset-00270", "srcImage-00273"))?;
+    dst.contains(r.dst_offset, extent, vuid!("dstOffset-00274", "dstOffset-00275", "dstOffset-00277"))
+}
+
+impl List {
+    pub fn resolve(&mut self, ids: [Id; 2], images: [&ImageInfo; 2], regions: &[vk::ImageResolve]) {
+        let first = self.resolves.len();
+        let regions =
+            regions.iter().filter(|r| r.src_subresource.layer_count > 0 && !from_extent(r.extent).contains(&0));
+        self.resolves.extend(regions.clone());
+        let sides = regions.map(|r| {
+            let at = |offset| TexelBox::new(offset, from_extent(r.extent));
+            [(r.src_subresource, at(r.src_offset)), (r.dst_subresource, at(r.dst_offset))]
+        });
+        self.use_pairs(ids, images, [ImageAccess::RESOLVE_READ, ImageAccess::RESOLVE_WRITE], sides);
+        self.finish(Op::Resolve, ids, false, first..self.resolves.len());
+    }
+}

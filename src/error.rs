@@ -1,0 +1,188 @@
+//! What can go wrong.
+
+#![forbid(unsafe_code)]
+
+use ash::vk;
+use std::{fmt, io, sync::Arc};
+
+/// The result of this crate's calls.
+pub type Result<T = (), E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. A failed call on a `Recorder` records nothing and leaves it usable.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The request breaks a rule of Vulkan or of this crate.
+    #[error("{0}")]
+    Invalid(Refusal),
+    /// The device lacks a feature or format, or it was not enabled.
+    #[error("{0}")]
+    Unsupported(Refusal),
+    /// A resource or queue is in other hands for now. The same call can succeed later.
+    #[error("{0}")]
+    Busy(Refusal),
+    /// There is no Vulkan loader, driver or suitable device. The text says what to install.
+    #[error("no Vulkan device: {0}")]
+    NoDevice(Box<str>),
+    /// Host or device memory ran out. Nothing is lost; free some and try again.
+    #[error("out of memory in {call} ({result:?})")]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// What was being done.
+        call: &'static str,
+        /// Which kind of memory.
+        result: vk::Result,
+    },
+    /// The device is lost. All that remains is to drop every handle.
+    #[error("the device was lost")]
+    DeviceLost,
+    /// A wait ran out of time. The work goes on.
+    #[error("timed out waiting for the device")]
+    Timeout,
+    /// Waiting would never end, because the recording has not been submitted.
+    #[error("the recording has not been submitted; submit it before waiting")]
+    NotSubmitted,
+    /// The recording was dropped without being submitted.
+    #[error("the recording was dropped without being submitted")]
+    Abandoned,
+    /// A reader, writer or closure that the caller supplied failed.
+    #[error("reading or writing host data failed: {0}")]
+    Io(#[source] Arc<io::Error>),
+    /// Any other failure of a Vulkan call.
+    #[error("{call} failed with {result:?}")]
+    #[non_exhaustive]
+    Vulkan {
+        /// The Vulkan function.
+        call: &'static str,
+        /// What it returned.
+        result: vk::Result,
+    },
+}
+
+impl Error {
+    /// The valid-usage rule that the request would have broken, if there is one.
+    pub fn vuid(&self) -> Option<&'static str> {
+        match self {
+            Self::Invalid(r) | Self::Unsupported(r) | Self::Busy(r) => r.vuid(),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn vulkan(call: &'static str, result: vk::Result) -> Self {
+        match result {
+            vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY => {
+                Self::OutOfMemory { call, result }
+            }
+            vk::Result::ERROR_DEVICE_LOST => Self::DeviceLost,
+            vk::Result::TIMEOUT => Self::Timeout,
+            _ => Self::Vulkan { call, result },
+        }
+    }
+
+    #[cold]
+    fn amend(mut self, change: impl FnOnce(&mut Details)) -> Self {
+        if let Self::Invalid(r) | Self::Unsupported(r) | Self::Busy(r) = &mut self {
+            change(&mut r.0);
+        }
+        self
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Io(Arc::new(error))
+    }
+}
+
+/// What was asked and what is allowed.
+#[derive(Clone, Debug)]
+pub struct Refusal(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    operation: &'static str,
+    region: Option<usize>,
+    message: String,
+    vuid: Option<&'static str>,
+}
+
+impl Refusal {
+    #[cold]
+    pub(crate) fn new(message: fmt::Arguments) -> Self {
+        Self(Box::new(Details { operation: "", region: None, message: message.to_string(), vuid: None }))
+    }
+
+    /// The function that refused, such as `"copy_buffer"`.
+    pub fn operation(&self) -> &'static str {
+        self.0.operation
+    }
+
+    /// The index of the offending region or range, for a command that takes several.
+    pub fn region(&self) -> Option<usize> {
+        self.0.region
+    }
+
+    /// The valid-usage rule, if there is one.
+    pub fn vuid(&self) -> Option<&'static str> {
+        self.0.vuid
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if !self.0.operation.is_empty() {
+            write!(f, "{}: ", self.0.operation)?;
+        }
+        if let Some(region) = self.0.region {
+            write!(f, "region {region}: ")?;
+        }
+        f.write_str(&self.0.message)?;
+        self.0.vuid.map_or(Ok(()), |vuid| write!(f, " ({vuid})"))
+    }
+}
+
+/// Adds to a refusal what the rule itself does not know.
+pub(crate) trait Context {
+    fn vuid(self, vuid: &'static str) -> Self;
+    fn region(self, index: usize) -> Self;
+    fn during(self, operation: &'static str) -> Self;
+}
+
+impl<T> Context for Result<T> {
+    #[inline]
+    fn vuid(self, vuid: &'static str) -> Self {
+        self.map_err(|e| e.amend(|d| d.vuid = Some(vuid)))
+    }
+
+    #[inline]
+    fn region(self, index: usize) -> Self {
+        self.map_err(|e| e.amend(|d| d.region = Some(index)))
+    }
+
+    #[inline]
+    fn during(self, operation: &'static str) -> Self {
+        self.map_err(|e| e.amend(|d| d.operation = operation))
+    }
+}
+
+/// An [`Error`] of the given variant with a formatted message.
+macro_rules! refusal {
+    ($variant:ident, $($message:tt)+) => {
+        $crate::error::Error::$variant($crate::error::Refusal::new(format_args!($($message)+)))
+    };
+}
+
+/// `Ok` if the condition holds, and otherwise [`Error::Invalid`] or the variant before `=>`.
+macro_rules! require {
+    ($variant:ident => $condition:expr, $($message:tt)+) => {
+        match $condition {
+            true => Ok(()),
+            false => Err($crate::error::refusal!($variant, $($message)+)),
+        }
+    };
+    ($condition:expr, $($message:tt)+) => {
+        $crate::error::require!(Invalid => $condition, $($message)+)
+    };
+}
+
+pub(crate) use {refusal, require};

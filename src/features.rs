@@ -1,0 +1,97 @@
+//! The optional parts of Vulkan that matter to this crate.
+
+#![forbid(unsafe_code)]
+
+use crate::error::{Result, require};
+use ash::{ext, khr, vk};
+use std::ffi::CStr;
+
+bitflags::bitflags! {
+    /// Device features and extensions that this crate uses or checks for.
+    ///
+    /// Only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE) is required. Without any other, the
+    /// calls that need it return [`Error::Unsupported`](crate::Error::Unsupported).
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    pub struct Features: u64 {
+        /// `timelineSemaphore`: tickets. Required.
+        const TIMELINE_SEMAPHORE = 1 << 0;
+        /// `synchronization2`: finer stages in barriers.
+        const SYNCHRONIZATION2 = 1 << 1;
+        /// `dynamicRendering`: rendering scopes.
+        const DYNAMIC_RENDERING = 1 << 2;
+        /// `multiview`: view masks in rendering scopes.
+        const MULTIVIEW = 1 << 3;
+        /// `geometryShader`: accesses in that stage.
+        const GEOMETRY_SHADER = 1 << 4;
+        /// `tessellationShader`: accesses in those stages.
+        const TESSELLATION_SHADER = 1 << 5;
+        /// `samplerAnisotropy`: anisotropic samplers.
+        const SAMPLER_ANISOTROPY = 1 << 6;
+        /// `samplerMirrorClampToEdge`: that address mode.
+        const SAMPLER_MIRROR_CLAMP_TO_EDGE = 1 << 7;
+        /// `imageCubeArray`: views of cube arrays.
+        const IMAGE_CUBE_ARRAY = 1 << 8;
+        /// `shaderStorageImageMultisample`: multisampled storage images.
+        const STORAGE_IMAGE_MULTISAMPLE = 1 << 9;
+        /// `bufferDeviceAddress`: buffers with that usage.
+        const BUFFER_DEVICE_ADDRESS = 1 << 10;
+        /// `hostImageCopy`: uploads without staging on unified memory.
+        const HOST_IMAGE_COPY = 1 << 11;
+        /// `VK_EXT_depth_range_unrestricted`: depth outside 0..1.
+        const DEPTH_RANGE_UNRESTRICTED = 1 << 12;
+        /// `VK_KHR_maintenance5`: the formats `A8_UNORM` and `A1B5G5R5_UNORM_PACK16`.
+        const MAINTENANCE5 = 1 << 13;
+        /// `imageViewFormatSwizzle`: swizzled views. Only a portability driver can lack it.
+        const IMAGE_VIEW_FORMAT_SWIZZLE = 1 << 14;
+        /// `multisampleArrayImage`: multisampled arrays. Only a portability driver can lack it.
+        const MULTISAMPLE_ARRAY_IMAGE = 1 << 15;
+    }
+}
+
+const NEVER: u32 = u32::MAX;
+
+/// Each feature's name in the specification, its extension, and the version that made it core.
+#[rustfmt::skip]
+const NAMES: [(Features, &str, Option<&CStr>, u32); 16] = [
+    (Features::TIMELINE_SEMAPHORE, "timelineSemaphore", Some(khr::timeline_semaphore::NAME), vk::API_VERSION_1_2),
+    (Features::SYNCHRONIZATION2, "synchronization2", Some(khr::synchronization2::NAME), vk::API_VERSION_1_3),
+    (Features::DYNAMIC_RENDERING, "dynamicRendering", Some(khr::dynamic_rendering::NAME), vk::API_VERSION_1_3),
+    (Features::MULTIVIEW, "multiview", None, 0),
+    (Features::GEOMETRY_SHADER, "geometryShader", None, 0),
+    (Features::TESSELLATION_SHADER, "tessellationShader", None, 0),
+    (Features::SAMPLER_ANISOTROPY, "samplerAnisotropy", None, 0),
+    (Features::SAMPLER_MIRROR_CLAMP_TO_EDGE, "samplerMirrorClampToEdge", Some(khr::sampler_mirror_clamp_to_edge::NAME), NEVER),
+    (Features::IMAGE_CUBE_ARRAY, "imageCubeArray", None, 0),
+    (Features::STORAGE_IMAGE_MULTISAMPLE, "shaderStorageImageMultisample", None, 0),
+    (Features::BUFFER_DEVICE_ADDRESS, "bufferDeviceAddress", Some(khr::buffer_device_address::NAME), vk::API_VERSION_1_2),
+    (Features::HOST_IMAGE_COPY, "hostImageCopy", Some(ext::host_image_copy::NAME), NEVER),
+    (Features::DEPTH_RANGE_UNRESTRICTED, "VK_EXT_depth_range_unrestricted", Some(ext::depth_range_unrestricted::NAME), NEVER),
+    (Features::MAINTENANCE5, "maintenance5", Some(khr::maintenance5::NAME), NEVER),
+    (Features::IMAGE_VIEW_FORMAT_SWIZZLE, "imageViewFormatSwizzle", Some(khr::portability_subset::NAME), NEVER),
+    (Features::MULTISAMPLE_ARRAY_IMAGE, "multisampleArrayImage", Some(khr::portability_subset::NAME), NEVER),
+];
+
+impl Features {
+    /// The specification's names of these features: the members to set when creating the device.
+    pub fn names(self) -> Vec<&'static str> {
+        NAMES.iter().filter(|row| self.contains(row.0)).map(|row| row.1).collect()
+    }
+
+    /// The device extensions to enable for these features, at the lower of the instance's and the
+    /// device's Vulkan versions.
+    pub fn extensions(self, api_version: u32) -> Vec<&'static CStr> {
+        let needed = NAMES.iter().filter(|row| self.contains(row.0) && api_version < row.3);
+        let mut extensions: Vec<_> = needed.filter_map(|row| row.2).collect();
+        extensions.dedup();
+        extensions
+    }
+
+    #[inline]
+    pub(crate) fn needs(self, wanted: Self) -> Result {
+        require!(
+            Unsupported => self.contains(wanted),
+            "this needs the device feature {}, which is not enabled",
+            (wanted - self).names().join(" and ")
+        )
+    }
+}

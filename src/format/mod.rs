@@ -1,0 +1,200 @@
+//! Block geometry, aspects and numeric class of every format that ash knows.
+
+#![forbid(unsafe_code)]
+
+mod table;
+
+use crate::error::{Result, refusal};
+use ash::vk::{self, ImageAspectFlags as Aspect};
+
+/// How the bits of a format's first component are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Numeric {
+    /// Unsigned, normalized to 0..1.
+    Unorm,
+    /// Signed, normalized to -1..1.
+    Snorm,
+    /// Unsigned integer, read as a float.
+    Uscaled,
+    /// Signed integer, read as a float.
+    Sscaled,
+    /// Unsigned integer.
+    Uint,
+    /// Signed integer.
+    Sint,
+    /// Unsigned float.
+    Ufloat,
+    /// Signed float.
+    Sfloat,
+    /// Normalized, with the sRGB transfer function.
+    Srgb,
+    /// Signed fixed point.
+    Sfixed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// The number of components, and the bits of the first.
+    Color(u8, u8),
+    Compressed,
+    /// The bits of depth, and whether there is stencil.
+    DepthStencil(u8, bool),
+    /// One plane that needs a Y'CbCr conversion.
+    Ycbcr,
+    /// Each plane's format, and by how much its width and height are divided.
+    Planar(&'static [(vk::Format, u32, u32)]),
+}
+
+/// What the Vulkan registry says about a format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FormatInfo {
+    bytes: u8,
+    extent: [u8; 3],
+    numeric: Numeric,
+    pub(crate) kind: Kind,
+}
+
+const fn row(bytes: u8, extent: [u8; 3], numeric: Numeric, kind: Kind) -> FormatInfo {
+    FormatInfo { bytes, extent, numeric, kind }
+}
+
+const PLANES: [Aspect; 3] = [Aspect::PLANE_0, Aspect::PLANE_1, Aspect::PLANE_2];
+pub(crate) const DEPTH_STENCIL: Aspect = Aspect::from_raw(Aspect::DEPTH.as_raw() | Aspect::STENCIL.as_raw());
+
+impl FormatInfo {
+    /// Looks a format up. `None` for `UNDEFINED` and for values that ash does not know.
+    pub const fn of(format: vk::Format) -> Option<Self> {
+        table::lookup(format)
+    }
+
+    pub(crate) fn known(format: vk::Format) -> Result<Self> {
+        Self::of(format).ok_or_else(|| refusal!(Invalid, "{format:?} is not an image format"))
+    }
+
+    /// The texels in one block: 1x1x1 unless the format is compressed or 4:2:2 in one plane.
+    pub fn block_extent(&self) -> [u32; 3] {
+        self.extent.map(u32::from)
+    }
+
+    /// The bytes in one block. Depth/stencil and planar formats are copied aspect by aspect, with
+    /// the size that [`aspect_bytes`](Self::aspect_bytes) gives.
+    pub fn block_bytes(&self) -> u32 {
+        self.bytes.into()
+    }
+
+    /// The bytes that one block of one aspect takes in a buffer, if the format has that aspect.
+    pub fn aspect_bytes(&self, aspect: Aspect) -> Option<u32> {
+        self.each_aspect().any(|a| a == aspect).then(|| self.bytes_of(aspect))
+    }
+
+    /// The aspects that copies name: colour, depth and stencil, or the planes.
+    pub fn aspects(&self) -> Aspect {
+        match self.kind {
+            Kind::DepthStencil(0, _) => Aspect::STENCIL,
+            Kind::DepthStencil(_, false) => Aspect::DEPTH,
+            Kind::DepthStencil(..) => DEPTH_STENCIL,
+            Kind::Planar([_, _]) => Aspect::PLANE_0 | Aspect::PLANE_1,
+            Kind::Planar(_) => Aspect::PLANE_0 | Aspect::PLANE_1 | Aspect::PLANE_2,
+            _ => Aspect::COLOR,
+        }
+    }
+
+    /// For each plane of a multi-planar format: its own format, and the divisors of the image's
+    /// width and height.
+    pub fn planes(&self) -> impl ExactSizeIterator<Item = (vk::Format, [u32; 2])> + use<> {
+        let planes = if let Kind::Planar(planes) = self.kind { planes } else { &[] };
+        planes.iter().map(|&(format, x, y)| (format, [x, y]))
+    }
+
+    /// The numeric class; for a format with depth and stencil, that of the depth.
+    pub fn numeric(&self) -> Numeric {
+        self.numeric
+    }
+
+    /// Whether the format is block-compressed.
+    pub fn is_compressed(&self) -> bool {
+        self.kind == Kind::Compressed
+    }
+
+    pub(crate) fn is_depth_stencil(&self) -> bool {
+        matches!(self.kind, Kind::DepthStencil(..))
+    }
+
+    pub(crate) fn is_planar(&self) -> bool {
+        matches!(self.kind, Kind::Planar(_))
+    }
+
+    pub(crate) fn is_ycbcr(&self) -> bool {
+        matches!(self.kind, Kind::Planar(_) | Kind::Ycbcr)
+    }
+
+    /// Whether a texel is wider than the 16 bytes of a clear value.
+    pub(crate) fn is_too_wide_to_clear(&self) -> bool {
+        matches!(self.kind, Kind::Color(3.., 64))
+    }
+
+    /// The aspects that a barrier names. They share one layout.
+    pub(crate) fn barrier_aspects(&self) -> Aspect {
+        if self.is_planar() { Aspect::COLOR } else { self.aspects() }
+    }
+
+    pub(crate) fn each_aspect(&self) -> impl Iterator<Item = Aspect> + Clone + use<> {
+        each_aspect(self.aspects())
+    }
+
+    fn plane(&self, aspect: Aspect) -> Option<(vk::Format, [u32; 2])> {
+        self.planes().zip(PLANES).find_map(|(plane, a)| (a == aspect).then_some(plane))
+    }
+
+    /// Like `aspect_bytes`, for an aspect that is known to be present.
+    #[inline]
+    pub(crate) fn bytes_of(&self, aspect: Aspect) -> u32 {
+        match self.kind {
+            Kind::DepthStencil(..) if aspect == Aspect::STENCIL => 1,
+            Kind::DepthStencil(16, _) => 2,
+            Kind::DepthStencil(..) => 4,
+            Kind::Planar(_) => self.plane(aspect).and_then(|p| Self::of(p.0)).map_or(1, |p| p.block_bytes()),
+            _ => self.block_bytes(),
+        }
+    }
+
+    pub(crate) fn divisors(&self, aspect: Aspect) -> [u32; 2] {
+        self.plane(aspect).map_or([1, 1], |plane| plane.1)
+    }
+}
+
+/// The single bits of a mask, lowest first.
+#[inline]
+pub(crate) fn each_aspect(mask: Aspect) -> impl Iterator<Item = Aspect> + Clone {
+    let mut rest = mask.as_raw();
+    std::iter::from_fn(move || {
+        let lowest = rest & rest.wrapping_neg();
+        rest ^= lowest;
+        (lowest != 0).then_some(Aspect::from_raw(lowest))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_format_with_a_name_in_ash_has_a_row() {
+        let extensions = (0..700).flat_map(|e| (0..40).map(move |i| 1_000_000_000 + e * 1000 + i));
+        for format in (1..300).chain(extensions).map(vk::Format::from_raw) {
+            let named = format!("{format:?}").parse::<i32>().is_err();
+            assert_eq!(FormatInfo::of(format).is_some(), named, "{format:?}");
+        }
+    }
+
+    #[test]
+    fn aspects_have_their_own_packing() {
+        let bytes = |format, aspect| FormatInfo::of(format).unwrap().aspect_bytes(aspect);
+        assert_eq!(bytes(vk::Format::D24_UNORM_S8_UINT, Aspect::DEPTH), Some(4));
+        assert_eq!(bytes(vk::Format::D16_UNORM_S8_UINT, Aspect::DEPTH), Some(2));
+        assert_eq!(bytes(vk::Format::D32_SFLOAT_S8_UINT, Aspect::STENCIL), Some(1));
+        assert_eq!(bytes(vk::Format::G8_B8R8_2PLANE_420_UNORM, Aspect::PLANE_1), Some(2));
+        assert_eq!(bytes(vk::Format::G8_B8R8_2PLANE_420_UNORM, Aspect::COLOR), None);
+    }
+}

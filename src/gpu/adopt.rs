@@ -1,0 +1,214 @@
+//! Taking a device as it is described.
+
+use super::headless::Owned;
+use super::queue::Queue;
+use super::{Facts, Functions, Gpu, enabled, memory};
+use crate::command::Caps;
+use crate::command::render::RenderLimits;
+use crate::error::{Result, refusal, require};
+use crate::features::Features;
+use crate::region::from_extent;
+use ash::{ext, khr, vk};
+use gpu_allocator::vulkan::Allocator;
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+/// An application's device, for [`Device::adopt`](crate::Device::adopt).
+#[derive(Clone)]
+#[must_use]
+pub struct AdoptDesc<'a> {
+    instance: &'a ash::Instance,
+    physical: vk::PhysicalDevice,
+    device: &'a ash::Device,
+    main: (u32, vk::Queue),
+    transfer: Option<(u32, vk::Queue)>,
+    api_version: u32,
+    features: Features,
+    debug_utils: bool,
+    allocator: Option<Arc<Mutex<Allocator>>>,
+}
+
+impl<'a> AdoptDesc<'a> {
+    /// The device, and the queue on which the application renders or computes.
+    pub fn new(
+        instance: &'a ash::Instance,
+        physical: vk::PhysicalDevice,
+        device: &'a ash::Device,
+        queue_family: u32,
+        queue: vk::Queue,
+    ) -> Self {
+        let (main, api_version, features) = ((queue_family, queue), vk::API_VERSION_1_0, Features::empty());
+        Self {
+            instance,
+            physical,
+            device,
+            main,
+            transfer: None,
+            api_version,
+            features,
+            debug_utils: false,
+            allocator: None,
+        }
+    }
+
+    /// The `apiVersion` that the instance was created with, and what was enabled on the device:
+    /// see [`Features::from_create_info`].
+    pub fn enabled(mut self, api_version: u32, features: Features) -> Self {
+        (self.api_version, self.features) = (api_version, features);
+        self
+    }
+
+    /// A second queue, on which an [`Uploader`](crate::Uploader) copies without holding up the first.
+    pub fn transfer_queue(mut self, queue_family: u32, queue: vk::Queue) -> Self {
+        self.transfer = Some((queue_family, queue));
+        self
+    }
+
+    /// States that the instance has `VK_EXT_debug_utils`, so that names and labels reach debuggers.
+    pub fn debug_utils(mut self) -> Self {
+        self.debug_utils = true;
+        self
+    }
+
+    /// Allocates from the application's allocator. Any call into this crate may lock it, and so
+    /// may dropping a handle: do neither while holding the lock.
+    pub fn allocator(mut self, allocator: Arc<Mutex<Allocator>>) -> Self {
+        self.allocator = Some(allocator);
+        self
+    }
+}
+
+impl fmt::Debug for AdoptDesc<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("AdoptDesc").field("features", &self.features).finish_non_exhaustive()
+    }
+}
+
+impl Gpu {
+    /// # Safety
+    /// That of `Device::adopt`.
+    pub unsafe fn adopt(desc: AdoptDesc) -> Result<Self> {
+        // SAFETY: the caller's.
+        unsafe { Self::new(desc, None) }
+    }
+
+    /// # Safety
+    /// That of `Device::adopt`.
+    pub(super) unsafe fn new(desc: AdoptDesc, owned: Option<Owned>) -> Result<Self> {
+        let AdoptDesc { instance, physical, device, mut features, .. } = desc;
+        // SAFETY: the handles are valid, by the caller's word.
+        let (version, families, offered) = unsafe {
+            let families = instance.get_physical_device_queue_family_properties(physical);
+            (enabled::version(instance, physical, desc.api_version), families, enabled::extensions(instance, physical)?)
+        };
+        features.needs(Features::TIMELINE_SEMAPHORE)?;
+        require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device")?;
+        if !offered.iter().any(|name| **name == *khr::portability_subset::NAME) {
+            features |= Features::IMAGE_VIEW_FORMAT_SWIZZLE | Features::MULTISAMPLE_ARRAY_IMAGE;
+        }
+        require!(
+            desc.transfer.is_none_or(|transfer| transfer.1 != desc.main.1),
+            "the transfer queue is the main queue; leave it out"
+        )?;
+        let queues = [desc.main].into_iter().chain(desc.transfer).map(|(family, raw)| {
+            let properties = families
+                .get(family as usize)
+                .ok_or_else(|| refusal!(Invalid, "the device has no queue family {family}"))?;
+            let caps = Caps {
+                features,
+                queue: properties.queue_flags,
+                granularity: from_extent(properties.min_image_transfer_granularity),
+            };
+            caps.needs_queue(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)?;
+            Ok(Queue::new(raw, family, caps))
+        });
+        let mut gpu = Self {
+            raw: device.clone(),
+            instance: instance.clone(),
+            physical,
+            version,
+            features,
+            // SAFETY: the handles are valid, and the version is at least 1.1.
+            facts: unsafe { Facts::query(instance, physical, version) },
+            functions: Functions::load(&desc, version),
+            queues: queues.collect::<Result<_>>()?,
+            allocator: desc.allocator.map_or_else(|| memory::allocator(instance, physical, device, features), Ok)?,
+            explicit: Default::default(),
+            gate: Default::default(),
+            samplers: Default::default(),
+            spare_timelines: Default::default(),
+            graveyard: Default::default(),
+            slots: Default::default(),
+            is_lost: Default::default(),
+            _owned: owned,
+        };
+        for i in 0..gpu.queues.len() {
+            gpu.queues[i].timeline = gpu.create_timeline()?;
+        }
+        Ok(gpu)
+    }
+}
+
+impl Facts {
+    /// # Safety
+    /// The handles are valid, and `version` is theirs and at least 1.1.
+    unsafe fn query(instance: &ash::Instance, physical: vk::PhysicalDevice, version: u32) -> Self {
+        let mut views = vk::PhysicalDeviceMultiviewProperties::default();
+        let mut allocations = vk::PhysicalDeviceMaintenance3Properties::default();
+        let mut buffers = vk::PhysicalDeviceMaintenance4Properties::default().max_buffer_size(u64::MAX >> 1);
+        let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut views).push_next(&mut allocations);
+        if version >= vk::API_VERSION_1_3 {
+            all = all.push_next(&mut buffers);
+        }
+        // SAFETY: the caller's; the chain holds only what the version has.
+        let memory = unsafe {
+            instance.get_physical_device_properties2(physical, &mut all);
+            instance.get_physical_device_memory_properties(physical)
+        };
+        let (properties, limits) = (all.properties, all.properties.limits);
+        Self {
+            name: properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into(),
+            limits,
+            render: RenderLimits {
+                layers: limits.max_framebuffer_layers,
+                colors: limits.max_color_attachments,
+                views: views.max_multiview_view_count,
+            },
+            max_buffer_size: buffers.max_buffer_size.min(u64::MAX >> 1),
+            max_allocation_size: allocations.max_memory_allocation_size,
+            memory,
+            is_unified: [vk::PhysicalDeviceType::INTEGRATED_GPU, vk::PhysicalDeviceType::CPU]
+                .contains(&properties.device_type),
+        }
+    }
+}
+
+impl Functions {
+    fn load(desc: &AdoptDesc, version: u32) -> Self {
+        let (instance, device, has) = (desc.instance, desc.device, |feature| desc.features.contains(feature));
+        let (wait, counter) = if version >= vk::API_VERSION_1_2 {
+            (device.fp_v1_2().wait_semaphores, device.fp_v1_2().get_semaphore_counter_value)
+        } else {
+            let khr = khr::timeline_semaphore::Device::new(instance, device);
+            (khr.fp().wait_semaphores_khr, khr.fp().get_semaphore_counter_value_khr)
+        };
+        let core = (version >= vk::API_VERSION_1_3).then(|| device.fp_v1_3());
+        Self {
+            wait,
+            counter,
+            barrier2: has(Features::SYNCHRONIZATION2).then(|| match core {
+                Some(core) => core.cmd_pipeline_barrier2,
+                None => khr::synchronization2::Device::new(instance, device).fp().cmd_pipeline_barrier2_khr,
+            }),
+            rendering: has(Features::DYNAMIC_RENDERING).then(|| match core {
+                Some(core) => (core.cmd_begin_rendering, core.cmd_end_rendering),
+                None => {
+                    let khr = khr::dynamic_rendering::Device::new(instance, device);
+                    (khr.fp().cmd_begin_rendering_khr, khr.fp().cmd_end_rendering_khr)
+                }
+            }),
+            debug: desc.debug_utils.then(|| ext::debug_utils::Device::new(instance, device)),
+            host_copy: has(Features::HOST_IMAGE_COPY).then(|| ext::host_image_copy::Device::new(instance, device)),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Between [`Features`] and Vulkan's feature structures.
+
+use crate::error::{Error, Result};
+use crate::features::Features;
+use ash::vk::{self, TaggedStructure};
+use std::ffi::{CStr, CString};
+
+/// Declares which members of which structure stand for which feature. Each structure before the
+/// semicolon has a place in [`Chain`]; those after it are only read from the application's chain.
+macro_rules! structures {
+    (
+        $($field:ident: $type:ident { $($member:ident => $feature:ident),+ }),+;
+        $($other:ident { $($other_member:ident => $other_feature:ident),+ }),+
+    ) => {
+        #[derive(Default)]
+        pub(super) struct Chain {
+            $($field: vk::$type<'static>,)+
+        }
+
+        impl Chain {
+            /// Links the structures that hold any of `features`, with those members set.
+            pub fn link(&mut self, features: Features) -> vk::PhysicalDeviceFeatures2<'_> {
+                let mut head = vk::PhysicalDeviceFeatures2::default();
+                for (feature, member) in core(&mut head.features) {
+                    *member = features.contains(feature).into();
+                }
+                $(if features.intersects($(Features::$feature)|+) {
+                    $(self.$field.$member = features.contains(Features::$feature).into();)+
+                    head = head.push_next(&mut self.$field);
+                })+
+                head
+            }
+        }
+
+        /// The features that are set along a `pNext` chain.
+        ///
+        /// # Safety
+        /// `next` is null or starts a valid chain.
+        unsafe fn read_chain(mut next: *const vk::BaseInStructure) -> Features {
+            let mut found = Features::empty();
+            // SAFETY: the caller's; each structure is read as the type that its tag names.
+            unsafe {
+                while !next.is_null() {
+                    if (*next).s_type == vk::PhysicalDeviceFeatures2::STRUCTURE_TYPE {
+                        found |= read_core((*next.cast::<vk::PhysicalDeviceFeatures2>()).features);
+                    }
+                    $(if (*next).s_type == vk::$type::STRUCTURE_TYPE {
+                        $(found |= when((*next.cast::<vk::$type>()).$member, Features::$feature);)+
+                    })+
+                    $(if (*next).s_type == vk::$other::STRUCTURE_TYPE {
+                        $(found |= when((*next.cast::<vk::$other>()).$other_member, Features::$other_feature);)+
+                    })+
+                    next = (*next).p_next;
+                }
+            }
+            found
+        }
+    };
+}
+
+structures! {
+    timeline: PhysicalDeviceTimelineSemaphoreFeatures { timeline_semaphore => TIMELINE_SEMAPHORE },
+    sync2: PhysicalDeviceSynchronization2Features { synchronization2 => SYNCHRONIZATION2 },
+    rendering: PhysicalDeviceDynamicRenderingFeatures { dynamic_rendering => DYNAMIC_RENDERING },
+    multiview: PhysicalDeviceMultiviewFeatures { multiview => MULTIVIEW },
+    address: PhysicalDeviceBufferDeviceAddressFeatures { buffer_device_address => BUFFER_DEVICE_ADDRESS },
+    host_copy: PhysicalDeviceHostImageCopyFeaturesEXT { host_image_copy => HOST_IMAGE_COPY },
+    maintenance5: PhysicalDeviceMaintenance5FeaturesKHR { maintenance5 => MAINTENANCE5 },
+    portability: PhysicalDevicePortabilitySubsetFeaturesKHR {
+        image_view_format_swizzle => IMAGE_VIEW_FORMAT_SWIZZLE,
+        multisample_array_image => MULTISAMPLE_ARRAY_IMAGE
+    };
+    PhysicalDeviceVulkan11Features { multiview => MULTIVIEW },
+    PhysicalDeviceVulkan12Features {
+        timeline_semaphore => TIMELINE_SEMAPHORE,
+        buffer_device_address => BUFFER_DEVICE_ADDRESS,
+        sampler_mirror_clamp_to_edge => SAMPLER_MIRROR_CLAMP_TO_EDGE
+    },
+    PhysicalDeviceVulkan13Features { synchronization2 => SYNCHRONIZATION2, dynamic_rendering => DYNAMIC_RENDERING }
+}
+
+/// Features that an extension gives by itself.
+const BY_EXTENSION: Features = Features::SAMPLER_MIRROR_CLAMP_TO_EDGE.union(Features::DEPTH_RANGE_UNRESTRICTED);
+
+fn core(features: &mut vk::PhysicalDeviceFeatures) -> [(Features, &mut vk::Bool32); 5] {
+    [
+        (Features::GEOMETRY_SHADER, &mut features.geometry_shader),
+        (Features::TESSELLATION_SHADER, &mut features.tessellation_shader),
+        (Features::SAMPLER_ANISOTROPY, &mut features.sampler_anisotropy),
+        (Features::IMAGE_CUBE_ARRAY, &mut features.image_cube_array),
+        (Features::STORAGE_IMAGE_MULTISAMPLE, &mut features.shader_storage_image_multisample),
+    ]
+}
+
+fn when(member: vk::Bool32, feature: Features) -> Features {
+    if member == vk::FALSE { Features::empty() } else { feature }
+}
+
+fn read_core(mut features: vk::PhysicalDeviceFeatures) -> Features {
+    core(&mut features).into_iter().map(|(feature, member)| when(*member, feature)).collect()
+}
+
+/// Those of `features` whose extension, if they need one at this version, is among `names`.
+fn backed_by(features: Features, version: u32, names: &[impl AsRef<CStr>]) -> Features {
+    let is_named = |needed: &&CStr| names.iter().any(|name| name.as_ref() == *needed);
+    features.iter().filter(|feature| feature.extensions(version).iter().all(is_named)).collect()
+}
+
+/// The version at which a device is used.
+///
+/// # Safety
+/// The handles are valid.
+pub(super) unsafe fn version(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> u32 {
+    // SAFETY: the caller's.
+    unsafe { instance.get_physical_device_properties(physical) }.api_version.min(api_version)
+}
+
+/// # Safety
+/// The handles are valid.
+pub(super) unsafe fn extensions(instance: &ash::Instance, physical: vk::PhysicalDevice) -> Result<Vec<CString>> {
+    // SAFETY: the caller's.
+    let offered = unsafe { instance.enumerate_device_extension_properties(physical) };
+    let offered = offered.map_err(|code| Error::vulkan("vkEnumerateDeviceExtensionProperties", code))?;
+    Ok(offered.iter().flat_map(|each| each.extension_name_as_c_str()).map(CString::from).collect())
+}
+
+impl Features {
+    /// What a create-info enables.
+    ///
+    /// # Safety
+    /// `info` is valid for `vkCreateDevice`, with all that it points to.
+    pub unsafe fn from_create_info(info: &vk::DeviceCreateInfo) -> Self {
+        // SAFETY: the caller's.
+        let (names, chained, plain) = unsafe {
+            let name = |i| CStr::from_ptr(*info.pp_enabled_extension_names.add(i));
+            let names: Vec<_> = (0..info.enabled_extension_count as usize).map(name).collect();
+            (names, read_chain(info.p_next.cast()), info.p_enabled_features.as_ref())
+        };
+        let set = chained | plain.map_or(Self::empty(), |&features| read_core(features));
+        // Vulkan 1.4 has host image copy without the extension, but under names that ash lacks.
+        (set - Self::HOST_IMAGE_COPY) | backed_by((set & Self::HOST_IMAGE_COPY) | BY_EXTENSION, 0, &names)
+    }
+
+    /// What can be enabled on a device, given the instance's `apiVersion`. [`names`](Self::names)
+    /// and [`extensions`](Self::extensions) then say how.
+    ///
+    /// # Safety
+    /// `physical` is of `instance`, which is alive and was created with `api_version`.
+    pub unsafe fn supported(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> Result<Self> {
+        // SAFETY: the caller's.
+        let (version, names) = unsafe { (version(instance, physical, api_version), extensions(instance, physical)?) };
+        // Below these versions, the extensions depend on further ones.
+        let possible = match vk::api_version_minor(version) {
+            0 => return Ok(Self::empty()),
+            1 => Self::all() - Self::HOST_IMAGE_COPY - Self::MAINTENANCE5 - Self::DYNAMIC_RENDERING,
+            2 => Self::all() - Self::HOST_IMAGE_COPY - Self::MAINTENANCE5,
+            _ => Self::all(),
+        };
+        let (possible, mut chain) = (backed_by(possible, version, &names), Chain::default());
+        let mut head = chain.link(possible);
+        // SAFETY: the chain holds only structures that the version or an extension has.
+        let set = unsafe {
+            instance.get_physical_device_features2(physical, &mut head);
+            read_chain((&raw const head).cast())
+        };
+        Ok(possible & (set | BY_EXTENSION))
+    }
+}

@@ -1,0 +1,131 @@
+//! The ash device and what is enabled on it: memory, queues, timelines and destruction.
+
+mod adopt;
+mod enabled;
+mod garbage;
+mod gate;
+mod headless;
+mod memory;
+mod queue;
+
+pub use adopt::AdoptDesc;
+pub(crate) use garbage::Object;
+pub(crate) use gate::{Gate, Pass};
+pub use memory::Memory;
+pub(crate) use memory::{Block, Request};
+pub(crate) use queue::Point;
+pub use queue::Semaphores;
+
+use crate::access::Explicit;
+use crate::command::render::RenderLimits;
+use crate::error::{Error, Result};
+use crate::features::Features;
+use ash::{ext, vk};
+use gpu_allocator::vulkan::Allocator;
+use std::ffi::CString;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// Outlives every object of this crate: each holds an `Arc` of it, and it holds none of them.
+pub(crate) struct Gpu {
+    pub raw: ash::Device,
+    pub instance: ash::Instance,
+    pub physical: vk::PhysicalDevice,
+    pub version: u32,
+    pub features: Features,
+    pub facts: Facts,
+    pub functions: Functions,
+    pub explicit: Explicit,
+    pub gate: Gate,
+    pub samplers: AtomicU32,
+    /// The main queue, then the transfer queue if there is one.
+    queues: Vec<queue::Queue>,
+    /// Idle timelines for submissions that the application makes, at their last value.
+    spare_timelines: Mutex<Vec<Point>>,
+    graveyard: Mutex<garbage::Graveyard>,
+    /// Resource slots that are free, and how many have been handed out at all.
+    slots: Mutex<(Vec<u32>, u32)>,
+    is_lost: AtomicBool,
+    // The allocator goes before the device that it allocates from.
+    allocator: Arc<Mutex<Allocator>>,
+    _owned: Option<headless::Owned>,
+}
+
+/// What the physical device says of itself.
+pub(crate) struct Facts {
+    pub name: Box<str>,
+    pub limits: vk::PhysicalDeviceLimits,
+    pub render: RenderLimits,
+    pub max_buffer_size: u64,
+    pub max_allocation_size: u64,
+    pub memory: vk::PhysicalDeviceMemoryProperties,
+    /// The host and the device share their memory.
+    pub is_unified: bool,
+}
+
+/// Entry points under whichever name is enabled. ash aborts on calling one that is missing.
+pub(crate) struct Functions {
+    wait: vk::PFN_vkWaitSemaphores,
+    counter: vk::PFN_vkGetSemaphoreCounterValue,
+    pub barrier2: Option<vk::PFN_vkCmdPipelineBarrier2>,
+    pub rendering: Option<(vk::PFN_vkCmdBeginRendering, vk::PFN_vkCmdEndRendering)>,
+    pub debug: Option<ext::debug_utils::Device>,
+    pub host_copy: Option<ext::host_image_copy::Device>,
+}
+
+/// None of this crate's locks is held while the caller's code runs, so poison means nothing.
+#[inline]
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Text for Vulkan, where it cannot contain NUL.
+pub(crate) fn c_string(text: &str) -> CString {
+    CString::new(text.replace('\0', "\\0")).unwrap_or_default()
+}
+
+impl Gpu {
+    /// Turns the result of a Vulkan call into ours, and remembers a lost device.
+    #[inline]
+    pub fn check<T>(&self, call: &'static str, result: ash::prelude::VkResult<T>) -> Result<T> {
+        result.map_err(|code| {
+            self.is_lost.fetch_or(code == vk::Result::ERROR_DEVICE_LOST, Ordering::Relaxed);
+            Error::vulkan(call, code)
+        })
+    }
+
+    pub fn alive(&self) -> Result {
+        if self.is_lost.load(Ordering::Relaxed) { Err(Error::DeviceLost) } else { Ok(()) }
+    }
+
+    /// A small number that no other live resource of this device has.
+    pub fn take_slot(&self) -> u32 {
+        let (free, count) = &mut *lock(&self.slots);
+        free.pop().unwrap_or_else(|| std::mem::replace(count, *count + 1))
+    }
+
+    pub fn return_slot(&self, slot: u32) {
+        lock(&self.slots).0.push(slot);
+    }
+
+    /// Names an object that was just created. A name is a courtesy, so failure is ignored.
+    pub fn set_name(&self, object: impl vk::Handle, name: &str) {
+        if let Some(debug) = self.functions.debug.as_ref().filter(|_| !name.is_empty()) {
+            let name = c_string(name);
+            let info = vk::DebugUtilsObjectNameInfoEXT::default().object_handle(object).object_name(&name);
+            // SAFETY: the extension is enabled, and no other thread knows the object yet.
+            let _ = unsafe { debug.set_debug_utils_object_name(&info) };
+        }
+    }
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        self.empty_graveyard();
+        let timelines = self.queues.iter().map(|queue| queue.timeline);
+        for semaphore in timelines.chain(lock(&self.spare_timelines).iter().map(|point| point.semaphore)) {
+            // SAFETY: work in flight holds this `Gpu`, so there is none.
+            unsafe { self.raw.destroy_semaphore(semaphore, None) };
+        }
+    }
+}

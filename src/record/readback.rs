@@ -1,0 +1,135 @@
+//! Bytes on their way back to the host.
+
+use super::staging::Room;
+use super::ticket::Ticket;
+use crate::error::{Context as _, Error, Result, require};
+use crate::gpu::lock;
+use ash::vk;
+use bytemuck::Pod;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
+use std::{fmt, io};
+
+/// One run of a readback's bytes.
+pub(crate) struct Piece(Mutex<Place>);
+
+enum Place {
+    Staging(Room),
+    Host(Vec<u8>),
+}
+
+fn allocate(len: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let reserved = usize::try_from(len).ok().and_then(|len| bytes.try_reserve_exact(len).ok());
+    reserved.map(|()| bytes).ok_or(Error::vulkan("a readback", vk::Result::ERROR_OUT_OF_HOST_MEMORY))
+}
+
+impl Piece {
+    pub fn new(room: Room) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(Place::Staging(room))))
+    }
+
+    /// Moves the bytes out of staging.
+    ///
+    /// # Safety
+    /// The device has finished writing them.
+    pub unsafe fn evict(&self) -> Result {
+        let mut place = lock(&self.0);
+        if let Place::Staging(room) = &mut *place {
+            let mut bytes = allocate(room.len())?;
+            // SAFETY: the caller's.
+            bytes.extend_from_slice(unsafe { room.bytes() });
+            *place = Place::Host(bytes);
+        }
+        Ok(())
+    }
+
+    /// Writes the bytes out, and leaves none.
+    ///
+    /// # Safety
+    /// The device has finished writing them.
+    unsafe fn drain(&self, out: &mut dyn io::Write) -> Result {
+        let place = std::mem::replace(&mut *lock(&self.0), Place::Host(Vec::new()));
+        Ok(match place {
+            // SAFETY: the caller's.
+            Place::Staging(mut room) => out.write_all(unsafe { room.bytes() }),
+            Place::Host(bytes) => out.write_all(&bytes),
+        }?)
+    }
+}
+
+/// The bytes of a buffer or an image, once the device has copied them. It can also be `.await`ed.
+///
+/// They are tightly packed, in the default order of a [`Source`](crate::Source). The top byte of
+/// each 24-bit depth is unspecified. A readback is `Send` and `Sync`.
+#[must_use = "the bytes are lost unless they are collected"]
+pub struct Readback {
+    ticket: Ticket,
+    pieces: Vec<Arc<Piece>>,
+    size: u64,
+}
+
+impl Readback {
+    /// The ticket must cover the copy into each piece.
+    pub(crate) fn new(ticket: Ticket, pieces: Vec<Arc<Piece>>, size: u64) -> Self {
+        Self { ticket, pieces, size }
+    }
+
+    /// The number of bytes.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// For polling, or waiting with a timeout, before collecting.
+    pub fn ticket(&self) -> &Ticket {
+        &self.ticket
+    }
+
+    /// Blocks until the bytes are there, and returns them.
+    ///
+    /// # Errors
+    /// [`Error::NotSubmitted`] before its recording is submitted, and [`Error::Abandoned`] if that
+    /// was dropped instead.
+    pub fn wait(mut self) -> Result<Vec<u8>> {
+        self.collect()
+    }
+
+    /// Like [`wait`](Self::wait), into a slice of exactly that many bytes.
+    pub fn wait_into<T: Pod>(self, out: &mut [T]) -> Result {
+        let (len, size) = (size_of_val(out) as u64, self.size);
+        require!(len == size, "the slice has {len} bytes, but the readback has {size}").during("wait_into")?;
+        self.write_to(bytemuck::cast_slice_mut::<T, u8>(out))
+    }
+
+    /// Like [`wait`](Self::wait), into a writer.
+    pub fn write_to(mut self, mut out: impl io::Write) -> Result {
+        self.drain(&mut out)
+    }
+
+    fn collect(&mut self) -> Result<Vec<u8>> {
+        let mut bytes = allocate(self.size)?;
+        self.drain(&mut bytes).map(|()| bytes)
+    }
+
+    fn drain(&mut self, out: &mut dyn io::Write) -> Result {
+        self.ticket.wait()?;
+        // SAFETY: the ticket is done, and each copy ended with a barrier to the host.
+        self.pieces.drain(..).try_for_each(|piece| unsafe { piece.drain(out) })
+    }
+}
+
+impl Future for Readback {
+    type Output = Result<Vec<u8>>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Self::Output> {
+        ready!(Pin::new(&mut self.ticket).poll(context))?;
+        Poll::Ready(self.collect())
+    }
+}
+
+impl fmt::Debug for Readback {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Readback").field("size", &self.size).finish_non_exhaustive()
+    }
+}

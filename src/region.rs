@@ -1,0 +1,127 @@
+//! Geometry: ranges, texel boxes, and the part of an image that a call names.
+
+#![forbid(unsafe_code)]
+
+use ash::vk;
+use std::ops::{Bound, Range, RangeBounds};
+
+/// A range as the caller wrote it, which may be open-ended, reversed or out of bounds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Bounds {
+    pub start: u64,
+    pub end: Option<u64>,
+}
+
+impl Bounds {
+    /// Saturates, which is safe because no resource reaches `u64::MAX`.
+    #[inline]
+    pub fn new<T: Copy + Into<u64>>(range: impl RangeBounds<T>) -> Self {
+        let start = match range.start_bound() {
+            Bound::Included(&n) => n.into(),
+            Bound::Excluded(&n) => n.into().saturating_add(1),
+            Bound::Unbounded => 0,
+        };
+        let end = match range.end_bound() {
+            Bound::Included(&n) => Some(n.into().saturating_add(1)),
+            Bound::Excluded(&n) => Some(n.into()),
+            Bound::Unbounded => None,
+        };
+        Self { start, end }
+    }
+
+    /// The length, where an open range ends at `total`. A reversed range is longer than any
+    /// resource, so that the bounds checks refuse it.
+    #[inline]
+    pub fn len(self, total: u64) -> u64 {
+        match self.end {
+            Some(end) => end.checked_sub(self.start).unwrap_or(u64::MAX),
+            None => total.saturating_sub(self.start),
+        }
+    }
+
+    /// Base and count for a Vulkan structure. The count is never `VK_REMAINING_*` by accident.
+    #[inline]
+    pub fn base_and_count(self, total: u32) -> (u32, u32) {
+        let clamp = |n: u64| n.min(u64::from(u32::MAX - 1)) as u32;
+        (clamp(self.start), clamp(self.len(total.into())))
+    }
+}
+
+pub(crate) fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
+    a.start < b.end && b.start < a.end
+}
+
+/// A box of texels that has passed its checks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TexelBox {
+    pub lo: [u32; 3],
+    pub hi: [u32; 3],
+}
+
+impl TexelBox {
+    #[inline]
+    pub fn new(offset: vk::Offset3D, extent: [u32; 3]) -> Self {
+        let lo = from_offset(offset).map(|n| n as u32);
+        Self { lo, hi: axes(|i| lo[i] + extent[i]) }
+    }
+
+    #[inline]
+    pub fn whole(extent: [u32; 3]) -> Self {
+        Self { lo: [0; 3], hi: extent }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        (0..3).any(|i| self.lo[i] == self.hi[i])
+    }
+}
+
+#[inline]
+pub(crate) fn axes<T>(f: impl Fn(usize) -> T) -> [T; 3] {
+    [f(0), f(1), f(2)]
+}
+
+#[inline]
+pub(crate) fn from_offset(o: vk::Offset3D) -> [i32; 3] {
+    [o.x, o.y, o.z]
+}
+
+#[inline]
+pub(crate) fn from_extent(e: vk::Extent3D) -> [u32; 3] {
+    [e.width, e.height, e.depth]
+}
+
+/// Saturates, which leaves a too large offset too large.
+#[inline]
+pub(crate) fn to_offset(offset: [u32; 3]) -> vk::Offset3D {
+    let [x, y, z] = axes(|i| i32::try_from(offset[i]).unwrap_or(i32::MAX));
+    vk::Offset3D { x, y, z }
+}
+
+#[inline]
+pub(crate) fn to_extent([width, height, depth]: [u32; 3]) -> vk::Extent3D {
+    vk::Extent3D { width, height, depth }
+}
+
+/// The number of blocks that cover `texels`.
+#[inline]
+pub(crate) fn blocks(texels: [u32; 3], block: [u32; 3]) -> [u32; 3] {
+    if block == [1; 3] { texels } else { axes(|i| texels[i].div_ceil(block[i])) }
+}
+
+/// Part of an image, as the caller named it. The default is all of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Window {
+    pub aspects: Option<vk::ImageAspectFlags>,
+    pub levels: Bounds,
+    pub layers: Bounds,
+    pub offset: [u32; 3],
+    /// `None` reaches to the far edges.
+    pub extent: Option<[u32; 3]>,
+}
+
+impl Window {
+    pub fn has_box(&self) -> bool {
+        self.extent.is_some() || self.offset != [0; 3]
+    }
+}

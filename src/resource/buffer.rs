@@ -1,0 +1,194 @@
+//! Buffers and their creation.
+
+use super::{BufferSlice, Resource, ResourceState, check_resting, name_or};
+use crate::access::BufferAccess;
+use crate::command::{BufferInfo, Shape, Target, declare};
+use crate::error::{Context, Result, require};
+use crate::features::Features;
+use crate::gpu::{Gpu, Memory, Object, Request};
+use crate::region::Bounds;
+use crate::track::{History, QueueId};
+use ash::vk::{self, BufferUsageFlags as Usage, Handle};
+use std::{fmt, ops::RangeBounds, ptr::NonNull, sync::Arc};
+
+/// What buffer to create.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct BufferDesc {
+    size: u64,
+    usage: Usage,
+    is_exact: bool,
+    memory: Memory,
+    name: String,
+    resting: Option<BufferAccess>,
+    pub(crate) is_zeroed: bool,
+}
+
+impl BufferDesc {
+    /// A buffer of this many bytes in device memory, which transfers can read and write.
+    pub fn new(size: u64) -> Self {
+        Self {
+            size,
+            usage: Usage::empty(),
+            is_exact: false,
+            memory: Memory::Device,
+            name: String::new(),
+            resting: None,
+            is_zeroed: false,
+        }
+    }
+
+    /// The usage, to which transfer source and destination are added.
+    pub fn usage(mut self, usage: Usage) -> Self {
+        (self.usage, self.is_exact) = (usage, false);
+        self
+    }
+
+    /// The usage, with nothing added.
+    pub fn exact_usage(mut self, usage: Usage) -> Self {
+        (self.usage, self.is_exact) = (usage, true);
+        self
+    }
+
+    /// Where it lives.
+    pub fn memory(mut self, memory: Memory) -> Self {
+        self.memory = memory;
+        self
+    }
+
+    /// A name for errors, plans and debuggers.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Every submission returns the buffer to this read-only access: see [`ImageDesc::resting`](super::ImageDesc::resting).
+    pub fn resting(mut self, access: BufferAccess) -> Self {
+        self.resting = Some(access);
+        self
+    }
+
+    /// Starts with every byte zero, where otherwise the bytes are unspecified.
+    pub fn zeroed(mut self) -> Self {
+        self.is_zeroed = true;
+        self
+    }
+
+    pub(crate) fn is_mappable(&self) -> bool {
+        self.memory != Memory::Device
+    }
+
+    fn shape(&self) -> Shape {
+        if self.is_mappable() { Shape::HostBuffer } else { Shape::Buffer }
+    }
+
+    /// The buffer as the checks and the tracker will know it, but for its handle.
+    fn describe(&self, gpu: &Gpu, usage: Usage, shape: Shape) -> Result<(BufferInfo, Target)> {
+        let info =
+            BufferInfo { size: self.size, usage, name: name_or(&self.name, format_args!("{}-byte buffer", self.size)) };
+        let (name, most) = (&info.name, gpu.facts.max_buffer_size);
+        require!(self.size > 0, "{name:?} needs at least one byte").vuid("VUID-VkBufferCreateInfo-size-00912")?;
+        require!(Unsupported => self.size <= most, "{name:?} has {} bytes, and the device allows {most}", self.size)
+            .vuid("VUID-VkBufferCreateInfo-size-06409")?;
+        let need = |access| check_resting(declare::buffer_need(&gpu.queue(QueueId::Main).caps, &info, access)?, name);
+        let resting = self.resting.map(need).transpose()?;
+        Ok((info, Target { handle: 0, keys: self.size, shape, resting }))
+    }
+}
+
+/// A buffer, with its memory and tracked state.
+///
+/// A handle is cheap to clone, `Send` and `Sync`, and may be dropped at any time: the buffer lives
+/// until the last submission that uses it is done.
+#[derive(Clone)]
+pub struct Buffer(pub(crate) Arc<Resource<BufferInfo>>);
+
+impl Buffer {
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc) -> Result<Self> {
+        Self::create_as(gpu, desc, desc.shape())
+    }
+
+    pub(crate) fn create_as(gpu: &Arc<Gpu>, desc: &BufferDesc, shape: Shape) -> Result<Self> {
+        let usage = if desc.is_exact { desc.usage } else { desc.usage | Usage::TRANSFER_SRC | Usage::TRANSFER_DST };
+        let (info, mut target) = desc.describe(gpu, usage, shape)?;
+        let core = Usage::from_raw(Usage::INDIRECT_BUFFER.as_raw() * 2 - 1) | Usage::SHADER_DEVICE_ADDRESS;
+        require!(!usage.is_empty(), "{:?} needs some usage", info.name).vuid("VUID-VkBufferCreateInfo-None-09500")?;
+        require!(
+            core.contains(usage),
+            "the usage {:?} of {:?} is not core Vulkan; create the buffer yourself and import it",
+            usage & !core,
+            info.name
+        )
+        .vuid("VUID-VkBufferCreateInfo-None-09499")?;
+        if usage.contains(Usage::SHADER_DEVICE_ADDRESS) {
+            gpu.features.needs(Features::BUFFER_DEVICE_ADDRESS)?;
+        }
+        let families = [QueueId::Main, QueueId::Transfer].map(|id| gpu.queue(id).family);
+        let mut create = vk::BufferCreateInfo::default().size(desc.size).usage(usage);
+        if shape == Shape::Staging && families[0] != families[1] {
+            create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(&families);
+        }
+        // SAFETY: size and usage are checked.
+        let raw = gpu.check("vkCreateBuffer", unsafe { gpu.raw.create_buffer(&create, None) })?;
+        gpu.set_name(raw, &desc.name);
+        let request =
+            Request { memory: desc.memory, name: &info.name, alone: shape == Shape::Staging && desc.size >= 1 << 20 };
+        let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
+        target.handle = raw.as_raw();
+        let history = History::new(desc.size, shape != Shape::Buffer);
+        Ok(Self(Arc::new(Resource::new(gpu, target, history, Some(object), info))))
+    }
+
+    pub(crate) fn import(gpu: &Arc<Gpu>, raw: vk::Buffer, desc: &BufferDesc, state: ResourceState) -> Result<Self> {
+        require!(!desc.is_zeroed, "an import keeps its contents; fill it instead of asking for `zeroed`")?;
+        let (info, mut target) = desc.describe(gpu, desc.usage, desc.shape())?;
+        target.handle = raw.as_raw();
+        Ok(Self(Arc::new(Resource::new(gpu, target, state.history(gpu, &target), None, info))))
+    }
+
+    /// The Vulkan handle. Keep a `Buffer` for as long as your own submissions use it.
+    pub fn raw(&self) -> vk::Buffer {
+        vk::Buffer::from_raw(self.0.target.handle)
+    }
+
+    /// The size in bytes.
+    pub fn size(&self) -> u64 {
+        self.0.info.size
+    }
+
+    /// The usage that it was created with.
+    pub fn usage(&self) -> Usage {
+        self.0.info.usage
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.0.info.name
+    }
+
+    /// A range of its bytes. The command that takes the slice checks it.
+    #[inline]
+    pub fn slice(&self, range: impl RangeBounds<u64>) -> BufferSlice<'_> {
+        BufferSlice { buffer: self, range: Bounds::new(range) }
+    }
+
+    /// Where its bytes are, if it lies in coherent memory of ours.
+    #[inline]
+    pub(crate) fn pointer(&self) -> Option<NonNull<u8>> {
+        match self.0.object.as_deref() {
+            Some(Object::Buffer(_, Some(block))) => block.mapped(),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn resource(&self) -> &Resource {
+        &*self.0
+    }
+}
+
+impl fmt::Debug for Buffer {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Buffer").field("name", &self.name()).field("size", &self.size()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,166 @@
+//! Images.
+
+use super::{ImageDesc, ImageRegion, Resource, ResourceState, check_resting, image_rules};
+use crate::command::{ImageInfo, Shape, Target, declare};
+use crate::error::{Result, require};
+use crate::gpu::{Gpu, Memory, Object, Request};
+use crate::region::to_extent;
+use crate::track::{History, QueueId};
+use ash::vk::{self, Handle};
+use std::{fmt, ops::RangeBounds, sync::Arc};
+
+/// An image, with its memory and the tracked state of each subresource.
+///
+/// A handle is cheap to clone, `Send` and `Sync`, and may be dropped at any time: the image lives
+/// until the last submission that uses it is done.
+#[derive(Clone)]
+pub struct Image(pub(crate) Arc<Resource<ImageInfo>>);
+
+/// The image as the tracker will know it, but for its handle.
+fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
+    let need = |access| check_resting(declare::image_need(&gpu.queue(QueueId::Main).caps, info, access)?, &info.name);
+    let shape = Shape::Image { layers: info.layers, aspects: info.texel.barrier_aspects() };
+    Ok(Target { handle: 0, keys: info.key(info.levels, 0), shape, resting: desc.resting.map(need).transpose()? })
+}
+
+impl Image {
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc) -> Result<Self> {
+        let info = desc.check(gpu)?;
+        let mut target = target(gpu, desc, &info)?;
+        let create = vk::ImageCreateInfo::default()
+            .flags(image_rules::flags(&info))
+            .image_type(info.kind)
+            .format(info.format)
+            .extent(to_extent(info.extent))
+            .mip_levels(info.levels)
+            .array_layers(info.layers)
+            .samples(info.samples)
+            .usage(info.usage);
+        // SAFETY: the description is checked against the rules and the device's limits.
+        let raw = gpu.check("vkCreateImage", unsafe { gpu.raw.create_image(&create, None) })?;
+        gpu.set_name(raw, &desc.name);
+        let object = gpu.with_memory(
+            Object::Image(raw, None),
+            Request { memory: Memory::Device, name: &info.name, alone: false },
+        )?;
+        target.handle = raw.as_raw();
+        Ok(Self(Arc::new(Resource::new(gpu, target, History::new(target.keys, false), Some(object), info))))
+    }
+
+    pub(crate) fn import(
+        gpu: &Arc<Gpu>,
+        raw: vk::Image,
+        desc: &ImageDesc,
+        state: ResourceState,
+        presentable: bool,
+    ) -> Result<Self> {
+        require!(!desc.is_zeroed, "an import keeps its contents; clear it instead of asking for `zeroed`")?;
+        let info = ImageInfo { presentable, ..desc.describe(gpu)? };
+        let target = Target { handle: raw.as_raw(), ..target(gpu, desc, &info)? };
+        Ok(Self(Arc::new(Resource::new(gpu, target, state.history(gpu, &target), None, info))))
+    }
+
+    /// The Vulkan handle. Keep an `Image` for as long as your own submissions use it.
+    pub fn raw(&self) -> vk::Image {
+        vk::Image::from_raw(self.0.target.handle)
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.0.info.name
+    }
+
+    /// Its format.
+    pub fn format(&self) -> vk::Format {
+        self.0.info.format
+    }
+
+    /// Whether it is 1D, 2D or 3D.
+    pub fn image_type(&self) -> vk::ImageType {
+        self.0.info.kind
+    }
+
+    /// Whether it can be viewed as a cube.
+    pub fn is_cube(&self) -> bool {
+        self.0.info.cube
+    }
+
+    /// The size of level 0 in texels.
+    pub fn extent(&self) -> vk::Extent3D {
+        self.level_extent(0)
+    }
+
+    /// The size of a level in texels: halved for each level, rounded down, and at least 1.
+    pub fn level_extent(&self, level: u32) -> vk::Extent3D {
+        to_extent(self.0.info.level_extent(level))
+    }
+
+    /// The number of mip levels.
+    pub fn level_count(&self) -> u32 {
+        self.0.info.levels
+    }
+
+    /// The number of array layers.
+    pub fn layer_count(&self) -> u32 {
+        self.0.info.layers
+    }
+
+    /// The samples in each texel.
+    pub fn samples(&self) -> vk::SampleCountFlags {
+        self.0.info.samples
+    }
+
+    /// The usage that it was created with, additions included.
+    pub fn usage(&self) -> vk::ImageUsageFlags {
+        self.0.info.usage
+    }
+
+    /// One mip level.
+    #[inline]
+    pub fn level(&self, level: u32) -> ImageRegion<'_> {
+        ImageRegion::from(self).level(level)
+    }
+
+    /// A range of mip levels.
+    pub fn levels(&self, levels: impl RangeBounds<u32>) -> ImageRegion<'_> {
+        ImageRegion::from(self).levels(levels)
+    }
+
+    /// One array layer or cube face.
+    pub fn layer(&self, layer: u32) -> ImageRegion<'_> {
+        ImageRegion::from(self).layer(layer)
+    }
+
+    /// A range of array layers.
+    pub fn layers(&self, layers: impl RangeBounds<u32>) -> ImageRegion<'_> {
+        ImageRegion::from(self).layers(layers)
+    }
+
+    /// Some of its aspects: depth, stencil or planes.
+    pub fn aspects(&self, aspects: vk::ImageAspectFlags) -> ImageRegion<'_> {
+        ImageRegion::from(self).aspects(aspects)
+    }
+
+    #[inline]
+    pub(crate) fn info(&self) -> &ImageInfo {
+        &self.0.info
+    }
+
+    #[inline]
+    pub(crate) fn resource(&self) -> &Resource {
+        &*self.0
+    }
+}
+
+impl fmt::Debug for Image {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let ImageInfo { name, format, extent, levels, layers, .. } = self.info();
+        f.debug_struct("Image")
+            .field("name", name)
+            .field("format", format)
+            .field("extent", extent)
+            .field("levels", levels)
+            .field("layers", layers)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,123 @@
+//! What image to create.
+
+use crate::access::ImageAccess;
+use ash::vk;
+
+/// What image to create. It has one level, layer and sample until more is said.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ImageDesc {
+    pub(super) kind: vk::ImageType,
+    pub(super) format: vk::Format,
+    pub(super) extent: [u32; 3],
+    pub(super) levels: u32,
+    pub(super) layers: u32,
+    pub(super) samples: vk::SampleCountFlags,
+    pub(super) is_cube: bool,
+    pub(super) usage: vk::ImageUsageFlags,
+    pub(super) is_exact: bool,
+    pub(super) name: String,
+    pub(super) resting: Option<ImageAccess>,
+    pub(crate) is_zeroed: bool,
+}
+
+impl ImageDesc {
+    fn new(kind: vk::ImageType, format: vk::Format, extent: [u32; 3]) -> Self {
+        Self {
+            kind,
+            format,
+            extent,
+            levels: 1,
+            layers: 1,
+            samples: vk::SampleCountFlags::TYPE_1,
+            is_cube: false,
+            usage: vk::ImageUsageFlags::empty(),
+            is_exact: false,
+            name: String::new(),
+            resting: None,
+            is_zeroed: false,
+        }
+    }
+
+    /// A 1D image.
+    pub fn new_1d(format: vk::Format, width: u32) -> Self {
+        Self::new(vk::ImageType::TYPE_1D, format, [width, 1, 1])
+    }
+
+    /// A 2D image.
+    pub fn new_2d(format: vk::Format, width: u32, height: u32) -> Self {
+        Self::new(vk::ImageType::TYPE_2D, format, [width, height, 1])
+    }
+
+    /// A 3D image.
+    pub fn new_3d(format: vk::Format, width: u32, height: u32, depth: u32) -> Self {
+        Self::new(vk::ImageType::TYPE_3D, format, [width, height, depth])
+    }
+
+    /// A cube, whose faces are six layers. For an array of cubes, give six layers for each.
+    pub fn new_cube(format: vk::Format, size: u32) -> Self {
+        Self { is_cube: true, layers: 6, ..Self::new_2d(format, size, size) }
+    }
+
+    /// The number of mip levels.
+    pub fn levels(mut self, levels: u32) -> Self {
+        self.levels = levels;
+        self
+    }
+
+    /// Every mip level, down to one texel.
+    pub fn full_mips(self) -> Self {
+        let levels = self.full_chain();
+        self.levels(levels)
+    }
+
+    /// The number of array layers.
+    pub fn layers(mut self, layers: u32) -> Self {
+        self.layers = layers;
+        self
+    }
+
+    /// The samples in each texel.
+    pub fn samples(mut self, samples: vk::SampleCountFlags) -> Self {
+        self.samples = samples;
+        self
+    }
+
+    /// The usage, to which transfer source and destination are added where the device allows.
+    pub fn usage(mut self, usage: vk::ImageUsageFlags) -> Self {
+        (self.usage, self.is_exact) = (usage, false);
+        self
+    }
+
+    /// The usage, with nothing added.
+    pub fn exact_usage(mut self, usage: vk::ImageUsageFlags) -> Self {
+        (self.usage, self.is_exact) = (usage, true);
+        self
+    }
+
+    /// A name for errors, plans and debuggers.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Every submission returns the image to this read-only access, and so does every raw section
+    /// that does not declare the image. Draws on the main queue can then use it without declaring
+    /// anything, as bindless renderers do, once the ticket of its first upload is done.
+    ///
+    /// Dropping it waits for whatever was submitted to the main queue before, by anyone.
+    pub fn resting(mut self, access: ImageAccess) -> Self {
+        self.resting = Some(access);
+        self
+    }
+
+    /// Starts with every byte zero, where otherwise the bytes are unspecified.
+    pub fn zeroed(mut self) -> Self {
+        self.is_zeroed = true;
+        self
+    }
+
+    pub(super) fn full_chain(&self) -> u32 {
+        self.extent.into_iter().fold(1, u32::max).ilog2() + 1
+    }
+}

@@ -1,0 +1,117 @@
+//! The state in which a resource changes hands between the application and the tracker.
+
+use super::{Buffer, Image, Resource};
+use crate::access::{ImageAccess, Scope};
+use crate::command::{Need, Shape, Target};
+use crate::error::{Context, Result, refusal, require};
+use crate::gpu::Gpu;
+use crate::track::History;
+use ash::vk;
+
+/// What the next use of a resource must wait for on the main queue, and an image's layout.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ResourceState {
+    scope: Scope,
+    layout: vk::ImageLayout,
+}
+
+impl ResourceState {
+    /// Nothing to wait for. An image is in the `UNDEFINED` layout.
+    pub const UNUSED: Self = Self::new(Scope::NONE, vk::ImageLayout::UNDEFINED);
+
+    /// After these accesses, in this layout. A buffer ignores the layout.
+    pub const fn new(scope: Scope, layout: vk::ImageLayout) -> Self {
+        Self { scope, layout }
+    }
+
+    /// A buffer after these accesses.
+    pub fn buffer(access: crate::access::BufferAccess) -> Self {
+        Self::new(access.into(), vk::ImageLayout::UNDEFINED)
+    }
+
+    /// An image after these accesses, in their [layout](ImageAccess::layout).
+    pub fn image(access: ImageAccess, format: vk::Format) -> Result<Self> {
+        Ok(Self::new(access.into(), access.layout(format)?))
+    }
+
+    /// A swapchain image just acquired, whose semaphore the submission waits for in these stages.
+    /// Its first barrier chains to that wait, and discards the old picture.
+    pub const fn acquired(wait_stages: vk::PipelineStageFlags2) -> Self {
+        Self::new(Scope::new(wait_stages, vk::AccessFlags2::NONE), vk::ImageLayout::UNDEFINED)
+    }
+
+    /// The source masks for the next barrier.
+    pub const fn scope(self) -> Scope {
+        self.scope
+    }
+
+    /// An image's layout.
+    pub const fn layout(self) -> vk::ImageLayout {
+        self.layout
+    }
+
+    pub(super) fn history(self, gpu: &Gpu, target: &Target) -> History {
+        let is_image = matches!(target.shape, Shape::Image { .. });
+        let layout = if is_image { self.layout } else { vk::ImageLayout::UNDEFINED };
+        let last = Need { bits: gpu.explicit.bits(self.scope.as_source()), layout };
+        History::assumed(target.keys, last, !is_image || layout != vk::ImageLayout::UNDEFINED)
+    }
+}
+
+impl Resource {
+    fn imported(&self) -> Result<std::sync::MutexGuard<'_, super::Shared>> {
+        require!(self.is_imported(), "{:?} was not imported; declare its accesses instead", self.info.name())?;
+        self.settle()
+    }
+
+    fn release(&self) -> Result<ResourceState> {
+        let mut shared = self.imported()?;
+        shared.admits(self, None, || true)?;
+        let mixed = || {
+            refusal!(
+                Invalid,
+                "the subresources of {:?} differ in layout; submit a `use_image` of all of it first",
+                self.info.name()
+            )
+        };
+        let Need { bits, layout } = shared.history.summary().ok_or_else(mixed)?;
+        shared.is_released = true;
+        Ok(ResourceState::new(bits.source_scope(&self.gpu.explicit), layout))
+    }
+
+    fn assume(&self, state: ResourceState) -> Result {
+        let mut shared = self.imported()?;
+        shared.is_released = false;
+        shared.admits(self, None, || true)?;
+        shared.history = state.history(&self.gpu, &self.target);
+        Ok(())
+    }
+}
+
+macro_rules! changes_hands {
+    ($type:ty) => {
+        impl $type {
+            /// Hands an imported resource back, with the state that submissions so far leave it
+            /// in. Submitting a use of it is then an error, until `assume_state`.
+            ///
+            /// # Errors
+            /// It was not imported, or an image's subresources differ in layout.
+            pub fn release(&self) -> Result<ResourceState> {
+                self.resource().release().during("release")
+            }
+
+            /// Tells the tracker that the application has used an imported resource, for example
+            /// by acquiring it from the swapchain again. It holds for later submissions, whenever
+            /// they were recorded.
+            ///
+            /// # Safety
+            /// The state is true, as for the import, and covers this crate's earlier uses too.
+            pub unsafe fn assume_state(&self, state: ResourceState) -> Result {
+                self.resource().assume(state).during("assume_state")
+            }
+        }
+    };
+}
+
+changes_hands!(Buffer);
+changes_hands!(Image);

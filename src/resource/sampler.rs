@@ -1,0 +1,199 @@
+//! Samplers.
+
+use crate::command::ImageInfo;
+use crate::command::blit::Filter;
+use crate::error::{Context, Result, require};
+use crate::features::Features;
+use crate::gpu::{Gpu, Object};
+use ash::vk;
+use std::sync::{Arc, atomic::Ordering};
+use std::{fmt, ops::RangeInclusive};
+
+/// What coordinates outside 0..1 sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum AddressMode {
+    /// The image again.
+    Repeat,
+    /// The image again, mirrored every other time.
+    MirroredRepeat,
+    /// The nearest edge.
+    ClampToEdge,
+    /// The border colour.
+    ClampToBorder,
+    /// The image mirrored once around 0, then the edge. Needs `samplerMirrorClampToEdge`.
+    MirrorClampToEdge,
+}
+
+impl AddressMode {
+    fn to_vk(self) -> vk::SamplerAddressMode {
+        match self {
+            Self::Repeat => vk::SamplerAddressMode::REPEAT,
+            Self::MirroredRepeat => vk::SamplerAddressMode::MIRRORED_REPEAT,
+            Self::ClampToEdge => vk::SamplerAddressMode::CLAMP_TO_EDGE,
+            Self::ClampToBorder => vk::SamplerAddressMode::CLAMP_TO_BORDER,
+            Self::MirrorClampToEdge => vk::SamplerAddressMode::MIRROR_CLAMP_TO_EDGE,
+        }
+    }
+}
+
+/// What sampler to create.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SamplerDesc {
+    /// For magnifying, for minifying, and between levels.
+    filters: [Filter; 3],
+    modes: [AddressMode; 3],
+    lod: RangeInclusive<f32>,
+    anisotropy: Option<f32>,
+    border: vk::BorderColor,
+    name: String,
+}
+
+impl SamplerDesc {
+    /// This filter within and between levels, over every level, repeating.
+    pub fn new(filter: Filter) -> Self {
+        let (lod, border) = (0.0..=vk::LOD_CLAMP_NONE, vk::BorderColor::FLOAT_TRANSPARENT_BLACK);
+        Self {
+            filters: [filter; 3],
+            modes: [AddressMode::Repeat; 3],
+            lod,
+            anisotropy: None,
+            border,
+            name: String::new(),
+        }
+    }
+
+    /// The filter for magnifying.
+    pub fn mag_filter(mut self, filter: Filter) -> Self {
+        self.filters[0] = filter;
+        self
+    }
+
+    /// The filter between mip levels.
+    pub fn mip_filter(mut self, filter: Filter) -> Self {
+        self.filters[2] = filter;
+        self
+    }
+
+    /// The address mode of every axis.
+    pub fn address_mode(self, mode: AddressMode) -> Self {
+        self.address_modes([mode; 3])
+    }
+
+    /// The address modes of u, v and w.
+    pub fn address_modes(mut self, modes: [AddressMode; 3]) -> Self {
+        self.modes = modes;
+        self
+    }
+
+    /// Clamps the level of detail.
+    pub fn lod(mut self, range: RangeInclusive<f32>) -> Self {
+        self.lod = range;
+        self
+    }
+
+    /// Filters anisotropically, up to this ratio. Needs `samplerAnisotropy`.
+    pub fn anisotropy(mut self, max: f32) -> Self {
+        self.anisotropy = Some(max);
+        self
+    }
+
+    /// The colour of [`AddressMode::ClampToBorder`]. Transparent black unless set.
+    pub fn border_color(mut self, color: vk::BorderColor) -> Self {
+        self.border = color;
+        self
+    }
+
+    /// A name for debuggers.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    fn check(&self, gpu: &Gpu) -> Result {
+        require!(!self.lod.is_empty(), "the levels of detail {:?} are none", self.lod)
+            .vuid("VUID-VkSamplerCreateInfo-maxLod-01973")?;
+        if let Some(ratio) = self.anisotropy {
+            let allowed = 1.0..=gpu.facts.limits.max_sampler_anisotropy;
+            gpu.features.needs(Features::SAMPLER_ANISOTROPY).vuid("VUID-VkSamplerCreateInfo-anisotropyEnable-01070")?;
+            require!(allowed.contains(&ratio), "the anisotropy is {ratio}, and the device allows {allowed:?}")
+                .vuid("VUID-VkSamplerCreateInfo-anisotropyEnable-01071")?;
+        }
+        if self.modes.contains(&AddressMode::MirrorClampToEdge) {
+            gpu.features
+                .needs(Features::SAMPLER_MIRROR_CLAMP_TO_EDGE)
+                .vuid("VUID-VkSamplerCreateInfo-addressModeU-01079")?;
+        }
+        let core = vk::BorderColor::FLOAT_TRANSPARENT_BLACK..=vk::BorderColor::INT_OPAQUE_WHITE;
+        require!(core.contains(&self.border), "{:?} is not one of the six core border colours", self.border)
+            .vuid("VUID-VkSamplerCreateInfo-addressModeU-01078")
+    }
+}
+
+/// A sampler.
+///
+/// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the sampler lives until
+/// the main queue has finished whatever was submitted to it by then.
+#[derive(Clone)]
+pub struct Sampler(Arc<Inner>);
+
+struct Inner {
+    gpu: Arc<Gpu>,
+    raw: vk::Sampler,
+    is_linear: bool,
+}
+
+impl Sampler {
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &SamplerDesc) -> Result<Self> {
+        desc.check(gpu)?;
+        let ([mag, min, mip], [u, v, w]) = (desc.filters, desc.modes.map(AddressMode::to_vk));
+        let info = vk::SamplerCreateInfo::default()
+            .mag_filter(mag.to_vk())
+            .min_filter(min.to_vk())
+            .mipmap_mode(if mip == Filter::Linear {
+                vk::SamplerMipmapMode::LINEAR
+            } else {
+                vk::SamplerMipmapMode::NEAREST
+            })
+            .address_mode_u(u)
+            .address_mode_v(v)
+            .address_mode_w(w)
+            .anisotropy_enable(desc.anisotropy.is_some())
+            .max_anisotropy(desc.anisotropy.unwrap_or(1.0))
+            .min_lod(*desc.lod.start())
+            .max_lod(*desc.lod.end())
+            .border_color(desc.border);
+        let (count, most) =
+            (gpu.samplers.fetch_add(1, Ordering::Relaxed), gpu.facts.limits.max_sampler_allocation_count);
+        let raw = require!(Unsupported => count < most, "the device allows {most} samplers at a time; share them")
+            // SAFETY: checked above.
+            .and_then(|()| gpu.check("vkCreateSampler", unsafe { gpu.raw.create_sampler(&info, None) }))
+            .inspect_err(|_| _ = gpu.samplers.fetch_sub(1, Ordering::Relaxed))?;
+        gpu.set_name(raw, &desc.name);
+        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, is_linear: desc.filters.contains(&Filter::Linear) })))
+    }
+
+    /// The Vulkan handle.
+    pub fn raw(&self) -> vk::Sampler {
+        self.0.raw
+    }
+
+    pub(super) fn suits(&self, gpu: &Arc<Gpu>, image: &ImageInfo) -> Result {
+        require!(Arc::ptr_eq(&self.0.gpu, gpu), "the sampler belongs to another `Device` than {:?}", image.name)?;
+        if self.0.is_linear { image.needs_feature(vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR) } else { Ok(()) }
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        // SAFETY: only the application's commands use a sampler, and they have been submitted.
+        unsafe { self.gpu.bury(Object::Sampler(self.raw)) }
+    }
+}
+
+impl fmt::Debug for Sampler {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_tuple("Sampler").field(&self.raw()).finish()
+    }
+}

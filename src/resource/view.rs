@@ -1,0 +1,218 @@
+//! Image views.
+
+use super::{Image, ImageRegion, Sampler};
+use crate::access::ImageAccess;
+use crate::command::render::ViewInfo;
+use crate::command::{ImageInfo, declare};
+use crate::error::{Context, Result, require};
+use crate::features::Features;
+use crate::format::DEPTH_STENCIL;
+use crate::gpu::Object;
+use crate::track::QueueId;
+use ash::vk::{self, ComponentSwizzle as Swizzle, ImageUsageFlags as Usage, ImageViewType as Type};
+use std::{fmt, sync::Arc};
+
+/// What view to create. An `&Image` or an [`ImageRegion`] converts to one with the defaults.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct ViewDesc<'a> {
+    pub(crate) region: ImageRegion<'a>,
+    kind: Option<Type>,
+    swizzle: vk::ComponentMapping,
+}
+
+impl<'a> ViewDesc<'a> {
+    /// A view of these levels, layers and aspects. Its type follows the image: a cube for six
+    /// layers of a cube, and an array for any other number above one.
+    pub fn new(region: impl Into<ImageRegion<'a>>) -> Self {
+        Self { region: region.into(), kind: None, swizzle: vk::ComponentMapping::default() }
+    }
+
+    /// Chooses the type.
+    pub fn view_type(mut self, view_type: Type) -> Self {
+        self.kind = Some(view_type);
+        self
+    }
+
+    /// Rearranges the components.
+    pub fn swizzle(mut self, swizzle: vk::ComponentMapping) -> Self {
+        self.swizzle = swizzle;
+        self
+    }
+}
+
+impl<'a> From<&'a Image> for ViewDesc<'a> {
+    fn from(image: &'a Image) -> Self {
+        Self::new(image)
+    }
+}
+
+impl<'a> From<ImageRegion<'a>> for ViewDesc<'a> {
+    fn from(region: ImageRegion<'a>) -> Self {
+        Self::new(region)
+    }
+}
+
+/// A view, which keeps its image alive.
+///
+/// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the view lives until
+/// the main queue has finished whatever was submitted to it by then.
+#[derive(Clone)]
+pub struct ImageView(Arc<Inner>);
+
+struct Inner {
+    image: Image,
+    info: ViewInfo,
+}
+
+macro_rules! vuid {
+    ($one:literal) => { concat!("VUID-VkImageViewCreateInfo-", $one) };
+    ($($each:literal),+) => { [$(vuid!($each)),+] };
+}
+
+fn check_type(image: &ImageInfo, wanted: Option<Type>, layers: u32, features: Features) -> Result<Type> {
+    let allowed: &[Type] = match image.kind {
+        vk::ImageType::TYPE_1D => &[Type::TYPE_1D, Type::TYPE_1D_ARRAY],
+        vk::ImageType::TYPE_2D => &[Type::TYPE_2D, Type::TYPE_2D_ARRAY, Type::CUBE, Type::CUBE_ARRAY],
+        _ => &[Type::TYPE_3D],
+    };
+    let (name, kind) = (
+        &image.name,
+        wanted.unwrap_or(match layers {
+            1 => allowed[0],
+            6 if image.cube => Type::CUBE,
+            _ if image.cube && layers.is_multiple_of(6) => Type::CUBE_ARRAY,
+            _ => allowed[1],
+        }),
+    );
+    require!(allowed.contains(&kind), "{name:?} can be viewed as {allowed:?}, not as {kind:?}")
+        .vuid(vuid!("subResourceRange-01021"))?;
+    require!(image.cube || ![Type::CUBE, Type::CUBE_ARRAY].contains(&kind), "{name:?} was not created as a cube")
+        .vuid(vuid!("image-01003"))?;
+    let (fits, vuid) = match kind {
+        Type::CUBE => (layers == 6, vuid!("viewType-02960")),
+        Type::CUBE_ARRAY => (layers.is_multiple_of(6), vuid!("viewType-02961")),
+        _ => (layers == 1 || allowed.get(1) == Some(&kind), vuid!("imageViewType-04973")),
+    };
+    require!(fits, "a {kind:?} view cannot have {layers} layers of {name:?}").vuid(vuid)?;
+    if kind == Type::CUBE_ARRAY {
+        features.needs(Features::IMAGE_CUBE_ARRAY).vuid(vuid!("viewType-01004"))?;
+    }
+    Ok(kind)
+}
+
+impl ImageView {
+    pub(crate) fn create(desc: ViewDesc) -> Result<Self> {
+        let (image, gpu) = (desc.region.image.info(), &desc.region.image.0.gpu);
+        let name = &image.name;
+        let range = image.range(&desc.region.window)?;
+        let range = image.needs_range(
+            &range,
+            vuid!("subresourceRange-01478", "subresourceRange-01718", "image-01482", "subresourceRange-01483"),
+        )?;
+        require!(range.level_count > 0, "a view of {name:?} needs a level")
+            .vuid("VUID-VkImageSubresourceRange-levelCount-01720")?;
+        require!(range.layer_count > 0, "a view of {name:?} needs a layer")
+            .vuid("VUID-VkImageSubresourceRange-layerCount-01721")?;
+        require!(Unsupported => !image.texel.is_ycbcr(), "a view of {name:?} ({:?}) needs a Y'CbCr conversion; create it yourself", image.format).vuid(vuid!("format-06415"))?;
+        image.needs_aspects(range.aspect_mask).vuid(vuid!("subresourceRange-09594"))?;
+        image
+            .needs_usage(
+                Usage::SAMPLED
+                    | Usage::STORAGE
+                    | Usage::COLOR_ATTACHMENT
+                    | Usage::DEPTH_STENCIL_ATTACHMENT
+                    | Usage::INPUT_ATTACHMENT,
+            )
+            .vuid(vuid!("image-04441"))?;
+        let kind = check_type(image, desc.kind, range.layer_count, gpu.features)?;
+        let vk::ComponentMapping { r, g, b, a } = desc.swizzle;
+        require!(
+            [r, g, b, a].iter().all(|each| (Swizzle::IDENTITY..=Swizzle::A).contains(each)),
+            "{:?} is not a swizzle",
+            desc.swizzle
+        )?;
+        let swizzled = [(r, Swizzle::R), (g, Swizzle::G), (b, Swizzle::B), (a, Swizzle::A)]
+            .iter()
+            .any(|&(is, own)| is != own && is != Swizzle::IDENTITY);
+        if swizzled {
+            gpu.features.needs(Features::IMAGE_VIEW_FORMAT_SWIZZLE)?;
+        }
+        let create = vk::ImageViewCreateInfo::default()
+            .image(desc.region.image.raw())
+            .view_type(kind)
+            .format(image.format)
+            .components(desc.swizzle)
+            .subresource_range(range);
+        // SAFETY: checked above; the image's creation checked its usage against the format.
+        let raw = gpu.check("vkCreateImageView", unsafe { gpu.raw.create_image_view(&create, None) })?;
+        gpu.set_name(raw, name);
+        Ok(Self(Arc::new(Inner { image: desc.region.image.clone(), info: ViewInfo { raw, kind, range, swizzled } })))
+    }
+
+    /// The Vulkan handle.
+    pub fn raw(&self) -> vk::ImageView {
+        self.0.info.raw
+    }
+
+    /// The image that it views.
+    pub fn image(&self) -> &Image {
+        &self.0.image
+    }
+
+    /// Its type.
+    pub fn view_type(&self) -> Type {
+        self.0.info.kind
+    }
+
+    /// What to write to a descriptor through which the view is used in these ways. Declare the
+    /// same accesses, or others with the same [layout](ImageAccess::layout).
+    ///
+    /// # Errors
+    /// The image's usage does not allow the access, the view has both depth and stencil, or the
+    /// sampler filters linearly and the format cannot.
+    pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
+        let (image, gpu) = (self.0.image.info(), &self.0.image.0.gpu);
+        let checked = || {
+            let need = declare::image_need(&gpu.queue(QueueId::Main).caps, image, access)?;
+            require!(
+                self.0.info.range.aspect_mask != DEPTH_STENCIL,
+                "a shader reads either depth or stencil of {:?}; choose with `aspects`",
+                image.name
+            )?;
+            sampler.map_or(Ok(()), |sampler| sampler.suits(gpu, image))?;
+            let sampler = sampler.map_or(vk::Sampler::null(), Sampler::raw);
+            Ok(vk::DescriptorImageInfo { sampler, image_view: self.raw(), image_layout: need.layout })
+        };
+        checked().during("descriptor")
+    }
+
+    pub(crate) fn info(&self) -> &ViewInfo {
+        &self.0.info
+    }
+}
+
+impl<'a> From<&'a ImageView> for ImageRegion<'a> {
+    fn from(view: &'a ImageView) -> Self {
+        let r = view.0.info.range;
+        let levels = view.image().levels(r.base_mip_level..r.base_mip_level + r.level_count);
+        levels.layers(r.base_array_layer..r.base_array_layer + r.layer_count).aspects(r.aspect_mask)
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        // SAFETY: recordings that use the view hold it, which leaves the application's submissions.
+        unsafe { self.image.0.gpu.bury(Object::View(self.info.raw)) }
+    }
+}
+
+impl fmt::Debug for ImageView {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("ImageView")
+            .field("image", &self.image().name())
+            .field("type", &self.view_type())
+            .field("range", &self.0.info.range)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,300 @@
+//! The outcome of scheduling: what to encode, in order.
+
+use super::plan::Stats;
+use super::state::QueueId;
+use crate::access::Bits;
+use crate::command::{Command, Id, Op};
+use ash::vk;
+use std::ops::Range;
+
+/// The global part of the barrier before a wave.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Dependency {
+    pub src: Bits,
+    /// Accesses that wait and see earlier writes.
+    pub dst: Bits,
+    /// Accesses that only wait.
+    pub dst_execution: Bits,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Transition {
+    pub wave: u32,
+    pub id: Id,
+    pub keys: Range<u64>,
+    pub src: Bits,
+    pub dst: Bits,
+    pub layouts: [vk::ImageLayout; 2],
+}
+
+/// A range on its way to another queue. Release and acquire are built from it, and so match.
+#[derive(Clone, Debug)]
+pub(crate) struct Handoff {
+    pub keys: Range<u64>,
+    pub layout: vk::ImageLayout,
+    pub src: Bits,
+    pub to: QueueId,
+}
+
+/// What commands must share to become one. The order of the fields is that of encoding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key {
+    pub wave: u32,
+    is_raw: bool,
+    pub label: u32,
+    pub op: Op,
+    pub general: bool,
+    pub dst: Id,
+    pub src: Id,
+}
+
+/// Commands that are encoded as one, chained through `Schedule::next`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Group {
+    pub key: Key,
+    pub first: u32,
+    pub last: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Hazard {
+    ReadAfterWrite,
+    WriteAfterWrite,
+    WriteAfterRead,
+    Layout([vk::ImageLayout; 2]),
+}
+
+/// Where a use meets a state.
+#[derive(Clone, Debug)]
+pub(super) struct Site {
+    pub wave: u32,
+    /// `IMPLIED` for the accesses that end a submission.
+    pub command: u32,
+    pub id: Id,
+    pub keys: Range<u64>,
+}
+
+pub(super) const IMPLIED: u32 = u32::MAX;
+
+/// What a plan is written from. Only gathered on request.
+#[derive(Default)]
+pub(super) struct Notes {
+    pub waves: Vec<u32>,
+    pub reasons: Vec<(Site, Hazard, [Bits; 2])>,
+}
+
+pub(crate) struct Schedule {
+    pub queue: QueueId,
+    /// One for each wave. The first stays empty: acquires are all that can come before wave 0.
+    pub dependencies: Vec<Dependency>,
+    /// By wave, once finished. So are the groups.
+    pub transitions: Vec<Transition>,
+    pub groups: Vec<Group>,
+    /// With the timeline value of the other queue that each must wait for.
+    pub acquires: Vec<(Id, Handoff, u64)>,
+    /// These follow the last wave.
+    pub releases: Vec<(Id, Handoff)>,
+    /// A resource that is read where it was never written.
+    pub reads_nothing: Option<Id>,
+    next: Vec<u32>,
+    pub(super) notes: Option<Notes>,
+    spare: (Vec<u32>, Vec<Transition>, Vec<Group>),
+}
+
+impl Default for Schedule {
+    fn default() -> Self {
+        Self {
+            queue: QueueId::Main,
+            dependencies: Vec::new(),
+            transitions: Vec::new(),
+            groups: Vec::new(),
+            acquires: Vec::new(),
+            releases: Vec::new(),
+            reads_nothing: None,
+            next: Vec::new(),
+            notes: None,
+            spare: Default::default(),
+        }
+    }
+}
+
+impl Schedule {
+    pub(super) fn start(&mut self, queue: QueueId, commands: usize) {
+        (self.queue, self.reads_nothing) = (queue, None);
+        self.dependencies.clear();
+        self.transitions.clear();
+        self.groups.clear();
+        self.acquires.clear();
+        self.releases.clear();
+        self.next.resize(commands, 0);
+        self.reach(0);
+    }
+
+    #[inline]
+    pub(super) fn reach(&mut self, wave: u32) {
+        while self.dependencies.len() <= wave as usize {
+            self.dependencies.push(Dependency::default());
+        }
+    }
+
+    #[inline]
+    pub(super) fn last_wave(&self) -> u32 {
+        self.dependencies.len() as u32 - 1
+    }
+
+    #[inline]
+    fn note(&mut self, site: &Site, hazard: Hazard, sides: [Bits; 2]) {
+        #[cold]
+        fn push(notes: &mut Notes, site: &Site, hazard: Hazard, sides: [Bits; 2]) {
+            notes.reasons.push((site.clone(), hazard, sides));
+        }
+        if let Some(notes) = &mut self.notes {
+            push(notes, site, hazard, sides);
+        }
+    }
+
+    #[inline]
+    pub(super) fn depend(&mut self, site: &Site, hazard: Hazard, src: Bits, dst: Bits, with_memory: bool) {
+        // In wave 0, a command has met only itself: a blit's margin, or the gaps between rows.
+        if site.wave > 0 {
+            let barrier = &mut self.dependencies[site.wave as usize];
+            barrier.src |= src;
+            *if with_memory { &mut barrier.dst } else { &mut barrier.dst_execution } |= dst;
+            self.note(site, hazard, [src, dst]);
+        }
+    }
+
+    /// Returns the transition's index plus one.
+    #[inline]
+    pub(super) fn transition(&mut self, site: &Site, src: Bits, dst: Bits, layouts: [vk::ImageLayout; 2]) -> u32 {
+        self.note(site, Hazard::Layout(layouts), [src, dst]);
+        let new = Transition { wave: site.wave, id: site.id, keys: site.keys.clone(), src, dst, layouts };
+        if !self.transitions.last_mut().is_some_and(|last| last.absorb(&new)) {
+            self.transitions.push(new);
+        }
+        self.transitions.len() as u32
+    }
+
+    /// Makes more accesses wait for a layout change.
+    pub(super) fn widen(&mut self, origin: u32, bits: Bits) {
+        self.transitions[origin as usize - 1].dst |= bits;
+    }
+
+    /// Adds a command to its wave. `hint` is the group that last had its destination.
+    #[inline]
+    pub(super) fn place(&mut self, index: u32, command: &Command, wave: u32, hint: &mut u32) {
+        let Command { op, general, src, dst, label, .. } = *command;
+        let group =
+            Group { key: Key { wave, is_raw: op == Op::Raw, label, op, general, dst, src }, first: index, last: index };
+        if !self.groups.get_mut(*hint as usize).is_some_and(|open| open.absorb(&group, &mut self.next)) {
+            *hint = self.groups.len() as u32;
+            self.groups.push(group);
+        }
+    }
+
+    /// Sorts by wave, and joins what can be joined.
+    pub(super) fn finish(&mut self) {
+        let (waves, (counts, transitions, groups)) = (self.dependencies.len(), &mut self.spare);
+        by_wave(&mut self.transitions, transitions, counts, waves, |t| t.wave);
+        for wave in self.transitions.chunk_by_mut(|a, b| a.wave == b.wave) {
+            wave.sort_unstable_by_key(|t| (t.id, t.keys.start));
+        }
+        self.transitions.dedup_by(|next, kept| kept.absorb(next));
+        by_wave(&mut self.groups, groups, counts, waves, |g| g.key.wave);
+        for wave in self.groups.chunk_by_mut(|a, b| a.key.wave == b.key.wave) {
+            wave.sort_unstable_by_key(|g| (g.key, g.first));
+        }
+        self.groups.dedup_by(|next, kept| kept.absorb(next, &mut self.next));
+    }
+
+    /// The indices of a group's commands.
+    #[inline]
+    pub fn members(&self, group: &Group) -> impl Iterator<Item = usize> {
+        let last = group.last;
+        std::iter::successors(Some(group.first), move |&i| (i != last).then(|| self.next[i as usize]))
+            .map(|i| i as usize)
+    }
+
+    pub fn stats(&self, commands: usize) -> Stats {
+        let global = |wave: u32| !self.dependencies[wave as usize].src.is_empty();
+        let layouts_alone = self.transitions.chunk_by(|a, b| a.wave == b.wave).filter(|wave| !global(wave[0].wave));
+        let handoffs = usize::from(!self.acquires.is_empty()) + usize::from(!self.releases.is_empty());
+        Stats {
+            commands,
+            encoded_commands: self.groups.len(),
+            barrier_calls: (0..=self.last_wave()).filter(|&wave| global(wave)).count()
+                + layouts_alone.count()
+                + handoffs,
+            layout_changes: self.transitions.len(),
+        }
+    }
+}
+
+impl Transition {
+    #[inline]
+    fn absorb(&mut self, next: &Self) -> bool {
+        let adjacent =
+            (self.wave, self.id, self.keys.end, self.layouts) == (next.wave, next.id, next.keys.start, next.layouts);
+        if adjacent {
+            (self.keys.end, self.src, self.dst) = (next.keys.end, self.src | next.src, self.dst | next.dst);
+        }
+        adjacent
+    }
+}
+
+impl Group {
+    /// Copies of one wave cannot collide, so their regions can go into one command.
+    #[inline]
+    fn absorb(&mut self, other: &Self, next: &mut [u32]) -> bool {
+        let merges = self.key == other.key && self.key.op <= Op::CopyImage;
+        if merges {
+            next[self.last as usize] = other.first;
+            self.last = other.last;
+        }
+        merges
+    }
+}
+
+/// A stable counting sort.
+fn by_wave<T: Clone>(
+    items: &mut Vec<T>,
+    spare: &mut Vec<T>,
+    counts: &mut Vec<u32>,
+    waves: usize,
+    wave: impl Fn(&T) -> u32,
+) {
+    if items.is_sorted_by_key(&wave) {
+        return;
+    }
+    counts.clear();
+    counts.resize(waves + 1, 0);
+    items.iter().for_each(|item| counts[wave(item) as usize + 1] += 1);
+    (1..waves).for_each(|i| counts[i] += counts[i - 1]);
+    spare.clone_from(items);
+    for item in spare.drain(..) {
+        let place = &mut counts[wave(&item) as usize];
+        items[*place as usize] = item;
+        *place += 1;
+    }
+}
+
+/// A run of subresource keys as at most three ranges of levels and layers.
+#[inline]
+pub(crate) fn rectangles(
+    keys: Range<u64>,
+    layers: u32,
+    aspect_mask: vk::ImageAspectFlags,
+) -> impl Iterator<Item = vk::ImageSubresourceRange> {
+    let (mut at, per_level) = (keys.start, u64::from(layers));
+    std::iter::from_fn(move || {
+        let left = keys.end.checked_sub(at).filter(|&left| left > 0)?;
+        let (level, layer, whole) =
+            if layers == 1 { (at, 0, left) } else { (at / per_level, at % per_level, left / per_level) };
+        let (levels, count) =
+            if layer == 0 && whole > 0 { (whole, per_level) } else { (1, left.min(per_level - layer)) };
+        at += levels * count;
+        let [base_mip_level, level_count, base_array_layer, layer_count] =
+            [level, levels, layer, count].map(|n| n as u32);
+        Some(vk::ImageSubresourceRange { aspect_mask, base_mip_level, level_count, base_array_layer, layer_count })
+    })
+}

@@ -1,0 +1,222 @@
+//! Puts each command in the earliest wave that its hazards allow.
+
+use super::history::{History, Undo, accessed};
+use super::overlay::Overlay;
+use super::schedule::{Dependency, Handoff, IMPLIED, Schedule, Site};
+use super::sheets::Sheets;
+use super::state::{Owner, QueueId};
+use crate::access::Bits;
+use crate::command::{Id, List, Need, Op, Shape, Use, UseKind};
+
+#[derive(Default)]
+struct Local {
+    overlay: Overlay,
+    group_hint: u32,
+    is_declared: bool,
+    /// A resting resource that has been used since it last rested.
+    is_awake: bool,
+}
+
+/// Keeps its memory from one list to the next.
+#[derive(Default)]
+pub(crate) struct Scheduler {
+    pub schedule: Schedule,
+    locals: Vec<Local>,
+    sheets: Sheets,
+    awake: Vec<Id>,
+    /// No command goes before this wave, which is how a raw section is a wall.
+    floor: u32,
+}
+
+impl Scheduler {
+    /// Schedules a list. `histories` go with its targets, and are left as they are.
+    pub fn run(&mut self, list: &List, histories: &[&History], queue: QueueId) {
+        let has_followers = self.start(list, histories, queue);
+        let (mut first_use, mut last_readback) = (0, None);
+        for (index, command) in (0..).zip(&list.commands) {
+            let uses = &list.uses[first_use..command.uses_end as usize];
+            first_use = command.uses_end as usize;
+            if command.op == Op::Raw {
+                self.rest(list, histories, uses);
+                self.floor = self.floor.max(self.schedule.last_wave());
+            }
+            let wave = self.add(list, histories, uses, index);
+            match command.op {
+                Op::Declare => uses.iter().for_each(|used| self.locals[used.id.index()].is_declared = true),
+                Op::Raw | Op::Render => self.schedule.place(index, command, wave, &mut { u32::MAX }),
+                _ => self.schedule.place(index, command, wave, &mut self.locals[command.dst.index()].group_hint),
+            }
+            if command.op == Op::Raw {
+                self.floor = wave + 1;
+            } else if command.op <= Op::ImageToBuffer && !list.is_tracked(command.dst) {
+                last_readback = last_readback.max(Some(wave));
+            }
+            if has_followers {
+                self.wake(list, uses);
+            }
+            if let Some(notes) = &mut self.schedule.notes {
+                notes.waves.push(wave);
+            }
+        }
+        if has_followers {
+            self.rest(list, histories, &[]);
+            self.publish(list, histories);
+        }
+        if let Some(wave) = last_readback {
+            self.schedule.reach(wave + 1);
+            let Dependency { src, dst, .. } = &mut self.schedule.dependencies[wave as usize + 1];
+            (*src, *dst) = (*src | Bits::COPY_WRITE, *dst | Bits::HOST_READ);
+        }
+        self.release(list, histories);
+        self.schedule.finish();
+    }
+
+    /// Returns whether any target needs an access after its last: to rest, or by the host.
+    fn start(&mut self, list: &List, histories: &[&History], queue: QueueId) -> bool {
+        self.schedule.start(queue, list.commands.len());
+        self.sheets.reset();
+        self.awake.clear();
+        self.floor = 0;
+        self.locals.resize_with(list.targets.len().max(self.locals.len()), Local::default);
+        let (mut has_followers, mut has_handoffs) = (false, false);
+        for ((local, target), history) in self.locals.iter_mut().zip(&list.targets).zip(histories) {
+            local.overlay.start(target.keys, history, &mut self.sheets);
+            (local.group_hint, local.is_declared, local.is_awake) = (u32::MAX, false, false);
+            has_followers |= target.resting.is_some() || target.shape == Shape::HostBuffer;
+            has_handoffs |= !history.handoffs.is_empty();
+        }
+        if has_handoffs {
+            let acquires = &mut self.schedule.acquires;
+            for (id, keys) in accessed(list, queue).chain(list.releases.iter().cloned()) {
+                let arriving = histories[id.index()].handoffs_in(keys).filter(|entry| entry.0.to == queue);
+                acquires.extend(arriving.map(|(handoff, value)| (id, handoff.clone(), *value)));
+            }
+            acquires.sort_unstable_by_key(|entry| (entry.0, entry.1.keys.start));
+            acquires.dedup_by_key(|entry| (entry.0, entry.1.keys.start));
+        }
+        has_followers
+    }
+
+    /// Schedules uses that happen together, and returns their wave.
+    #[inline]
+    fn add(&mut self, list: &List, histories: &[&History], uses: &[Use], command: u32) -> u32 {
+        let mut wave = self.floor;
+        for used in uses {
+            let overlay = &mut self.locals[used.id.index()].overlay;
+            overlay.load(used.keys(), histories[used.id.index()]);
+            if used.kind != UseKind::Left {
+                wave = wave.max(overlay.earliest(used, list.part(used), &self.sheets));
+            }
+        }
+        self.schedule.reach(wave);
+        for used in uses {
+            let (overlay, site) =
+                (&mut self.locals[used.id.index()].overlay, Site { wave, command, id: used.id, keys: 0..0 });
+            match used.kind {
+                UseKind::Left => overlay.left_in(used, wave, self.schedule.queue),
+                _ => overlay.apply(used, list.part(used), site, &mut self.sheets, &mut self.schedule),
+            }
+        }
+        wave
+    }
+
+    fn wake(&mut self, list: &List, uses: &[Use]) {
+        let on_main = self.schedule.queue == QueueId::Main;
+        for used in uses.iter().filter(|used| on_main && list.targets[used.id.index()].resting.is_some()) {
+            if !std::mem::replace(&mut self.locals[used.id.index()].is_awake, true) {
+                self.awake.push(used.id);
+            }
+        }
+    }
+
+    /// Returns resting resources to their access, but for those that a raw section declares.
+    fn rest(&mut self, list: &List, histories: &[&History], declared: &[Use]) {
+        let mut awake = std::mem::take(&mut self.awake);
+        awake.retain(|&id| {
+            let (target, stays) = (&list.targets[id.index()], declared.iter().any(|used| used.id == id));
+            if let Some(need) = target.resting.filter(|_| !stays) {
+                self.add(list, histories, &[Use::new(id, 0..target.keys, need, UseKind::Keep)], IMPLIED);
+                self.locals[id.index()].is_awake = false;
+            }
+            stays
+        });
+        self.awake = awake;
+    }
+
+    /// Makes writes to host-visible buffers visible to the host.
+    fn publish(&mut self, list: &List, histories: &[&History]) {
+        for used in list
+            .uses
+            .iter()
+            .filter(|used| used.bits.writes() && list.targets[used.id.index()].shape == Shape::HostBuffer)
+        {
+            self.add(
+                list,
+                histories,
+                &[Use::new(used.id, used.keys(), Need::buffer(Bits::HOST_READ), UseKind::Keep)],
+                IMPLIED,
+            );
+        }
+    }
+
+    /// Hands over those of the list's `releases` that this queue has.
+    fn release(&mut self, list: &List, histories: &[&History]) {
+        let (queue, releases) = (self.schedule.queue, &mut self.schedule.releases);
+        for (id, keys) in list.releases.iter().cloned() {
+            let overlay = &mut self.locals[id.index()].overlay;
+            overlay.load(keys.clone(), histories[id.index()]);
+            overlay.states.update(keys, |keys, state| {
+                if state.owner == Owner::Queue(queue) {
+                    let last = if state.sheet == 0 { *state } else { self.sheets.blur(state) };
+                    releases
+                        .push((id, Handoff { keys, layout: last.layout, src: last.outstanding(), to: queue.other() }));
+                    *state = last.handed_to(queue.other());
+                }
+            });
+        }
+        releases.sort_unstable_by_key(|(id, handoff)| (*id, handoff.keys.start));
+        releases.dedup_by(|(id, next), (kept_id, kept)| {
+            let adjacent = (*id, next.keys.start, next.layout) == (*kept_id, kept.keys.end, kept.layout);
+            if adjacent {
+                (kept.keys.end, kept.src) = (next.keys.end, kept.src | next.src);
+            }
+            adjacent
+        });
+    }
+
+    /// Makes the last run part of a resource's history. `value` is what its submission signals.
+    #[inline]
+    pub fn commit(&self, id: Id, history: &mut History, value: u64) {
+        let local = &self.locals[id.index()];
+        local.overlay.commit(history, &self.sheets);
+        history.is_declared |= local.is_declared;
+        history.has_left_main |= self.schedule.queue == QueueId::Transfer;
+        for (_, handoff, _) in of(&self.schedule.acquires, id, |entry| entry.0) {
+            history.handoffs.remove(&handoff.keys.start);
+        }
+        for (_, handoff) in of(&self.schedule.releases, id, |entry| entry.0) {
+            history.has_left_main = true;
+            history.handoffs.insert(handoff.keys.start, (handoff.clone(), value));
+        }
+    }
+
+    /// What takes back the next `commit`, for a run without releases.
+    pub fn undo(&self, id: Id, history: &History) -> Undo {
+        let mut states = Vec::new();
+        self.locals[id.index()]
+            .overlay
+            .each_known(|keys, _| history.states.each(keys, |keys, old| states.push((keys, *old))));
+        let acquired = of(&self.schedule.acquires, id, |entry| entry.0).iter();
+        Undo {
+            states,
+            patches: history.patches.clone(),
+            handoffs: acquired.map(|(_, handoff, value)| (handoff.clone(), *value)).collect(),
+        }
+    }
+}
+
+/// One resource's entries of a sorted list.
+#[inline]
+fn of<T>(entries: &[T], id: Id, key: impl Fn(&T) -> Id) -> &[T] {
+    &entries[entries.partition_point(|entry| key(entry) < id)..entries.partition_point(|entry| key(entry) <= id)]
+}

@@ -1,0 +1,197 @@
+//! States within a subresource, by texel box.
+//!
+//! A subresource's aspects, slices and rows are numbered as one long column of rows. A sheet
+//! divides that column into bands, and each band has one map along x. An atlas that is filled tile
+//! by tile has one band for each row of tiles, with two runs in each.
+
+use super::ranges::RangeMap;
+use super::state::State;
+use crate::command::Part;
+use std::ops::Range;
+
+#[derive(Clone, Copy)]
+struct Band {
+    end: u64,
+    line: usize,
+}
+
+/// One rectangle of a sheet. In order, they give the sheet again.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Patch {
+    pub key: u64,
+    row_end: u64,
+    column_end: u64,
+    pub state: State,
+}
+
+/// Every sheet of one schedule. Sheets are named by their index plus one.
+#[derive(Default)]
+pub(super) struct Sheets {
+    sheets: Pool<Vec<Band>>,
+    lines: Pool<RangeMap<State>>,
+}
+
+/// Keeps released items, with their capacity, for the next taker.
+#[derive(Default)]
+struct Pool<T> {
+    items: Vec<T>,
+    free: Vec<usize>,
+    fresh: usize,
+}
+
+impl<T: Default> Pool<T> {
+    fn take(&mut self) -> usize {
+        self.free.pop().unwrap_or_else(|| {
+            self.fresh += 1;
+            self.items.resize_with(self.fresh.max(self.items.len()), T::default);
+            self.fresh - 1
+        })
+    }
+
+    fn reset(&mut self) {
+        self.free.clear();
+        self.fresh = 0;
+    }
+}
+
+/// Visits the runs of rows of a part.
+#[inline]
+fn rows(part: &Part, mut visit: impl FnMut(Range<u64>)) {
+    let [_, height, depth] = part.level_extent.map(u64::from);
+    let ([_, y0, z0], [_, y1, z1]) = (part.texels.lo.map(u64::from), part.texels.hi.map(u64::from));
+    for slot in (0..part.slot_count).filter(|slot| part.slots >> slot & 1 == 1) {
+        let row = |z, y| (u64::from(slot) * depth + z) * height + y;
+        match y1 - y0 == height {
+            true => visit(row(z0, 0)..row(z1, 0)),
+            false => (z0..z1).for_each(|z| visit(row(z, y0)..row(z, y1))),
+        }
+    }
+}
+
+#[inline]
+fn columns(part: &Part) -> Range<u64> {
+    part.texels.lo[0].into()..part.texels.hi[0].into()
+}
+
+impl Sheets {
+    pub fn reset(&mut self) {
+        self.sheets.reset();
+        self.lines.reset();
+    }
+
+    /// A sheet with one state everywhere.
+    pub fn create(&mut self, part: &Part, state: State) -> u32 {
+        let [width, height, depth] = part.level_extent.map(u64::from);
+        self.restore(&[Patch {
+            key: 0,
+            row_end: u64::from(part.slot_count) * depth * height,
+            column_end: width,
+            state,
+        }])
+    }
+
+    pub fn restore(&mut self, patches: &[Patch]) -> u32 {
+        let sheet = self.sheets.take();
+        self.sheets.items[sheet].clear();
+        for band in patches.chunk_by(|a, b| a.row_end == b.row_end) {
+            let line = self.lines.take();
+            self.lines.items[line].clear();
+            band.iter().for_each(|patch| self.lines.items[line].push(patch.column_end, patch.state));
+            self.sheets.items[sheet].push(Band { end: band[0].row_end, line });
+        }
+        sheet as u32 + 1
+    }
+
+    /// Appends the sheet as later submissions find it, joining what then agrees.
+    pub fn save(&self, sheet: u32, key: u64, patches: &mut Vec<Patch>) {
+        let mut above = patches.len();
+        for band in self.bands(sheet) {
+            let first = patches.len();
+            self.lines.items[band.line].each_run(|column_end, state| match patches[first..].last_mut() {
+                Some(last) if last.state == state.settled() => last.column_end = column_end,
+                _ => patches.push(Patch { key, row_end: band.end, column_end, state: state.settled() }),
+            });
+            let shape = |patch: &Patch| (patch.column_end, patch.state);
+            if patches[above..first].iter().map(shape).eq(patches[first..].iter().map(shape)) {
+                patches.drain(above..first);
+            } else {
+                above = first;
+            }
+        }
+    }
+
+    /// One state that is safe for the whole sheet.
+    pub fn blur(&self, state: &State) -> State {
+        let mut all = State { layout: state.layout, owner: state.owner, ..State::NEW };
+        self.each(state.sheet, None, |cell| all = all.blur(cell));
+        all
+    }
+
+    pub fn release(&mut self, sheet: u32) {
+        self.lines.free.extend(self.sheets.items[sheet as usize - 1].iter().map(|band| band.line));
+        self.sheets.free.push(sheet as usize - 1);
+    }
+
+    #[inline]
+    fn bands(&self, sheet: u32) -> &[Band] {
+        &self.sheets.items[sheet as usize - 1]
+    }
+
+    /// Visits the states of a part, or of the whole sheet.
+    #[inline]
+    pub fn each(&self, sheet: u32, part: Option<&Part>, mut visit: impl FnMut(&State)) {
+        let bands = self.bands(sheet);
+        let Some(part) = part else {
+            return bands.iter().for_each(|band| self.lines.items[band.line].each_run(|_, state| visit(state)));
+        };
+        rows(part, |rows| {
+            for band in &bands[bands.partition_point(|band| band.end <= rows.start)..] {
+                self.lines.items[band.line].each(columns(part), |_, state| visit(state));
+                if band.end >= rows.end {
+                    break;
+                }
+            }
+        });
+    }
+
+    /// Changes the states of a part, or of the whole sheet.
+    #[inline]
+    pub fn update(&mut self, sheet: u32, part: Option<&Part>, mut change: impl FnMut(&mut State)) {
+        let Some(part) = part else {
+            for band in &self.sheets.items[sheet as usize - 1] {
+                let (line, mut width) = (&mut self.lines.items[band.line], 0);
+                line.each_run(|end, _| width = end);
+                line.update(0..width, |_, state| change(state));
+            }
+            return;
+        };
+        rows(part, |rows| {
+            let bands = self.bands(sheet);
+            let mut i = bands.partition_point(|band| band.end <= rows.start);
+            if i.checked_sub(1).map_or(0, |above| bands[above].end) < rows.start {
+                self.cut(sheet, i, rows.start);
+                i += 1;
+            }
+            for i in i.. {
+                if self.bands(sheet)[i].end > rows.end {
+                    self.cut(sheet, i, rows.end);
+                }
+                let Band { end, line } = self.bands(sheet)[i];
+                self.lines.items[line].update(columns(part), |_, state| change(state));
+                if end == rows.end {
+                    break;
+                }
+            }
+        });
+    }
+
+    /// Divides band `i` at `row`.
+    fn cut(&mut self, sheet: u32, i: usize, row: u64) {
+        let line = self.lines.take();
+        let mut copy = std::mem::take(&mut self.lines.items[line]);
+        copy.clear();
+        self.lines.items[self.bands(sheet)[i].line].each_run(|end, state| copy.push(end, *state));
+        self.lines.items[line] = copy;
+        self.sheets.items[sheet as usize - 1].insert(i, Band { end: row, line });
+    }
+}

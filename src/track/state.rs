@@ -1,0 +1,159 @@
+//! The state of one range, and the rules by which an access meets it.
+
+use super::schedule::{Hazard, Schedule, Site};
+use crate::access::Bits;
+use crate::command::{Use, UseKind};
+use ash::vk;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum QueueId {
+    Main,
+    Transfer,
+}
+
+impl QueueId {
+    pub fn other(self) -> Self {
+        if self == Self::Main { Self::Transfer } else { Self::Main }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Owner {
+    Nobody,
+    /// The queue that has the range, or that it has been released to.
+    Queue(QueueId),
+    /// In an overlay: not yet copied from the history.
+    Unknown,
+}
+
+/// Waves count from 0, and the barrier before wave `n` has the number `n`. So whatever needs a
+/// barrier lies in wave 1 or later.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct State {
+    /// The first wave that can see the last write.
+    pub ready: u32,
+    /// The first wave after every access so far.
+    pub free: u32,
+    /// The last write. After a layout change, the accesses that waited for it, to chain with.
+    pub write: Bits,
+    /// The reads since. Each has seen the write, from its own wave on.
+    pub reads: Bits,
+    /// The accesses that see the write from wave `ready` on, with no further barrier.
+    pub visible: Bits,
+    /// If the last write is a layout change in this schedule: its index plus one.
+    pub origin: u32,
+    /// If parts of this subresource differ: their sheet plus one. The hazards above then mean nothing.
+    pub sheet: u32,
+    pub layout: vk::ImageLayout,
+    pub owner: Owner,
+    pub has_contents: bool,
+}
+
+impl State {
+    pub const NEW: Self = Self {
+        ready: 0,
+        free: 0,
+        write: Bits::NONE,
+        reads: Bits::NONE,
+        visible: Bits::NONE,
+        origin: 0,
+        sheet: 0,
+        layout: vk::ImageLayout::UNDEFINED,
+        owner: Owner::Nobody,
+        has_contents: false,
+    };
+
+    /// The host's reads end before any later submission, so nothing waits for them.
+    #[inline]
+    fn device_reads(&self) -> Bits {
+        self.reads - Bits::HOST
+    }
+
+    /// What a write or a layout change waits for. Reads have waited for the write already.
+    #[inline]
+    pub fn outstanding(&self) -> Bits {
+        if self.device_reads().is_empty() { self.write } else { self.device_reads() }
+    }
+
+    #[inline]
+    fn hides_write_from(&self, bits: Bits) -> bool {
+        !self.write.is_empty() && !self.visible.covers(bits)
+    }
+
+    /// The earliest wave for a use.
+    #[inline]
+    pub fn earliest(&self, used: &Use) -> u32 {
+        if self.layout != used.layout || used.bits.writes() && !self.device_reads().is_empty() {
+            self.free.max(1)
+        } else {
+            self.ready.max(self.hides_write_from(used.bits).into())
+        }
+    }
+
+    /// Changes the layout in the barrier before the use's wave.
+    #[inline]
+    pub fn transition(&mut self, used: &Use, site: &Site, schedule: &mut Schedule) {
+        let keep = used.kind == UseKind::Keep;
+        let old = if keep { self.layout } else { vk::ImageLayout::UNDEFINED };
+        *self = Self {
+            ready: site.wave,
+            free: site.wave,
+            write: used.bits,
+            reads: Bits::NONE,
+            visible: used.bits,
+            origin: schedule.transition(site, self.outstanding(), used.bits, [old, used.layout]),
+            sheet: 0,
+            layout: used.layout,
+            owner: self.owner,
+            has_contents: self.has_contents && keep,
+        };
+    }
+
+    /// Takes an access in the current layout, and adds what it must wait for to its wave's barrier.
+    #[inline]
+    pub fn access(&mut self, bits: Bits, site: &Site, schedule: &mut Schedule) {
+        let (writes, wave) = (bits.writes(), site.wave);
+        if writes && !self.device_reads().is_empty() {
+            // Only execution has to be ordered. But a declared read may never happen, so an
+            // earlier write, available since that read's barrier, is made visible here too.
+            schedule.depend(site, Hazard::WriteAfterRead, self.device_reads(), bits, !self.write.is_empty());
+        } else if self.hides_write_from(bits) && !(self.reads.covers(bits) && wave + 1 >= self.free) {
+            if self.origin != 0 && wave == self.ready {
+                schedule.widen(self.origin, bits);
+                self.visible |= bits;
+            } else {
+                let hazard = if writes { Hazard::WriteAfterWrite } else { Hazard::ReadAfterWrite };
+                schedule.depend(site, hazard, self.write, bits, true);
+            }
+        }
+        if writes {
+            (self.write, self.reads, self.visible) = (bits, Bits::NONE, Bits::NONE);
+            (self.ready, self.free, self.origin, self.has_contents) = (wave + 1, wave + 1, 0, true);
+        } else {
+            if !self.has_contents && bits.any(Bits::TRANSFER_READ) {
+                schedule.reads_nothing = Some(site.id);
+            }
+            self.reads |= bits;
+            self.free = self.free.max(wave + 1);
+        }
+    }
+
+    /// As later submissions find it.
+    #[inline]
+    pub fn settled(&self) -> Self {
+        Self { ready: 0, free: 0, origin: 0, visible: self.visible | self.reads, ..*self }
+    }
+
+    /// A state that makes every access wait for all that either would make it wait for.
+    pub fn blur(&self, other: &Self) -> Self {
+        let free = self.free.max(other.free);
+        let (write, has_contents) = (self.outstanding() | other.outstanding(), self.has_contents || other.has_contents);
+        Self { ready: free, free, write, has_contents, layout: self.layout, owner: self.owner, ..Self::NEW }
+    }
+
+    /// After a release: the acquire makes everything visible to the device, in every stage.
+    pub fn handed_to(&self, queue: QueueId) -> Self {
+        let (write, visible, owner) = (Bits::ANY_READ, Bits::ALL - Bits::HOST, Owner::Queue(queue));
+        Self { write, visible, owner, layout: self.layout, has_contents: self.has_contents, ..Self::NEW }
+    }
+}

@@ -1,0 +1,185 @@
+//! Streaming under a budget: a policy over recordings.
+
+mod budget;
+mod read;
+mod shortcut;
+mod write;
+
+pub use write::Upload;
+
+use crate::access::{BufferAccess, ImageAccess};
+use crate::error::{Context, Result, require};
+use crate::gpu::lock;
+use crate::record::{Goal, Link, Source, StagingPool, Ticket};
+use crate::resource::{Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion};
+use crate::track::QueueId;
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+/// How an [`Uploader`] works.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct UploaderDesc {
+    budget: u64,
+    shortcuts: bool,
+}
+
+impl Default for UploaderDesc {
+    fn default() -> Self {
+        Self { budget: 32 << 20, shortcuts: true }
+    }
+}
+
+impl UploaderDesc {
+    /// A budget of 32 MiB, with shortcuts.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The most staging memory that the uploader ever has, in bytes. At least 4,096.
+    pub fn budget(mut self, bytes: u64) -> Self {
+        self.budget = bytes;
+        self
+    }
+
+    /// Whether data may skip staging on a device with unified memory, where that is sound.
+    pub fn shortcuts(mut self, allowed: bool) -> Self {
+        self.shortcuts = allowed;
+        self
+    }
+}
+
+/// How far an [`Uploader`] has come, in bytes. Uploads and readbacks both count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Accepted so far.
+    pub queued: u64,
+    /// Of those, what the device has finished.
+    pub done: u64,
+    /// Staging that is being filled, copied, or waiting to be collected.
+    pub staging_in_use: u64,
+    /// Staging that exists, in use or idle.
+    pub staging_allocated: u64,
+    /// The most staging that has existed at once.
+    pub staging_peak: u64,
+}
+
+/// Streams any amount of data through a fixed amount of staging, on the transfer queue if there is one.
+///
+/// A write takes effect at its call: whatever is submitted, mapped or read afterwards sees it.
+/// Writes are gathered, and reach the device when a chunk of staging fills up, on
+/// [`flush`](Self::flush), or when something depends on them. If a write fails, part of it may have
+/// happened. An uploader is `Send` and `Sync`; threads that share one fill staging side by side.
+///
+/// Dropping it flushes. If that fails, the error is logged and its tickets fail.
+pub struct Uploader {
+    state: Mutex<budget::State>,
+    pool: Arc<StagingPool>,
+    chunk: u64,
+    shortcuts: bool,
+    link: Link,
+}
+
+impl Uploader {
+    pub(crate) fn new(link: &Link, desc: UploaderDesc) -> Result<Self> {
+        require!(desc.budget >= 4096, "the budget is {} bytes, and the least is 4096", desc.budget)?;
+        // With several chunks, filling one overlaps the copy of another, and small ones stay in the
+        // cache meanwhile. But a queue that copies only whole levels needs room for them.
+        let whole_levels = link.gpu.queue(QueueId::Transfer).caps.granularity == [0; 3];
+        let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
+        let (pool, shortcuts) = (StagingPool::new(&link.gpu, desc.budget), desc.shortcuts && link.gpu.facts.is_unified);
+        Ok(Self { state: Mutex::default(), pool, chunk, shortcuts, link: link.clone() })
+    }
+
+    /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits
+    /// for staging when the budget is used up.
+    pub fn write_buffer<'a>(&self, dst: impl Into<BufferSlice<'a>>, data: impl Into<Source<'a>>) -> Result {
+        Upload::buffer(dst, data).and_then(|mut upload| self.write(&mut upload)).during("write_buffer")
+    }
+
+    /// Writes to an image, like [`Recorder::write_image`](crate::Recorder::write_image). Waits for
+    /// staging when the budget is used up.
+    pub fn write_image<'a>(&self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'a>>) -> Result {
+        Upload::image(dst, data).and_then(|mut upload| self.write(&mut upload)).during("write_image")
+    }
+
+    /// Creates a buffer, fills all of it, and leaves it ready for `access` once a later ticket is done.
+    pub fn create_buffer<'a>(
+        &self,
+        desc: BufferDesc,
+        data: impl Into<Source<'a>>,
+        access: BufferAccess,
+    ) -> Result<Buffer> {
+        let create = || {
+            let buffer = Buffer::create(&self.link.gpu, &desc)?;
+            self.write(&mut Upload::buffer(buffer.slice(0..buffer.size()), data)?.then(access)?)?;
+            Ok(buffer)
+        };
+        create().during("create_buffer")
+    }
+
+    /// Creates an image, fills all of it, and leaves it ready for `access` once a later ticket is
+    /// done. The data has every level, or [generates them](Source::generate_mips).
+    pub fn create_image<'a>(&self, desc: ImageDesc, data: impl Into<Source<'a>>, access: ImageAccess) -> Result<Image> {
+        let create = || {
+            let image = Image::create(&self.link.gpu, &desc)?;
+            self.write(&mut Upload::image(&image, data)?.then(access)?)?;
+            Ok(image)
+        };
+        create().during("create_image")
+    }
+
+    /// Submits what has been gathered. The ticket stands for every write so far.
+    ///
+    /// # Errors
+    /// Nothing is lost when submitting fails: flush again.
+    pub fn flush(&self) -> Result<Ticket> {
+        let goal = Goal { point: None, works: lock(&self.state).works.iter().cloned().collect() };
+        goal.status(&self.link, true).during("flush")?;
+        self.reap()?;
+        Ok(Ticket::new(&self.link, goal, Default::default()))
+    }
+
+    /// Flushes, and waits for every write so far. Unlike a drop, it returns its errors.
+    pub fn finish(&self) -> Result {
+        self.flush()?.wait()?;
+        self.reap()
+    }
+
+    /// The bytes queued and done, and the staging in use. Never blocks.
+    pub fn progress(&self) -> Progress {
+        // A failure here shows again in the next call that can return it.
+        let _ = self.reap();
+        let ([staging_in_use, staging_allocated, staging_peak], state) = (self.pool.usage(), lock(&self.state));
+        Progress { queued: state.queued, done: state.done, staging_in_use, staging_allocated, staging_peak }
+    }
+
+    /// Frees the staging that is idle. Later writes allocate it again.
+    pub fn trim(&self) {
+        lock(&self.state).cursors = [None, None];
+        let _ = self.reap();
+        self.pool.trim();
+    }
+
+    #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
+    pub(crate) fn gpu(&self) -> &Arc<crate::gpu::Gpu> {
+        &self.link.gpu
+    }
+}
+
+impl Drop for Uploader {
+    fn drop(&mut self) {
+        let works = std::mem::take(&mut lock(&self.state).works);
+        works.iter().for_each(|work| work.flush_or_fail(&self.link, false));
+    }
+}
+
+impl fmt::Debug for Uploader {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Uploader")
+            .field("chunk", &self.chunk)
+            .field("shortcuts", &self.shortcuts)
+            .finish_non_exhaustive()
+    }
+}

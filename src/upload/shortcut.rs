@@ -1,0 +1,95 @@
+//! Writes that skip staging, on a device whose memory the host shares.
+//!
+//! They happen at once, with the resource locked. So they take only data that is already in memory,
+//! and only where nothing that the device does or will do could come between.
+
+use super::Uploader;
+use super::write::{Destination, Job};
+use crate::command::{Shape, Span};
+use crate::error::Result;
+use crate::gpu::lock;
+use crate::resource::{Image, Shared};
+use crate::track::rectangles;
+use ash::vk::{self, ImageLayout as Layout};
+
+impl Uploader {
+    /// Writes all of a job's data and returns `true`, or writes none.
+    pub(super) fn take_shortcut(&self, job: &mut Job) -> Result<bool> {
+        let Some(data) = job.source.plain().filter(|_| self.shortcuts) else { return Ok(false) };
+        self.link.gpu.alive()?;
+        let mut shared = lock(&job.resource.shared);
+        let is_unseen = shared.has_rested || shared.history.is_declared;
+        if is_unseen || shared.pending.is_some() || shared.admits(&job.resource, None, || true).is_err() {
+            return Ok(false);
+        }
+        let written = match &job.destination {
+            Destination::Buffer(buffer, start) => {
+                let keys = *start..start + data.len() as u64;
+                let is_free = shared.history.is_host_current(keys.clone()) && shared.is_idle(&self.link.gpu)?;
+                buffer.pointer().filter(|_| is_free).is_some_and(|base| {
+                    // SAFETY: the range is checked. Neither the device nor a guard is using the
+                    // buffer, so `data` is not part of it, and the lock keeps it that way.
+                    unsafe { base.add(*start as usize).as_ptr().copy_from_nonoverlapping(data.as_ptr(), data.len()) };
+                    shared.history.written_by_host(keys, Layout::UNDEFINED);
+                    true
+                })
+            }
+            Destination::Image(image, spans) => self.copy_on_host(image, spans, data, &mut shared)?,
+        };
+        drop(shared);
+        if written {
+            job.done = data.len() as u64;
+            let mut state = lock(&self.state);
+            state.queued += job.done;
+            state.done += job.done;
+        }
+        Ok(written)
+    }
+
+    /// Only for subresources that the device has never touched.
+    fn copy_on_host(&self, image: &Image, spans: &[Span], mut data: &[u8], shared: &mut Shared) -> Result<bool> {
+        let (gpu, info) = (&self.link.gpu, image.info());
+        let (Some(host), Shape::Image { layers, aspects }) = (&gpu.functions.host_copy, image.0.target.shape) else {
+            return Ok(false);
+        };
+        let keys = |span: &Span| {
+            let first = info.key(span.sub.mip_level, span.sub.base_array_layer);
+            first..first + u64::from(span.sub.layer_count)
+        };
+        let is_plain = aspects == vk::ImageAspectFlags::COLOR
+            && !info.texel.is_ycbcr()
+            && info.usage.contains(vk::ImageUsageFlags::HOST_TRANSFER_EXT);
+        if !is_plain || spans.iter().any(|span| shared.history.untouched_layout(keys(span)).is_none()) {
+            return Ok(false);
+        }
+        for span in spans {
+            if shared.history.untouched_layout(keys(span)) == Some(Layout::UNDEFINED) {
+                let change = |range| {
+                    vk::HostImageLayoutTransitionInfoEXT::default()
+                        .image(image.raw())
+                        .new_layout(Layout::GENERAL)
+                        .subresource_range(range)
+                };
+                let changes: Vec<_> = rectangles(keys(span), layers, aspects).map(change).collect();
+                // SAFETY: the image has the usage, every device copies in `GENERAL`, and the lock
+                // keeps the device off these subresources.
+                gpu.check("vkTransitionImageLayoutEXT", unsafe { host.transition_image_layout(&changes) })?;
+                shared.history.written_by_host(keys(span), Layout::GENERAL);
+            }
+            let ((bytes, rest), at) = (data.split_at(span.bytes(info) as usize), span.at(0));
+            let regions = [vk::MemoryToImageCopyEXT::default()
+                .host_pointer(bytes.as_ptr().cast())
+                .image_subresource(span.sub)
+                .image_offset(at.image_offset)
+                .image_extent(at.image_extent)];
+            let copy = vk::CopyMemoryToImageInfoEXT::default()
+                .dst_image(image.raw())
+                .dst_image_layout(Layout::GENERAL)
+                .regions(&regions);
+            // SAFETY: as above; the span has passed the checks of a buffer copy, which are the same.
+            gpu.check("vkCopyMemoryToImageEXT", unsafe { host.copy_memory_to_image(&copy) })?;
+            data = rest;
+        }
+        Ok(true)
+    }
+}

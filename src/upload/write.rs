@@ -1,0 +1,303 @@
+//! One write, cut into pieces, that can stop and go on.
+
+use super::Uploader;
+use super::budget::Wanted;
+use crate::access::{BufferAccess, ImageAccess};
+use crate::command::buffer_image::{self, Direction};
+use crate::command::{Need, Shape, Span, Use, UseKind, declare};
+use crate::error::{Context, Result};
+use crate::gpu::Memory;
+use crate::record::{Commands, Cutter, Packing, Room, Source, staging_alignment};
+use crate::resource::{Buffer, BufferSlice, Image, ImageRegion, Resource};
+use crate::track::QueueId;
+use ash::vk;
+use std::marker::PhantomData;
+use std::{fmt, ops::Range, sync::Arc};
+
+/// A checked write and how far it has come, for [`Uploader::try_write`]. `A` is the kind of access
+/// that its destination has: [`BufferAccess`] or [`ImageAccess`]. It is `Send`.
+#[must_use = "nothing happens until an uploader writes it"]
+pub struct Upload<'a, A> {
+    job: Job<'a>,
+    access: PhantomData<A>,
+}
+
+pub(super) enum Destination {
+    Buffer(Buffer, u64),
+    Image(Image, Vec<Span>),
+}
+
+pub(super) struct Job<'a> {
+    pub destination: Destination,
+    pub resource: Arc<Resource>,
+    pub source: Source<'a>,
+    packing: Packing,
+    /// The bytes or subresources of the whole region, generated levels included.
+    pub keys: Vec<Range<u64>>,
+    mips: Option<vk::ImageSubresourceRange>,
+    then: Option<Need>,
+    /// Chosen before the first piece.
+    queue: Option<QueueId>,
+    pub done: u64,
+    /// The span in progress, and where it starts in the packed data.
+    span: (usize, u64),
+    /// A piece that is filled but not yet accepted. A reader could not give it again.
+    staged: Option<(Room, Option<Span>)>,
+    is_finished: bool,
+}
+
+impl<'a, A> Upload<'a, A> {
+    fn new(
+        destination: Destination,
+        source: Source<'a>,
+        packing: Packing,
+        keys: Vec<Range<u64>>,
+        mips: Option<vk::ImageSubresourceRange>,
+    ) -> Self {
+        let resource: Arc<Resource> = match &destination {
+            Destination::Buffer(buffer, _) => buffer.0.clone(),
+            Destination::Image(image, _) => image.0.clone(),
+        };
+        let job = Job {
+            destination,
+            resource,
+            source,
+            packing,
+            keys,
+            mips,
+            then: None,
+            queue: None,
+            done: 0,
+            span: (0, 0),
+            staged: None,
+            is_finished: false,
+        };
+        Self { job, access: PhantomData }
+    }
+
+    /// How many bytes the device receives.
+    pub fn size(&self) -> u64 {
+        self.job.packing.total
+    }
+
+    /// How many of them have been accepted.
+    pub fn written(&self) -> u64 {
+        self.job.done
+    }
+}
+
+impl<'a> Upload<'a, BufferAccess> {
+    /// Checks a write to a buffer, as [`Recorder::write_buffer`](crate::Recorder::write_buffer) does.
+    pub fn buffer<'b>(dst: impl Into<BufferSlice<'b>>, data: impl Into<Source<'a>>) -> Result<Self> {
+        let (dst, source, mut packing) = (dst.into(), data.into(), Packing::default());
+        packing.total = source.check_buffer(&dst).during("Upload::buffer")?;
+        let keys = Some(dst.range.start..dst.range.start + packing.total).filter(|keys| !keys.is_empty());
+        Ok(Self::new(
+            Destination::Buffer(dst.buffer.clone(), dst.range.start),
+            source,
+            packing,
+            Vec::from_iter(keys),
+            None,
+        ))
+    }
+
+    /// Leaves what is written ready for these accesses on the main queue.
+    pub fn then(mut self, access: BufferAccess) -> Result<Self> {
+        if let Destination::Buffer(buffer, _) = &self.job.destination {
+            self.job.then = Some(
+                declare::buffer_need(&buffer.0.gpu.queue(QueueId::Main).caps, &buffer.0.info, access).during("then")?,
+            );
+        }
+        Ok(self)
+    }
+}
+
+impl<'a> Upload<'a, ImageAccess> {
+    /// Checks a write to an image, as [`Recorder::write_image`](crate::Recorder::write_image) does.
+    pub fn image<'b>(dst: impl Into<ImageRegion<'b>>, data: impl Into<Source<'a>>) -> Result<Self> {
+        let (dst, source, mut spans) = (dst.into(), data.into(), Vec::new());
+        let (packing, mips) =
+            source.check_image(&dst.image.0.gpu.queue(QueueId::Main).caps, &dst, &mut spans).during("Upload::image")?;
+        let subresources =
+            crate::region::Window { levels: dst.window.levels, layers: dst.window.layers, ..Default::default() };
+        let keys = if spans.is_empty() {
+            Vec::new()
+        } else {
+            declare::image_keys(dst.image.info(), &subresources, UseKind::Keep)?.collect()
+        };
+        Ok(Self::new(Destination::Image(dst.image.clone(), spans), source, packing, keys, mips))
+    }
+
+    /// Leaves the levels and layers that are written ready for these accesses on the main queue.
+    pub fn then(mut self, access: ImageAccess) -> Result<Self> {
+        if let Destination::Image(image, _) = &self.job.destination {
+            self.job.then =
+                Some(declare::image_need(&image.0.gpu.queue(QueueId::Main).caps, image.info(), access).during("then")?);
+        }
+        Ok(self)
+    }
+}
+
+impl<A> fmt::Debug for Upload<'_, A> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Upload")
+            .field("to", &self.job.resource.info.name())
+            .field("written", &self.written())
+            .field("size", &self.size())
+            .finish()
+    }
+}
+
+impl Job<'_> {
+    fn id(&self, commands: &mut Commands) -> crate::command::Id {
+        commands.find(self.resource.slot).unwrap_or_else(|| commands.enlist(self.resource.clone()))
+    }
+
+    /// Once the data is there: mips, the named access, and rest.
+    fn follow_up(&self, commands: &mut Commands) {
+        let (id, target) = (self.id(commands), &self.resource.target);
+        if let (Destination::Image(image, _), Some((range, filter))) =
+            (&self.destination, self.mips.zip(self.source.mips))
+        {
+            commands.list.generate_mips(id, image.info(), &range, filter);
+        }
+        if let Some(need) = self.then {
+            commands.list.declare(self.keys.iter().map(|keys| Use::new(id, keys.clone(), need, UseKind::Keep)));
+        }
+        commands.list.declare(target.resting.map(|need| Use::new(id, 0..target.keys, need, UseKind::Keep)));
+    }
+}
+
+impl Uploader {
+    /// Writes all that is left of an upload, and waits for staging when the budget is used up.
+    /// After an error that may pass, such as running out of memory, call it again to go on.
+    pub fn write<A>(&self, upload: &mut Upload<A>) -> Result {
+        self.advance(&mut upload.job, true).during("write").map(drop)
+    }
+
+    /// Writes as much of an upload as there is staging for, and never waits for the device.
+    /// Returns whether that was all of it. If not, call it again later, such as in the next frame.
+    pub fn try_write<A>(&self, upload: &mut Upload<A>) -> Result<bool> {
+        self.advance(&mut upload.job, false).during("try_write")
+    }
+
+    fn advance(&self, job: &mut Job, may_block: bool) -> Result<bool> {
+        job.resource.belongs_to(&self.link.gpu)?;
+        if job.is_finished || job.keys.is_empty() {
+            return Ok(true);
+        }
+        if job.queue.is_none() {
+            job.queue = Some(if self.take_shortcut(job)? { QueueId::Main } else { self.route(job) });
+        }
+        let queue = job.queue.unwrap_or(QueueId::Main);
+        while job.done < job.packing.total {
+            if job.staged.is_none() {
+                job.staged = self.stage(job, queue, may_block)?;
+            }
+            let Some((room, piece)) = &job.staged else { return Ok(false) };
+            let is_last = job.done + room.len() == job.packing.total;
+            self.append(&job.resource, queue, (true, room.len()), |commands, queue| {
+                match (&job.destination, piece) {
+                    (Destination::Image(image, _), Some(piece)) => {
+                        commands.stage_texels(&room.lease, image, &[piece.at(room.offset)], Direction::ToImage)
+                    }
+                    (Destination::Buffer(buffer, start), _) => {
+                        commands.stage_bytes(&room.lease, buffer, [room.offset, start + job.done], room.len(), false)
+                    }
+                    _ => {}
+                }
+                // Released at once, so that whoever needs it waits for this batch and no later one.
+                if is_last && queue == QueueId::Transfer {
+                    let id = job.id(commands);
+                    commands.list.releases.extend(job.keys.iter().map(|keys| (id, keys.clone())));
+                }
+            })?;
+            job.done += room.len();
+            job.staged = None;
+        }
+        if job.mips.is_some() || job.then.is_some() || job.resource.target.resting.is_some() {
+            self.append(&job.resource, QueueId::Main, (true, 0), |commands, _| job.follow_up(commands))?;
+        }
+        job.is_finished = true;
+        Ok(true)
+    }
+
+    /// The transfer queue, if it can do every piece and ownership of the resource is ours to move.
+    fn route(&self, job: &Job) -> QueueId {
+        let (gpu, caps) = (&self.link.gpu, &self.link.gpu.queue(QueueId::Transfer).caps);
+        let suits = || match &job.destination {
+            Destination::Buffer(..) => job.resource.target.shape == Shape::Buffer,
+            Destination::Image(image, spans) => spans.iter().all(|span| {
+                buffer_image::check_texels(caps, image.info(), &span.at(0), Direction::ToImage).is_ok()
+                    && Cutter::new(caps, image.info(), *span).least(self.chunk).is_some()
+            }),
+        };
+        if gpu.has_transfer_queue() && !job.resource.is_imported() && suits() {
+            QueueId::Transfer
+        } else {
+            QueueId::Main
+        }
+    }
+
+    /// Fills the next piece, if there is room for one.
+    fn stage(&self, job: &mut Job, queue: QueueId, may_block: bool) -> Result<Option<(Room, Option<Span>)>> {
+        let (caps, at) = (&self.link.gpu.queue(queue).caps, job.done);
+        let Destination::Image(image, spans) = &job.destination else {
+            let Some(mut room) = self.reserve_bytes(Memory::Upload, job.packing.total - at, may_block)? else {
+                return Ok(None);
+            };
+            // SAFETY: no command names the room yet.
+            job.source.fill(&job.packing, at, unsafe { room.bytes() })?;
+            return Ok(Some((room, None)));
+        };
+        if at == job.span.1 + spans[job.span.0].bytes(image.info()) {
+            job.span = (job.span.0 + 1, at);
+        }
+        let reserved =
+            self.reserve_texels(Memory::Upload, queue, image, (spans[job.span.0], at - job.span.1), may_block)?;
+        let Some((mut room, piece)) = reserved else { return Ok(None) };
+        // SAFETY: no command names the room yet.
+        job.source.fill_texels(caps, image.info(), &piece, (&job.packing, at), unsafe { room.bytes() })?;
+        Ok(Some((room, Some(piece))))
+    }
+
+    /// Room for as many of `left` bytes as fit.
+    pub(super) fn reserve_bytes(&self, memory: Memory, left: u64, may_block: bool) -> Result<Option<Room>> {
+        self.reserve(
+            Wanted { memory, least: left.min(self.chunk / 8), alignment: 16, fit: |room: u64| room.min(left) },
+            may_block,
+        )
+    }
+
+    /// Room for the piece of a span that starts at its byte `at`.
+    pub(super) fn reserve_texels(
+        &self,
+        memory: Memory,
+        queue: QueueId,
+        image: &Image,
+        (span, at): (Span, u64),
+        may_block: bool,
+    ) -> Result<Option<(Room, Span)>> {
+        let (cutter, mut piece) = (Cutter::new(&self.link.gpu.queue(queue).caps, image.info(), span), span);
+        let least = cutter.least(self.chunk).ok_or_else(|| {
+            crate::error::refusal!(
+                Unsupported,
+                "the queue copies {:?} in pieces of more than {} bytes; raise the budget",
+                image.name(),
+                self.chunk
+            )
+        })?;
+        let fit = |room| {
+            let cut = cutter.cut(at, room);
+            piece = cut.0;
+            cut.1
+        };
+        let wanted = Wanted {
+            memory,
+            least: least.min(cutter.total() - at),
+            alignment: staging_alignment(image.info(), &span),
+            fit,
+        };
+        Ok(self.reserve(wanted, may_block)?.map(|room| (room, piece)))
+    }
+}

@@ -177,7 +177,7 @@ macro_rules! require {
     ($variant:ident => $condition:expr, $($message:tt)+) => {
         match $condition {
             true => Ok(()),
-            false => Err($crate::error::refusal!($variant, $($message)+)),
+            false => Err($crate::error::out_of_line(move || $crate::error::refusal!($variant, $($message)+))),
         }
     };
     ($condition:expr, $($message:tt)+) => {
@@ -186,3 +186,10 @@ macro_rules! require {
 }
 
 pub(crate) use {refusal, require};
+
+/// Formatting takes the address of each value. Doing that here leaves a check's own in registers.
+#[cold]
+#[inline(never)]
+pub(crate) fn out_of_line(build: impl FnOnce() -> Error) -> Error {
+    build()
+}

@@ -61,7 +61,7 @@ pub(crate) struct TexelBox {
 impl TexelBox {
     #[inline]
     pub fn new(offset: vk::Offset3D, extent: [u32; 3]) -> Self {
-        let lo = from_offset(offset).map(|n| n as u32);
+        let lo = [offset.x as u32, offset.y as u32, offset.z as u32];
         Self { lo, hi: axes(|i| lo[i] + extent[i]) }
     }
 
@@ -72,7 +72,7 @@ impl TexelBox {
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        (0..3).any(|i| self.lo[i] == self.hi[i])
+        self.lo[0] == self.hi[0] || self.lo[1] == self.hi[1] || self.lo[2] == self.hi[2]
     }
 }
 
@@ -106,7 +106,7 @@ pub(crate) fn to_extent([width, height, depth]: [u32; 3]) -> vk::Extent3D {
 /// The number of blocks that cover `texels`.
 #[inline]
 pub(crate) fn blocks(texels: [u32; 3], block: [u32; 3]) -> [u32; 3] {
-    if block == [1; 3] { texels } else { axes(|i| texels[i].div_ceil(block[i])) }
+    if block[0] | block[1] | block[2] == 1 { texels } else { axes(|i| texels[i].div_ceil(block[i])) }
 }
 
 /// Part of an image, as the caller named it. The default is all of it.
@@ -121,7 +121,8 @@ pub(crate) struct Window {
 }
 
 impl Window {
+    #[inline]
     pub fn has_box(&self) -> bool {
-        self.extent.is_some() || self.offset != [0; 3]
+        self.extent.is_some() || self.offset[0] | self.offset[1] | self.offset[2] != 0
     }
 }

@@ -2,7 +2,7 @@
 
 use super::overlap::Overlaps;
 use super::rules::{Side, Vuid, same_aspects, same_format, same_layer_count};
-use super::{Caps, Id, ImageInfo, List, Op};
+use super::{Caps, Id, ImageInfo, List, Need, Op};
 use crate::access::ImageAccess;
 use crate::error::{Context, Result, require};
 use crate::format::Numeric;
@@ -208,18 +208,25 @@ impl List {
 
     pub fn generate_mips(&mut self, id: Id, image: &ImageInfo, range: &vk::ImageSubresourceRange, filter: Filter) {
         let vk::ImageSubresourceRange { aspect_mask, base_array_layer, layer_count, .. } = *range;
-        let side = |mip_level| {
-            let sub = vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
-            (sub, [vk::Offset3D::default(), to_offset(image.level_extent(mip_level))])
-        };
-        for level in (1..range.level_count).map(|i| range.base_mip_level + i) {
-            let ((src_subresource, src_offsets), (dst_subresource, dst_offsets)) = (side(level - 1), side(level));
-            self.blit(
-                [id; 2],
-                [image; 2],
-                &[vk::ImageBlit { src_subresource, src_offsets, dst_subresource, dst_offsets }],
-                filter,
-            );
+        let sub = |mip_level| vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
+        let (head, steps) =
+            (self.commands.len(), if layer_count == 0 { 0 } else { range.level_count.saturating_sub(1) });
+        let [read, write] =
+            [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE].map(|access| Need::transfer(access.to_bits(), false));
+        for level in range.base_mip_level..range.base_mip_level + steps {
+            let (from, to) = (image.level_extent(level), image.level_extent(level + 1));
+            self.blits.push(vk::ImageBlit {
+                src_subresource: sub(level),
+                src_offsets: [vk::Offset3D::default(), to_offset(from)],
+                dst_subresource: sub(level + 1),
+                dst_offsets: [vk::Offset3D::default(), to_offset(to)],
+            });
+            self.use_texels(id, image, &sub(level), TexelBox::whole(from), read);
+            self.use_texels(id, image, &sub(level + 1), TexelBox::whole(to), write);
+            self.finish(op(filter), [id; 2], false, self.blits.len() - 1..self.blits.len());
+        }
+        if steps > 0 && layer_count == image.layers && aspect_mask == image.texel.aspects() {
+            self.commands[head].chain = steps as u8 - 1;
         }
     }
 }

@@ -31,7 +31,7 @@ macro_rules! vuid {
 }
 
 /// The rules for the image as a whole.
-#[inline]
+#[inline(always)]
 pub(crate) fn check_image(image: &ImageInfo, d: Direction) -> Result {
     image.needs_transfer(
         d == Direction::ToImage,
@@ -41,7 +41,7 @@ pub(crate) fn check_image(image: &ImageInfo, d: Direction) -> Result {
 }
 
 /// The rules for a region's image side, which are all that a staged copy can break.
-#[inline]
+#[inline(always)]
 pub(crate) fn check_texels(caps: &Caps, image: &ImageInfo, r: &vk::BufferImageCopy, d: Direction) -> Result {
     let side = Side { image, sub: &r.image_subresource };
     let (offset, extent, aspect) = (r.image_offset, from_extent(r.image_extent), side.sub.aspect_mask);
@@ -203,7 +203,7 @@ fn texels(r: &vk::BufferImageCopy) -> TexelBox {
 }
 
 impl List {
-    #[inline]
+    #[inline(always)]
     pub fn copy_buffer_image(
         &mut self,
         buffer: Id,
@@ -217,7 +217,10 @@ impl List {
             Direction::ToBuffer => (Op::ImageToBuffer, [id, buffer], Bits::COPY_WRITE, Bits::COPY_READ),
         };
         let first = self.buffer_images.len();
-        for r in regions.iter().filter(|r| r.image_subresource.layer_count > 0 && !texels(r).is_empty()) {
+        for r in regions {
+            if r.image_subresource.layer_count == 0 || texels(r).is_empty() {
+                continue;
+            }
             self.buffer_images.push(*r);
             self.use_texels(id, image, &r.image_subresource, texels(r), Need::transfer(in_image, false));
             if self.is_tracked(buffer) {

@@ -18,7 +18,7 @@ pub(crate) fn check_destination(dst: &BufferInfo, offset: u64, size: u64) -> Res
     dst.needs_range(offset, size, ["VUID-vkCmdCopyBuffer-dstOffset-00114", "VUID-vkCmdCopyBuffer-size-00116"])
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn check(src: &BufferInfo, dst: &BufferInfo, regions: &[vk::BufferCopy], overlaps: &mut Overlaps) -> Result {
     for (i, r) in regions.iter().enumerate() {
         check_source(src, r.src_offset, r.size).region(i)?;
@@ -40,15 +40,15 @@ fn check_overlap(dst: &BufferInfo, same: bool, regions: &[vk::BufferCopy], overl
 }
 
 impl List {
-    #[inline]
+    #[inline(always)]
     pub fn copy_buffer(&mut self, src: Id, dst: Id, regions: &[vk::BufferCopy]) {
-        let (first, regions) = (self.buffer_copies.len(), regions.iter().filter(|r| r.size > 0));
-        for r in regions.clone() {
-            self.buffer_copies.push(*r);
-            self.use_bytes(src, r.src_offset, r.size, Bits::COPY_READ);
-        }
+        let first = self.buffer_copies.len();
         for r in regions {
-            self.use_bytes(dst, r.dst_offset, r.size, Bits::COPY_WRITE);
+            if r.size > 0 {
+                self.buffer_copies.push(*r);
+                self.use_bytes(src, r.src_offset, r.size, Bits::COPY_READ);
+                self.use_bytes(dst, r.dst_offset, r.size, Bits::COPY_WRITE);
+            }
         }
         self.finish(Op::CopyBuffer, [src, dst], false, first..self.buffer_copies.len());
     }

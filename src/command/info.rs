@@ -3,7 +3,7 @@
 use crate::access::Bits;
 use crate::error::{Result, require};
 use crate::features::Features;
-use crate::format::{FormatInfo, each_aspect};
+use crate::format::{FormatInfo, Kind, each_aspect};
 use crate::region::{Window, axes, blocks, to_extent, to_offset};
 use ash::vk;
 
@@ -88,7 +88,8 @@ impl Span {
     pub fn bytes(&self, image: &ImageInfo) -> u64 {
         let [x, y, z] = blocks(self.extent, image.texel.block_extent());
         let block = u64::from(image.texel.bytes_of(self.sub.aspect_mask));
-        [x, y, z, self.sub.layer_count].into_iter().fold(block, |n, m| n.saturating_mul(m.into()))
+        let (area, depth) = (u64::from(x) * u64::from(y), u64::from(z) * u64::from(self.sub.layer_count));
+        area.saturating_mul(depth).saturating_mul(block)
     }
 }
 
@@ -135,11 +136,26 @@ impl ImageInfo {
         Ok(vk::ImageSubresourceRange { aspect_mask, base_mip_level, level_count, base_array_layer, layer_count })
     }
 
+    #[inline(always)]
+    fn span(&self, window: &Window, mip_level: u32, aspect_mask: vk::ImageAspectFlags) -> Span {
+        let (base_array_layer, layer_count) = window.layers.base_and_count(self.layers);
+        let sub = vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
+        let to_the_edges = || axes(|i| self.extent_of(&sub)[i].saturating_sub(window.offset[i]));
+        Span { sub, offset: window.offset, extent: window.extent.unwrap_or_else(to_the_edges) }
+    }
+
+    /// The span of a window on one level of an uncompressed colour image, which most are.
+    #[inline(always)]
+    pub fn simple_span(&self, window: &Window) -> Option<Span> {
+        let (level, count) = window.levels.base_and_count(self.levels);
+        let is_simple = count == 1 && window.aspects.is_none() && matches!(self.texel.kind, Kind::Color(..));
+        is_simple.then(|| self.span(window, level, vk::ImageAspectFlags::COLOR))
+    }
+
     /// Replaces `spans` with those of a window: level by level, and within a level by aspect.
     #[inline]
     pub fn spans(&self, window: &Window, spans: &mut Vec<Span>) -> Result {
         let (first, count) = window.levels.base_and_count(self.levels);
-        let (base_array_layer, layer_count) = window.layers.base_and_count(self.layers);
         let aspects = window.aspects.unwrap_or(self.texel.aspects());
         require!(!aspects.is_empty(), "no aspect of {:?} is named", self.name)?;
         require!(count > 0 || first <= self.levels, "level {first} is past the {} of {:?}", self.levels, self.name)?;
@@ -152,10 +168,7 @@ impl ImageInfo {
         // One level too many is enough for the command's own check to refuse.
         for mip_level in (first..first.saturating_add(count)).take(self.levels as usize + 1) {
             for aspect_mask in each_aspect(aspects) {
-                let sub = vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
-                let size = self.extent_of(&sub);
-                let extent = window.extent.unwrap_or(axes(|i| size[i].saturating_sub(window.offset[i])));
-                spans.push(Span { sub, offset: window.offset, extent });
+                spans.push(self.span(window, mip_level, aspect_mask));
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use super::info::{ImageInfo, Need};
 use super::overlap::Overlaps;
 use super::render::Pass;
 use crate::access::{Bits, ImageAccess};
-use crate::format::each_aspect;
+
 use crate::region::TexelBox;
 use ash::vk;
 use std::ops::Range;
@@ -111,6 +111,8 @@ pub(crate) struct Command {
     pub op: Op,
     /// Both images are in the `GENERAL` layout.
     pub general: bool,
+    /// This many blits follow it, each of the last one's destination to the next level, all layers.
+    pub chain: u8,
     pub src: Id,
     pub dst: Id,
     /// An index into `List::labels` plus one, or zero.
@@ -137,7 +139,7 @@ pub(super) type Sides = [(vk::ImageSubresourceLayers, TexelBox); 2];
 pub(crate) struct List {
     pub targets: Vec<Target>,
     pub commands: Vec<Command>,
-    /// Within a command, a resource's reads come before its writes.
+    /// Where a command's read and write of a resource overlap, as a blit's margin can, the read is first.
     pub uses: Vec<Use>,
     pub parts: Vec<Part>,
     pub buffer_copies: Vec<vk::BufferCopy>,
@@ -202,11 +204,11 @@ impl List {
     }
 
     /// Ends a command whose uses and data have been added. One without data does nothing.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish(&mut self, op: Op, [src, dst]: [Id; 2], general: bool, data: Range<usize>) {
         if !data.is_empty() {
             let (first, last, uses_end) = (data.start as u32, data.end as u32, self.uses.len() as u32);
-            self.commands.push(Command { op, general, src, dst, label: self.label, first, last, uses_end });
+            self.commands.push(Command { op, general, chain: 0, src, dst, label: self.label, first, last, uses_end });
         }
     }
 
@@ -215,7 +217,7 @@ impl List {
         !matches!(self.targets[id.index()].shape, Shape::Staging)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn use_bytes(&mut self, id: Id, offset: u64, size: u64, bits: Bits) {
         if self.is_tracked(id) {
             self.uses.push(Use::new(id, offset..offset + size, Need::buffer(bits), UseKind::Keep));
@@ -223,7 +225,7 @@ impl List {
     }
 
     /// A transfer command's access to a box of texels.
-    #[inline]
+    #[inline(always)]
     pub(super) fn use_texels(
         &mut self,
         id: Id,
@@ -241,9 +243,12 @@ impl List {
             }
         } else if need.layout != vk::ImageLayout::TRANSFER_SRC_OPTIMAL {
             // Nothing writes in the source layout, so there the box makes no difference.
-            let named = each_aspect(image.texel.aspects()).map(|a| sub.aspect_mask.contains(a));
-            let slots = named.enumerate().map(|(slot, named)| u8::from(named) << slot).sum();
-            let slot_count = image.texel.aspects().as_raw().count_ones() as u8;
+            let all = image.texel.aspects().as_raw();
+            // A format's aspects are neighbouring bits.
+            let (slots, slot_count) = (
+                (sub.aspect_mask.as_raw() >> all.trailing_zeros()) as u8,
+                (all >> all.trailing_zeros()).trailing_ones() as u8,
+            );
             self.parts.push(Part { slots, slot_count, texels, level_extent });
             used.part = self.parts.len() as u32;
         }

@@ -163,7 +163,7 @@ pub(super) struct Side<'a> {
 
 impl Side<'_> {
     /// The rules of `VkImageSubresourceLayers` itself.
-    #[inline]
+    #[inline(always)]
     pub fn well_formed(self) -> Result {
         let (mask, name) = (self.sub.aspect_mask, &self.image.name);
         require!(
@@ -181,7 +181,7 @@ impl Side<'_> {
     }
 
     /// `vuids` are for the level and for the layers.
-    #[inline]
+    #[inline(always)]
     pub fn exists(self, vuids: [Vuid; 2]) -> Result {
         let ImageInfo { name, levels, layers, .. } = self.image;
         let vk::ImageSubresourceLayers { mip_level, base_array_layer: base, layer_count: count, .. } = *self.sub;
@@ -200,7 +200,7 @@ impl Side<'_> {
     }
 
     /// Where the image has planes, the region names exactly one.
-    #[inline]
+    #[inline(always)]
     pub fn one_plane(self) -> Result {
         let (texel, mask) = (&self.image.texel, self.sub.aspect_mask);
         require!(
@@ -223,7 +223,7 @@ impl Side<'_> {
     }
 
     /// An axis that the image's type lacks starts at 0 and, if `len` is given, spans 1.
-    #[inline]
+    #[inline(always)]
     pub fn flat_if(self, flat: bool, axis: usize, start: i32, len: Option<i64>) -> Result {
         require!(
             !flat || start == 0 && matches!(len, None | Some(0 | 1)),
@@ -236,10 +236,10 @@ impl Side<'_> {
     }
 
     /// Both ends of every axis lie within `size`.
-    #[inline]
+    #[inline(always)]
     pub fn within(self, size: [u32; 3], ends: [[i64; 2]; 3], vuids: [Vuid; 3]) -> Result {
-        for (axis, [from, to]) in ends.into_iter().enumerate() {
-            let size = size[axis];
+        let check = |axis: usize| {
+            let ([from, to], size) = (ends[axis], size[axis]);
             require!(
                 from.min(to) >= 0 && from.max(to) <= size.into(),
                 "{} runs from {from} to {to}, but level {} of {:?} is {size} texels {}",
@@ -248,12 +248,14 @@ impl Side<'_> {
                 self.image.name,
                 SIZE[axis]
             )
-            .vuid(vuids[axis])?;
-        }
-        Ok(())
+            .vuid(vuids[axis])
+        };
+        check(0)?;
+        check(1)?;
+        check(2)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn contains(self, offset: vk::Offset3D, extent: [u32; 3], vuids: [Vuid; 3]) -> Result {
         self.within(self.image.extent_of(self.sub), ends(offset, extent), vuids)
     }
@@ -291,9 +293,10 @@ impl Side<'_> {
     /// The queue's `minImageTransferGranularity`, for a box that lies within the subresource.
     #[inline]
     pub fn suits_granularity(self, caps: &Caps, offset: vk::Offset3D, extent: [u32; 3]) -> Result {
-        if caps.granularity == [1; 3] {
-            return Ok(());
-        }
+        if caps.granularity == [1; 3] { Ok(()) } else { self.suits_steps(caps, offset, extent) }
+    }
+
+    fn suits_steps(self, caps: &Caps, offset: vk::Offset3D, extent: [u32; 3]) -> Result {
         let (size, steps) = (self.image.extent_of(self.sub), caps.steps(self.image));
         let suits = |axis: usize| {
             // Only zero is a multiple of zero, which is the rule for that granularity.
@@ -319,8 +322,8 @@ impl Caps {
 
 #[inline]
 pub(super) fn ends(offset: vk::Offset3D, extent: [u32; 3]) -> [[i64; 2]; 3] {
-    let start = from_offset(offset).map(i64::from);
-    axes(|i| [start[i], start[i] + i64::from(extent[i])])
+    let start = from_offset(offset);
+    axes(|i| [start[i].into(), i64::from(start[i]) + i64::from(extent[i])])
 }
 
 #[inline]

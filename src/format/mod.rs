@@ -53,10 +53,18 @@ pub struct FormatInfo {
     extent: [u8; 3],
     numeric: Numeric,
     pub(crate) kind: Kind,
+    aspects: Aspect,
 }
 
 const fn row(bytes: u8, extent: [u8; 3], numeric: Numeric, kind: Kind) -> FormatInfo {
-    FormatInfo { bytes, extent, numeric, kind }
+    let aspects = match kind {
+        Kind::DepthStencil(0, _) => Aspect::STENCIL,
+        Kind::DepthStencil(_, false) => Aspect::DEPTH,
+        Kind::DepthStencil(..) => DEPTH_STENCIL,
+        Kind::Planar(planes) => Aspect::from_raw(Aspect::PLANE_0.as_raw() * ((1 << planes.len()) - 1)),
+        _ => Aspect::COLOR,
+    };
+    FormatInfo { bytes, extent, numeric, kind, aspects }
 }
 
 const PLANES: [Aspect; 3] = [Aspect::PLANE_0, Aspect::PLANE_1, Aspect::PLANE_2];
@@ -74,7 +82,7 @@ impl FormatInfo {
 
     /// The texels in one block: 1x1x1 unless the format is compressed or 4:2:2 in one plane.
     pub fn block_extent(&self) -> [u32; 3] {
-        self.extent.map(u32::from)
+        [self.extent[0].into(), self.extent[1].into(), self.extent[2].into()]
     }
 
     /// The bytes in one block. Depth/stencil and planar formats are copied aspect by aspect, with
@@ -90,14 +98,7 @@ impl FormatInfo {
 
     /// The aspects that copies name: colour, depth and stencil, or the planes.
     pub fn aspects(&self) -> Aspect {
-        match self.kind {
-            Kind::DepthStencil(0, _) => Aspect::STENCIL,
-            Kind::DepthStencil(_, false) => Aspect::DEPTH,
-            Kind::DepthStencil(..) => DEPTH_STENCIL,
-            Kind::Planar([_, _]) => Aspect::PLANE_0 | Aspect::PLANE_1,
-            Kind::Planar(_) => Aspect::PLANE_0 | Aspect::PLANE_1 | Aspect::PLANE_2,
-            _ => Aspect::COLOR,
-        }
+        self.aspects
     }
 
     /// For each plane of a multi-planar format: its own format, and the divisors of the image's
@@ -150,6 +151,10 @@ impl FormatInfo {
     /// Like `aspect_bytes`, for an aspect that is known to be present.
     #[inline]
     pub(crate) fn bytes_of(&self, aspect: Aspect) -> u32 {
+        if self.aspects == Aspect::COLOR { self.block_bytes() } else { self.bytes_of_part(aspect) }
+    }
+
+    fn bytes_of_part(&self, aspect: Aspect) -> u32 {
         match self.kind {
             Kind::DepthStencil(..) if aspect == Aspect::STENCIL => 1,
             Kind::DepthStencil(16, _) => 2,

@@ -104,7 +104,7 @@ impl Commands {
     }
 
     /// Adds a checked copy between staging and an image.
-    #[inline]
+    #[inline(always)]
     pub fn stage_texels(
         &mut self,
         chunk: &Arc<Lease>,

@@ -115,6 +115,7 @@ struct Encoder<'a> {
     open: Option<Writer<'a>>,
     /// Successive barriers are often alike.
     last_global: (Dependency, vk::MemoryBarrier2<'static>),
+    last_transition: ([Bits; 2], Sides),
 }
 
 /// # Safety
@@ -129,8 +130,16 @@ pub(super) unsafe fn encode<'a>(
 ) -> Result {
     scratch.order.clear();
     scratch.barrier.clear();
-    let mut encoder =
-        Encoder { gpu, list, schedule, scratch, destination, open: None, last_global: Default::default() };
+    let mut encoder = Encoder {
+        gpu,
+        list,
+        schedule,
+        scratch,
+        destination,
+        open: None,
+        last_global: Default::default(),
+        last_transition: ([Bits::NONE; 2], Sides::new(Scope::NONE, Scope::NONE)),
+    };
     schedule.acquires.iter().for_each(|(id, handoff, _)| encoder.add_handoff(*id, handoff, Half::Acquire));
     let (mut transitions, mut groups) = (schedule.transitions.iter().peekable(), schedule.groups.iter().peekable());
     for (wave, dependency) in (0..).zip(&schedule.dependencies) {
@@ -139,7 +148,7 @@ pub(super) unsafe fn encode<'a>(
             encoder.add_transition(transition);
         }
         encoder.barrier()?;
-        while let Some(group) = groups.next_if(|g| g.key.wave == wave) {
+        while let Some(group) = groups.next_if(|g| g.wave == wave) {
             encoder.group(group)?;
         }
     }
@@ -198,7 +207,7 @@ impl<'a> Encoder<'a> {
         self.scratch.barrier.globals.push(self.last_global.1);
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_range(&mut self, id: Id, keys: std::ops::Range<u64>, sides: Sides, layouts: [vk::ImageLayout; 2]) {
         if let Shape::Image { layers, aspects } = self.list.targets[id.index()].shape {
             let image = self.handle(id);
@@ -212,7 +221,10 @@ impl<'a> Encoder<'a> {
 
     #[inline]
     fn add_transition(&mut self, t: &Transition) {
-        self.add_range(t.id, t.keys.clone(), self.sides(t.src, t.dst), t.layouts);
+        if self.last_transition.0 != [t.src, t.dst] {
+            self.last_transition = ([t.src, t.dst], self.sides(t.src, t.dst));
+        }
+        self.add_range(t.id, t.keys.clone(), self.last_transition.1, t.layouts);
     }
 
     fn add_handoff(&mut self, id: Id, handoff: &Handoff, half: Half) {
@@ -244,24 +256,25 @@ impl<'a> Encoder<'a> {
 
     #[inline]
     fn group(&mut self, group: &Group) -> Result {
-        let (list, schedule, key, device) = (self.list, self.schedule, group.key, &self.gpu.raw);
-        let data = list.commands[group.first as usize].data();
-        if key.op == Op::Raw {
+        let (list, schedule, command, device) =
+            (self.list, self.schedule, &self.list.commands[group.first as usize], &self.gpu.raw);
+        let data = command.data();
+        if command.op == Op::Raw {
             self.close()?;
             self.scratch.order.extend_from_slice(&list.raws[data]);
             return Ok(());
         }
         let writer = self.writer()?;
-        writer.label(list, key.label);
-        if key.op == Op::Render {
+        writer.label(list, command.label);
+        if command.op == Op::Render {
             writer.begin_pass(&list.passes[data.start]);
             writer.end_pass();
             return Ok(());
         }
         let raw = writer.raw;
-        let [from, to] = [Bits::COPY_READ, Bits::COPY_WRITE].map(|bits| Need::transfer(bits, key.general).layout);
+        let [from, to] = [Bits::COPY_READ, Bits::COPY_WRITE].map(|bits| Need::transfer(bits, command.general).layout);
         let (src_buffer, dst_buffer, src_image, dst_image) =
-            (self.handle(key.src), self.handle(key.dst), self.handle(key.src), self.handle(key.dst));
+            (self.handle(command.src), self.handle(command.dst), self.handle(command.src), self.handle(command.dst));
         macro_rules! regions {
             ($array:ident) => {
                 if group.first == group.last {
@@ -269,17 +282,18 @@ impl<'a> Encoder<'a> {
                 } else {
                     let merged = &mut self.scratch.$array;
                     merged.clear();
-                    schedule
-                        .members(group)
-                        .flat_map(|i| &list.$array[list.commands[i].data()])
-                        .for_each(|region| merged.push(*region));
+                    for member in schedule.members(group) {
+                        for region in &list.$array[list.commands[member].data()] {
+                            merged.push(*region);
+                        }
+                    }
                     &merged[..]
                 }
             };
         }
         // SAFETY: each command has passed its checks, and the barriers so far give its layouts.
         unsafe {
-            match key.op {
+            match command.op {
                 Op::CopyBuffer => device.cmd_copy_buffer(raw, src_buffer, dst_buffer, regions!(buffer_copies)),
                 Op::BufferToImage => {
                     device.cmd_copy_buffer_to_image(raw, src_buffer, dst_image, to, regions!(buffer_images))

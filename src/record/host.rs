@@ -73,7 +73,7 @@ impl Source<'_> {
 }
 
 /// A cursor with this much room. Chunks double in size, so that a small recording takes little.
-#[inline]
+#[inline(always)]
 fn cursor<'c>(
     engine: &Engine,
     cursors: &'c mut [Option<Cursor>; 2],
@@ -82,19 +82,22 @@ fn cursor<'c>(
     alignment: u64,
 ) -> Result<&'c mut Cursor> {
     let slot = &mut cursors[usize::from(memory == Memory::Readback)];
-    let full = slot.take_if(|cursor| cursor.room(alignment) < len);
+    let full = slot.take_if(|cursor| cursor.room(alignment) < len).map(|cursor| cursor.size());
     match slot {
         Some(cursor) => Ok(cursor),
-        None => {
-            let size = match len {
-                ..=LARGEST_CHUNK => {
-                    len.next_power_of_two().max(full.map_or(FIRST_CHUNK, |full| full.size().min(LARGEST_CHUNK / 2) * 2))
-                }
-                _ => len.checked_next_multiple_of(1 << 20).unwrap_or(len),
-            };
-            Ok(slot.insert(engine.staging.lease(memory, size)?))
-        }
+        None => Ok(slot.insert(next_chunk(engine, memory, full, len)?)),
     }
+}
+
+#[cold]
+fn next_chunk(engine: &Engine, memory: Memory, last_size: Option<u64>, len: u64) -> Result<Cursor> {
+    let size = match len {
+        ..=LARGEST_CHUNK => {
+            len.next_power_of_two().max(last_size.map_or(FIRST_CHUNK, |size| size.min(LARGEST_CHUNK / 2) * 2))
+        }
+        _ => len.checked_next_multiple_of(1 << 20).unwrap_or(len),
+    };
+    engine.staging.lease(memory, size)
 }
 
 /// Room for every span, each aligned, and the alignment of the first.
@@ -119,7 +122,11 @@ impl Recorder {
     /// Writes host data to any part of an image, through staging like [`write_buffer`](Self::write_buffer).
     #[inline]
     pub fn write_image<'a>(&mut self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'a>>) -> Result {
-        self.write_texels(&dst.into(), &mut data.into()).during("write_image")
+        let (dst, mut data) = (dst.into(), data.into());
+        match data.plain().filter(|_| data.mips.is_none()) {
+            Some(bytes) if self.write_simple(&dst, bytes).is_some() => Ok(()),
+            _ => self.write_texels(&dst, &mut data).during("write_image"),
+        }
     }
 
     /// Reads a buffer as it is at this point of the recording. The bytes arrive after submission.
@@ -143,6 +150,22 @@ impl Recorder {
             recording.commands.stage_bytes(chunk, dst.buffer, [offset, dst.range.start], size, false);
         }
         Ok(())
+    }
+
+    /// `write_texels` without its loops, for one span. Whatever fails here is tried again there.
+    fn write_simple(&mut self, dst: &ImageRegion, data: &[u8]) -> Option<()> {
+        let (recording, image, len) = (&mut *self.recording, dst.image.info(), data.len() as u64);
+        let span = image.simple_span(&dst.window).filter(|span| len > 0 && span.bytes(image) == len)?;
+        let (mut region, alignment) = (span.at(0), staging_alignment(image, &span));
+        recording.commands.admit([dst.image.resource()], 1).ok()?;
+        buffer_image::check_image(image, Direction::ToImage).ok()?;
+        buffer_image::check_texels(&recording.commands.caps, image, &region, Direction::ToImage).ok()?;
+        let (chunk, offset, bytes) =
+            cursor(&self.link, &mut recording.cursors, Memory::Upload, len, alignment).ok()?.take(len, alignment);
+        region.buffer_offset = offset;
+        recording.commands.stage_texels(chunk, dst.image, &[region], Direction::ToImage);
+        bytes.copy_from_slice(data);
+        Some(())
     }
 
     fn write_texels(&mut self, dst: &ImageRegion, data: &mut Source) -> Result {

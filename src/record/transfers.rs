@@ -281,7 +281,7 @@ fn pairs<'s>(
 ) -> Result<impl Iterator<Item = (&'s Span, &'s Span)> + use<'s>> {
     src.image.info().spans(&src.window, &mut spans[0])?;
     dst.image.info().spans(&dst.window, &mut spans[1])?;
-    let [from, to] = spans;
+    let [from, to] = &*spans;
     require!(
         from.len() == to.len(),
         "{} levels and aspects of {:?} go to {} of {:?}; choose them with `level` and `aspects`",

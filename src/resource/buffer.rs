@@ -111,13 +111,14 @@ impl Buffer {
     pub(crate) fn create_as(gpu: &Arc<Gpu>, desc: &BufferDesc, shape: Shape) -> Result<Self> {
         let usage = if desc.is_exact { desc.usage } else { desc.usage | Usage::TRANSFER_SRC | Usage::TRANSFER_DST };
         let (info, mut target) = desc.describe(gpu, usage, shape)?;
+        let name = &info.name;
         let core = Usage::from_raw(Usage::INDIRECT_BUFFER.as_raw() * 2 - 1) | Usage::SHADER_DEVICE_ADDRESS;
-        require!(!usage.is_empty(), "{:?} needs some usage", info.name).vuid("VUID-VkBufferCreateInfo-None-09500")?;
+        require!(!usage.is_empty(), "{:?} needs some usage", name).vuid("VUID-VkBufferCreateInfo-None-09500")?;
         require!(
             core.contains(usage),
             "the usage {:?} of {:?} is not core Vulkan; create the buffer yourself and import it",
             usage & !core,
-            info.name
+            name
         )
         .vuid("VUID-VkBufferCreateInfo-None-09499")?;
         if usage.contains(Usage::SHADER_DEVICE_ADDRESS) {

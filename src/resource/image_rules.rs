@@ -42,7 +42,8 @@ impl ImageDesc {
         } else {
             vuid!("format-parameter")
         })?;
-        let name = name_or(&self.name, format_args!("{}x{} {format:?} image", extent[0], extent[1]));
+        let owned_name = name_or(&self.name, format_args!("{}x{} {format:?} image", extent[0], extent[1]));
+        let name = &owned_name;
         let counts = [
             ("width", extent[0]),
             ("height", extent[1]),
@@ -93,7 +94,7 @@ impl ImageDesc {
             false => Feature::empty(),
         };
         Ok(ImageInfo {
-            name,
+            name: owned_name,
             format,
             texel,
             kind,
@@ -111,7 +112,8 @@ impl ImageDesc {
     /// Checks that the device can create the image, and settles its usage.
     pub(crate) fn check(&self, gpu: &Gpu) -> Result<ImageInfo> {
         let mut image = self.describe(gpu)?;
-        require!(Unsupported => !image.features.is_empty(), "{} has no images of {:?}, the format of {:?}", gpu.facts.name, image.format, image.name)
+        let (name, format) = (&image.name, image.format);
+        require!(Unsupported => !image.features.is_empty(), "{} has no images of {format:?}, the format of {name:?}", gpu.facts.name)
             .vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
         let may_add = !self.is_exact && !image.usage.contains(Usage::TRANSIENT_ATTACHMENT);
         for (feature, usage) in

@@ -87,7 +87,7 @@ impl History {
 
     pub fn undo(&mut self, undo: Undo) {
         for (keys, old) in undo.states {
-            self.states.update(keys, |_, state| *state = old);
+            self.states.set(keys, old);
         }
         self.patches = undo.patches;
         self.handoffs.extend(undo.handoffs.into_iter().map(|entry| (entry.0.keys.start, entry)));

@@ -3,10 +3,11 @@
 use super::history::History;
 use super::ranges::RangeMap;
 use super::schedule::{Schedule, Site};
-use super::sheets::Sheets;
+use super::sheets::{Sheets, columns};
 use super::state::{Owner, QueueId, State};
 use crate::access::Bits;
 use crate::command::{Part, Use, UseKind};
+use ash::vk;
 use std::ops::Range;
 
 /// A history keeps at most this many texel boxes, which bounds what they cost each submission.
@@ -17,20 +18,62 @@ pub(super) struct Overlay {
     pub states: RangeMap<State>,
     /// A fragmented history is copied only where it is touched.
     is_partial: bool,
+    streak: Streak,
+}
+
+/// Lets a use that begins where the last one ended skip the map.
+///
+/// Data is often written in order: one range after another, or tile after tile. While such uses meet
+/// the same old state with the same access in the same wave, each has the same outcome as the last,
+/// and all that changes is how far the new state reaches. The map learns of it at the next other use.
+#[derive(Default)]
+struct Streak {
+    /// Empty if there is no streak.
+    bits: Bits,
+    /// Taken, but not yet in the map: bytes, or columns for a `tile`.
+    taken: Range<u64>,
+    /// The old state ends here.
+    limit: u64,
+    earliest: u32,
+    wave: u32,
+    /// The subresource and layout, and the first use's box.
+    tile: Option<(u64, vk::ImageLayout, Part)>,
+}
+
+impl Streak {
+    /// Where the streak would end with this use, if that continues it.
+    #[inline(always)]
+    fn continued(&self, used: &Use, part: Option<&Part>) -> Option<u64> {
+        let run = match (part, &self.tile) {
+            (None, None) => used.keys(),
+            (Some(part), Some((key, layout, first))) => {
+                let rows = |part: &Part| {
+                    (part.slots, part.texels.lo[1], part.texels.lo[2], part.texels.hi[1], part.texels.hi[2])
+                };
+                let is_alike =
+                    (used.start, used.end, used.layout) == (*key, key + 1, *layout) && rows(part) == rows(first);
+                is_alike.then(|| columns(part))?
+            }
+            _ => return None,
+        };
+        (used.bits == self.bits && run.start == self.taken.end && run.end <= self.limit).then_some(run.end)
+    }
 }
 
 impl Overlay {
     #[inline]
     pub fn start(&mut self, keys: u64, history: &History, sheets: &mut Sheets) {
         self.states.clear();
+        self.streak.bits = Bits::NONE;
+        self.streak.taken = 0..0;
         self.is_partial = !history.states.is_small();
         match self.is_partial {
             true => self.states.push(keys, State { owner: Owner::Unknown, ..State::NEW }),
-            false => history.states.each_run(|end, state| self.states.push(end, *state)),
+            false => self.states.copy_small(&history.states),
         }
         for patches in history.patches.chunk_by(|a, b| a.key == b.key) {
             let (key, sheet) = (patches[0].key, sheets.restore(patches));
-            self.states.update(key..key + 1, |_, state| *state = State { sheet, ..*history.states.get(key).1 });
+            self.states.set(key..key + 1, State { sheet, ..*history.states.get(key).1 });
         }
     }
 
@@ -48,13 +91,36 @@ impl Overlay {
             let missing = at..end.min(keys.end);
             at = missing.end;
             if state.owner == Owner::Unknown {
-                history.states.each(missing, |keys, known| self.states.update(keys, |_, state| *state = *known));
+                history.states.each(missing, |keys, known| self.states.set(keys, *known));
             }
         }
     }
 
+    /// Puts the streak in the map, and ends it.
     #[inline]
-    pub fn earliest(&self, used: &Use, part: Option<&Part>, sheets: &Sheets) -> u32 {
+    pub fn settle(&mut self, sheets: &mut Sheets) {
+        self.streak.bits = Bits::NONE;
+        if !self.streak.taken.is_empty() {
+            let taken = std::mem::take(&mut self.streak.taken);
+            match &self.streak.tile {
+                None => self.states.stretch(taken),
+                Some((key, _, part)) => sheets.stretch(self.states.get(*key).1.sheet, part, taken),
+            }
+        }
+    }
+
+    /// The earliest wave for a use.
+    #[inline(always)]
+    pub fn earliest(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
+        match self.streak.continued(used, part) {
+            Some(_) => self.streak.earliest,
+            None => self.search(used, part, history, sheets),
+        }
+    }
+
+    fn search(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
+        self.settle(sheets);
+        self.load(used.keys(), history);
         let mut wave = 0;
         self.states.each(used.keys(), |_, state| match state.sheet {
             0 => wave = wave.max(state.earliest(used)),
@@ -62,11 +128,46 @@ impl Overlay {
             sheet => sheets
                 .each(sheet, part.filter(|_| state.layout == used.layout), |cell| wave = wave.max(cell.earliest(used))),
         });
-        wave
+        if used.kind == UseKind::Left { 0 } else { wave }
     }
 
-    #[inline]
+    /// For a use of whole keys that continues the streak: its earliest wave, and the streak's wave.
+    #[inline(always)]
+    pub fn streak_waves(&self, used: &Use) -> Option<(u32, u32)> {
+        (used.part == 0 && self.streak.continued(used, None).is_some())
+            .then_some((self.streak.earliest, self.streak.wave))
+    }
+
+    #[inline(always)]
+    pub fn continue_streak(&mut self, used: &Use) {
+        self.streak.taken.end = used.end;
+    }
+
+    /// The state of whole subresources, if they all have the same.
+    pub fn uniform(&mut self, keys: Range<u64>, history: &History, sheets: &mut Sheets) -> Option<State> {
+        self.settle(sheets);
+        self.load(keys.clone(), history);
+        let (end, state) = self.states.get(keys.start);
+        (end >= keys.end && state.sheet == 0).then_some(*state)
+    }
+
+    /// Takes a use in a wave, and adds what it must wait for to that wave's barrier.
+    #[inline(always)]
     pub fn apply(
+        &mut self,
+        used: &Use,
+        part: Option<&Part>,
+        (wave, command): (u32, u32),
+        sheets: &mut Sheets,
+        schedule: &mut Schedule,
+    ) {
+        match self.streak.continued(used, part) {
+            Some(end) if wave == self.streak.wave => self.streak.taken.end = end,
+            _ => self.change(used, part, Site { wave, command, id: used.id, keys: used.keys() }, sheets, schedule),
+        }
+    }
+
+    fn change(
         &mut self,
         used: &Use,
         part: Option<&Part>,
@@ -74,29 +175,51 @@ impl Overlay {
         sheets: &mut Sheets,
         schedule: &mut Schedule,
     ) {
+        self.settle(sheets);
+        if used.kind == UseKind::Left {
+            return self.left_in(used, site.wave, schedule.queue);
+        }
         let owner = Owner::Queue(schedule.queue);
-        // A sheet belongs to one subresource, so a box in several layers is taken layer by layer.
-        let step = if part.is_some() { 1 } else { used.end - used.start };
-        let mut first = used.start;
-        while first < used.end {
-            self.states.update(first..first + step, |keys, state| {
-                site.keys = keys;
-                state.owner = owner;
-                if state.sheet != 0 || part.is_some() {
-                    return apply_in_sheet(state, used, part, &site, sheets, schedule);
+        // If the use met one state only: its earliest wave there, and how far that state went on.
+        let (mut runs, mut earliest) = (0, 0);
+        let limit = if let Some(part) = part {
+            let mut limit = 0;
+            // A sheet belongs to one subresource, so a box in several layers is taken layer by layer.
+            for key in used.keys() {
+                site.keys = key..key + 1;
+                self.states.update(key..key + 1, |_, state| {
+                    state.owner = owner;
+                    change_layout(state, used, &site, sheets, schedule);
+                    if state.sheet == 0 {
+                        state.sheet = sheets.create(part, *state);
+                    }
+                    limit = sheets.update(state.sheet, Some(part), |cell| {
+                        (runs, earliest) = (runs + 1, cell.earliest(used));
+                        cell.access(used.bits, &site, schedule);
+                    });
+                });
+            }
+            limit
+        } else {
+            self.states.update(used.keys(), |keys, state| {
+                (runs, earliest, site.keys, state.owner) = (runs + 1, state.earliest(used), keys, owner);
+                change_layout(state, used, &site, sheets, schedule);
+                match state.sheet {
+                    0 => state.access(used.bits, &site, schedule),
+                    _ => access_sheet(state, used.bits, &site, sheets, schedule),
                 }
-                if state.layout != used.layout {
-                    state.transition(used, &site, schedule);
-                }
-                state.access(used.bits, &site, schedule);
-            });
-            first += step;
+            })
+        };
+        let is_buffer = used.layout == vk::ImageLayout::UNDEFINED;
+        if runs == 1 && (is_buffer || part.is_some()) && schedule.notes.is_none() {
+            let (end, tile) =
+                (part.map_or(used.end, |part| columns(part).end), part.map(|part| (used.start, used.layout, *part)));
+            self.streak = Streak { bits: used.bits, taken: end..end, limit, earliest, wave: site.wave, tile };
         }
     }
 
     /// A raw section has changed the layout, in a way that only the catch-all is sure to follow.
-    pub fn left_in(&mut self, used: &Use, wave: u32, queue: QueueId) {
-        debug_assert_eq!(used.kind, UseKind::Left);
+    fn left_in(&mut self, used: &Use, wave: u32, queue: QueueId) {
         let (write, owner) = (Bits::ANY, Owner::Queue(queue));
         let left = State {
             ready: wave + 1,
@@ -107,7 +230,7 @@ impl Overlay {
             has_contents: true,
             ..State::NEW
         };
-        self.states.update(used.keys(), |_, state| *state = left);
+        self.states.set(used.keys(), left);
     }
 
     /// Visits the states that are known.
@@ -140,22 +263,15 @@ impl Overlay {
                 }
             }
             match self.is_partial {
-                true => states.update(keys, |_, state| *state = settled),
+                true => states.set(keys, settled),
                 false => states.push(keys.end, settled),
             }
         });
     }
 }
 
-/// The case of `apply` where the use or the state is finer than a subresource.
-fn apply_in_sheet(
-    state: &mut State,
-    used: &Use,
-    part: Option<&Part>,
-    site: &Site,
-    sheets: &mut Sheets,
-    schedule: &mut Schedule,
-) {
+#[inline(always)]
+fn change_layout(state: &mut State, used: &Use, site: &Site, sheets: &mut Sheets, schedule: &mut Schedule) {
     if state.layout != used.layout {
         if let sheet @ 1.. = state.sheet {
             *state = sheets.blur(state);
@@ -163,17 +279,17 @@ fn apply_in_sheet(
         }
         state.transition(used, site, schedule);
     }
-    match part {
-        Some(part) if state.sheet == 0 => state.sheet = sheets.create(part, *state),
-        None if state.sheet == 0 => return state.access(used.bits, site, schedule),
-        _ => {}
-    }
+}
+
+/// An access to all of a subresource whose parts differ. After a write they agree again.
+#[inline(never)]
+fn access_sheet(state: &mut State, bits: Bits, site: &Site, sheets: &mut Sheets, schedule: &mut Schedule) {
     let mut last = *state;
-    sheets.update(state.sheet, part, |cell| {
-        cell.access(used.bits, site, schedule);
+    sheets.update(state.sheet, None, |cell| {
+        cell.access(bits, site, schedule);
         last = *cell;
     });
-    if part.is_none() && used.bits.writes() {
+    if bits.writes() {
         sheets.release(state.sheet);
         *state = last;
     }

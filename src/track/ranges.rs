@@ -66,6 +66,23 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         self.first.len() <= 16 && self.leaf_count() == 1
     }
 
+    /// Becomes a copy of a map that [is small](Self::is_small).
+    #[inline]
+    pub fn copy_small(&mut self, other: &Self) {
+        self.clear();
+        other.first.iter().for_each(|run| self.first.push(*run));
+    }
+
+    /// Gives `keys`, which lie in one run, the value that comes just before them.
+    pub fn stretch(&mut self, keys: Range<u64>) {
+        let before = *self.get(keys.start - 1).1;
+        self.set(keys, before);
+    }
+
+    pub fn set(&mut self, keys: Range<u64>, value: V) {
+        self.update(keys, |_, old| *old = value);
+    }
+
     /// Visits every run, as its end and value.
     #[inline]
     pub fn each_run(&self, mut visit: impl FnMut(u64, &V)) {
@@ -100,15 +117,17 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     }
 
     /// Changes the values within `keys`, splitting runs that differ and joining those that agree.
+    /// Returns where the last run that it met used to end.
     #[inline]
-    pub fn update(&mut self, keys: Range<u64>, mut change: impl FnMut(Range<u64>, &mut V)) {
-        let mut at = keys.start;
+    pub fn update(&mut self, keys: Range<u64>, mut change: impl FnMut(Range<u64>, &mut V)) -> u64 {
+        let (mut at, mut old_end) = (keys.start, keys.end);
         while at < keys.end {
             let (index, leaf_start) = self.leaf_at(at);
             let leaf = self.leaf_mut(index);
             let i = position(leaf, at);
             let (start, stop) = (if i == 0 { leaf_start } else { leaf[i - 1].end }, leaf[i].end.min(keys.end));
             let mut value = leaf[i].value;
+            old_end = leaf[i].end;
             change(at..stop, &mut value);
             if value != leaf[i].value {
                 put(leaf, i, start, at..stop, value);
@@ -121,6 +140,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
             }
             at = stop;
         }
+        old_end
     }
 
     #[inline]

@@ -36,22 +36,24 @@ pub(crate) struct Handoff {
     pub to: QueueId,
 }
 
-/// What commands must share to become one. The order of the fields is that of encoding.
+/// What commands must share to become one. Its order is that of encoding within a wave.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Key {
-    pub wave: u32,
-    is_raw: bool,
-    pub label: u32,
-    pub op: Op,
-    pub general: bool,
-    pub dst: Id,
-    pub src: Id,
+struct Key(u64, u64);
+
+impl Key {
+    #[inline(always)]
+    fn of(command: &Command) -> Self {
+        let kind = u64::from(command.op == Op::Raw) << 48 | u64::from(command.label) << 16 | (command.op as u64) << 8;
+        Self(kind | u64::from(command.general), u64::from(command.dst.0) << 32 | u64::from(command.src.0))
+    }
 }
 
 /// Commands that are encoded as one, chained through `Schedule::next`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group {
-    pub key: Key,
+    key: Key,
+    pub wave: u32,
+    is_copy: bool,
     pub first: u32,
     pub last: u32,
 }
@@ -154,6 +156,13 @@ impl Schedule {
     }
 
     #[inline]
+    pub(super) fn note_wave(&mut self, command: u32, wave: u32) {
+        if let Some(notes) = self.notes.as_mut().filter(|_| command != IMPLIED) {
+            notes.waves.push(wave);
+        }
+    }
+
+    #[inline]
     pub(super) fn depend(&mut self, site: &Site, hazard: Hazard, src: Bits, dst: Bits, with_memory: bool) {
         // In wave 0, a command has met only itself: a blit's margin, or the gaps between rows.
         if site.wave > 0 {
@@ -181,11 +190,10 @@ impl Schedule {
     }
 
     /// Adds a command to its wave. `hint` is the group that last had its destination.
-    #[inline]
+    #[inline(always)]
     pub(super) fn place(&mut self, index: u32, command: &Command, wave: u32, hint: &mut u32) {
-        let Command { op, general, src, dst, label, .. } = *command;
         let group =
-            Group { key: Key { wave, is_raw: op == Op::Raw, label, op, general, dst, src }, first: index, last: index };
+            Group { key: Key::of(command), wave, is_copy: command.op <= Op::CopyImage, first: index, last: index };
         if !self.groups.get_mut(*hint as usize).is_some_and(|open| open.absorb(&group, &mut self.next)) {
             *hint = self.groups.len() as u32;
             self.groups.push(group);
@@ -200,8 +208,8 @@ impl Schedule {
             wave.sort_unstable_by_key(|t| (t.id, t.keys.start));
         }
         self.transitions.dedup_by(|next, kept| kept.absorb(next));
-        by_wave(&mut self.groups, groups, counts, waves, |g| g.key.wave);
-        for wave in self.groups.chunk_by_mut(|a, b| a.key.wave == b.key.wave) {
+        by_wave(&mut self.groups, groups, counts, waves, |g| g.wave);
+        for wave in self.groups.chunk_by_mut(|a, b| a.wave == b.wave) {
             wave.sort_unstable_by_key(|g| (g.key, g.first));
         }
         self.groups.dedup_by(|next, kept| kept.absorb(next, &mut self.next));
@@ -246,7 +254,7 @@ impl Group {
     /// Copies of one wave cannot collide, so their regions can go into one command.
     #[inline]
     fn absorb(&mut self, other: &Self, next: &mut [u32]) -> bool {
-        let merges = self.key == other.key && self.key.op <= Op::CopyImage;
+        let merges = other.is_copy && self.key == other.key && self.wave == other.wave;
         if merges {
             next[self.last as usize] = other.first;
             self.last = other.last;

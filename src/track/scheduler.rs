@@ -4,7 +4,7 @@ use super::history::{History, Undo, accessed};
 use super::overlay::Overlay;
 use super::schedule::{Dependency, Handoff, IMPLIED, Schedule, Site};
 use super::sheets::Sheets;
-use super::state::{Owner, QueueId};
+use super::state::{Owner, QueueId, State};
 use crate::access::Bits;
 use crate::command::{Id, List, Need, Op, Shape, Use, UseKind};
 
@@ -32,30 +32,24 @@ impl Scheduler {
     /// Schedules a list. `histories` go with its targets, and are left as they are.
     pub fn run(&mut self, list: &List, histories: &[&History], queue: QueueId) {
         let has_followers = self.start(list, histories, queue);
-        let (mut first_use, mut last_readback) = (0, None);
-        for (index, command) in (0..).zip(&list.commands) {
-            let uses = &list.uses[first_use..command.uses_end as usize];
-            first_use = command.uses_end as usize;
-            if command.op == Op::Raw {
-                self.rest(list, histories, uses);
-                self.floor = self.floor.max(self.schedule.last_wave());
-            }
-            let wave = self.add(list, histories, uses, index);
-            match command.op {
-                Op::Declare => uses.iter().for_each(|used| self.locals[used.id.index()].is_declared = true),
-                Op::Raw | Op::Render => self.schedule.place(index, command, wave, &mut { u32::MAX }),
-                _ => self.schedule.place(index, command, wave, &mut self.locals[command.dst.index()].group_hint),
-            }
-            if command.op == Op::Raw {
-                self.floor = wave + 1;
-            } else if command.op <= Op::ImageToBuffer && !list.is_tracked(command.dst) {
-                last_readback = last_readback.max(Some(wave));
+        let (mut next, mut first_use, mut last_readback) = (0, 0, None);
+        while let Some(command) = list.commands.get(next) {
+            let (index, uses) = (next as u32, &list.uses[first_use..command.uses_end as usize]);
+            (next, first_use) = (next + 1, command.uses_end as usize);
+            if command.op <= Op::ImageToBuffer {
+                let wave = self.add_copy(list, histories, uses, index);
+                self.schedule.place(index, command, wave, &mut self.locals[command.dst.index()].group_hint);
+                if !list.is_tracked(command.dst) {
+                    last_readback = last_readback.max(Some(wave));
+                }
+            } else if command.chain > 0 && self.add_chain(list, histories, uses, index) {
+                next += usize::from(command.chain);
+                first_use = list.commands[next - 1].uses_end as usize;
+            } else {
+                self.add_other(list, histories, uses, index);
             }
             if has_followers {
                 self.wake(list, uses);
-            }
-            if let Some(notes) = &mut self.schedule.notes {
-                notes.waves.push(wave);
             }
         }
         if has_followers {
@@ -67,6 +61,7 @@ impl Scheduler {
             let Dependency { src, dst, .. } = &mut self.schedule.dependencies[wave as usize + 1];
             (*src, *dst) = (*src | Bits::COPY_WRITE, *dst | Bits::HOST_READ);
         }
+        self.locals[..histories.len()].iter_mut().for_each(|local| local.overlay.settle(&mut self.sheets));
         self.release(list, histories);
         self.schedule.finish();
     }
@@ -97,25 +92,81 @@ impl Scheduler {
         has_followers
     }
 
+    /// Like `add`, but first tries whether both sides of a copy between buffers continue streaks.
+    #[inline(always)]
+    fn add_copy(&mut self, list: &List, histories: &[&History], uses: &[Use], command: u32) -> u32 {
+        if let [read, write] = uses
+            && let Ok([src, dst]) = self.locals.get_disjoint_mut([read.id.index(), write.id.index()])
+            && let (Some(from), Some(to)) = (src.overlay.streak_waves(read), dst.overlay.streak_waves(write))
+            && let wave = self.floor.max(from.0).max(to.0)
+            && (from.1, to.1) == (wave, wave)
+        {
+            src.overlay.continue_streak(read);
+            dst.overlay.continue_streak(write);
+            return wave;
+        }
+        self.add(list, histories, uses, command)
+    }
+
+    fn add_other(&mut self, list: &List, histories: &[&History], uses: &[Use], index: u32) {
+        let command = &list.commands[index as usize];
+        if command.op == Op::Raw {
+            self.rest(list, histories, uses);
+            self.floor = self.floor.max(self.schedule.last_wave());
+        }
+        let wave = self.add(list, histories, uses, index);
+        match command.op {
+            Op::Declare => uses.iter().for_each(|used| self.locals[used.id.index()].is_declared = true),
+            Op::CopyImage => {
+                self.schedule.place(index, command, wave, &mut self.locals[command.dst.index()].group_hint)
+            }
+            _ => self.schedule.place(index, command, wave, &mut { u32::MAX }),
+        }
+        if command.op == Op::Raw {
+            self.floor = wave + 1;
+        }
+    }
+
+    /// Schedules a whole mip chain from its first blit, if the levels that it fills are in one state.
+    /// None of them can then hold up a later blit, so all are made ready in the first one's barrier.
+    fn add_chain(&mut self, list: &List, histories: &[&History], uses: &[Use], first: u32) -> bool {
+        let (&[read, write], steps) = (uses, u32::from(list.commands[first as usize].chain)) else { return false };
+        let (id, layers) = (read.id, write.end - write.start);
+        let filled = write.start..write.end + u64::from(steps) * layers;
+        if self.locals[id.index()].overlay.uniform(filled.clone(), histories[id.index()], &mut self.sheets).is_none() {
+            return false;
+        }
+        let wave = self.add(list, histories, &[read, Use { end: filled.end, ..write }], first);
+        let (states, schedule) = (&mut self.locals[id.index()].overlay.states, &mut self.schedule);
+        let written = *states.get(filled.start).1;
+        schedule.reach(wave + steps);
+        for step in 0..=steps {
+            let (command, start) = (first + step, filled.start + u64::from(step) * layers);
+            schedule.place(command, &list.commands[command as usize], wave + step, &mut { u32::MAX });
+            let site = Site { wave: wave + step + 1, command: command + 1, id, keys: start..start + layers };
+            let mut state = State { ready: site.wave, free: site.wave, ..written };
+            if step < steps {
+                state.transition(&read, &site, schedule);
+                state.access(read.bits, &site, schedule);
+                schedule.note_wave(site.command, site.wave);
+            }
+            states.set(site.keys, state);
+        }
+        true
+    }
+
     /// Schedules uses that happen together, and returns their wave.
-    #[inline]
     fn add(&mut self, list: &List, histories: &[&History], uses: &[Use], command: u32) -> u32 {
+        let Self { schedule, locals, sheets, .. } = self;
         let mut wave = self.floor;
         for used in uses {
-            let overlay = &mut self.locals[used.id.index()].overlay;
-            overlay.load(used.keys(), histories[used.id.index()]);
-            if used.kind != UseKind::Left {
-                wave = wave.max(overlay.earliest(used, list.part(used), &self.sheets));
-            }
+            let id = used.id.index();
+            wave = wave.max(locals[id].overlay.earliest(used, list.part(used), histories[id], sheets));
         }
-        self.schedule.reach(wave);
+        schedule.reach(wave);
+        schedule.note_wave(command, wave);
         for used in uses {
-            let (overlay, site) =
-                (&mut self.locals[used.id.index()].overlay, Site { wave, command, id: used.id, keys: 0..0 });
-            match used.kind {
-                UseKind::Left => overlay.left_in(used, wave, self.schedule.queue),
-                _ => overlay.apply(used, list.part(used), site, &mut self.sheets, &mut self.schedule),
-            }
+            locals[used.id.index()].overlay.apply(used, list.part(used), (wave, command), sheets, schedule);
         }
         wave
     }

@@ -69,7 +69,7 @@ fn rows(part: &Part, mut visit: impl FnMut(Range<u64>)) {
 }
 
 #[inline]
-fn columns(part: &Part) -> Range<u64> {
+pub(super) fn columns(part: &Part) -> Range<u64> {
     part.texels.lo[0].into()..part.texels.hi[0].into()
 }
 
@@ -154,17 +154,27 @@ impl Sheets {
         });
     }
 
-    /// Changes the states of a part, or of the whole sheet.
+    /// Extends the state of a part, which lies in one band, over the columns to its right.
+    pub fn stretch(&mut self, sheet: u32, part: &Part, columns: Range<u64>) {
+        let bands = &self.sheets.items[sheet as usize - 1];
+        rows(part, |rows| {
+            self.lines.items[bands[bands.partition_point(|band| band.end <= rows.start)].line].stretch(columns.clone())
+        });
+    }
+
+    /// Changes the states of a part, or of the whole sheet. For a part, returns the column where the
+    /// last state that it met used to end.
     #[inline]
-    pub fn update(&mut self, sheet: u32, part: Option<&Part>, mut change: impl FnMut(&mut State)) {
+    pub fn update(&mut self, sheet: u32, part: Option<&Part>, mut change: impl FnMut(&mut State)) -> u64 {
         let Some(part) = part else {
             for band in &self.sheets.items[sheet as usize - 1] {
                 let (line, mut width) = (&mut self.lines.items[band.line], 0);
                 line.each_run(|end, _| width = end);
                 line.update(0..width, |_, state| change(state));
             }
-            return;
+            return 0;
         };
+        let mut old_end = 0;
         rows(part, |rows| {
             let bands = self.bands(sheet);
             let mut i = bands.partition_point(|band| band.end <= rows.start);
@@ -177,12 +187,13 @@ impl Sheets {
                     self.cut(sheet, i, rows.end);
                 }
                 let Band { end, line } = self.bands(sheet)[i];
-                self.lines.items[line].update(columns(part), |_, state| change(state));
+                old_end = self.lines.items[line].update(columns(part), |_, state| change(state));
                 if end == rows.end {
                     break;
                 }
             }
         });
+        old_end
     }
 
     /// Divides band `i` at `row`.

@@ -1,18 +1,18 @@
 //! `vkCmdCopyBuffer`.
 
 use super::overlap::Overlaps;
-use super::{BufferInfo, Id, List, Op};
+use super::{BufferInfo, Command, Id, List, Need, Op, Use, UseKind};
 use crate::access::Bits;
 use crate::error::{Context, Result};
 use ash::vk::{self, BufferUsageFlags as Usage};
 
-#[inline]
+#[inline(always)]
 pub(crate) fn check_source(src: &BufferInfo, offset: u64, size: u64) -> Result {
     src.needs_usage(Usage::TRANSFER_SRC).vuid("VUID-vkCmdCopyBuffer-srcBuffer-00118")?;
     src.needs_range(offset, size, ["VUID-vkCmdCopyBuffer-srcOffset-00113", "VUID-vkCmdCopyBuffer-size-00115"])
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn check_destination(dst: &BufferInfo, offset: u64, size: u64) -> Result {
     dst.needs_usage(Usage::TRANSFER_DST).vuid("VUID-vkCmdCopyBuffer-dstBuffer-00120")?;
     dst.needs_range(offset, size, ["VUID-vkCmdCopyBuffer-dstOffset-00114", "VUID-vkCmdCopyBuffer-size-00116"])
@@ -39,15 +39,21 @@ fn check_overlap(dst: &BufferInfo, same: bool, regions: &[vk::BufferCopy], overl
     overlaps.refuse(&dst.name, ("VUID-vkCmdCopyBuffer-pRegions-00117", Some("VUID-vkCmdCopyBuffer-pRegions-12482")))
 }
 
+/// What one region reads and writes.
+#[inline(always)]
+pub(crate) fn uses(command: &Command, r: &vk::BufferCopy) -> [Use; 2] {
+    let side = |id, offset: u64, bits| Use::new(id, offset..offset + r.size, Need::buffer(bits), UseKind::Keep);
+    [side(command.src, r.src_offset, Bits::COPY_READ), side(command.dst, r.dst_offset, Bits::COPY_WRITE)]
+}
+
 impl List {
+    /// Its uses are not stored: they follow from the regions, and would take twice their memory.
     #[inline(always)]
     pub fn copy_buffer(&mut self, src: Id, dst: Id, regions: &[vk::BufferCopy]) {
         let first = self.buffer_copies.len();
         for r in regions {
             if r.size > 0 {
                 self.buffer_copies.push(*r);
-                self.use_bytes(src, r.src_offset, r.size, Bits::COPY_READ);
-                self.use_bytes(dst, r.dst_offset, r.size, Bits::COPY_WRITE);
             }
         }
         self.finish(Op::CopyBuffer, [src, dst], false, first..self.buffer_copies.len());

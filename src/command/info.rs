@@ -41,6 +41,7 @@ impl Need {
 }
 
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(crate) struct BufferInfo {
     pub size: u64,
     pub usage: vk::BufferUsageFlags,

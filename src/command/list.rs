@@ -1,6 +1,7 @@
 //! Checked commands in program order, with what each reads and writes.
 
 use super::clear::ClearValue;
+use super::copy_buffer;
 use super::info::{ImageInfo, Need};
 use super::overlap::Overlaps;
 use super::render::Pass;
@@ -120,7 +121,7 @@ pub(crate) struct Command {
     /// Its run in the list's array for `op`.
     pub first: u32,
     pub last: u32,
-    /// Its uses end here, and begin where those of the command before end.
+    /// Its stored uses end here, and begin where those of the command before end.
     pub uses_end: u32,
 }
 
@@ -189,13 +190,22 @@ impl List {
     /// can have a use for every level.
     #[inline]
     pub fn has_room(&self, regions: usize) -> bool {
-        regions < 1 << 24 && self.uses.len().max(self.commands.len()) < 1 << 31
+        regions < 1 << 24 && self.uses.len() | self.commands.len() | self.buffer_copies.len() < 1 << 31
     }
 
-    #[inline]
-    pub fn uses_of(&self, command: usize) -> &[Use] {
-        let start = command.checked_sub(1).map_or(0, |before| self.commands[before].uses_end);
-        &self.uses[start as usize..self.commands[command].uses_end as usize]
+    pub fn uses_of(&self, index: usize) -> impl Iterator<Item = Use> {
+        let (command, start) =
+            (&self.commands[index], index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end));
+        let regions = if command.op == Op::CopyBuffer { &self.buffer_copies[command.data()] } else { &[] };
+        let implied = regions.iter().flat_map(|region| copy_buffer::uses(command, region));
+        self.uses[start as usize..command.uses_end as usize]
+            .iter()
+            .copied()
+            .chain(implied.filter(|used| self.is_tracked(used.id)))
+    }
+
+    pub fn all_uses(&self) -> impl Iterator<Item = Use> {
+        (0..self.commands.len()).flat_map(|index| self.uses_of(index))
     }
 
     #[inline]

@@ -50,7 +50,7 @@ impl Recording {
     }
 
     fn writes(&self, id: usize) -> bool {
-        self.commands.list.uses.iter().any(|used| used.id.index() == id && used.bits.writes())
+        self.commands.list.all_uses().any(|used| used.id.index() == id && used.bits.writes())
     }
 
     /// Notes that the device uses the resources until `point`.
@@ -62,8 +62,7 @@ impl Recording {
             has_host_buffers |= target.shape == Shape::HostBuffer;
         }
         if has_host_buffers {
-            list.uses
-                .iter()
+            list.all_uses()
                 .filter(|used| used.bits.writes())
                 .for_each(|used| claim.states[used.id.index()].last_write = Some(point));
         }

@@ -45,12 +45,13 @@ impl Named for ImageInfo {
 /// the device has finished it, so the last `Arc` never goes while the device needs one.
 #[repr(C)]
 pub(crate) struct Resource<Info: ?Sized = dyn Named> {
-    pub gpu: Arc<Gpu>,
-    pub slot: u32,
-    pub target: Target,
     pub shared: Mutex<Shared>,
     /// `None` for an import, which is not ours to destroy.
     object: Option<Box<Object>>,
+    pub target: Target,
+    // What every command reads lies together, at the end.
+    pub gpu: Arc<Gpu>,
+    pub slot: u32,
     pub info: Info,
 }
 

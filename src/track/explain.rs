@@ -15,7 +15,7 @@ struct Explainer<'a> {
     names: &'a [&'a str],
     waves: &'a [u32],
     /// Each resource's uses and their commands, in program order.
-    uses: Vec<Vec<(usize, &'a Use)>>,
+    uses: Vec<Vec<(usize, Use)>>,
 }
 
 impl Plan {
@@ -29,7 +29,7 @@ impl Plan {
         let mut explainer = Explainer { list, names, waves: &notes.waves, uses: vec![Vec::new(); names.len()] };
         let mut waves = vec![Wave::default(); schedule.dependencies.len()];
         for (command, &wave) in notes.waves.iter().enumerate() {
-            list.uses_of(command).iter().for_each(|used| explainer.uses[used.id.index()].push((command, used)));
+            list.uses_of(command).for_each(|used| explainer.uses[used.id.index()].push((command, used)));
             waves[wave as usize].commands.push((command, explainer.command(command)));
         }
         for (id, handoff, _) in &schedule.acquires {
@@ -83,7 +83,7 @@ impl Explainer<'_> {
             Op::Declare => "use",
             Op::Raw => "raw",
         });
-        let mut names: Vec<_> = self.list.uses_of(index).iter().map(|used| self.name(used.id)).collect();
+        let mut names: Vec<_> = self.list.uses_of(index).map(|used| self.name(used.id)).collect();
         names.dedup();
         match command.op <= Op::Resolve {
             true => text += &format!(" {} -> {}", self.name(command.src), self.name(command.dst)),
@@ -116,7 +116,7 @@ impl Explainer<'_> {
         let uses = &self.uses[site.id.index()];
         let (earlier, own) = uses.split_at(uses.partition_point(|(command, _)| *command < site.command as usize));
         let own = own.iter().take_while(|found| Some(found.0) == after);
-        let part = own.filter(|found| overlap(&found.1.keys(), &site.keys)).find_map(|found| self.list.part(found.1));
+        let part = own.filter(|found| overlap(&found.1.keys(), &site.keys)).find_map(|found| self.list.part(&found.1));
         let meets = |used: &Use| match (hazard, part, self.list.part(used)) {
             (Hazard::Layout(_), ..) | (_, None, _) | (_, _, None) => true,
             (_, Some(a), Some(b)) => {

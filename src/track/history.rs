@@ -103,7 +103,7 @@ impl History {
 pub(super) fn accessed(list: &List, queue: QueueId) -> impl Iterator<Item = (Id, Range<u64>)> {
     let resting =
         (0..).zip(&list.targets).filter(move |(_, target)| target.resting.is_some() && queue == QueueId::Main);
-    list.uses.iter().map(|used| (used.id, used.keys())).chain(resting.map(|(id, target)| (Id(id), 0..target.keys)))
+    list.all_uses().map(|used| (used.id, used.keys())).chain(resting.map(|(id, target)| (Id(id), 0..target.keys)))
 }
 
 /// The ranges that the other queue must release before a list can run on `queue`.

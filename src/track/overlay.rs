@@ -14,11 +14,12 @@ use std::ops::Range;
 const PATCHES: usize = 256;
 
 #[derive(Default)]
+#[repr(C)]
 pub(super) struct Overlay {
+    streak: Streak,
     pub states: RangeMap<State>,
     /// A fragmented history is copied only where it is touched.
     is_partial: bool,
-    streak: Streak,
 }
 
 /// Lets a use that begins where the last one ended skip the map.
@@ -27,6 +28,7 @@ pub(super) struct Overlay {
 /// the same old state with the same access in the same wave, each has the same outcome as the last,
 /// and all that changes is how far the new state reaches. The map learns of it at the next other use.
 #[derive(Default)]
+#[repr(C)]
 struct Streak {
     /// Empty if there is no streak.
     bits: Bits,
@@ -56,7 +58,12 @@ impl Streak {
             }
             _ => return None,
         };
-        (used.bits == self.bits && run.start == self.taken.end && run.end <= self.limit).then_some(run.end)
+        self.reaches(used.bits, run.clone()).then_some(run.end)
+    }
+
+    #[inline(always)]
+    fn reaches(&self, bits: Bits, run: Range<u64>) -> bool {
+        bits == self.bits && run.start == self.taken.end && run.end <= self.limit
     }
 }
 
@@ -131,11 +138,10 @@ impl Overlay {
         if used.kind == UseKind::Left { 0 } else { wave }
     }
 
-    /// For a use of whole keys that continues the streak: its earliest wave, and the streak's wave.
+    /// For a use of a buffer that continues the streak: its earliest wave, and the streak's wave.
     #[inline(always)]
     pub fn streak_waves(&self, used: &Use) -> Option<(u32, u32)> {
-        (used.part == 0 && self.streak.continued(used, None).is_some())
-            .then_some((self.streak.earliest, self.streak.wave))
+        self.streak.reaches(used.bits, used.keys()).then_some((self.streak.earliest, self.streak.wave))
     }
 
     #[inline(always)]

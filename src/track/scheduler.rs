@@ -6,15 +6,17 @@ use super::schedule::{Dependency, Handoff, IMPLIED, Schedule, Site};
 use super::sheets::Sheets;
 use super::state::{Owner, QueueId, State};
 use crate::access::Bits;
-use crate::command::{Id, List, Need, Op, Shape, Use, UseKind};
+use crate::command::{Command, Id, List, Need, Op, Shape, Use, UseKind, copy_buffer};
 
+/// What a copy that continues a streak needs of it lies in its first cache line.
 #[derive(Default)]
+#[repr(C, align(64))]
 struct Local {
-    overlay: Overlay,
     group_hint: u32,
     is_declared: bool,
     /// A resting resource that has been used since it last rested.
     is_awake: bool,
+    overlay: Overlay,
 }
 
 /// Keeps its memory from one list to the next.
@@ -24,6 +26,7 @@ pub(crate) struct Scheduler {
     locals: Vec<Local>,
     sheets: Sheets,
     awake: Vec<Id>,
+    implied: Vec<Use>,
     /// No command goes before this wave, which is how a raw section is a wall.
     floor: u32,
 }
@@ -32,14 +35,18 @@ impl Scheduler {
     /// Schedules a list. `histories` go with its targets, and are left as they are.
     pub fn run(&mut self, list: &List, histories: &[&History], queue: QueueId) {
         let has_followers = self.start(list, histories, queue);
+        let has_staging = list.targets.iter().any(|target| target.shape == Shape::Staging);
         let (mut next, mut first_use, mut last_readback) = (0, 0, None);
         while let Some(command) = list.commands.get(next) {
             let (index, uses) = (next as u32, &list.uses[first_use..command.uses_end as usize]);
             (next, first_use) = (next + 1, command.uses_end as usize);
             if command.op <= Op::ImageToBuffer {
-                let wave = self.add_copy(list, histories, uses, index);
+                let wave = match command.op {
+                    Op::CopyBuffer => self.add_buffer_copy(list, histories, command, index),
+                    _ => self.add(list, histories, uses, index),
+                };
                 self.schedule.place(index, command, wave, &mut self.locals[command.dst.index()].group_hint);
-                if !list.is_tracked(command.dst) {
+                if has_staging && !list.is_tracked(command.dst) {
                     last_readback = last_readback.max(Some(wave));
                 }
             } else if command.chain > 0 && self.add_chain(list, histories, uses, index) {
@@ -49,7 +56,7 @@ impl Scheduler {
                 self.add_other(list, histories, uses, index);
             }
             if has_followers {
-                self.wake(list, uses);
+                self.wake(list, index);
             }
         }
         if has_followers {
@@ -92,20 +99,30 @@ impl Scheduler {
         has_followers
     }
 
-    /// Like `add`, but first tries whether both sides of a copy between buffers continue streaks.
     #[inline(always)]
-    fn add_copy(&mut self, list: &List, histories: &[&History], uses: &[Use], command: u32) -> u32 {
-        if let [read, write] = uses
-            && let Ok([src, dst]) = self.locals.get_disjoint_mut([read.id.index(), write.id.index()])
-            && let (Some(from), Some(to)) = (src.overlay.streak_waves(read), dst.overlay.streak_waves(write))
-            && let wave = self.floor.max(from.0).max(to.0)
-            && (from.1, to.1) == (wave, wave)
-        {
-            src.overlay.continue_streak(read);
-            dst.overlay.continue_streak(write);
-            return wave;
+    fn add_buffer_copy(&mut self, list: &List, histories: &[&History], command: &Command, index: u32) -> u32 {
+        if let [region] = &list.buffer_copies[command.data()] {
+            let [read, write] = copy_buffer::uses(command, region);
+            if let Ok([src, dst]) = self.locals.get_disjoint_mut([read.id.index(), write.id.index()])
+                && let (Some(from), Some(to)) = (src.overlay.streak_waves(&read), dst.overlay.streak_waves(&write))
+                && let wave = self.floor.max(from.0).max(to.0)
+                && (from.1, to.1) == (wave, wave)
+            {
+                src.overlay.continue_streak(&read);
+                dst.overlay.continue_streak(&write);
+                return wave;
+            }
+            return match (list.is_tracked(read.id), list.is_tracked(write.id)) {
+                (true, true) => self.add(list, histories, &[read, write], index),
+                (is_read, _) => self.add(list, histories, &[if is_read { read } else { write }], index),
+            };
         }
-        self.add(list, histories, uses, command)
+        let mut uses = std::mem::take(&mut self.implied);
+        uses.clear();
+        uses.extend(list.uses_of(index as usize));
+        let wave = self.add(list, histories, &uses, index);
+        self.implied = uses;
+        wave
     }
 
     fn add_other(&mut self, list: &List, histories: &[&History], uses: &[Use], index: u32) {
@@ -171,9 +188,11 @@ impl Scheduler {
         wave
     }
 
-    fn wake(&mut self, list: &List, uses: &[Use]) {
+    fn wake(&mut self, list: &List, command: u32) {
         let on_main = self.schedule.queue == QueueId::Main;
-        for used in uses.iter().filter(|used| on_main && list.targets[used.id.index()].resting.is_some()) {
+        for used in
+            list.uses_of(command as usize).filter(|used| on_main && list.targets[used.id.index()].resting.is_some())
+        {
             if !std::mem::replace(&mut self.locals[used.id.index()].is_awake, true) {
                 self.awake.push(used.id);
             }
@@ -197,8 +216,7 @@ impl Scheduler {
     /// Makes writes to host-visible buffers visible to the host.
     fn publish(&mut self, list: &List, histories: &[&History]) {
         for used in list
-            .uses
-            .iter()
+            .all_uses()
             .filter(|used| used.bits.writes() && list.targets[used.id.index()].shape == Shape::HostBuffer)
         {
             self.add(

@@ -85,6 +85,11 @@ impl History {
         self.states.update(keys, |_, state| (state.has_contents, state.layout) = (true, layout));
     }
 
+    /// The transfer queue's value after which the main queue can acquire these keys without waiting.
+    pub fn released_at(&self, keys: Range<u64>) -> Option<u64> {
+        self.handoffs_in(keys).filter(|entry| entry.0.to == QueueId::Main).map(|entry| entry.1).max()
+    }
+
     pub fn undo(&mut self, undo: Undo) {
         for (keys, old) in undo.states {
             self.states.set(keys, old);

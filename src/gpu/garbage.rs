@@ -77,7 +77,9 @@ impl Gpu {
             return;
         }
         // SAFETY: no guard is left, and without one the application keeps off the queue.
-        match unsafe { self.raw.queue_wait_idle(self.queue(QueueId::Main).raw) } {
+        let wait = || unsafe { self.raw.queue_wait_idle(self.queue(QueueId::Main).raw) };
+        // A wait can run out of memory. Leaking is all that is safe if it keeps doing so.
+        match (1..8).fold(wait(), |result, _| result.or_else(|_| wait())) {
             // SAFETY: the queue is idle.
             Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST) => {
                 buried.into_iter().for_each(|(_, object)| unsafe { self.destroy(object) })

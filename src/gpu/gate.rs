@@ -4,9 +4,10 @@
 //! that the application's thread could be waiting for.
 
 use super::lock;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
+use std::time::Duration;
 
 #[derive(Default)]
 struct Users {
@@ -25,10 +26,18 @@ pub(crate) struct Gate {
 pub(crate) struct Pass<'a>(&'a Gate);
 
 impl Gate {
-    fn unheld(&self) -> Result<MutexGuard<'_, Users>> {
+    fn unheld(&self, timeout: Duration) -> Result<MutexGuard<'_, Users>> {
         let users = lock(&self.users);
-        require!(Busy => users.holder.is_none_or(|holder| holder != thread::current().id()), "this thread holds the queue guard; drop it first")?;
-        Ok(self.changed.wait_while(users, |users| users.holder.is_some()).unwrap_or_else(PoisonError::into_inner))
+        let Some(holder) = users.holder else { return Ok(users) };
+        require!(Busy => holder != thread::current().id(), "this thread holds the queue guard; drop it first")?;
+        let waited = self.changed.wait_timeout_while(users, timeout, |users| users.holder.is_some());
+        let (users, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        if users.holder.is_none() { Ok(users) } else { Err(Error::Timeout) }
+    }
+
+    /// Waits until the queues are not lent.
+    pub fn wait(&self, timeout: Duration) -> Result {
+        self.unheld(timeout).map(drop)
     }
 
     fn admit(&self, mut users: MutexGuard<Users>) -> Pass<'_> {
@@ -37,7 +46,7 @@ impl Gate {
     }
 
     pub fn pass(&self) -> Result<Pass<'_>> {
-        Ok(self.admit(self.unheld()?))
+        Ok(self.admit(self.unheld(Duration::MAX)?))
     }
 
     pub fn try_pass(&self) -> Option<Pass<'_>> {
@@ -46,7 +55,7 @@ impl Gate {
     }
 
     pub fn hold(&self) -> Result {
-        let mut users = self.unheld()?;
+        let mut users = self.unheld(Duration::MAX)?;
         users.holder = Some(thread::current().id());
         drop(self.changed.wait_while(users, |users| users.passes > 0));
         Ok(())

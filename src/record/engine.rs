@@ -139,11 +139,12 @@ impl Engine {
         let deadline = Instant::now().checked_add(timeout);
         loop {
             let left = deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-            match goal.status(self, true)? {
-                Status::Done => return self.poll(),
+            match goal.status(self, false)? {
+                // The work is done, even if tidying up has to wait for a later call.
+                Status::Done => return self.poll().or_else(|_| self.gpu.alive()),
                 Status::Running(point) => self.gpu.wait(point, left)?,
                 Status::Unsubmitted => return Err(Error::NotSubmitted),
-                Status::Stalled => {}
+                Status::Stalled => self.gpu.gate.wait(left)?,
             }
         }
     }

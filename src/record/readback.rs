@@ -19,7 +19,8 @@ enum Place {
     Host(Vec<u8>),
 }
 
-fn allocate(len: u64) -> Result<Vec<u8>> {
+/// Room on the host, or an error where `Vec` would abort.
+pub(crate) fn allocate(len: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let reserved = usize::try_from(len).ok().and_then(|len| bytes.try_reserve_exact(len).ok());
     reserved.map(|()| bytes).ok_or(Error::vulkan("a readback", vk::Result::ERROR_OUT_OF_HOST_MEMORY))
@@ -30,19 +31,18 @@ impl Piece {
         Arc::new(Self(Mutex::new(Place::Staging(room))))
     }
 
-    /// Moves the bytes out of staging.
+    /// Moves the bytes out of staging, and returns how many that were.
     ///
     /// # Safety
     /// The device has finished writing them.
-    pub unsafe fn evict(&self) -> Result {
+    pub unsafe fn evict(&self) -> Result<u64> {
         let mut place = lock(&self.0);
-        if let Place::Staging(room) = &mut *place {
-            let mut bytes = allocate(room.len())?;
-            // SAFETY: the caller's.
-            bytes.extend_from_slice(unsafe { room.bytes() });
-            *place = Place::Host(bytes);
-        }
-        Ok(())
+        let Place::Staging(room) = &mut *place else { return Ok(0) };
+        let (len, mut bytes) = (room.len(), allocate(room.len())?);
+        // SAFETY: the caller's.
+        bytes.extend_from_slice(unsafe { room.bytes() });
+        *place = Place::Host(bytes);
+        Ok(len)
     }
 
     /// Writes the bytes out, and leaves none.

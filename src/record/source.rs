@@ -101,8 +101,9 @@ impl<'a> Source<'a> {
         self
     }
 
+    /// `None` for a stream.
     #[inline]
-    fn len(&self) -> Option<u64> {
+    pub(crate) fn len(&self) -> Option<u64> {
         if let Input::Bytes(bytes) = &self.input { Some(bytes.len() as u64) } else { None }
     }
 

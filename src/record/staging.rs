@@ -59,11 +59,14 @@ impl StagingPool {
     }
 
     fn lease_within(self: &Arc<Self>, chunks: &mut Chunks, memory: Memory, size: u64, limit: u64) -> Result<Cursor> {
-        let fits = |(kind, buffer): &(Memory, Buffer)| {
-            *kind == memory && (size..size.saturating_mul(2)).contains(&buffer.size())
+        let find = |memory| {
+            let sizes = size..size.saturating_mul(2);
+            chunks.idle.iter().rposition(|(kind, buffer)| *kind == memory && sizes.contains(&buffer.size()))
         };
-        let buffer = match chunks.idle.iter().rposition(fits) {
-            Some(index) => chunks.idle.remove(index).1,
+        // Cached memory serves both ways, which beats freeing it whenever the direction changes.
+        let is_full = chunks.allocated.saturating_add(size) > limit;
+        let (memory, buffer) = match find(memory).or_else(|| find(Memory::Readback).filter(|_| is_full)) {
+            Some(index) => chunks.idle.remove(index),
             None => {
                 chunks.shrink(|chunks| chunks.allocated.saturating_add(size) <= limit);
                 let buffer = Buffer::create_as(
@@ -73,7 +76,7 @@ impl StagingPool {
                 )?;
                 chunks.allocated += size;
                 chunks.peak = chunks.peak.max(chunks.allocated);
-                buffer
+                (memory, buffer)
             }
         };
         chunks.leased += buffer.size();

@@ -1,9 +1,8 @@
 //! Work whose submission lies in the future: an uploader's batch, or a recorder's readbacks.
 //!
-//! A batch has a part for the transfer queue and a part for the main queue, in that order. The main
-//! part, which acquires, generates mips and changes layouts, is held back until the transfer part
-//! has finished, unless a submission needs one of its resources. That way the main queue never
-//! waits for an upload that it does not use.
+//! A batch has up to three [`Part`]s. What the main queue does to a resource that the transfer queue
+//! is still writing is held back until that has finished, unless a submission needs the resource.
+//! That way the main queue never waits for an upload that it does not use.
 
 use super::commands::Commands;
 use super::engine::{Engine, Held};
@@ -11,8 +10,9 @@ use super::recording::Recording;
 use super::submit::Claim;
 use crate::error::{Error, Result};
 use crate::gpu::{Pass, Point, Semaphores, lock};
-use crate::resource::{Pending, Resource};
+use crate::resource::{Pending, Resource, Shared};
 use crate::track::QueueId;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, Weak};
 
 pub(crate) struct Work {
@@ -20,15 +20,49 @@ pub(crate) struct Work {
     stage: Mutex<Stage>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    /// On the main queue, with resources that no other part has.
+    Direct,
+    Transfer,
+    /// On the main queue, once the transfer queue has reached `Stage::after`.
+    HeldBack,
+}
+
+impl Part {
+    fn queue(self) -> QueueId {
+        if self == Self::Transfer { QueueId::Transfer } else { QueueId::Main }
+    }
+}
+
 #[derive(Default)]
 struct Stage {
     phase: Phase,
-    /// By queue: what is yet to be submitted, and where what has been submitted ends.
-    parts: [Option<Box<Recording>>; 2],
+    /// What is yet to be submitted.
+    parts: [Option<Box<Recording>>; 3],
+    /// By queue: where what has been submitted ends.
     points: [Option<Point>; 2],
+    after: Option<Point>,
     /// The resources that name this batch as pending.
     members: Vec<Arc<Resource>>,
-    bytes: u64,
+}
+
+/// What some commands of an uploader touch.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub resource: &'a Arc<Resource>,
+    /// Empty for a read.
+    pub written: &'a [Range<u64>],
+    /// They go to the main queue all the same where order or rest demands it.
+    pub queue: QueueId,
+}
+
+pub(crate) enum Appended {
+    /// To this batch, or to an earlier one that holds back commands on the same resource.
+    To(Arc<Work>),
+    Closed,
+    /// An earlier batch has to be submitted first, and the queues are lent.
+    Stalled,
 }
 
 #[derive(Default)]
@@ -39,6 +73,7 @@ enum Phase {
     /// Only the user can submit it.
     InRecorder,
     Closed,
+    Done,
     Failed(Error),
 }
 
@@ -80,23 +115,58 @@ const MAIN: usize = QueueId::Main as usize;
 const TRANSFER: usize = QueueId::Transfer as usize;
 
 impl Stage {
-    fn main_has(&self, slot: u32) -> bool {
-        self.parts[MAIN].as_ref().is_some_and(|part| part.commands.find(slot).is_some())
+    fn has(&self, part: Part, slot: u32) -> bool {
+        self.parts[part as usize].as_ref().is_some_and(|part| part.commands.find(slot).is_some())
+    }
+
+    fn is_left(&self, part: Part) -> bool {
+        self.parts[part as usize].is_some()
     }
 
     fn is_due(&self, engine: &Engine) -> Result<bool> {
-        Ok(self.parts[TRANSFER].is_some()
-            || self.parts[MAIN].is_some() && running(engine, self.points[TRANSFER])?.is_none())
+        Ok(self.is_left(Part::Direct)
+            || self.is_left(Part::Transfer)
+            || self.is_left(Part::HeldBack) && running(engine, self.after)?.is_none())
     }
 
-    fn submit(&mut self, engine: &Engine, pass: &Pass, queue: QueueId) -> Result {
-        let Some(part) = &mut self.parts[queue as usize] else { return Ok(()) };
+    fn hold_until(&mut self, point: Option<Point>) {
+        self.after = self.after.into_iter().chain(point).max_by_key(|point| point.value);
+    }
+
+    /// The part that keeps a resource's commands in order, and the main queue from waiting.
+    fn choose(&mut self, engine: &Engine, subject: Subject, shared: &Shared) -> Result<Part> {
+        let slot = subject.resource.slot;
+        if let Some(part) = [Part::Direct, Part::HeldBack].into_iter().find(|&part| self.has(part, slot)) {
+            return Ok(part);
+        }
+        if subject.queue == QueueId::Transfer && !shared.has_rested {
+            // What is released can only come back through the main queue, which would wait for it.
+            let released = subject.written.iter().filter_map(|keys| shared.history.released_at(keys.clone())).max();
+            if running(engine, released.map(|value| engine.gpu.queue(QueueId::Transfer).point(value)))?.is_none() {
+                return Ok(Part::Transfer);
+            }
+        }
+        if !self.has(Part::Transfer, slot) && running(engine, shared.last_use[TRANSFER])?.is_none() {
+            return Ok(Part::Direct);
+        }
+        self.hold_until(shared.last_use[TRANSFER]);
+        Ok(Part::HeldBack)
+    }
+
+    fn commands(&mut self, engine: &Engine, part: Part) -> &mut Commands {
+        &mut self.parts[part as usize].get_or_insert_with(|| engine.recording(part.queue())).commands
+    }
+
+    fn submit(&mut self, engine: &Engine, pass: &Pass, part: Part) -> Result {
+        let (slot, queue) = (&mut self.parts[part as usize], part.queue());
+        let Some(recording) = slot else { return Ok(()) };
         // SAFETY: there are no semaphores but ours, and the recording is held below.
-        let point = part.lend(|part, resources| unsafe {
-            engine.submit_claimed(pass, part, &mut Claim::new(resources), Semaphores::new())
+        let point = recording.lend(|recording, resources| unsafe {
+            engine.submit_claimed(pass, recording, &mut Claim::new(resources), Semaphores::new())
         })?;
+        slot.take().into_iter().for_each(|recording| engine.hold(queue, point, Held::Recording(recording)));
         self.points[queue as usize] = Some(point);
-        self.parts[queue as usize].take().into_iter().for_each(|part| engine.hold(queue, point, Held::Recording(part)));
+        self.hold_until(self.points[TRANSFER]);
         self.dismiss();
         Ok(())
     }
@@ -105,7 +175,7 @@ impl Stage {
     fn dismiss(&mut self) {
         let mut members = std::mem::take(&mut self.members);
         members
-            .extract_if(.., |member| !self.main_has(member.slot))
+            .extract_if(.., |member| self.parts.iter().flatten().all(|part| part.commands.find(member.slot).is_none()))
             .for_each(|member| lock(&member.shared).pending = None);
         self.members = members;
     }
@@ -141,61 +211,63 @@ impl Work {
 
     /// `false` also while another thread is busy with it.
     pub fn is_closed(&self) -> bool {
-        self.stage.try_lock().is_ok_and(|stage| matches!(stage.phase, Phase::Closed))
+        self.stage.try_lock().is_ok_and(|stage| !matches!(stage.phase, Phase::Open))
     }
 
-    pub fn bytes(&self) -> u64 {
-        lock(&self.stage).bytes
-    }
-
-    /// Adds commands on one resource, after whatever else is pending for it. They go to the main
-    /// part, even if `queue` is the other, where order or rest demands it. Returns `false` if the
-    /// batch is closed.
+    /// Adds commands on one resource, after whatever else is pending for it.
     pub fn append(
         self: &Arc<Self>,
         engine: &Engine,
-        resource: Arc<Resource>,
-        queue: QueueId,
-        (writes, bytes): (bool, u64),
-        add: impl FnOnce(&mut Commands, QueueId),
-    ) -> Result<bool> {
+        subject: Subject,
+        may_block: bool,
+        add: &mut impl FnMut(&mut Commands, QueueId),
+    ) -> Result<Appended> {
+        let resource = subject.resource;
         loop {
             let mut stage = lock(&self.stage);
             if !matches!(stage.phase, Phase::Open) {
-                return Ok(false);
+                return Ok(Appended::Closed);
             }
             let mut shared = lock(&resource.shared);
-            shared.admits(&resource, None, || writes)?;
-            let queue = if shared.has_rested || stage.main_has(resource.slot) { QueueId::Main } else { queue };
-            match shared.pending() {
-                Some(other) if !std::ptr::addr_eq(Arc::as_ptr(&other), Arc::as_ptr(self)) => {
-                    drop((shared, stage));
-                    other.flush_for(resource.slot)?;
-                    continue;
+            shared.admits(resource, None, || !subject.written.is_empty())?;
+            let pending = shared.pending.as_ref().map(|pending| pending.as_ptr().cast::<Self>());
+            if let Some(other) = pending.filter(|&other| other != Arc::as_ptr(self)) {
+                let other = lock(&engine.batches).iter().find(|batch| Arc::as_ptr(batch) == other).cloned();
+                drop((shared, stage));
+                let other = other.ok_or(Error::Abandoned)?;
+                if other.status(engine, may_block)? == Status::Stalled {
+                    return Ok(Appended::Stalled);
                 }
-                Some(_) => drop(shared),
-                None => {
-                    shared.pending = Some(Arc::downgrade(self) as Weak<dyn Pending>);
-                    drop(shared);
-                    if stage.members.is_empty() {
-                        lock(&engine.batches).push(self.clone());
-                    }
-                    stage.members.push(resource);
+                // While it has the resource, nothing can have changed what that admits.
+                let mut earlier = lock(&other.stage);
+                if earlier.has(Part::HeldBack, resource.slot) {
+                    add(earlier.commands(engine, Part::HeldBack), QueueId::Main);
+                    return Ok(Appended::To(other.clone()));
                 }
+                continue;
             }
-            stage.bytes += bytes;
-            add(&mut stage.parts[queue as usize].get_or_insert_with(|| engine.recording(queue)).commands, queue);
-            return Ok(true);
+            let part = stage.choose(engine, subject, &shared)?;
+            if pending.is_none() {
+                if stage.members.is_empty() {
+                    lock(&engine.batches).push(self.clone());
+                }
+                shared.pending = Some(Arc::downgrade(self) as Weak<dyn Pending>);
+                stage.members.push(resource.clone());
+            }
+            drop(shared);
+            add(stage.commands(engine, part), part.queue());
+            return Ok(Appended::To(self.clone()));
         }
     }
 
-    /// Closes the batch and submits what is due, and the main part in any case if `force` says so.
-    fn advance(&self, engine: &Engine, pass: &Pass, force: impl FnOnce(&Stage) -> bool) -> Result {
+    /// Closes the batch and submits it. What is held back stays so, unless `is_wanted`.
+    fn advance(&self, engine: &Engine, pass: &Pass, is_wanted: impl FnOnce(&Stage) -> Result<bool>) -> Result {
         let mut stage = lock(&self.stage);
         stage.close();
-        stage.submit(engine, pass, QueueId::Transfer)?;
-        if force(&stage) || stage.is_due(engine)? {
-            stage.submit(engine, pass, QueueId::Main)?;
+        stage.submit(engine, pass, Part::Direct)?;
+        stage.submit(engine, pass, Part::Transfer)?;
+        if is_wanted(&stage)? {
+            stage.submit(engine, pass, Part::HeldBack)?;
         }
         if stage.members.is_empty() {
             self.unlist(engine);
@@ -217,19 +289,25 @@ impl Work {
             let Some(pass) = (if may_block { Some(gate.pass()?) } else { gate.try_pass() }) else {
                 return Ok(Status::Stalled);
             };
-            self.advance(engine, &pass, |_| false)?;
+            self.advance(engine, &pass, |stage| stage.is_due(engine))?;
             stage = lock(&self.stage);
         }
         match &stage.phase {
             Phase::InRecorder => return Ok(Status::Unsubmitted),
             Phase::Failed(error) => return Err(error.clone()),
+            Phase::Done => return Ok(Status::Done),
             Phase::Open | Phase::Closed => {}
         }
-        let held_back = stage.points[TRANSFER].filter(|_| stage.parts[MAIN].is_some()).map(Status::Running);
-        Ok(held_back
-            .or(running(engine, stage.points[TRANSFER])?)
-            .or(running(engine, stage.points[MAIN])?)
-            .unwrap_or(Status::Done))
+        if let Some(after) = stage.after.filter(|_| stage.is_left(Part::HeldBack)) {
+            return Ok(Status::Running(after));
+        }
+        for queue in [TRANSFER, MAIN] {
+            if let Some(status) = running(engine, stage.points[queue])? {
+                return Ok(status);
+            }
+        }
+        stage.phase = Phase::Done;
+        Ok(Status::Done)
     }
 
     /// Like `status`, for a batch that is closed and that no other thread is busy with. A failure
@@ -245,22 +323,22 @@ impl Work {
         if self.status(engine, true)? == Status::Unsubmitted {
             return Err(Error::NotSubmitted);
         }
-        self.advance(engine, &engine.gpu.gate.pass()?, |_| true)?;
+        self.advance(engine, &engine.gpu.gate.pass()?, |_| Ok(true))?;
         Ok(lock(&self.stage).points[TRANSFER])
     }
 
     /// For a `Drop`, which can neither wait for the queue guard nor return an error. Unless this
-    /// is the `last` chance, a batch that has to wait is left to a later poll.
+    /// is the `last` chance, what has to wait is left to a later poll.
     pub fn flush_or_fail(&self, engine: &Engine, last: bool) {
         lock(&self.stage).close();
-        let error = match engine.gpu.gate.try_pass().map(|pass| self.advance(engine, &pass, |_| last)) {
+        let error = match engine.gpu.gate.try_pass().map(|pass| self.advance(engine, &pass, |_| Ok(last))) {
             Some(Err(error)) => error,
             None if last => Error::Abandoned,
-            _ => return,
+            _ => return self.nudge(engine),
         };
         log::error!("uploads were lost when their uploader was dropped: {error}");
         let mut stage = lock(&self.stage);
-        (stage.phase, stage.parts) = (Phase::Failed(error), [None, None]);
+        (stage.phase, stage.parts) = (Phase::Failed(error), Default::default());
         stage.dismiss();
         self.unlist(engine);
     }
@@ -269,6 +347,8 @@ impl Work {
 impl Pending for Work {
     fn flush_for(self: Arc<Self>, slot: u32) -> Result {
         let engine = self.engine.upgrade().ok_or(Error::Abandoned)?;
-        self.advance(&engine, &engine.gpu.gate.pass()?, |stage| stage.main_has(slot))
+        self.advance(&engine, &engine.gpu.gate.pass()?, |stage| {
+            Ok(stage.has(Part::HeldBack, slot) || stage.is_due(&engine)?)
+        })
     }
 }

@@ -77,6 +77,7 @@ pub struct Uploader {
     state: Mutex<budget::State>,
     pool: Arc<StagingPool>,
     chunk: u64,
+    most_batches: u64,
     shortcuts: bool,
     link: Link,
 }
@@ -89,7 +90,8 @@ impl Uploader {
         let whole_levels = link.gpu.queue(QueueId::Transfer).caps.granularity == [0; 3];
         let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
         let (pool, shortcuts) = (StagingPool::new(&link.gpu, desc.budget), desc.shortcuts && link.gpu.facts.is_unified);
-        Ok(Self { state: Mutex::default(), pool, chunk, shortcuts, link: link.clone() })
+        let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
+        Ok(Self { state: Mutex::default(), pool, chunk, most_batches, shortcuts, link: link.clone() })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits
@@ -135,7 +137,7 @@ impl Uploader {
     /// # Errors
     /// Nothing is lost when submitting fails: flush again.
     pub fn flush(&self) -> Result<Ticket> {
-        let goal = Goal { point: None, works: lock(&self.state).works.iter().cloned().collect() };
+        let goal = Goal { point: None, works: lock(&self.state).works() };
         goal.status(&self.link, true).during("flush")?;
         self.reap()?;
         Ok(Ticket::new(&self.link, goal, Default::default()))
@@ -170,7 +172,7 @@ impl Uploader {
 
 impl Drop for Uploader {
     fn drop(&mut self) {
-        let works = std::mem::take(&mut lock(&self.state).works);
+        let works = lock(&self.state).works();
         works.iter().for_each(|work| work.flush_or_fail(&self.link, false));
     }
 }

@@ -5,9 +5,9 @@
 use super::Uploader;
 use crate::command::buffer_image::Direction;
 use crate::command::copy_buffer;
-use crate::error::{Context, Result};
+use crate::error::{Context, Error, Result};
 use crate::gpu::{Memory, lock};
-use crate::record::{Goal, Piece, Readback, Room, Ticket, Work, check_staged};
+use crate::record::{Commands, Goal, Piece, Readback, Room, Subject, Ticket, Work, check_staged};
 use crate::resource::{BufferSlice, ImageRegion, Resource};
 use crate::track::QueueId;
 use std::collections::VecDeque;
@@ -74,10 +74,13 @@ impl Uploader {
         self.readback(ahead).write_to(out)
     }
 
-    fn part(&self, room: Room, work: Arc<Work>) -> Part {
-        let (len, piece) = (room.len(), Piece::new(room));
-        lock(&self.state).pieces.push_back((work.clone(), Arc::downgrade(&piece)));
-        (piece, len, work)
+    /// Has `copy` fill a room, and hands that on.
+    fn ask(&self, resource: &Arc<Resource>, room: Room, copy: impl Fn(&mut Commands, &Room), sink: Sink) -> Result {
+        let (subject, len) = (Subject { resource, written: &[], queue: QueueId::Main }, room.len());
+        let work = self.append(subject, len, true, |commands, _| copy(commands, &room))?;
+        let (work, piece) = (work.ok_or(Error::NotSubmitted)?, Piece::new(room));
+        lock(&self.state).add_piece(&work, &piece);
+        sink((piece, len, work))
     }
 
     fn read_bytes(&self, src: BufferSlice, sink: Sink) -> Result {
@@ -88,11 +91,11 @@ impl Uploader {
             && let Some(room) = self.reserve_bytes(Memory::Readback, size - at, true)?
         {
             let offsets = [room.offset, src.range.start + at];
-            let work = self.append(&resource, QueueId::Main, (false, room.len()), |commands, _| {
-                commands.stage_bytes(&room.lease, src.buffer, offsets, room.len(), true)
-            })?;
             at += room.len();
-            sink(self.part(room, work))?;
+            let copy = |commands: &mut Commands, room: &Room| {
+                commands.stage_bytes(&room.lease, src.buffer, offsets, room.len(), true)
+            };
+            self.ask(&resource, room, copy, sink)?;
         }
         Ok(())
     }
@@ -108,11 +111,11 @@ impl Uploader {
                     self.reserve_texels(Memory::Readback, QueueId::Main, image, (span, at), true)?
             {
                 let regions = [piece.at(room.offset)];
-                let work = self.append(&resource, QueueId::Main, (false, room.len()), |commands, _| {
-                    commands.stage_texels(&room.lease, image, &regions, Direction::ToBuffer)
-                })?;
                 at += room.len();
-                sink(self.part(room, work))?;
+                let copy = |commands: &mut Commands, room: &Room| {
+                    commands.stage_texels(&room.lease, image, &regions, Direction::ToBuffer)
+                };
+                self.ask(&resource, room, copy, sink)?;
             }
         }
         Ok(())

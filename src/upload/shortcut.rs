@@ -39,9 +39,7 @@ impl Uploader {
         drop(shared);
         if written {
             job.done = data.len() as u64;
-            let mut state = lock(&self.state);
-            state.queued += job.done;
-            state.done += job.done;
+            self.count_shortcut(job.done);
         }
         Ok(written)
     }

@@ -7,7 +7,7 @@ use crate::command::buffer_image::{self, Direction};
 use crate::command::{Need, Shape, Span, Use, UseKind, declare};
 use crate::error::{Context, Result};
 use crate::gpu::Memory;
-use crate::record::{Commands, Cutter, Packing, Room, Source, staging_alignment};
+use crate::record::{Commands, Cutter, Packing, Room, Source, Subject, allocate, staging_alignment};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion, Resource};
 use crate::track::QueueId;
 use ash::vk;
@@ -41,8 +41,9 @@ pub(super) struct Job<'a> {
     pub done: u64,
     /// The span in progress, and where it starts in the packed data.
     span: (usize, u64),
-    /// A piece that is filled but not yet accepted. A reader could not give it again.
-    staged: Option<(Room, Option<Span>)>,
+    /// A piece that was filled but not accepted, which a reader could not give again. It is kept
+    /// out of staging, where uploads that nobody resumes would use up the budget.
+    parked: Option<(Vec<u8>, Option<Span>)>,
     is_finished: bool,
 }
 
@@ -69,7 +70,7 @@ impl<'a, A> Upload<'a, A> {
             queue: None,
             done: 0,
             span: (0, 0),
-            staged: None,
+            parked: None,
             is_finished: false,
         };
         Self { job, access: PhantomData }
@@ -153,6 +154,24 @@ impl Job<'_> {
         commands.find(self.resource.slot).unwrap_or_else(|| commands.enlist(self.resource.clone()))
     }
 
+    /// Copies the next piece out of its room.
+    fn copy(&self, commands: &mut Commands, queue: QueueId, room: &Room, piece: Option<Span>) {
+        match (&self.destination, piece) {
+            (Destination::Image(image, _), Some(piece)) => {
+                commands.stage_texels(&room.lease, image, &[piece.at(room.offset)], Direction::ToImage)
+            }
+            (Destination::Buffer(buffer, start), _) => {
+                commands.stage_bytes(&room.lease, buffer, [room.offset, start + self.done], room.len(), false)
+            }
+            _ => {}
+        }
+        // Released at once, so that whoever needs it waits for this batch and no later one.
+        if queue == QueueId::Transfer && self.done + room.len() == self.packing.total {
+            let id = self.id(commands);
+            commands.list.releases.extend(self.keys.iter().map(|keys| (id, keys.clone())));
+        }
+    }
+
     /// Once the data is there: mips, the named access, and rest.
     fn follow_up(&self, commands: &mut Commands) {
         let (id, target) = (self.id(commands), &self.resource.target);
@@ -175,8 +194,9 @@ impl Uploader {
         self.advance(&mut upload.job, true).during("write").map(drop)
     }
 
-    /// Writes as much of an upload as there is staging for, and never waits for the device.
-    /// Returns whether that was all of it. If not, call it again later, such as in the next frame.
+    /// Writes as much of an upload as there is staging for, and never waits for the device or the
+    /// queue guard. Returns whether that was all of it. If not, call it again later, such as in the
+    /// next frame.
     pub fn try_write<A>(&self, upload: &mut Upload<A>) -> Result<bool> {
         self.advance(&mut upload.job, false).during("try_write")
     }
@@ -191,32 +211,26 @@ impl Uploader {
         }
         let queue = job.queue.unwrap_or(QueueId::Main);
         while job.done < job.packing.total {
-            if job.staged.is_none() {
-                job.staged = self.stage(job, queue, may_block)?;
+            let Some((mut room, piece)) = self.stage(job, queue, may_block)? else { return Ok(false) };
+            let subject = Subject { resource: &job.resource, written: &job.keys, queue };
+            let copy = |commands: &mut Commands, queue| job.copy(commands, queue, &room, piece);
+            let appended = self.append(subject, room.len(), may_block, copy);
+            if !matches!(appended, Ok(Some(_))) {
+                if job.source.len().is_none() {
+                    let mut bytes = allocate(room.len())?;
+                    // SAFETY: no command names the room.
+                    bytes.extend_from_slice(unsafe { room.bytes() });
+                    job.parked = Some((bytes, piece));
+                }
+                return appended.map(|_| false);
             }
-            let Some((room, piece)) = &job.staged else { return Ok(false) };
-            let is_last = job.done + room.len() == job.packing.total;
-            self.append(&job.resource, queue, (true, room.len()), |commands, queue| {
-                match (&job.destination, piece) {
-                    (Destination::Image(image, _), Some(piece)) => {
-                        commands.stage_texels(&room.lease, image, &[piece.at(room.offset)], Direction::ToImage)
-                    }
-                    (Destination::Buffer(buffer, start), _) => {
-                        commands.stage_bytes(&room.lease, buffer, [room.offset, start + job.done], room.len(), false)
-                    }
-                    _ => {}
-                }
-                // Released at once, so that whoever needs it waits for this batch and no later one.
-                if is_last && queue == QueueId::Transfer {
-                    let id = job.id(commands);
-                    commands.list.releases.extend(job.keys.iter().map(|keys| (id, keys.clone())));
-                }
-            })?;
             job.done += room.len();
-            job.staged = None;
         }
         if job.mips.is_some() || job.then.is_some() || job.resource.target.resting.is_some() {
-            self.append(&job.resource, QueueId::Main, (true, 0), |commands, _| job.follow_up(commands))?;
+            let subject = Subject { resource: &job.resource, written: &job.keys, queue: QueueId::Main };
+            if self.append(subject, 0, may_block, |commands, _| job.follow_up(commands))?.is_none() {
+                return Ok(false);
+            }
         }
         job.is_finished = true;
         Ok(true)
@@ -227,6 +241,8 @@ impl Uploader {
         let (gpu, caps) = (&self.link.gpu, &self.link.gpu.queue(QueueId::Transfer).caps);
         let suits = || match &job.destination {
             Destination::Buffer(..) => job.resource.target.shape == Shape::Buffer,
+            // The validation layer takes layers for depth here, and rejects every copy to an array.
+            Destination::Image(image, _) if caps.granularity == [0; 3] && image.layer_count() > 1 => false,
             Destination::Image(image, spans) => spans.iter().all(|span| {
                 buffer_image::check_texels(caps, image.info(), &span.at(0), Direction::ToImage).is_ok()
                     && Cutter::new(caps, image.info(), *span).least(self.chunk).is_some()
@@ -242,6 +258,18 @@ impl Uploader {
     /// Fills the next piece, if there is room for one.
     fn stage(&self, job: &mut Job, queue: QueueId, may_block: bool) -> Result<Option<(Room, Option<Span>)>> {
         let (caps, at) = (&self.link.gpu.queue(queue).caps, job.done);
+        if let Some((bytes, piece)) = &job.parked {
+            let alignment = match (&job.destination, piece) {
+                (Destination::Image(image, _), Some(piece)) => staging_alignment(image.info(), piece),
+                _ => 16,
+            };
+            let least = bytes.len() as u64;
+            let wanted = Wanted { memory: Memory::Upload, least, alignment, fit: |_| least };
+            let Some(mut room) = self.reserve(wanted, may_block)? else { return Ok(None) };
+            // SAFETY: no command names the room yet.
+            unsafe { room.bytes() }.copy_from_slice(bytes);
+            return Ok(job.parked.take().map(|parked| (room, parked.1)));
+        }
         let Destination::Image(image, spans) = &job.destination else {
             let Some(mut room) = self.reserve_bytes(Memory::Upload, job.packing.total - at, may_block)? else {
                 return Ok(None);

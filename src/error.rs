@@ -21,6 +21,9 @@ pub enum Error {
     /// A resource or queue is in other hands for now. The same call can succeed later.
     #[error("{0}")]
     Busy(Refusal),
+    /// A texture file is empty, cut off, inconsistent or no texture at all. No device could load it.
+    #[error("{0}")]
+    BadFile(Refusal),
     /// There is no Vulkan loader, driver or suitable device. The text says what to install.
     #[error("no Vulkan device: {0}")]
     NoDevice(Box<str>),
@@ -81,7 +84,7 @@ impl Error {
 
     #[cold]
     fn amend(mut self, change: impl FnOnce(&mut Details)) -> Self {
-        if let Self::Invalid(r) | Self::Unsupported(r) | Self::Busy(r) = &mut self {
+        if let Self::Invalid(r) | Self::Unsupported(r) | Self::Busy(r) | Self::BadFile(r) = &mut self {
             change(&mut r.0);
         }
         self

@@ -14,6 +14,8 @@ mod gpu;
 mod record;
 mod region;
 mod resource;
+#[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
+mod texture;
 mod track;
 mod upload;
 
@@ -37,5 +39,7 @@ pub use resource::{
     AddressMode, Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion, ImageView, Mapped, MappedMut,
     ResourceState, Sampler, SamplerDesc, ViewDesc,
 };
+#[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
+pub use texture::{Texture, TextureDesc};
 pub use track::{Plan, Stats};
 pub use upload::{Progress, Upload, Uploader, UploaderDesc};

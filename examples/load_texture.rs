@@ -1,0 +1,133 @@
+//! Uploads a KTX2, DDS, PNG, JPEG or HDR file and prints what it is.
+//!
+//! `cargo run --release --all-features --example load_texture -- FILE [--dump OUT] [--preview OUT.png] [--budget BYTES]`
+//!
+//! `--dump` reads back the levels that the file stores, tightly packed: level by level, then aspect
+//! by aspect, then layer by layer. `--preview` blits every level and layer onto one sheet.
+
+#![forbid(unsafe_code)]
+
+mod common;
+
+use common::Outcome;
+use std::path::{Path, PathBuf};
+use vk_transfer::vk::{self, ComponentSwizzle as Swizzle, Format};
+use vk_transfer::{Device, Filter, FormatInfo, ImageDesc, Numeric, Texture, TextureDesc, Uploader, UploaderDesc};
+
+const USAGE: &str = "usage: load_texture FILE [--dump OUT] [--preview OUT.png] [--budget BYTES]";
+
+fn main() -> std::process::ExitCode {
+    common::exit(run())
+}
+
+fn run() -> Outcome {
+    let (mut file, mut dump_to, mut preview_to, mut staging) = (None, None, None, UploaderDesc::new());
+    let mut args = std::env::args_os().skip(1);
+    while let Some(arg) = args.next() {
+        let mut value = || args.next().ok_or_else(|| format!("{} needs a value\n{USAGE}", arg.display()));
+        match &*arg.to_string_lossy() {
+            "--dump" => dump_to = Some(PathBuf::from(value()?)),
+            "--preview" => preview_to = Some(PathBuf::from(value()?)),
+            "--budget" => {
+                let bytes = value()?.to_string_lossy().parse();
+                staging = staging.budget(bytes.map_err(|_| "--budget takes a whole number of bytes")?);
+            }
+            other if other.starts_with("--") || file.is_some() => Err(format!("unexpected {other}\n{USAGE}"))?,
+            _ => file = Some(PathBuf::from(&arg)),
+        }
+    }
+    let file = file.ok_or(USAGE)?;
+    let bytes = std::fs::read(&file).map_err(|error| format!("{}: {error}", file.display()))?;
+
+    let device = Device::headless()?;
+    let uploader = device.create_uploader(staging)?;
+    let texture = uploader.load_texture(&bytes, TextureDesc::new().name(file.to_string_lossy()))?;
+    uploader.finish()?;
+
+    let (image, vk::ComponentMapping { r, g, b, a }) = (texture.image(), texture.swizzle());
+    let vk::Extent3D { width, height, depth } = image.extent();
+    println!("device: {}", device.name());
+    println!("format: {:?}{}", image.format(), if texture.is_widened() { " (widened)" } else { "" });
+    println!("extent: {width}x{height}x{depth}");
+    println!("levels: {} ({} stored)", image.level_count(), texture.stored_levels());
+    println!("layers: {}", image.layer_count());
+    println!("view: {:?}, swizzle {r:?} {g:?} {b:?} {a:?}", texture.view_type());
+    if let Some(path) = dump_to {
+        std::fs::write(&path, dump(&uploader, &texture)?).map_err(|error| format!("{}: {error}", path.display()))?;
+        println!("wrote {}", path.display());
+    }
+    if let Some(path) = preview_to {
+        preview(&device, &uploader, &texture, &path).map_err(|error| format!("no preview: {error}"))?;
+        println!("wrote {}", path.display());
+    }
+    Ok(())
+}
+
+fn dump(uploader: &Uploader, texture: &Texture) -> Outcome<Vec<u8>> {
+    let (image, mut bytes) = (texture.image(), Vec::new());
+    for level in 0..texture.stored_levels() {
+        let start = bytes.len();
+        uploader.read_image_to(image.level(level), &mut bytes)?;
+        // Vulkan leaves the byte above 24 bits of depth undefined.
+        if [Format::D24_UNORM_S8_UINT, Format::X8_D24_UNORM_PACK32].contains(&image.format()) {
+            let vk::Extent3D { width, height, depth } = image.level_extent(level);
+            let texels = [width, height, depth, image.layer_count()].map(|n| n as usize).iter().product();
+            bytes[start..].chunks_exact_mut(4).take(texels).for_each(|word| word[3] = 0);
+        }
+    }
+    Ok(bytes)
+}
+
+/// One tile for each layer or slice, with its levels from left to right.
+fn preview(device: &Device, uploader: &Uploader, texture: &Texture, path: &Path) -> Outcome {
+    const GAP: u32 = 2;
+    const SIDE: u32 = 4096;
+    let (image, whole) = (texture.image(), texture.image().extent());
+    let tiles = image.layer_count() * whole.depth;
+    let columns = (tiles / 2).isqrt().max(1);
+    let rows = tiles.div_ceil(columns);
+    let size = |level, shrink: u32| {
+        let extent = image.level_extent(level);
+        [extent.width, extent.height].map(|texels| (texels >> shrink).max(1))
+    };
+    let left = |level, shrink| (0..level).map(|level| size(level, shrink)[0] + GAP).sum::<u32>();
+    let tile = |shrink| [left(image.level_count(), shrink), size(0, shrink)[1] + GAP];
+    let extent = |shrink| [columns * tile(shrink)[0] - GAP, rows * tile(shrink)[1] - GAP];
+    let shrink = (0..32).find(|&shrink| extent(shrink).iter().all(|&side| side <= SIDE)).ok_or("too many layers")?;
+    let [width, height] = extent(shrink);
+
+    // sRGB and float texels are light, which a PNG encodes. Others are shown as they are stored.
+    let numeric = FormatInfo::of(image.format()).map(|info| info.numeric());
+    let is_light = matches!(numeric, Some(Numeric::Srgb | Numeric::Sfloat | Numeric::Ufloat));
+    let format = if is_light { Format::R8G8B8A8_SRGB } else { Format::R8G8B8A8_UNORM };
+    let sheet = device.create_image(ImageDesc::new_2d(format, width, height).name("contact sheet"))?;
+
+    let (mut rec, mut cells) = (device.record(), Vec::new());
+    rec.clear_image(&sheet, vk_transfer::ClearValue::Float([0.0; 4]))?;
+    for level in 0..image.level_count() {
+        let (from, [w, h]) = (image.level_extent(level), size(level, shrink));
+        for i in 0..image.layer_count() * from.depth {
+            let src = image.level(level).layer(i / from.depth).offset(0, 0, i % from.depth);
+            let (x, y) = (i % columns * tile(shrink)[0] + left(level, shrink), i / columns * tile(shrink)[1]);
+            rec.blit_image(src.extent(from.width, from.height, 1), sheet.level(0).rect(x, y, w, h), Filter::Nearest)?;
+            cells.push([x, y, w, h]);
+        }
+    }
+    device.submit(rec)?;
+    let mut pixels = uploader.read_image(&sheet)?.wait()?;
+
+    // A blit knows no view, so the swizzle is applied here.
+    let vk::ComponentMapping { r, g, b, a } = texture.swizzle();
+    for [x, y, w, h] in cells {
+        for at in (y..y + h).flat_map(|y| (x..x + w).map(move |x| y * width + x)) {
+            let pixel: &mut [u8; 4] = &mut pixels.as_chunks_mut().0[at as usize];
+            *pixel = std::array::from_fn(|i| match [r, g, b, a][i] {
+                Swizzle::IDENTITY => pixel[i],
+                Swizzle::ZERO => 0,
+                Swizzle::ONE => 255,
+                channel => pixel[(channel.as_raw() - Swizzle::R.as_raw()) as usize],
+            });
+        }
+    }
+    common::write_png(path, [width, height], &pixels)
+}

@@ -1,0 +1,84 @@
+//! Walks PNG, JPEG and HDR files without decoding them. Their decoders need the whole output
+//! allocated first, and that of JPEG paints what is cut off grey and reports nothing.
+
+use super::file::part;
+use crate::error::{Result, refusal, require};
+
+/// Returns the most texels that the file's data could hold.
+pub(super) fn png(file: &[u8]) -> Result<u64> {
+    let (mut at, mut compressed) = (8, 0);
+    loop {
+        let head = part(file, at, 8, "the next PNG chunk")?;
+        let (len, name) = (u64::from(u32::from_be_bytes(head.as_chunks().0[0])), &head[4..]);
+        at += part(file, at, len + 12, format_args!("the chunk {}", name.escape_ascii()))?.len() as u64;
+        match name {
+            b"IDAT" => compressed += len,
+            b"IEND" => break,
+            _ => {}
+        }
+    }
+    // Deflate expands at most 1,032 times. Byte 24 has the bits of a channel.
+    Ok(compressed * 1032 * 8 / u64::from(file.get(24).map_or(1, |&bits| bits.max(1))))
+}
+
+/// Returns the most texels that the file's data could hold.
+pub(super) fn jpeg(file: &[u8]) -> Result<u64> {
+    let (mut at, mut coded) = (2, 0);
+    loop {
+        // Within coded data, 0xff is followed by 0 or by a restart marker.
+        let is_marker = |pair: &[u8]| pair[0] == 0xff && !matches!(pair[1], 0 | 1 | 0xd0..=0xd8 | 0xff);
+        let skipped = file[at..].windows(2).position(is_marker);
+        let skipped =
+            skipped.ok_or_else(|| refusal!(BadFile, "the file is cut off: the JPEG image has no end marker"))?;
+        (at, coded) = (at + skipped + 2, coded + skipped as u64);
+        if file[at - 1] == 0xd9 {
+            // Each block of 8x8 texels takes a bit or more.
+            return Ok(coded * 8 * 64);
+        }
+        let len = u16::from_be_bytes(part(file, at as u64, 2, "a JPEG segment")?.as_chunks().0[0]);
+        at += part(file, at as u64, len.into(), "a JPEG segment")?.len();
+    }
+}
+
+/// The header ends with an empty line and a line for the size.
+pub(super) fn after_hdr_header(file: &[u8]) -> Result<&[u8]> {
+    let size_line = file.windows(2).position(|pair| pair == b"\n\n").map(|at| &file[at + 2..]);
+    let rows = size_line.and_then(|rest| rest.splitn(2, |&byte| byte == b'\n').nth(1));
+    rows.ok_or_else(|| refusal!(BadFile, "the file is cut off or damaged: the HDR header has no end"))
+}
+
+/// Checks that the runs fill every row. A chain of empty runs would overflow in the decoder.
+pub(super) fn hdr(mut rows: &[u8], (width, height): (u32, u32)) -> Result {
+    let width = u64::from(width);
+    for row in (0..height).take_while(|_| width > 0) {
+        let mut take = |len: u8| {
+            let bytes = rows.split_off(..usize::from(len));
+            bytes.ok_or_else(|| refusal!(BadFile, "the file is cut off in row {row} of {height}"))
+        };
+        let fits = |is_true| require!(BadFile => is_true, "the runs in row {row} do not fit its {width} texels");
+        if let [2, 2, ..128, _] = take(4)? {
+            // One channel after another, each in runs and literals.
+            for _ in 0..4 {
+                let mut x = 0;
+                while x < width {
+                    let code = take(1)?[0];
+                    let (count, bytes) = if code > 128 { (code - 128, 1) } else { (code, code) };
+                    take(bytes)?;
+                    x += u64::from(count);
+                }
+                fits(x == width)?;
+            }
+            continue;
+        }
+        // Whole texels. Those of the form (1, 1, 1, n) are the digits of a repeat count.
+        let (mut x, mut digits) = (1, 0);
+        while x < width {
+            (x, digits) = match take(4)? {
+                &[1, 1, 1, digit] => (x + (u64::from(digit) << (8 * digits)), digits + 1),
+                _ => (x + 1, 0),
+            };
+            fits(x <= width && digits < 4)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,166 @@
+//! Damaged and hostile files: no panic, no invalid call, and no allocation that a header sized.
+
+use crate::files::*;
+use crate::{Rig, noise};
+use harness::Rng;
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use vk_transfer::vk::Format;
+use vk_transfer::*;
+
+thread_local!(static LARGEST: Cell<usize> = const { Cell::new(0) });
+
+struct Watcher;
+
+// SAFETY: every call goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Watcher {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        LARGEST.set(LARGEST.get().max(layout.size()));
+        // SAFETY: the caller upholds the same contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller upholds the same contract.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Watcher = Watcher;
+
+#[track_caller]
+fn with_little_memory<T>(most: usize, run: impl FnOnce() -> T) -> T {
+    LARGEST.set(0);
+    let result = run();
+    assert!(LARGEST.get() <= most, "one allocation took {} bytes", LARGEST.get());
+    result
+}
+
+fn samples() -> Vec<Vec<u8>> {
+    let text: Vec<_> = noise(1024).iter().map(|byte| byte % 5 * 40).collect();
+    let ktx = |scheme| Ktx { scheme, swizzle: Some("rgb1"), ..Ktx::new(Format::R8G8B8A8_SRGB, 16, 16) };
+    vec![
+        ktx(0).file(&chain([16, 16, 1], 5, 1, (1, 4))),
+        ktx(ZSTD).file(&[text.clone(), text[..256].into()]),
+        Ktx { wants_mips: true, ..ktx(ZLIB) }.file(std::slice::from_ref(&text)),
+        Ktx { is_cube: true, layers: 2, ..Ktx::new(Format::R8G8B8_UNORM, 2, 2) }.file(&chain([2, 2, 1], 2, 12, (1, 3))),
+        Ktx::new(Format::D32_SFLOAT_S8_UINT, 2, 2).file(&[vec![0; 32]]),
+        dds(Pixels::FourCc(*b"DXT1"), [4, 4, 0], 3, CUBE, &noise(144)),
+        dds(BGR, [3, 2, 2], 2, VOLUME, &noise(39)),
+        dds(Pixels::Dx10([28, 3, 0, 2]), [4, 2, 0], 2, 0, &noise(80)),
+        dds(Pixels::Dx10([103, 3, 0, 1]), [4, 4, 0], 1, 0, &noise(24)),
+        png(png::ColorType::Rgb, 16, [8, 8], &text[..384]),
+        png(png::ColorType::Indexed, 1, [16, 8], &text[..16]),
+        jpeg(image::ExtendedColorType::Rgb8, [17, 9], &text[..459]),
+        jpeg(image::ExtendedColorType::L8, [8, 8], &text[..64]),
+        hdr("RADIANCE", [8, 3], &[&HDR_ROW[..], &text[..32], &[9, 9, 9, 9, 1, 1, 1, 7]].concat()),
+    ]
+}
+
+/// Mends the checksums of a PNG, so that damage gets past them.
+fn reseal(file: &mut [u8]) {
+    let mut at = 8;
+    while let Some(len) = file.get(at..at + 4).map(|it| u32::from_be_bytes(it.try_into().unwrap()) as usize)
+        && let Some(chunk) = file.get_mut(at + 4..at + 12 + len)
+    {
+        let step = |crc: u32, _| crc >> 1 ^ ((crc & 1) * 0xedb8_8320);
+        let crc = !chunk[..len + 4].iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), step));
+        chunk[len + 4..].copy_from_slice(&crc.to_be_bytes());
+        at += len + 12;
+    }
+}
+
+fn damage(rng: &mut Rng, file: &mut Vec<u8>) {
+    let reach = if rng.one_in(2) { file.len().min(200) } else { file.len() };
+    let at = rng.range(0..reach - 4);
+    let word: u32 = match rng.range(0..3) {
+        0 => rng.range(0..190),
+        1 => (1u32 << rng.range(0..32)) - rng.range(0..2u32),
+        _ => u32::MAX - rng.range(0..8u32),
+    };
+    match rng.range(0..8) {
+        0 | 1 => file[at] ^= 1 << rng.range(0..8),
+        2 => file[at] = word as u8,
+        3..=5 => file[at & !3..][..4].copy_from_slice(&word.to_le_bytes()),
+        6 => file[at..][..4].copy_from_slice(&word.to_be_bytes()),
+        _ => drop(file.splice(at..at + rng.range(0..4usize), noise(word as usize % 5))),
+    }
+}
+
+#[test]
+fn every_cut_is_a_bad_file() {
+    let rig = Rig::new();
+    for (i, file) in samples().iter().enumerate() {
+        for len in 0..file.len() {
+            let result = rig.try_load(&file[..len]);
+            assert!(matches!(result, Err(Error::BadFile(_))), "sample {i} cut to {len}: {result:?}");
+        }
+    }
+}
+
+/// `TEXTURE_SEEDS` sets the number of files.
+#[test]
+fn randomly_damaged_files_load_or_are_refused() {
+    let (rig, samples, mut loaded) = (Rig::new(), samples(), 0);
+    let seeds = std::env::var("TEXTURE_SEEDS").map_or(6000, |seeds| seeds.parse().unwrap());
+    for seed in 0..seeds {
+        let mut rng = Rng::new(seed);
+        let mut file = rng.pick(&samples).clone();
+        (0..rng.range(1..4)).for_each(|_| damage(&mut rng, &mut file));
+        if file.starts_with(b"\x89PNG") {
+            reseal(&mut file);
+        }
+        let desc = [TextureDesc::new(), TextureDesc::new().generate_mips(), TextureDesc::new().data()];
+        match with_little_memory(8 << 20, || rig.uploader.load_texture(&file, rng.pick(&desc).clone())) {
+            Ok(_) => loaded += 1,
+            Err(error @ (Error::BadFile(_) | Error::Unsupported(_) | Error::Invalid(_))) => {
+                assert!(!error.to_string().contains("panic"), "seed {seed}: {error}");
+            }
+            Err(error) => panic!("seed {seed}: {error}"),
+        }
+    }
+    assert!(loaded > seeds / 10 && loaded < seeds * 9 / 10, "{loaded} of {seeds} loaded");
+}
+
+#[test]
+fn a_large_extent_with_little_data_allocates_little() {
+    let (rig, side) = (Rig::new(), 8192u32);
+    let ktx = |scheme| {
+        Ktx { scheme, ..Ktx::new(Format::R8G8B8A8_UNORM, side, side) }.raw(&[(compress(scheme, &[0; 99]), 256 << 20)])
+    };
+    let mut wide_png = png(png::ColorType::Rgba, 8, [1, 1], &[0; 4]);
+    wide_png[16..24].copy_from_slice(&side.to_be_bytes().repeat(2));
+    reseal(&mut wide_png);
+    let mut wide_jpeg = jpeg(image::ExtendedColorType::L8, [8, 8], &[0; 64]);
+    let frame = wide_jpeg.windows(2).position(|pair| pair == [0xff, 0xc0]).unwrap();
+    wide_jpeg[frame + 5..][..4].copy_from_slice(&[0x20, 0, 0x20, 0]);
+    for (file, cause) in [
+        (ktx(0), "level 0 has 99 bytes"),
+        (ktx(ZSTD), "decompresses to 99 bytes"),
+        (ktx(ZLIB), "decompresses to 99 bytes"),
+        (dds(BGR, [side, side, 0], 1, 0, &[0; 99]), "cut off"),
+        (wide_png, "too little data"),
+        (wide_jpeg, "too little data"),
+        (hdr("RADIANCE", [side, side], &[9; 99]), "cut off"),
+    ] {
+        with_little_memory(1 << 20, || rig.assert_bad(&file, cause));
+    }
+}
+
+#[test]
+fn neither_a_huge_window_nor_a_bomb_allocates_much() {
+    let rig = Rig::new();
+    let file = |scheme, stream| Ktx { scheme, ..Ktx::new(Format::R8_UNORM, 8, 8) }.raw(&[(stream, 64)]);
+    // A window of 2 GiB, and blocks that each repeat one byte.
+    let frame = |blocks: usize, len: u32| {
+        let block = |is_last: u32| (7 << 24 | len << 3 | 2 | is_last).to_le_bytes();
+        [&[0x28, 0xb5, 0x2f, 0xfd, 0, 21 << 3][..], &block(0).repeat(blocks - 1), &block(1)].concat()
+    };
+    let (honest, bombs) =
+        (file(ZSTD, frame(2, 16).repeat(2)), [(ZSTD, frame(9000, 1 << 17)), (ZLIB, compress(ZLIB, &vec![0; 4 << 20]))]);
+    assert_eq!(rig.bytes(&with_little_memory(1 << 20, || rig.load(&honest))), [7; 64]);
+    for (scheme, bomb) in bombs {
+        with_little_memory(1 << 20, || rig.assert_bad(&file(scheme, bomb), "more than the 64 bytes"));
+    }
+}

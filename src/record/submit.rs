@@ -6,7 +6,7 @@
 use super::encode::{Destination, encode};
 use super::engine::{Engine, Held};
 use super::recording::Recording;
-use crate::command::{Id, Shape};
+use crate::command::Shape;
 use crate::error::Result;
 use crate::gpu::{Pass, Point, Semaphores, lock};
 use crate::resource::{Resource, Shared};
@@ -156,7 +156,7 @@ impl Engine {
             encode(&self.gpu, &commands.list, &scheduler.schedule, encoder, Destination::Pool(pool))?;
             self.gpu.submit(pass, *queue, &encoder.order, semaphores)?
         };
-        (0..).zip(&mut claim.states).for_each(|(id, state)| scheduler.commit(Id(id), &mut state.history, point.value));
+        scheduler.commit_all(&mut claim.states, |state| &mut state.history, point.value);
         recording.mark_used(claim, point);
         Ok(point)
     }

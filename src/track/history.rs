@@ -54,6 +54,11 @@ impl History {
         history
     }
 
+    #[inline]
+    pub(super) fn warm(&self) {
+        self.states.warm();
+    }
+
     /// All that the application must wait for, and the layout, unless layouts differ.
     pub fn summary(&self) -> Option<Need> {
         let (layout, mut bits, mut uniform) = (self.states.get(0).1.layout, Bits::NONE, true);

@@ -116,15 +116,26 @@ impl Overlay {
         }
     }
 
+    /// The state of a resource that has only one, if the use is of all of it. Most are like that.
+    #[inline(always)]
+    fn whole(&mut self, used: &Use) -> Option<&mut State> {
+        let is_plain = used.part == 0 && used.kind != UseKind::Left && !self.is_partial && self.streak.bits.is_empty();
+        self.states.whole(used.keys()).filter(|state| is_plain && state.sheet == 0)
+    }
+
     /// The earliest wave for a use.
     #[inline(always)]
     pub fn earliest(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
+        if let Some(state) = self.whole(used) {
+            return state.earliest(used);
+        }
         match self.streak.continued(used, part) {
             Some(_) => self.streak.earliest,
             None => self.search(used, part, history, sheets),
         }
     }
 
+    #[inline(never)]
     fn search(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
         self.settle(sheets);
         self.load(used.keys(), history);
@@ -167,12 +178,19 @@ impl Overlay {
         sheets: &mut Sheets,
         schedule: &mut Schedule,
     ) {
+        let site = Site { wave, command, id: used.id, keys: used.keys() };
+        if let Some(state) = self.whole(used) {
+            state.owner = Owner::Queue(schedule.queue);
+            change_layout(state, used, &site, sheets, schedule);
+            return state.access(used.bits, &site, schedule);
+        }
         match self.streak.continued(used, part) {
             Some(end) if wave == self.streak.wave => self.streak.taken.end = end,
-            _ => self.change(used, part, Site { wave, command, id: used.id, keys: used.keys() }, sheets, schedule),
+            _ => self.change(used, part, site, sheets, schedule),
         }
     }
 
+    #[inline(never)]
     fn change(
         &mut self,
         used: &Use,

@@ -70,7 +70,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     #[inline]
     pub fn copy_small(&mut self, other: &Self) {
         self.clear();
-        other.first.iter().for_each(|run| self.first.push(*run));
+        self.first.extend_from_slice(&other.first);
     }
 
     /// Gives `keys`, which lie in one run, the value that comes just before them.
@@ -81,6 +81,22 @@ impl<V: Copy + PartialEq> RangeMap<V> {
 
     pub fn set(&mut self, keys: Range<u64>, value: V) {
         self.update(keys, |_, old| *old = value);
+    }
+
+    /// The value, if the map is one run and `keys` are all of it.
+    #[inline(always)]
+    pub fn whole(&mut self, keys: Range<u64>) -> Option<&mut V> {
+        let is_one_leaf = self.leaf_count() == 1;
+        match &mut self.first[..] {
+            [run] if keys.start == 0 && keys.end == run.end && is_one_leaf => Some(&mut run.value),
+            _ => None,
+        }
+    }
+
+    /// Reads the first runs, so that they are in the cache when they are needed.
+    #[inline]
+    pub fn warm(&self) {
+        std::hint::black_box(self.first.iter().take(3).fold(0, |ends, run| ends ^ run.end));
     }
 
     /// Visits every run, as its end and value.

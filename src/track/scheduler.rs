@@ -73,6 +73,18 @@ impl Scheduler {
         self.schedule.finish();
     }
 
+    /// Now and then, fetches the states of the resources from `id` on. With thousands of resources
+    /// each is a cache miss, and in a loop this short the misses overlap.
+    #[inline]
+    fn warm<'a>(&self, id: usize, histories: impl Iterator<Item = &'a History>) {
+        if id.is_multiple_of(64) {
+            for (local, history) in self.locals[id..].iter().zip(histories).take(64) {
+                local.overlay.states.warm();
+                history.warm();
+            }
+        }
+    }
+
     /// Returns whether any target needs an access after its last: to rest, or by the host.
     fn start(&mut self, list: &List, histories: &[&History], queue: QueueId) -> bool {
         self.schedule.start(queue, list.commands.len());
@@ -81,7 +93,9 @@ impl Scheduler {
         self.floor = 0;
         self.locals.resize_with(list.targets.len().max(self.locals.len()), Local::default);
         let (mut has_followers, mut has_handoffs) = (false, false);
-        for ((local, target), history) in self.locals.iter_mut().zip(&list.targets).zip(histories) {
+        for (id, (target, history)) in list.targets.iter().zip(histories).enumerate() {
+            self.warm(id, histories.iter().skip(id).copied());
+            let local = &mut self.locals[id];
             local.overlay.start(target.keys, history, &mut self.sheets);
             (local.group_hint, local.is_declared, local.is_awake) = (u32::MAX, false, false);
             has_followers |= target.resting.is_some() || target.shape == Shape::HostBuffer;
@@ -260,12 +274,23 @@ impl Scheduler {
         local.overlay.commit(history, &self.sheets);
         history.is_declared |= local.is_declared;
         history.has_left_main |= self.schedule.queue == QueueId::Transfer;
+        if self.schedule.acquires.is_empty() && self.schedule.releases.is_empty() {
+            return;
+        }
         for (_, handoff, _) in of(&self.schedule.acquires, id, |entry| entry.0) {
             history.handoffs.remove(&handoff.keys.start);
         }
         for (_, handoff) in of(&self.schedule.releases, id, |entry| entry.0) {
             history.has_left_main = true;
             history.handoffs.insert(handoff.keys.start, (handoff.clone(), value));
+        }
+    }
+
+    /// `commit` for every target of the last run.
+    pub fn commit_all<T>(&self, holders: &mut [T], history: impl Fn(&mut T) -> &mut History, value: u64) {
+        for id in 0..holders.len() {
+            self.warm(id, holders[id..].iter_mut().map(|holder| &*history(holder)));
+            self.commit(Id(id as u32), history(&mut holders[id]), value);
         }
     }
 

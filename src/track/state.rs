@@ -110,7 +110,7 @@ impl State {
     }
 
     /// Takes an access in the current layout, and adds what it must wait for to its wave's barrier.
-    #[inline]
+    #[inline(always)]
     pub fn access(&mut self, bits: Bits, site: &Site, schedule: &mut Schedule) {
         let (writes, wave) = (bits.writes(), site.wave);
         if writes && !self.device_reads().is_empty() {

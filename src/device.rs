@@ -31,7 +31,8 @@ impl Device {
     /// Works on the application's device, and never destroys it.
     ///
     /// # Errors
-    /// [`Error::Unsupported`] below Vulkan 1.1 or without timeline semaphores.
+    /// [`Error::Unsupported`] below Vulkan 1.1, without timeline semaphores, or if the device has
+    /// no function for a feature that is named.
     ///
     /// # Safety
     /// - The description is true: its handles belong together, its queues are unprotected ones of
@@ -109,7 +110,8 @@ impl Device {
     /// - The buffer is of this device and matches the description. It is bound, and is neither
     ///   protected nor sparse, nor shares memory with anything in use. It is imported once.
     /// - The main queue's family owns it, or it is concurrent. `state` covers all that the
-    ///   application has submitted for it. From now on the application uses it only as declared.
+    ///   application has submitted for it. Until it is [released](Buffer::release), the application
+    ///   uses it only as declared.
     /// - It lives until every handle and recorder that names it is gone, and their work is done.
     pub unsafe fn import_buffer(&self, raw: vk::Buffer, desc: BufferDesc, state: ResourceState) -> Result<Buffer> {
         Buffer::import(&self.0.gpu, raw, &desc, state).during("import_buffer")
@@ -172,9 +174,10 @@ impl Device {
         Ok(QueueGuard { gpu: &self.0.gpu, thread: PhantomData })
     }
 
-    /// Frees what finished work was holding, and moves uploads along. Never blocks. Submitting and
-    /// waiting do the same, so only a program that stops doing both needs this.
+    /// Frees what finished work was holding, and moves uploads along. Never blocks. Submitting does
+    /// the same, so only a program that submits nothing through this crate for a while needs it.
     pub fn poll(&self) -> Result {
+        self.0.sweep()?;
         self.0.poll()
     }
 

@@ -71,17 +71,29 @@ const NAMES: [(Features, &str, Option<&CStr>, u32); 16] = [
     (Features::MULTISAMPLE_ARRAY_IMAGE, "multisampleArrayImage", Some(khr::portability_subset::NAME), NEVER),
 ];
 
+/// Extensions that those of a feature depend on, each with the version that made it core.
+#[rustfmt::skip]
+const DEPENDENCIES: [(Features, &CStr, u32); 5] = [
+    (Features::MAINTENANCE5, khr::dynamic_rendering::NAME, vk::API_VERSION_1_3),
+    (Features::DYNAMIC_RENDERING.union(Features::MAINTENANCE5), khr::depth_stencil_resolve::NAME, vk::API_VERSION_1_2),
+    (Features::DYNAMIC_RENDERING.union(Features::MAINTENANCE5), khr::create_renderpass2::NAME, vk::API_VERSION_1_2),
+    (Features::HOST_IMAGE_COPY, khr::copy_commands2::NAME, vk::API_VERSION_1_3),
+    (Features::HOST_IMAGE_COPY, khr::format_feature_flags2::NAME, vk::API_VERSION_1_3),
+];
+
 impl Features {
     /// The specification's names of these features: the members to set when creating the device.
     pub fn names(self) -> Vec<&'static str> {
         NAMES.iter().filter(|row| self.contains(row.0)).map(|row| row.1).collect()
     }
 
-    /// The device extensions to enable for these features, at the lower of the instance's and the
-    /// device's Vulkan versions.
+    /// The device extensions to enable for these features, with those that they depend on, at the
+    /// lower of the instance's and the device's Vulkan versions.
     pub fn extensions(self, api_version: u32) -> Vec<&'static CStr> {
         let needed = NAMES.iter().filter(|row| self.contains(row.0) && api_version < row.3);
-        let mut extensions: Vec<_> = needed.filter_map(|row| row.2).collect();
+        let further = DEPENDENCIES.iter().filter(|row| self.intersects(row.0) && api_version < row.2);
+        let mut extensions: Vec<_> = needed.filter_map(|row| row.2).chain(further.map(|row| row.1)).collect();
+        extensions.sort_unstable();
         extensions.dedup();
         extensions
     }

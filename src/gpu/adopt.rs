@@ -101,6 +101,8 @@ impl Gpu {
             let families = instance.get_physical_device_queue_family_properties(physical);
             (enabled::version(instance, physical, desc.api_version), families, enabled::extensions(instance, physical)?)
         };
+        let unstated = desc.api_version == vk::API_VERSION_1_0 && features.is_empty();
+        require!(Unsupported => !unstated, "this needs Vulkan 1.1 and timelineSemaphore; say what the device has with `AdoptDesc::enabled`")?;
         features.needs(Features::TIMELINE_SEMAPHORE)?;
         require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device")?;
         if !offered.iter().any(|name| **name == *khr::portability_subset::NAME) {
@@ -130,7 +132,8 @@ impl Gpu {
             features,
             // SAFETY: the handles are valid, and the version is at least 1.1.
             facts: unsafe { Facts::query(instance, physical, version) },
-            functions: Functions::load(&desc, version),
+            // SAFETY: the handles are valid.
+            functions: unsafe { Functions::load(&desc, version) }?,
             queues: queues.collect::<Result<_>>()?,
             allocator: desc.allocator.map_or_else(|| memory::allocator(instance, physical, device, features), Ok)?,
             explicit: Default::default(),
@@ -184,8 +187,27 @@ impl Facts {
 }
 
 impl Functions {
-    fn load(desc: &AdoptDesc, version: u32) -> Self {
+    /// # Safety
+    /// The handles are valid.
+    unsafe fn load(desc: &AdoptDesc, version: u32) -> Result<Self> {
         let (instance, device, has) = (desc.instance, desc.device, |feature| desc.features.contains(feature));
+        // A function that is there proves nothing, but ash would abort on calling one that is not.
+        for (feature, [core, extended]) in [
+            (Features::TIMELINE_SEMAPHORE, [c"vkWaitSemaphores", c"vkWaitSemaphoresKHR"]),
+            (Features::SYNCHRONIZATION2, [c"vkCmdPipelineBarrier2", c"vkCmdPipelineBarrier2KHR"]),
+            (Features::DYNAMIC_RENDERING, [c"vkCmdBeginRendering", c"vkCmdBeginRenderingKHR"]),
+            (Features::HOST_IMAGE_COPY, [c"vkCopyMemoryToImageEXT"; 2]),
+        ] {
+            let name = if feature.extensions(version).is_empty() { core } else { extended };
+            // SAFETY: the caller's.
+            let is_there = unsafe { instance.get_device_proc_addr(device.handle(), name.as_ptr()) }.is_some();
+            require!(
+                Unsupported => is_there || !has(feature),
+                "{} is said to be enabled at Vulkan 1.{}, but the device has no {name:?}; check the version and the extensions",
+                feature.names().concat(),
+                vk::api_version_minor(version)
+            )?;
+        }
         let (wait, counter) = if version >= vk::API_VERSION_1_2 {
             (device.fp_v1_2().wait_semaphores, device.fp_v1_2().get_semaphore_counter_value)
         } else {
@@ -193,7 +215,7 @@ impl Functions {
             (khr.fp().wait_semaphores_khr, khr.fp().get_semaphore_counter_value_khr)
         };
         let core = (version >= vk::API_VERSION_1_3).then(|| device.fp_v1_3());
-        Self {
+        Ok(Self {
             wait,
             counter,
             barrier2: has(Features::SYNCHRONIZATION2).then(|| match core {
@@ -209,6 +231,6 @@ impl Functions {
             }),
             debug: desc.debug_utils.then(|| ext::debug_utils::Device::new(instance, device)),
             host_copy: has(Features::HOST_IMAGE_COPY).then(|| ext::host_image_copy::Device::new(instance, device)),
-        }
+        })
     }
 }

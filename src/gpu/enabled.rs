@@ -138,7 +138,8 @@ impl Features {
         };
         let set = chained | plain.map_or(Self::empty(), |&features| read_core(features));
         // Vulkan 1.4 has host image copy without the extension, but under names that ash lacks.
-        (set - Self::HOST_IMAGE_COPY) | backed_by((set & Self::HOST_IMAGE_COPY) | BY_EXTENSION, 0, &names)
+        (set - Self::HOST_IMAGE_COPY)
+            | backed_by((set & Self::HOST_IMAGE_COPY) | BY_EXTENSION, vk::API_VERSION_1_3, &names)
     }
 
     /// What can be enabled on a device, given the instance's `apiVersion`. [`names`](Self::names)
@@ -149,14 +150,10 @@ impl Features {
     pub unsafe fn supported(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> Result<Self> {
         // SAFETY: the caller's.
         let (version, names) = unsafe { (version(instance, physical, api_version), extensions(instance, physical)?) };
-        // Below these versions, the extensions depend on further ones.
-        let possible = match vk::api_version_minor(version) {
-            0 => return Ok(Self::empty()),
-            1 => Self::all() - Self::HOST_IMAGE_COPY - Self::MAINTENANCE5 - Self::DYNAMIC_RENDERING,
-            2 => Self::all() - Self::HOST_IMAGE_COPY - Self::MAINTENANCE5,
-            _ => Self::all(),
-        };
-        let (possible, mut chain) = (backed_by(possible, version, &names), Chain::default());
+        if version < vk::API_VERSION_1_1 {
+            return Ok(Self::empty());
+        }
+        let (possible, mut chain) = (backed_by(Self::all(), version, &names), Chain::default());
         let mut head = chain.link(possible);
         // SAFETY: the chain holds only structures that the version or an extension has.
         let set = unsafe {

@@ -139,6 +139,7 @@ impl Commands {
 
     /// Adds accesses to `uses`, and makes all of those consistent.
     pub(super) fn lower_all(&mut self, accesses: &Accesses, is_raw: bool, uses: &mut Vec<Use>) -> Result {
+        accesses.samplers.iter().try_for_each(|sampler| sampler.belongs_to(&self.gpu))?;
         accesses.entries.iter().try_for_each(|entry| self.lower(entry, uses))?;
         require!(
             is_raw || uses.iter().all(|used| used.kind != UseKind::Left),

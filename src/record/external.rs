@@ -1,7 +1,7 @@
 //! Recordings in a command buffer that the application owns and submits.
 
 use super::encode::{Destination, encode};
-use super::engine::{Held, Link};
+use super::engine::{Engine, Held, Link};
 use super::recorder::{Recorder, SubmitError};
 use super::recording::Recording;
 use super::submit::Claim;
@@ -9,7 +9,7 @@ use super::ticket::Ticket;
 use super::work::Goal;
 use crate::command::Id;
 use crate::error::{Context, Result, require};
-use crate::gpu::{Point, lock};
+use crate::gpu::{Point, Semaphores, lock};
 use crate::track::{QueueId, Undo};
 use ash::vk;
 use std::fmt;
@@ -18,7 +18,8 @@ use std::fmt;
 ///
 /// From [`encode`](Self::encode) until [`submitted`](Self::submitted), other submissions and host
 /// access that touch the recordings' resources fail with [`Busy`](crate::Error::Busy). Dropping it
-/// abandons the recordings, as if they had never been encoded. It is `Send`.
+/// abandons the recordings, as if they had never been encoded. Forgetting it leaks them, and leaves
+/// their resources busy for good. It is `Send`.
 #[must_use = "dropping it abandons its recordings"]
 pub struct ExternalSubmission {
     /// Each with what takes it back out of its resources' histories.
@@ -29,8 +30,23 @@ pub struct ExternalSubmission {
     link: Link,
 }
 
+impl Engine {
+    /// Buried objects go after a submission of ours to the main queue, and an application that makes
+    /// its own may never give us one. This makes an empty one, if any waits and the queue is free.
+    pub(crate) fn sweep(&self) -> Result {
+        let Some(pass) = self.gpu.awaits_submission().then(|| self.gpu.gate.try_pass()).flatten() else {
+            return Ok(());
+        };
+        // SAFETY: there are no commands and no semaphores.
+        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], Semaphores::new()) }?;
+        self.hold(QueueId::Main, point, Held::Mark);
+        Ok(())
+    }
+}
+
 impl ExternalSubmission {
     pub(crate) fn new(link: &Link) -> Result<Self> {
+        link.sweep()?;
         let idle = link.gpu.take_timeline()?;
         let signal = Point { value: idle.value + 1, ..idle };
         Ok(Self { recordings: Vec::new(), wait: None, signal, is_submitted: false, link: link.clone() })
@@ -40,7 +56,8 @@ impl ExternalSubmission {
     /// commands in between: those find what the last recording [declared](Recorder::use_image).
     ///
     /// # Errors
-    /// As for [`Device::submit`](crate::Device::submit), and if the recording has a raw section.
+    /// As for [`Device::submit`](crate::Device::submit), so take the queue guard only afterwards;
+    /// and if the recording has a raw section. Nothing is encoded then.
     ///
     /// # Safety
     /// - `commands` is a primary command buffer for the main queue's family. It is being recorded,

@@ -4,6 +4,7 @@ use crate::command::ImageInfo;
 use crate::command::blit::Filter;
 use crate::error::{Context, Result, require};
 use crate::features::Features;
+use crate::format::Numeric;
 use crate::gpu::{Gpu, Object};
 use ash::vk;
 use std::sync::{Arc, atomic::Ordering};
@@ -67,6 +68,12 @@ impl SamplerDesc {
     /// The filter for magnifying.
     pub fn mag_filter(mut self, filter: Filter) -> Self {
         self.filters[0] = filter;
+        self
+    }
+
+    /// The filter for minifying.
+    pub fn min_filter(mut self, filter: Filter) -> Self {
+        self.filters[1] = filter;
         self
     }
 
@@ -142,6 +149,8 @@ struct Inner {
     gpu: Arc<Gpu>,
     raw: vk::Sampler,
     is_linear: bool,
+    /// If some axis clamps to it.
+    border: Option<vk::BorderColor>,
 }
 
 impl Sampler {
@@ -171,7 +180,8 @@ impl Sampler {
             .and_then(|()| gpu.check("vkCreateSampler", unsafe { gpu.raw.create_sampler(&info, None) }))
             .inspect_err(|_| _ = gpu.samplers.fetch_sub(1, Ordering::Relaxed))?;
         gpu.set_name(raw, &desc.name);
-        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, is_linear: desc.filters.contains(&Filter::Linear) })))
+        let border = desc.modes.contains(&AddressMode::ClampToBorder).then_some(desc.border);
+        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, is_linear: desc.filters.contains(&Filter::Linear), border })))
     }
 
     /// The Vulkan handle.
@@ -179,9 +189,30 @@ impl Sampler {
         self.0.raw
     }
 
-    pub(super) fn suits(&self, gpu: &Arc<Gpu>, image: &ImageInfo) -> Result {
-        require!(Arc::ptr_eq(&self.0.gpu, gpu), "the sampler belongs to another `Device` than {:?}", image.name)?;
-        if self.0.is_linear { image.needs_feature(vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR) } else { Ok(()) }
+    pub(crate) fn belongs_to(&self, gpu: &Arc<Gpu>) -> Result {
+        require!(Arc::ptr_eq(&self.0.gpu, gpu), "the sampler belongs to another `Device`")
+    }
+
+    pub(super) fn suits(&self, image: &ImageInfo, aspect: vk::ImageAspectFlags) -> Result {
+        let is_integer = match aspect {
+            vk::ImageAspectFlags::STENCIL => true,
+            vk::ImageAspectFlags::DEPTH => false,
+            _ => matches!(image.texel.numeric(), Numeric::Uint | Numeric::Sint),
+        };
+        if self.0.is_linear {
+            require!(!is_integer, "the integers of {:?} cannot be filtered; use `Filter::Nearest`", image.name)?;
+            image.needs_feature(vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR)?;
+        }
+        self.0.border.map_or(Ok(()), |border| {
+            use vk::BorderColor as Color;
+            let integers = [Color::INT_TRANSPARENT_BLACK, Color::INT_OPAQUE_BLACK, Color::INT_OPAQUE_WHITE];
+            require!(
+                integers.contains(&border) == is_integer,
+                "the border colour is {border:?}, and {:?} needs one that begins with {}",
+                image.name,
+                if is_integer { "INT" } else { "FLOAT" }
+            )
+        })
     }
 }
 

@@ -1,13 +1,12 @@
 //! Image views.
 
 use super::{Image, ImageRegion, Sampler};
-use crate::access::ImageAccess;
+use crate::access::{Bits, ImageAccess};
 use crate::command::render::ViewInfo;
 use crate::command::{ImageInfo, declare};
 use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::format::DEPTH_STENCIL;
-use crate::gpu::Object;
 use crate::track::QueueId;
 use ash::vk::{self, ComponentSwizzle as Swizzle, ImageUsageFlags as Usage, ImageViewType as Type};
 use std::{fmt, sync::Arc};
@@ -55,8 +54,8 @@ impl<'a> From<ImageRegion<'a>> for ViewDesc<'a> {
 
 /// A view, which keeps its image alive.
 ///
-/// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the view lives until
-/// the main queue has finished whatever was submitted to it by then.
+/// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the view and its
+/// image live until the main queue has finished whatever was submitted to it by then.
 #[derive(Clone)]
 pub struct ImageView(Arc<Inner>);
 
@@ -169,18 +168,30 @@ impl ImageView {
     /// same accesses, or others with the same [layout](ImageAccess::layout).
     ///
     /// # Errors
-    /// The image's usage does not allow the access, the view has both depth and stencil, or the
-    /// sampler filters linearly and the format cannot.
+    /// - No access is a shader's, or the image's usage does not allow one.
+    /// - The view has both depth and stencil, or is swizzled and not only sampled.
+    /// - The sampler filters linearly and the format cannot, or it clamps to a border colour that
+    ///   is an integer where the texels are not, or the other way round.
     pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
         let (image, gpu) = (self.0.image.info(), &self.0.image.0.gpu);
         let checked = || {
             let need = declare::image_need(&gpu.queue(QueueId::Main).caps, image, access)?;
+            let (aspects, direct) =
+                (self.0.info.range.aspect_mask, Bits::STORAGE | ImageAccess::INPUT_ATTACHMENT.to_bits());
+            require!(need.bits.any(Bits::SAMPLED | direct), "no shader reaches {:?} by {access:?}", image.name)?;
             require!(
-                self.0.info.range.aspect_mask != DEPTH_STENCIL,
+                !(self.0.info.swizzled && need.bits.any(direct)),
+                "a swizzled view of {:?} can only be sampled",
+                image.name
+            )
+            .vuid("VUID-VkWriteDescriptorSet-descriptorType-00336")?;
+            require!(
+                aspects != DEPTH_STENCIL,
                 "a shader reads either depth or stencil of {:?}; choose with `aspects`",
                 image.name
-            )?;
-            sampler.map_or(Ok(()), |sampler| sampler.suits(gpu, image))?;
+            )
+            .vuid("VUID-VkDescriptorImageInfo-imageView-01976")?;
+            sampler.map_or(Ok(()), |sampler| sampler.belongs_to(gpu).and_then(|()| sampler.suits(image, aspects)))?;
             let sampler = sampler.map_or(vk::Sampler::null(), Sampler::raw);
             Ok(vk::DescriptorImageInfo { sampler, image_view: self.raw(), image_layout: need.layout })
         };
@@ -203,7 +214,7 @@ impl<'a> From<&'a ImageView> for ImageRegion<'a> {
 impl Drop for Inner {
     fn drop(&mut self) {
         // SAFETY: recordings that use the view hold it, which leaves the application's submissions.
-        unsafe { self.image.0.gpu.bury(Object::View(self.info.raw)) }
+        unsafe { self.image.0.gpu.bury_view(self.info.raw, self.image.raw()) }
     }
 }
 

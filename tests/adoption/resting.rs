@@ -1,0 +1,157 @@
+//! Resources that their draws use without declaring anything.
+
+use crate::app::{App, storage};
+use crate::program::{Binding, Program};
+use crate::*;
+use harness::{Config, Gate, pattern};
+
+/// Copies a 4x4 texture to a buffer.
+const FETCH: &str = "
+@group(0) @binding(0) var source: texture_2d<f32>;
+@group(0) @binding(1) var how: sampler;
+@group(0) @binding(2) var<storage, read_write> output: array<u32>;
+@compute @workgroup_size(4, 4) fn compute(@builtin(local_invocation_id) id: vec3u) {
+    output[id.y * 4 + id.x] = pack4x8unorm(textureSampleLevel(source, how, (vec2f(id.xy) + 0.5) / 4.0, 0.0));
+}";
+const REST: ImageAccess = ImageAccess::COMPUTE_SAMPLED;
+
+struct Bindless {
+    view: ImageView,
+    sampler: Sampler,
+    output: Buffer,
+    program: Program,
+}
+
+impl Bindless {
+    fn new(gpu: &Gpu, app: &App, image: &Image) -> Self {
+        let (view, output) = (gpu.create_view(image).unwrap(), buffer(gpu, 64));
+        let sampler = gpu.create_sampler(SamplerDesc::new(Filter::Nearest)).unwrap();
+        let [a, b] = Binding::sampled(view.descriptor(REST, Some(&sampler)).unwrap());
+        Self { program: app.program(FETCH, &[a, b, storage(&output)], None), view, sampler, output }
+    }
+
+    /// Their own submission, of which the crate knows only the output.
+    fn fetch(&self, gpu: &Gpu, app: &App, waits: &[(vk::Semaphore, u64)]) -> vk::Fence {
+        gpu.submit(recorded(gpu, |rec| rec.use_buffer(&self.output, BufferAccess::COMPUTE_STORAGE_WRITE))).unwrap();
+        let commands = app.begin();
+        // SAFETY: the command buffer is being recorded.
+        unsafe { self.program.run(commands, [1, 1]) };
+        app.submit(commands, waits, &[])
+    }
+}
+
+#[test]
+fn unseen_shaders_sample_a_resting_image_after_every_kind_of_update() {
+    let gpu = Gpu::with(Config::logged());
+    let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new()).unwrap());
+    let image = gpu.create_image(texture(4).resting(REST)).unwrap();
+    let bindless = Bindless::new(&gpu, &app, &image);
+    let updates: [&dyn Fn(&[u8]); 5] = [
+        &|data| uploader.write_image(&image, data).and_then(|()| uploader.finish()).unwrap(),
+        &|data| drop(gpu.submit(recorded(&gpu, |rec| rec.write_image(&image, data))).unwrap()),
+        &|data| drop(uploader.write_image(&image, data).and_then(|()| uploader.flush()).unwrap()),
+        &|data| {
+            uploader.write_image(&image, data).unwrap();
+            assert_eq!(uploader.read_image(&image).unwrap().wait().unwrap(), data);
+        },
+        &|data| {
+            let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
+            // SAFETY: it is submitted at once.
+            unsafe { external.encode(recorded(&gpu, |rec| rec.write_image(&image, data)), commands) }.unwrap();
+            app.finish(external, commands, &[]);
+        },
+    ];
+    let mut after_first = None;
+    for (i, update) in updates.into_iter().enumerate() {
+        update(&pattern(70)[i..][..64]);
+        after_first.get_or_insert(gpu.raw.mark());
+        bindless.fetch(&gpu, &app, &[]);
+        assert_eq!(gpu.buffer_bytes(&bindless.output), pattern(70)[i..][..64], "update {i}");
+        // This one is still unfinished, as far as anyone knows, when the next update comes.
+        bindless.fetch(&gpu, &app, &[]);
+    }
+    gpu.run(|_| Ok(()));
+    let strays = |event: &Event| match event {
+        Event::Submit { queue, .. } => queue.family != gpu.queue_family(),
+        event => matches!(event, Event::HostCopy { .. }),
+    };
+    assert!(!gpu.raw.log_since(after_first.unwrap()).iter().any(strays), "later updates take the main queue");
+}
+
+#[test]
+fn a_raw_section_finds_a_resting_image_at_rest_in_the_middle_of_a_recording() {
+    let gpu = Gpu::new();
+    let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).resting(REST)).unwrap());
+    let bindless = Bindless::new(&gpu, &app, &image);
+    let (mut rec, accesses) =
+        (gpu.record(), Accesses::new().buffer(&bindless.output, BufferAccess::COMPUTE_STORAGE_WRITE));
+    let readbacks = [1u8, 2].map(|value| {
+        rec.write_image(&image, &[value; 64]).unwrap();
+        // SAFETY: the dispatch uses what is declared or resting.
+        unsafe { rec.raw(&accesses, |commands| bindless.program.run(commands, [1, 1])) }.unwrap();
+        rec.read_buffer(&bindless.output).unwrap()
+    });
+    gpu.submit(rec).unwrap();
+    assert_eq!(readbacks.map(|readback| readback.wait().unwrap()), [[1; 64], [2; 64]]);
+}
+
+#[test]
+fn a_resting_buffer_needs_no_declaration() {
+    let gpu = Gpu::new();
+    let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new()).unwrap());
+    let (source, output) =
+        (gpu.create_buffer(BufferDesc::new(64).resting(BufferAccess::COPY_READ)).unwrap(), buffer(&gpu, 192));
+    gpu.run(|rec| rec.use_buffer(&output, BufferAccess::COPY_WRITE));
+    for i in 0..3 {
+        uploader.write_buffer(&source, &[i as u8; 64]).and_then(|()| uploader.finish()).unwrap();
+        let (commands, region) = (app.begin(), vk::BufferCopy { src_offset: 0, dst_offset: i * 64, size: 64 });
+        // SAFETY: the copy is in bounds.
+        unsafe { gpu.raw().cmd_copy_buffer(commands, source.raw(), output.raw(), &[region]) };
+        app.submit(commands, &[], &[]);
+    }
+    assert_eq!(gpu.buffer_bytes(&output), [[0; 64], [1; 64], [2; 64]].concat());
+}
+
+#[test]
+fn only_device_reads_can_rest() {
+    let gpu = Gpu::new();
+    refused(gpu.create_image(texture(4).resting(ImageAccess::COPY_WRITE)), "may only read");
+    refused(gpu.create_buffer(BufferDesc::new(4).resting(BufferAccess::HOST_READ)), "only on the device");
+    refused(gpu.create_image(texture(4).resting(ImageAccess::COMPUTE_STORAGE_READ)), "STORAGE");
+}
+
+/// An image that does not rest is kept by its view alone.
+#[test]
+fn what_their_submission_uses_outlives_it_though_every_handle_is_dropped() {
+    for desc in [texture(4).resting(REST), texture(4)] {
+        let gpu = Gpu::new();
+        let (app, image, gate) = (App::new(&gpu), gpu.create_image(desc).unwrap(), gpu.raw.gate());
+        let counts =
+            || [vk::ObjectType::IMAGE, vk::ObjectType::IMAGE_VIEW, vk::ObjectType::SAMPLER].map(|it| live(&gpu, it));
+        gpu.run(|rec| rec.write_image(&image, &pattern(64)).and(rec.use_image(&image, REST)));
+        let bindless = Bindless::new(&gpu, &app, &image);
+        bindless.fetch(&gpu, &app, &[(gate.semaphore(), Gate::VALUE)]);
+        drop((bindless.view, bindless.sampler, image));
+        gpu.poll().unwrap();
+        assert_eq!(counts(), [1; 3]);
+        gate.open();
+        // Polling is enough, without a submission through the crate.
+        app.wait(app.submit(app.begin(), &[], &[]));
+        gpu.poll().unwrap();
+        assert_eq!((counts(), gpu.buffer_bytes(&bindless.output)), ([0; 3], pattern(64)));
+    }
+}
+
+#[test]
+fn a_dropped_resting_buffer_waits_for_their_earlier_submissions() {
+    let gpu = Gpu::new();
+    let (app, gate) = (App::new(&gpu), gpu.raw.gate());
+    let buffer = gpu.create_buffer(BufferDesc::new(4).resting(BufferAccess::COPY_READ)).unwrap();
+    app.submit(app.begin(), &[(gate.semaphore(), Gate::VALUE)], &[]);
+    drop(buffer);
+    let ticket = gpu.submit(gpu.record()).unwrap();
+    assert_eq!((ticket.is_done().unwrap(), live(&gpu, vk::ObjectType::BUFFER)), (false, 1));
+    gate.open();
+    ticket.wait().unwrap();
+    assert_eq!(live(&gpu, vk::ObjectType::BUFFER), 0);
+}

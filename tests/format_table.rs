@@ -20,7 +20,7 @@ fn row(line: &str) -> String {
         let plane = |p: &str| format!("(F::{})", p.replace('/', ", "));
         let planes: Vec<_> = planes.split(' ').map(plane).collect();
         format!("Planar(&[{}])", planes.join(", "))
-    } else if components[0][1] == "compressed" {
+    } else if name.contains("_BLOCK") {
         "Compressed".to_owned()
     } else if name.contains("_422_") || name.ends_with("_4PACK16") {
         "Ycbcr".to_owned()

@@ -198,6 +198,11 @@ fn op(filter: Filter) -> Op {
 
 impl List {
     pub fn blit(&mut self, ids: [Id; 2], [src, dst]: [&ImageInfo; 2], regions: &[vk::ImageBlit], filter: Filter) {
+        let written = regions.iter().filter(|r| !is_empty(r)).map(|r| (r.dst_subresource, between(r.dst_offsets)));
+        if regions.len() > 1 && self.overlaps.any(written) {
+            // Vulkan allows this, but leaves the order open.
+            return regions.chunks(1).for_each(|region| self.blit(ids, [src, dst], region, filter));
+        }
         let (first, regions) = (self.blits.len(), regions.iter().filter(|r| !is_empty(r)));
         self.blits.extend(regions.clone());
         let sides =

@@ -158,8 +158,17 @@ pub(crate) fn check(
     }
     // One region's rows may lie in the gaps between another's.
     overlaps.start();
+    let mut written = 0;
     for (i, r) in regions {
+        // More bytes than the buffer has must collide, which bounds the number of rows.
+        if written > buffer.size {
+            break;
+        }
         let f = Footprint::new(image, r);
+        if f.len() == 0 {
+            continue;
+        }
+        written += f.row * f.rows * f.slices;
         let rows = (0..f.slices).flat_map(|z| (0..f.rows).map(move |y| z * f.slice_pitch + y * f.row_pitch));
         rows.map(|row| r.buffer_offset + row).for_each(|row| overlaps.keys(0, row..row + f.row, true, i));
     }

@@ -3,7 +3,7 @@
 use super::{Caps, Id, ImageInfo, List, Need, Op, UseKind};
 use crate::access::Bits;
 use crate::error::{Context, Result, require};
-use crate::format::{DEPTH_STENCIL, Numeric};
+use crate::format::{DEPTH_STENCIL, Numeric, each_aspect};
 use crate::region::TexelBox;
 use ash::vk::{self, ImageAspectFlags as Aspect, QueueFlags};
 
@@ -13,9 +13,9 @@ use ash::vk::{self, ImageAspectFlags as Aspect, QueueFlags};
 pub enum ClearValue {
     /// RGBA for float, normalized, scaled and sRGB formats. Linear, also for sRGB.
     Float([f32; 4]),
-    /// RGBA for signed integer formats.
+    /// RGBA for signed integer formats. A number that does not fit its channel stores an unspecified one.
     Int([i32; 4]),
-    /// RGBA for unsigned integer formats.
+    /// RGBA for unsigned integer formats. Each channel keeps the low bits.
     Uint([u32; 4]),
     /// Depth alone. Stencil is kept.
     Depth(f32),
@@ -54,9 +54,16 @@ impl ClearValue {
         vk::ClearDepthStencilValue { depth, stencil: stencil.into() }
     }
 
-    pub(crate) fn to_vk(self) -> vk::ClearValue {
+    /// Vulkan casts an unsigned value to its channel, but lavapipe and SwiftShader saturate it.
+    pub(super) fn cast_for(self, image: &ImageInfo) -> Self {
+        let Self::Uint(values) = self else { return self };
+        let bits = image.texel.integer_bits();
+        Self::Uint(std::array::from_fn(|i| values[i] & u32::MAX >> 32u8.saturating_sub(bits[i])))
+    }
+
+    pub(super) fn to_vk(self, image: &ImageInfo) -> vk::ClearValue {
         match self.aspects() {
-            Aspect::COLOR => vk::ClearValue { color: self.color() },
+            Aspect::COLOR => vk::ClearValue { color: self.cast_for(image).color() },
             _ => vk::ClearValue { depth_stencil: self.depth_stencil() },
         }
     }
@@ -128,6 +135,7 @@ fn check_range(image: &ImageInfo, range: &vk::ImageSubresourceRange, value: Clea
     let [color] = vuid!("Color": "aspectMask-02498");
     let [alien, no_stencil, no_depth] = vuid!("DepthStencil": "aspectMask-02824", "image-02825", "image-02826");
     image.needs_aspects(mask).vuid(match mask & !image.texel.aspects() {
+        _ if mask.is_empty() => "VUID-VkImageSubresourceRange-aspectMask-requiredbitmask",
         _ if offered == Aspect::COLOR => color,
         Aspect::STENCIL => no_stencil,
         Aspect::DEPTH => no_depth,
@@ -145,12 +153,41 @@ fn resolved(image: &ImageInfo, range: &vk::ImageSubresourceRange) -> Result<vk::
     image.needs_range(range, vuids)
 }
 
+/// The same subresources, each once. Ranges are cleared one by one, and must not race.
+fn without_overlap(ranges: &[vk::ImageSubresourceRange]) -> Vec<vk::ImageSubresourceRange> {
+    let is_mixed = ranges.iter().any(|range| range.aspect_mask != ranges[0].aspect_mask);
+    let mut runs = Vec::new();
+    for range in ranges {
+        let aspects =
+            each_aspect(range.aspect_mask).filter(|_| is_mixed).chain((!is_mixed).then_some(range.aspect_mask));
+        for aspect in aspects {
+            let levels = range.base_mip_level..range.base_mip_level + range.level_count;
+            runs.extend(levels.map(|level| range.aspect_mask(aspect).base_mip_level(level).level_count(1)));
+        }
+    }
+    runs.sort_unstable_by_key(|run| (run.aspect_mask, run.base_mip_level, run.base_array_layer));
+    runs.dedup_by(|next, kept| {
+        let joins = (next.aspect_mask, next.base_mip_level) == (kept.aspect_mask, kept.base_mip_level)
+            && next.base_array_layer <= kept.base_array_layer + kept.layer_count;
+        if joins {
+            kept.layer_count = kept.layer_count.max(next.base_array_layer + next.layer_count - kept.base_array_layer);
+        }
+        joins
+    });
+    runs
+}
+
 impl List {
     pub fn clear_image(&mut self, id: Id, image: &ImageInfo, ranges: &[vk::ImageSubresourceRange], value: ClearValue) {
         let (first, need) = (self.clears.len(), Need::transfer(Bits::CLEAR_WRITE, false));
-        let ranges = ranges.iter().flat_map(|range| resolved(image, range));
-        for range in ranges.filter(|range| range.level_count > 0 && range.layer_count > 0) {
-            self.clears.push((range, value));
+        let is_filled = |range: &vk::ImageSubresourceRange| range.level_count > 0 && range.layer_count > 0;
+        let named = ranges.iter().flat_map(|range| resolved(image, range)).filter(is_filled);
+        let (one, many) = match ranges {
+            [_] => (named.last(), Vec::new()),
+            _ => (None, without_overlap(&Vec::from_iter(named))),
+        };
+        for range in one.into_iter().chain(many) {
+            self.clears.push((range, value.cast_for(image)));
             let vk::ImageSubresourceRange { aspect_mask, base_array_layer, layer_count, .. } = range;
             if aspect_mask == image.texel.aspects() {
                 self.use_range(id, image, &range, need, UseKind::Discard);

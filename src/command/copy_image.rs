@@ -57,10 +57,15 @@ pub(crate) fn check(
             r,
         )
         .region(i)?;
+        if is_empty(r) {
+            continue;
+        }
         let [read, written] = sides(src, dst, r);
         overlaps.texels(&written.0, written.1, true, i);
         if same {
-            overlaps.texels(&read.0, read.1, false, i);
+            // Depth and stencil may share their memory, so reading one collides with writing the other.
+            let aspects = if src.texel.is_depth_stencil() { src.texel.aspects() } else { read.0.aspect_mask };
+            overlaps.texels(&read.0.aspect_mask(aspects), read.1, false, i);
         }
     }
     overlaps.refuse(to, (vuid!("pRegions-00124"), Some(vuid!("pRegions-12484"))))
@@ -152,9 +157,14 @@ fn check_region(caps: &Caps, src: Side, dst: Side, r: &vk::ImageCopy) -> Result 
     )?;
     dst.starts_on_block(r.dst_offset, vuid!("pRegions-07281", "pRegions-07282", "pRegions-07283"))?;
 
-    let written = sides(a, b, r)[1].1;
+    let TexelBox { lo, hi } = sides(a, b, r)[1].1;
+    let written = if from == to { flatten(b, adjusted) } else { axes(|i| hi[i] - lo[i]) };
     src.suits_granularity(caps, r.src_offset, extent).vuid(vuid!("srcOffset-01783"))?;
-    dst.suits_granularity(caps, r.dst_offset, axes(|i| written.hi[i] - written.lo[i])).vuid(vuid!("dstOffset-01784"))
+    dst.suits_granularity(caps, r.dst_offset, written).vuid(vuid!("dstOffset-01784"))
+}
+
+fn is_empty(r: &vk::ImageCopy) -> bool {
+    from_extent(r.extent).contains(&0) || r.src_subresource.layer_count == 0 || r.dst_subresource.layer_count == 0
 }
 
 /// Outside 3D images, a copy's depth counts layers.
@@ -179,11 +189,7 @@ fn sides(src: &ImageInfo, dst: &ImageInfo, r: &vk::ImageCopy) -> Sides {
 impl List {
     pub fn copy_image(&mut self, ids: [Id; 2], [src, dst]: [&ImageInfo; 2], regions: &[vk::ImageCopy]) {
         let first = self.image_copies.len();
-        let regions = regions.iter().filter(|r| {
-            !from_extent(r.extent).contains(&0)
-                && r.src_subresource.layer_count > 0
-                && r.dst_subresource.layer_count > 0
-        });
+        let regions = regions.iter().filter(|r| !is_empty(r));
         self.image_copies.extend(regions.clone());
         let access = [ImageAccess::COPY_READ, ImageAccess::COPY_WRITE];
         let general = self.use_pairs(ids, [src, dst], access, regions.map(|r| sides(src, dst, r)));

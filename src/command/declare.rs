@@ -9,9 +9,9 @@ use crate::region::{Bounds, Window, overlap};
 use ash::vk::{self, QueueFlags};
 use std::ops::Range;
 
-/// `vuids` are for the geometry and for the tessellation stages.
+/// `vuids` are for the geometry stage, for the tessellation stages, and for the queue.
 #[inline]
-fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 2]) -> Result {
+fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 3]) -> Result {
     for (stages, feature, vuid) in [
         (Bits::GEOMETRY, Features::GEOMETRY_SHADER, vuids[0]),
         (Bits::TESSELLATION, Features::TESSELLATION_SHADER, vuids[1]),
@@ -26,7 +26,7 @@ fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 2]) -> Result {
         (BufferAccess::INDIRECT.to_bits(), QueueFlags::GRAPHICS | QueueFlags::COMPUTE),
     ] {
         if bits.any(stages) {
-            caps.needs_queue(queue).vuid("VUID-vkCmdPipelineBarrier2-dstStageMask-09674")?;
+            caps.needs_queue(queue).vuid(vuids[2])?;
         }
     }
     Ok(())
@@ -38,7 +38,11 @@ pub(crate) fn buffer_need(caps: &Caps, buffer: &BufferInfo, access: BufferAccess
     check_stages(
         caps,
         bits,
-        ["VUID-VkBufferMemoryBarrier2-dstStageMask-03929", "VUID-VkBufferMemoryBarrier2-dstStageMask-03930"],
+        [
+            "VUID-VkBufferMemoryBarrier2-dstStageMask-03929",
+            "VUID-VkBufferMemoryBarrier2-dstStageMask-03930",
+            "VUID-vkCmdPipelineBarrier2-dstStageMask-09674",
+        ],
     )?;
     for (accesses, usage) in [
         (BufferAccess::INDIRECT.to_bits(), Usage::INDIRECT_BUFFER),
@@ -66,7 +70,11 @@ pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) ->
     check_stages(
         caps,
         bits,
-        ["VUID-VkImageMemoryBarrier2-dstStageMask-03929", "VUID-VkImageMemoryBarrier2-dstStageMask-03930"],
+        [
+            "VUID-VkImageMemoryBarrier2-dstStageMask-03929",
+            "VUID-VkImageMemoryBarrier2-dstStageMask-03930",
+            "VUID-vkCmdPipelineBarrier2-dstStageMask-09676",
+        ],
     )?;
     for (accesses, usage, vuid) in [
         (Bits::SAMPLED, Usage::SAMPLED, "VUID-VkImageMemoryBarrier2-oldLayout-01211"),

@@ -70,6 +70,13 @@ impl Overlaps {
         self.search(0, among_writes, 0)
     }
 
+    /// Whether any two of these boxes, which are all written, overlap.
+    pub fn any(&mut self, boxes: impl Iterator<Item = (vk::ImageSubresourceLayers, TexelBox)>) -> bool {
+        self.start();
+        boxes.for_each(|(sub, texels)| self.texels(&sub, texels, true, 0));
+        self.find(true).is_some()
+    }
+
     /// Like `find`, as an error. `vuids` are for a write against a read, and against a write where
     /// Vulkan forbids that.
     #[inline]

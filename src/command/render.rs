@@ -136,7 +136,7 @@ impl<'a> Slot<'a> {
             .image_layout(layout)
             .load_op(if clear.is_some() { vk::AttachmentLoadOp::CLEAR } else { vk::AttachmentLoadOp::LOAD })
             .store_op(vk::AttachmentStoreOp::STORE)
-            .clear_value(clear.map(ClearValue::to_vk).unwrap_or_default());
+            .clear_value(clear.map(|value| value.to_vk(self.surface.image)).unwrap_or_default());
         let Some(target) = self.resolve else { return info };
         // These are the modes that every device has.
         let averages =
@@ -145,7 +145,7 @@ impl<'a> Slot<'a> {
         info.resolve_mode(mode).resolve_image_view(target.view.raw).resolve_image_layout(layout)
     }
 
-    /// Load, store and resolve may touch all of a subresource, whatever the area.
+    /// All of a view must be in its layout, and may be touched, whatever the area and the layers.
     fn uses(&self, pass: &Pass, uses: &mut Vec<Use>) {
         for (is_target, Surface { id, image, view }) in [false, true].into_iter().zip(self.surfaces()) {
             let mut need = need(image);
@@ -155,13 +155,10 @@ impl<'a> Slot<'a> {
             }
             let [width, height, _] = image.level_extent(view.range.base_mip_level);
             let replaced = is_target || self.clear.is_some_and(|value| value.aspects() == image.texel.aspects());
-            let covered = replaced && pass.area == vk::Extent2D { width, height }.into();
-            let kind = if covered { UseKind::Discard } else { UseKind::Keep };
-            let views = (0..32).filter(|view| pass.view_mask >> view & 1 == 1).map(|view| (view, 1));
-            for (first, count) in views.chain((pass.view_mask == 0).then_some((0, pass.layers))) {
-                let range = view.range.base_array_layer(view.range.base_array_layer + first).layer_count(count);
-                uses.extend(key_runs(image, &range).map(|keys| Use::new(id, keys, need, kind)));
-            }
+            let rendered = if pass.view_mask == 0 { pass.layers } else { pass.view_mask.count_ones() };
+            let covered = rendered == view.range.layer_count && pass.area == vk::Extent2D { width, height }.into();
+            let kind = if replaced && covered { UseKind::Discard } else { UseKind::Keep };
+            uses.extend(key_runs(image, &view.range).map(|keys| Use::new(id, keys, need, kind)));
         }
     }
 }
@@ -239,15 +236,8 @@ impl Frame<'_> {
         Ok(pass)
     }
 
-    /// Checks a clear of a colour attachment, or else of depth and stencil. `None` if it is empty.
-    pub fn check_clear(
-        &self,
-        caps: &Caps,
-        pass: &Pass,
-        color: Option<u32>,
-        value: ClearValue,
-        rect: vk::ClearRect,
-    ) -> Result<Option<vk::ClearAttachment>> {
+    /// Checks a clear of a colour attachment, or else of depth and stencil.
+    pub fn check_clear(&self, caps: &Caps, color: Option<u32>, value: ClearValue) -> Result<vk::ClearAttachment> {
         let slot = match color {
             Some(index) => (self.colors.get(index as usize))
                 .ok_or_else(|| {
@@ -261,26 +251,28 @@ impl Frame<'_> {
         };
         needs_narrow_texels(slot.surface.image).vuid("VUID-vkCmdClearAttachments-None-09679")?;
         value.check(caps, slot.surface.image)?;
-        let (inner, outer) = (ends(rect.rect), ends(pass.area));
+        let clear_value = value.to_vk(slot.surface.image);
+        Ok(vk::ClearAttachment { aspect_mask: value.aspects(), color_attachment: color.unwrap_or(0), clear_value })
+    }
+}
+
+impl Pass {
+    /// Checks where an attachment is cleared.
+    pub fn check_rect(&self, rect: &vk::ClearRect) -> Result {
+        let (inner, outer) = (ends(rect.rect), ends(self.area));
         require!(
             (0..2).all(|i| inner[i][0] >= outer[i][0] && inner[i][1] <= outer[i][1]),
             "the rectangle spans {inner:?}, but the area spans {outer:?}"
         )
         .vuid("VUID-vkCmdClearAttachments-pRects-00016")?;
         let (base, count) = (rect.base_array_layer, rect.layer_count);
-        let fits = u64::from(base) + u64::from(count) <= pass.layers.into();
-        match pass.view_mask {
-            0 => require!(fits, "{count} layers from layer {base} do not fit the {} that are rendered", pass.layers)
-                .vuid("VUID-vkCmdClearAttachments-pRects-06937")?,
+        let fits = u64::from(base) + u64::from(count) <= self.layers.into();
+        match self.view_mask {
+            0 => require!(fits, "{count} layers from layer {base} do not fit the {} that are rendered", self.layers)
+                .vuid("VUID-vkCmdClearAttachments-pRects-06937"),
             _ => require!(fits, "with a view mask every view is cleared; name layer 0 alone, not {count} from {base}")
-                .vuid("VUID-vkCmdClearAttachments-baseArrayLayer-00018")?,
+                .vuid("VUID-vkCmdClearAttachments-baseArrayLayer-00018"),
         }
-        let attachment = vk::ClearAttachment {
-            aspect_mask: value.aspects(),
-            color_attachment: color.unwrap_or(0),
-            clear_value: value.to_vk(),
-        };
-        Ok((count > 0 && rect.rect.extent.width > 0 && rect.rect.extent.height > 0).then_some(attachment))
     }
 }
 

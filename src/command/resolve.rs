@@ -49,6 +49,11 @@ fn check_region(src: Side, dst: Side, r: &vk::ImageResolve) -> Result {
 
 impl List {
     pub fn resolve(&mut self, ids: [Id; 2], images: [&ImageInfo; 2], regions: &[vk::ImageResolve]) {
+        let written = regions.iter().map(|r| (r.dst_subresource, TexelBox::new(r.dst_offset, from_extent(r.extent))));
+        if regions.len() > 1 && self.overlaps.any(written) {
+            // Vulkan allows this, but leaves the order open.
+            return regions.chunks(1).for_each(|region| self.resolve(ids, images, region));
+        }
         let first = self.resolves.len();
         let regions =
             regions.iter().filter(|r| r.src_subresource.layer_count > 0 && !from_extent(r.extent).contains(&0));

@@ -166,6 +166,8 @@ impl Side<'_> {
     #[inline(always)]
     pub fn well_formed(self) -> Result {
         let (mask, name) = (self.sub.aspect_mask, &self.image.name);
+        require!(!mask.is_empty(), "no aspect of {name:?} is named")
+            .vuid("VUID-VkImageSubresourceLayers-aspectMask-requiredbitmask")?;
         require!(
             !(mask.contains(Aspect::COLOR) && mask.intersects(DEPTH_STENCIL)),
             "{mask:?} of {name:?} mixes colour with depth or stencil"

@@ -135,6 +135,15 @@ impl FormatInfo {
         matches!(self.kind, Kind::Color(3.., 64))
     }
 
+    /// The bits of red, green, blue and alpha, in an integer colour format.
+    pub(crate) fn integer_bits(&self) -> [u8; 4] {
+        match self.kind {
+            Kind::Color(_, 2) => [10, 10, 10, 2],
+            Kind::Color(_, bits) => [bits; 4],
+            _ => [32; 4],
+        }
+    }
+
     /// The aspects that a barrier names. They share one layout.
     pub(crate) fn barrier_aspects(&self) -> Aspect {
         if self.is_planar() { Aspect::COLOR } else { self.aspects() }

@@ -159,14 +159,13 @@ impl RenderScope<'_> {
     }
 
     fn clear(&mut self, color: Option<u32>, value: ClearValue, rects: &[vk::ClearRect]) -> Result {
-        let mut clears = Vec::new();
-        for (i, &rect) in rects.iter().enumerate() {
-            let checked = self.frame.check_clear(&self.commands.caps, &self.pass, color, value, rect).region(i)?;
-            clears.extend(checked.map(|attachment| (attachment, rect)));
-        }
+        let attachment = self.frame.check_clear(&self.commands.caps, color, value)?;
+        rects.iter().enumerate().try_for_each(|(i, rect)| self.pass.check_rect(rect).region(i))?;
+        let rects = rects.iter().filter(|r| r.layer_count > 0 && r.rect.extent.width > 0 && r.rect.extent.height > 0);
+        let clears = rects.map(|&rect| (attachment, rect));
         match &self.writer {
-            Some(writer) => clears.iter().for_each(|clear| writer.clear_attachment(clear)),
-            None => self.pass.clears.append(&mut clears),
+            Some(writer) => clears.for_each(|clear| writer.clear_attachment(&clear)),
+            None => self.pass.clears.extend(clears),
         }
         Ok(())
     }

@@ -116,7 +116,7 @@ impl Recorder {
         self.recording.blit(src.into(), dst.into(), how.into()).during("blit_image")
     }
 
-    /// Blits regions. Corners in reverse order flip an axis.
+    /// Blits regions. Corners in reverse order flip an axis. Where destinations overlap, the later wins.
     pub fn blit_image_regions(
         &mut self,
         src: &Image,
@@ -138,7 +138,7 @@ impl Recorder {
         self.recording.resolve(src.into(), dst.into()).during("resolve_image")
     }
 
-    /// Resolves regions.
+    /// Resolves regions. Where destinations overlap, the later wins.
     pub fn resolve_image_regions(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageResolve]) -> Result {
         self.recording.commands.resolve(src, dst, regions).during("resolve_image_regions")
     }

@@ -1,0 +1,77 @@
+//! Rules that no software driver lets a caller break, on made-up images.
+
+use super::buffer_image::{self, Direction};
+use super::clear::{self, ClearValue};
+use super::render::{Frame, Slot, Surface, ViewInfo};
+use super::{Caps, Id, ImageInfo, copy_image, resolve};
+use crate::{Features, FormatInfo, Result};
+use ash::vk::{self, Format, FormatFeatureFlags as Feature};
+
+const CAPS: Caps = Caps { features: Features::all(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };
+
+fn image(format: Format, lacking: Feature) -> ImageInfo {
+    ImageInfo {
+        name: "made up".into(),
+        format,
+        texel: FormatInfo::of(format).unwrap(),
+        kind: vk::ImageType::TYPE_2D,
+        extent: [1; 3],
+        levels: 1,
+        layers: 1,
+        samples: vk::SampleCountFlags::TYPE_1,
+        usage: !vk::ImageUsageFlags::empty(),
+        features: !lacking,
+        cube: false,
+        presentable: false,
+    }
+}
+
+fn vuid<T>(result: Result<T>) -> &'static str {
+    result.err().unwrap().vuid().unwrap()
+}
+
+#[test]
+fn a_format_without_transfer_features_is_refused_by_every_command() {
+    let bare = |format| image(format, Feature::TRANSFER_SRC | Feature::TRANSFER_DST);
+    let (bad, good) = (bare(Format::R8_UNORM), image(Format::R8_UNORM, Feature::empty()));
+    let many = |image: &ImageInfo| ImageInfo { samples: vk::SampleCountFlags::TYPE_4, ..image.clone() };
+    let copy = |src, dst| copy_image::check(&CAPS, src, dst, &[], &mut Default::default());
+    let clear = |image, value| clear::check(&CAPS, &image, &[], value);
+    for (result, expected) in [
+        (copy(&bad, &good), "VUID-vkCmdCopyImage-srcImage-01995"),
+        (copy(&good, &bad), "VUID-vkCmdCopyImage-dstImage-01996"),
+        (buffer_image::check_image(&bad, Direction::ToImage), "VUID-vkCmdCopyBufferToImage-dstImage-01997"),
+        (buffer_image::check_image(&bad, Direction::ToBuffer), "VUID-vkCmdCopyImageToBuffer-srcImage-01998"),
+        (resolve::check(&CAPS, &many(&bad), &good, &[]), "VUID-vkCmdResolveImage-srcImage-06763"),
+        (resolve::check(&CAPS, &many(&good), &bad, &[]), "VUID-vkCmdResolveImage-dstImage-06765"),
+        (clear(bad.clone(), ClearValue::Float([0.0; 4])), "VUID-vkCmdClearColorImage-image-01993"),
+        (clear(bare(Format::D16_UNORM), ClearValue::Depth(0.0)), "VUID-vkCmdClearDepthStencilImage-image-01994"),
+    ] {
+        assert_eq!(vuid(result), expected);
+    }
+}
+
+#[test]
+fn a_texel_wider_than_a_clear_value_is_not_cleared() {
+    let (image, value) = (&image(Format::R64G64B64_UINT, Feature::empty()), ClearValue::Uint([0; 4]));
+    assert_eq!(vuid(clear::check(&CAPS, image, &[], value)), "VUID-vkCmdClearColorImage-image-09678");
+    let (raw, kind, range) = Default::default();
+    let surface = Surface { id: Id::default(), image, view: &ViewInfo { raw, kind, range, swizzled: false } };
+    let colors = vec![Slot { surface, resolve: None, clear: None }];
+    let frame = Frame { colors, depth_stencil: None, area: None, layers: None, view_mask: 0 };
+    assert_eq!(vuid(frame.check_clear(&CAPS, Some(0), value)), "VUID-vkCmdClearAttachments-None-09679");
+}
+
+#[test]
+fn compressed_formats_with_different_blocks_are_not_copied() {
+    let [src, dst] = [Format::BC7_UNORM_BLOCK, Format::ASTC_5X4_UNORM_BLOCK].map(|it| image(it, Feature::empty()));
+    let result = copy_image::check(&CAPS, &src, &dst, &[], &mut Default::default());
+    assert_eq!(vuid(result), "VUID-vkCmdCopyImage-srcImage-09247");
+}
+
+#[test]
+fn a_format_that_cannot_be_blitted_from_is_refused() {
+    let image = image(Format::R8_UNORM, Feature::BLIT_SRC);
+    let result = super::blit::check(&CAPS, &image, &image, &[], crate::Filter::Nearest, &mut Default::default());
+    assert_eq!(vuid(result), "VUID-vkCmdBlitImage-srcImage-01999");
+}

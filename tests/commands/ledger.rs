@@ -1,0 +1,244 @@
+//! Keeps `docs/vuids.tsv` and the code in step.
+
+use crate::generate::Generator;
+use crate::pool::{Pool, adopt, adopt_transfer_queue};
+use harness::{Config, Gpu, RawGpu, adopt_desc, vuid};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use vk::{Format as F, ImageAspectFlags as Aspect, ImageUsageFlags as Usage, ImageViewType as Type};
+use vk_transfer::*;
+
+const RGBA: F = F::R8G8B8A8_UNORM;
+
+/// How the note of a `checked` rule begins if not every test device can provoke it.
+const NEEDS_PLANES: &str = "Provoked where the device has multi-planar formats";
+const IN_UNIT_TEST: &str = "Provoked by a unit test";
+
+/// Status and note by VUID.
+fn ledger() -> BTreeMap<&'static str, (&'static str, &'static str)> {
+    let mut lines = include_str!("../../docs/vuids.tsv").lines();
+    assert_eq!(lines.next(), Some("vuid\tstatus\tnote"));
+    let mut rows = BTreeMap::new();
+    for line in lines {
+        let [vuid, status, note] = Vec::from_iter(line.split('\t'))[..] else { panic!("not three columns: {line}") };
+        assert!(["checked", "by-construction", "caller"].contains(&status) && !note.is_empty(), "{line}");
+        assert!(rows.insert(vuid, (status, note)).is_none(), "{vuid} is there twice");
+    }
+    rows
+}
+
+fn sources(path: &Path) -> Vec<PathBuf> {
+    match std::fs::read_dir(path) {
+        Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
+        Err(_) => vec![path.into()],
+    }
+}
+
+#[test]
+fn the_ledger_has_every_core_rule_of_the_commands() {
+    let (ledger, core) = (ledger(), Vec::from_iter(include_str!("../registry/core-vuids.txt").lines()));
+    assert_eq!(core.len(), 471);
+    assert_eq!(Vec::from_iter(core.into_iter().filter(|vuid| !ledger.contains_key(vuid))), [""; 0]);
+}
+
+/// A macro joins the start of a VUID to an end that stands in the same file.
+#[test]
+fn the_ledger_has_every_rule_that_the_source_names() {
+    let (ledger, mut named) = (ledger(), 0);
+    let is_end = |text: &str| {
+        let last = text.rsplit('-').next().unwrap();
+        let is_number = last.len() == 5 && last.bytes().all(|byte| byte.is_ascii_digit());
+        !text.contains([' ', '\n'])
+            && (is_number || text.contains('-') && ["cmdpool", "parameter", "requiredbitmask"].contains(&last))
+    };
+    for path in sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src")) {
+        let source = std::fs::read_to_string(&path).unwrap();
+        let starts = Vec::from_iter(source.split('"').filter(|text| text.starts_with("VUID-") && !is_end(text)));
+        for end in source.split('"').filter(|text| is_end(text)) {
+            let joins =
+                |vuid: &&str| vuid.ends_with(&format!("-{end}")) && starts.iter().any(|it| vuid.starts_with(it));
+            assert!(ledger.contains_key(end) || ledger.keys().any(joins), "{path:?} names {end}");
+            named += 1;
+        }
+    }
+    assert!(named > 250, "only {named} were found");
+}
+
+fn by_generated_commands(device: &Device, cases: u64, seen: &mut BTreeSet<&'static str>) {
+    let pool = Pool::new(device, true);
+    let mut generator = Generator::new(&pool, 1);
+    for _ in 0..cases / 20 {
+        let (mut rec, mut refuser) = (device.record(), device.record());
+        let calls = (0..20).map(|_| generator.call());
+        let results = Vec::from_iter(calls.map(|call| call.record(&mut rec).or_else(|_| call.record(&mut refuser))));
+        assert_eq!(refuser.explain().unwrap().stats(), Stats::default(), "a refused command left a trace");
+        let results = results.into_iter().chain([device.check_image(&generator.image().0)]);
+        seen.extend(results.filter_map(|result| result.err()?.vuid()));
+    }
+}
+
+/// Each call must be refused by the rule with this ending.
+macro_rules! refused {
+    ($seen:expr; $($end:literal: $call:expr,)+) => {$(
+        let named = vuid($call);
+        assert!(named.ends_with($end), "{named} is not {}", $end);
+        $seen.insert(named);
+    )+};
+}
+
+fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
+    let (buffer, flat) = (|desc| device.create_buffer(desc), || ImageDesc::new_2d(RGBA, 4, 4));
+    let (check, four) = (|desc: ImageDesc| device.check_image(&desc), vk::SampleCountFlags::TYPE_4);
+    let nv12 = |width, height| ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, width, height);
+    let sampled = |desc: ImageDesc| device.create_image(desc.usage(Usage::SAMPLED)).unwrap();
+    let (array, cubes) = (sampled(flat().layers(6)), sampled(ImageDesc::new_cube(RGBA, 4).layers(12)));
+    let view = |region: ImageRegion, kind| device.create_view(ViewDesc::new(region).view_type(kind));
+    let (bare, sampler) = (device.create_image(flat()).unwrap(), || SamplerDesc::new(Filter::Linear));
+    refused! { seen;
+        "00912": buffer(BufferDesc::new(0)),
+        "06409": buffer(BufferDesc::new(u64::MAX)),
+        "09500": buffer(BufferDesc::new(4).exact_usage(vk::BufferUsageFlags::empty())),
+        "09499": buffer(BufferDesc::new(4).usage(vk::BufferUsageFlags::from_raw(1 << 31))),
+        "00943": check(ImageDesc::new_1d(F::UNDEFINED, 1)),
+        "format-parameter": check(ImageDesc::new_1d(F::from_raw(-1), 1)),
+        "00946": check(ImageDesc::new_3d(RGBA, 1, 1, 0)),
+        "02254": check(ImageDesc::new_3d(RGBA, 1, 1, u32::MAX)),
+        "02256": check(flat().layers(u32::MAX)),
+        "02258": check(flat().samples(vk::SampleCountFlags::TYPE_64)),
+        "00964": check(ImageDesc::new_2d(RGBA, u32::MAX, 1).usage(Usage::COLOR_ATTACHMENT)),
+        "00965": check(ImageDesc::new_2d(RGBA, 1, u32::MAX).usage(Usage::COLOR_ATTACHMENT)),
+        "00968": check(flat().samples(four).usage(Usage::STORAGE)),
+        "06410": check(nv12(4, 4).levels(2)),
+        "06411": check(nv12(4, 4).samples(four)),
+        "06412": check(ImageDesc::new_1d(F::G8B8G8R8_422_UNORM, 4)),
+        "04712": check(nv12(3, 4)),
+        "04713": check(nv12(4, 3)),
+        "01478": view(array.level(1), Type::TYPE_2D_ARRAY),
+        "01718": view(array.levels(0..2), Type::TYPE_2D_ARRAY),
+        "01482": view(array.layer(6), Type::TYPE_2D),
+        "01483": view(array.layers(5..7), Type::TYPE_2D_ARRAY),
+        "01720": view(array.levels(0..0), Type::TYPE_2D_ARRAY),
+        "01721": view(array.layers(0..0), Type::TYPE_2D_ARRAY),
+        "09594": view(array.aspects(Aspect::DEPTH), Type::TYPE_2D_ARRAY),
+        "04441": view(bare.level(0), Type::TYPE_2D),
+        "01021": view(array.layer(0), Type::TYPE_3D),
+        "01003": view(array.level(0), Type::CUBE),
+        "02960": view(cubes.level(0), Type::CUBE),
+        "02961": view(cubes.layers(0..7), Type::CUBE_ARRAY),
+        "04973": view(array.level(0), Type::TYPE_2D),
+        "01973": device.create_sampler(sampler().lod(2.0..=1.0)),
+        "01078": device.create_sampler(sampler().border_color(vk::BorderColor::from_raw(99))),
+    }
+    if device.features().contains(Features::SAMPLER_ANISOTROPY) {
+        refused! { seen; "01071": device.create_sampler(sampler().anisotropy(0.5)), }
+    }
+    if let Ok(planar) = device.create_image(nv12(4, 4).usage(Usage::SAMPLED)) {
+        refused! { seen; "06415": device.create_view(&planar), }
+    }
+}
+
+fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>) {
+    let image = |format, usage| device.create_image(ImageDesc::new_2d(format, 1, 1).exact_usage(usage)).unwrap();
+    let (sampled, depth) = (image(RGBA, Usage::SAMPLED), image(F::D32_SFLOAT, Usage::TRANSFER_DST));
+    let (buffer, mut rec) = (device.create_buffer(BufferDesc::new(4)).unwrap(), device.record());
+    let (read, target) = (ImageAccess::FRAGMENT_SAMPLED, image(RGBA, Usage::COLOR_ATTACHMENT));
+    let view = device.create_view(&target).unwrap();
+    refused! { seen;
+        "01187": rec.use_buffer(buffer.slice(5..), BufferAccess::COPY_READ),
+        "01189": rec.use_buffer(buffer.slice(..5), BufferAccess::COPY_READ),
+        "01486": rec.use_image(sampled.level(1), read),
+        "01724": rec.use_image(sampled.levels(..2), read),
+        "01488": rec.use_image(sampled.layer(1), read),
+        "01725": rec.use_image(sampled.layers(..2), read),
+        "09601": rec.use_image(sampled.aspects(Aspect::DEPTH), read),
+        "01208": rec.use_image(&sampled, ImageAccess::COLOR_ATTACHMENT_WRITE),
+        "01209": rec.use_image(&depth, ImageAccess::DEPTH_STENCIL_WRITE),
+        "01210": rec.use_image(&depth, ImageAccess::DEPTH_STENCIL_READ),
+        "01211": rec.use_image(&depth, read),
+        "01212": rec.use_image(&sampled, ImageAccess::COPY_READ),
+        "01213": rec.use_image(&sampled, ImageAccess::COPY_WRITE),
+        "01188": BufferBarrier::new(buffer.raw()).range(1..1).build(),
+        "01198": ImageBarrier::new(sampled.raw(), RGBA).build(),
+        "07931": rec.write_image(&depth, &[1.5f32]),
+        "06106": rec.render(&(0..99).fold(RenderDesc::new(), |desc, _| desc.color(&view)), |_| Ok(())),
+    }
+}
+
+fn by_missing_features(raw: &RawGpu, seen: &mut BTreeSet<&'static str>) {
+    // SAFETY: the device has these features and more, and `raw` outlives it.
+    let with = |features| {
+        unsafe { Device::adopt(adopt_desc(raw).enabled(raw.api_version, Features::TIMELINE_SEMAPHORE | features)) }
+            .unwrap()
+    };
+    let device = with(Features::DYNAMIC_RENDERING);
+    let image = device
+        .create_image(ImageDesc::new_cube(RGBA, 4).layers(12).usage(Usage::SAMPLED | Usage::COLOR_ATTACHMENT))
+        .unwrap();
+    let buffer = device.create_buffer(BufferDesc::new(4).usage(vk::BufferUsageFlags::UNIFORM_BUFFER)).unwrap();
+    let (view, sampler, mut rec) =
+        (device.create_view(image.layer(0)).unwrap(), || SamplerDesc::new(Filter::Linear), device.record());
+    refused! { seen;
+        "06446": with(Features::empty()).record().render(&RenderDesc::new(), |_| Ok(())),
+        "06127": rec.render(&RenderDesc::new().color(&view).view_mask(1), |_| Ok(())),
+        "01004": device.create_view(&image),
+        "01070": device.create_sampler(sampler().anisotropy(2.0)),
+        "01079": device.create_sampler(sampler().address_mode(AddressMode::MirrorClampToEdge)),
+        "03929": rec.use_buffer(&buffer, BufferAccess::GEOMETRY_UNIFORM),
+        "03930": rec.use_buffer(&buffer, BufferAccess::TESS_CONTROL_UNIFORM),
+        "03929": rec.use_image(&image, ImageAccess::GEOMETRY_SAMPLED),
+        "03930": rec.use_image(&image, ImageAccess::TESS_EVALUATION_SAMPLED),
+    }
+}
+
+fn by_a_transfer_queue(device: &Device, seen: &mut BTreeSet<&'static str>) {
+    let image = device.create_image(ImageDesc::new_2d(RGBA, 4, 4).usage(Usage::SAMPLED)).unwrap();
+    let buffer = device.create_buffer(BufferDesc::new(4).usage(vk::BufferUsageFlags::INDEX_BUFFER)).unwrap();
+    refused! { seen;
+        "09674": device.record().use_buffer(&buffer, BufferAccess::INDEX),
+        "09676": device.record().use_image(&image, ImageAccess::COMPUTE_SAMPLED),
+    }
+    by_generated_commands(device, 5_000, seen);
+}
+
+#[test]
+fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
+    let (raw, mut seen) = (RawGpu::with(Config::discrete(8)), BTreeSet::new());
+    let device = adopt(&raw);
+    by_generated_commands(&device, 200_000, &mut seen);
+    by_creation(&device, &mut seen);
+    by_barriers_and_host_data(&device, &mut seen);
+    by_missing_features(&raw, &mut seen);
+    by_a_transfer_queue(&adopt_transfer_queue(&raw), &mut seen);
+
+    let ledger = ledger();
+    let unlisted = seen.iter().filter(|vuid| ledger.get(*vuid).is_none_or(|row| row.0 != "checked"));
+    let has_planes = device.check_image(&ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, 4, 4)).is_ok();
+    let unprovoked = ledger.iter().filter(|&(vuid, &(status, note))| match status {
+        "checked" if note.starts_with(IN_UNIT_TEST) => !include_str!("../../src/command/tests.rs").contains(vuid),
+        "checked" => !seen.contains(vuid) && (has_planes || !note.starts_with(NEEDS_PLANES)),
+        _ => false,
+    });
+    let (unlisted, unprovoked) = (Vec::from_iter(unlisted), Vec::from_iter(unprovoked.map(|row| row.0)));
+    assert!(
+        unlisted.is_empty() && unprovoked.is_empty(),
+        "not `checked`: {unlisted:#?}\nnot provoked: {unprovoked:#?}"
+    );
+}
+
+#[test]
+fn an_error_says_what_was_asked_and_what_is_allowed_and_the_recorder_goes_on() {
+    let gpu = Gpu::with(Config { dynamic_rendering: false, ..Config::default() });
+    let image = gpu.create_image(ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 9, 4).name("terrain")).unwrap();
+    let stats = gpu.run(|rec| {
+        let buffer = gpu.create_buffer(BufferDesc::new(64))?;
+        assert_eq!(
+            rec.copy_buffer_to_image(&buffer, image.level(0).rect(0, 0, 5, 4)).unwrap_err().to_string(),
+            "copy_buffer_to_image: region 0: it is 5 texels wide, but \"terrain\" (BC1_RGB_UNORM_BLOCK) is copied in \
+             blocks of 4; use a multiple of 4 or reach the level's edge at 9 (VUID-vkCmdCopyBufferToImage-dstImage-00207)"
+        );
+        let error = rec.render(&RenderDesc::new(), |_| Ok(())).unwrap_err();
+        assert!(matches!(error, Error::Unsupported(_)) && error.to_string().contains("dynamicRendering"), "{error}");
+        rec.write_image(&image, &[7u8; 24])
+    });
+    assert_eq!((stats.commands, gpu.image_bytes(&image)), (1, vec![7; 24]));
+}

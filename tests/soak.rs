@@ -65,7 +65,7 @@ fn memory_and_objects_stay_flat_over_submissions_from_four_threads() {
     println!("heap and host-visible bytes: {samples:?}; at most {most_objects:?} objects");
     // Pools of spare recordings take a while to fill, and their size does not depend on the count.
     assert!(samples[9].0 - samples[1].0 < 256 << 10);
-    assert!(samples[9].1 <= samples[1].1);
+    assert!(samples[9].1 <= samples[1].1 + (64 << 10), "only the budget may still fill up");
     assert!(most_objects.into_inner() < 200);
 }
 

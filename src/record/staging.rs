@@ -69,10 +69,13 @@ impl StagingPool {
             Some(index) => chunks.idle.remove(index),
             None => {
                 chunks.shrink(|chunks| chunks.allocated.saturating_add(size) <= limit);
+                // Under a limit there are few chunks, and a shared block could be larger than all of them.
+                let alone = limit < u64::MAX || size >= 1 << 20;
                 let buffer = Buffer::create_as(
                     &self.gpu,
                     &BufferDesc::new(size).memory(memory).name("staging"),
                     Shape::Staging,
+                    alone,
                 )?;
                 chunks.allocated += size;
                 chunks.peak = chunks.peak.max(chunks.allocated);

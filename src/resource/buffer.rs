@@ -105,10 +105,11 @@ pub struct Buffer(pub(crate) Arc<Resource<BufferInfo>>);
 
 impl Buffer {
     pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc) -> Result<Self> {
-        Self::create_as(gpu, desc, desc.shape())
+        Self::create_as(gpu, desc, desc.shape(), false)
     }
 
-    pub(crate) fn create_as(gpu: &Arc<Gpu>, desc: &BufferDesc, shape: Shape) -> Result<Self> {
+    /// One that is `alone` shares its allocation with nothing.
+    pub(crate) fn create_as(gpu: &Arc<Gpu>, desc: &BufferDesc, shape: Shape, alone: bool) -> Result<Self> {
         let usage = if desc.is_exact { desc.usage } else { desc.usage | Usage::TRANSFER_SRC | Usage::TRANSFER_DST };
         let (info, mut target) = desc.describe(gpu, usage, shape)?;
         let name = &info.name;
@@ -132,8 +133,7 @@ impl Buffer {
         // SAFETY: size and usage are checked.
         let raw = gpu.check("vkCreateBuffer", unsafe { gpu.raw.create_buffer(&create, None) })?;
         gpu.set_name(raw, &desc.name);
-        let request =
-            Request { memory: desc.memory, name: &info.name, alone: shape == Shape::Staging && desc.size >= 1 << 20 };
+        let request = Request { memory: desc.memory, name: &info.name, alone };
         let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
         target.handle = raw.as_raw();
         let history = History::new(desc.size, shape != Shape::Buffer);

@@ -29,13 +29,13 @@ fn the_default_budget_is_32_mib_outside_the_small_heap() {
 
 #[test]
 fn every_budget_from_the_least_to_the_most_works() {
-    let gpu = Gpu::new();
+    let gpu = Gpu::with(Config::discrete(8));
     assert!(matches!(gpu.create_uploader(UploaderDesc::new().budget(4095)), Err(Error::Invalid(_))));
     for budget in [4096, 4097, 10_001, u64::MAX] {
         let (uploader, dst, data) = (staged(&gpu, budget), buffer(&gpu, 30_003), noise(budget, 30_000));
         uploader.write_buffer(dst.slice(3..), &data).unwrap();
         assert!(uploader.read_buffer(dst.slice(3..)).unwrap().wait().unwrap() == data);
-        assert!(uploader.progress().staging_peak <= budget);
+        assert!(uploader.progress().staging_peak <= budget && gpu.raw.host_visible_memory().peak <= budget);
     }
 }
 

@@ -113,18 +113,19 @@ impl State {
     #[inline(always)]
     pub fn access(&mut self, bits: Bits, site: &Site, schedule: &mut Schedule) {
         let (writes, wave) = (bits.writes(), site.wave);
-        if writes && !self.device_reads().is_empty() {
+        if self.origin != 0 && wave == self.ready {
+            // The layout change is in this wave's barrier, and any read so far is of this wave too.
+            if !self.visible.covers(bits) {
+                schedule.widen(self.origin, bits);
+                self.visible |= bits;
+            }
+        } else if writes && !self.device_reads().is_empty() {
             // Only execution has to be ordered. But a declared read may never happen, so an
             // earlier write, available since that read's barrier, is made visible here too.
             schedule.depend(site, Hazard::WriteAfterRead, self.device_reads(), bits, !self.write.is_empty());
         } else if self.hides_write_from(bits) && !(self.reads.covers(bits) && wave + 1 >= self.free) {
-            if self.origin != 0 && wave == self.ready {
-                schedule.widen(self.origin, bits);
-                self.visible |= bits;
-            } else {
-                let hazard = if writes { Hazard::WriteAfterWrite } else { Hazard::ReadAfterWrite };
-                schedule.depend(site, hazard, self.write, bits, true);
-            }
+            let hazard = if writes { Hazard::WriteAfterWrite } else { Hazard::ReadAfterWrite };
+            schedule.depend(site, hazard, self.write, bits, true);
         }
         if writes {
             (self.write, self.reads, self.visible) = (bits, Bits::NONE, Bits::NONE);

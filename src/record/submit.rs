@@ -109,6 +109,12 @@ impl Engine {
             self.fetch(pass, recording, claim)?;
         }
         let wait = self.schedule(recording, claim);
+        if wait.is_some() {
+            // Once the host has seen the other queue finish, the Khronos layer forgets what that
+            // queue waited for, and takes this one's writes before the release for unsynchronized.
+            // Asking how far this queue has come shows it that they are over.
+            self.gpu.is_done(self.gpu.queue(recording.queue).last_point())?;
+        }
         if let Some(id) = recording.scheduler.schedule.reads_nothing {
             log::warn!("reading a part of {:?} that was never written", claim.resources[id.index()].info.name());
         }

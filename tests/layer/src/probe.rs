@@ -152,6 +152,11 @@ impl Probe {
         lock(&self.judge).log[mark..].to_vec()
     }
 
+    /// Removes and returns the events so far, which voids every mark.
+    pub fn take_log(&self) -> Log {
+        std::mem::take(&mut lock(&self.judge).log)
+    }
+
     /// Removes and returns what the checker has found.
     pub fn take_findings(&self) -> Vec<Finding> {
         lock(&self.judge).checker.take_findings()

@@ -127,6 +127,7 @@ impl Cell {
 }
 
 /// A buffer or an image.
+#[derive(Clone)]
 pub struct Resource {
     /// Each cell reaches from its key to the next, the last to `size`.
     cells: BTreeMap<u64, Cell>,

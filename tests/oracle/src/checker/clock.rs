@@ -84,6 +84,7 @@ impl Signal {
 }
 
 /// What the next command on a queue can rely on.
+#[derive(Clone)]
 pub struct Knowledge {
     /// By stage: what happens before it.
     pub before: Vec<Clock>,

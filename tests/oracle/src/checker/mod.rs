@@ -109,7 +109,7 @@ impl Complaints {
 }
 
 /// Checks a log as it grows, keeping only what can still conflict.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Checker {
     resources: HashMap<Key, Resource>,
     queues: Vec<queue::QueueState>,

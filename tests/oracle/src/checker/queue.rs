@@ -17,6 +17,7 @@ const ALL: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
     layer_count: vk::REMAINING_ARRAY_LAYERS,
 };
 
+#[derive(Clone)]
 pub struct Semaphore {
     /// For a timeline, the value that the host knows it to have.
     known: Option<u64>,
@@ -44,6 +45,7 @@ impl Semaphore {
     }
 }
 
+#[derive(Clone)]
 enum Work {
     Batch(Batch),
     /// The end of a submission.
@@ -51,6 +53,7 @@ enum Work {
     Present(Vec<vk::Semaphore>, Vec<vk::Image>),
 }
 
+#[derive(Clone)]
 pub struct QueueState {
     pub id: Queue,
     pub known: Knowledge,

@@ -70,6 +70,7 @@ fn planes(format: vk::Format) -> Vec<Plane> {
 }
 
 /// An image's texels in order of plane, level, layer, slice, row and column.
+#[derive(Clone)]
 pub struct Shape {
     pub image: Image,
     planes: Vec<Plane>,

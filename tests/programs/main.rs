@@ -1,0 +1,100 @@
+//! Random programs: their bytes equal the model's, and their barriers are sufficient and necessary.
+//!
+//! `SEEDS=FIRST..END` chooses the programs in place of the quick sample. See docs/barriers.md.
+
+mod chain;
+mod expect;
+mod generate;
+mod necessity;
+mod program;
+mod record;
+mod run;
+mod shrink;
+
+use generate::{Scope, generate};
+use harness::Config;
+use program::Program;
+use run::{Bench, Report};
+use std::ops::Range;
+
+/// The layers keep a little of each program, so a device serves only this many.
+const PROGRAMS_PER_DEVICE: usize = 2000;
+
+fn seeds(sample: Range<u64>) -> Range<u64> {
+    let Ok(seeds) = std::env::var("SEEDS") else { return sample };
+    let (first, end) = seeds.split_once("..").expect("SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+/// Runs a program. If it fails, the error lists the smallest part of it that does.
+fn pass(bench: &mut Bench, seed: u64, program: Program, scope: Scope) -> Result<Report, String> {
+    bench.run(&program, scope).map_err(|mut objection| {
+        let small = shrink::shrink(program, |smaller| bench.run(smaller, scope).map_err(|it| objection = it).is_err());
+        format!("seed {seed}: {objection}\n{}\n", shrink::listing(&small))
+    })
+}
+
+fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
+    let (mut known, mut unknown, mut failed) = (0, 0, 0);
+    for first in seeds.clone().step_by(PROGRAMS_PER_DEVICE) {
+        let mut bench = Bench::new(config);
+        for seed in (first..seeds.end).take(PROGRAMS_PER_DEVICE) {
+            let program = generate(seed, scope, bench.driver());
+            match pass(&mut bench, seed, program, scope) {
+                Ok(report) => (known, unknown) = (known + report.known_bytes, unknown + report.unknown_bytes),
+                Err(listing) => {
+                    println!("{listing}");
+                    failed += 1;
+                    assert!(failed < 8, "too many programs fail to go on");
+                }
+            }
+        }
+        let end = seeds.end.min(first + PROGRAMS_PER_DEVICE as u64);
+        println!("seeds {}..{end}: {failed} failed, {known} bytes compared, {unknown} unspecified", seeds.start);
+    }
+    assert_eq!(failed, 0, "programs failed");
+    assert!(seeds.count() < 50 || known > 2 * unknown, "most bytes that are read back should be specified");
+}
+
+#[test]
+fn random_programs_satisfy_the_model_the_layer_and_the_checker() {
+    run_all(Config::default(), Scope::Everything, seeds(0..300));
+}
+
+#[test]
+fn so_they_do_with_a_transfer_queue_of_any_granularity() {
+    let all = seeds(300..480);
+    let third = |i: u64| all.start + (all.end - all.start) * i / 3;
+    for (i, granularity) in (0..).zip([1, 8, 0]) {
+        run_all(Config::discrete(granularity), Scope::Everything, third(i)..third(i + 1));
+    }
+}
+
+#[test]
+fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it() {
+    let (mut bench, mut tallies) = (Bench::new(Config::default()), Default::default());
+    for seed in seeds(0..60) {
+        let (before, program) = (bench.checker.clone(), generate(seed, Scope::OneQueue, bench.driver()));
+        let mut report = pass(&mut bench, seed, program, Scope::OneQueue).unwrap_or_else(|listing| panic!("{listing}"));
+        necessity::remove_each(&before, &mut report.log, &mut tallies);
+    }
+    let [calls, singles] = tallies;
+    println!("calls: {calls}\nsingle barriers: {singles}");
+    assert_eq!((calls.layout_changes, singles.layout_changes), (0, 0));
+    // How much the host has waited for depends on timing, but the sum does not.
+    assert!((calls.noticed + calls.host_waited) * 100 >= calls.total() * 97 && calls.later * 200 <= calls.total());
+}
+
+#[test]
+fn a_failing_program_shrinks_to_the_operations_that_matter() {
+    let driver = generate::Driver { has_every_stage: true, is_lavapipe: false };
+    let fails = |program: &Program| ["Blit(", "Upload(0"].iter().all(|it| shrink::listing(program).contains(it));
+    let program = (0..).map(|seed| generate(seed, Scope::Everything, driver)).find(fails).unwrap();
+    // The upload, the recording and its blit.
+    assert_eq!(shrink::size(&mut shrink::shrink(program, fails)), 3);
+}
+
+#[test]
+fn barrier_calls_equal_the_longest_hazard_chain() {
+    run_all(Config::default(), Scope::OneQueue, seeds(0..200));
+}

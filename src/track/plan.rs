@@ -55,7 +55,8 @@ impl Plan {
         &self.command_waves
     }
 
-    /// The plan as a Graphviz graph: a box for each wave, and an arrow for each reason.
+    /// The plan as a Graphviz graph: a row for each wave and each barrier. Arrows lead from a
+    /// command, through a reason, to the command that waits for it.
     pub fn to_dot(&self) -> String {
         let mut dot = String::new();
         // Writing to a `String` cannot fail.
@@ -64,37 +65,54 @@ impl Plan {
     }
 
     fn write_dot(&self, dot: &mut String) -> fmt::Result {
-        writeln!(dot, "digraph plan {{\n  newrank=true; fontname=sans; labeljust=l;")?;
-        writeln!(dot, "  node [shape=box, style=\"rounded,filled\", fillcolor=white, fontname=sans, fontsize=11];")?;
-        writeln!(dot, "  edge [fontname=sans, fontsize=9, color=gray40];")?;
-        for (index, wave) in self.waves.iter().enumerate().filter(|(_, wave)| !wave.commands.is_empty()) {
-            writeln!(
-                dot,
-                "  subgraph cluster_{index} {{\n    label=\"wave {index}\"; rank=same; style=filled; color=aliceblue;"
-            )?;
-            for (command, text) in &wave.commands {
-                writeln!(dot, "    c{command} [label=\"#{command} {}\"];", escape(text).replacen(' ', "\\n", 1))?;
+        writeln!(dot, "digraph plan {{\n  ranksep=0.25; nodesep=0.2; edge [color=gray45, arrowsize=0.7];")?;
+        writeln!(dot, "  node [shape=box, style=\"rounded,filled\", fillcolor=aliceblue, fontname=sans, fontsize=11];")?;
+        // Each row starts with its title, and a chain of the titles keeps the rows in order.
+        let mut titles = Vec::new();
+        for (index, wave) in self.waves.iter().enumerate() {
+            if !wave.reasons.is_empty() {
+                titles.push(format!("b{index}"));
+                writeln!(dot, "  {{ rank=same; node [style=filled, color=tan, fillcolor=cornsilk, fontsize=9];")?;
+                writeln!(dot, "    b{index} [label=\"barrier\", shape=plain, style=solid, fontsize=11];")?;
+                for (i, Reason { subject, hazard, .. }) in wave.reasons.iter().enumerate() {
+                    let hazard = escape(hazard).replace(" -> ", "\\n-> ");
+                    writeln!(dot, "    r{index}_{i} [label=\"{}\\n{hazard}\"];", escape(subject))?;
+                }
+                writeln!(dot, "  }}")?;
             }
-            writeln!(dot, "  }}")?;
+            if !wave.commands.is_empty() {
+                titles.push(format!("w{index}"));
+                writeln!(dot, "  {{ rank=same;\n    w{index} [label=\"wave {index}\", shape=plain, style=solid];")?;
+                for (command, text) in &wave.commands {
+                    writeln!(dot, "    c{command} [label=\"#{command} {}\"];", escape(text).replacen(' ', "\\n", 1))?;
+                }
+                writeln!(dot, "  }}")?;
+            }
+            for (i, reason) in wave.reasons.iter().enumerate() {
+                reason.before.map_or(Ok(()), |before| writeln!(dot, "  c{before} -> r{index}_{i} [dir=none];"))?;
+                reason.after.map_or(Ok(()), |after| writeln!(dot, "  r{index}_{i} -> c{after};"))?;
+            }
         }
-        for reason in self.waves.iter().flat_map(|wave| &wave.reasons) {
-            let node =
-                |command: Option<usize>, other: &str| command.map_or(format!("\"{other}\""), |i| format!("c{i}"));
-            let (from, to) = (node(reason.before, "earlier state"), node(reason.after, "the end"));
-            writeln!(
-                dot,
-                "  {from} -> {to} [label=\" {}\\l {}\\l\"];",
-                escape(&reason.subject),
-                escape(&reason.hazard)
-            )?;
+        if titles.len() > 1 {
+            writeln!(dot, "  {} [style=invis, weight=100];", titles.join(" -> "))?;
         }
         writeln!(dot, "}}")
     }
 }
 
-/// Names arrive quoted by `Debug`, so without control characters. Graphviz also reads entities.
+/// Names arrive quoted by `Debug`, so without control characters. Graphviz also reads entities,
+/// and gives up on very long lines.
 fn escape(text: &str) -> String {
-    text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+    let mut escaped = String::new();
+    for (i, c) in text.chars().enumerate() {
+        escaped += if i > 0 && i % 100 == 0 { "\\n" } else { "" };
+        match c {
+            '\\' | '"' => escaped.extend(['\\', c]),
+            '&' => escaped += "&amp;",
+            _ => escaped.push(c),
+        }
+    }
+    escaped
 }
 
 impl fmt::Display for Plan {

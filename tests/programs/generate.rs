@@ -329,9 +329,12 @@ impl Generator {
 
     /// Vulkan wants what a command writes apart from all else that it touches.
     fn is_valid(&self, op: &Op) -> bool {
+        let both = |part: &Part| Part { aspects: self.specs[part.of].aspects(), ..part.clone() };
         match op {
             Op::Blit([src, dst], Filter::Nearest, _) => !src.overlaps(dst),
             Op::Blit([src, dst], ..) => !grown(&self.specs, src).overlaps(dst),
+            // The Khronos layer takes depth and stencil for one memory location.
+            Op::Copy(all) if all.iter().any(|a| all.iter().any(|b| both(&a[0]).overlaps(&b[1]))) => false,
             _ => commands(&self.specs, op).iter().all(|all| {
                 let collides =
                     |i: usize, k: usize| (all[i].writes || all[k].writes) && all[i].part.overlaps(&all[k].part);

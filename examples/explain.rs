@@ -56,7 +56,8 @@ fn run() -> Outcome {
     };
     // SAFETY: the section does what it declares, and nothing else.
     unsafe { rec.raw(&Accesses::new().buffer(&palette, BufferAccess::CLEAR_WRITE), fill) }?;
-    let results = [(rec.read_buffer(&texels)?, [RED, GREEN, BLUE, WHITE].concat()), (rec.read_buffer(&palette)?, vec![0; 8])];
+    let results =
+        [(rec.read_buffer(&texels)?, [RED, GREEN, BLUE, WHITE].concat()), (rec.read_buffer(&palette)?, vec![0; 8])];
     rec.use_image(&atlas, ImageAccess::FRAGMENT_SAMPLED)?;
 
     let plan = rec.explain()?;

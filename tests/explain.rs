@@ -45,7 +45,10 @@ fn parse(dot: &str) -> (Vec<String>, String) {
 fn the_example_runs_every_command_and_the_docs_show_its_graph() {
     let path = format!("{}/explain-{}.dot", env!("CARGO_TARGET_TMPDIR"), std::process::id());
     let text = run(example("explain").args(["--dot", &path])).success().stdout;
-    assert!(text.starts_with("15 commands, encoded as 14, with 6 barrier calls") && text.contains("verified"), "{text}");
+    assert!(
+        text.starts_with("15 commands, encoded as 14, with 6 barrier calls") && text.contains("verified"),
+        "{text}"
+    );
     for kind in ["fill", "update", "copy", "blit", "resolve", "clear", "render", "raw", "use"] {
         assert!(text.contains(&format!(" {kind} ")), "no {kind} in {text}");
     }

@@ -16,7 +16,14 @@ struct Explainer<'a> {
     waves: &'a [u32],
     /// Each resource's uses and their commands, in program order.
     uses: Vec<Vec<(usize, Use)>>,
+    /// For each `BLOCK` of those: the keys that hold them all, and their first wave. The search for
+    /// a hazard's earlier commands passes over whole blocks by these.
+    blocks: Vec<Vec<(Range<u64>, u32)>>,
 }
+
+const BLOCK: usize = 128;
+/// A reason names at most this many earlier commands.
+const MOST_NAMED: usize = 8;
 
 impl Plan {
     /// `histories` and `names` go with the list's targets.
@@ -26,10 +33,11 @@ impl Plan {
         scheduler.run(list, histories, QueueId::Main);
         let mut schedule = scheduler.schedule;
         let notes = schedule.notes.take().unwrap_or_default();
-        let mut explainer = Explainer { list, names, waves: &notes.waves, uses: vec![Vec::new(); names.len()] };
+        let (uses, blocks) = (vec![Vec::new(); names.len()], vec![Vec::new(); names.len()]);
+        let mut explainer = Explainer { list, names, waves: &notes.waves, uses, blocks };
         let mut waves = vec![Wave::default(); schedule.dependencies.len()];
         for (command, &wave) in notes.waves.iter().enumerate() {
-            list.uses_of(command).for_each(|used| explainer.uses[used.id.index()].push((command, used)));
+            list.uses_of(command).for_each(|used| explainer.add(command, used));
             waves[wave as usize].commands.push((command, explainer.command(command)));
         }
         for (id, handoff, _) in &schedule.acquires {
@@ -38,22 +46,36 @@ impl Plan {
                 (explainer.subject(*id, &handoff.keys), "acquire from the transfer queue".to_owned());
             let accesses = accesses([handoff.src, Bits::ANY]);
             waves[0].reasons.push(Reason {
-                before: None,
+                before: Vec::new(),
                 after: after.map(|found| found.0),
                 subject,
                 hazard,
                 accesses,
             });
         }
-        for (site, hazard, sides) in &notes.reasons {
-            waves[site.wave as usize].reasons.push(explainer.reason(site, *hazard, *sides));
+        let cause = |(site, hazard, sides): (Site, _, [Bits; 2])| {
+            let before = explainer.before(&site, hazard, sides[0]);
+            (site, (hazard, sides, before))
+        };
+        let mut causes: Vec<_> = notes.reasons.into_iter().map(cause).collect();
+        causes.dedup_by(|(next, cause), (kept, kept_cause)| {
+            let adjacent = (next.wave, next.command, next.id, next.keys.start)
+                == (kept.wave, kept.command, kept.id, kept.keys.end)
+                && cause == kept_cause;
+            if adjacent {
+                kept.keys.end = next.keys.end;
+            }
+            adjacent
+        });
+        for (site, (hazard, sides, before)) in causes {
+            waves[site.wave as usize].reasons.push(explainer.reason(&site, hazard, sides, before));
         }
         let is_readback =
             |&i: &usize| list.commands[i].op <= Op::ImageToBuffer && !list.is_tracked(list.commands[i].dst);
         let readbacks = (0..list.commands.len()).filter(is_readback);
         if let Some(last) = readbacks.clone().map(|command| notes.waves[command] as usize).max() {
             waves[last + 1].reasons.extend(readbacks.map(|command| Reason {
-                before: Some(command),
+                before: vec![command],
                 after: None,
                 subject: "staging".to_owned(),
                 hazard: "host read after write".to_owned(),
@@ -66,6 +88,17 @@ impl Plan {
 }
 
 impl Explainer<'_> {
+    fn add(&mut self, command: usize, used: Use) {
+        let (id, wave) = (used.id.index(), self.waves[command]);
+        match self.blocks[id].get_mut(self.uses[id].len() / BLOCK) {
+            Some((keys, first)) => {
+                (*keys, *first) = (keys.start.min(used.start)..keys.end.max(used.end), wave.min(*first))
+            }
+            None => self.blocks[id].push((used.keys(), wave)),
+        }
+        self.uses[id].push((command, used));
+    }
+
     fn name(&self, id: Id) -> String {
         if self.list.is_tracked(id) { format!("{:?}", self.names[id.index()]) } else { "staging".to_owned() }
     }
@@ -111,11 +144,11 @@ impl Explainer<'_> {
         format!("{} {}", self.name(id), ranges.collect::<Vec<_>>().join(", "))
     }
 
-    fn reason(&self, site: &Site, hazard: Hazard, sides: [Bits; 2]) -> Reason {
-        let after = (site.command != IMPLIED).then_some(site.command as usize);
+    /// The last command that made one of the `awaited` accesses at the site, and others of its wave.
+    fn before(&self, site: &Site, hazard: Hazard, awaited: Bits) -> Vec<usize> {
         let uses = &self.uses[site.id.index()];
         let (earlier, own) = uses.split_at(uses.partition_point(|(command, _)| *command < site.command as usize));
-        let own = own.iter().take_while(|found| Some(found.0) == after);
+        let own = own.iter().take_while(|found| found.0 == site.command as usize);
         let part = own.filter(|found| overlap(&found.1.keys(), &site.keys)).find_map(|found| self.list.part(&found.1));
         let meets = |used: &Use| match (hazard, part, self.list.part(used)) {
             (Hazard::Layout(_), ..) | (_, None, _) | (_, _, None) => true,
@@ -124,12 +157,24 @@ impl Explainer<'_> {
                     && (0..3).all(|i| a.texels.lo[i] < b.texels.hi[i] && b.texels.lo[i] < a.texels.hi[i])
             }
         };
-        let before = earlier.iter().rev().find(|(command, used)| {
+        let blocks = earlier.chunks(BLOCK).zip(&self.blocks[site.id.index()]).rev();
+        let near = blocks.filter(|(_, (keys, wave))| *wave < site.wave && overlap(keys, &site.keys));
+        let found = near.flat_map(|block| block.0.iter().rev()).filter(|(command, used)| {
             self.waves[*command] < site.wave
-                && used.bits.any(sides[0])
+                && used.bits.any(awaited)
                 && overlap(&used.keys(), &site.keys)
                 && meets(used)
         });
+        let mut wave = None;
+        let together = found.map(|found| found.0).take_while(|&i| *wave.get_or_insert(self.waves[i]) == self.waves[i]);
+        let mut before: Vec<_> = together.take(MOST_NAMED).collect();
+        before.dedup();
+        before.reverse();
+        before
+    }
+
+    fn reason(&self, site: &Site, hazard: Hazard, sides: [Bits; 2], before: Vec<usize>) -> Reason {
+        let after = (site.command != IMPLIED).then_some(site.command as usize);
         let hazard = match hazard {
             Hazard::ReadAfterWrite if sides[1] == Bits::HOST_READ => "host read after write".to_owned(),
             Hazard::ReadAfterWrite => "read after write".to_owned(),
@@ -137,13 +182,7 @@ impl Explainer<'_> {
             Hazard::WriteAfterRead => "write after read".to_owned(),
             Hazard::Layout([old, new]) => format!("layout {old:?} -> {new:?}").replace("_OPTIMAL", ""),
         };
-        Reason {
-            before: before.map(|found| found.0),
-            after,
-            subject: self.subject(site.id, &site.keys),
-            hazard,
-            accesses: accesses(sides),
-        }
+        Reason { before, after, subject: self.subject(site.id, &site.keys), hazard, accesses: accesses(sides) }
     }
 }
 

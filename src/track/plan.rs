@@ -35,8 +35,8 @@ pub(super) struct Wave {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Reason {
-    /// `None` is an earlier submission.
-    pub before: Option<usize>,
+    /// None stands for an earlier submission.
+    pub before: Vec<usize>,
     /// `None` is the end of this one.
     pub after: Option<usize>,
     pub subject: String,
@@ -66,7 +66,10 @@ impl Plan {
 
     fn write_dot(&self, dot: &mut String) -> fmt::Result {
         writeln!(dot, "digraph plan {{\n  ranksep=0.25; nodesep=0.2; edge [color=gray45, arrowsize=0.7];")?;
-        writeln!(dot, "  node [shape=box, style=\"rounded,filled\", fillcolor=aliceblue, fontname=sans, fontsize=11];")?;
+        writeln!(
+            dot,
+            "  node [shape=box, style=\"rounded,filled\", fillcolor=aliceblue, fontname=sans, fontsize=11];"
+        )?;
         // Each row starts with its title, and a chain of the titles keeps the rows in order.
         let mut titles = Vec::new();
         for (index, wave) in self.waves.iter().enumerate() {
@@ -89,7 +92,7 @@ impl Plan {
                 writeln!(dot, "  }}")?;
             }
             for (i, reason) in wave.reasons.iter().enumerate() {
-                reason.before.map_or(Ok(()), |before| writeln!(dot, "  c{before} -> r{index}_{i} [dir=none];"))?;
+                reason.before.iter().try_for_each(|before| writeln!(dot, "  c{before} -> r{index}_{i} [dir=none];"))?;
                 reason.after.map_or(Ok(()), |after| writeln!(dot, "  r{index}_{i} -> c{after};"))?;
             }
         }
@@ -124,13 +127,9 @@ impl fmt::Display for Plan {
                 writeln!(f, "barrier")?;
             }
             for Reason { before, after, subject, hazard, accesses } in &wave.reasons {
-                let name = |command: &Option<usize>, other: &str| command.map_or(other.to_owned(), |i| format!("#{i}"));
-                writeln!(
-                    f,
-                    "  {} -> {}: {subject}: {hazard} ({accesses})",
-                    name(before, "earlier"),
-                    name(after, "end")
-                )?;
+                let before = before.iter().map(|i| format!("#{i}")).reduce(|all, next| format!("{all}, {next}"));
+                let (before, after) = (before.as_deref().unwrap_or("earlier"), after.map(|i| format!("#{i}")));
+                writeln!(f, "  {before} -> {}: {subject}: {hazard} ({accesses})", after.as_deref().unwrap_or("end"))?;
             }
             if !wave.commands.is_empty() {
                 writeln!(f, "wave {index}")?;

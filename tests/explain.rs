@@ -125,7 +125,6 @@ fn names_stay_text_in_the_plan_and_the_graph() {
         let (labels, syntax) = parse(&plan.to_dot());
         assert_eq!(syntax, parse(&plain.to_dot()).1);
         assert_eq!(labels.concat().replace('\n', "").matches(&quoted).count(), 5, "{labels:?}");
-        std::fs::write(format!("/tmp/hostile{}.dot", name.len()), plan.to_dot()).unwrap();
     }
 }
 

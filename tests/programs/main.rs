@@ -2,6 +2,7 @@
 //!
 //! `SEEDS=FIRST..END` chooses the programs in place of the quick sample. See docs/barriers.md.
 
+mod cases;
 mod chain;
 mod expect;
 mod generate;

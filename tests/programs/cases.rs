@@ -1,0 +1,30 @@
+//! Programs that a random sample reaches too seldom.
+
+use crate::generate::Scope;
+use crate::program::*;
+use crate::run::Bench;
+use harness::Config;
+use vk_transfer::Filter;
+use vk_transfer::vk::ImageAspectFlags as Aspect;
+
+/// Runs operations on a row of four texels, given one texel in some aspects.
+fn passes(kind: Kind, ops: impl FnOnce(&dyn Fn(u32, Aspect) -> Part) -> Vec<Op>) {
+    let spec = Spec { kind, extent: [4, 1, 1], levels: 1, layers: 1, resting: None };
+    let ops = ops(&|x, aspects| Part { aspects, lo: [x, 0, 0], size: [1; 3], ..spec.level(0, 0) });
+    let steps = vec![Step::Record(vec![ops]), Step::Submit(0)];
+    let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
+    assert_eq!(Bench::new(Config::default()).run(&program, Scope::OneQueue).err(), None);
+}
+
+#[test]
+fn a_layout_change_precedes_a_blit_that_writes_within_its_own_margin() {
+    passes(Kind::Color, |texel| vec![Op::Blit([0, 1].map(|x| texel(x, Aspect::COLOR)), Filter::Nearest, false)]);
+}
+
+#[test]
+fn copies_that_read_the_depth_and_write_the_stencil_of_one_texel_stay_apart() {
+    passes(Kind::DepthStencil, |texel| {
+        let copy = |places: [u32; 2], aspect| Op::Copy(vec![places.map(|x| texel(x, aspect))]);
+        vec![copy([0, 1], Aspect::DEPTH), copy([2, 0], Aspect::STENCIL)]
+    });
+}

@@ -192,8 +192,10 @@ impl Schedule {
     /// Adds a command to its wave. `hint` is the group that last had its destination.
     #[inline(always)]
     pub(super) fn place(&mut self, index: u32, command: &Command, wave: u32, hint: &mut u32) {
-        let group =
-            Group { key: Key::of(command), wave, is_copy: command.op <= Op::CopyImage, first: index, last: index };
+        // Within one subresource, one copy may read the depth where another writes the stencil. In
+        // one command, that counts as an overlap.
+        let is_copy = command.op <= Op::CopyImage && !command.general;
+        let group = Group { key: Key::of(command), wave, is_copy, first: index, last: index };
         if !self.groups.get_mut(*hint as usize).is_some_and(|open| open.absorb(&group, &mut self.next)) {
             *hint = self.groups.len() as u32;
             self.groups.push(group);

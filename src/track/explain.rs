@@ -1,6 +1,6 @@
 //! Writes the plan of a list, by scheduling it with notes.
 
-use super::history::History;
+use super::history::{History, foreign_ranges};
 use super::plan::{Plan, Reason, Wave};
 use super::schedule::{Hazard, IMPLIED, Notes, Site, rectangles};
 use super::scheduler::Scheduler;
@@ -29,6 +29,8 @@ impl Plan {
     /// `histories` and `names` go with the list's targets.
     pub(crate) fn new(list: &List, histories: &[&History], names: &[&str]) -> Self {
         let mut scheduler = Scheduler::default();
+        let released = after_release(list, histories, &mut scheduler);
+        let histories = &released.as_ref().map_or(histories.to_vec(), |all| all.iter().collect());
         scheduler.schedule.notes = Some(Notes::default());
         scheduler.run(list, histories, QueueId::Main);
         let mut schedule = scheduler.schedule;
@@ -85,6 +87,17 @@ impl Plan {
         waves.iter_mut().for_each(|wave| wave.reasons.dedup());
         Self { stats: schedule.stats(list.commands.len()), waves, command_waves: notes.waves }
     }
+}
+
+/// If the transfer queue holds a part of what the list uses: the histories once it has released that.
+fn after_release(list: &List, histories: &[&History], scheduler: &mut Scheduler) -> Option<Vec<History>> {
+    let releases = Some(foreign_ranges(list, histories, QueueId::Main)).filter(|ranges| !ranges.is_empty())?;
+    let mut release = List::default();
+    (release.targets, release.releases) = (list.targets.clone(), releases);
+    scheduler.run(&release, histories, QueueId::Transfer);
+    let mut released: Vec<_> = histories.iter().copied().cloned().collect();
+    scheduler.commit_all(&mut released, |history| history, 0);
+    Some(released)
 }
 
 impl Explainer<'_> {

@@ -10,7 +10,7 @@ use ash::vk;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct History {
     pub(super) states: RangeMap<State>,
     /// Finer states for a few subresources. Without them, `states` is coarser but still safe.

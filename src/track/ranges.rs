@@ -14,13 +14,13 @@ struct Run<V> {
     value: V,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct RangeMap<V> {
     first: Vec<Run<V>>,
     rest: Option<Box<Rest<V>>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Rest<V> {
     /// Where each later leaf starts, and which of `leaves` it is.
     starts: Vec<u64>,

@@ -54,6 +54,18 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// Makes a part unknown.
+    pub fn forget(&mut self, part: &Part) {
+        let spec = &self.specs[part.of];
+        let unknown = model::Buffer::new(spec.bytes(part, 0).into());
+        match &mut self.contents[part.of] {
+            Contents::Buffer(buffer) => buffer.discard(part.lo[0].into(), unknown.size()),
+            Contents::Image(image) => {
+                image.copy_from_buffer(&unknown, &[pitched(part, part, spec, 0).buffer_offset(0)]);
+            }
+        }
+    }
+
     fn write(&mut self, parts: &[Part], seed: u64) {
         for (part, data) in parts.iter().zip(data(self.specs, parts, seed)) {
             match &mut self.contents[part.of] {

@@ -76,6 +76,7 @@ impl Generator {
         let extent = match kind {
             Buffer(_) if rng.one_in(5) => [rng.range(500..3000), 1, 1],
             Buffer(_) => [rng.range(16..300), 1, 1],
+            Narrow => [rng.range(14..=most), rng.range(14..=most), 1],
             Volume => [rng.range(1..=most), rng.range(1..=9), rng.range(2..=4)],
             // Where a level ends within a block, the Khronos layer has it overlap the next one.
             Compressed => [rng.range(1..=3) * 8, rng.range(1..=3) * 8, 1],
@@ -354,7 +355,7 @@ impl Generator {
     /// One operation over and over, moved along by its own width and then down a row, or now and
     /// then by more. It is how data is streamed, and the tracker has a short path for it.
     fn streak(&mut self, ops: &mut Vec<Op>) -> Option<()> {
-        let mut op = self.op();
+        let mut op = if self.rng.one_in(3) { self.write()? } else { self.op() };
         let (width, gap) = (self.rng.range(1..=2), *self.rng.pick(&[0, 0, 0, 1]));
         for round in 0..self.rng.range(3..12) {
             let (parts, unit) = match &mut op {
@@ -395,8 +396,8 @@ impl Generator {
         let of = self.find(|spec| {
             spec.extent[0] * spec.extent[1] > 200 && !matches!(spec.kind, Kind::Compressed | Kind::Multisampled)
         })?;
-        let (spec, most) = (self.specs[of], if self.is_full { 200 } else { 60 });
-        for _ in 0..self.rng.range(40..most) {
+        let spec = self.specs[of];
+        for _ in 0..if self.is_full && !spec.is_buffer() { self.rng.range(120..260) } else { self.rng.range(40..70) } {
             let (level, layer) = (spec.level(of, 0), self.rng.range(0..spec.layers));
             let (lo, aspects) = (level.size.map(|size| self.rng.range(0..size)), self.aspects(of, false));
             let part = vec![Part { aspects, layers: layer..layer + 1, lo, size: [1; 3], ..level }];
@@ -409,9 +410,8 @@ impl Generator {
     fn ops(&mut self) -> Vec<Op> {
         let mut ops = Vec::new();
         for _ in 0..self.rng.range(1..=5) {
-            match self.rng.range(0..100) {
-                0 => drop(self.scatter(&mut ops)),
-                1..25 => drop(self.streak(&mut ops)),
+            match self.rng.range(0..10) {
+                0..3 => drop(self.streak(&mut ops)),
                 _ => ops.push(self.op()),
             }
         }
@@ -421,7 +421,12 @@ impl Generator {
     fn step(&mut self, steps: &mut Vec<Step>) {
         let (pick, resource) = (self.rng.range(0..6), self.rng.range(0..self.specs.len()));
         let uploader = usize::from(self.rng.one_in(4));
-        match self.rng.range(0..if self.is_full { 24 } else { 12 }) {
+        let mut scattered = Vec::new();
+        if self.rng.one_in(25) && self.scatter(&mut scattered).is_some() {
+            scattered.extend(if self.rng.one_in(2) { self.ops() } else { Vec::new() });
+            steps.extend([Step::Record(vec![scattered]), Step::Submit(0)]);
+        }
+        match self.rng.range(0..if self.is_full { 25 } else { 12 }) {
             0..7 => steps.extend([Step::Record(vec![self.ops()]), Step::Submit(pick)]),
             7..9 => steps.extend([Step::Record(vec![self.ops(), self.ops()]), Step::Submit(pick)]),
             9 => steps.push(if self.rng.one_in(2) { Step::Submit(pick) } else { Step::WaitIdle }),
@@ -437,6 +442,9 @@ impl Generator {
                 steps.extend(self.part(Spec::is_mappable).map(|part| Step::Map(part, seed)));
             }
             16 => steps.push(self.rng.pick(&[Step::Flush(0), Step::DropUploader(0), Step::Drop(resource)]).clone()),
+            18 => steps.extend(self.host_parts().map(|parts| {
+                Step::BrokenUpload(if pick < 3 { parts } else { self.specs[parts[0].of].parts(parts[0].of) })
+            })),
             17 => steps.extend(self.host_parts().map(|parts| Step::Upload(uploader, Op::Read(parts), None))),
             _ => {
                 for _ in 0..self.rng.range(1..=3) {

@@ -117,6 +117,8 @@ pub enum Step {
     External(Vec<usize>, bool),
     /// A write or a read on one of two uploaders, and the access that a write is left in.
     Upload(usize, Op, Option<Access>),
+    /// A write whose source fails at its last bytes, by when the rest may be on the transfer queue.
+    BrokenUpload(Vec<Part>),
     Flush(usize),
     DropUploader(usize),
     /// Reads a host buffer through a mapping, or writes it.

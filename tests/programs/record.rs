@@ -252,6 +252,18 @@ impl<'a> Resources<'a> {
         .map(|()| None)
     }
 
+    pub fn broken_upload(&self, uploader: &Uploader, parts: &[Part]) -> Result {
+        let total = parts.iter().map(|part| u64::from(self.specs[part.of].bytes(part, 0))).sum();
+        let source = Source::from_fn(move |at, bytes| {
+            bytes.fill(0);
+            if at + (bytes.len() as u64) < total { Ok(()) } else { Err(std::io::ErrorKind::BrokenPipe.into()) }
+        });
+        match self.is_buffer(&parts[0]) {
+            true => uploader.write_buffer(self.slice(&parts[0]), source),
+            false => uploader.write_image(self.region(parts, None), source),
+        }
+    }
+
     pub fn upload(&self, uploader: &Uploader, op: &Op, then: Option<Access>) -> Result<Option<Readback>> {
         fn write<A>(uploader: &Uploader, mut upload: Upload<A>) -> Result<Option<Readback>> {
             uploader.try_write(&mut upload)?;

@@ -195,6 +195,11 @@ impl<'a> Run<'a> {
             }
             Step::External(ref numbers, is_submitted) => self.external(numbers, is_submitted)?,
             Step::Upload(index, ref op, then) if self.resources.has_all(op) => self.upload(index, op, then)?,
+            Step::BrokenUpload(ref parts) if self.resources.has(parts[0].of) => {
+                let outcome = self.resources.broken_upload(&self.uploader()?, parts);
+                require(matches!(outcome, Err(Error::Io(_))), || format!("a broken source gave {outcome:?}"))?;
+                parts.iter().for_each(|part| self.model.forget(part));
+            }
             Step::Flush(index) => drop(self.uploaders[index].as_ref().map(Uploader::flush).transpose()?),
             Step::DropUploader(index) => self.uploaders[index] = None,
             Step::Map(ref part, seed) if self.resources.has(part.of) => match self.map(part, seed) {
@@ -206,7 +211,7 @@ impl<'a> Run<'a> {
             },
             Step::Drop(of) => self.resources.drop_handle(of),
             Step::WaitIdle => self.gpu.wait_idle()?,
-            Step::Upload(..) | Step::Map(..) => {}
+            Step::Upload(..) | Step::BrokenUpload(_) | Step::Map(..) => {}
         }
         Ok(())
     }
@@ -250,12 +255,13 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
+    fn uploader(&self) -> vk_transfer::Result<Uploader> {
+        self.gpu.create_uploader(UploaderDesc::new().budget(self.program.budget).shortcuts(self.program.shortcuts))
+    }
+
     fn upload(&mut self, index: usize, op: &Op, then: Option<Access>) -> Outcome {
-        let desc = UploaderDesc::new().budget(self.program.budget).shortcuts(self.program.shortcuts);
-        let uploader = match &mut self.uploaders[index] {
-            Some(uploader) => uploader,
-            none => none.insert(self.gpu.create_uploader(desc)?),
-        };
+        let uploader = self.uploaders[index].take().map_or_else(|| self.uploader(), Ok)?;
+        let uploader = self.uploaders[index].insert(uploader);
         let expected = self.model.run(op);
         self.expected.extend(self.resources.upload(uploader, op, then)?.map(|readback| (readback, expected)));
         if let (Some(access), Op::Write(parts, _, mips)) = (then, op) {
@@ -288,7 +294,7 @@ impl<'a> Run<'a> {
         Ok(is_needed.then(|| open.recorder.explain()).transpose()?)
     }
 
-    /// The command buffers of the last submission, taken out of the log, and its place there.
+    /// The command buffers of the last submission.
     fn last_submission(&mut self) -> &mut Vec<Vec<Command>> {
         let mut batches = self.report.log.iter_mut().rev().filter_map(|event| match event {
             Event::Submit { batches, .. } => batches.last_mut(),
@@ -302,7 +308,10 @@ impl<'a> Run<'a> {
         let (plan, Open { recorder, ops, readbacks }) = (self.plan(&open)?, open);
         self.permit_discards(&ops, true);
         let (ticket, gate) = match dropped {
-            Some(_) => Some(self.gpu.submit_gated(recorder)).map(|(ticket, gate)| (ticket, Some(gate))).unwrap(),
+            Some(_) => {
+                let (ticket, gate) = self.gpu.submit_gated(recorder);
+                (ticket, Some(gate))
+            }
             None => (self.gpu.submit(recorder).map_err(Error::from)?, None),
         };
         self.catch_up();

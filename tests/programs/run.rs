@@ -97,12 +97,8 @@ impl Drop for Bench {
     }
 }
 
-pub fn is_raw_section(commands: &[Command]) -> bool {
+fn is_raw_section(commands: &[Command]) -> bool {
     commands.iter().any(|command| discriminant(command) == discriminant(&RAW_SECTION))
-}
-
-pub fn is_handoff(command: &Command) -> bool {
-    matches!(command, Command::PipelineBarrier { barriers, .. } if barriers.iter().any(|it| it.families[0] != it.families[1]))
 }
 
 fn require(holds: bool, objection: impl FnOnce() -> String) -> Outcome {

@@ -96,9 +96,10 @@ fn preview(device: &Device, uploader: &Uploader, texture: &Texture, path: &Path)
     let shrink = (0..32).find(|&shrink| extent(shrink).iter().all(|&side| side <= SIDE)).ok_or("too many layers")?;
     let [width, height] = extent(shrink);
 
+    let info = FormatInfo::of(image.format()).filter(|info| info.aspects() == vk::ImageAspectFlags::COLOR);
+    let numeric = info.ok_or_else(|| format!("{:?} cannot be blitted to a colour image", image.format()))?.numeric();
     // sRGB and float texels are light, which a PNG encodes. Others are shown as they are stored.
-    let numeric = FormatInfo::of(image.format()).map(|info| info.numeric());
-    let is_light = matches!(numeric, Some(Numeric::Srgb | Numeric::Sfloat | Numeric::Ufloat));
+    let is_light = matches!(numeric, Numeric::Srgb | Numeric::Sfloat | Numeric::Ufloat);
     let format = if is_light { Format::R8G8B8A8_SRGB } else { Format::R8G8B8A8_UNORM };
     let sheet = device.create_image(ImageDesc::new_2d(format, width, height).name("contact sheet"))?;
 

@@ -164,23 +164,25 @@ pub(super) fn masks(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Result<Fou
     const BUMP_DU_DV: u32 = 0x8_0000;
     let (is_signed, has) = (flags & BUMP_DU_DV != 0, |flag| Flags::from_bits_truncate(flags).intersects(flag));
     let alpha = if is_signed || has(Flags::ALPHA_PIXELS | Flags::ALPHA) { a } else { 0 };
-    let wanted = match () {
-        () if has(Flags::LUMINANCE) => [r, r, r, alpha],
-        () if has(Flags::RGB) || is_signed => [r, g, b, alpha],
-        () if has(Flags::ALPHA) => [0, 0, 0, alpha],
-        () => [0; 4],
+    let is_grey = has(Flags::LUMINANCE);
+    let (bits, wanted) = match (bits, r, alpha) {
+        // Writers, Pillow among them, give grey masks that reach outside the texel.
+        (8 | 16, 0xff, 0x100..) if is_grey => (16, [0xff, 0xff, 0xff, 0xff00]),
+        (8, 0x100.., 0) if is_grey => (8, [0xff, 0xff, 0xff, 0]),
+        _ if is_grey => (bits, [r, r, r, alpha]),
+        _ if has(Flags::RGB) || is_signed => (bits, [r, g, b, alpha]),
+        _ if has(Flags::ALPHA) => (bits, [0, 0, 0, alpha]),
+        _ => (bits, [0; 4]),
     };
     let fit = |&(format, size, own): &Layout| {
         let mut swizzle = IDENTITY;
-        let is_grey = has(Flags::LUMINANCE);
         for (i, mask) in wanted.into_iter().enumerate().filter(|&(i, mask)| mask != own[i] || is_grey) {
             swizzle[i] = match mask {
                 0 => [S::ZERO, S::ZERO, S::ZERO, S::ONE][i],
                 _ => [S::R, S::G, S::B, S::A][own.iter().position(|&own| own == mask)?],
             };
         }
-        // Some writers give luminance with alpha as 8 bits, which its masks contradict.
-        (size == bits || (bits, wanted) == (8, [0xff, 0xff, 0xff, 0xff00]) && size == 16).then_some((format, swizzle))
+        (size == bits).then_some((format, swizzle))
     };
     let layouts = if is_signed { SIGNED } else { UNSIGNED }.iter().filter(|_| wanted != [0; 4]);
     let best = layouts.filter_map(fit).min_by_key(|found| found.1.iter().filter(|&&from| from != S::IDENTITY).count());

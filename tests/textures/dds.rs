@@ -67,6 +67,8 @@ fn masks_sample_as_they_say() {
         (Masks(grey, 16, [0xffff, 0, 0, 0]), 0x6666, [0.4, 0.4, 0.4, 1.0]),
         (Masks(grey_alpha, 16, [0xff, 0, 0, 0xff00]), 0xcc66, [0.4, 0.4, 0.4, 0.8]),
         (Masks(grey_alpha, 8, [0xff, 0, 0, 0xff00]), 0xcc66, [0.4, 0.4, 0.4, 0.8]),
+        (Masks(grey, 8, [0xff << 24, 0xff << 24, 0xff << 24, 0]), 0x66, [0.4, 0.4, 0.4, 1.0]),
+        (Masks(grey_alpha, 16, [0xff, 0xff, 0xff, 0xff << 24]), 0xcc66, [0.4, 0.4, 0.4, 0.8]),
         (Masks(alpha, 8, [0, 0, 0, 0xff]), 0xcc, [0.0, 0.0, 0.0, 0.8]),
         (Masks(signed, 16, [0xff, 0xff00, 0, 0]), 0x7f81, [-1.0, 1.0, 0.0, 1.0]),
         (dxgi(24), 1 << 30 | 0x3ff, [1.0, 0.0, 0.0, 0.333]),

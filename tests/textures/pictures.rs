@@ -51,6 +51,7 @@ fn grey_colour_is_widened_where_r8_srgb_cannot_serve() {
     for usage in [vk::ImageUsageFlags::SAMPLED, vk::ImageUsageFlags::COLOR_ATTACHMENT] {
         let is_narrow = rig.gpu.check_image(&ImageDesc::new_2d(Format::R8_SRGB, 64, 50).usage(usage)).is_ok();
         let texture = rig.load_as(&png(Grayscale, 8, [64, 50], &rows), TextureDesc::new().usage(usage));
+        println!("R8_SRGB serves as {usage:?}: {is_narrow}");
         let expected = if is_narrow { rows.clone() } else { rows.iter().flat_map(|&it| [it, it, it, 255]).collect() };
         assert_eq!((texture.is_widened(), rig.bytes(&texture)), (!is_narrow, expected));
     }

@@ -10,6 +10,9 @@ use ash::vk::{ComponentSwizzle as Swizzle, Format, ImageViewType as Type};
 use ktx2::{KeyValueDataIterator, LevelIndex, SupercompressionScheme as Scheme};
 use std::borrow::Cow;
 
+/// From the stored bytes of a level and the size of its texels, to those.
+type Expand = fn(&[u8], u64) -> Result<Cow<[u8]>, String>;
+
 pub(super) fn parse<'a>(file: &'a [u8], device: &str) -> Result<File<'a>> {
     let mut head = [0; ktx2::Header::LENGTH];
     head.copy_from_slice(part(file, 0, ktx2::Header::LENGTH as u64, "the KTX2 header")?);
@@ -23,7 +26,7 @@ pub(super) fn parse<'a>(file: &'a [u8], device: &str) -> Result<File<'a>> {
 
     let header = Header { swizzle: swizzle(keys)?, ..shape(&ktx, format(&ktx, descriptor, device)?)? };
     let size = header.check()?;
-    let expand: fn(&[u8], u64) -> Result<Cow<[u8]>, String> = match ktx.supercompression_scheme {
+    let expand: Expand = match ktx.supercompression_scheme {
         None => |bytes, _| Ok(bytes.into()),
         Some(Scheme::Zstandard) => |bytes, size| inflate::zstd(bytes, size).map(Cow::from),
         Some(Scheme::ZLIB) => |bytes, size| inflate::zlib(bytes, size).map(Cow::from),

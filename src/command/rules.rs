@@ -283,7 +283,7 @@ impl Side<'_> {
         for axis in (0..3).filter(|&axis| block[axis] > 1) {
             let (len, block, edge) = (extent[axis], block[axis], self.image.extent_of(self.sub)[axis]);
             require!(
-                len.is_multiple_of(block) || ends(offset, extent)[axis][1] == edge.into(),
+                len.is_multiple_of(block) || ends(offset, extent)[axis][1] == i64::from(edge),
                 "it is {len} texels {}, but {name:?} ({format:?}) is copied in blocks of {block}; use a multiple of {block} or reach the level's edge at {edge}",
                 SIZE[axis]
             )

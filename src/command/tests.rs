@@ -4,7 +4,9 @@ use super::buffer_image::{self, Direction};
 use super::clear::{self, ClearValue};
 use super::render::{Frame, Slot, Surface, ViewInfo};
 use super::{Caps, Id, ImageInfo, copy_image, resolve};
-use crate::{Features, FormatInfo, Result};
+use crate::error::Result;
+use crate::features::Features;
+use crate::format::FormatInfo;
 use ash::vk::{self, Format, FormatFeatureFlags as Feature};
 
 const CAPS: Caps = Caps { features: Features::all(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };

@@ -53,6 +53,9 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
         ("00022", Call::Render(pass)) if pass.attachments.iter().any(|it| it.2.is_some()) => {
             "the layer does not check the depth of a load clear"
         }
+        ("06079" | "06080", Call::Render(pass)) if pass.attachments.iter().any(|it| it.1.is_some()) => {
+            "a resolve target must hold the area too, or the resolve would write outside it"
+        }
         ("09044" | "12471" | "12487", _) => "the layer lacks this rule for attachments",
         ("00150" | "00151", Call::CopyImage(src, dst, _))
             if info(src).block_extent() == info(dst).block_extent() && info(dst).block_extent() != [1; 3] =>

@@ -129,6 +129,13 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "01973": device.create_sampler(sampler().lod(2.0..=1.0)),
         "01078": device.create_sampler(sampler().border_color(vk::BorderColor::from_raw(99))),
     }
+    let storage = device.create_image(flat().usage(Usage::STORAGE)).unwrap();
+    let swizzle = ViewDesc::new(&storage).swizzle(vk::ComponentMapping::default().r(vk::ComponentSwizzle::ONE));
+    let both = sampled(ImageDesc::new_2d(F::D32_SFLOAT_S8_UINT, 4, 4));
+    refused! { seen;
+        "00336": device.create_view(swizzle).unwrap().descriptor(ImageAccess::COMPUTE_STORAGE_READ, None),
+        "01976": device.create_view(&both).unwrap().descriptor(ImageAccess::COMPUTE_SAMPLED, None),
+    }
     if device.features().contains(Features::SAMPLER_ANISOTROPY) {
         refused! { seen; "01071": device.create_sampler(sampler().anisotropy(0.5)), }
     }

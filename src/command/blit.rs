@@ -148,7 +148,8 @@ pub(crate) fn check(
         check_region(Side { image: src, sub: &r.src_subresource }, Side { image: dst, sub: &r.dst_subresource }, r)
             .region(i)?;
         if std::ptr::eq(src, dst) && !is_empty(r) {
-            overlaps.texels(&r.src_subresource, sampled(src, r, (filter == Filter::Linear).into()), false, i);
+            let read = sampled(src, r, (filter == Filter::Linear).into());
+            overlaps.texels(&src.sharing_memory(r.src_subresource), read, false, i);
             overlaps.texels(&r.dst_subresource, between(r.dst_offsets), true, i);
         }
     }

@@ -63,9 +63,7 @@ pub(crate) fn check(
         let [read, written] = sides(src, dst, r);
         overlaps.texels(&written.0, written.1, true, i);
         if same {
-            // Depth and stencil may share their memory, so reading one collides with writing the other.
-            let aspects = if src.texel.is_depth_stencil() { src.texel.aspects() } else { read.0.aspect_mask };
-            overlaps.texels(&read.0.aspect_mask(aspects), read.1, false, i);
+            overlaps.texels(&src.sharing_memory(read.0), read.1, false, i);
         }
     }
     overlaps.refuse(to, (vuid!("pRegions-00124"), Some(vuid!("pRegions-12484"))))

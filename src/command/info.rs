@@ -121,6 +121,11 @@ impl ImageInfo {
         [width / x, height / y, depth]
     }
 
+    /// Depth and stencil may share memory, so within a command, reading one collides with writing the other.
+    pub fn sharing_memory(&self, sub: vk::ImageSubresourceLayers) -> vk::ImageSubresourceLayers {
+        if self.texel.is_depth_stencil() { sub.aspect_mask(self.texel.aspects()) } else { sub }
+    }
+
     /// The tracker's number for a subresource: layers count first, then levels.
     #[inline]
     pub fn key(&self, level: u32, layer: u32) -> u64 {

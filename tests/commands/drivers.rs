@@ -38,11 +38,9 @@ pub fn driver_fault(driver: &str, call: &Call) -> Option<&'static str> {
             "a linear blit that flips and magnifies an axis samples the wrong texels"
         }
         Call::Blit(src, dst, _, Filter::Linear)
-            if swiftshader
-                && info(src).numeric() == Numeric::Srgb
-                && format!("{:?}", dst.format()).contains("PACK") =>
+            if swiftshader && info(src).numeric() == Numeric::Srgb && !format!("{:?}", dst.format()).contains("8_") =>
         {
-            "a linear blit from sRGB to a packed format has the wrong scale"
+            "a linear blit from sRGB to channels of other than 8 bits has the wrong scale"
         }
         _ => return None,
     })

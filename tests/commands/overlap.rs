@@ -72,7 +72,11 @@ pub fn overlaps(call: &Call) -> bool {
                 let [a, b] = corners.map(xyz);
                 from_fn(|i| (a[i].min(b[i]) - margin).max(0) as u32..(a[i].max(b[i]) + margin) as u32)
             };
-            read.extend(cells(src, r.src_subresource, between(r.src_offsets, (*filter == Filter::Linear).into())));
+            read.extend(cells(
+                src,
+                r.src_subresource.aspect_mask(info(src).aspects()),
+                between(r.src_offsets, (*filter == Filter::Linear).into()),
+            ));
             written.extend(cells(dst, r.dst_subresource, between(r.dst_offsets, 0)));
         }),
         _ => {}

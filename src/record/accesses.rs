@@ -96,7 +96,8 @@ impl<'a> Accesses<'a> {
     }
 
     /// States that a raw section leaves part of an image in another layout than it found it in, as
-    /// a render pass does with its `finalLayout`. Declare the access on entry as well.
+    /// a render pass does with its `finalLayout`. Declare the access on entry as well, and give
+    /// the pass that access's layout as its `initialLayout`.
     pub fn leaves(self, image: impl Into<ImageRegion<'a>>, layout: vk::ImageLayout) -> Self {
         self.with(Entry::Image(image.into(), How::Explicit(Scope::ANY, layout), UseKind::Left))
     }

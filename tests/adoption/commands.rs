@@ -196,6 +196,37 @@ fn explicit_accesses_are_tracked_like_named_ones() {
     assert_eq!(gpu.buffer_bytes(&buffer), pattern(64));
 }
 
+#[test]
+fn any_number_of_different_explicit_scopes_stay_correct() {
+    let gpu = Gpu::new();
+    let buffer = buffer(&gpu, 64);
+    let stages = [
+        Stage::VERTEX_SHADER,
+        Stage::FRAGMENT_SHADER,
+        Stage::COMPUTE_SHADER,
+        Stage::COLOR_ATTACHMENT_OUTPUT,
+        Stage::TRANSFER,
+    ];
+    for set in 1..32usize {
+        let stages = (0..5).filter(|i| set >> i & 1 == 1).fold(Stage::NONE, |all, i| all | stages[i]);
+        gpu.submit(recorded(&gpu, |rec| {
+            rec.fill_buffer(&buffer, 1)?;
+            [Access::MEMORY_READ, Access::MEMORY_WRITE].into_iter().try_for_each(|access| {
+                let made =
+                    Command::Access { target: log::Target::Buffer(Bytes::new(buffer.raw(), 0, 64)), stages, access };
+                // SAFETY: the main queue has these stages, and the section only informs the checker.
+                unsafe {
+                    rec.raw(&Accesses::new().buffer_explicit(&buffer, Scope::new(stages, access)), |it| {
+                        gpu.raw.state_in(it, made)
+                    })
+                }
+            })
+        }))
+        .unwrap();
+    }
+    assert_eq!(gpu.buffer_bytes(&buffer), 1u32.to_ne_bytes().repeat(16));
+}
+
 /// No driver here has these stages, so this stops at the plan.
 #[test]
 fn ray_tracing_mesh_and_video_accesses_are_told_apart_as_reads_and_writes() {

@@ -96,6 +96,36 @@ fn a_raw_section_finds_a_resting_image_at_rest_in_the_middle_of_a_recording() {
 }
 
 #[test]
+fn an_image_goes_back_to_rest_from_the_layout_that_a_render_pass_leaves() {
+    let gpu = Gpu::new();
+    let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::COLOR_ATTACHMENT;
+    let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).usage(usage).resting(REST)).unwrap());
+    let bindless = Bindless::new(&gpu, &app, &image);
+    for (last, value) in [(vk::ImageLayout::GENERAL, 255), (vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL, 0)] {
+        let (begin, color) =
+            (app.render_pass(&bindless.view, last), vk::ClearColorValue { float32: [f32::from(value) / 255.0; 4] });
+        let clear = vk::ClearAttachment::default()
+            .aspect_mask(vk::ImageAspectFlags::COLOR)
+            .clear_value(vk::ClearValue { color });
+        let accesses = Accesses::new().image(&image, ImageAccess::COLOR_ATTACHMENT_WRITE).leaves(&image, last);
+        // SAFETY: the pass does what is declared.
+        gpu.run(|rec| unsafe {
+            rec.raw(&accesses, |commands| {
+                gpu.raw().cmd_begin_render_pass(commands, &begin, vk::SubpassContents::INLINE);
+                gpu.raw().cmd_clear_attachments(
+                    commands,
+                    &[clear],
+                    &[vk::ClearRect::default().rect(begin.render_area).layer_count(1)],
+                );
+                gpu.raw().cmd_end_render_pass(commands);
+            })
+        });
+        bindless.fetch(&gpu, &app, &[]);
+        assert_eq!(gpu.buffer_bytes(&bindless.output), [value; 64]);
+    }
+}
+
+#[test]
 fn a_resting_buffer_needs_no_declaration() {
     let gpu = Gpu::new();
     let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new()).unwrap());

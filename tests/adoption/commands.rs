@@ -87,7 +87,7 @@ fn a_classic_render_pass_leaves_its_final_layout() {
             .view(&source, ImageAccess::FRAGMENT_SAMPLED)
             .image_discarded(&canvas, ImageAccess::COLOR_ATTACHMENT_WRITE)
             .leaves(&canvas, last);
-        let mut rec = recorded(&gpu, |rec| rec.write_image(source.image(), &pattern(256)));
+        let mut rec = recorded(&gpu, |rec| rec.write_image(source.image(), pattern(256)));
         refused(rec.barrier(&accesses), "only a raw section");
         // SAFETY: the pass does what is declared.
         let pass = |commands| unsafe {
@@ -117,7 +117,7 @@ fn draws_and_clears_in_a_scope_keep_their_order_and_feed_the_next_scope() {
         let info = views[i].descriptor(ImageAccess::FRAGMENT_SAMPLED, Some(&sampler)).unwrap();
         app.program(COPY, &Binding::sampled(info), target(vk::RenderPass::null()))
     });
-    let mut rec = recorded(&gpu, |rec| rec.write_image(views[0].image(), &pattern(256)));
+    let mut rec = recorded(&gpu, |rec| rec.write_image(views[0].image(), pattern(256)));
     for (i, copy) in copies.iter().enumerate() {
         let row =
             vk::Rect2D { offset: vk::Offset2D { x: 0, y: i as i32 }, extent: vk::Extent2D { width: 8, height: 1 } };
@@ -173,7 +173,7 @@ fn explicit_accesses_are_tracked_like_named_ones() {
     ];
     let stats = gpu.run(|rec| {
         rec.fill_buffer(&buffer, 1)?;
-        rec.write_image(&image, &pattern(64))?;
+        rec.write_image(&image, pattern(64))?;
         // SAFETY: every graphics queue has these scopes, and the sections only inform the checker.
         unsafe {
             for scope in [read, read, write] {

@@ -16,7 +16,7 @@ fn works_at(api_version: u32, sync2: bool) {
     let desc = texture(16).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT).levels(2);
     let (image, uploader) = (gpu.create_image(desc).unwrap(), uploader(&gpu));
     let view = gpu.create_view(image.level(1)).unwrap();
-    uploader.write_image(image.level(0), &pattern(1024)).unwrap();
+    uploader.write_image(image.level(0), pattern(1024)).unwrap();
     let pass = RenderDesc::new().color(Attachment::new(&view).clear(ClearValue::Float([1.0; 4])));
     gpu.run(|rec| rec.render(&pass, |_| Ok(())));
     assert_eq!(gpu.image_bytes(&image), [pattern(1024), vec![255; 256]].concat());
@@ -155,7 +155,7 @@ fn a_shared_allocator_serves_us_and_gets_everything_back() {
     let buffer = device.create_buffer(BufferDesc::new(300).name("mesh")).unwrap();
     assert_eq!(names(), ["mesh"]);
     let mut rec = device.record();
-    rec.write_buffer(&buffer, &pattern(300)).unwrap();
+    rec.write_buffer(&buffer, pattern(300)).unwrap();
     let bytes = rec.read_buffer(&buffer).unwrap();
     device.submit(rec).unwrap();
     assert_eq!(bytes.wait().unwrap(), pattern(300));
@@ -205,7 +205,7 @@ fn destroy_waits_releases_everything_and_leaves_their_device_alone() {
         let image = device.create_image(texture(64).zeroed()).unwrap();
         device.create_view(&image).unwrap();
         device.create_sampler(SamplerDesc::new(Filter::Linear)).unwrap();
-        device.create_uploader(UploaderDesc::new()).unwrap().write_image(&image, &pattern(64 * 64 * 4)).unwrap();
+        device.create_uploader(UploaderDesc::new()).unwrap().write_image(&image, pattern(64 * 64 * 4)).unwrap();
         drop((image, device.external_submission().unwrap()));
         device.destroy().unwrap();
         assert_eq!(raw.live_objects(), before);

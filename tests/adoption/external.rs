@@ -42,7 +42,7 @@ fn its_resources_are_busy_until_it_is_submitted_and_live_until_it_is_done() {
     let (fill, image) =
         (|value: u32| recorded(&gpu, |rec| rec.fill_buffer(&buffer, value)), gpu.create_image(texture(4)).unwrap());
     encode(&mut external, commands, fill(0x0101_0101));
-    encode(&mut external, commands, recorded(&gpu, |rec| rec.write_image(&image, &pattern(64))));
+    encode(&mut external, commands, recorded(&gpu, |rec| rec.write_image(&image, pattern(64))));
     drop(image);
     busy(gpu.submit(fill(2)), "external submission");
     busy(buffer.map().map(drop), "external submission");
@@ -63,7 +63,7 @@ fn its_resources_are_busy_until_it_is_submitted_and_live_until_it_is_done() {
 fn an_abandoned_submission_leaves_no_trace() {
     let gpu = Gpu::new();
     let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).layers(2)).unwrap());
-    gpu.submit(recorded(&gpu, |rec| rec.write_image(&image, &pattern(128)))).unwrap();
+    gpu.submit(recorded(&gpu, |rec| rec.write_image(&image, pattern(128)))).unwrap();
     let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
     encode(&mut external, commands, recorded(&gpu, |rec| rec.use_image(image.layer(1), ImageAccess::FRAGMENT_SAMPLED)));
     let mut rec = recorded(&gpu, |rec| rec.clear_image(&image, ClearValue::Float([0.0; 4])));
@@ -137,7 +137,7 @@ fn two_can_be_open_and_be_submitted_in_either_order() {
     let (app, buffers) = (App::new(&gpu), [buffer(&gpu, 4), buffer(&gpu, 4)]);
     let open = buffers.each_ref().map(|buffer| {
         let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
-        encode(&mut external, commands, recorded(&gpu, |rec| rec.write_buffer(buffer, &pattern(4))));
+        encode(&mut external, commands, recorded(&gpu, |rec| rec.write_buffer(buffer, pattern(4))));
         (external, commands)
     });
     open.into_iter().rev().for_each(|(external, commands)| drop(app.finish(external, commands, &[])));
@@ -151,7 +151,7 @@ fn nothing_piles_up_when_every_submission_is_theirs() {
     for _ in 0..20 {
         let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
         let view = gpu.create_view(&gpu.create_image(texture(4)).unwrap()).unwrap();
-        encode(&mut external, commands, recorded(&gpu, |rec| rec.write_image(&view, &pattern(64))));
+        encode(&mut external, commands, recorded(&gpu, |rec| rec.write_image(&view, pattern(64))));
         app.finish(external, commands, &[]).wait().unwrap();
     }
     let counts =

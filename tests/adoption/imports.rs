@@ -85,7 +85,7 @@ fn release_includes_an_uploaders_pending_write() {
     let (raw, desc) = app.image(RGBA, [16, 16], 1);
     // SAFETY: it is new.
     let image = unsafe { gpu.import_image(raw, desc, ResourceState::UNUSED) }.unwrap();
-    uploader.write_image(&image, &pattern(1024)).unwrap();
+    uploader.write_image(&image, pattern(1024)).unwrap();
     let state = image.release().unwrap();
     assert_eq!((state.layout(), state.scope().access()), (Layout::TRANSFER_DST_OPTIMAL, Access::TRANSFER_WRITE));
     // SAFETY: nothing has used it since.

@@ -16,11 +16,11 @@ fn the_guard_lends_the_adopted_queues() {
 fn the_thread_with_the_guard_is_refused_and_never_blocks() {
     let gpu = Gpu::new();
     let (a, b, uploader) = (buffer(&gpu, 64), buffer(&gpu, 64), uploader(&gpu));
-    uploader.write_buffer(&b, &pattern(64)).unwrap();
+    uploader.write_buffer(&b, pattern(64)).unwrap();
     let queues = gpu.lock_queues().unwrap();
     busy(gpu.lock_queues(), "queue guard");
     busy(uploader.flush(), "queue guard");
-    let failure = gpu.submit(recorded(&gpu, |rec| rec.write_buffer(&a, &pattern(64)))).unwrap_err();
+    let failure = gpu.submit(recorded(&gpu, |rec| rec.write_buffer(&a, pattern(64)))).unwrap_err();
     assert!(matches!(failure.error(), Error::Busy(_)));
     drop((uploader, gpu.create_sampler(SamplerDesc::new(Filter::Linear)).unwrap()));
     gpu.poll().unwrap();
@@ -78,7 +78,8 @@ fn their_submission_can_wait_for_any_tickets_semaphore() {
     let gpu = Gpu::new();
     let app = App::new(&gpu);
     let (source, uploader) = (buffer(&gpu, 256), uploader(&gpu));
-    let tickets: [&dyn Fn(&[u8]) -> Ticket; 2] =
+    type Write<'a> = &'a dyn Fn(&[u8]) -> Ticket;
+    let tickets: [Write; 2] =
         [&|data| gpu.submit(recorded(&gpu, |rec| rec.write_buffer(&source, data))).unwrap(), &|data| {
             uploader.write(&mut Upload::buffer(&source, data).unwrap().then(BufferAccess::COPY_READ).unwrap()).unwrap();
             uploader.flush().unwrap()

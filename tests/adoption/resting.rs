@@ -46,7 +46,8 @@ fn unseen_shaders_sample_a_resting_image_after_every_kind_of_update() {
     let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new()).unwrap());
     let image = gpu.create_image(texture(4).resting(REST)).unwrap();
     let bindless = Bindless::new(&gpu, &app, &image);
-    let updates: [&dyn Fn(&[u8]); 5] = [
+    type Update<'a> = &'a dyn Fn(&[u8]);
+    let updates: [Update; 5] = [
         &|data| uploader.write_image(&image, data).and_then(|()| uploader.finish()).unwrap(),
         &|data| drop(gpu.submit(recorded(&gpu, |rec| rec.write_image(&image, data))).unwrap()),
         &|data| drop(uploader.write_image(&image, data).and_then(|()| uploader.flush()).unwrap()),
@@ -158,7 +159,7 @@ fn what_their_submission_uses_outlives_it_though_every_handle_is_dropped() {
         let (app, image, gate) = (App::new(&gpu), gpu.create_image(desc).unwrap(), gpu.raw.gate());
         let counts =
             || [vk::ObjectType::IMAGE, vk::ObjectType::IMAGE_VIEW, vk::ObjectType::SAMPLER].map(|it| live(&gpu, it));
-        gpu.run(|rec| rec.write_image(&image, &pattern(64)).and(rec.use_image(&image, REST)));
+        gpu.run(|rec| rec.write_image(&image, pattern(64)).and(rec.use_image(&image, REST)));
         let bindless = Bindless::new(&gpu, &app, &image);
         bindless.fetch(&gpu, &app, &[(gate.semaphore(), Gate::VALUE)]);
         drop((bindless.view, bindless.sampler, image));

@@ -1,7 +1,7 @@
 //! The state of one range, and the rules by which an access meets it.
 
 use super::schedule::{Hazard, Schedule, Site};
-use crate::access::Bits;
+use crate::access::{Bits, ImageAccess};
 use crate::command::{Use, UseKind};
 use ash::vk;
 
@@ -49,6 +49,11 @@ pub(super) struct State {
     pub has_contents: bool,
 }
 
+const BOTH_SIDES: [Bits; 2] = [
+    ImageAccess::COPY_READ.union(ImageAccess::COPY_WRITE).to_bits(),
+    ImageAccess::BLIT_READ.union(ImageAccess::BLIT_WRITE).to_bits(),
+];
+
 impl State {
     pub const NEW: Self = Self {
         ready: 0,
@@ -95,13 +100,16 @@ impl State {
     pub fn transition(&mut self, used: &Use, site: &Site, schedule: &mut Schedule) {
         let keep = used.kind == UseKind::Keep;
         let old = if keep { self.layout } else { vk::ImageLayout::UNDEFINED };
+        // A transfer in `GENERAL` reads and writes one image, and the change is for both sides.
+        let is_side_of = |both: &Bits| used.layout == vk::ImageLayout::GENERAL && both.has(used.bits);
+        let visible = BOTH_SIDES.into_iter().find(is_side_of).unwrap_or(used.bits);
         *self = Self {
             ready: site.wave,
             free: site.wave,
             write: used.bits,
             reads: Bits::NONE,
-            visible: used.bits,
-            origin: schedule.transition(site, self.outstanding(), used.bits, [old, used.layout]),
+            visible,
+            origin: schedule.transition(site, self.outstanding(), visible, [old, used.layout]),
             sheet: 0,
             layout: used.layout,
             owner: self.owner,

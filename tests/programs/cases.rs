@@ -7,25 +7,25 @@ use harness::Config;
 use vk_transfer::vk::ImageAspectFlags as Aspect;
 use vk_transfer::{BufferAccess, Filter, Memory};
 
-/// Runs operations on a row of four texels, given one texel in some aspects.
-fn passes(kind: Kind, ops: impl FnOnce(&dyn Fn(u32, Aspect) -> Part) -> Vec<Op>) {
+/// Submits each list of operations on a row of four texels. `lists` can name a texel's aspects.
+fn passes(kind: Kind, lists: impl FnOnce(&dyn Fn(u32, Aspect) -> Part) -> Vec<Vec<Op>>) {
     let spec = Spec { kind, extent: [4, 1, 1], levels: 1, layers: 1, resting: None };
-    let ops = ops(&|x, aspects| Part { aspects, lo: [x, 0, 0], size: [1; 3], ..spec.level(0, 0) });
-    let steps = vec![Step::Record(vec![ops]), Step::Submit(0)];
+    let lists = lists(&|x, aspects| Part { aspects, lo: [x, 0, 0], size: [1; 3], ..spec.level(0, 0) });
+    let steps = lists.into_iter().flat_map(|ops| [Step::Record(vec![ops]), Step::Submit(0)]).collect();
     let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
     assert_eq!(Bench::new(Config::default()).run(&program, Scope::OneQueue).err(), None);
 }
 
 #[test]
 fn a_layout_change_precedes_a_blit_that_writes_within_its_own_margin() {
-    passes(Kind::Color, |texel| vec![Op::Blit([0, 1].map(|x| texel(x, Aspect::COLOR)), Filter::Nearest, false)]);
+    passes(Kind::Color, |texel| vec![vec![Op::Blit([0, 1].map(|x| texel(x, Aspect::COLOR)), Filter::Nearest, false)]]);
 }
 
 #[test]
 fn copies_that_read_the_depth_and_write_the_stencil_of_one_texel_stay_apart() {
     passes(Kind::DepthStencil, |texel| {
         let copy = |places: [u32; 2], aspect| Op::Copy(vec![places.map(|x| texel(x, aspect))]);
-        vec![copy([0, 1], Aspect::DEPTH), copy([2, 0], Aspect::STENCIL)]
+        vec![vec![copy([0, 1], Aspect::DEPTH), copy([2, 0], Aspect::STENCIL)]]
     });
 }
 
@@ -39,4 +39,9 @@ fn the_plan_has_the_acquire_of_an_upload_that_stopped_halfway() {
     let report = Bench::new(Config::discrete(1)).run(&program, Scope::Everything).unwrap();
     // The release and the acquire.
     assert_eq!(oracle::log::barrier_calls(&report.log), 2);
+}
+
+#[test]
+fn a_second_copy_within_a_subresource_needs_no_barrier_for_the_first_ones_layout_change() {
+    passes(Kind::Color, |texel| [1, 2].map(|to| vec![Op::Copy(vec![[0, to].map(|x| texel(x, Aspect::COLOR))])]).into());
 }

@@ -118,6 +118,8 @@ pub fn named(specs: &[Spec], op: &Op) -> impl Iterator<Item = usize> + use<> {
     commands(specs, op).into_iter().flatten().map(|touch| touch.part.of)
 }
 
+const TRANSFERS: Access = I::COPY_READ.bits() | I::COPY_WRITE.bits() | I::BLIT_READ.bits() | I::BLIT_WRITE.bits();
+
 /// A touch or a layout change that has happened.
 struct Past {
     touch: Touch,
@@ -183,7 +185,13 @@ impl History {
         if wave == 0 && touches.iter().any(|touch| cells(&touch.part).any(|cell| self.must_wait(touch, &cell))) {
             wave = 1;
         }
-        self.past.extend(changes.into_iter().map(|touch| Past { touch, is_transition: true, wave }));
+        for mut touch in changes {
+            // A transfer within one image waits for its layout changes with both of its sides.
+            if touch.layout == Layout::GENERAL && touch.access.is_power_of_two() && touch.access & TRANSFERS != 0 {
+                touch.access = touches.iter().fold(0, |both, side| both | side.access);
+            }
+            self.past.push(Past { touch, is_transition: true, wave });
+        }
         for mut touch in touches.iter().cloned() {
             // Nothing writes in this layout, so what one reader is shown is the whole subresource.
             if touch.layout == Layout::TRANSFER_SRC_OPTIMAL {

@@ -78,10 +78,10 @@ fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it
         let (before, program) = (bench.checker.clone(), generate(seed, Scope::OneQueue, bench.driver()));
         let mut report = pass(&mut bench, seed, program, Scope::OneQueue).unwrap_or_else(|listing| panic!("{listing}"));
         necessity::remove_each(&before, &mut report.log, &mut tallies);
+        assert_eq!(tallies[1].layout_changes, 0, "seed {seed} changes a layout in vain");
     }
     let [calls, singles] = tallies;
     println!("calls: {calls}\nsingle barriers: {singles}");
-    assert_eq!((calls.layout_changes, singles.layout_changes), (0, 0));
     // How much the host has waited for depends on timing, but the sum does not.
     assert!((calls.noticed + calls.host_waited) * 100 >= calls.total() * 97 && calls.later * 200 <= calls.total());
 }

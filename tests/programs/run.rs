@@ -132,7 +132,7 @@ impl<'a> Run<'a> {
     fn all(&mut self) -> Outcome {
         for step in &self.program.steps {
             self.step(step)?;
-            self.happen(self.resting(|_| true));
+            self.happen(self.resting(|of| self.resources.has(of)));
         }
         take(&mut self.expected).into_iter().try_for_each(|(readback, parts)| self.compare(&readback.wait()?, &parts))
     }
@@ -167,7 +167,7 @@ impl<'a> Run<'a> {
 
     /// The reads that resting resources allow at any time.
     fn resting(&self, wanted: impl Fn(usize) -> bool) -> Vec<Command> {
-        let ready = (0..self.specs.len()).filter(|&of| self.has_rested[of] && self.resources.has(of) && wanted(of));
+        let ready = (0..self.specs.len()).filter(|&of| self.has_rested[of] && wanted(of));
         let rest =
             |of: usize| Some(Use { span: self.specs[of].whole(of), access: self.specs[of].resting?, how: How::Named });
         ready.filter_map(rest).flat_map(|used| self.resources.statements(&used)).collect()
@@ -318,7 +318,6 @@ impl<'a> Run<'a> {
         self.commit(&ops, readbacks, plan.as_ref(), &mut buffers);
         *self.last_submission() = buffers;
         if let Some(of) = dropped {
-            self.happen(self.resting(|_| true));
             self.resources.drop_handle(of);
             self.gpu.poll()?;
         }
@@ -395,7 +394,9 @@ impl<'a> Run<'a> {
                 stated.push((barriers.remove(0), raws, statements));
             } else if op.is_raw() {
                 let section = buffers.iter_mut().filter(|commands| is_raw_section(commands)).nth(raws);
-                section.expect("each raw section is submitted").extend(self.resting(|of| !names.contains(&of)));
+                section
+                    .expect("each raw section is submitted")
+                    .extend(self.resting(|of| self.resources.has(of) && !names.contains(&of)));
                 raws += 1;
             }
             names.iter().for_each(|&of| self.has_rested[of] = true);
@@ -403,6 +404,10 @@ impl<'a> Run<'a> {
         for (barriers, raws, statements) in stated.into_iter().rev() {
             insert(buffers, barriers, raws, statements);
         }
+        // The recording keeps these alive, even if the program has dropped them.
+        let is_named = |of| ops.iter().any(|op| named(self.specs, op).any(|it| it == of));
+        let held = self.resting(|of| self.specs[of].resting.is_some() && is_named(of));
+        buffers.last_mut().into_iter().for_each(|commands| commands.extend(held.clone()));
     }
 }
 

@@ -161,6 +161,20 @@ impl Gpu {
         result.map(|()| point)
     }
 
+    /// Lavapipe's submit thread still touches the timelines that a submission waited on after it has
+    /// signalled, and crashes if they are destroyed by then. Another trip through it outlasts that.
+    pub fn outlast_submit_threads(&self) {
+        let Some(_pass) = self.gate.try_pass().filter(|_| self.facts.name.starts_with("llvmpipe")) else { return };
+        for queue in &self.queues {
+            let submitted = lock(&queue.submitted);
+            if *submitted > 0 {
+                // SAFETY: the pass and the lock keep everyone else off the queue.
+                let wait = || unsafe { self.raw.queue_wait_idle(queue.raw) };
+                let _ = wait().or_else(|_| wait());
+            }
+        }
+    }
+
     /// The current value of a point's timeline.
     pub fn reached(&self, point: Point) -> Result<u64> {
         self.alive()?;

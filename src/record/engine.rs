@@ -86,6 +86,7 @@ impl Drop for Owner {
                 }
             }
         }
+        engine.gpu.outlast_submit_threads();
     }
 }
 

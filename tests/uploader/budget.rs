@@ -72,7 +72,7 @@ fn chunks_are_reused_even_when_the_direction_changes() {
     let (uploader, dst) = (staged(&gpu, 64 * KIB), buffer(&gpu, 200 * KIB));
     let mark = gpu.raw.mark();
     for round in 0..10 {
-        uploader.write_buffer(&dst, &noise(round, 200 * KIB)).unwrap();
+        uploader.write_buffer(&dst, noise(round, 200 * KIB)).unwrap();
         assert!(uploader.read_buffer(&dst).unwrap().wait().unwrap() == noise(round, 200 * KIB));
     }
     assert!(buffers_created(&gpu.raw.log_since(mark)) <= 8);

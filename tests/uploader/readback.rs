@@ -25,7 +25,7 @@ fn uncollected_readbacks_move_out_of_staging_and_keep_their_moment() {
     let gpu = Gpu::new();
     let (uploader, src) = (staged(&gpu, 16 * KIB), buffer(&gpu, 3000));
     let snapshot = |round| {
-        uploader.write_buffer(&src, &noise(round, 3000)).unwrap();
+        uploader.write_buffer(&src, noise(round, 3000)).unwrap();
         uploader.read_buffer(&src).unwrap()
     };
     let readbacks = Vec::from_iter((0..40).map(snapshot));

@@ -181,9 +181,9 @@ impl List {
     pub fn clear_image(&mut self, id: Id, image: &ImageInfo, ranges: &[vk::ImageSubresourceRange], value: ClearValue) {
         let (first, need) = (self.clears.len(), Need::transfer(Bits::CLEAR_WRITE, false));
         let is_filled = |range: &vk::ImageSubresourceRange| range.level_count > 0 && range.layer_count > 0;
-        let named = ranges.iter().flat_map(|range| resolved(image, range)).filter(is_filled);
+        let mut named = ranges.iter().flat_map(|range| resolved(image, range)).filter(is_filled);
         let (one, many) = match ranges {
-            [_] => (named.last(), Vec::new()),
+            [_] => (named.next(), Vec::new()),
             _ => (None, without_overlap(&Vec::from_iter(named))),
         };
         for range in one.into_iter().chain(many) {

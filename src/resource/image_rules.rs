@@ -86,8 +86,8 @@ impl ImageDesc {
                 .vuid(vuid!("format-04713"))?;
         }
         let features = match is_in_reach(gpu, format) {
-            // SAFETY: the device knows the format.
             true => {
+                // SAFETY: the device knows the format.
                 unsafe { gpu.instance.get_physical_device_format_properties(gpu.physical, format) }
                     .optimal_tiling_features
             }

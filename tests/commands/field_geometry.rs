@@ -31,7 +31,7 @@ pub fn refused<T: Debug>(result: Result<T>, end: &str) {
 }
 
 fn round_trip(gpu: &Gpu, image: &Image, len: usize) {
-    gpu.run(|rec| rec.write_image(image, &pattern(len)));
+    gpu.run(|rec| rec.write_image(image, pattern(len)));
     assert_eq!(gpu.image_bytes(image), pattern(len));
 }
 
@@ -65,8 +65,8 @@ fn a_mip_tail_smaller_than_a_block_is_copied_at_its_own_size() {
     let image = image(&gpu, ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 4, 4).levels(3));
     round_trip(&gpu, &image, 48);
     assert!(uploads(&gpu).iter().map(|r| (r.image_extent.width, r.image_extent.height)).eq([(4, 4), (2, 2), (1, 1)]));
-    refused(gpu.record().write_image(image.level(1).rect(0, 0, 4, 4), &pattern(16)), "07971");
-    refused(gpu.record().write_image(image.level(1).rect(0, 0, 2, 4), &pattern(16)), "07972");
+    refused(gpu.record().write_image(image.level(1).rect(0, 0, 4, 4), pattern(16)), "07971");
+    refused(gpu.record().write_image(image.level(1).rect(0, 0, 2, 4), pattern(16)), "07972");
 }
 
 #[test]
@@ -112,7 +112,7 @@ fn a_texel_is_copied_to_a_block_even_a_partial_one() {
     refused(gpu.record().copy_image(a.level(0).rect(0, 0, 16, 16), b.level(2)), "00150");
     let between = buffer(&gpu, &[0; 128]);
     gpu.run(|rec| {
-        rec.write_image(a.level(0).rect(0, 0, 16, 16), &pattern(128))?;
+        rec.write_image(a.level(0).rect(0, 0, 16, 16), pattern(128))?;
         rec.copy_image_to_buffer(a.level(0).rect(0, 0, 16, 16), &between)?;
         rec.copy_buffer_to_image(&between, b.level(2))
     });
@@ -127,7 +127,7 @@ fn staging_offsets_are_multiples_of_the_texel_and_of_four() {
         let gpu = Gpu::with(Config::logged());
         let Some(image) = if_supported(&gpu, ImageDesc::new_2d(format, 5, 3).levels(3)) else { continue };
         let (first, data) = (gpu.create_buffer(BufferDesc::new(before)).unwrap(), pattern(18 * texel as usize));
-        gpu.run(|rec| rec.write_buffer(&first, &pattern(before as usize)).and(rec.write_image(&image, &data)));
+        gpu.run(|rec| rec.write_buffer(&first, pattern(before as usize)).and(rec.write_image(&image, &data)));
         let offsets = Vec::from_iter(uploads(&gpu).iter().map(|r| r.buffer_offset));
         assert!(
             offsets.len() == 3 && offsets.iter().all(|&at| at >= before && at % texel == 0 && at % 4 == 0),
@@ -164,8 +164,8 @@ fn layers_are_not_slices() {
         assert_eq!(image_barriers(&gpu, mark)[0][0].0.base_array_layer, layer);
         assert_eq!(gpu.image_bytes(image), [pattern(32), vec![0xff; 16]].concat());
     }
-    refused(gpu.record().write_image(array.layer(0).extent(4, 4, 3), &pattern(48)), "07980");
-    refused(gpu.record().write_image(volume.layers(0..3).extent(4, 4, 1), &pattern(48)), "07983");
+    refused(gpu.record().write_image(array.layer(0).extent(4, 4, 3), pattern(48)), "07980");
+    refused(gpu.record().write_image(volume.layers(0..3).extent(4, 4, 1), pattern(48)), "07983");
 }
 
 #[test]
@@ -202,7 +202,7 @@ fn writing_stencil_keeps_depth_and_barriers_name_both() {
     for (image, one) in depth_stencil_images(&gpu, 4) {
         gpu.image_bytes(&image);
         let mark = gpu.raw.mark();
-        gpu.run(|rec| rec.write_image(image.aspects(Aspect::STENCIL), &pattern(16)));
+        gpu.run(|rec| rec.write_image(image.aspects(Aspect::STENCIL), pattern(16)));
         let (range, old) = image_barriers(&gpu, mark)[0][0];
         assert_eq!((range.aspect_mask, old), (Aspect::DEPTH | Aspect::STENCIL, vk::ImageLayout::TRANSFER_SRC_OPTIMAL));
         assert_eq!(gpu.image_bytes(image.aspects(Aspect::STENCIL)), pattern(16));
@@ -311,7 +311,7 @@ fn fills_and_updates_keep_to_words_and_writes_need_not() {
     for size in [5, 8] {
         let dst = buffer(&gpu, &vec![0xff; size]);
         refused(gpu.record().update_buffer(&dst, &pattern(5)), "00038");
-        gpu.run(|rec| rec.write_buffer(&dst, &pattern(5)));
+        gpu.run(|rec| rec.write_buffer(&dst, pattern(5)));
         assert_eq!(gpu.buffer_bytes(&dst), [0, 1, 2, 3, 4, 0xff, 0xff, 0xff][..size]);
     }
     let dst = buffer(&gpu, &[0; 65_540]);

@@ -75,7 +75,7 @@ fn each_new_reader_has_the_write_made_visible_to_it_once() {
     let gpu = Gpu::with(Config::logged());
     let usage = vk::BufferUsageFlags::STORAGE_BUFFER | vk::BufferUsageFlags::UNIFORM_BUFFER;
     let data = gpu.create_buffer(BufferDesc::new(256).usage(usage)).unwrap();
-    gpu.run(|rec| rec.write_buffer(&data, &pattern(256)));
+    gpu.run(|rec| rec.write_buffer(&data, pattern(256)));
     let storage = Access::SHADER_STORAGE_READ | Access::SHADER_READ;
     for (access, expected) in [
         (BufferAccess::COMPUTE_STORAGE_READ, Some((Stage::COMPUTE_SHADER, storage))),
@@ -127,7 +127,7 @@ fn an_image_dropped_around_its_submission_lives_until_that_is_done() {
         || gpu.poll().map(|()| gpu.raw.live_objects().get(&vk::ObjectType::IMAGE).copied().unwrap_or(0)).unwrap();
     for before_submit in [true, false] {
         let (image, mut rec) = (image(&gpu, ImageDesc::new_2d(RGBA, 256, 256)), gpu.record());
-        rec.write_image(&image, &pattern(262_144)).unwrap();
+        rec.write_image(&image, pattern(262_144)).unwrap();
         let kept = (!before_submit).then_some(image);
         let (ticket, gate) = gpu.submit_gated(rec);
         drop(kept);
@@ -158,13 +158,13 @@ fn uploads_share_their_barrier_calls_and_subresources_their_barrier() {
     let buffers =
         [(); 25].map(|()| gpu.create_buffer(BufferDesc::new(256).usage(vk::BufferUsageFlags::INDEX_BUFFER)).unwrap());
     gpu.run(|rec| {
-        buffers.iter().try_for_each(|it| rec.write_buffer(it, &pattern(256)))?;
+        buffers.iter().try_for_each(|it| rec.write_buffer(it, pattern(256)))?;
         buffers.iter().try_for_each(|it| rec.use_buffer(it, BufferAccess::INDEX))
     });
     assert_eq!(barrier_calls(&gpu.raw.log()), 1);
     let (cube, mark) = (image(&gpu, ImageDesc::new_cube(RGBA, 256).levels(9).usage(Usage::SAMPLED)), gpu.raw.mark());
     gpu.run(|rec| {
-        rec.write_image(&cube, &pattern(87_381 * 24)).and(rec.use_image(&cube, ImageAccess::FRAGMENT_SAMPLED))
+        rec.write_image(&cube, pattern(87_381 * 24)).and(rec.use_image(&cube, ImageAccess::FRAGMENT_SAMPLED))
     });
     assert!(image_barriers(&gpu, mark).iter().map(Vec::len).eq([1, 1]));
 }

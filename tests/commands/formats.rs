@@ -89,7 +89,7 @@ fn multisampled_images_and_buffers_of_any_size_start_zeroed_on_request() {
     for memory in [Memory::Device, Memory::Upload, Memory::Readback] {
         for size in [1, 3, 4, 4099] {
             let desc = BufferDesc::new(size).memory(memory);
-            gpu.run(|rec| rec.write_buffer(&gpu.create_buffer(desc.clone())?, &vec![9u8; size as usize]));
+            gpu.run(|rec| rec.write_buffer(&gpu.create_buffer(desc.clone())?, vec![9u8; size as usize]));
             gpu.poll().unwrap();
             assert_eq!(gpu.buffer_bytes(&gpu.create_buffer(desc.zeroed()).unwrap()), vec![0; size as usize]);
         }

@@ -172,8 +172,8 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
 }
 
 fn by_missing_features(raw: &RawGpu, seen: &mut BTreeSet<&'static str>) {
-    // SAFETY: the device has these features and more, and `raw` outlives it.
     let with = |features| {
+        // SAFETY: the device has these features and more, and `raw` outlives it.
         unsafe { Device::adopt(adopt_desc(raw).enabled(raw.api_version, Features::TIMELINE_SEMAPHORE | features)) }
             .unwrap()
     };

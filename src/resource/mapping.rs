@@ -21,7 +21,7 @@ impl Buffer {
     ///
     /// # Errors
     /// [`Busy`](crate::Error::Busy) while the device may be writing it, or it is mapped for writing.
-    /// This never blocks: wait for the submission's ticket first.
+    /// This never waits for the device: wait for the submission's ticket first.
     pub fn map(&self) -> Result<Mapped<'_>> {
         self.claim(false).during("map").map(|()| Mapped(self))
     }

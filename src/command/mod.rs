@@ -19,8 +19,6 @@ pub(crate) mod overlap;
 pub(crate) mod render;
 pub(crate) mod resolve;
 mod rules;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use info::{BufferInfo, Caps, ImageInfo, Need, Span};
 pub(crate) use list::{Command, Id, List, Op, Part, Shape, Target, Use, UseKind};

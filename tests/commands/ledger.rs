@@ -12,7 +12,7 @@ const RGBA: F = F::R8G8B8A8_UNORM;
 
 /// How the note of a `checked` rule begins if not every test device can provoke it.
 const NEEDS_PLANES: &str = "Provoked where the device has multi-planar formats";
-const IN_UNIT_TEST: &str = "Provoked by a unit test";
+const MADE_UP: &str = "Provoked on a made-up image";
 
 /// Status and note by VUID.
 fn ledger() -> BTreeMap<&'static str, (&'static str, &'static str)> {
@@ -221,7 +221,7 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     let unlisted = seen.iter().filter(|vuid| ledger.get(*vuid).is_none_or(|row| row.0 != "checked"));
     let has_planes = device.check_image(&ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, 4, 4)).is_ok();
     let unprovoked = ledger.iter().filter(|&(vuid, &(status, note))| match status {
-        "checked" if note.starts_with(IN_UNIT_TEST) => !include_str!("../../src/command/tests.rs").contains(vuid),
+        "checked" if note.starts_with(MADE_UP) => !include_str!("../rules.rs").contains(vuid),
         "checked" => !seen.contains(vuid) && (has_planes || !note.starts_with(NEEDS_PLANES)),
         _ => false,
     });

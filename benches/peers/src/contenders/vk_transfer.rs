@@ -57,12 +57,18 @@ impl Contender for VkTransfer {
     }
 
     fn copy(&mut self, job: &Job) -> Result {
-        self.run(|rec| {
-            job.copies.iter().try_for_each(|copy| {
-                let (src, dst) = (&self.buffers[copy.src], &self.buffers[copy.dst]);
-                rec.copy_buffer(src.slice(copy.offset..copy.offset + COPY_SIZE), dst.slice(copy.offset..))
-            })
-        })
+        let mut rec = self.device.record();
+        for copy in &job.copies {
+            let (src, dst) = (&self.buffers[copy.src], &self.buffers[copy.dst]);
+            rec.copy_buffer(src.slice(copy.offset..copy.offset + COPY_SIZE), dst.slice(copy.offset..))?;
+        }
+        let ticket = self.device.submit(rec)?;
+        // A chain leaves three equal buffers however many of its copies run, so count them.
+        let stats = ticket.stats();
+        if job.chained && [stats.encoded_commands, stats.barrier_calls] != [job.copies.len(); 2] {
+            return Err(format!("the chain was cut short: {stats:?}").into());
+        }
+        Ok(ticket.wait()?)
     }
 
     fn upload(&mut self, job: &Job) -> Result {

@@ -1,13 +1,26 @@
 //! Rules that no software driver lets a caller break, on made-up images.
 
-use super::buffer_image::{self, Direction};
-use super::clear::{self, ClearValue};
-use super::render::{Frame, Slot, Surface, ViewInfo};
-use super::{Caps, Id, ImageInfo, copy_image, resolve};
-use crate::error::Result;
-use crate::features::Features;
-use crate::format::FormatInfo;
+// No public call takes an image that no device has, so the checks are compiled once more here.
+#[path = "../src"]
+#[allow(unused, reason = "only a few checks are called")]
+mod pure {
+    pub mod access;
+    pub mod command;
+    pub mod error;
+    pub mod features;
+    pub mod format;
+    pub mod region;
+}
+
 use ash::vk::{self, Format, FormatFeatureFlags as Feature};
+use command::buffer_image::{self, Direction};
+use command::clear::{self, ClearValue};
+use command::render::{Frame, Slot, Surface, ViewInfo};
+use command::{Caps, Id, ImageInfo, copy_image, resolve};
+use error::Result;
+use features::Features;
+use format::FormatInfo;
+use pure::{access, command, error, features, format, region};
 
 const CAPS: Caps = Caps { features: Features::all(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };
 
@@ -74,6 +87,7 @@ fn compressed_formats_with_different_blocks_are_not_copied() {
 #[test]
 fn a_format_that_cannot_be_blitted_from_is_refused() {
     let image = image(Format::R8_UNORM, Feature::BLIT_SRC);
-    let result = super::blit::check(&CAPS, &image, &image, &[], crate::Filter::Nearest, &mut Default::default());
+    let result =
+        command::blit::check(&CAPS, &image, &image, &[], command::blit::Filter::Nearest, &mut Default::default());
     assert_eq!(vuid(result), "VUID-vkCmdBlitImage-srcImage-01999");
 }

@@ -153,6 +153,7 @@ impl Recorder {
     }
 
     /// `write_texels` without its loops, for one span. Whatever fails here is tried again there.
+    #[inline(always)]
     fn write_simple(&mut self, dst: &ImageRegion, data: &[u8]) -> Option<()> {
         let (recording, image, len) = (&mut *self.recording, dst.image.info(), data.len() as u64);
         let span = image.simple_span(&dst.window).filter(|span| len > 0 && span.bytes(image) == len)?;
@@ -164,7 +165,7 @@ impl Recorder {
             cursor(&self.link, &mut recording.cursors, Memory::Upload, len, alignment).ok()?.take(len, alignment);
         region.buffer_offset = offset;
         recording.commands.stage_texels(chunk, dst.image, &[region], Direction::ToImage);
-        bytes.copy_from_slice(data);
+        super::stream::stream(bytes, data);
         Some(())
     }
 

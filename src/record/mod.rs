@@ -17,6 +17,7 @@ mod recording;
 mod render;
 mod source;
 mod staging;
+mod stream;
 mod submit;
 mod ticket;
 mod transfers;

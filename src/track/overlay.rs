@@ -20,6 +20,8 @@ pub(super) struct Overlay {
     pub states: RangeMap<State>,
     /// A fragmented history is copied only where it is touched.
     is_partial: bool,
+/// How many more ranges to copy one by one, before copying the rest is cheaper.
+patience: usize,
 }
 
 /// Lets a use that begins where the last one ended skip the map.
@@ -74,6 +76,7 @@ impl Overlay {
         self.streak.bits = Bits::NONE;
         self.streak.taken = 0..0;
         self.is_partial = !history.states.is_small();
+self.patience = history.states.most_runs() / 64;
         match self.is_partial {
             true => self.states.push(keys, State { owner: Owner::Unknown, ..State::NEW }),
             false => self.states.copy_small(&history.states),
@@ -85,16 +88,30 @@ impl Overlay {
     }
 
     #[inline]
-    pub fn load(&mut self, keys: Range<u64>, history: &History) {
-        if self.is_partial {
-            self.load_missing(keys, history);
+    pub fn load(&mut self, keys: Range<u64>, history: &History, sheets: &mut Sheets) {
+        match self.patience {
+            _ if !self.is_partial => {}
+            0 => self.load_all(history, &mut sheets.spare),
+            _ => self.load_missing(keys, history),
         }
     }
 
+    fn load_all(&mut self, history: &History, all: &mut RangeMap<State>) {
+        let mut start = 0;
+        all.clear();
+        self.states.each_run(|end, state| {
+            match state.owner {
+                Owner::Unknown => history.states.each(start..end, |keys, known| all.push(keys.end, *known)),
+                _ => all.push(end, *state),
+            }
+            start = end;
+        });
+        std::mem::swap(&mut self.states, all);
+        self.is_partial = false;
+    }
+
     fn load_missing(&mut self, keys: Range<u64>, history: &History) {
-        let mut at = keys.start;
-        while at < keys.end {
-            let (end, &state) = self.states.get(at);
+        self.patience -= 1; let mut at = keys.start; while at < keys.end { let (end, &state) = self.states.get(at);
             let missing = at..end.min(keys.end);
             at = missing.end;
             if state.owner == Owner::Unknown {
@@ -138,7 +155,7 @@ impl Overlay {
     #[inline(never)]
     fn search(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
         self.settle(sheets);
-        self.load(used.keys(), history);
+        self.load(used.keys(), history, sheets);
         let mut wave = 0;
         self.states.each(used.keys(), |_, state| match state.sheet {
             0 => wave = wave.max(state.earliest(used)),
@@ -163,7 +180,7 @@ impl Overlay {
     /// The state of whole subresources, if they all have the same.
     pub fn uniform(&mut self, keys: Range<u64>, history: &History, sheets: &mut Sheets) -> Option<State> {
         self.settle(sheets);
-        self.load(keys.clone(), history);
+        self.load(keys.clone(), history, sheets);
         let (end, state) = self.states.get(keys.start);
         (end >= keys.end && state.sheet == 0).then_some(*state)
     }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-const LEAF: usize = 48;
+const LEAF: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 struct Run<V> {
@@ -42,7 +42,12 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         self.first.clear();
         if let Some(rest) = &mut self.rest {
             rest.starts.clear();
-            rest.free.append(&mut rest.slots);
+            // Taking leaves in order of address keeps a walk over the map sequential.
+            if !rest.slots.is_empty() {
+                rest.slots.clear();
+                rest.free.clear();
+                rest.free.extend((0..rest.leaves.len() as u32).rev());
+            }
         }
     }
 
@@ -55,9 +60,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
             Some(run) if run.value == value => run.end = end,
             _ => leaf.push(Run { end, value }),
         }
-        if leaf.len() > LEAF {
-            self.split(last);
-        }
+        if leaf.len() > LEAF { self.split(last, LEAF * 3 / 4); }
     }
 
     /// Whether copying all of it costs no more than a few searches.
@@ -97,6 +100,11 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     #[inline]
     pub fn warm(&self) {
         std::hint::black_box(self.first.iter().take(3).fold(0, |ends, run| ends ^ run.end));
+    }
+
+    /// No fewer than it has.
+    pub fn most_runs(&self) -> usize {
+        self.leaf_count() * LEAF
     }
 
     /// Visits every run, as its end and value.
@@ -149,7 +157,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
                 put(leaf, i, start, at..stop, value);
                 let len = leaf.len();
                 if len > LEAF {
-                    self.split(index);
+                    self.split(index, len / 2);
                 } else if len <= LEAF / 8 && self.leaf_count() > 1 {
                     self.join(index.max(1));
                 }
@@ -189,7 +197,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     }
 
     #[cold]
-    fn split(&mut self, index: usize) {
+    fn split(&mut self, index: usize, half: usize) {
         let mut lower = std::mem::take(self.leaf_mut(index));
         let empty = || Box::new(Rest { starts: Vec::new(), slots: Vec::new(), leaves: Vec::new(), free: Vec::new() });
         let rest = self.rest.get_or_insert_with(empty);
@@ -197,7 +205,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
             rest.leaves.push(Vec::with_capacity(LEAF + 2));
             rest.leaves.len() as u32 - 1
         });
-        let (upper, half) = (&mut rest.leaves[slot as usize], lower.len() / 2);
+        let upper = &mut rest.leaves[slot as usize];
         upper.clear();
         upper.extend(lower.drain(half..));
         rest.starts.insert(index, lower[half - 1].end);

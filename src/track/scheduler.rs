@@ -247,7 +247,7 @@ impl Scheduler {
         let (queue, releases) = (self.schedule.queue, &mut self.schedule.releases);
         for (id, keys) in list.releases.iter().cloned() {
             let overlay = &mut self.locals[id.index()].overlay;
-            overlay.load(keys.clone(), histories[id.index()]);
+            overlay.load(keys.clone(), histories[id.index()], &mut self.sheets);
             overlay.states.update(keys, |keys, state| {
                 if state.owner == Owner::Queue(queue) {
                     let last = if state.sheet == 0 { *state } else { self.sheets.blur(state) };

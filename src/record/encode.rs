@@ -277,6 +277,9 @@ impl<'a> Encoder<'a> {
             (self.handle(command.src), self.handle(command.dst), self.handle(command.src), self.handle(command.dst));
         macro_rules! regions {
             ($array:ident) => {
+                regions!($array, Vec::push)
+            };
+            ($array:ident, $add:expr) => {
                 if group.first == group.last {
                     &list.$array[data]
                 } else {
@@ -284,7 +287,7 @@ impl<'a> Encoder<'a> {
                     merged.clear();
                     for member in schedule.members(group) {
                         for region in &list.$array[list.commands[member].data()] {
-                            merged.push(*region);
+                            $add(merged, *region);
                         }
                     }
                     &merged[..]
@@ -294,7 +297,9 @@ impl<'a> Encoder<'a> {
         // SAFETY: each command has passed its checks, and the barriers so far give its layouts.
         unsafe {
             match command.op {
-                Op::CopyBuffer => device.cmd_copy_buffer(raw, src_buffer, dst_buffer, regions!(buffer_copies)),
+                Op::CopyBuffer => {
+                    device.cmd_copy_buffer(raw, src_buffer, dst_buffer, regions!(buffer_copies, append_copy))
+                }
                 Op::BufferToImage => {
                     device.cmd_copy_buffer_to_image(raw, src_buffer, dst_image, to, regions!(buffer_images))
                 }
@@ -338,5 +343,18 @@ impl<'a> Encoder<'a> {
             }
         }
         Ok(())
+    }
+}
+
+/// A region that continues the last one on both sides becomes part of it.
+#[inline]
+fn append_copy(regions: &mut Vec<vk::BufferCopy>, next: vk::BufferCopy) {
+    match regions.last_mut() {
+        Some(last)
+            if (last.src_offset + last.size, last.dst_offset + last.size) == (next.src_offset, next.dst_offset) =>
+        {
+            last.size += next.size
+        }
+        _ => regions.push(next),
     }
 }

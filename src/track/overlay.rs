@@ -20,8 +20,8 @@ pub(super) struct Overlay {
     pub states: RangeMap<State>,
     /// A fragmented history is copied only where it is touched.
     is_partial: bool,
-/// How many more ranges to copy one by one, before copying the rest is cheaper.
-patience: usize,
+    /// How many more ranges to copy one by one, before copying the rest is cheaper.
+    patience: usize,
 }
 
 /// Lets a use that begins where the last one ended skip the map.
@@ -48,6 +48,9 @@ impl Streak {
     /// Where the streak would end with this use, if that continues it.
     #[inline(always)]
     fn continued(&self, used: &Use, part: Option<&Part>) -> Option<u64> {
+        if used.bits != self.bits {
+            return None;
+        }
         let run = match (part, &self.tile) {
             (None, None) => used.keys(),
             (Some(part), Some((key, layout, first))) => {
@@ -76,7 +79,7 @@ impl Overlay {
         self.streak.bits = Bits::NONE;
         self.streak.taken = 0..0;
         self.is_partial = !history.states.is_small();
-self.patience = history.states.most_runs() / 64;
+        self.patience = history.states.most_runs() / 64;
         match self.is_partial {
             true => self.states.push(keys, State { owner: Owner::Unknown, ..State::NEW }),
             false => self.states.copy_small(&history.states),
@@ -111,7 +114,10 @@ self.patience = history.states.most_runs() / 64;
     }
 
     fn load_missing(&mut self, keys: Range<u64>, history: &History) {
-        self.patience -= 1; let mut at = keys.start; while at < keys.end { let (end, &state) = self.states.get(at);
+        self.patience -= 1;
+        let mut at = keys.start;
+        while at < keys.end {
+            let (end, &state) = self.states.get(at);
             let missing = at..end.min(keys.end);
             at = missing.end;
             if state.owner == Owner::Unknown {
@@ -143,11 +149,11 @@ self.patience = history.states.most_runs() / 64;
     /// The earliest wave for a use.
     #[inline(always)]
     pub fn earliest(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
-        if let Some(state) = self.whole(used) {
-            return state.earliest(used);
+        if self.streak.continued(used, part).is_some() {
+            return self.streak.earliest;
         }
-        match self.streak.continued(used, part) {
-            Some(_) => self.streak.earliest,
+        match self.whole(used) {
+            Some(state) => state.earliest(used),
             None => self.search(used, part, history, sheets),
         }
     }
@@ -195,16 +201,15 @@ self.patience = history.states.most_runs() / 64;
         sheets: &mut Sheets,
         schedule: &mut Schedule,
     ) {
+        if let Some(end) = self.streak.continued(used, part).filter(|_| wave == self.streak.wave) {
+            self.streak.taken.end = end;
+            return;
+        }
         let site = Site { wave, command, id: used.id, keys: used.keys() };
-        if let Some(state) = self.whole(used) {
-            state.owner = Owner::Queue(schedule.queue);
-            change_layout(state, used, &site, sheets, schedule);
-            return state.access(used.bits, &site, schedule);
-        }
-        match self.streak.continued(used, part) {
-            Some(end) if wave == self.streak.wave => self.streak.taken.end = end,
-            _ => self.change(used, part, site, sheets, schedule),
-        }
+        let Some(state) = self.whole(used) else { return self.change(used, part, site, sheets, schedule) };
+        state.owner = Owner::Queue(schedule.queue);
+        change_layout(state, used, &site, sheets, schedule);
+        state.access(used.bits, &site, schedule);
     }
 
     #[inline(never)]

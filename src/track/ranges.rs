@@ -60,7 +60,9 @@ impl<V: Copy + PartialEq> RangeMap<V> {
             Some(run) if run.value == value => run.end = end,
             _ => leaf.push(Run { end, value }),
         }
-        if leaf.len() > LEAF { self.split(last, LEAF * 3 / 4); }
+        if leaf.len() > LEAF {
+            self.split(last, LEAF * 3 / 4);
+        }
     }
 
     /// Whether copying all of it costs no more than a few searches.

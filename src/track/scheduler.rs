@@ -43,7 +43,7 @@ impl Scheduler {
             if command.op <= Op::ImageToBuffer {
                 let wave = match command.op {
                     Op::CopyBuffer => self.add_buffer_copy(list, histories, command, index),
-                    _ => self.add(list, histories, uses, index),
+                    _ => self.add_inline(list, histories, uses, index),
                 };
                 self.schedule.place(index, command, wave, &mut self.locals[command.dst.index()].group_hint);
                 if has_staging && !list.is_tracked(command.dst) {
@@ -188,6 +188,11 @@ impl Scheduler {
 
     /// Schedules uses that happen together, and returns their wave.
     fn add(&mut self, list: &List, histories: &[&History], uses: &[Use], command: u32) -> u32 {
+        self.add_inline(list, histories, uses, command)
+    }
+
+    #[inline(always)]
+    fn add_inline(&mut self, list: &List, histories: &[&History], uses: &[Use], command: u32) -> u32 {
         let Self { schedule, locals, sheets, .. } = self;
         let mut wave = self.floor;
         for used in uses {

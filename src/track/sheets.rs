@@ -29,8 +29,8 @@ pub(super) struct Patch {
 pub(super) struct Sheets {
     sheets: Pool<Vec<Band>>,
     lines: Pool<RangeMap<State>>,
-/// Room to rebuild a map in.
-pub spare: RangeMap<State>,
+    /// Room to rebuild a map in.
+    pub spare: RangeMap<State>,
 }
 
 /// Keeps released items, with their capacity, for the next taker.

@@ -182,6 +182,9 @@ impl Recording {
 
 impl Recorder {
     /// Makes a buffer ready for these accesses by the application's later submissions.
+    ///
+    /// The crate does not see those. Before mapping a buffer that they use, submit another recording
+    /// with `HOST_READ` or `HOST_WRITE` declared, and wait for it.
     pub fn use_buffer<'a>(&mut self, buffer: impl Into<BufferSlice<'a>>, access: BufferAccess) -> Result {
         self.recording.declare(Entry::Buffer(buffer.into(), How::Named(access))).during("use_buffer")
     }

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::cache::prefetch_after;
 use super::staging::Lease;
 use crate::command::buffer_image::Direction;
 use crate::command::{Caps, Id, List};
@@ -49,7 +50,11 @@ impl Commands {
     /// Lets go of the resources from this id on, which no command names.
     pub(super) fn forget_from(&mut self, first: usize) {
         self.list.targets.truncate(first);
-        self.resources.drain(first..).for_each(|resource| self.ids[resource.slot as usize] = 0);
+        let mut resources = self.resources.drain(first..);
+        while let Some(resource) = resources.next() {
+            prefetch_after(resources.as_slice(), 0);
+            self.ids[resource.slot as usize] = 0;
+        }
     }
 
     /// The checks that every command has.

@@ -280,8 +280,8 @@ impl<'a> Encoder<'a> {
                 regions!($array, Vec::push)
             };
             ($array:ident, $add:expr) => {
-                if group.first == group.last {
-                    &list.$array[data]
+                if group.is_run {
+                    &list.$array[data.start..list.commands[group.last as usize].data().end]
                 } else {
                     let merged = &mut self.scratch.$array;
                     merged.clear();

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use super::cache::{prefetch, stream};
 use super::engine::Engine;
 use super::pieces::Cutter;
 use super::readback::{Piece, Readback};
@@ -153,8 +154,9 @@ impl Recorder {
     }
 
     /// `write_texels` without its loops, for one span. Whatever fails here is tried again there.
-    #[inline(always)]
     fn write_simple(&mut self, dst: &ImageRegion, data: &[u8]) -> Option<()> {
+        prefetch(&*dst.image.0);
+        prefetch(data);
         let (recording, image, len) = (&mut *self.recording, dst.image.info(), data.len() as u64);
         let span = image.simple_span(&dst.window).filter(|span| len > 0 && span.bytes(image) == len)?;
         let (mut region, alignment) = (span.at(0), staging_alignment(image, &span));
@@ -165,7 +167,7 @@ impl Recorder {
             cursor(&self.link, &mut recording.cursors, Memory::Upload, len, alignment).ok()?.take(len, alignment);
         region.buffer_offset = offset;
         recording.commands.stage_texels(chunk, dst.image, &[region], Direction::ToImage);
-        super::stream::stream(bytes, data);
+        stream(bytes, data);
         Some(())
     }
 

@@ -4,6 +4,7 @@
 //! any one of the rest. None is held while waiting for the device or running the caller's code.
 
 mod accesses;
+mod cache;
 mod commands;
 mod encode;
 mod engine;
@@ -17,7 +18,6 @@ mod recording;
 mod render;
 mod source;
 mod staging;
-mod stream;
 mod submit;
 mod ticket;
 mod transfers;

@@ -3,6 +3,7 @@
 //! A submission locks only its own resources. Those of different threads that share none are
 //! scheduled and encoded side by side.
 
+use super::cache::prefetch_after;
 use super::encode::{Destination, encode};
 use super::engine::{Engine, Held};
 use super::recording::Recording;
@@ -22,7 +23,10 @@ pub(super) struct Claim<'a> {
 impl<'a> Claim<'a> {
     pub fn new(resources: &'a [Arc<Resource>]) -> Self {
         let mut states = Vec::with_capacity(resources.len());
-        states.extend(resources.iter().map_while(|resource| resource.shared.try_lock().ok()));
+        states.extend(resources.iter().enumerate().map_while(|(index, resource)| {
+            prefetch_after(resources, index);
+            resource.shared.try_lock().ok()
+        }));
         if states.len() < resources.len() {
             // To wait without deadlock, everyone locks in the order of the slots.
             states.clear();

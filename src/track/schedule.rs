@@ -54,6 +54,8 @@ pub(crate) struct Group {
     key: Key,
     pub wave: u32,
     is_copy: bool,
+    /// No other command comes between its members, so their regions lie together already.
+    pub is_run: bool,
     pub first: u32,
     pub last: u32,
 }
@@ -195,7 +197,7 @@ impl Schedule {
         // Within one subresource, one copy may read the depth where another writes the stencil. In
         // one command, that counts as an overlap.
         let is_copy = command.op <= Op::CopyImage && !command.general;
-        let group = Group { key: Key::of(command), wave, is_copy, first: index, last: index };
+        let group = Group { key: Key::of(command), wave, is_copy, is_run: true, first: index, last: index };
         if !self.groups.get_mut(*hint as usize).is_some_and(|open| open.absorb(&group, &mut self.next)) {
             *hint = self.groups.len() as u32;
             self.groups.push(group);
@@ -259,6 +261,7 @@ impl Group {
         let merges = other.is_copy && self.key == other.key && self.wave == other.wave;
         if merges {
             next[self.last as usize] = other.first;
+            self.is_run &= other.is_run && other.first == self.last + 1;
             self.last = other.last;
         }
         merges

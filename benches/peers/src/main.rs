@@ -11,13 +11,13 @@ use std::process::ExitCode;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const USAGE: &str = "usage: peers [--only CONTENDER] [--workload NAME] [--iterations N] [--no-warmup] [--no-verify]";
+const USAGE: &str = "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify]";
 const BASELINE: &str = "ash-tuned";
 /// Enough for vulkano-taskgraph to go through its pool of 32 command buffers once.
 const WARMUP: usize = 33;
 
 struct Options {
-    only: Option<String>,
+    only: Vec<String>,
     workload: Option<String>,
     iterations: usize,
     warmup: bool,
@@ -26,7 +26,7 @@ struct Options {
 
 impl Options {
     fn parse() -> Result<Self> {
-        let mut options = Self { only: None, workload: None, iterations: 31, warmup: true, verify: true };
+        let mut options = Self { only: Vec::new(), workload: None, iterations: 31, warmup: true, verify: true };
         let names: Vec<_> = ENTRIES.iter().map(|entry| entry.name).collect();
         let mut args = std::env::args().skip(1);
         while let Some(arg) = args.next() {
@@ -35,7 +35,7 @@ impl Options {
                 value.ok_or_else(|| format!("{arg} takes one of: {}", known.join(", ")))
             };
             match arg.as_str() {
-                "--only" => options.only = Some(one_of(&names)?),
+                "--only" => options.only.push(one_of(&names)?),
                 "--workload" => options.workload = Some(one_of(WORKLOADS)?),
                 "--iterations" => options.iterations = args.next().ok_or(USAGE)?.parse()?,
                 "--no-warmup" => options.warmup = false,
@@ -51,7 +51,7 @@ fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
     let entries: Vec<_> = ENTRIES
         .iter()
         .filter(|entry| entry.workloads.contains(&workload))
-        .filter(|entry| options.only.as_ref().is_none_or(|only| only == entry.name))
+        .filter(|entry| options.only.is_empty() || options.only.iter().any(|only| only == entry.name))
         .collect();
     let job = &Job::new(workload, 1);
     // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.

@@ -1,8 +1,29 @@
-//! Copies into staging that go around the cache.
+//! Hints to the processor's cache. Elsewhere than on x86-64 they do nothing.
+
+use crate::resource::Resource;
+use std::sync::Arc;
 
 /// Below this, the fence costs more than the cache does.
 #[cfg(target_arch = "x86_64")]
 const LEAST: usize = 4096;
+
+/// Starts to fetch the first kilobyte of a value, which then arrives while other work goes on.
+#[inline(always)]
+pub(super) fn prefetch<T: ?Sized>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of_val(value).min(1024)).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 has SSE, and a prefetch is only a hint.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast::<i8>().wrapping_add(offset)) };
+    }
+    let _ = value;
+}
+
+/// Fetches the resource that a walk over all of them will reach a little after this one.
+#[inline(always)]
+pub(super) fn prefetch_after(resources: &[Arc<Resource>], index: usize) {
+    resources.get(index + 8).inspect(|resource| prefetch::<Resource>(resource));
+}
 
 /// `copy_from_slice`, for bytes that this processor will not read again. An ordinary store first
 /// reads the line that it is about to replace, and evicts one that the program still wants.

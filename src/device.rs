@@ -121,7 +121,8 @@ impl Device {
     ///
     /// # Safety
     /// As for [`import_buffer`](Self::import_buffer). The image has optimal tiling, no disjoint
-    /// planes and no separate stencil usage, and all of it is in the state's layout.
+    /// planes and no separate stencil usage, and all of it is in the state's layout. It is neither
+    /// subsampled nor corner-sampled, and its own format supports the description's usage.
     pub unsafe fn import_image(&self, raw: vk::Image, desc: ImageDesc, state: ResourceState) -> Result<Image> {
         Image::import(&self.0.gpu, raw, &desc, state, false).during("import_image")
     }
@@ -131,7 +132,7 @@ impl Device {
     ///
     /// # Safety
     /// As for [`import_image`](Self::import_image). It is submitted only while it is acquired, and
-    /// first with a wait on the acquire's semaphore.
+    /// first with a wait on the acquire's semaphore, in the stages that its state was given.
     pub unsafe fn import_swapchain_image(&self, raw: vk::Image, desc: ImageDesc) -> Result<Image> {
         Image::import(&self.0.gpu, raw, &desc, ResourceState::UNUSED, true).during("import_swapchain_image")
     }
@@ -155,8 +156,10 @@ impl Device {
     /// Like [`submit`](Self::submit), with the application's semaphores and fence.
     ///
     /// # Safety
-    /// They are of this device, valid for `vkQueueSubmit` on the main queue now, and live until the
-    /// ticket is done. Whatever is waited for is signalled in the end.
+    /// - They are of this device, and valid for `vkQueueSubmit` on the main queue now, as are the
+    ///   stages. Whatever is waited for is signalled in the end.
+    /// - They live until the ticket is done. Those that are signalled also live until that signal has
+    ///   happened, which can be later.
     pub unsafe fn submit_with(&self, recorder: Recorder, semaphores: Semaphores) -> Result<Ticket, SubmitError> {
         // SAFETY: the caller's.
         unsafe { recorder.submit(&self.0, semaphores) }
@@ -197,10 +200,11 @@ impl Device {
     /// # Errors
     /// [`Error::Busy`] if other handles are alive. The last of them finishes the job.
     pub fn destroy(self) -> Result {
-        let gpu = Arc::downgrade(&self.0.gpu);
+        let (gpu, witness) = (Arc::downgrade(&self.0.gpu), self.0.gpu.witness.clone());
         drop(self);
-        let holders = gpu.strong_count();
-        require!(Busy => holders == 0, "handles of this device are still alive ({holders} references); drop them before destroying it").during("destroy")
+        // Another thread may have dropped the last handle, and still be destroying objects.
+        let (holders, is_over) = (gpu.strong_count().max(1), Arc::into_inner(witness).is_some());
+        require!(Busy => is_over, "handles of this device are still alive ({holders} references); drop them before destroying it").during("destroy")
     }
 
     /// The device's name, as its driver gives it.

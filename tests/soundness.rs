@@ -260,3 +260,39 @@ fn a_mapping_never_sees_a_write_in_progress() {
         }
     });
 }
+
+/// A queue family ownership transfer may not name the host's stage.
+#[test]
+fn a_buffer_declared_for_the_host_can_move_to_the_transfer_queue() {
+    let gpu = Gpu::new();
+    let uploader = gpu.create_uploader(UploaderDesc::new().shortcuts(false)).unwrap();
+    for host in [BufferAccess::HOST_READ, BufferAccess::HOST_WRITE] {
+        let buffer = gpu.create_buffer(BufferDesc::new(64).zeroed()).unwrap();
+        gpu.run(|rec| rec.use_buffer(&buffer, BufferAccess::COPY_WRITE | host));
+        uploader.write_buffer(&buffer, &pattern(64)).unwrap();
+        assert_eq!(gpu.buffer_bytes(&buffer), pattern(64));
+    }
+}
+
+/// SwiftShader allows 4,096 allocations, which is the least that a device may.
+#[test]
+fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
+    let gpu = Gpu::new();
+    let buffer = gpu.create_buffer(BufferDesc::new(4)).unwrap();
+    let with_chunk = |_| {
+        let uploader = gpu.create_uploader(UploaderDesc::new().budget(4096)).unwrap();
+        // The write takes a chunk, and fails before there is anything to submit.
+        assert!(matches!(uploader.write_buffer(&buffer, Source::from_reader(std::io::empty())), Err(Error::Io(_))));
+        uploader
+    };
+    let uploaders: Vec<_> = (0..4200).map(with_chunk).collect();
+    assert!(uploaders.iter().all(|uploader| uploader.progress().staging_allocated == 1024));
+}
+
+#[test]
+fn an_explicit_barrier_takes_a_format_that_has_no_name() {
+    let (scope, layout, color) = (Scope::NONE, vk::ImageLayout::GENERAL, vk::ImageAspectFlags::COLOR);
+    let barrier = ImageBarrier::new(vk::Image::null(), vk::Format::UNDEFINED).dst_explicit(scope, layout);
+    assert!(matches!(barrier.build(), Err(Error::Invalid(_))));
+    assert_eq!(barrier.aspects(color).build().unwrap().subresource_range.aspect_mask, color);
+}

@@ -94,10 +94,11 @@ impl Bits {
         scope
     }
 
-    /// The masks for the source side, where reads need no access mask.
+    /// The masks for the source side, where reads need no access mask. The host is left out: its
+    /// accesses end before the submission, and an ownership transfer may not name its stage.
     #[inline]
     pub fn source_scope(self, explicit: &Explicit) -> Scope {
-        self.scope(explicit).as_source()
+        (self - Self::HOST).scope(explicit).as_source()
     }
 }
 

@@ -288,7 +288,9 @@ impl ImageBarrier {
         needs_real_layout(new)?;
         let narrow = |n: u64| u32::try_from(n).unwrap_or(u32::MAX);
         let range = vk::ImageSubresourceRange {
-            aspect_mask: self.aspects.unwrap_or(FormatInfo::known(self.format)?.barrier_aspects()),
+            aspect_mask: self
+                .aspects
+                .map_or_else(|| FormatInfo::known(self.format).map(|all| all.barrier_aspects()), Ok)?,
             base_mip_level: narrow(self.levels.start),
             level_count: narrow(count(self.levels, "levels").vuid("VUID-VkImageSubresourceRange-levelCount-01720")?),
             base_array_layer: narrow(self.layers.start),

@@ -143,7 +143,9 @@ impl Gpu {
             graveyard: Default::default(),
             slots: Default::default(),
             is_lost: Default::default(),
+            dedicated: Default::default(),
             _owned: owned,
+            witness: Arc::default(),
         };
         for i in 0..gpu.queues.len() {
             gpu.queues[i].timeline = gpu.create_timeline()?;

@@ -46,6 +46,7 @@ impl Gpu {
         }
         match object {
             Object::Buffer(_, Some(block)) | Object::Image(_, Some(block)) => {
+                self.dedicated.fetch_sub(block.0.is_dedicated().into(), Ordering::Relaxed);
                 let freed = lock(&self.allocator).free(block.0);
                 freed.unwrap_or_else(|error| log::error!("freeing memory failed: {error}"));
             }

@@ -19,7 +19,7 @@ pub(super) struct Owned {
 
 impl Drop for Owned {
     fn drop(&mut self) {
-        // SAFETY: this is the last field of the `Gpu`, which outlives every object.
+        // SAFETY: the `Gpu` outlives every object, and drops this after its allocator.
         unsafe {
             if let Some(device) = &self.device {
                 device.destroy_device(None);

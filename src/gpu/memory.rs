@@ -7,7 +7,7 @@ use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc};
 use gpu_allocator::{AllocationError, AllocationSizes, MemoryLocation};
 use std::ptr::NonNull;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, atomic::Ordering};
 
 /// Where a buffer lives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -30,7 +30,7 @@ const MAPPABLE: Property = Property::from_raw(Property::HOST_VISIBLE.as_raw() | 
 pub(crate) struct Request<'a> {
     pub memory: Memory,
     pub name: &'a str,
-    /// Gets an allocation to itself, so that freeing it gives the memory back.
+    /// Gets an allocation to itself while there are few, so that freeing it gives the memory back.
     pub alone: bool,
 }
 
@@ -139,7 +139,10 @@ impl Gpu {
         }
         // A device may allow only 4,096 allocations, so small objects share even if they prefer not to.
         let prefers = dedicated.prefers_dedicated_allocation != 0 && requirements.size >= 16 * MIB;
-        let alone = request.alone || prefers || dedicated.requires_dedicated_allocation != 0;
+        let must = dedicated.requires_dedicated_allocation != 0;
+        // The other half of the limit is left to shared blocks and to the application.
+        let may = must || self.dedicated.load(Ordering::Relaxed) < self.facts.limits.max_memory_allocation_count / 2;
+        let alone = must || may && (request.alone || prefers);
         let allocate = |allocation_scheme| {
             let (location, linear) = (MemoryLocation::Unknown, matches!(object, Object::Buffer(..)));
             lock(&self.allocator)
@@ -154,9 +157,11 @@ impl Gpu {
         };
         let allocation = match (!alone).then(|| allocate(AllocationScheme::GpuAllocatorManaged)) {
             // There may be room for the object where there is none for a whole new block.
-            None | Some(Err(Error::OutOfMemory { .. })) => allocate(own),
+            Some(Err(Error::OutOfMemory { .. })) if may => allocate(own),
             Some(shared) => shared,
+            None => allocate(own),
         }?;
+        self.dedicated.fetch_add(allocation.is_dedicated().into(), Ordering::Relaxed);
         // SAFETY: the memory meets the object's requirements, and the object has none yet.
         unsafe {
             let (memory, offset) = (allocation.memory(), allocation.offset());

@@ -46,9 +46,13 @@ pub(crate) struct Gpu {
     /// Resource slots that are free, and how many have been handed out at all.
     slots: Mutex<(Vec<u32>, u32)>,
     is_lost: AtomicBool,
+    /// How many objects have an allocation to themselves.
+    dedicated: AtomicU32,
     // The allocator goes before the device that it allocates from.
     allocator: Arc<Mutex<Allocator>>,
     _owned: Option<headless::Owned>,
+    /// Goes last. The count of an `Arc<Gpu>` is zero as soon as teardown begins, this one's when it ends.
+    pub witness: Arc<()>,
 }
 
 /// What the physical device says of itself.

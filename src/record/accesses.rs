@@ -217,6 +217,8 @@ impl Recorder {
     ///   begins, and neither ends, resets nor keeps the command buffer.
     /// - They use tracked resources only as declared or as resting, and leave each image in its
     ///   declared layout or the one that [`Accesses::leaves`] names.
+    /// - A resting resource, a view or a sampler that they use undeclared has a handle until the
+    ///   recording is submitted, and such a buffer is not written through a mapping until it is done.
     /// - All else that they use lives until the submission is done.
     pub unsafe fn raw<T>(&mut self, accesses: &Accesses, record: impl FnOnce(vk::CommandBuffer) -> T) -> Result<T> {
         let gpu = &self.link.gpu;

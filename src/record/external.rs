@@ -117,7 +117,8 @@ impl ExternalSubmission {
     /// Commits the recordings.
     ///
     /// # Safety
-    /// The queue has accepted the submission, as [`encode`](Self::encode) describes it.
+    /// The queue has accepted the submission, as [`encode`](Self::encode) describes it, or has
+    /// answered it with `ERROR_DEVICE_LOST`, after which it may be running all the same.
     pub unsafe fn submitted(mut self) -> Ticket {
         self.is_submitted = true;
         // All are marked before any is free, or another thread could map what a later one writes.

@@ -188,7 +188,14 @@ macro_rules! require {
     };
 }
 
-pub(crate) use {refusal, require};
+/// Logs. The logger is the application's code, and its panic must not cut our clean-up short.
+macro_rules! report {
+    ($level:ident, $($message:tt)+) => {
+        drop(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| log::$level!($($message)+))))
+    };
+}
+
+pub(crate) use {refusal, report, require};
 
 /// Formatting takes the address of each value. Doing that here leaves a check's own in registers.
 #[cold]

@@ -48,7 +48,7 @@ impl Gpu {
             Object::Buffer(_, Some(block)) | Object::Image(_, Some(block)) => {
                 self.dedicated.fetch_sub(block.0.is_dedicated().into(), Ordering::Relaxed);
                 let freed = lock(&self.allocator).free(block.0);
-                freed.unwrap_or_else(|error| log::error!("freeing memory failed: {error}"));
+                freed.unwrap_or_else(|error| crate::error::report!(error, "freeing memory failed: {error}"));
             }
             Object::Sampler(_) => drop(self.samplers.fetch_sub(1, Ordering::Relaxed)),
             _ => {}
@@ -112,7 +112,9 @@ impl Gpu {
                 // SAFETY: the queue is idle.
                 buried.into_iter().for_each(|(_, object)| unsafe { self.destroy(object) })
             }
-            Err(code) => log::error!("leaking {} objects: vkQueueWaitIdle gave {code:?}", buried.len()),
+            Err(code) => {
+                crate::error::report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", buried.len())
+            }
         }
     }
 }

@@ -181,6 +181,8 @@ impl Gpu {
         let mut value = 0;
         // SAFETY: the semaphore is one of our timelines.
         let result = unsafe { (self.functions.counter)(self.raw.handle(), point.semaphore, &mut value) };
+        // Some drivers release every waiter of a lost device by setting its timelines to the maximum.
+        let result = if value == u64::MAX { vk::Result::ERROR_DEVICE_LOST } else { result };
         self.check("vkGetSemaphoreCounterValue", result.result_with_success(value))
     }
 

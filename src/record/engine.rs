@@ -1,6 +1,6 @@
 //! Work in flight, its retirement, and teardown.
 
-use super::recording::Recording;
+use super::recording::{Recording, Unwritten};
 use super::staging::StagingPool;
 use super::watcher::Watcher;
 use super::work::{Goal, Status, Work};
@@ -81,7 +81,7 @@ impl Drop for Owner {
                 if (0..8).any(|_| is_over()) {
                     engine.release(point, held);
                 } else {
-                    log::error!("leaking a submission that could not be waited for");
+                    crate::error::report!(error, "leaking a submission that could not be waited for");
                     std::mem::forget((held, engine.gpu.clone()));
                 }
             }
@@ -110,6 +110,7 @@ impl Engine {
             Held::Timeline => return self.gpu.return_timeline(point),
             Held::Mark => return,
         };
+        recording.take_unwritten().into_iter().for_each(Unwritten::report);
         // SAFETY: the device has passed the recording's point.
         if unsafe { recording.reset() }.is_ok() {
             let mut spare = lock(&self.spare[recording.queue as usize]);

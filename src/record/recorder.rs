@@ -1,7 +1,7 @@
 //! The recorder, and its way to the queue.
 
 use super::engine::{Held, Link};
-use super::recording::Recording;
+use super::recording::{Recording, Unwritten};
 use super::submit::Claim;
 use super::ticket::Ticket;
 use super::work::Goal;
@@ -74,7 +74,9 @@ impl Recorder {
         match submitted.during("submit") {
             Ok(point) => {
                 let stats = self.recording.scheduler.schedule.stats(self.recording.commands.list.commands.len());
+                let unwritten = self.recording.take_unwritten();
                 link.hold(QueueId::Main, point, Held::Recording(self.recording));
+                unwritten.into_iter().for_each(Unwritten::report);
                 Ok(Ticket::new(link, Goal { point: Some(point), works: Vec::new() }, stats))
             }
             Err(error) => Err(SubmitError { error, recorder: self }),

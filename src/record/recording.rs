@@ -6,7 +6,7 @@ use super::pool::CommandPool;
 use super::staging::Cursor;
 use super::work::Work;
 use crate::command::{Span, Use};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, report};
 use crate::gpu::{Gpu, Point};
 use crate::track::{QueueId, Scheduler};
 use ash::vk;
@@ -37,6 +37,15 @@ pub(super) struct Scratch {
     pub uses: Vec<Use>,
 }
 
+/// A warning to give once no lock is held, since the logger may call this crate.
+pub(super) struct Unwritten(Box<str>);
+
+impl Unwritten {
+    pub fn report(self) {
+        report!(warn, "reading a part of {:?} that was never written", self.0);
+    }
+}
+
 impl Recording {
     pub(super) fn new(gpu: &Arc<Gpu>, queue: QueueId) -> Box<Self> {
         Box::new(Self {
@@ -49,6 +58,12 @@ impl Recording {
             cursors: [None, None],
             outcome: None,
         })
+    }
+
+    /// The resource that it reads where nothing was written, if that has not been reported yet.
+    pub(super) fn take_unwritten(&mut self) -> Option<Unwritten> {
+        let id = self.scheduler.schedule.reads_nothing.take()?;
+        Some(Unwritten(self.commands.resources[id.index()].info.name().into()))
     }
 
     pub(super) fn submitted(&mut self, point: Point) {

@@ -119,9 +119,6 @@ impl Engine {
             // Asking how far this queue has come shows it that they are over.
             self.gpu.is_done(self.gpu.queue(recording.queue).last_point())?;
         }
-        if let Some(id) = recording.scheduler.schedule.reads_nothing {
-            log::warn!("reading a part of {:?} that was never written", claim.resources[id.index()].info.name());
-        }
         Ok(wait)
     }
 

@@ -336,7 +336,7 @@ impl Work {
             None if last => Error::Abandoned,
             _ => return self.nudge(engine),
         };
-        log::error!("uploads were lost when their uploader was dropped: {error}");
+        crate::error::report!(error, "uploads were lost when their uploader was dropped: {error}");
         let mut stage = lock(&self.stage);
         (stage.phase, stage.parts) = (Phase::Failed(error), Default::default());
         stage.dismiss();

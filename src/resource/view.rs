@@ -84,8 +84,11 @@ fn check_type(image: &ImageInfo, wanted: Option<Type>, layers: u32, features: Fe
             _ => allowed[1],
         }),
     );
-    require!(allowed.contains(&kind), "{name:?} can be viewed as {allowed:?}, not as {kind:?}")
-        .vuid(vuid!("subResourceRange-01021"))?;
+    require!(allowed.contains(&kind), "{name:?} can be viewed as {allowed:?}, not as {kind:?}").vuid(match kind {
+        Type::TYPE_2D if image.is_3d() => vuid!("image-06727"),
+        Type::TYPE_2D_ARRAY if image.is_3d() => vuid!("image-06723"),
+        _ => vuid!("subResourceRange-01021"),
+    })?;
     require!(image.cube || ![Type::CUBE, Type::CUBE_ARRAY].contains(&kind), "{name:?} was not created as a cube")
         .vuid(vuid!("image-01003"))?;
     let (fits, vuid) = match kind {

@@ -44,7 +44,11 @@ pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<C
     let (device, format) = (&gpu.facts.name, header.format);
     let way = usable.into_iter().next();
     if wants_mips && way.is_some() {
-        log::warn!("load_texture: {device} cannot blit {format:?}, so {:?} has no generated mips", desc.name);
+        crate::error::report!(
+            warn,
+            "load_texture: {device} cannot blit {format:?}, so {:?} has no generated mips",
+            desc.name
+        );
     }
     way.ok_or_else(|| refusal.unwrap_or_else(|| refusal!(Unsupported, "{device} has no images of {format:?}")))
 }

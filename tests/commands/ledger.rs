@@ -92,6 +92,7 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
     let nv12 = |width, height| ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, width, height);
     let sampled = |desc: ImageDesc| device.create_image(desc.usage(Usage::SAMPLED)).unwrap();
     let (array, cubes) = (sampled(flat().layers(6)), sampled(ImageDesc::new_cube(RGBA, 4).layers(12)));
+    let volume = sampled(ImageDesc::new_3d(RGBA, 4, 4, 4));
     let view = |region: ImageRegion, kind| device.create_view(ViewDesc::new(region).view_type(kind));
     let (bare, sampler) = (device.create_image(flat()).unwrap(), || SamplerDesc::new(Filter::Linear));
     refused! { seen;
@@ -122,6 +123,8 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "09594": view(array.aspects(Aspect::DEPTH), Type::TYPE_2D_ARRAY),
         "04441": view(bare.level(0), Type::TYPE_2D),
         "01021": view(array.layer(0), Type::TYPE_3D),
+        "06727": view(volume.level(0), Type::TYPE_2D),
+        "06723": view(volume.level(0), Type::TYPE_2D_ARRAY),
         "01003": view(array.level(0), Type::CUBE),
         "02960": view(cubes.level(0), Type::CUBE),
         "02961": view(cubes.layers(0..7), Type::CUBE_ARRAY),

@@ -14,7 +14,7 @@ use std::{fmt, marker::PhantomData, sync::Arc};
 ///
 /// A handle is cheap to clone, `Send` and `Sync`. It and everything made from it may be dropped in
 /// any order, at any time. Dropping the last device, recorder, ticket or uploader waits for the
-/// work in flight.
+/// work in flight. An adopted device must outlive them all.
 #[derive(Clone)]
 pub struct Device(Link);
 

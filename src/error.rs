@@ -24,9 +24,13 @@ pub enum Error {
     /// A texture file is empty, cut off, inconsistent or no texture at all. No device could load it.
     #[error("{0}")]
     BadFile(Refusal),
-    /// There is no Vulkan loader, driver or suitable device. The text says what to install.
-    #[error("no Vulkan device: {0}")]
-    NoDevice(Box<str>),
+    /// There is no Vulkan loader, driver or suitable device.
+    #[error("no Vulkan device: {advice}")]
+    #[non_exhaustive]
+    NoDevice {
+        /// What is missing, and what to install.
+        advice: String,
+    },
     /// Host or device memory ran out. Nothing is lost; free some and try again.
     #[error("out of memory in {call} ({result:?})")]
     #[non_exhaustive]

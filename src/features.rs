@@ -9,8 +9,8 @@ use std::ffi::CStr;
 bitflags::bitflags! {
     /// Device features and extensions that this crate uses or checks for.
     ///
-    /// Only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE) is required. Without any other, the
-    /// calls that need it return [`Error::Unsupported`](crate::Error::Unsupported).
+    /// Only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE) is required. A call that cannot do
+    /// without one of the others returns [`Error::Unsupported`](crate::Error::Unsupported).
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Features: u64 {
         /// `timelineSemaphore`: tickets. Required.

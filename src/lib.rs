@@ -48,7 +48,7 @@ mod track;
 mod upload;
 
 pub use ash::{self, vk};
-pub use gpu_allocator;
+pub use {bytemuck, gpu_allocator};
 
 pub use access::{BufferAccess, ImageAccess, Scope};
 pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier};

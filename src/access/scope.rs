@@ -4,6 +4,7 @@ use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 
 /// One side of a barrier in Vulkan's own terms, for stages and accesses that have no name here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[must_use]
 pub struct Scope {
     stages: Stage,
     access: Access,

@@ -40,7 +40,7 @@ struct Candidate {
 fn failed(call: &'static str) -> impl Fn(vk::Result) -> Error {
     move |code| match code {
         vk::Result::ERROR_INCOMPATIBLE_DRIVER | vk::Result::ERROR_INITIALIZATION_FAILED => {
-            Error::NoDevice(format!("{call} gave {code:?}; {DRIVER}").into())
+            Error::NoDevice { advice: format!("{call} gave {code:?}; {DRIVER}") }
         }
         _ => Error::vulkan(call, code),
     }
@@ -49,7 +49,8 @@ fn failed(call: &'static str) -> impl Fn(vk::Result) -> Error {
 /// Returns the instance, its version, and whether it has debug utils.
 fn create_instance() -> Result<(Owned, u32, bool)> {
     // SAFETY: the system's Vulkan loader is trusted to be one.
-    let entry = unsafe { ash::Entry::load() }.map_err(|error| Error::NoDevice(format!("{error}; {LOADER}").into()))?;
+    let entry =
+        unsafe { ash::Entry::load() }.map_err(|error| Error::NoDevice { advice: format!("{error}; {LOADER}") })?;
     // SAFETY: queries without arguments.
     let (version, offered) =
         unsafe { (entry.try_enumerate_instance_version(), entry.enumerate_instance_extension_properties(None)) };
@@ -105,7 +106,8 @@ impl Gpu {
             .into_iter()
             .filter_map(|physical| candidate(&owned, physical, version))
             .min_by_key(|each| each.rank);
-        let Candidate { physical, features, families, .. } = best.ok_or_else(|| Error::NoDevice(DRIVER.into()))?;
+        let Candidate { physical, features, families, .. } =
+            best.ok_or_else(|| Error::NoDevice { advice: DRIVER.into() })?;
 
         // SAFETY: the instance listed this device.
         let (mut names, offered, core) = unsafe {

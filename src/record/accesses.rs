@@ -197,6 +197,7 @@ impl Recorder {
 
     /// [`use_buffer`](Self::use_buffer) and [`use_image`](Self::use_image) for many resources at
     /// once, with discarding and explicit masks.
+    #[doc(alias("vkCmdPipelineBarrier", "vkCmdPipelineBarrier2"))]
     pub fn barrier(&mut self, accesses: &Accesses) -> Result {
         let record = |Recording { commands, scratch, .. }: &mut Recording| {
             commands.lower_all(accesses, false, &mut scratch.uses)?;
@@ -220,6 +221,7 @@ impl Recorder {
     /// - A resting resource, a view or a sampler that they use undeclared has a handle until the
     ///   recording is submitted, and such a buffer is not written through a mapping until it is done.
     /// - All else that they use lives until the submission is done.
+    #[doc(alias("vkCmdDispatch", "vkCmdDraw", "vkCmdBeginRenderPass"))]
     pub unsafe fn raw<T>(&mut self, accesses: &Accesses, record: impl FnOnce(vk::CommandBuffer) -> T) -> Result<T> {
         let gpu = &self.link.gpu;
         let section = |Recording { commands, scratch, pool, .. }: &mut Recording| {

@@ -57,7 +57,7 @@ impl ExternalSubmission {
     ///
     /// # Errors
     /// As for [`Device::submit`](crate::Device::submit), so take the queue guard only afterwards;
-    /// and if the recording has a raw section. Nothing is encoded then.
+    /// and if the recording has a raw section or a draw. Nothing is encoded then.
     ///
     /// # Safety
     /// - `commands` is a primary command buffer for the main queue's family. It is being recorded,

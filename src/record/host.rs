@@ -111,7 +111,8 @@ fn room_for(image: &ImageInfo, spans: &[Span]) -> (u64, u64) {
 
 impl Recorder {
     /// Writes host data to a buffer, at any offset and of any size. A slice with an end takes
-    /// exactly its length; an open one, or a whole buffer, takes what the data has.
+    /// exactly its length; an open one, or a whole buffer, takes what the data has. Give number
+    /// literals a type: `&[1.0, 2.0]` is two `f64`.
     ///
     /// The data is copied to staging at once. A recorder stages as much as it is given; an
     /// [`Uploader`](crate::Uploader) keeps to a budget.

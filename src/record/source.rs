@@ -19,7 +19,8 @@ enum Input<'a> {
     Fill(Box<Fill<'a>>),
 }
 
-/// Data to write to a buffer or an image. Slices, arrays and vectors of plain data convert to one.
+/// Data to write to a buffer or an image. A reference to a slice, array or vector of plain data
+/// converts to one, and so does a `Vec<u8>`.
 ///
 /// Unless more is said, it is tightly packed: level by level; within a level, aspect by aspect;
 /// and within that by layer, slice and row of blocks. Its length must then be exact.

@@ -21,7 +21,7 @@ use bytemuck::Pod;
 
 impl Recorder {
     /// Repeats four bytes. Offset and size are multiples of 4; a slice with an open end, or a whole
-    /// buffer, is rounded down to that.
+    /// buffer, is rounded down to that. A bare integer is an `i32`, so write `0xdead_beef_u32`.
     #[doc(alias = "vkCmdFillBuffer")]
     pub fn fill_buffer<'a>(&mut self, dst: impl Into<BufferSlice<'a>>, value: impl Into<FillValue>) -> Result {
         self.recording.commands.fill(dst.into(), value.into()).during("fill_buffer")
@@ -42,6 +42,7 @@ impl Recorder {
     }
 
     /// Copies regions, which may be of one buffer if what is written overlaps nothing else.
+    #[doc(alias("vkCmdCopyBuffer", "vkCmdCopyBuffer2"))]
     pub fn copy_buffer_regions(&mut self, src: &Buffer, dst: &Buffer, regions: &[vk::BufferCopy]) -> Result {
         self.recording.commands.copy_buffer(src, dst, regions).during("copy_buffer_regions")
     }
@@ -57,6 +58,7 @@ impl Recorder {
     }
 
     /// Copies regions from a buffer to an image, each with its own offset and pitches.
+    #[doc(alias("vkCmdCopyBufferToImage", "vkCmdCopyBufferToImage2"))]
     pub fn copy_buffer_to_image_regions(
         &mut self,
         src: &Buffer,
@@ -80,6 +82,7 @@ impl Recorder {
     }
 
     /// Copies regions from an image to a buffer, each with its own offset and pitches.
+    #[doc(alias("vkCmdCopyImageToBuffer", "vkCmdCopyImageToBuffer2"))]
     pub fn copy_image_to_buffer_regions(
         &mut self,
         src: &Image,
@@ -100,6 +103,7 @@ impl Recorder {
     }
 
     /// Copies regions, which may be of one image. Each extent is in texels of the source.
+    #[doc(alias("vkCmdCopyImage", "vkCmdCopyImage2"))]
     pub fn copy_image_regions(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageCopy]) -> Result {
         self.recording.commands.copy_image(src, dst, regions).during("copy_image_regions")
     }
@@ -117,6 +121,7 @@ impl Recorder {
     }
 
     /// Blits regions. Corners in reverse order flip an axis. Where destinations overlap, the later wins.
+    #[doc(alias("vkCmdBlitImage", "vkCmdBlitImage2"))]
     pub fn blit_image_regions(
         &mut self,
         src: &Image,
@@ -139,6 +144,7 @@ impl Recorder {
     }
 
     /// Resolves regions. Where destinations overlap, the later wins.
+    #[doc(alias("vkCmdResolveImage", "vkCmdResolveImage2"))]
     pub fn resolve_image_regions(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageResolve]) -> Result {
         self.recording.commands.resolve(src, dst, regions).during("resolve_image_regions")
     }
@@ -156,6 +162,7 @@ impl Recorder {
     }
 
     /// Clears ranges, each in the aspects that it names.
+    #[doc(alias("vkCmdClearColorImage", "vkCmdClearDepthStencilImage"))]
     pub fn clear_image_ranges(
         &mut self,
         dst: &Image,
@@ -284,7 +291,7 @@ fn pairs<'s>(
     let [from, to] = &*spans;
     require!(
         from.len() == to.len(),
-        "{} levels and aspects of {:?} go to {} of {:?}; choose them with `level` and `aspects`",
+        "the source names {} level(s) or aspect(s) of {:?}, and the destination {} of {:?}; name as many with `level` and `aspects`",
         from.len(),
         src.image.name(),
         to.len(),

@@ -105,7 +105,7 @@ impl ImageDesc {
     /// that does not declare the image. Draws on the main queue can then use it without declaring
     /// anything, as bindless renderers do, once the ticket of its first upload is done.
     ///
-    /// Dropping it waits for whatever was submitted to the main queue before, by anyone.
+    /// Once dropped, it lives on until the main queue has finished what anyone submitted before.
     pub fn resting(mut self, access: ImageAccess) -> Self {
         self.resting = Some(access);
         self

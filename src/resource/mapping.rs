@@ -22,6 +22,7 @@ impl Buffer {
     /// # Errors
     /// [`Busy`](crate::Error::Busy) while the device may be writing it, or it is mapped for writing.
     /// This never waits for the device: wait for the submission's ticket first.
+    #[doc(alias = "vkMapMemory")]
     pub fn map(&self) -> Result<Mapped<'_>> {
         self.claim(false).during("map").map(|()| Mapped(self))
     }

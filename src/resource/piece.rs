@@ -27,7 +27,7 @@ impl BufferSlice<'_> {
     pub(crate) fn takes(&self, bytes: u64) -> Result {
         require!(
             self.range.end.is_none() || self.len() == bytes,
-            "{bytes} bytes meet bytes {}..{} of {:?}; make them as many, or leave the slice's end open",
+            "the data has {bytes} bytes, but must fill bytes {}..{} of {:?} exactly",
             self.range.start,
             self.range.end.unwrap_or_default(),
             self.buffer.name()

@@ -21,6 +21,7 @@ pub struct Stats {
 /// `Display` gives it as text, and [`to_dot`](Self::to_dot) as a graph. Both are for people, and
 /// their wording may change.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Plan {
     pub(super) stats: Stats,
     pub(super) waves: Vec<Wave>,

@@ -67,7 +67,8 @@ pub struct Progress {
 
 /// Streams any amount of data through a fixed amount of staging, on the transfer queue if there is one.
 ///
-/// A write takes effect at its call: whatever is submitted, mapped or read afterwards sees it.
+/// A write takes effect at its call: whatever this crate submits, maps or reads afterwards sees it.
+/// The application's own submissions wait for the ticket from [`flush`](Self::flush).
 /// Writes are gathered, and reach the device when a chunk of staging fills up, on
 /// [`flush`](Self::flush), or when something depends on them. If a write fails, part of it may have
 /// happened. An uploader is `Send` and `Sync`; threads that share one fill staging side by side.

@@ -9,7 +9,8 @@ fn row(line: &str) -> String {
     };
     let components: Vec<Vec<_>> = (components.split(' ').map(|c| c.split(':').collect())).collect();
     let find = |channel| components.iter().find(|c| c[0] == channel);
-    let numeric = match components[0][2] {
+    // Alpha is linear even in an sRGB format, so it cannot speak for the rest.
+    let numeric = match find("R").unwrap_or(&components[0])[2] {
         "SFIXED5" => "Sfixed".to_owned(),
         other => other[..1].to_owned() + &other[1..].to_lowercase(),
     };

@@ -70,7 +70,7 @@ fn the_mips_of_a_hundred_images_take_nine_barrier_calls() {
 fn copies_of_one_wave_between_two_resources_become_one_command() {
     let gpu = Gpu::with(Config::logged());
     let [a, b, c, d] = [(); 4].map(|()| gpu.create_buffer(BufferDesc::new(400).zeroed()).unwrap());
-    gpu.run(|rec| rec.write_buffer(&a, &pattern(400)));
+    gpu.run(|rec| rec.write_buffer(&a, pattern(400)));
     let before = gpu.raw.log().len();
     gpu.run(|rec| {
         (0..100).try_for_each(|i| {
@@ -93,7 +93,7 @@ fn recordings_from_threads_take_effect_in_the_order_of_submission() {
     let mut recordings: Vec<_> = std::thread::scope(|scope| {
         let record = |i: u8| {
             let mut rec = device.record();
-            rec.write_image(image.level(0).rect(0, 0, u32::from(i) + 1, 1), &vec![i + 1; usize::from(i) + 1]).unwrap();
+            rec.write_image(image.level(0).rect(0, 0, u32::from(i) + 1, 1), vec![i + 1; usize::from(i) + 1]).unwrap();
             rec.use_image(&image, ImageAccess::FRAGMENT_SAMPLED).unwrap();
             (rec.read_image(&image).unwrap(), rec)
         };

@@ -7,7 +7,7 @@ mod table;
 use crate::error::{Result, refusal};
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
-/// How the bits of a format's first component are read.
+/// How the bits of a format's colour or depth are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Numeric {

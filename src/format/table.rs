@@ -64,7 +64,7 @@ pub(super) const fn lookup(format: F) -> Option<FormatInfo> {
         F::A8B8G8R8_SSCALED_PACK32 => row(4, [1, 1, 1], Sscaled, Color(4, 8)),
         F::A8B8G8R8_UINT_PACK32 => row(4, [1, 1, 1], Uint, Color(4, 8)),
         F::A8B8G8R8_SINT_PACK32 => row(4, [1, 1, 1], Sint, Color(4, 8)),
-        F::A8B8G8R8_SRGB_PACK32 => row(4, [1, 1, 1], Unorm, Color(4, 8)),
+        F::A8B8G8R8_SRGB_PACK32 => row(4, [1, 1, 1], Srgb, Color(4, 8)),
         F::A2R10G10B10_UNORM_PACK32 => row(4, [1, 1, 1], Unorm, Color(4, 2)),
         F::A2R10G10B10_SNORM_PACK32 => row(4, [1, 1, 1], Snorm, Color(4, 2)),
         F::A2R10G10B10_USCALED_PACK32 => row(4, [1, 1, 1], Uscaled, Color(4, 2)),

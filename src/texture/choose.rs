@@ -100,7 +100,9 @@ fn twin(format: Format, to_srgb: bool) -> Option<Format> {
     let (step, classes) =
         if to_srgb { (step, [Numeric::Unorm, Numeric::Srgb]) } else { (-step, [Numeric::Srgb, Numeric::Unorm]) };
     let twin = Format::from_raw(format.as_raw() + step);
-    ([info.numeric(), FormatInfo::of(twin)?.numeric()] == classes).then_some(twin)
+    FormatInfo::of(twin)
+        .filter(|other| other.kind == info.kind && [info.numeric(), other.numeric()] == classes)
+        .map(|_| twin)
 }
 
 /// The four-channel format of a three-channel one. Each family lists its numeric classes in one order.

@@ -131,7 +131,9 @@ mod tests {
             assert_eq!(twin(format, true), renamed("UNORM", "SRGB"));
             assert_eq!(twin(format, false), renamed("SRGB", "UNORM"));
             let names = [("G8B8_", "G8B8A8_"), ("G8R8_", "G8R8A8_"), ("B16_", "B16A16_"), ("B32_", "B32A32_")];
-            assert_eq!(with_alpha(format), names.iter().find_map(|(from, to)| renamed(from, to)));
+            // ETC2 has such pairs of names too, but no alpha can be added to a compressed block.
+            let wide = names.iter().find_map(|(from, to)| renamed(from, to));
+            assert_eq!(with_alpha(format), wide.filter(|wide| !format!("{wide:?}").ends_with("_BLOCK")));
         }
     }
 }

@@ -64,7 +64,7 @@ fn a_recorder_is_usable_after_a_panic_in_any_callback() {
     let image = gpu.create_image(ImageDesc::new_2d(RGBA, 2, 2).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT)).unwrap();
     let (view, bystander) = (gpu.create_view(&image).unwrap(), host_buffer(&gpu));
     let mut rec = gpu.record();
-    rec.write_image(&image, &pattern(16)).unwrap();
+    rec.write_image(&image, pattern(16)).unwrap();
     let desc = RenderDesc::new().color(Attachment::new(&view).clear(ClearValue::Float([1.0; 4])));
     let attempts: [&dyn Fn(&mut Recorder) -> Result; 4] = [
         &|rec| rec.write_image(&image, Source::from_fn(|_, _| panic!("in a source"))),
@@ -99,7 +99,7 @@ fn handles_drop_in_any_order_while_work_is_in_flight() {
         let desc = ImageDesc::new_2d(RGBA, 16, 16).usage(vk::ImageUsageFlags::SAMPLED);
         let uploader = device.create_uploader(UploaderDesc::new().shortcuts(false)).unwrap();
         let sampled = ImageAccess::FRAGMENT_SAMPLED;
-        let resting = uploader.create_image(desc.clone().resting(sampled), &pattern(1024), sampled).unwrap();
+        let resting = uploader.create_image(desc.clone().resting(sampled), pattern(1024), sampled).unwrap();
         let image = device.create_image(desc.zeroed()).unwrap();
         let (view, sampler) =
             (device.create_view(&image).unwrap(), device.create_sampler(SamplerDesc::new(Filter::Linear)).unwrap());
@@ -196,7 +196,9 @@ fn extreme_pieces_never_panic_or_reach_the_driver_invalid() {
     };
     let source = |rng: &mut Rng| {
         (0..rng.range(0..3u32)).fold(Source::from_reader(std::io::repeat(0)), |source, _| match rng.range(0..5u32) {
-            0 => Source::from_fn(|_, bytes| Ok(bytes.fill(0))).row_pitch(wide(rng)).slice_pitch(wide(rng)),
+            0 => Source::from_fn(|_, bytes| std::io::Read::read_exact(&mut std::io::repeat(0), bytes))
+                .row_pitch(wide(rng))
+                .slice_pitch(wide(rng)),
             1 => Source::from(vec![0; 64]).row_pitch(wide(rng)),
             2 => source.layer_major(),
             3 => source.widen_rgb(),
@@ -245,7 +247,7 @@ fn a_mapping_never_sees_a_write_in_progress() {
     let is_fine = |result: Result| matches!(result, Ok(()) | Err(Error::Busy(_)));
     let writers: [&(dyn Fn(u8) -> Result + Sync); 3] = [
         &|value| buffer.map_mut().map(|mut bytes| bytes.fill(value)),
-        &|value| uploader.write_buffer(&buffer, &vec![value; 1 << 16]),
+        &|value| uploader.write_buffer(&buffer, vec![value; 1 << 16]),
         &|value| {
             let mut rec = device.record();
             rec.fill_buffer(&buffer, u32::from_ne_bytes([value; 4]))?;
@@ -269,7 +271,7 @@ fn a_buffer_declared_for_the_host_can_move_to_the_transfer_queue() {
     for host in [BufferAccess::HOST_READ, BufferAccess::HOST_WRITE] {
         let buffer = gpu.create_buffer(BufferDesc::new(64).zeroed()).unwrap();
         gpu.run(|rec| rec.use_buffer(&buffer, BufferAccess::COPY_WRITE | host));
-        uploader.write_buffer(&buffer, &pattern(64)).unwrap();
+        uploader.write_buffer(&buffer, pattern(64)).unwrap();
         assert_eq!(gpu.buffer_bytes(&buffer), pattern(64));
     }
 }

@@ -68,10 +68,11 @@ fn ways(header: &Header, desc: &TextureDesc) -> Vec<Choice> {
         (Some(true), Format::R8_UNORM, GREY) => {
             return vec![way(Format::R8_SRGB, GREY), from_grey(&[Pick { stride: 1, bytes: &[0, 0, 0, Pick::OPAQUE] }])];
         }
-        // An sRGB format decodes every channel but its own alpha, so alpha cannot come from another.
+        // An sRGB format decodes every channel but its own alpha, so alpha and colour cannot swap.
         (Some(true), Format::R8G8_UNORM, GREY_ALPHA) => {
             return vec![from_grey(&[Pick { stride: 2, bytes: &[0, 0, 0, 1] }])];
         }
+        (Some(true), format, swizzle) if swizzle[..3].contains(&Swizzle::A) => format,
         (Some(true), format, [.., Swizzle::R | Swizzle::G | Swizzle::B]) | (None, format, _) => format,
         (Some(is_color), format, _) => twin(format, is_color).unwrap_or(format),
     };

@@ -4,8 +4,9 @@ use super::dds_format;
 use super::file::{Chunks, File, Header, part};
 use super::gather::Pick;
 use crate::error::{Error, Result, refusal, require};
-use ash::vk::{Format, ImageViewType as Type};
+use ash::vk::ImageViewType as Type;
 use ddsfile::{Caps2, D3D10ResourceDimension as Dimension, FourCC, Header10, MiscFlag};
+use std::io::Read;
 
 fn damaged(error: ddsfile::Error) -> Error {
     refusal!(BadFile, "the DDS header is damaged: {error}")
@@ -19,27 +20,30 @@ pub(super) fn parse<'a>(file: &'a [u8], device: &str) -> Result<File<'a>> {
     let (depth, levels) = (word(6), word(7).max(1));
     let lacks = |format: String| refusal!(Unsupported, "{device} has no images of the DDS format {format}");
 
-    let is_dx10 = dds.spf.fourcc == Some(FourCC(FourCC::DX10));
+    let code = dds.spf.fourcc.as_ref().map_or(0, |code| code.0);
+    let is_dx10 = code == FourCC::DX10;
     let ((format, swizzle), (view_type, layers)) = if is_dx10 {
-        let dx10 = Header10::read(part(file, 128, 20, "the DX10 header")?).map_err(damaged)?;
+        let rest = part(file, 128, 20, "the DX10 header")?;
+        // The last word says nothing that we use, and `ddsfile` refuses its reserved bits.
+        let dx10 = Header10::read(rest[..16].chain(&[0; 4][..])).map_err(|error| match error {
+            ddsfile::Error::InvalidField(field) if field == "dxgi_format" => {
+                lacks(format!("DXGI_FORMAT {}", u32::from_le_bytes(rest.as_chunks().0[0])))
+            }
+            error => damaged(error),
+        })?;
         (
             dds_format::dxgi(dx10.dxgi_format).ok_or_else(|| lacks(format!("{:?}", dx10.dxgi_format)))?,
             dx10_shape(&dx10)?,
         )
     } else {
-        let format = match dds.spf.fourcc {
-            Some(FourCC(code)) if code != 0 => dds_format::four_cc(code),
-            _ => dds_format::masks(word(20), word(22), [23, 24, 25, 26].map(word)),
+        let format = match code {
+            0 => dds_format::masks(word(20), word(22), [23, 24, 25, 26].map(word)),
+            _ => dds_format::four_cc(code),
         };
         (format.map_err(lacks)?, legacy_shape(&dds)?)
     };
-    let aspects: &[Pick] = match format {
-        Format::D24_UNORM_S8_UINT => {
-            &[Pick { stride: 4, bytes: &[0, 1, 2, Pick::ZERO] }, Pick { stride: 4, bytes: &[3] }]
-        }
-        Format::D32_SFLOAT_S8_UINT => &[Pick { stride: 8, bytes: &[0, 1, 2, 3] }, Pick { stride: 8, bytes: &[4] }],
-        _ => &[],
-    };
+    let aspects =
+        Pick::aspects(format, &[Pick { stride: 4, bytes: &[0, 1, 2, Pick::ZERO] }, Pick { stride: 4, bytes: &[3] }]);
     let is_1d = [Type::TYPE_1D, Type::TYPE_1D_ARRAY].contains(&view_type);
     let extent = [dds.width, dds.height.max(is_1d.into()), if view_type == Type::TYPE_3D { depth.max(1) } else { 1 }];
     let header =
@@ -50,7 +54,7 @@ pub(super) fn parse<'a>(file: &'a [u8], device: &str) -> Result<File<'a>> {
     let texels =
         part(file, start, size, format_args!("{levels} levels and {layers} layers of {x}x{y}x{z} {format:?}"))?;
     let decode = move || {
-        let padded = dds.spf.fourcc.is_none().then(|| without_padding(&header, &file[128..], size)).flatten();
+        let padded = (code == 0).then(|| without_padding(&header, &file[128..], size)).flatten();
         Ok(padded.map_or_else(|| chunks(&header, texels), |texels| vec![texels.into()]))
     };
     Ok(File { header, size, decode: Box::new(decode) })

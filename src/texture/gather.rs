@@ -17,6 +17,18 @@ impl Pick {
     pub const OPAQUE: u8 = 0xff;
     const COPY: Self = Self { stride: 1, bytes: &[0] };
 
+    /// Depth and stencil out of a texel that has both. Kinds of file differ only for 24-bit depth.
+    #[cfg(any(feature = "ktx2", feature = "dds"))]
+    pub fn aspects(format: ash::vk::Format, d24: &'static [Self]) -> &'static [Self] {
+        use ash::vk::Format;
+        match format {
+            Format::D16_UNORM_S8_UINT => &[Self { stride: 4, bytes: &[0, 1] }, Self { stride: 4, bytes: &[2] }],
+            Format::D24_UNORM_S8_UINT => d24,
+            Format::D32_SFLOAT_S8_UINT => &[Self { stride: 8, bytes: &[0, 1, 2, 3] }, Self { stride: 8, bytes: &[4] }],
+            _ => &[],
+        }
+    }
+
     fn apply(self, texels: &[u8], out: &mut [u8]) {
         if self.stride == 1 && self.bytes == [0] {
             return out.copy_from_slice(&texels[..out.len()]);

@@ -24,7 +24,11 @@ pub(super) fn parse<'a>(file: &'a [u8], device: &str) -> Result<File<'a>> {
     let keys = part(file, at.kvd_byte_offset.into(), at.kvd_byte_length.into(), "the keys and values")?;
     part(file, at.sgd_byte_offset, at.sgd_byte_length, "the supercompression data")?;
 
-    let header = Header { swizzle: swizzle(keys)?, ..shape(&ktx, format(&ktx, descriptor, device)?)? };
+    let mut header = shape(&ktx, format(&ktx, descriptor, device)?)?;
+    // KTX2 gives the key no effect on depth and stencil.
+    if !FormatInfo::known(header.format)?.is_depth_stencil() {
+        header.swizzle = swizzle(keys)?;
+    }
     let size = header.check()?;
     let expand: Expand = match ktx.supercompression_scheme {
         None => |bytes, _| Ok(bytes.into()),
@@ -109,15 +113,11 @@ fn shape(ktx: &ktx2::Header, format: Format) -> Result<Header> {
         levels: level_count.max(1),
         layers: layers.ok_or_else(|| refusal!(BadFile, "the faces of {layer_count} cubes overflow"))?,
         wants_mips: level_count == 0,
-        aspects: match format {
-            Format::D16_UNORM_S8_UINT => &[Pick { stride: 4, bytes: &[0, 1] }, Pick { stride: 4, bytes: &[2] }],
-            // Unlike Direct3D, KTX2 puts the stencil in the low byte.
-            Format::D24_UNORM_S8_UINT => {
-                &[Pick { stride: 4, bytes: &[1, 2, 3, Pick::ZERO] }, Pick { stride: 4, bytes: &[0] }]
-            }
-            Format::D32_SFLOAT_S8_UINT => &[Pick { stride: 8, bytes: &[0, 1, 2, 3] }, Pick { stride: 8, bytes: &[4] }],
-            _ => &[],
-        },
+        // Unlike Direct3D, KTX2 puts the stencil in the low byte.
+        aspects: Pick::aspects(
+            format,
+            &[Pick { stride: 4, bytes: &[1, 2, 3, Pick::ZERO] }, Pick { stride: 4, bytes: &[0] }],
+        ),
         ..Header::new(format, [x, y.max(1), z.max(1)])
     })
 }

@@ -44,6 +44,12 @@ fn a_mip_count_of_zero_is_one_level_and_a_count_needs_no_flag() {
 }
 
 #[test]
+fn the_reserved_bits_of_a_dx10_header_are_ignored() {
+    let (rig, file) = (Rig::new(), dds(dxgi(28), [1, 1, 0], 1, 0, &noise(4)));
+    assert_eq!(rig.bytes(&rig.load(&patched(&file, 144, 0x101))), noise(4));
+}
+
+#[test]
 fn masks_sample_as_they_say() {
     let rig = Rig::new();
     let (rgb, rgba, grey, grey_alpha, alpha, signed) = (0x40, 0x41, 0x2_0000, 0x2_0001, 2, 0x8_0000);
@@ -118,8 +124,9 @@ fn a_bgr_cube_is_widened_with_or_without_padded_rows() {
     let pad = |(level, row): (&Vec<u8>, usize)| level.chunks(row).flat_map(|it| [it, &[0; 3]].concat()).collect();
     let padded =
         [pad((&levels[0], 21)), pad((&levels[1], 9)), levels[2].chunks(3).flat_map(|it| [it, &[0]].concat()).collect()];
-    for stored in [&levels[..], &padded] {
-        let texture = rig.load(&dds(BGR, [7, 7, 0], 3, CUBE, &layer_major(stored, 6)));
+    // The last has the flag of a FourCC as well, but no code.
+    for (stored, flags) in [(&levels[..], 0x40), (&padded, 0x40), (&padded, 0x44)] {
+        let texture = rig.load(&patched(&dds(BGR, [7, 7, 0], 3, CUBE, &layer_major(stored, 6)), 80, flags));
         let expected = if texture.is_widened() { with_alpha(&levels.concat(), &[255]) } else { levels.concat() };
         assert_eq!(rig.bytes(&texture), expected);
     }
@@ -144,6 +151,7 @@ fn a_refused_header_names_its_cause() {
     rig.assert_unsupported(&file(FourCc(*b"ABCD"), [4, 4, 0], 1, 0), "\"ABCD\"");
     rig.assert_unsupported(&file(Masks(0x40, 8, [0xe0, 0x1c, 3, 0]), [4, 4, 0], 1, 0), "0xe0, 0x1c, 0x3");
     rig.assert_unsupported(&file(dxgi(113), [4, 4, 0], 1, 0), "P8");
+    rig.assert_unsupported(&file(dxgi(191), [4, 4, 0], 1, 0), "DXGI_FORMAT 191");
     rig.assert_bad(&file(BGR, [4, 0, 0], 1, 0), "no texels");
     rig.assert_bad(&file(BGR, [4, 4, 0], 4, 0), "at most 3");
     rig.assert_bad(&file(BGR, [4, 2, 0], 1, CUBE), "square");

@@ -145,6 +145,22 @@ fn the_swizzle_key_reaches_the_view() {
 }
 
 #[test]
+fn depth_ignores_the_swizzle_key() {
+    let file = Ktx { swizzle: Some("0001"), ..Ktx::new(Format::D16_UNORM, 1, 1) }.file(&[noise(2)]);
+    let vk::ComponentMapping { r, g, b, a } = Rig::new().load(&file).swizzle();
+    assert_eq!([r, g, b, a], [vk::ComponentSwizzle::IDENTITY; 4]);
+}
+
+#[test]
+fn colour_is_never_decoded_in_only_some_channels_or_in_alpha() {
+    let rig = Rig::new();
+    for (swizzle, format) in [("bgra", Format::R8G8B8A8_SRGB), ("abg1", RGBA), ("rgbr", RGBA)] {
+        let file = Ktx { swizzle: Some(swizzle), ..Ktx::new(RGBA, 1, 1) }.file(&[noise(4)]);
+        assert_eq!(rig.load_as(&file, TextureDesc::new().color()).image().format(), format, "{swizzle}");
+    }
+}
+
+#[test]
 fn basis_universal_needs_transcoding() {
     let rig = Rig::new();
     for (scheme, model, codec) in [(1, 163, "ETC1S"), (0, 166, "UASTC"), (ZSTD, 166, "UASTC")] {

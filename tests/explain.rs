@@ -1,6 +1,6 @@
 //! The plan as text, graph and counters, and labels for debuggers.
 
-use harness::{Config, Gpu, example, run};
+use harness::{Config, Gpu, example, pattern, run};
 use oracle::log::{Command, commands};
 use vk_transfer::*;
 
@@ -12,6 +12,21 @@ fn plan(gpu: &Gpu, record: impl FnOnce(&mut Recorder) -> Result) -> Plan {
     let mut rec = gpu.record();
     record(&mut rec).unwrap();
     rec.explain().unwrap()
+}
+
+/// Encodes recordings into one command buffer of the application's, and never submits it.
+fn abandon<const N: usize>(gpu: &Gpu, recorders: [Recorder; N]) {
+    let (device, mut external) = (gpu.raw(), gpu.external_submission().unwrap());
+    // SAFETY: the command buffer is new, and goes with its pool.
+    unsafe {
+        let info = vk::CommandPoolCreateInfo::default().queue_family_index(gpu.queue_family());
+        let pool = device.create_command_pool(&info, None).unwrap();
+        let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+        let commands = device.allocate_command_buffers(&info).unwrap()[0];
+        device.begin_command_buffer(commands, &Default::default()).unwrap();
+        recorders.into_iter().for_each(|recorder| external.encode(recorder, commands).unwrap());
+        device.destroy_command_pool(pool, None);
+    }
 }
 
 /// The labels of a graph as Graphviz shows them, and all that lies outside of strings.
@@ -109,6 +124,67 @@ fn among_many_commands_a_reason_names_the_one_that_it_waits_for() {
     })
     .to_string();
     assert!((0..1000).all(|i| text.contains(&format!("#{i} -> #{}: \"a\" bytes {}..", i + 1000, i * 4))), "{text}");
+}
+
+#[test]
+fn a_reason_names_the_command_that_its_own_box_meets() {
+    let gpu = Gpu::new();
+    let image = gpu.create_image(ImageDesc::new_2d(vk::Format::R8_UNORM, 8, 1).zeroed()).unwrap();
+    let text = plan(&gpu, |rec| {
+        let mut copy = |from, to| rec.copy_image(image.level(0).rect(from, 0, 1, 1), image.level(0).rect(to, 0, 1, 1));
+        copy(0, 1).and(copy(2, 1))
+    })
+    .to_string();
+    assert!(text.lines().any(|line| line.starts_with("  #0 -> #1") && line.contains("write after write")), "{text}");
+}
+
+#[test]
+fn the_host_waits_for_a_declared_write_in_a_later_submission() {
+    let gpu = Gpu::new();
+    let desc = BufferDesc::new(64).usage(vk::BufferUsageFlags::STORAGE_BUFFER).memory(Memory::Readback);
+    let buffer = gpu.create_buffer(desc).unwrap();
+    let for_host = || plan(&gpu, |rec| rec.use_buffer(&buffer, BufferAccess::HOST_READ)).to_string();
+    gpu.run(|rec| rec.fill_buffer(&buffer, 0));
+    assert!(for_host().contains("with 0 barrier calls"));
+    gpu.run(|rec| {
+        rec.fill_buffer(&buffer, 0).and(rec.use_buffer(buffer.slice(8..), BufferAccess::COMPUTE_STORAGE_WRITE))
+    });
+    let text = for_host();
+    assert!(text.contains("bytes 8..64: host read after write (COMPUTE_STORAGE_WRITE -> HOST_READ)"), "{text}");
+}
+
+#[test]
+fn a_release_outlasts_the_abandoned_submission_that_asked_for_it() {
+    let gpu = Gpu::with(Config { keep_log: true, ..Config::discrete(1) });
+    let uploader = gpu.create_uploader(UploaderDesc::new().budget(4096).shortcuts(false)).unwrap();
+    let (buffer, data) = (gpu.create_buffer(BufferDesc::new(8192)).unwrap(), pattern(4096));
+    // An upload that fails half way leaves its pieces with the transfer queue.
+    assert!(uploader.write_buffer(buffer.slice(4..), Source::from_reader(&data[..])).is_err());
+    uploader.finish().unwrap();
+    let mark = gpu.raw.mark();
+    let [mut first, mut second] = [gpu.record(), gpu.record()];
+    first.fill_buffer(buffer.slice(..4), 0).unwrap();
+    second.use_buffer(buffer.slice(4..68), BufferAccess::COPY_READ).unwrap();
+    abandon(&gpu, [first, second]);
+    assert_eq!(gpu.buffer_bytes(buffer.slice(4..68)), data[..64]);
+    let is_handoff = |command: &&Command| matches!(command, Command::PipelineBarrier { barriers, .. } if barriers.iter().any(|it| it.families[0] != it.families[1]));
+    assert_eq!(commands(&gpu.raw.log_since(mark)).filter(is_handoff).count(), 2, "one release and one acquire");
+}
+
+#[test]
+fn an_abandoned_declaration_leaves_a_buffer_its_shortcut() {
+    let gpu = Gpu::new();
+    let staging_peak = |declares: bool| {
+        let uploader = gpu.create_uploader(UploaderDesc::new()).unwrap();
+        let (buffer, mut rec) = (gpu.create_buffer(BufferDesc::new(64).memory(Memory::Upload)).unwrap(), gpu.record());
+        if declares {
+            rec.use_buffer(&buffer, BufferAccess::COPY_READ).unwrap();
+        }
+        abandon(&gpu, [rec]);
+        uploader.write_buffer(&buffer, pattern(64)).unwrap();
+        uploader.progress().staging_peak
+    };
+    assert_eq!(staging_peak(true), staging_peak(false));
 }
 
 #[test]

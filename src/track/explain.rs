@@ -160,9 +160,8 @@ impl Explainer<'_> {
     /// The last command that made one of the `awaited` accesses at the site, and others of its wave.
     fn before(&self, site: &Site, hazard: Hazard, awaited: Bits) -> Vec<usize> {
         let uses = &self.uses[site.id.index()];
-        let (earlier, own) = uses.split_at(uses.partition_point(|(command, _)| *command < site.command as usize));
-        let own = own.iter().take_while(|found| found.0 == site.command as usize);
-        let part = own.filter(|found| overlap(&found.1.keys(), &site.keys)).find_map(|found| self.list.part(&found.1));
+        let earlier = &uses[..uses.partition_point(|(command, _)| *command < site.command as usize)];
+        let part = self.list.parts.get((site.part as usize).wrapping_sub(1));
         let meets = |used: &Use| match (hazard, part, self.list.part(used)) {
             (Hazard::Layout(_), ..) | (_, None, _) | (_, _, None) => true,
             (_, Some(a), Some(b)) => {

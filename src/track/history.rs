@@ -28,6 +28,15 @@ pub(crate) struct Undo {
     pub(super) states: Vec<(Range<u64>, State)>,
     pub(super) patches: Vec<Patch>,
     pub(super) handoffs: Vec<(Handoff, u64)>,
+    pub(super) is_declared: bool,
+}
+
+impl Undo {
+    /// The commit leaves alone what the transfer queue has. That queue may release it before the
+    /// commit is taken back, in a submission that stands.
+    pub(super) fn covers(state: &State) -> bool {
+        state.owner != Owner::Queue(QueueId::Transfer)
+    }
 }
 
 impl History {
@@ -99,7 +108,10 @@ impl History {
         for (keys, old) in undo.states {
             self.states.set(keys, old);
         }
-        self.patches = undo.patches;
+        self.patches.retain(|patch| !Undo::covers(&patch.state));
+        self.patches.extend(undo.patches);
+        self.patches.sort_by_key(|patch| patch.key);
+        self.is_declared = undo.is_declared;
         self.handoffs.extend(undo.handoffs.into_iter().map(|entry| (entry.0.keys.start, entry)));
     }
 

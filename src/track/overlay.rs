@@ -205,7 +205,7 @@ impl Overlay {
             self.streak.taken.end = end;
             return;
         }
-        let site = Site { wave, command, id: used.id, keys: used.keys() };
+        let site = Site { wave, command, id: used.id, part: used.part, keys: used.keys() };
         let Some(state) = self.whole(used) else { return self.change(used, part, site, sheets, schedule) };
         state.owner = Owner::Queue(schedule.queue);
         change_layout(state, used, &site, sheets, schedule);

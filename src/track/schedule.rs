@@ -75,6 +75,8 @@ pub(super) struct Site {
     /// `IMPLIED` for the accesses that end a submission.
     pub command: u32,
     pub id: Id,
+    /// That of the use.
+    pub part: u32,
     pub keys: Range<u64>,
 }
 

@@ -174,7 +174,7 @@ impl Scheduler {
         for step in 0..=steps {
             let (command, start) = (first + step, filled.start + u64::from(step) * layers);
             schedule.place(command, &list.commands[command as usize], wave + step, &mut { u32::MAX });
-            let site = Site { wave: wave + step + 1, command: command + 1, id, keys: start..start + layers };
+            let site = Site { wave: wave + step + 1, command: command + 1, id, part: 0, keys: start..start + layers };
             let mut state = State { ready: site.wave, free: site.wave, ..written };
             if step < steps {
                 state.transition(&read, &site, schedule);
@@ -220,30 +220,31 @@ impl Scheduler {
 
     /// Returns resting resources to their access, but for those that a raw section declares.
     fn rest(&mut self, list: &List, histories: &[&History], declared: &[Use]) {
+        // The section itself wakes these again.
+        declared.iter().for_each(|used| self.locals[used.id.index()].is_awake = false);
         let mut awake = std::mem::take(&mut self.awake);
-        awake.retain(|&id| {
-            let (target, stays) = (&list.targets[id.index()], declared.iter().any(|used| used.id == id));
-            if let Some(need) = target.resting.filter(|_| !stays) {
+        for id in awake.drain(..) {
+            let (target, is_awake) = (&list.targets[id.index()], std::mem::take(&mut self.locals[id.index()].is_awake));
+            if let Some(need) = target.resting.filter(|_| is_awake) {
                 self.add(list, histories, &[Use::new(id, 0..target.keys, need, UseKind::Keep)], IMPLIED);
-                self.locals[id.index()].is_awake = false;
             }
-            stays
-        });
+        }
         self.awake = awake;
     }
 
     /// Makes writes to host-visible buffers visible to the host.
     fn publish(&mut self, list: &List, histories: &[&History]) {
-        for used in list
-            .all_uses()
-            .filter(|used| used.bits.writes() && list.targets[used.id.index()].shape == Shape::HostBuffer)
-        {
-            self.add(
-                list,
-                histories,
-                &[Use::new(used.id, used.keys(), Need::buffer(Bits::HOST_READ), UseKind::Keep)],
-                IMPLIED,
-            );
+        let is_for_host = |used: &Use| used.bits.writes() && list.targets[used.id.index()].shape == Shape::HostBuffer;
+        for used in list.all_uses().filter(is_for_host) {
+            let read = Use::new(used.id, used.keys(), Need::buffer(Bits::HOST_READ), UseKind::Keep);
+            self.add(list, histories, &[read], IMPLIED);
+        }
+        // The application makes a declared write after this barrier, so the host still has to wait for it.
+        let declarations = (0..list.commands.len()).filter(|&index| list.commands[index].op == Op::Declare);
+        for used in declarations.flat_map(|index| list.uses_of(index)).filter(is_for_host) {
+            let overlay = &mut self.locals[used.id.index()].overlay;
+            overlay.settle(&mut self.sheets);
+            overlay.states.update(used.keys(), |_, state| state.reads = state.reads - Bits::HOST);
         }
     }
 
@@ -299,16 +300,19 @@ impl Scheduler {
         }
     }
 
-    /// What takes back the next `commit`, for a run without releases.
+    /// What takes back the next `commit`, for a run on the main queue without releases.
     pub fn undo(&self, id: Id, history: &History) -> Undo {
         let mut states = Vec::new();
-        self.locals[id.index()]
-            .overlay
-            .each_known(|keys, _| history.states.each(keys, |keys, old| states.push((keys, *old))));
+        self.locals[id.index()].overlay.each_known(|keys, state| {
+            if Undo::covers(state) {
+                history.states.each(keys, |keys, old| states.push((keys, *old)));
+            }
+        });
         let acquired = of(&self.schedule.acquires, id, |entry| entry.0).iter();
         Undo {
             states,
-            patches: history.patches.clone(),
+            patches: history.patches.iter().filter(|patch| Undo::covers(&patch.state)).copied().collect(),
+            is_declared: history.is_declared,
             handoffs: acquired.map(|(_, handoff, value)| (handoff.clone(), *value)).collect(),
         }
     }

@@ -13,6 +13,8 @@ pub(super) fn png(file: &[u8]) -> Result<u64> {
         at += part(file, at, len + 12, format_args!("the chunk {}", name.escape_ascii()))?.len() as u64;
         match name {
             b"IDAT" => compressed += len,
+            // The decoder panics on a part of a colour.
+            b"PLTE" => require!(BadFile => len % 3 == 0, "the palette has {len} bytes, but each colour takes 3")?,
             b"IEND" => break,
             _ => {}
         }

@@ -124,6 +124,16 @@ fn randomly_damaged_files_load_or_are_refused() {
 }
 
 #[test]
+fn a_palette_holds_whole_colours() {
+    let mut file = png(png::ColorType::Indexed, 8, [1, 1], &[1]);
+    let name = file.windows(4).position(|it| it == b"PLTE").unwrap();
+    file[name - 1] += 1;
+    file.insert(name + 4, 0);
+    reseal(&mut file);
+    Rig::new().assert_bad(&file, "the palette has 7 bytes");
+}
+
+#[test]
 fn a_large_extent_with_little_data_allocates_little() {
     let (rig, side) = (Rig::new(), 8192u32);
     let ktx = |scheme| {

@@ -30,7 +30,7 @@ fn run() -> Outcome {
     let image = |name, size| ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, size, size).name(name);
     let msaa = image("msaa", 2).samples(vk::SampleCountFlags::TYPE_4).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT);
     let (msaa, tile) = (device.create_image(msaa)?, device.create_image(image("tile", 2))?);
-    let atlas = device.create_image(image("atlas", 4).levels(2).usage(vk::ImageUsageFlags::SAMPLED))?;
+    let atlas = device.create_image(image("atlas", 4).level_count(2).usage(vk::ImageUsageFlags::SAMPLED))?;
     let (view, quarter) = (device.create_view(&msaa)?, |x, y| atlas.level(0).rect(x, y, 2, 2));
 
     // Each quarter of the atlas gets its colour in another way.
@@ -55,7 +55,7 @@ fn run() -> Outcome {
         unsafe { device.raw().cmd_fill_buffer(commands, palette.raw(), 0, 8, 0) }
     };
     // SAFETY: the section does what it declares, and nothing else.
-    unsafe { rec.raw(&Accesses::new().buffer(&palette, BufferAccess::CLEAR_WRITE), fill) }?;
+    unsafe { rec.raw_section(&Accesses::new().buffer(&palette, BufferAccess::CLEAR_WRITE), fill) }?;
     let results =
         [(rec.read_buffer(&texels)?, [RED, GREEN, BLUE, WHITE].concat()), (rec.read_buffer(&palette)?, vec![0; 8])];
     rec.use_image(&atlas, ImageAccess::FRAGMENT_SAMPLED)?;

@@ -12,7 +12,7 @@ use renderer::{Binding, Instance, Program, Target};
 use std::{ffi::CStr, time::Duration};
 use vk_transfer::{
     Accesses, Attachment, ClearValue, Device, Filter, ImageAccess, ImageDesc, ImageView, RenderDesc, ResourceState,
-    Sampler, SamplerDesc, Semaphores, Ticket, vk,
+    Sampler, SamplerDesc, SubmitDesc, Ticket, vk,
 };
 use winit::application::ApplicationHandler;
 use winit::event::WindowEvent;
@@ -200,7 +200,7 @@ impl<'a> Painter<'a> {
         rec.render(&pass, |scope| unsafe { scope.command_buffer().map(|it| self.program.run(it, [width, height])) })?;
         rec.use_image(target.image(), ImageAccess::PRESENT)?;
         // SAFETY: the acquire signals the one, and shows that the last present is done with the other.
-        *work = Some(unsafe { self.device.submit_with(rec, Semaphores::new().wait(*acquired, DRAW).signal(*drawn)) }?);
+        *work = Some(unsafe { self.device.submit_with(rec, SubmitDesc::new().wait(*acquired, DRAW).signal(*drawn)) }?);
 
         let (waits, swapchains, indices) = ([*drawn], [self.swapchain], [index]);
         let present =

@@ -2,7 +2,7 @@
 
 use crate::error::{Context, Error, Result, require};
 use crate::features::Features;
-use crate::gpu::{AdoptDesc, Gpu, Semaphores};
+use crate::gpu::{AdoptDesc, Gpu, SubmitDesc};
 use crate::record::{ExternalSubmission, Link, Recorder, SubmitError, Ticket};
 use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, ImageView, ResourceState, Sampler, SamplerDesc, ViewDesc};
 use crate::track::QueueId;
@@ -110,7 +110,7 @@ impl Device {
     /// - The buffer is of this device and matches the description. It is bound, and is neither
     ///   protected nor sparse, nor shares memory with anything in use. It is imported once.
     /// - The main queue's family owns it, or it is concurrent. `state` covers all that the
-    ///   application has submitted for it. Until it is [released](Buffer::release), the application
+    ///   application has submitted for it. Until it is [taken back](Buffer::take_state), the application
     ///   uses it only as declared.
     /// - It lives until every handle and recorder that names it is gone, and their work is done.
     pub unsafe fn import_buffer(&self, raw: vk::Buffer, desc: BufferDesc, state: ResourceState) -> Result<Buffer> {
@@ -150,7 +150,7 @@ impl Device {
     #[doc(alias = "vkQueueSubmit")]
     pub fn submit(&self, recorder: Recorder) -> Result<Ticket, SubmitError> {
         // SAFETY: there are no semaphores.
-        unsafe { self.submit_with(recorder, Semaphores::new()) }
+        unsafe { self.submit_with(recorder, SubmitDesc::new()) }
     }
 
     /// Like [`submit`](Self::submit), with the application's semaphores and fence.
@@ -160,9 +160,9 @@ impl Device {
     ///   stages. Whatever is waited for is signalled in the end.
     /// - They live until the ticket is done. Those that are signalled also live until that signal has
     ///   happened, which can be later.
-    pub unsafe fn submit_with(&self, recorder: Recorder, semaphores: Semaphores) -> Result<Ticket, SubmitError> {
+    pub unsafe fn submit_with(&self, recorder: Recorder, desc: SubmitDesc) -> Result<Ticket, SubmitError> {
         // SAFETY: the caller's.
-        unsafe { recorder.submit(&self.0, semaphores) }
+        unsafe { recorder.submit(&self.0, desc) }
     }
 
     /// Starts a submission that the application makes itself, from a command buffer of its own.

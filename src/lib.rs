@@ -6,7 +6,7 @@
 //! | Get a device | [`Device::adopt`], [`Device::headless`] |
 //! | Create or import resources | [`BufferDesc`], [`ImageDesc`], [`Device::import_image`] |
 //! | Copy, blit, clear and resolve, with derived barriers | [`Recorder`] |
-//! | Mix in your own draws and dispatches | [`Recorder::raw`], [`Recorder::render`], [`ExternalSubmission`] |
+//! | Mix in your own draws and dispatches | [`Recorder::raw_section`], [`Recorder::render`], [`ExternalSubmission`] |
 //! | Stream data under a budget | [`Uploader`] |
 //! | See why there is a barrier | [`Recorder::explain`] |
 //!
@@ -50,7 +50,7 @@ mod upload;
 pub use ash::{self, vk};
 pub use {bytemuck, gpu_allocator};
 
-pub use access::{BufferAccess, ImageAccess, Scope};
+pub use access::{BufferAccess, ImageAccess, SyncScope};
 pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier};
 pub use command::blit::{Blit, Filter};
 pub use command::clear::ClearValue;
@@ -59,7 +59,7 @@ pub use device::{Device, QueueGuard};
 pub use error::{Error, Refusal, Result};
 pub use features::Features;
 pub use format::{FormatInfo, Numeric};
-pub use gpu::{AdoptDesc, Memory, Semaphores};
+pub use gpu::{AdoptDesc, Memory, SubmitDesc};
 pub use record::{
     Accesses, Attachment, ExternalSubmission, Readback, Recorder, RenderDesc, RenderScope, Source, SubmitError, Ticket,
 };

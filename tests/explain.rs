@@ -78,7 +78,7 @@ fn the_example_runs_every_command_and_the_docs_show_its_graph() {
 #[test]
 fn each_reason_names_its_range_commands_hazard_and_layouts() {
     let gpu = Gpu::new();
-    let desc = ImageDesc::new_2d(vk::Format::R8_UNORM, 4, 4).levels(2).layers(3).name("image");
+    let desc = ImageDesc::new_2d(vk::Format::R8_UNORM, 4, 4).level_count(2).layer_count(3).name("image");
     let (a, image) = (buffer(&gpu, "a"), gpu.create_image(desc).unwrap());
     gpu.run(|rec| rec.fill_buffer(&a, 0));
     let plan = plan(&gpu, |rec| {
@@ -219,7 +219,7 @@ fn labels_reach_debug_utils_nested_and_around_their_commands_in_each_wave() {
             rec.fill_buffer(&a, 0)?;
             rec.label("in\0ner", |rec| rec.copy_buffer(&a, &b))?;
             // SAFETY: the section records nothing.
-            unsafe { rec.raw(&Accesses::new(), |commands| gpu.raw.state_in(commands, Command::Dispatch)) }
+            unsafe { rec.raw_section(&Accesses::new(), |commands| gpu.raw.state_in(commands, Command::Dispatch)) }
         })?;
         rec.label("empty", |_| ());
         rec.update_buffer(&c, &[0u32])

@@ -165,12 +165,12 @@ fn extreme_pieces_never_panic_or_reach_the_driver_invalid() {
     use std::ops::Bound::{Excluded, Included, Unbounded};
     let gpu = Gpu::new();
     let images = [
-        ImageDesc::new_2d(RGBA, 8, 8).levels(3).layers(3),
-        ImageDesc::new_3d(RGBA, 4, 4, 3).levels(2),
-        ImageDesc::new_1d(RGBA, 8).layers(2),
-        ImageDesc::new_2d(vk::Format::BC1_RGBA_UNORM_BLOCK, 9, 5).levels(4),
+        ImageDesc::new_2d(RGBA, 8, 8).level_count(3).layer_count(3),
+        ImageDesc::new_3d(RGBA, 4, 4, 3).level_count(2),
+        ImageDesc::new_1d(RGBA, 8).layer_count(2),
+        ImageDesc::new_2d(vk::Format::BC1_RGBA_UNORM_BLOCK, 9, 5).level_count(4),
         ImageDesc::new_2d(vk::Format::R32G32_UINT, 3, 2),
-        ImageDesc::new_2d(vk::Format::D32_SFLOAT_S8_UINT, 4, 4).levels(2),
+        ImageDesc::new_2d(vk::Format::D32_SFLOAT_S8_UINT, 4, 4).level_count(2),
     ];
     let images = images.map(|desc| gpu.create_image(desc.zeroed()).unwrap());
     let buffer = gpu.create_buffer(BufferDesc::new(1024).zeroed()).unwrap();
@@ -293,7 +293,7 @@ fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
 
 #[test]
 fn an_explicit_barrier_takes_a_format_that_has_no_name() {
-    let (scope, layout, color) = (Scope::NONE, vk::ImageLayout::GENERAL, vk::ImageAspectFlags::COLOR);
+    let (scope, layout, color) = (SyncScope::NONE, vk::ImageLayout::GENERAL, vk::ImageAspectFlags::COLOR);
     let barrier = ImageBarrier::new(vk::Image::null(), vk::Format::UNDEFINED).dst_explicit(scope, layout);
     assert!(matches!(barrier.build(), Err(Error::Invalid(_))));
     assert_eq!(barrier.aspects(color).build().unwrap().subresource_range.aspect_mask, color);

@@ -3,7 +3,7 @@
 //! Two Vulkan masks cannot say "uniforms in the vertex shader and storage in the compute shader"
 //! without also saying "uniforms in the compute shader". One bit a pair can.
 
-use super::{BufferAccess, ImageAccess, Scope};
+use super::{BufferAccess, ImageAccess, SyncScope};
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use std::sync::OnceLock;
@@ -83,13 +83,13 @@ impl Bits {
 
     /// The masks for the destination side of a barrier.
     #[inline]
-    pub fn scope(self, explicit: &Explicit) -> Scope {
-        let (mut rest, mut scope) = (self.0, Scope::NONE);
+    pub fn scope(self, explicit: &Explicit) -> SyncScope {
+        let (mut rest, mut scope) = (self.0, SyncScope::NONE);
         while rest != 0 {
             let bit = rest.trailing_zeros() as usize;
             rest &= rest - 1;
             let slot = || explicit.0.get(bit - NAMED)?.get();
-            scope = scope | SCOPES.get(bit).or_else(slot).copied().unwrap_or(Scope::ANY);
+            scope = scope | SCOPES.get(bit).or_else(slot).copied().unwrap_or(SyncScope::ANY);
         }
         scope
     }
@@ -97,19 +97,19 @@ impl Bits {
     /// The masks for the source side, where reads need no access mask. The host is left out: its
     /// accesses end before the submission, and an ownership transfer may not name its stage.
     #[inline]
-    pub fn source_scope(self, explicit: &Explicit) -> Scope {
+    pub fn source_scope(self, explicit: &Explicit) -> SyncScope {
         (self - Self::HOST).scope(explicit).as_source()
     }
 }
 
 /// The explicit scopes that a device has seen, each of which has a bit.
 #[derive(Debug, Default)]
-pub(crate) struct Explicit([OnceLock<Scope>; 2 * SLOTS]);
+pub(crate) struct Explicit([OnceLock<SyncScope>; 2 * SLOTS]);
 
 impl Explicit {
     /// Once the slots run out, the catch-all stands in, which is slower but as correct.
-    pub fn bits(&self, scope: Scope) -> Bits {
-        if scope == Scope::NONE {
+    pub fn bits(&self, scope: SyncScope) -> Bits {
+        if scope == SyncScope::NONE {
             return Bits::NONE;
         }
         let (first, fallback) = if scope.writes() { (SLOTS, Bits::ANY) } else { (0, Bits::ANY_READ) };
@@ -118,7 +118,7 @@ impl Explicit {
     }
 }
 
-static SCOPES: [Scope; NAMED] = {
+static SCOPES: [SyncScope; NAMED] = {
     const TESTS: Stage = Stage::from_raw(Stage::EARLY_FRAGMENT_TESTS.as_raw() | Stage::LATE_FRAGMENT_TESTS.as_raw());
     const SHADERS: [Stage; 6] = [
         Stage::VERTEX_SHADER,
@@ -153,7 +153,7 @@ static SCOPES: [Scope; NAMED] = {
         (Stage::ALL_COMMANDS, Access::MEMORY_READ),
         (Stage::ALL_COMMANDS, Access::MEMORY_WRITE),
     ];
-    let mut scopes = [Scope::NONE; NAMED];
+    let mut scopes = [SyncScope::NONE; NAMED];
     let mut bit = 0;
     while bit < NAMED {
         let (stages, access) = match bit {
@@ -161,7 +161,7 @@ static SCOPES: [Scope; NAMED] = {
             3..27 => (SHADERS[(bit - 3) / 4], IN_SHADERS[(bit - 3) % 4]),
             _ => OTHERS[bit - 24],
         };
-        scopes[bit] = Scope::new(stages, access);
+        scopes[bit] = SyncScope::new(stages, access);
         bit += 1;
     }
     scopes
@@ -218,7 +218,7 @@ mod tests {
     #[test]
     fn explicit_scopes_fall_back_to_the_catch_all() {
         let explicit = Explicit::default();
-        let scope = |i: usize| Scope::new(Stage::from_raw(1 << i), Access::SHADER_READ);
+        let scope = |i: usize| SyncScope::new(Stage::from_raw(1 << i), Access::SHADER_READ);
         for i in 0..SLOTS {
             assert_eq!(explicit.bits(scope(i)).scope(&explicit), scope(i));
         }

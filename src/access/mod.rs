@@ -6,7 +6,7 @@ mod bits;
 mod scope;
 
 pub(crate) use bits::{Bits, Explicit};
-pub use scope::Scope;
+pub use scope::SyncScope;
 
 use crate::error::{Result, require};
 use crate::format::FormatInfo;
@@ -87,7 +87,7 @@ macro_rules! accesses {
             }
         }
 
-        impl From<$name> for Scope {
+        impl From<$name> for SyncScope {
             fn from(access: $name) -> Self {
                 (access & $name::all()).to_bits().scope(&Explicit::default())
             }

@@ -5,7 +5,7 @@ use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 /// One side of a barrier in Vulkan's own terms, for stages and accesses that have no name here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[must_use]
-pub struct Scope {
+pub struct SyncScope {
     stages: Stage,
     access: Access,
 }
@@ -26,7 +26,7 @@ const READS: Access = mask!(Access:
     | COLOR_ATTACHMENT_READ_NONCOHERENT_EXT | DESCRIPTOR_BUFFER_READ_EXT
     | SHADER_BINDING_TABLE_READ_KHR | MICROMAP_READ_EXT | OPTICAL_FLOW_READ_NV);
 
-impl Scope {
+impl SyncScope {
     /// No stage and no access.
     pub const NONE: Self = Self::new(Stage::NONE, Access::NONE);
     pub(crate) const ANY: Self = Self::new(Stage::ALL_COMMANDS, mask!(Access: MEMORY_READ | MEMORY_WRITE));
@@ -96,7 +96,7 @@ fn translate(mask: u64, shared: u64, table: [(u64, u64); 3], otherwise: u64) -> 
     old as u32
 }
 
-impl std::ops::BitOr for Scope {
+impl std::ops::BitOr for SyncScope {
     type Output = Self;
 
     #[inline]
@@ -112,7 +112,7 @@ mod tests {
 
     #[test]
     fn high_bits_are_translated_and_not_cut_off() {
-        let legacy = |stages, access| Scope::new(stages, access).legacy();
+        let legacy = |stages, access| SyncScope::new(stages, access).legacy();
         assert_eq!(legacy(Stage::CLEAR, Access::TRANSFER_WRITE), (OldStage::TRANSFER, Old::TRANSFER_WRITE));
         assert_eq!(legacy(Stage::INDEX_INPUT, Access::SHADER_SAMPLED_READ), (OldStage::VERTEX_INPUT, Old::SHADER_READ));
         assert_eq!(

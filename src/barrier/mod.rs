@@ -5,7 +5,7 @@ mod pipeline;
 pub(crate) use pipeline::Legacy;
 pub use pipeline::PipelineBarrier;
 
-use crate::access::{BufferAccess, ImageAccess, Scope};
+use crate::access::{BufferAccess, ImageAccess, SyncScope};
 use crate::error::{Context, Result, require};
 use crate::format::FormatInfo;
 use crate::region::Bounds;
@@ -15,8 +15,8 @@ use std::ops::RangeBounds;
 /// What all three kinds of barrier have.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sides {
-    src: Scope,
-    dst: Scope,
+    src: SyncScope,
+    dst: SyncScope,
     families: [u32; 2],
     half: Option<Half>,
 }
@@ -41,7 +41,7 @@ macro_rules! with_masks {
 
 impl Sides {
     #[inline]
-    pub const fn new(src: Scope, dst: Scope) -> Self {
+    pub const fn new(src: SyncScope, dst: SyncScope) -> Self {
         Self { src, dst, families: [vk::QUEUE_FAMILY_IGNORED; 2], half: None }
     }
 
@@ -52,11 +52,11 @@ impl Sides {
 
     /// Each half of a transfer leaves out the other queue's side, whose stages it may not have.
     #[inline]
-    fn scopes(&self) -> (Scope, Scope) {
+    fn scopes(&self) -> (SyncScope, SyncScope) {
         match self.half {
             None => (self.src, self.dst),
-            Some(Half::Release) => (self.src, Scope::NONE),
-            Some(Half::Acquire) => (Scope::NONE, self.dst),
+            Some(Half::Release) => (self.src, SyncScope::NONE),
+            Some(Half::Acquire) => (SyncScope::NONE, self.dst),
         }
     }
 
@@ -98,8 +98,8 @@ impl Sides {
 pub struct GlobalBarrier(Sides);
 
 impl GlobalBarrier {
-    /// Makes `dst` wait for `src`. Each is a [`BufferAccess`], an [`ImageAccess`] or a [`Scope`].
-    pub fn new(src: impl Into<Scope>, dst: impl Into<Scope>) -> Self {
+    /// Makes `dst` wait for `src`. Each is a [`BufferAccess`], an [`ImageAccess`] or a [`SyncScope`].
+    pub fn new(src: impl Into<SyncScope>, dst: impl Into<SyncScope>) -> Self {
         Self(Sides::new(src.into().as_source(), dst.into()))
     }
 
@@ -141,7 +141,7 @@ pub struct BufferBarrier {
 impl BufferBarrier {
     /// A barrier on the whole buffer, with nothing on either side yet.
     pub fn new(buffer: vk::Buffer) -> Self {
-        Self { buffer, range: Bounds::default(), sides: Sides::new(Scope::NONE, Scope::NONE) }
+        Self { buffer, range: Bounds::default(), sides: Sides::new(SyncScope::NONE, SyncScope::NONE) }
     }
 
     /// Narrows the barrier to these bytes.
@@ -152,7 +152,7 @@ impl BufferBarrier {
 
     /// The accesses to wait for.
     pub fn src(self, access: BufferAccess) -> Self {
-        self.src_explicit(Scope::from(access).as_source())
+        self.src_explicit(SyncScope::from(access).as_source())
     }
 
     /// The accesses that wait.
@@ -161,13 +161,13 @@ impl BufferBarrier {
     }
 
     /// The masks to wait for.
-    pub fn src_explicit(mut self, scope: Scope) -> Self {
+    pub fn src_explicit(mut self, scope: SyncScope) -> Self {
         self.sides.src = scope;
         self
     }
 
     /// The masks that wait.
-    pub fn dst_explicit(mut self, scope: Scope) -> Self {
+    pub fn dst_explicit(mut self, scope: SyncScope) -> Self {
         self.sides.dst = scope;
         self
     }
@@ -216,7 +216,7 @@ impl ImageBarrier {
             aspects: None,
             levels: Bounds::default(),
             layers: Bounds::default(),
-            sides: Sides::new(Scope::NONE, Scope::NONE),
+            sides: Sides::new(SyncScope::NONE, SyncScope::NONE),
             layouts: [Ok(vk::ImageLayout::UNDEFINED), Ok(vk::ImageLayout::UNDEFINED)],
             discard: false,
         }
@@ -242,7 +242,7 @@ impl ImageBarrier {
 
     /// The accesses to wait for, which give the old layout.
     pub fn src(mut self, access: ImageAccess) -> Self {
-        self.sides.src = Scope::from(access).as_source();
+        self.sides.src = SyncScope::from(access).as_source();
         self.layouts[0] = access.layout(self.format);
         self
     }
@@ -255,13 +255,13 @@ impl ImageBarrier {
     }
 
     /// The masks to wait for, and the old layout.
-    pub fn src_explicit(mut self, scope: Scope, layout: vk::ImageLayout) -> Self {
+    pub fn src_explicit(mut self, scope: SyncScope, layout: vk::ImageLayout) -> Self {
         (self.sides.src, self.layouts[0]) = (scope, Ok(layout));
         self
     }
 
     /// The masks that wait, and the new layout.
-    pub fn dst_explicit(mut self, scope: Scope, layout: vk::ImageLayout) -> Self {
+    pub fn dst_explicit(mut self, scope: SyncScope, layout: vk::ImageLayout) -> Self {
         (self.sides.dst, self.layouts[1]) = (scope, Ok(layout));
         self
     }

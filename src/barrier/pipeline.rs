@@ -1,7 +1,7 @@
 //! A batch of barriers, and its two encodings.
 
 use super::{BufferBarrier, GlobalBarrier, ImageBarrier};
-use crate::access::Scope;
+use crate::access::SyncScope;
 use crate::error::{Error, Result};
 use ash::{khr, vk};
 
@@ -13,7 +13,7 @@ use ash::{khr, vk};
 /// let sample = ImageBarrier::new(image, vk::Format::R8G8B8A8_SRGB)
 ///     .src(ImageAccess::COPY_WRITE)
 ///     .dst(ImageAccess::FRAGMENT_SAMPLED);
-/// unsafe { PipelineBarrier::new().image(sample).record(device, commands) }
+/// unsafe { PipelineBarrier::new().image(sample).encode(device, commands) }
 /// # }
 /// ```
 #[derive(Clone, Debug, Default)]
@@ -73,32 +73,32 @@ impl PipelineBarrier {
     ///   image.
     /// - An ownership transfer names existing families, one of them the command buffer's, and no
     ///   host access.
-    pub unsafe fn record(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
+    pub unsafe fn encode(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
         // SAFETY: the caller's.
-        unsafe { self.record_checked(Some(device.fp_v1_3().cmd_pipeline_barrier2), None, commands) }
+        unsafe { self.encode_checked(Some(device.fp_v1_3().cmd_pipeline_barrier2), None, commands) }
     }
 
     /// Records with `vkCmdPipelineBarrier2KHR`.
     ///
     /// # Safety
-    /// As for [`record`](Self::record), with `VK_KHR_synchronization2` in place of version 1.3.
-    pub unsafe fn record_khr(&self, device: &khr::synchronization2::Device, commands: vk::CommandBuffer) -> Result {
+    /// As for [`encode`](Self::encode), with `VK_KHR_synchronization2` in place of version 1.3.
+    pub unsafe fn encode_khr(&self, device: &khr::synchronization2::Device, commands: vk::CommandBuffer) -> Result {
         // SAFETY: the caller's.
-        unsafe { self.record_checked(Some(device.fp().cmd_pipeline_barrier2_khr), None, commands) }
+        unsafe { self.encode_checked(Some(device.fp().cmd_pipeline_barrier2_khr), None, commands) }
     }
 
     /// Records with the original `vkCmdPipelineBarrier`, widening the masks to what it can say.
     ///
     /// # Safety
-    /// As for [`record`](Self::record), without its first point.
-    pub unsafe fn record_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
+    /// As for [`encode`](Self::encode), without its first point.
+    pub unsafe fn encode_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
         // SAFETY: the caller's.
-        unsafe { self.record_checked(None, Some(device), commands) }
+        unsafe { self.encode_checked(None, Some(device), commands) }
     }
 
     /// # Safety
-    /// As for `record`.
-    unsafe fn record_checked(
+    /// As for `encode`.
+    unsafe fn encode_checked(
         &self,
         modern: Option<vk::PFN_vkCmdPipelineBarrier2>,
         legacy: Option<&ash::Device>,
@@ -107,10 +107,10 @@ impl PipelineBarrier {
         match (&self.error, modern, legacy) {
             (Some(error), ..) => return Err(error.clone()),
             // SAFETY: the caller's.
-            (_, Some(function), _) if !self.is_empty() => unsafe { self.encode(function, commands) },
+            (_, Some(function), _) if !self.is_empty() => unsafe { self.emit(function, commands) },
             // SAFETY: the caller's.
             (_, _, Some(device)) if !self.is_empty() => unsafe {
-                self.encode_legacy(device, commands, &mut Legacy::default())
+                self.emit_legacy(device, commands, &mut Legacy::default())
             },
             _ => {}
         }
@@ -130,9 +130,9 @@ impl PipelineBarrier {
     }
 
     /// # Safety
-    /// As for `record`.
+    /// As for `encode`.
     #[inline]
-    pub(crate) unsafe fn encode(&self, function: vk::PFN_vkCmdPipelineBarrier2, commands: vk::CommandBuffer) {
+    pub(crate) unsafe fn emit(&self, function: vk::PFN_vkCmdPipelineBarrier2, commands: vk::CommandBuffer) {
         let mut info = vk::DependencyInfo::default().dependency_flags(self.flags);
         // An absent array stays null: some drivers allocate a copy of any that is not.
         if !self.globals.is_empty() {
@@ -149,15 +149,15 @@ impl PipelineBarrier {
     }
 
     /// # Safety
-    /// As for `record_legacy`.
-    pub(crate) unsafe fn encode_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer, old: &mut Legacy) {
+    /// As for `encode_legacy`.
+    pub(crate) unsafe fn emit_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer, old: &mut Legacy) {
         let (mut src, mut dst) = (vk::PipelineStageFlags::empty(), vk::PipelineStageFlags::empty());
         macro_rules! convert {
             ($list:ident, $type:ident $(, $field:ident)*) => {
                 old.$list.clear();
                 old.$list.extend(self.$list.iter().map(|b| {
-                    let from = Scope::new(b.src_stage_mask, b.src_access_mask).legacy();
-                    let to = Scope::new(b.dst_stage_mask, b.dst_access_mask).legacy();
+                    let from = SyncScope::new(b.src_stage_mask, b.src_access_mask).legacy();
+                    let to = SyncScope::new(b.dst_stage_mask, b.dst_access_mask).legacy();
                     (src, dst) = (src | from.0, dst | to.0);
                     vk::$type { src_access_mask: from.1, dst_access_mask: to.1, $($field: b.$field,)* ..Default::default() }
                 }));

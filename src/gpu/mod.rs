@@ -14,7 +14,7 @@ pub(crate) use gate::{Gate, Pass};
 pub use memory::Memory;
 pub(crate) use memory::{Block, Request};
 pub(crate) use queue::Point;
-pub use queue::Semaphores;
+pub use queue::SubmitDesc;
 
 use crate::access::Explicit;
 use crate::command::render::RenderLimits;

@@ -1,7 +1,7 @@
 //! Queues, each with a timeline semaphore that counts its submissions.
 
 use super::{Gpu, Pass, lock};
-use crate::access::Scope;
+use crate::access::SyncScope;
 use crate::command::Caps;
 use crate::error::{Error, Result};
 use crate::track::QueueId;
@@ -42,7 +42,7 @@ impl Queue {
 /// The application's semaphores and fence, for [`Device::submit_with`](crate::Device::submit_with).
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Semaphores {
+pub struct SubmitDesc {
     waits: Vec<vk::Semaphore>,
     wait_values: Vec<u64>,
     wait_stages: Vec<vk::PipelineStageFlags>,
@@ -51,7 +51,7 @@ pub struct Semaphores {
     fence: vk::Fence,
 }
 
-impl Semaphores {
+impl SubmitDesc {
     /// Nothing to wait for or to signal.
     pub fn new() -> Self {
         Self::default()
@@ -64,7 +64,7 @@ impl Semaphores {
 
     /// Makes these stages wait for a timeline semaphore to reach a value.
     pub fn wait_timeline(mut self, semaphore: vk::Semaphore, value: u64, stages: vk::PipelineStageFlags2) -> Self {
-        let stages = Scope::new(stages, vk::AccessFlags2::NONE).legacy().0;
+        let stages = SyncScope::new(stages, vk::AccessFlags2::NONE).legacy().0;
         self.waits.push(semaphore);
         self.wait_values.push(value);
         self.wait_stages.push(if stages.is_empty() { vk::PipelineStageFlags::BOTTOM_OF_PIPE } else { stages });
@@ -133,7 +133,7 @@ impl Gpu {
         _: &Pass,
         id: QueueId,
         commands: &[vk::CommandBuffer],
-        semaphores: Semaphores,
+        semaphores: SubmitDesc,
     ) -> Result<Point> {
         self.alive()?;
         let queue = self.queue(id);

@@ -4,7 +4,7 @@ use super::commands::Commands;
 use super::encode::Writer;
 use super::recorder::Recorder;
 use super::recording::Recording;
-use crate::access::{Bits, BufferAccess, ImageAccess, Scope};
+use crate::access::{Bits, BufferAccess, ImageAccess, SyncScope};
 use crate::command::{Need, Use, UseKind, declare};
 use crate::error::{Context, Result, refusal, require};
 use crate::resource::{BufferSlice, ImageRegion, ImageView, Sampler};
@@ -13,7 +13,7 @@ use ash::vk;
 #[derive(Clone, Copy, Debug)]
 enum How<Named> {
     Named(Named),
-    Explicit(Scope, vk::ImageLayout),
+    Explicit(SyncScope, vk::ImageLayout),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +23,7 @@ enum Entry<'a> {
 }
 
 /// Accesses that all hold at one point: the destinations of a [barrier](Recorder::barrier), or the
-/// arguments of a [raw section](Recorder::raw). The tracker supplies the sources.
+/// arguments of a [raw section](Recorder::raw_section). The tracker supplies the sources.
 ///
 /// Two entries may overlap only if both read, in one layout. Otherwise join them with `|`.
 #[derive(Clone, Debug, Default)]
@@ -77,7 +77,7 @@ impl<'a> Accesses<'a> {
     /// # Safety
     /// The enabled features and the main queue have the stages, which do not include the host, and
     /// the stages have the accesses.
-    pub unsafe fn buffer_explicit(self, buffer: impl Into<BufferSlice<'a>>, scope: Scope) -> Self {
+    pub unsafe fn buffer_explicit(self, buffer: impl Into<BufferSlice<'a>>, scope: SyncScope) -> Self {
         self.with(Entry::Buffer(buffer.into(), How::Explicit(scope, vk::ImageLayout::UNDEFINED)))
     }
 
@@ -89,7 +89,7 @@ impl<'a> Accesses<'a> {
     pub unsafe fn image_explicit(
         self,
         image: impl Into<ImageRegion<'a>>,
-        scope: Scope,
+        scope: SyncScope,
         layout: vk::ImageLayout,
     ) -> Self {
         self.with(Entry::Image(image.into(), How::Explicit(scope, layout), UseKind::Keep))
@@ -99,12 +99,12 @@ impl<'a> Accesses<'a> {
     /// a render pass does with its `finalLayout`. Declare the access on entry as well, and give
     /// the pass that access's layout as its `initialLayout`.
     pub fn leaves(self, image: impl Into<ImageRegion<'a>>, layout: vk::ImageLayout) -> Self {
-        self.with(Entry::Image(image.into(), How::Explicit(Scope::ANY, layout), UseKind::Left))
+        self.with(Entry::Image(image.into(), How::Explicit(SyncScope::ANY, layout), UseKind::Left))
     }
 }
 
 impl Commands {
-    fn explicit(&self, scope: Scope, layout: vk::ImageLayout, kind: UseKind) -> Result<Need> {
+    fn explicit(&self, scope: SyncScope, layout: vk::ImageLayout, kind: UseKind) -> Result<Need> {
         require!(!scope.stages().is_empty(), "an explicit access needs a stage")?;
         Ok(Need { bits: if kind == UseKind::Left { Bits::ANY } else { self.gpu.explicit.bits(scope) }, layout })
     }
@@ -222,7 +222,11 @@ impl Recorder {
     ///   recording is submitted, and such a buffer is not written through a mapping until it is done.
     /// - All else that they use lives until the submission is done.
     #[doc(alias("vkCmdDispatch", "vkCmdDraw", "vkCmdBeginRenderPass"))]
-    pub unsafe fn raw<T>(&mut self, accesses: &Accesses, record: impl FnOnce(vk::CommandBuffer) -> T) -> Result<T> {
+    pub unsafe fn raw_section<T>(
+        &mut self,
+        accesses: &Accesses,
+        record: impl FnOnce(vk::CommandBuffer) -> T,
+    ) -> Result<T> {
         let gpu = &self.link.gpu;
         let section = |Recording { commands, scratch, pool, .. }: &mut Recording| {
             commands.lower_all(accesses, true, &mut scratch.uses)?;
@@ -237,6 +241,6 @@ impl Recorder {
             commands.keep(accesses);
             Ok(result)
         };
-        self.recording.attempt(section).during("raw")
+        self.recording.attempt(section).during("raw_section")
     }
 }

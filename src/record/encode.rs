@@ -1,7 +1,7 @@
 //! Turns a schedule into `vkCmd*` calls. It decides nothing.
 
 use super::pool::CommandPool;
-use crate::access::{Bits, Scope};
+use crate::access::{Bits, SyncScope};
 use crate::barrier::{Half, Legacy, PipelineBarrier, Sides};
 use crate::command::render::Pass;
 use crate::command::{Id, List, Need, Op, Shape};
@@ -138,7 +138,7 @@ pub(super) unsafe fn encode<'a>(
         destination,
         open: None,
         last_global: Default::default(),
-        last_transition: ([Bits::NONE; 2], Sides::new(Scope::NONE, Scope::NONE)),
+        last_transition: ([Bits::NONE; 2], Sides::new(SyncScope::NONE, SyncScope::NONE)),
     };
     schedule.acquires.iter().for_each(|(id, handoff, _)| encoder.add_handoff(*id, handoff, Half::Acquire));
     let (mut transitions, mut groups) = (schedule.transitions.iter().peekable(), schedule.groups.iter().peekable());
@@ -229,11 +229,11 @@ impl<'a> Encoder<'a> {
 
     fn add_handoff(&mut self, id: Id, handoff: &Handoff, half: Half) {
         let families = [handoff.to.other(), handoff.to].map(|queue| self.gpu.queue(queue).family);
-        let src = if half == Half::Release { handoff.src.source_scope(&self.gpu.explicit) } else { Scope::NONE };
+        let src = if half == Half::Release { handoff.src.source_scope(&self.gpu.explicit) } else { SyncScope::NONE };
         self.add_range(
             id,
             handoff.keys.clone(),
-            Sides::new(src, Scope::ANY).transfer(half, families),
+            Sides::new(src, SyncScope::ANY).transfer(half, families),
             [handoff.layout; 2],
         );
     }
@@ -245,8 +245,8 @@ impl<'a> Encoder<'a> {
             // SAFETY: the tracker derived the barrier from checked accesses and true states.
             unsafe {
                 match self.gpu.functions.barrier2 {
-                    Some(function) => barrier.encode(function, raw),
-                    None => barrier.encode_legacy(&self.gpu.raw, raw, legacy),
+                    Some(function) => barrier.emit(function, raw),
+                    None => barrier.emit_legacy(&self.gpu.raw, raw, legacy),
                 }
             }
             barrier.clear();

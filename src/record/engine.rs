@@ -5,7 +5,7 @@ use super::staging::StagingPool;
 use super::watcher::Watcher;
 use super::work::{Goal, Status, Work};
 use crate::error::{Error, Result};
-use crate::gpu::{Gpu, Point, Semaphores, lock};
+use crate::gpu::{Gpu, Point, SubmitDesc, lock};
 use crate::track::QueueId;
 use std::collections::VecDeque;
 use std::ops::Deref;
@@ -155,7 +155,7 @@ impl Engine {
     pub(super) fn mark(&self, after: Option<Point>) -> Result<Point> {
         let pass = self.gpu.gate.pass()?;
         // SAFETY: there are no commands, and the semaphore is ours.
-        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], Semaphores::new().after(after)) }?;
+        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], SubmitDesc::new().after(after)) }?;
         self.hold(QueueId::Main, point, Held::Mark);
         Ok(point)
     }

@@ -9,7 +9,7 @@ use super::ticket::Ticket;
 use super::work::Goal;
 use crate::command::Id;
 use crate::error::{Context, Result, require};
-use crate::gpu::{Point, Semaphores, lock};
+use crate::gpu::{Point, SubmitDesc, lock};
 use crate::track::{QueueId, Undo};
 use ash::vk;
 use std::fmt;
@@ -38,7 +38,7 @@ impl Engine {
             return Ok(());
         };
         // SAFETY: there are no commands and no semaphores.
-        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], Semaphores::new()) }?;
+        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], SubmitDesc::new()) }?;
         self.hold(QueueId::Main, point, Held::Mark);
         Ok(())
     }

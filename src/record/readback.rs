@@ -99,11 +99,11 @@ impl Readback {
     pub fn wait_into<T: Pod>(self, out: &mut [T]) -> Result {
         let (len, size) = (size_of_val(out) as u64, self.size);
         require!(len == size, "the slice has {len} bytes, but the readback has {size}").during("wait_into")?;
-        self.write_to(bytemuck::cast_slice_mut::<T, u8>(out))
+        self.wait_into_writer(bytemuck::cast_slice_mut::<T, u8>(out))
     }
 
     /// Like [`wait`](Self::wait), into a writer.
-    pub fn write_to(mut self, mut out: impl io::Write) -> Result {
+    pub fn wait_into_writer(mut self, mut out: impl io::Write) -> Result {
         self.drain(&mut out)
     }
 

@@ -6,7 +6,7 @@ use super::submit::Claim;
 use super::ticket::Ticket;
 use super::work::Goal;
 use crate::error::{Context, Error, Result, require};
-use crate::gpu::Semaphores;
+use crate::gpu::SubmitDesc;
 use crate::track::{Plan, QueueId};
 use std::fmt;
 use std::sync::Arc;
@@ -62,7 +62,7 @@ impl Recorder {
 
     /// # Safety
     /// That of `Device::submit_with`.
-    pub(crate) unsafe fn submit(mut self, link: &Link, semaphores: Semaphores) -> Result<Ticket, SubmitError> {
+    pub(crate) unsafe fn submit(mut self, link: &Link, semaphores: SubmitDesc) -> Result<Ticket, SubmitError> {
         let submitted = self.belongs_to(link).and_then(|()| {
             self.recording.lend(|recording, resources| {
                 // SAFETY: the caller's; the recording is held below.

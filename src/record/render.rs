@@ -97,7 +97,7 @@ impl<'a> RenderDesc<'a> {
     }
 
     /// How many layers of each view to render.
-    pub fn layers(mut self, count: u32) -> Self {
+    pub fn layer_count(mut self, count: u32) -> Self {
         self.layers = Some(count);
         self
     }
@@ -173,7 +173,7 @@ impl RenderScope<'_> {
     /// The command buffer, inside the render pass instance, for the application's own draws.
     ///
     /// # Safety
-    /// That of [`Recorder::raw`], with [`RenderDesc::accesses`] as the declaration. The command
+    /// That of [`Recorder::raw_section`], with [`RenderDesc::accesses`] as the declaration. The command
     /// buffer is used only within the scope's closure, and the render pass instance is not ended.
     pub unsafe fn command_buffer(&mut self) -> Result<vk::CommandBuffer> {
         if let Some(writer) = &self.writer {

@@ -9,7 +9,7 @@ use super::engine::{Engine, Held};
 use super::recording::Recording;
 use crate::command::Shape;
 use crate::error::Result;
-use crate::gpu::{Pass, Point, Semaphores, lock};
+use crate::gpu::{Pass, Point, SubmitDesc, lock};
 use crate::resource::{Resource, Shared};
 use crate::track::{History, QueueId, foreign_ranges};
 use std::sync::{Arc, MutexGuard};
@@ -141,7 +141,7 @@ impl Engine {
         release.commands.list.releases = foreign;
         let wait = self.schedule(&mut release, claim);
         // SAFETY: the semaphore is ours, and the recording is held.
-        let point = unsafe { self.launch(pass, &mut release, claim, Semaphores::new().after(wait)) }?;
+        let point = unsafe { self.launch(pass, &mut release, claim, SubmitDesc::new().after(wait)) }?;
         self.hold(release.queue, point, Held::Recording(release));
         Ok(())
     }
@@ -155,7 +155,7 @@ impl Engine {
         pass: &Pass,
         recording: &mut Recording,
         claim: &mut Claim,
-        semaphores: Semaphores,
+        semaphores: SubmitDesc,
     ) -> Result<Point> {
         let Recording { queue, pool, commands, scheduler, encoder, .. } = recording;
         // SAFETY: the caller's; the recording holds its resources and command buffers.
@@ -175,7 +175,7 @@ impl Engine {
         pass: &Pass,
         recording: &mut Recording,
         claim: &mut Claim,
-        semaphores: Semaphores,
+        semaphores: SubmitDesc,
     ) -> Result<Point> {
         let wait = self.prepare(pass, recording, claim, None)?;
         // SAFETY: the caller's.

@@ -9,7 +9,7 @@ use super::engine::{Engine, Held};
 use super::recording::Recording;
 use super::submit::Claim;
 use crate::error::{Error, Result};
-use crate::gpu::{Pass, Point, Semaphores, lock};
+use crate::gpu::{Pass, Point, SubmitDesc, lock};
 use crate::resource::{Pending, Resource, Shared};
 use crate::track::QueueId;
 use std::ops::Range;
@@ -162,7 +162,7 @@ impl Stage {
         let Some(recording) = slot else { return Ok(()) };
         // SAFETY: there are no semaphores but ours, and the recording is held below.
         let point = recording.lend(|recording, resources| unsafe {
-            engine.submit_claimed(pass, recording, &mut Claim::new(resources), Semaphores::new())
+            engine.submit_claimed(pass, recording, &mut Claim::new(resources), SubmitDesc::new())
         })?;
         slot.take().into_iter().for_each(|recording| engine.hold(queue, point, Held::Recording(recording)));
         self.points[queue as usize] = Some(point);

@@ -60,20 +60,20 @@ impl ImageDesc {
     }
 
     /// The number of mip levels.
-    pub fn levels(mut self, levels: u32) -> Self {
-        self.levels = levels;
+    pub fn level_count(mut self, count: u32) -> Self {
+        self.levels = count;
         self
     }
 
     /// Every mip level, down to one texel.
     pub fn full_mips(self) -> Self {
         let levels = self.full_chain();
-        self.levels(levels)
+        self.level_count(levels)
     }
 
     /// The number of array layers.
-    pub fn layers(mut self, layers: u32) -> Self {
-        self.layers = layers;
+    pub fn layer_count(mut self, count: u32) -> Self {
+        self.layers = count;
         self
     }
 

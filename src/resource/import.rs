@@ -1,7 +1,7 @@
 //! The state in which a resource changes hands between the application and the tracker.
 
 use super::{Buffer, Image, Resource};
-use crate::access::{ImageAccess, Scope};
+use crate::access::{ImageAccess, SyncScope};
 use crate::command::{Need, Shape, Target};
 use crate::error::{Context, Result, refusal, require};
 use crate::gpu::Gpu;
@@ -11,16 +11,16 @@ use ash::vk;
 /// What the next use of a resource must wait for on the main queue, and an image's layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ResourceState {
-    scope: Scope,
+    scope: SyncScope,
     layout: vk::ImageLayout,
 }
 
 impl ResourceState {
     /// Nothing to wait for. An image is in the `UNDEFINED` layout.
-    pub const UNUSED: Self = Self::new(Scope::NONE, vk::ImageLayout::UNDEFINED);
+    pub const UNUSED: Self = Self::new(SyncScope::NONE, vk::ImageLayout::UNDEFINED);
 
     /// After these accesses, in this layout. A buffer ignores the layout.
-    pub const fn new(scope: Scope, layout: vk::ImageLayout) -> Self {
+    pub const fn new(scope: SyncScope, layout: vk::ImageLayout) -> Self {
         Self { scope, layout }
     }
 
@@ -37,11 +37,11 @@ impl ResourceState {
     /// A swapchain image just acquired, whose semaphore the submission waits for in these stages.
     /// Its first barrier chains to that wait, and discards the old picture.
     pub const fn acquired(wait_stages: vk::PipelineStageFlags2) -> Self {
-        Self::new(Scope::new(wait_stages, vk::AccessFlags2::NONE), vk::ImageLayout::UNDEFINED)
+        Self::new(SyncScope::new(wait_stages, vk::AccessFlags2::NONE), vk::ImageLayout::UNDEFINED)
     }
 
     /// The source masks for the next barrier.
-    pub const fn scope(self) -> Scope {
+    pub const fn scope(self) -> SyncScope {
         self.scope
     }
 
@@ -64,7 +64,7 @@ impl Resource {
         self.settle()
     }
 
-    fn release(&self) -> Result<ResourceState> {
+    fn take(&self) -> Result<ResourceState> {
         let mut shared = self.imported()?;
         shared.admits(self, None, || true)?;
         let mixed = || {
@@ -75,13 +75,13 @@ impl Resource {
             )
         };
         let Need { bits, layout } = shared.history.summary().ok_or_else(mixed)?;
-        shared.is_released = true;
+        shared.is_taken_back = true;
         Ok(ResourceState::new(bits.source_scope(&self.gpu.explicit), layout))
     }
 
     fn assume(&self, state: ResourceState) -> Result {
         let mut shared = self.imported()?;
-        shared.is_released = false;
+        shared.is_taken_back = false;
         shared.admits(self, None, || true)?;
         shared.history = state.history(&self.gpu, &self.target);
         Ok(())
@@ -91,13 +91,13 @@ impl Resource {
 macro_rules! changes_hands {
     ($type:ty) => {
         impl $type {
-            /// Hands an imported resource back, with the state that submissions so far leave it
-            /// in. Submitting a use of it is then an error, until `assume_state`.
+            /// Takes an imported resource back from the tracker, with the state that submissions so
+            /// far leave it in. Submitting a use of it is then an error, until `assume_state`.
             ///
             /// # Errors
             /// It was not imported, or an image's subresources differ in layout.
-            pub fn release(&self) -> Result<ResourceState> {
-                self.resource().release().during("release")
+            pub fn take_state(&self) -> Result<ResourceState> {
+                self.resource().take().during("take_state")
             }
 
             /// Tells the tracker that the application has used an imported resource, for example

@@ -74,7 +74,7 @@ pub(crate) struct Shared {
     pub lent_to: Option<Point>,
     host_readers: usize,
     host_writer: bool,
-    is_released: bool,
+    is_taken_back: bool,
     /// Draws that we never see may be reading it.
     pub has_rested: bool,
 }
@@ -84,7 +84,7 @@ impl Shared {
     #[inline]
     pub fn admits(&self, resource: &Resource, borrower: Option<Point>, writes: impl FnOnce() -> bool) -> Result {
         let name = || resource.info.name();
-        require!(!self.is_released, "{:?} was released to the application", name())?;
+        require!(!self.is_taken_back, "{:?} was taken back; call `assume_state` first", name())?;
         require!(Busy => self.lent_to.is_none() || self.lent_to == borrower, "{:?} is in an external submission that is not yet marked as submitted", name())?;
         require!(Busy => !self.host_writer && (self.host_readers == 0 || !writes()), "{:?} is mapped; drop the guard first", name())
     }

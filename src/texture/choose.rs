@@ -89,7 +89,7 @@ fn describe(header: &Header, desc: &TextureDesc, format: Format) -> ImageDesc {
         _ => ImageDesc::new_2d(format, width, height),
     };
     let usage = desc.usage | vk::ImageUsageFlags::TRANSFER_DST;
-    let image = image.levels(header.levels).layers(header.layers).usage(usage).name(&desc.name);
+    let image = image.level_count(header.levels).layer_count(header.layers).usage(usage).name(&desc.name);
     desc.resting.into_iter().fold(image, ImageDesc::resting)
 }
 

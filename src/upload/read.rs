@@ -67,11 +67,11 @@ impl Uploader {
             ahead.push_back(part);
             while let Some(oldest) = ahead.pop_front_if(|_| bytes > 2 * self.chunk) {
                 bytes -= oldest.1;
-                self.readback([oldest]).write_to(&mut out)?;
+                self.readback([oldest]).wait_into_writer(&mut out)?;
             }
             Ok(())
         })?;
-        self.readback(ahead).write_to(out)
+        self.readback(ahead).wait_into_writer(out)
     }
 
     /// Has `copy` fill a room, and hands that on.

@@ -75,7 +75,7 @@ impl<'a> App<'a> {
         let (raw, device) = (create!(self, create_image, destroy_image, info), self.gpu.raw());
         // SAFETY: the image is new, and the memory is made for it.
         unsafe { device.bind_image_memory(raw, self.memory(device.get_image_memory_requirements(raw)), 0) }.unwrap();
-        (raw, ImageDesc::new_2d(format, width, height).levels(levels).usage(usage).name("theirs"))
+        (raw, ImageDesc::new_2d(format, width, height).level_count(levels).usage(usage).name("theirs"))
     }
 
     /// A pass that overwrites a colour attachment and leaves it in `last`, and its framebuffer.

@@ -48,9 +48,9 @@ fn compute_shaders_run_between_an_upload_and_a_readback() {
     let mut rec = gpu.record();
     // SAFETY: each dispatch uses what is declared.
     unsafe {
-        rec.raw(&squares(&a, &b), |commands| there.run(commands, [16, 1])).unwrap();
+        rec.raw_section(&squares(&a, &b), |commands| there.run(commands, [16, 1])).unwrap();
         rec.fill_buffer(b.slice(..4), 9).unwrap();
-        rec.raw(&squares(&b, &a), |commands| back.run(commands, [16, 1])).unwrap();
+        rec.raw_section(&squares(&b, &a), |commands| back.run(commands, [16, 1])).unwrap();
     }
     let (readback, mut words) = (rec.read_buffer(&a).unwrap(), [0u32; 1024]);
     gpu.submit(rec).unwrap();
@@ -68,7 +68,7 @@ fn the_validation_layer_sees_a_shader_access_that_is_not_declared() {
     gpu.run(|rec| {
         rec.fill_buffer(&a, 1)?;
         // SAFETY: the race is the point; nothing reads its result.
-        unsafe { rec.raw(&Accesses::new(), |commands| program.run(commands, [1, 1])) }
+        unsafe { rec.raw_section(&Accesses::new(), |commands| program.run(commands, [1, 1])) }
     });
     assert!(gpu.raw.take_messages().iter().any(|message| message.id == "SYNC-HAZARD-READ-AFTER-WRITE"));
 }
@@ -96,7 +96,7 @@ fn a_classic_render_pass_leaves_its_final_layout() {
             gpu.raw().cmd_end_render_pass(commands);
         };
         // SAFETY: as above.
-        unsafe { rec.raw(&accesses, pass) }.unwrap();
+        unsafe { rec.raw_section(&accesses, pass) }.unwrap();
         gpu.submit(rec).unwrap();
         assert_eq!(gpu.image_bytes(&canvas), pattern(256));
         let old = |barrier: Barrier| match barrier.on {
@@ -148,8 +148,9 @@ fn a_section_that_fails_or_panics_records_nothing() {
     let clashing = squares(&buffer, &buffer).buffer(buffer.slice(4..), BufferAccess::COPY_READ);
     // SAFETY: these record nothing.
     unsafe {
-        refused(rec.raw(&clashing, drop), "overlap");
-        let panicking = || rec.raw::<()>(&squares(&buffer, &buffer), |_| std::panic::resume_unwind(Box::new(())));
+        refused(rec.raw_section(&clashing, drop), "overlap");
+        let panicking =
+            || rec.raw_section::<()>(&squares(&buffer, &buffer), |_| std::panic::resume_unwind(Box::new(())));
         assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(panicking)).is_err());
         let failing = |scope: &mut RenderScope| scope.command_buffer().and(Err::<(), _>(Error::Timeout));
         refused(rec.render(&RenderDesc::new().color(&canvas), failing), "timed out");
@@ -164,7 +165,7 @@ fn explicit_accesses_are_tracked_like_named_ones() {
     let (buffer, image) = (buffer(&gpu, 64), gpu.create_image(texture(4).usage(Usage::STORAGE)).unwrap());
     // No named access has this stage or these masks.
     let [read, write] =
-        [Access::SHADER_READ, Access::SHADER_WRITE].map(|access| Scope::new(Stage::ALL_GRAPHICS, access));
+        [Access::SHADER_READ, Access::SHADER_WRITE].map(|access| SyncScope::new(Stage::ALL_GRAPHICS, access));
     let range =
         vk::ImageSubresourceRange::default().aspect_mask(vk::ImageAspectFlags::COLOR).level_count(1).layer_count(1);
     let targets = [
@@ -180,11 +181,11 @@ fn explicit_accesses_are_tracked_like_named_ones() {
                 let accesses =
                     Accesses::new().buffer_explicit(&buffer, scope).image_explicit(&image, scope, Layout::GENERAL);
                 let state = |target| Command::Access { target, stages: Stage::FRAGMENT_SHADER, access: scope.access() };
-                rec.raw(&accesses, |commands| {
+                rec.raw_section(&accesses, |commands| {
                     targets.into_iter().for_each(|it| gpu.raw.state_in(commands, state(it)))
                 })?;
             }
-            refused(rec.barrier(&Accesses::new().buffer_explicit(&buffer, Scope::NONE)), "needs a stage");
+            refused(rec.barrier(&Accesses::new().buffer_explicit(&buffer, SyncScope::NONE)), "needs a stage");
             refused(rec.barrier(&Accesses::new().image_explicit(&image, read, Layout::UNDEFINED)), "UNDEFINED");
         }
         rec.copy_image_to_buffer(&image, &buffer)
@@ -216,7 +217,7 @@ fn any_number_of_different_explicit_scopes_stay_correct() {
                     Command::Access { target: log::Target::Buffer(Bytes::new(buffer.raw(), 0, 64)), stages, access };
                 // SAFETY: the main queue has these stages, and the section only informs the checker.
                 unsafe {
-                    rec.raw(&Accesses::new().buffer_explicit(&buffer, Scope::new(stages, access)), |it| {
+                    rec.raw_section(&Accesses::new().buffer_explicit(&buffer, SyncScope::new(stages, access)), |it| {
                         gpu.raw.state_in(it, made)
                     })
                 }
@@ -234,14 +235,14 @@ fn ray_tracing_mesh_and_video_accesses_are_told_apart_as_reads_and_writes() {
     let buffer = buffer(&gpu, 64);
     let mut rec = recorded(&gpu, |rec| rec.fill_buffer(&buffer, 1));
     let scopes = [
-        Scope::new(Stage::ACCELERATION_STRUCTURE_BUILD_KHR, Access::ACCELERATION_STRUCTURE_WRITE_KHR),
-        Scope::new(Stage::MESH_SHADER_EXT, Access::SHADER_STORAGE_WRITE),
-        Scope::new(Stage::VIDEO_DECODE_KHR, Access::VIDEO_DECODE_READ_KHR),
-        Scope::new(Stage::VIDEO_DECODE_KHR, Access::VIDEO_DECODE_READ_KHR),
+        SyncScope::new(Stage::ACCELERATION_STRUCTURE_BUILD_KHR, Access::ACCELERATION_STRUCTURE_WRITE_KHR),
+        SyncScope::new(Stage::MESH_SHADER_EXT, Access::SHADER_STORAGE_WRITE),
+        SyncScope::new(Stage::VIDEO_DECODE_KHR, Access::VIDEO_DECODE_READ_KHR),
+        SyncScope::new(Stage::VIDEO_DECODE_KHR, Access::VIDEO_DECODE_READ_KHR),
     ];
     for scope in scopes {
         // SAFETY: it is never submitted.
-        unsafe { rec.raw(&Accesses::new().buffer_explicit(&buffer, scope), drop) }.unwrap();
+        unsafe { rec.raw_section(&Accesses::new().buffer_explicit(&buffer, scope), drop) }.unwrap();
     }
     let plan = rec.explain().unwrap().to_string();
     assert_eq!(["write after write", "read after write"].map(|hazard| plan.matches(hazard).count()), [2, 1], "{plan}");

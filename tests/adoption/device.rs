@@ -13,7 +13,7 @@ fn adopt(desc: AdoptDesc) -> Result<Device> {
 fn works_at(api_version: u32, sync2: bool) {
     let gpu = Gpu::with(Config { api_version, sync2, hide_sync2: false, ..Config::logged() });
     assert_eq!(gpu.features().contains(Features::SYNCHRONIZATION2), sync2);
-    let desc = texture(16).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT).levels(2);
+    let desc = texture(16).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT).level_count(2);
     let (image, uploader) = (gpu.create_image(desc).unwrap(), uploader(&gpu));
     let view = gpu.create_view(image.level(1)).unwrap();
     uploader.write_image(image.level(0), pattern(1024)).unwrap();
@@ -79,7 +79,7 @@ fn each_call_names_the_optional_feature_that_it_lacks() {
     let raw = RawGpu::new();
     let device = adopt(adopt_desc(&raw).enabled(raw.api_version, Features::TIMELINE_SEMAPHORE)).unwrap();
     let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::COLOR_ATTACHMENT;
-    let cubes = device.create_image(ImageDesc::new_cube(RGBA, 4).layers(12).usage(usage)).unwrap();
+    let cubes = device.create_image(ImageDesc::new_cube(RGBA, 4).layer_count(12).usage(usage)).unwrap();
     let (face, mut rec) = (device.create_view(cubes.layer(0)).unwrap(), device.record());
     let sampler = |desc| device.create_sampler(desc).map(drop);
     let addressed = BufferDesc::new(4).usage(vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS);

@@ -62,7 +62,7 @@ fn its_resources_are_busy_until_it_is_submitted_and_live_until_it_is_done() {
 #[test]
 fn an_abandoned_submission_leaves_no_trace() {
     let gpu = Gpu::new();
-    let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).layers(2)).unwrap());
+    let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).layer_count(2)).unwrap());
     gpu.submit(recorded(&gpu, |rec| rec.write_image(&image, pattern(128)))).unwrap();
     let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
     encode(&mut external, commands, recorded(&gpu, |rec| rec.use_image(image.layer(1), ImageAccess::FRAGMENT_SAMPLED)));
@@ -102,7 +102,7 @@ fn a_refused_recording_is_handed_back_and_nothing_is_encoded() {
         let queues = gpu.lock_queues().unwrap();
         rec = external.encode(rec, commands).unwrap_err().into_recorder();
         drop(queues);
-        rec.raw(&Accesses::new(), drop).unwrap();
+        rec.raw_section(&Accesses::new(), drop).unwrap();
         let failure = external.encode(rec, commands).unwrap_err();
         assert!(failure.to_string().contains("raw section") && gpu.raw.recorded(commands).is_empty());
         gpu.submit(failure.into_recorder()).unwrap();

@@ -20,7 +20,7 @@ fn clear(gpu: &Gpu, app: &App, image: vk::Image, state: ResourceState) -> Resour
         ImageBarrier::new(image, RGBA).src_explicit(state.scope(), state.layout()).dst(ImageAccess::CLEAR_WRITE);
     // SAFETY: the image is in that state.
     unsafe {
-        PipelineBarrier::new().image(barrier).record_legacy(gpu.raw(), commands).unwrap();
+        PipelineBarrier::new().image(barrier).encode_legacy(gpu.raw(), commands).unwrap();
         let white = vk::ClearColorValue { float32: [1.0; 4] };
         gpu.raw().cmd_clear_color_image(commands, image, Layout::TRANSFER_DST_OPTIMAL, &white, &[COLOR]);
     }
@@ -37,7 +37,7 @@ fn a_buffer_goes_back_and_forth_with_its_state() {
         let (commands, barrier) = (app.begin(), GlobalBarrier::new(state.scope(), BufferAccess::CLEAR_WRITE));
         // SAFETY: the range is in bounds.
         unsafe {
-            PipelineBarrier::new().global(barrier).record_legacy(gpu.raw(), commands).unwrap();
+            PipelineBarrier::new().global(barrier).encode_legacy(gpu.raw(), commands).unwrap();
             gpu.raw().cmd_fill_buffer(commands, raw, offset, vk::WHOLE_SIZE, value);
         }
         app.submit(commands, &[], &[]);
@@ -47,10 +47,10 @@ fn a_buffer_goes_back_and_forth_with_its_state() {
     let buffer = unsafe { gpu.import_buffer(raw, desc, fill(ResourceState::UNUSED, 0, 1)) }.unwrap();
     assert_eq!(buffer.raw(), raw);
     gpu.submit(recorded(&gpu, |rec| rec.write_buffer(buffer.slice(4..), &[2u32; 3]))).unwrap();
-    let state = fill(buffer.release().unwrap(), 8, 3);
+    let state = fill(buffer.take_state().unwrap(), 8, 3);
     let failure = gpu.submit(recorded(&gpu, |rec| rec.fill_buffer(buffer.slice(12..), 4))).unwrap_err();
     assert!(failure.to_string().contains("\"theirs\" was released"), "{failure}");
-    refused(uploader(&gpu).write_buffer(&buffer, &[0u32; 4]), "was released");
+    refused(uploader(&gpu).write_buffer(&buffer, &[0u32; 4]), "was taken back");
     // SAFETY: as above.
     unsafe { buffer.assume_state(state) }.unwrap();
     gpu.submit(failure.into_recorder()).unwrap();
@@ -67,7 +67,7 @@ fn an_image_goes_back_and_forth_with_its_state_and_contents() {
     gpu.run(|rec| rec.write_image(image.level(0).rect(1, 0, 1, 1), &[7u8; 4]));
     assert_eq!(gpu.image_bytes(&image), [255, 255, 255, 255, 7, 7, 7, 7]);
     gpu.submit(recorded(&gpu, |rec| rec.use_image(&image, ImageAccess::FRAGMENT_SAMPLED))).unwrap();
-    let state = image.release().unwrap();
+    let state = image.take_state().unwrap();
     assert_eq!(state.layout(), Layout::SHADER_READ_ONLY_OPTIMAL);
     assert!(state.scope().stages().contains(Stage::FRAGMENT_SHADER), "{state:?}");
     // SAFETY: as above.
@@ -86,7 +86,7 @@ fn release_includes_an_uploaders_pending_write() {
     // SAFETY: it is new.
     let image = unsafe { gpu.import_image(raw, desc, ResourceState::UNUSED) }.unwrap();
     uploader.write_image(&image, pattern(1024)).unwrap();
-    let state = image.release().unwrap();
+    let state = image.take_state().unwrap();
     assert_eq!((state.layout(), state.scope().access()), (Layout::TRANSFER_DST_OPTIMAL, Access::TRANSFER_WRITE));
     // SAFETY: nothing has used it since.
     unsafe { image.assume_state(state) }.unwrap();
@@ -97,17 +97,17 @@ fn release_includes_an_uploaders_pending_write() {
 fn only_an_import_in_one_layout_is_released() {
     let gpu = Gpu::new();
     let app = App::new(&gpu);
-    refused(buffer(&gpu, 4).release(), "was not imported");
+    refused(buffer(&gpu, 4).take_state(), "was not imported");
     let (raw, desc) = app.image(RGBA, [4, 4], 2);
     // SAFETY: it is new.
     let import = |desc| unsafe { gpu.import_image(raw, desc, ResourceState::UNUSED) };
     refused(import(desc.clone().zeroed()), "keeps its contents");
     let image = import(desc).unwrap();
     gpu.run(|rec| rec.write_image(image.level(1), &[0u32; 4]));
-    refused(image.release(), "differ in layout");
+    refused(image.take_state(), "differ in layout");
     refused(gpu.record().use_image(&image, ImageAccess::PRESENT), "not a swapchain image");
     gpu.run(|rec| rec.use_image(&image, ImageAccess::COPY_READ));
-    assert_eq!(image.release().unwrap().layout(), Layout::TRANSFER_SRC_OPTIMAL);
+    assert_eq!(image.take_state().unwrap().layout(), Layout::TRANSFER_SRC_OPTIMAL);
 }
 
 /// A plain image and semaphore stand in for the swapchain's; the window example presents.
@@ -127,7 +127,7 @@ fn the_first_barrier_of_a_swapchain_image_chains_to_the_acquire() {
         // SAFETY: the semaphore's signal follows every earlier use.
         unsafe {
             image.assume_state(ResourceState::acquired(stage)).unwrap();
-            gpu.submit_with(rec, Semaphores::new().wait(acquired, stage)).unwrap();
+            gpu.submit_with(rec, SubmitDesc::new().wait(acquired, stage)).unwrap();
         }
         let is_first = |it: &Barrier| matches!(it.on, On::Image { image, old: Layout::UNDEFINED, .. } if image == raw);
         let first = barriers(&gpu.raw.log_since(mark)).into_iter().find(is_first).unwrap();

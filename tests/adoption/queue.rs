@@ -54,7 +54,7 @@ fn a_submission_takes_binary_and_timeline_semaphores_and_a_fence() {
     let (app, buffer) = (App::new(&gpu), buffer(&gpu, 4));
     let (ready, done, counter, fence, gate) = (app.binary(), app.binary(), app.timeline(), app.fence(), gpu.raw.gate());
     app.submit(app.begin(), &[], &[(ready, 0)]);
-    let semaphores = Semaphores::new()
+    let semaphores = SubmitDesc::new()
         .wait(ready, Stage::CLEAR)
         .wait_timeline(gate.semaphore(), Gate::VALUE, Stage::ALL_COMMANDS)
         .signal(done)

@@ -89,7 +89,7 @@ fn a_raw_section_finds_a_resting_image_at_rest_in_the_middle_of_a_recording() {
     let readbacks = [1u8, 2].map(|value| {
         rec.write_image(&image, &[value; 64]).unwrap();
         // SAFETY: the dispatch uses what is declared or resting.
-        unsafe { rec.raw(&accesses, |commands| bindless.program.run(commands, [1, 1])) }.unwrap();
+        unsafe { rec.raw_section(&accesses, |commands| bindless.program.run(commands, [1, 1])) }.unwrap();
         rec.read_buffer(&bindless.output).unwrap()
     });
     gpu.submit(rec).unwrap();
@@ -111,7 +111,7 @@ fn an_image_goes_back_to_rest_from_the_layout_that_a_render_pass_leaves() {
         let accesses = Accesses::new().image(&image, ImageAccess::COLOR_ATTACHMENT_WRITE).leaves(&image, last);
         // SAFETY: the pass does what is declared.
         gpu.run(|rec| unsafe {
-            rec.raw(&accesses, |commands| {
+            rec.raw_section(&accesses, |commands| {
                 gpu.raw().cmd_begin_render_pass(commands, &begin, vk::SubpassContents::INLINE);
                 gpu.raw().cmd_clear_attachments(
                     commands,

@@ -22,7 +22,7 @@ fn evaluate(gpu: &Gpu, view: &ImageView, sampler: SamplerDesc, kind: &str, expre
     let accesses =
         Accesses::new().view(view, READ).sampler(&sampler).buffer(&output, BufferAccess::COMPUTE_STORAGE_WRITE);
     // SAFETY: the dispatch uses what is declared.
-    gpu.run(|rec| unsafe { rec.raw(&accesses, |commands| program.run(commands, [1, 1])) });
+    gpu.run(|rec| unsafe { rec.raw_section(&accesses, |commands| program.run(commands, [1, 1])) });
     bytemuck::pod_read_unaligned(&gpu.buffer_bytes(&output))
 }
 
@@ -48,7 +48,7 @@ fn a_view_has_the_type_levels_and_layers_that_it_was_given() {
     let gpu = Gpu::new();
     // Level 0 of layer n holds n, and level 1 holds 100 + n.
     let data: Vec<_> = (0..12).flat_map(|layer| [layer; 4]).chain(100..112).collect();
-    let cubes = filled(&gpu, ImageDesc::new_cube(R8, 2).layers(12).levels(2), &data);
+    let cubes = filled(&gpu, ImageDesc::new_cube(R8, 2).layer_count(12).level_count(2), &data);
     let volume = filled(&gpu, ImageDesc::new_3d(R8, 1, 1, 2), &[30, 40]);
     let mut cases = vec![
         (ViewDesc::new(cubes.layer(3)), Type::TYPE_2D, "2d", "vec2f(0.5), 1.0", 103),
@@ -72,7 +72,7 @@ fn a_view_has_the_type_levels_and_layers_that_it_was_given() {
         let view = gpu.create_view(desc).unwrap();
         assert_eq!((view.view_type(), sample(&gpu, &view, nearest(), kind, at)[0]), (view_type, expected));
     }
-    let lines = filled(&gpu, ImageDesc::new_1d(R8, 2).layers(2), &[0, 0, 0, 255]);
+    let lines = filled(&gpu, ImageDesc::new_1d(R8, 2).layer_count(2), &[0, 0, 0, 255]);
     assert_eq!(gpu.create_view(&lines).unwrap().view_type(), Type::TYPE_1D_ARRAY);
     let line = gpu.create_view(lines.layer(1)).unwrap();
     assert_eq!(evaluate(&gpu, &line, nearest(), "texture_1d<f32>", "textureLoad(t, 1, 0)")[0], 1.0);

@@ -41,11 +41,11 @@ impl Rig {
         // SAFETY: the device has the encoding, and the tests' barriers are true of their resources.
         unsafe {
             match self.encoding {
-                Encoding::Core => barrier.record(&raw.device, cb),
+                Encoding::Core => barrier.encode(&raw.device, cb),
                 Encoding::Khr => {
-                    barrier.record_khr(&ash::khr::synchronization2::Device::new(&raw.instance, &raw.device), cb)
+                    barrier.encode_khr(&ash::khr::synchronization2::Device::new(&raw.instance, &raw.device), cb)
                 }
-                Encoding::Legacy => barrier.record_legacy(&raw.device, cb),
+                Encoding::Legacy => barrier.encode_legacy(&raw.device, cb),
             }
         }
     }

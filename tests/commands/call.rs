@@ -228,7 +228,7 @@ impl Call<'_> {
 
 impl Pass<'_> {
     fn record(&self, rec: &mut Recorder) -> Result {
-        let mut desc = RenderDesc::new().area(self.area).layers(self.layers).view_mask(self.view_mask);
+        let mut desc = RenderDesc::new().area(self.area).layer_count(self.layers).view_mask(self.view_mask);
         for &(view, resolve, load) in &self.attachments {
             let attachment = load.into_iter().fold(Attachment::new(&view.view), Attachment::clear);
             let attachment = resolve.into_iter().fold(attachment, |it, target| it.resolve_to(&target.view));

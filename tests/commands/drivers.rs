@@ -54,7 +54,8 @@ pub fn excuse_compressed_levels(gpu: &Gpu) {
     for message in &messages {
         assert!(message.id.starts_with("SYNC-HAZARD") && message.text.contains("_BLOCK image]"), "{message:?}");
     }
-    let image = |format| gpu.create_image(ImageDesc::new_2d(format, 13, 10).levels(3).layers(3).zeroed()).unwrap();
+    let image =
+        |format| gpu.create_image(ImageDesc::new_2d(format, 13, 10).level_count(3).layer_count(3).zeroed()).unwrap();
     let [blocks, source, target] =
         [vk::Format::BC1_RGB_UNORM_BLOCK, vk::Format::BC1_RGB_UNORM_BLOCK, vk::Format::R8G8B8A8_UNORM].map(image);
     let first =
@@ -77,7 +78,7 @@ pub fn excuse_compressed_levels(gpu: &Gpu) {
             let accesses = accesses.image(&blocks, any).image(&source, any).image(&target, any);
             // SAFETY: the calls are valid, and their images are declared in the `GENERAL` layout.
             gpu.run(|rec| unsafe {
-                rec.raw(&accesses, |cb| {
+                rec.raw_section(&accesses, |cb| {
                     [&call, &write_others].iter().for_each(|it| it.record_raw(gpu.device.raw(), cb, || false))
                 })
             });
@@ -101,7 +102,7 @@ fn bytes_after(gpu: &Gpu, call: &Call, plain: bool) -> BTreeMap<vk::Image, Vec<u
         let any = ImageAccess::ANY_READ | ImageAccess::ANY_WRITE;
         let accesses = models.images().fold(Accesses::new(), |all, image| all.image(image, any));
         // SAFETY: the call is valid, and its images are declared with accesses whose layout is `GENERAL`.
-        unsafe { rec.raw(&accesses, |cb| call.record_raw(gpu.device.raw(), cb, || false)) }
+        unsafe { rec.raw_section(&accesses, |cb| call.record_raw(gpu.device.raw(), cb, || false)) }
     });
     models
         .images()

@@ -62,7 +62,7 @@ pub fn image_barriers(gpu: &Gpu, mark: usize) -> Vec<Vec<(vk::ImageSubresourceRa
 #[test]
 fn a_mip_tail_smaller_than_a_block_is_copied_at_its_own_size() {
     let gpu = Gpu::with(Config::logged());
-    let image = image(&gpu, ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 4, 4).levels(3));
+    let image = image(&gpu, ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 4, 4).level_count(3));
     round_trip(&gpu, &image, 48);
     assert!(uploads(&gpu).iter().map(|r| (r.image_extent.width, r.image_extent.height)).eq([(4, 4), (2, 2), (1, 1)]));
     refused(gpu.record().write_image(image.level(1).rect(0, 0, 4, 4), pattern(16)), "07971");
@@ -72,7 +72,7 @@ fn a_mip_tail_smaller_than_a_block_is_copied_at_its_own_size() {
 #[test]
 fn compressed_levels_take_whole_blocks_of_a_buffer_and_not_a_byte_more() {
     let gpu = Gpu::new();
-    let small = image(&gpu, ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 8, 8).levels(4));
+    let small = image(&gpu, ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 8, 8).level_count(4));
     round_trip(&gpu, &small, 56);
     for (level, bytes) in (0..).zip([0..32, 32..40, 40..48, 48..56]) {
         assert_eq!(gpu.image_bytes(small.level(level)), pattern(56)[bytes]);
@@ -103,7 +103,7 @@ fn pitches_of_a_compressed_level_are_rounded_and_its_extent_is_not() {
 fn a_texel_is_copied_to_a_block_even_a_partial_one() {
     let gpu = Gpu::new();
     let src = image(&gpu, ImageDesc::new_2d(F::R16G16B16A16_UINT, 3, 3));
-    let bc1 = |size, levels| image(&gpu, ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, size, size).levels(levels));
+    let bc1 = |size, levels| image(&gpu, ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, size, size).level_count(levels));
     let (whole, tail, a, b) = (bc1(12, 1), bc1(8, 3), bc1(60, 3), bc1(60, 3));
     round_trip(&gpu, &src, 72);
     gpu.run(|rec| rec.copy_image(&src, &whole).and(rec.copy_image(src.level(0).rect(0, 0, 1, 1), tail.level(2))));
@@ -125,7 +125,7 @@ fn staging_offsets_are_multiples_of_the_texel_and_of_four() {
         [(F::R8G8B8_UNORM, 3, 1), (F::R16G16B16_UNORM, 6, 1), (F::R32G32B32_SFLOAT, 12, 1), (F::B8G8R8A8_UNORM, 4, 326)]
     {
         let gpu = Gpu::with(Config::logged());
-        let Some(image) = if_supported(&gpu, ImageDesc::new_2d(format, 5, 3).levels(3)) else { continue };
+        let Some(image) = if_supported(&gpu, ImageDesc::new_2d(format, 5, 3).level_count(3)) else { continue };
         let (first, data) = (gpu.create_buffer(BufferDesc::new(before)).unwrap(), pattern(18 * texel as usize));
         gpu.run(|rec| rec.write_buffer(&first, pattern(before as usize)).and(rec.write_image(&image, &data)));
         let offsets = Vec::from_iter(uploads(&gpu).iter().map(|r| r.buffer_offset));
@@ -155,7 +155,7 @@ fn a_byte_pitch_need_not_be_a_whole_number_of_texels() {
 #[test]
 fn layers_are_not_slices() {
     let gpu = Gpu::with(Config::logged());
-    let array = image(&gpu, ImageDesc::new_2d(F::R8_UNORM, 4, 4).layers(3));
+    let array = image(&gpu, ImageDesc::new_2d(F::R8_UNORM, 4, 4).layer_count(3));
     let volume = image(&gpu, ImageDesc::new_3d(F::R8_UNORM, 4, 4, 3));
     for (image, last, layer) in [(&array, array.layer(2), 2), (&volume, volume.level(0).offset(0, 0, 2), 0)] {
         round_trip(&gpu, image, 48);
@@ -171,7 +171,7 @@ fn layers_are_not_slices() {
 #[test]
 fn the_caller_says_whether_levels_or_layers_come_first() {
     let (gpu, data) = (Gpu::new(), pattern(10));
-    let image = image(&gpu, ImageDesc::new_2d(F::R8_UNORM, 2, 2).levels(2).layers(2));
+    let image = image(&gpu, ImageDesc::new_2d(F::R8_UNORM, 2, 2).level_count(2).layer_count(2));
     for (source, second_layer, second_level) in
         [(Source::new(&data), [4, 5, 6, 7], 8), (Source::new(&data).layer_major(), [5, 6, 7, 8], 4)]
     {
@@ -257,7 +257,7 @@ fn levels_round_down_on_each_axis_by_itself() {
         (ImageDesc::new_2d(RGBA, 192, 256), 9, [[3, 4, 1], [1, 2, 1], [1, 1, 1]]),
         (ImageDesc::new_3d(RGBA, 2, 2, 8), 4, [[1, 1, 4], [1, 1, 2], [1, 1, 1]]),
     ] {
-        refused(gpu.create_image(desc.clone().levels(levels + 1)), "00958");
+        refused(gpu.create_image(desc.clone().level_count(levels + 1)), "00958");
         let image = image(&gpu, desc.full_mips());
         let sizes = [3, 2, 1].map(|back| image.level_extent(levels - back)).map(|e| [e.width, e.height, e.depth]);
         assert_eq!((image.level_count(), sizes), (levels, tail));
@@ -272,7 +272,7 @@ fn levels_round_down_on_each_axis_by_itself() {
 
 #[test]
 fn mips_are_refused_for_formats_and_queues_that_cannot_make_them() {
-    let (gpu, desc) = (Gpu::new(), |format| ImageDesc::new_2d(format, 8, 8).levels(4));
+    let (gpu, desc) = (Gpu::new(), |format| ImageDesc::new_2d(format, 8, 8).level_count(4));
     let mut rec = gpu.record();
     for (format, rule) in [(F::BC3_UNORM_BLOCK, "02000"), (F::R32_UINT, "02001"), (F::D32_SFLOAT, "00232")] {
         refused(rec.generate_mips(&image(&gpu, desc(format)), Filter::Linear), rule);

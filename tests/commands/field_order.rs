@@ -23,7 +23,7 @@ fn barriers(commands: &[Command]) -> Vec<Barrier> {
 #[test]
 fn one_image_can_be_source_and_destination() {
     let gpu = Gpu::with(Config::logged());
-    let chain = image(&gpu, ImageDesc::new_2d(RGBA, 4, 4).levels(3));
+    let chain = image(&gpu, ImageDesc::new_2d(RGBA, 4, 4).level_count(3));
     gpu.run(|rec| rec.write_image(chain.level(0), &[0x40u8; 64]));
     let mark = gpu.raw.mark();
     gpu.run(|rec| (0..2).try_for_each(|i| rec.blit_image(chain.level(i), chain.level(i + 1), Filter::Linear)));
@@ -162,7 +162,8 @@ fn uploads_share_their_barrier_calls_and_subresources_their_barrier() {
         buffers.iter().try_for_each(|it| rec.use_buffer(it, BufferAccess::INDEX))
     });
     assert_eq!(barrier_calls(&gpu.raw.log()), 1);
-    let (cube, mark) = (image(&gpu, ImageDesc::new_cube(RGBA, 256).levels(9).usage(Usage::SAMPLED)), gpu.raw.mark());
+    let (cube, mark) =
+        (image(&gpu, ImageDesc::new_cube(RGBA, 256).level_count(9).usage(Usage::SAMPLED)), gpu.raw.mark());
     gpu.run(|rec| {
         rec.write_image(&cube, pattern(87_381 * 24)).and(rec.use_image(&cube, ImageAccess::FRAGMENT_SAMPLED))
     });

@@ -18,7 +18,7 @@ fn each_format(gpu: &Gpu, mut test: impl FnMut(Vec<ImageDesc>)) -> usize {
             // Y'CbCr images have one level, and some an even size.
             1_000_156 | 1_000_330 => vec![ImageDesc::new_2d(format, 14, 6)],
             _ => vec![
-                ImageDesc::new_2d(format, 27, 13).layers(2).full_mips(),
+                ImageDesc::new_2d(format, 27, 13).layer_count(2).full_mips(),
                 ImageDesc::new_3d(format, 7, 5, 3).full_mips(),
                 ImageDesc::new_1d(format, 11).full_mips(),
             ],

@@ -404,6 +404,6 @@ impl<'a> Generator<'a> {
             .array_layers(layers)
             .samples(samples)
             .usage(usage);
-        (desc.levels(levels).layers(layers).samples(samples).exact_usage(usage), info)
+        (desc.level_count(levels).layer_count(layers).samples(samples).exact_usage(usage), info)
     }
 }

@@ -91,7 +91,7 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
     let (check, four) = (|desc: ImageDesc| device.check_image(&desc), vk::SampleCountFlags::TYPE_4);
     let nv12 = |width, height| ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, width, height);
     let sampled = |desc: ImageDesc| device.create_image(desc.usage(Usage::SAMPLED)).unwrap();
-    let (array, cubes) = (sampled(flat().layers(6)), sampled(ImageDesc::new_cube(RGBA, 4).layers(12)));
+    let (array, cubes) = (sampled(flat().layer_count(6)), sampled(ImageDesc::new_cube(RGBA, 4).layer_count(12)));
     let volume = sampled(ImageDesc::new_3d(RGBA, 4, 4, 4));
     let view = |region: ImageRegion, kind| device.create_view(ViewDesc::new(region).view_type(kind));
     let (bare, sampler) = (device.create_image(flat()).unwrap(), || SamplerDesc::new(Filter::Linear));
@@ -104,12 +104,12 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "format-parameter": check(ImageDesc::new_1d(F::from_raw(-1), 1)),
         "00946": check(ImageDesc::new_3d(RGBA, 1, 1, 0)),
         "02254": check(ImageDesc::new_3d(RGBA, 1, 1, u32::MAX)),
-        "02256": check(flat().layers(u32::MAX)),
+        "02256": check(flat().layer_count(u32::MAX)),
         "02258": check(flat().samples(vk::SampleCountFlags::TYPE_64)),
         "00964": check(ImageDesc::new_2d(RGBA, u32::MAX, 1).usage(Usage::COLOR_ATTACHMENT)),
         "00965": check(ImageDesc::new_2d(RGBA, 1, u32::MAX).usage(Usage::COLOR_ATTACHMENT)),
         "00968": check(flat().samples(four).usage(Usage::STORAGE)),
-        "06410": check(nv12(4, 4).levels(2)),
+        "06410": check(nv12(4, 4).level_count(2)),
         "06411": check(nv12(4, 4).samples(four)),
         "06412": check(ImageDesc::new_1d(F::G8B8G8R8_422_UNORM, 4)),
         "04712": check(nv12(3, 4)),
@@ -182,7 +182,7 @@ fn by_missing_features(raw: &RawGpu, seen: &mut BTreeSet<&'static str>) {
     };
     let device = with(Features::DYNAMIC_RENDERING);
     let image = device
-        .create_image(ImageDesc::new_cube(RGBA, 4).layers(12).usage(Usage::SAMPLED | Usage::COLOR_ATTACHMENT))
+        .create_image(ImageDesc::new_cube(RGBA, 4).layer_count(12).usage(Usage::SAMPLED | Usage::COLOR_ATTACHMENT))
         .unwrap();
     let buffer = device.create_buffer(BufferDesc::new(4).usage(vk::BufferUsageFlags::UNIFORM_BUFFER)).unwrap();
     let (view, sampler, mut rec) =

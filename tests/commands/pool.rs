@@ -51,9 +51,12 @@ impl Pool {
     /// Those that the device has. Only if `odd` are there some without transfer usage, and swizzles.
     pub fn new(device: &Device, odd: bool) -> Self {
         let four = vk::SampleCountFlags::TYPE_4;
-        let mut descs = Vec::from_iter(ARRAYS.map(|f| ImageDesc::new_2d(f, 13, 10).levels(3).layers(3)));
+        let mut descs = Vec::from_iter(ARRAYS.map(|f| ImageDesc::new_2d(f, 13, 10).level_count(3).layer_count(3)));
         for f in [F::R8G8B8A8_UNORM, F::R32G32_UINT, F::BC1_RGB_UNORM_BLOCK] {
-            descs.extend([ImageDesc::new_1d(f, 13).levels(2).layers(2), ImageDesc::new_3d(f, 9, 7, 5).levels(3)]);
+            descs.extend([
+                ImageDesc::new_1d(f, 13).level_count(2).layer_count(2),
+                ImageDesc::new_3d(f, 9, 7, 5).level_count(3),
+            ]);
             descs.push(ImageDesc::new_2d(f, 36, 20));
         }
         for f in [F::G8_B8R8_2PLANE_420_UNORM, F::G8_B8_R8_3PLANE_420_UNORM, F::G8B8G8R8_422_UNORM] {
@@ -61,7 +64,7 @@ impl Pool {
         }
         let mut plain = Vec::new();
         for f in [F::R8G8B8A8_UNORM, F::R32_UINT, F::D32_SFLOAT_S8_UINT, F::S8_UINT] {
-            let desc = ImageDesc::new_2d(f, 11, 9).layers(2);
+            let desc = ImageDesc::new_2d(f, 11, 9).layer_count(2);
             plain.extend([desc.clone().samples(four), desc]);
         }
         let usages = [Usage::COLOR_ATTACHMENT, Usage::DEPTH_STENCIL_ATTACHMENT, Usage::empty()];

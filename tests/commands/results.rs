@@ -260,7 +260,7 @@ fn mips_match_the_model_for_odd_sizes_arrays_cubes_and_volumes() {
             let (mut rec, mut models) = (gpu.record(), Models::default());
             for desc in [
                 ImageDesc::new_1d(format, 21),
-                ImageDesc::new_2d(format, 23, 5).layers(3),
+                ImageDesc::new_2d(format, 23, 5).layer_count(3),
                 ImageDesc::new_cube(format, 7),
                 ImageDesc::new_3d(format, 5, 6, 11),
             ] {
@@ -278,7 +278,7 @@ fn whole_resources_are_copied_level_by_level() {
     let gpu = Gpu::new();
     for format in [vk::Format::R8G8B8A8_UNORM, vk::Format::BC1_RGB_UNORM_BLOCK] {
         let [a, b, c] =
-            [(); 3].map(|()| gpu.create_image(ImageDesc::new_2d(format, 13, 6).layers(2).full_mips()).unwrap());
+            [(); 3].map(|()| gpu.create_image(ImageDesc::new_2d(format, 13, 6).layer_count(2).full_mips()).unwrap());
         let data =
             harness::pattern(if info(&a).is_compressed() { (8 + 2 + 1 + 1) * 16 } else { (78 + 18 + 3 + 1) * 8 });
         let buffer = gpu.create_buffer(BufferDesc::new(data.len() as u64)).unwrap();
@@ -302,7 +302,7 @@ fn an_unsigned_clear_keeps_the_low_bits_of_each_channel() {
         (vk::Format::A2B10G10R10_UINT_PACK32, 1 << 30 | 4 << 20 | 3 << 10 | 2),
         (vk::Format::R32_UINT, 0x1_0402),
     ] {
-        let desc = ImageDesc::new_2d(format, 1, 1).layers(3).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT);
+        let desc = ImageDesc::new_2d(format, 1, 1).layer_count(3).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT);
         let image = gpu.create_image(desc).unwrap();
         let [loaded, cleared] = [1, 2].map(|layer| gpu.create_view(image.layer(layer)).unwrap());
         gpu.run(|rec| {

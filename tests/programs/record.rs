@@ -7,7 +7,7 @@ use harness::Gpu;
 use oracle::log::{self, Command, Target};
 use vk_transfer::{
     Accesses, Attachment, Buffer, BufferAccess, BufferDesc, BufferSlice, ClearValue, Filter, Image, ImageAccess,
-    ImageDesc, ImageRegion, Readback, Recorder, RenderDesc, Result, Scope, Source, Upload, Uploader, ViewDesc, vk,
+    ImageDesc, ImageRegion, Readback, Recorder, RenderDesc, Result, Source, SyncScope, Upload, Uploader, ViewDesc, vk,
 };
 
 /// Stated first in each raw section, to tell its command buffer from the library's.
@@ -41,9 +41,9 @@ impl<'a> Resources<'a> {
             }
             let desc = match spec.kind {
                 Kind::Volume => ImageDesc::new_3d(spec.format(), width, height, depth),
-                _ => ImageDesc::new_2d(spec.format(), width, height).layers(spec.layers),
+                _ => ImageDesc::new_2d(spec.format(), width, height).layer_count(spec.layers),
             };
-            let desc = desc.levels(spec.levels).samples(spec.samples()).usage(spec.usage()).name(name);
+            let desc = desc.level_count(spec.levels).samples(spec.samples()).usage(spec.usage()).name(name);
             let resting = spec.resting.map(ImageAccess::from_bits_retain);
             let image = gpu.create_image(resting.into_iter().fold(desc, ImageDesc::resting))?;
             Ok((image.raw().as_raw(), Some(Handle::Image(image))))
@@ -104,9 +104,9 @@ impl<'a> Resources<'a> {
         mips.into_iter().fold(data(self.specs, parts, seed).concat().into(), Source::generate_mips)
     }
 
-    fn scope(&self, used: &Use) -> Scope {
+    fn scope(&self, used: &Use) -> SyncScope {
         let all = members(&self.specs[used.span.part.of], used.access).into_iter().map(|(name, _)| masks(name));
-        all.fold(Scope::NONE, |scope, (stages, access)| scope | Scope::new(stages, access))
+        all.fold(SyncScope::NONE, |scope, (stages, access)| scope | SyncScope::new(stages, access))
     }
 
     /// Tells the checker that a declared access happens. The host has no place in a queue.
@@ -246,7 +246,9 @@ impl<'a> Resources<'a> {
                 _ => rec.barrier(&self.accesses(uses)),
             },
             // SAFETY: the section does only what it declares.
-            Op::Raw(uses) => unsafe { rec.raw(&self.accesses(uses), |commands| self.raw_section(commands, uses)) },
+            Op::Raw(uses) => unsafe {
+                rec.raw_section(&self.accesses(uses), |commands| self.raw_section(commands, uses))
+            },
             Op::Render(render) => self.render(rec, render),
         }
         .map(|()| None)

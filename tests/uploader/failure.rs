@@ -204,7 +204,7 @@ fn a_source_or_a_writer_that_fails_or_panics_leaves_everything_usable() {
         &|reader| uploader.create_image(texture(64), Source::from_reader(reader), SAMPLED).map(drop),
         &|writer| uploader.read_buffer_to(&dst, writer),
         &|writer| uploader.read_image_to(&image, writer),
-        &|writer| uploader.read_buffer(&dst)?.write_to(writer),
+        &|writer| uploader.read_buffer(&dst)?.wait_into_writer(writer),
     ];
     for (round, (after, panics)) in (0..).zip([(0, false), (0, true), (9000, false), (9000, true)]) {
         for call in calls {

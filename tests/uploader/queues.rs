@@ -94,7 +94,7 @@ fn what_the_transfer_queue_cannot_do_goes_to_the_main_queue() {
         assert_eq!(write(texture(100), [0, 0, 100, 100]), on_transfer_at(&[1, 8]), "more than a chunk");
         assert_eq!(write(texture(30), [8, 16, 8, 14]), on_transfer_at(&[1, 8]));
         assert_eq!(write(texture(30), [8, 16, 8, 13]), on_transfer_at(&[1]));
-        assert_eq!(write(texture(8).layers(3), [0, 0, 8, 8]), on_transfer_at(&[1, 8]));
+        assert_eq!(write(texture(8).layer_count(3), [0, 0, 8, 8]), on_transfer_at(&[1, 8]));
         let blocks = || ImageDesc::new_2d(vk::Format::BC1_RGB_UNORM_BLOCK, 64, 64);
         assert_eq!(write(blocks(), [32, 0, 32, 32]), on_transfer_at(&[1, 8]));
         assert_eq!(write(blocks(), [8, 0, 8, 8]), on_transfer_at(&[1]));
@@ -113,7 +113,7 @@ fn a_partial_update_of_an_image_in_use_goes_there_and_back() {
     for granularity in [1, 8, 0] {
         let (gpu, mut data) = (discrete(granularity), noise(2, KIB + 256));
         let uploader = staged(&gpu, 64 * KIB);
-        let image = uploader.create_image(texture(16).levels(2), &data, SAMPLED).unwrap();
+        let image = uploader.create_image(texture(16).level_count(2), &data, SAMPLED).unwrap();
         gpu.run(|recorder| recorder.use_image(&image, SAMPLED));
         let (region, bytes) =
             if granularity == 0 { (image.level(1), 1024..1280) } else { (image.level(0).rect(0, 8, 16, 8), 512..1024) };

@@ -10,7 +10,7 @@ fn a_readback_larger_than_the_budget_reaches_a_vec_a_slice_or_a_writer() {
     let src = uploader.create_buffer(BufferDesc::new(40_000), &data, BufferAccess::COPY_READ).unwrap();
     let (mut words, mut written, mut streamed) = (vec![0u32; 10_000], Vec::new(), [Vec::new(), Vec::new()]);
     uploader.read_image(&image).unwrap().wait_into(&mut words).unwrap();
-    uploader.read_buffer(&src).unwrap().write_to(&mut written).unwrap();
+    uploader.read_buffer(&src).unwrap().wait_into_writer(&mut written).unwrap();
     uploader.read_image_to(&image, &mut streamed[0]).unwrap();
     uploader.read_buffer_to(&src, &mut streamed[1]).unwrap();
     for bytes in [bytemuck::cast_slice(&words), &written[..], &streamed[0], &streamed[1]] {

@@ -18,20 +18,20 @@ fn every_shape_survives_being_cut_both_ways() {
     let shapes = [
         ("rows", ImageDesc::new_2d(RGBA, 50, 83).full_mips()),
         ("rows longer than a chunk", ImageDesc::new_2d(RGBA, 1500, 3)),
-        ("one long row", ImageDesc::new_1d(RGBA, 3001).layers(2)),
-        ("small layers", ImageDesc::new_2d(F::R8_UNORM, 7, 9).layers(200)),
+        ("one long row", ImageDesc::new_1d(RGBA, 3001).layer_count(2)),
+        ("small layers", ImageDesc::new_2d(F::R8_UNORM, 7, 9).layer_count(200)),
         ("large layers", ImageDesc::new_cube(RGBA, 33).full_mips()),
         ("small slices", ImageDesc::new_3d(F::R8_UNORM, 5, 7, 201).full_mips()),
         ("large slices", ImageDesc::new_3d(RGBA, 40, 30, 3)),
         ("texels of 3 bytes", ImageDesc::new_2d(F::R8G8B8_UNORM, 37, 61).full_mips()),
-        ("texels of 12 bytes", ImageDesc::new_2d(F::R32G32B32_SFLOAT, 401, 5).levels(3)),
-        ("blocks", ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 70, 267).layers(2).full_mips()),
+        ("texels of 12 bytes", ImageDesc::new_2d(F::R32G32B32_SFLOAT, 401, 5).level_count(3)),
+        ("blocks", ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 70, 267).layer_count(2).full_mips()),
         ("long rows of blocks", ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 1099, 6)),
         ("oblong blocks", ImageDesc::new_2d(F::ASTC_10X6_UNORM_BLOCK, 203, 101).full_mips()),
         ("two planes", ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, 130, 70)),
         ("three planes", ImageDesc::new_2d(F::G8_B8_R8_3PLANE_420_UNORM, 2600, 6)),
-        ("depth", ImageDesc::new_2d(F::D16_UNORM, 77, 51).layers(2)),
-        ("depth and stencil", ImageDesc::new_2d(F::D32_SFLOAT_S8_UINT, 60, 52).levels(2)),
+        ("depth", ImageDesc::new_2d(F::D16_UNORM, 77, 51).layer_count(2)),
+        ("depth and stencil", ImageDesc::new_2d(F::D32_SFLOAT_S8_UINT, 60, 52).level_count(2)),
     ];
     on_each_device(|gpu| {
         let mut created = 0;
@@ -61,8 +61,11 @@ fn a_box_with_any_pitch_changes_only_its_texels() {
     on_each_device(|gpu| {
         let (uploader, mut rng) = (staged(gpu, 8 * KIB), Rng::new(5));
         for is_3d in [false, true] {
-            let desc =
-                if is_3d { ImageDesc::new_3d(RGBA, 40, 32, 16) } else { ImageDesc::new_2d(RGBA, 40, 32).layers(16) };
+            let desc = if is_3d {
+                ImageDesc::new_3d(RGBA, 40, 32, 16)
+            } else {
+                ImageDesc::new_2d(RGBA, 40, 32).layer_count(16)
+            };
             let (image, mut model) = (gpu.create_image(desc.zeroed()).unwrap(), vec![0; 40 * 32 * 16 * 4]);
             for round in 0..12 {
                 let step = if round % 2 == 0 { 8 } else { 1 };
@@ -98,7 +101,7 @@ fn mip_chains_arrive_in_either_order_with_or_without_shortcuts() {
     let by_layer = Vec::from_iter((0..3).flat_map(|layer| (0..6).flat_map(move |level| piece(level, layer))));
     for uploader in [staged(&gpu, 4 * KIB), gpu.create_uploader(UploaderDesc::new()).unwrap()] {
         for source in [Source::new(&by_level), Source::new(&by_layer).layer_major()] {
-            let image = uploader.create_image(texture(32).layers(3).full_mips(), source, SAMPLED).unwrap();
+            let image = uploader.create_image(texture(32).layer_count(3).full_mips(), source, SAMPLED).unwrap();
             assert!(gpu.image_bytes(&image) == by_level);
         }
     }

@@ -36,7 +36,7 @@ fn a_new_image_is_copied_on_the_host_unless_that_is_switched_off() {
     let gpu = Gpu::with(Config::logged());
     for allowed in [true, false] {
         let uploader = gpu.create_uploader(UploaderDesc::new().shortcuts(allowed)).unwrap();
-        let (image, mut data) = (gpu.create_image(texture(16).layers(2)).unwrap(), noise(2, 2 * KIB));
+        let (image, mut data) = (gpu.create_image(texture(16).layer_count(2)).unwrap(), noise(2, 2 * KIB));
         let can = image.usage().contains(vk::ImageUsageFlags::HOST_TRANSFER_EXT);
         assert!(
             can || !gpu.name().contains("SwiftShader")

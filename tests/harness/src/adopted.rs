@@ -3,7 +3,7 @@
 use crate::{Config, RawGpu};
 use ash::vk;
 use std::{fmt::Debug, ops::Deref};
-use vk_transfer::{AdoptDesc, BufferSlice, Device, Features, ImageRegion, Recorder, Result, Semaphores, Stats, Ticket};
+use vk_transfer::{AdoptDesc, BufferSlice, Device, Features, ImageRegion, Recorder, Result, Stats, SubmitDesc, Ticket};
 
 /// A [`RawGpu`] that the crate has adopted. Declare it first, so that it is dropped last.
 pub struct Gpu {
@@ -49,7 +49,7 @@ impl Gpu {
     /// Submits a recording that does not start until the gate is opened or dropped.
     pub fn submit_gated(&self, recorder: Recorder) -> (Ticket, crate::Gate) {
         let gate = self.raw.gate();
-        let wait = Semaphores::new().wait_timeline(
+        let wait = SubmitDesc::new().wait_timeline(
             gate.semaphore(),
             crate::Gate::VALUE,
             vk::PipelineStageFlags2::ALL_COMMANDS,

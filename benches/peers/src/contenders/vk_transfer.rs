@@ -23,7 +23,7 @@ pub fn new(job: &Job) -> Created {
     let buffer = |_| device.create_buffer(BufferDesc::new(job.buffer_size));
     let image = |_| {
         let desc = ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, job.size[0], job.size[1]);
-        device.create_image(desc.levels(job.levels).usage(vk::ImageUsageFlags::SAMPLED))
+        device.create_image(desc.level_count(job.levels).usage(vk::ImageUsageFlags::SAMPLED))
     };
     Ok(Box::new(VkTransfer {
         uploader: device.create_uploader(UploaderDesc::new())?,
@@ -90,6 +90,6 @@ impl Contender for VkTransfer {
             readbacks.extend(self.images.iter().map(|image| rec.read_image(image)));
             Ok(readbacks)
         })?;
-        Ok(readbacks.into_iter().try_for_each(|readback| readback?.write_to(&mut out))?)
+        Ok(readbacks.into_iter().try_for_each(|readback| readback?.wait_into_writer(&mut out))?)
     }
 }

@@ -21,6 +21,7 @@ pub struct Device(Link);
 impl Device {
     /// Opens the best device there is: discrete, then integrated, virtual and software. It enables
     /// every one of the [`Features`] that it has, and a transfer queue if it has a family for that.
+    /// To choose the device or enable more, create it yourself and [`adopt`](Self::adopt) it.
     ///
     /// # Errors
     /// [`Error::NoDevice`] says what to install.
@@ -38,6 +39,7 @@ impl Device {
     /// - The description is true: its handles belong together, its queues are unprotected ones of
     ///   those families, and all that it names was enabled. A shared allocator is of this device,
     ///   and has `buffer_device_address` set if that feature is named.
+    /// - The device was created with a graphics or compute queue, named here or not.
     /// - The `ash::Entry`, the instance and the device outlive every handle of this crate.
     ///   [`destroy`](Self::destroy) tells whether any is left.
     /// - Until then, every use of those queues, `vkDeviceWaitIdle` included, holds the guard from

@@ -95,6 +95,13 @@ impl Error {
     }
 }
 
+/// For `?` on the application's own Vulkan calls.
+impl From<vk::Result> for Error {
+    fn from(result: vk::Result) -> Self {
+        Self::vulkan("a Vulkan call", result)
+    }
+}
+
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         Self::Io(Arc::new(error))

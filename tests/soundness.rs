@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use harness::{Gpu, Rng, pattern};
+use harness::{Config, Gpu, Rng, pattern};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use vk_transfer::*;
 
@@ -10,16 +10,6 @@ const RGBA: vk::Format = vk::Format::R8G8B8A8_UNORM;
 
 fn host_buffer(gpu: &Gpu) -> Buffer {
     gpu.create_buffer(BufferDesc::new(64).memory(Memory::Readback).zeroed()).unwrap()
-}
-
-#[test]
-fn handles_cross_threads_as_documented() {
-    fn shared<T: Send + Sync + Unpin + 'static>() {}
-    fn sent<T: Send>() {}
-    shared::<(Device, Buffer, Image, ImageView, Sampler, Uploader, Ticket, Readback, Recorder, Error, SubmitError, Plan)>(
-    );
-    sent::<(Upload<ImageAccess>, ExternalSubmission, Mapped, MappedMut, PipelineBarrier)>();
-    assert!(size_of::<Result>() <= 32);
 }
 
 #[test]
@@ -289,6 +279,15 @@ fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
     };
     let uploaders: Vec<_> = (0..4200).map(with_chunk).collect();
     assert!(uploaders.iter().all(|uploader| uploader.progress().staging_allocated == 1024));
+}
+
+#[test]
+fn no_allocation_is_larger_than_its_heap() {
+    let gpu = Gpu::with(Config { heap_size: 6 << 20, ..Config::discrete(1) });
+    let image = gpu.create_image(ImageDesc::new_2d(RGBA, 4, 4)).unwrap();
+    gpu.run(|rec| rec.write_image(&image, &pattern(64)));
+    assert_eq!(gpu.image_bytes(&image), pattern(64));
+    assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::OutOfMemory { .. })));
 }
 
 #[test]

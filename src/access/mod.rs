@@ -17,6 +17,8 @@ macro_rules! accesses {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
         bitflags::bitflags! {
             $(#[$doc])*
+            ///
+            /// Later versions may add members.
             #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
             pub struct $name: u64 {
                 $($own)*

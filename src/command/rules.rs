@@ -25,15 +25,15 @@ impl Caps {
     }
 }
 
+#[inline]
+fn needs_usage<U: std::fmt::Debug>(name: &str, is_met: bool, usage: U, any_of: U) -> Result {
+    require!(is_met, "{name:?} needs one of the usages [{any_of:?}], but has only [{usage:?}]")
+}
+
 impl BufferInfo {
     #[inline]
     pub fn needs_usage(&self, any_of: vk::BufferUsageFlags) -> Result {
-        require!(
-            self.usage.intersects(any_of),
-            "{:?} needs the usage {any_of:?}, but has only {:?}",
-            self.name,
-            self.usage
-        )
+        needs_usage(&self.name, self.usage.intersects(any_of), self.usage, any_of)
     }
 
     /// `vuids` are for the offset and for the size. An empty range may lie at the very end.
@@ -74,12 +74,7 @@ impl BufferInfo {
 impl ImageInfo {
     #[inline]
     pub fn needs_usage(&self, any_of: vk::ImageUsageFlags) -> Result {
-        require!(
-            self.usage.intersects(any_of),
-            "{:?} needs the usage {any_of:?}, but has only {:?}",
-            self.name,
-            self.usage
-        )
+        needs_usage(&self.name, self.usage.intersects(any_of), self.usage, any_of)
     }
 
     #[inline]

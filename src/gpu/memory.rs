@@ -23,6 +23,8 @@ pub enum Memory {
 }
 
 const MIB: u64 = 1 << 20;
+/// The most that gpu-allocator takes for a shared block, however it is set up.
+const LARGEST_BLOCK: u64 = 256 * MIB;
 const MAPPABLE: Property = Property::from_raw(Property::HOST_VISIBLE.as_raw() | Property::HOST_COHERENT.as_raw());
 
 /// What to find memory for.
@@ -58,7 +60,7 @@ pub(super) fn allocator(
         buffer_device_address: features.contains(Features::BUFFER_DEVICE_ADDRESS),
         // Blocks start small and grow, so that one small texture does not take 256 MiB.
         allocation_sizes: AllocationSizes::new(16 * MIB, 8 * MIB)
-            .with_max_device_memblock_size(256 * MIB)
+            .with_max_device_memblock_size(LARGEST_BLOCK)
             .with_max_host_memblock_size(64 * MIB),
     });
     Ok(Arc::new(Mutex::new(allocator.map_err(convert)?)))
@@ -128,11 +130,12 @@ impl Gpu {
         if requirements.size > self.facts.max_allocation_size {
             return Err(convert(AllocationError::OutOfMemory));
         }
-        let index = choose(self.facts.memory.memory_types_as_slice(), requirements.memory_type_bits, request.memory);
-        requirements.memory_type_bits = 1
-            << index.ok_or_else(|| {
+        let memory = &self.facts.memory;
+        let index =
+            choose(memory.memory_types_as_slice(), requirements.memory_type_bits, request.memory).ok_or_else(|| {
                 refusal!(Unsupported, "the device has no {:?} memory for {:?}", request.memory, request.name)
             })?;
+        requirements.memory_type_bits = 1 << index;
         if request.memory != Memory::Device {
             // So that mapped bytes can be cast to any plain type.
             requirements.alignment = requirements.alignment.max(64);
@@ -142,7 +145,12 @@ impl Gpu {
         let must = dedicated.requires_dedicated_allocation != 0;
         // The other half of the limit is left to shared blocks and to the application.
         let may = must || self.dedicated.load(Ordering::Relaxed) < self.facts.limits.max_memory_allocation_count / 2;
-        let alone = must || may && (request.alone || prefers);
+        // The allocator holds the object against the heap's size, but not the block that it makes for it.
+        let can_share = memory.memory_heaps[memory.memory_types[index].heap_index as usize].size >= LARGEST_BLOCK;
+        if !can_share && !may {
+            return Err(convert(AllocationError::OutOfMemory));
+        }
+        let alone = must || !can_share || may && (request.alone || prefers);
         let allocate = |allocation_scheme| {
             let (location, linear) = (MemoryLocation::Unknown, matches!(object, Object::Buffer(..)));
             lock(&self.allocator)

@@ -16,6 +16,14 @@ pub(crate) struct Point {
     pub value: u64,
 }
 
+impl Point {
+    /// As the application waits for it or signals it.
+    pub fn submit_info(self) -> vk::SemaphoreSubmitInfo<'static> {
+        let info = vk::SemaphoreSubmitInfo::default().semaphore(self.semaphore).value(self.value);
+        info.stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
+    }
+}
+
 pub(crate) struct Queue {
     pub raw: vk::Queue,
     pub family: u32,

@@ -5,7 +5,7 @@ use super::staging::StagingPool;
 use super::watcher::Watcher;
 use super::work::{Goal, Status, Work};
 use crate::error::{Error, Result};
-use crate::gpu::{Gpu, Point, SubmitDesc, lock};
+use crate::gpu::{Gpu, Pass, Point, SubmitDesc, lock};
 use crate::track::QueueId;
 use std::collections::VecDeque;
 use std::ops::Deref;
@@ -152,12 +152,18 @@ impl Engine {
     }
 
     /// A point on the main queue that follows all its work so far, and `after`.
-    pub(super) fn mark(&self, after: Option<Point>) -> Result<Point> {
-        let pass = self.gpu.gate.pass()?;
+    pub(super) fn mark(&self, pass: &Pass, after: Option<Point>) -> Result<Point> {
         // SAFETY: there are no commands, and the semaphore is ours.
-        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], SubmitDesc::new().after(after)) }?;
+        let point = unsafe { self.gpu.submit(pass, QueueId::Main, &[], SubmitDesc::new().after(after)) }?;
         self.hold(QueueId::Main, point, Held::Mark);
         Ok(point)
+    }
+
+    /// Buried objects go after a submission of ours to the main queue, and an application that makes
+    /// its own may never give us one. This makes an empty one, if any waits and the queue is free.
+    pub fn sweep(&self) -> Result {
+        let pass = self.gpu.awaits_submission().then(|| self.gpu.gate.try_pass()).flatten();
+        pass.map_or(Ok(()), |pass| self.mark(&pass, None).map(drop))
     }
 
     pub fn wait_idle(&self) -> Result {
@@ -168,7 +174,8 @@ impl Engine {
         points.into_iter().try_for_each(|point| self.gpu.wait(point, Duration::MAX))?;
         self.poll()?;
         if self.gpu.awaits_submission() {
-            self.gpu.wait(self.mark(None)?, Duration::MAX)?;
+            let point = self.mark(&self.gpu.gate.pass()?, None)?;
+            self.gpu.wait(point, Duration::MAX)?;
         }
         self.poll()
     }

@@ -1,7 +1,7 @@
 //! Recordings in a command buffer that the application owns and submits.
 
 use super::encode::{Destination, encode};
-use super::engine::{Engine, Held, Link};
+use super::engine::{Held, Link};
 use super::recorder::{Recorder, SubmitError};
 use super::recording::Recording;
 use super::submit::Claim;
@@ -9,7 +9,7 @@ use super::ticket::Ticket;
 use super::work::Goal;
 use crate::command::Id;
 use crate::error::{Context, Result, require};
-use crate::gpu::{Point, SubmitDesc, lock};
+use crate::gpu::{Point, lock};
 use crate::track::{QueueId, Undo};
 use ash::vk;
 use std::fmt;
@@ -28,20 +28,6 @@ pub struct ExternalSubmission {
     signal: Point,
     is_submitted: bool,
     link: Link,
-}
-
-impl Engine {
-    /// Buried objects go after a submission of ours to the main queue, and an application that makes
-    /// its own may never give us one. This makes an empty one, if any waits and the queue is free.
-    pub(crate) fn sweep(&self) -> Result {
-        let Some(pass) = self.gpu.awaits_submission().then(|| self.gpu.gate.try_pass()).flatten() else {
-            return Ok(());
-        };
-        // SAFETY: there are no commands and no semaphores.
-        let point = unsafe { self.gpu.submit(&pass, QueueId::Main, &[], SubmitDesc::new()) }?;
-        self.hold(QueueId::Main, point, Held::Mark);
-        Ok(())
-    }
 }
 
 impl ExternalSubmission {
@@ -103,15 +89,18 @@ impl ExternalSubmission {
         })
     }
 
-    /// A timeline semaphore and value that the submission must wait for in `ALL_COMMANDS`, if it
-    /// uses uploads from the transfer queue. Ask after the last [`encode`](Self::encode).
-    pub fn wait_semaphore(&self) -> Option<(vk::Semaphore, u64)> {
-        self.wait.map(|point| (point.semaphore, point.value))
+    /// The timeline semaphores that the submission must wait for, with their values and stages.
+    /// There are none unless it uses uploads from the transfer queue. Ask after the last
+    /// [`encode`](Self::encode).
+    #[must_use]
+    pub fn wait_semaphores(&self) -> Vec<vk::SemaphoreSubmitInfo<'static>> {
+        Vec::from_iter(self.wait.map(Point::submit_info))
     }
 
-    /// The timeline semaphore and value that the submission must signal, in `ALL_COMMANDS`.
-    pub fn signal_semaphore(&self) -> (vk::Semaphore, u64) {
-        (self.signal.semaphore, self.signal.value)
+    /// The timeline semaphore that the submission must signal, with its value and stages.
+    #[must_use]
+    pub fn signal_semaphore(&self) -> vk::SemaphoreSubmitInfo<'static> {
+        self.signal.submit_info()
     }
 
     /// Commits the recordings.

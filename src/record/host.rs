@@ -4,7 +4,7 @@
 
 use super::cache::{prefetch, stream};
 use super::engine::Engine;
-use super::pieces::Cutter;
+
 use super::readback::{Piece, Readback};
 use super::recorder::Recorder;
 use super::source::{Packing, Source};
@@ -12,12 +12,12 @@ use super::staging::Cursor;
 use super::ticket::Ticket;
 use super::work::{Goal, Work};
 use crate::command::buffer_image::{self, Direction};
-use crate::command::clear::ClearValue;
+
 use crate::command::{Caps, ImageInfo, Span, blit, copy_buffer};
 use crate::error::{Context, Result};
 use crate::gpu::Memory;
 use crate::region::{Bounds, Window};
-use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
+use crate::resource::{BufferSlice, ImageRegion};
 use ash::vk;
 use std::sync::Arc;
 
@@ -41,8 +41,13 @@ pub(crate) fn check_staged(
     direction: Direction,
     spans: &mut Vec<Span>,
 ) -> Result {
-    buffer_image::check_image(image, direction)?;
     image.spans(window, spans)?;
+    check_spans(caps, image, spans, direction)
+}
+
+#[inline(always)]
+fn check_spans(caps: &Caps, image: &ImageInfo, spans: &[Span], direction: Direction) -> Result {
+    buffer_image::check_image(image, direction)?;
     spans.iter().try_for_each(|span| buffer_image::check_texels(caps, image, &span.at(0), direction))
 }
 
@@ -75,7 +80,7 @@ impl Source<'_> {
 
 /// A cursor with this much room. Chunks double in size, so that a small recording takes little.
 #[inline(always)]
-fn cursor<'c>(
+pub(super) fn cursor<'c>(
     engine: &Engine,
     cursors: &'c mut [Option<Cursor>; 2],
     memory: Memory,
@@ -160,14 +165,13 @@ impl Recorder {
         prefetch(data);
         let (recording, image, len) = (&mut *self.recording, dst.image.info(), data.len() as u64);
         let span = image.simple_span(&dst.window).filter(|span| len > 0 && span.bytes(image) == len)?;
-        let (mut region, alignment) = (span.at(0), staging_alignment(image, &span));
+        let alignment = staging_alignment(image, &span);
         recording.commands.admit([dst.image.resource()], 1).ok()?;
-        buffer_image::check_image(image, Direction::ToImage).ok()?;
-        buffer_image::check_texels(&recording.commands.caps, image, &region, Direction::ToImage).ok()?;
+        check_spans(&recording.commands.caps, image, &[span], Direction::ToImage).ok()?;
         let (chunk, offset, bytes) =
             cursor(&self.link, &mut recording.cursors, Memory::Upload, len, alignment).ok()?.take(len, alignment);
-        region.buffer_offset = offset;
-        recording.commands.stage_texels(chunk, dst.image, &[region], Direction::ToImage);
+
+        recording.commands.stage_texels(chunk, dst.image, &[span.at(offset)], Direction::ToImage);
         stream(bytes, data);
         Some(())
     }
@@ -238,38 +242,5 @@ impl Recorder {
             commands.stage_texels(cursor.lease(), src.image, regions, Direction::ToBuffer);
         }
         Ok(self.readback(pieces, size))
-    }
-
-    pub(crate) fn zero_buffer(&mut self, buffer: &Buffer) -> Result {
-        let tail = buffer.size() % 4;
-        self.recording.commands.fill(buffer.into(), 0.into())?;
-        self.write_bytes(buffer.slice(buffer.size() - tail..), Source::new(&[0u8; 3][..tail as usize]))
-    }
-
-    /// Clears where Vulkan can. Elsewhere it copies one run of zeros to every piece of the image.
-    pub(crate) fn zero_image(&mut self, target: &Image) -> Result {
-        let (recording, image, window) = (&mut *self.recording, target.info(), Window::default());
-        let (commands, spans) = (&mut recording.commands, &mut recording.scratch.spans[0]);
-        let cleared = commands.clear_image(target, &[image.range(&window)?], ClearValue::zero(image));
-        // A clear leaves alone the bits that a format does not use, but nobody can read those.
-        if cleared.is_ok() || image.samples.as_raw() > 1 {
-            return cleared;
-        }
-        check_staged(&commands.caps, image, &window, Direction::ToImage, spans)?;
-        let cutters: Vec<_> = spans.iter().map(|span| Cutter::new(&commands.caps, image, *span)).collect();
-        let room = |cutter: &Cutter| cutter.total().min(cutter.least(1 << 20).map_or(u64::MAX, |_| 1 << 20));
-        let len = cutters.iter().map(room).max().unwrap_or(1);
-        // The chunk is new, so offset 0 suits every block size.
-        let (chunk, offset, zeros) = cursor(&self.link, &mut recording.cursors, Memory::Upload, len, 1)?.take(len, 1);
-        zeros.fill(0);
-        for cutter in cutters {
-            let mut at = 0;
-            while at < cutter.total() {
-                let (piece, bytes) = cutter.cut(at, len);
-                commands.stage_texels(chunk, target, &[piece.at(offset)], Direction::ToImage);
-                at += bytes;
-            }
-        }
-        Ok(())
     }
 }

@@ -10,6 +10,7 @@ mod encode;
 mod engine;
 mod external;
 mod host;
+mod lower;
 mod pieces;
 mod pool;
 mod readback;
@@ -23,6 +24,7 @@ mod ticket;
 mod transfers;
 mod watcher;
 mod work;
+mod zero;
 
 pub use accesses::Accesses;
 pub(crate) use commands::Commands;

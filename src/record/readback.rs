@@ -2,7 +2,7 @@
 
 use super::staging::Room;
 use super::ticket::Ticket;
-use crate::error::{Context as _, Error, Result, require};
+use crate::error::{Context as _, Error, Result, refusal, require};
 use crate::gpu::lock;
 use ash::vk;
 use bytemuck::Pod;
@@ -66,14 +66,15 @@ impl Piece {
 #[must_use = "the bytes are lost unless they are collected"]
 pub struct Readback {
     ticket: Ticket,
-    pieces: Vec<Arc<Piece>>,
+    /// `None` once they are collected.
+    pieces: Option<Vec<Arc<Piece>>>,
     size: u64,
 }
 
 impl Readback {
     /// The ticket must cover the copy into each piece.
     pub(crate) fn new(ticket: Ticket, pieces: Vec<Arc<Piece>>, size: u64) -> Self {
-        Self { ticket, pieces, size }
+        Self { ticket, pieces: Some(pieces), size }
     }
 
     /// The number of bytes.
@@ -81,7 +82,8 @@ impl Readback {
         self.size
     }
 
-    /// For polling, or waiting with a timeout, before collecting.
+    /// For polling or waiting without giving the readback up. Collecting consumes it even if the
+    /// wait fails, so to be able to try again, wait on this first.
     pub fn ticket(&self) -> &Ticket {
         &self.ticket
     }
@@ -114,8 +116,9 @@ impl Readback {
 
     fn drain(&mut self, out: &mut dyn io::Write) -> Result {
         self.ticket.wait()?;
+        let pieces = self.pieces.take().ok_or_else(|| refusal!(Invalid, "the readback has been awaited already"))?;
         // SAFETY: the ticket is done, and each copy ended with a barrier to the host.
-        self.pieces.drain(..).try_for_each(|piece| unsafe { piece.drain(out) })
+        pieces.into_iter().try_for_each(|piece| unsafe { piece.drain(out) })
     }
 }
 

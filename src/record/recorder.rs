@@ -32,7 +32,7 @@ impl Recorder {
 
     /// Puts whatever `record` records under a label, for debuggers and the plan. Labels nest. They
     /// do not hold commands in place, so a label shows once in each wave that it has commands in.
-    #[doc(alias = "vkCmdBeginDebugUtilsLabelEXT")]
+    #[doc(alias("vkCmdBeginDebugUtilsLabelEXT", "vkCmdEndDebugUtilsLabelEXT"))]
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
         let list = &mut self.recording.commands.list;
         let parent = list.label;

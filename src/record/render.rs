@@ -196,7 +196,9 @@ impl fmt::Debug for RenderScope<'_> {
 impl Recorder {
     /// Renders to tracked attachments with dynamic rendering. `inside` clears parts of them, or
     /// draws. If it fails, nothing of the scope is recorded.
-    #[doc(alias = "vkCmdBeginRendering")]
+    ///
+    /// To pass on an error of your own, return it inside `Ok`; the scope is then recorded.
+    #[doc(alias("vkCmdBeginRendering", "vkCmdEndRendering"))]
     pub fn render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
         self.recording.attempt(|Recording { commands, scratch, pool, .. }| {
             let (frame, pass) = check(commands, desc, &mut scratch.uses).during("render")?;

@@ -9,18 +9,28 @@ use crate::format::{Kind, Numeric};
 use crate::region::blocks;
 use ash::vk;
 use bytemuck::Pod;
-use std::borrow::Cow;
+
 use std::{fmt, io, io::Read};
 
 type Fill<'a> = dyn FnMut(u64, &mut [u8]) -> io::Result<()> + Send + 'a;
 
 enum Input<'a> {
-    Bytes(Cow<'a, [u8]>),
+    Borrowed(&'a [u8]),
+    Owned(Box<dyn AsRef<[u8]> + Send + 'a>),
     Fill(Box<Fill<'a>>),
 }
 
+/// A vector as its bytes.
+struct Plain<T>(Vec<T>);
+
+impl<T: Pod> AsRef<[u8]> for Plain<T> {
+    fn as_ref(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
 /// Data to write to a buffer or an image. A reference to a slice, array or vector of plain data
-/// converts to one, and so does a `Vec<u8>`.
+/// converts to one, and so does the vector itself. It is `Send`, so that an [`Upload`](crate::Upload) is.
 ///
 /// Unless more is said, it is tightly packed: level by level; within a level, aspect by aspect;
 /// and within that by layer, slice and row of blocks. Its length must then be exact.
@@ -43,7 +53,7 @@ impl<'a> Source<'a> {
     /// Data in memory.
     #[inline]
     pub fn new<T: Pod>(data: &'a [T]) -> Self {
-        Self::of(Input::Bytes(Cow::Borrowed(bytemuck::cast_slice(data))))
+        Self::of(Input::Borrowed(bytemuck::cast_slice(data)))
     }
 
     /// Reads as much as the destination takes, straight into staging. Ending early is an error.
@@ -105,26 +115,34 @@ impl<'a> Source<'a> {
 
     /// `None` for a stream.
     #[inline]
+    fn bytes(&self) -> Option<&[u8]> {
+        match &self.input {
+            Input::Borrowed(bytes) => Some(bytes),
+            Input::Owned(bytes) => Some((**bytes).as_ref()),
+            Input::Fill(_) => None,
+        }
+    }
+
+    #[inline]
     pub(crate) fn len(&self) -> Option<u64> {
-        if let Input::Bytes(bytes) = &self.input { Some(bytes.len() as u64) } else { None }
+        self.bytes().map(|bytes| bytes.len() as u64)
+    }
+
+    #[inline]
+    fn has_pitch(&self) -> bool {
+        self.row_pitch.or(self.slice_pitch).is_some()
     }
 
     /// The data, if it is in memory just as the device takes it.
     #[inline]
     pub(crate) fn plain(&self) -> Option<&[u8]> {
-        match &self.input {
-            Input::Bytes(bytes) if !self.is_rgb && self.row_pitch.or(self.slice_pitch).is_none() => Some(bytes),
-            _ => None,
-        }
+        self.bytes().filter(|_| !self.is_rgb && !self.has_pitch())
     }
 
     /// How many bytes go to a buffer, where a stream gives `room`.
     #[inline]
     pub(crate) fn for_buffer(&self, room: u64) -> Result<u64> {
-        let is_plain = self.row_pitch.or(self.slice_pitch).is_none()
-            && !self.is_layer_major
-            && !self.is_rgb
-            && self.mips.is_none();
+        let is_plain = !self.has_pitch() && !self.is_layer_major && !self.is_rgb && self.mips.is_none();
         require!(is_plain, "pitches, layer order, widening and mips apply to images, not to buffers")?;
         Ok(self.len().unwrap_or(room))
     }
@@ -135,7 +153,7 @@ impl<'a> Source<'a> {
         let (name, total) = (&image.name, spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add));
         let mut packing = Packing { total, pitches: None, alpha: self.is_rgb.then(|| opaque(image)).transpose()? };
         let mut needed = packing.narrow(total);
-        if self.row_pitch.or(self.slice_pitch).is_some() {
+        if self.has_pitch() {
             needed = self.pitches(image, spans, &mut packing)?;
         }
         if let Some(len) = self.len() {
@@ -230,9 +248,10 @@ impl<'a> Source<'a> {
 
     #[inline]
     fn read(&mut self, offset: u64, out: &mut [u8]) -> Result {
-        match &mut self.input {
-            Input::Bytes(bytes) => out.copy_from_slice(&bytes[offset as usize..][..out.len()]),
-            Input::Fill(fill) => fill(offset, out)?,
+        if let Input::Fill(fill) = &mut self.input {
+            fill(offset, out)?;
+        } else if let Some(bytes) = self.bytes() {
+            out.copy_from_slice(&bytes[offset as usize..][..out.len()]);
         }
         Ok(())
     }
@@ -326,9 +345,9 @@ impl<'a, T: Pod> From<&'a Vec<T>> for Source<'a> {
 }
 
 /// Owns the data, for an upload that outlives the frame that began it.
-impl From<Vec<u8>> for Source<'_> {
-    fn from(data: Vec<u8>) -> Self {
-        Self::of(Input::Bytes(Cow::Owned(data)))
+impl<T: Pod + Send> From<Vec<T>> for Source<'_> {
+    fn from(data: Vec<T>) -> Self {
+        Self::of(Input::Owned(Box::new(Plain(data))))
     }
 }
 

@@ -44,17 +44,18 @@ impl Ticket {
     }
 
     /// A timeline semaphore and the value that it has once the work is done, for the application's
-    /// own submissions to wait on. It lives as long as any handle of the device. Never signal it.
+    /// own submissions to wait on, in all stages or fewer. It lives as long as any handle of the
+    /// device. Never signal it.
     ///
     /// For an [`Uploader`](crate::Uploader)'s ticket this makes the main queue wait for the uploads.
-    pub fn semaphore(&self) -> Result<(vk::Semaphore, u64)> {
+    pub fn semaphore(&self) -> Result<vk::SemaphoreSubmitInfo<'static>> {
         let mut transfer = None;
         for work in &self.goal.works {
             let point = work.force(&self.link)?;
             transfer = transfer.into_iter().chain(point).max_by_key(|point| point.value);
         }
-        let point = self.goal.point.map_or_else(|| self.link.mark(transfer), Ok)?;
-        Ok((point.semaphore, point.value))
+        let point = self.goal.point.map_or_else(|| self.link.mark(&self.link.gpu.gate.pass()?, transfer), Ok)?;
+        Ok(point.submit_info())
     }
 
     /// The counters of the recording that [`Device::submit`](crate::Device::submit) gave this

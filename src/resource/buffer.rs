@@ -12,7 +12,7 @@ use ash::vk::{self, BufferUsageFlags as Usage, Handle};
 use std::{fmt, ops::RangeBounds, ptr::NonNull, sync::Arc};
 
 /// What buffer to create.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct BufferDesc {
     size: u64,
@@ -102,6 +102,8 @@ impl BufferDesc {
 /// until the last submission that uses it is done.
 #[derive(Clone)]
 pub struct Buffer(pub(crate) Arc<Resource<BufferInfo>>);
+
+super::identity!(Buffer);
 
 impl Buffer {
     pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc) -> Result<Self> {

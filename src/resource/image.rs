@@ -16,6 +16,8 @@ use std::{fmt, ops::RangeBounds, sync::Arc};
 #[derive(Clone)]
 pub struct Image(pub(crate) Arc<Resource<ImageInfo>>);
 
+super::identity!(Image);
+
 /// The image as the tracker will know it, but for its handle.
 fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
     let need = |access| check_resting(declare::image_need(&gpu.queue(QueueId::Main).caps, info, access)?, &info.name);
@@ -139,6 +141,12 @@ impl Image {
     /// Some of its aspects: depth, stencil or planes.
     pub fn aspects(&self, aspects: vk::ImageAspectFlags) -> ImageRegion<'_> {
         ImageRegion::from(self).aspects(aspects)
+    }
+
+    /// A rectangle of an image that has one level. Of any other, choose the [`level`](Self::level) first.
+    #[inline]
+    pub fn rect(&self, x: u32, y: u32, width: u32, height: u32) -> ImageRegion<'_> {
+        ImageRegion::from(self).rect(x, y, width, height)
     }
 
     #[inline]

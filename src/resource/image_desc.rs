@@ -4,7 +4,7 @@ use crate::access::ImageAccess;
 use ash::vk;
 
 /// What image to create. It has one level, layer and sample until more is said.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct ImageDesc {
     pub(super) kind: vk::ImageType,

@@ -140,6 +140,26 @@ impl<Info: ?Sized> Drop for Resource<Info> {
     }
 }
 
+/// Two handles are equal if they are clones of one.
+macro_rules! identity {
+    ($handle:ty) => {
+        impl PartialEq for $handle {
+            fn eq(&self, other: &Self) -> bool {
+                std::sync::Arc::ptr_eq(&self.0, &other.0)
+            }
+        }
+
+        impl Eq for $handle {}
+
+        impl std::hash::Hash for $handle {
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                std::sync::Arc::as_ptr(&self.0).hash(state);
+            }
+        }
+    };
+}
+use identity;
+
 /// The caller's name for a resource, or one that at least says what it is.
 fn name_or(name: &str, fallback: std::fmt::Arguments) -> Box<str> {
     if name.is_empty() { fallback.to_string().into() } else { name.into() }

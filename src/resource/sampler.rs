@@ -6,6 +6,7 @@ use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::format::Numeric;
 use crate::gpu::{Gpu, Object};
+
 use ash::vk;
 use std::sync::{Arc, atomic::Ordering};
 use std::{fmt, ops::RangeInclusive};
@@ -39,7 +40,7 @@ impl AddressMode {
 }
 
 /// What sampler to create.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct SamplerDesc {
     /// For magnifying, for minifying, and between levels.
@@ -144,6 +145,8 @@ impl SamplerDesc {
 /// the main queue has finished whatever was submitted to it by then.
 #[derive(Clone)]
 pub struct Sampler(Arc<Inner>);
+
+super::identity!(Sampler);
 
 struct Inner {
     gpu: Arc<Gpu>,

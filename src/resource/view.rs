@@ -59,6 +59,8 @@ impl<'a> From<ImageRegion<'a>> for ViewDesc<'a> {
 #[derive(Clone)]
 pub struct ImageView(Arc<Inner>);
 
+super::identity!(ImageView);
+
 struct Inner {
     image: Image,
     info: ViewInfo,
@@ -107,6 +109,7 @@ impl ImageView {
     pub(crate) fn create(desc: ViewDesc) -> Result<Self> {
         let (image, gpu) = (desc.region.image.info(), &desc.region.image.0.gpu);
         let name = &image.name;
+
         let range = image.range(&desc.region.window)?;
         let range = image.needs_range(
             &range,
@@ -129,11 +132,15 @@ impl ImageView {
             .vuid(vuid!("image-04441"))?;
         let kind = check_type(image, desc.kind, range.layer_count, gpu.features)?;
         let vk::ComponentMapping { r, g, b, a } = desc.swizzle;
-        require!(
-            [r, g, b, a].iter().all(|each| (Swizzle::IDENTITY..=Swizzle::A).contains(each)),
-            "{:?} is not a swizzle",
-            desc.swizzle
-        )?;
+        let vuids = [
+            "VUID-VkComponentMapping-r-parameter",
+            "VUID-VkComponentMapping-g-parameter",
+            "VUID-VkComponentMapping-b-parameter",
+            "VUID-VkComponentMapping-a-parameter",
+        ];
+        for (each, vuid) in [r, g, b, a].into_iter().zip(vuids) {
+            require!((Swizzle::IDENTITY..=Swizzle::A).contains(&each), "{each:?} is not a swizzle").vuid(vuid)?;
+        }
         let swizzled = [(r, Swizzle::R), (g, Swizzle::G), (b, Swizzle::B), (a, Swizzle::A)]
             .iter()
             .any(|&(is, own)| is != own && is != Swizzle::IDENTITY);

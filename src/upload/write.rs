@@ -12,7 +12,7 @@ use crate::resource::{Buffer, BufferSlice, Image, ImageRegion, Resource};
 use crate::track::QueueId;
 use ash::vk;
 use std::marker::PhantomData;
-use std::{fmt, ops::Range, sync::Arc};
+use std::{fmt, ops::Range, sync::Arc, task::Poll};
 
 /// A checked write and how far it has come, for [`Uploader::try_write`]. `A` is the kind of access
 /// that its destination has: [`BufferAccess`] or [`ImageAccess`]. It is `Send`.
@@ -195,23 +195,23 @@ impl Uploader {
     }
 
     /// Writes as much of an upload as there is staging for, and never waits for the device or the
-    /// queue guard. Returns whether that was all of it. If not, call it again later, such as in the
-    /// next frame.
-    pub fn try_write<A>(&self, upload: &mut Upload<A>) -> Result<bool> {
+    /// queue guard. `Pending` means that some is left. Nothing is woken: call it again later, such
+    /// as in the next frame.
+    pub fn try_write<A>(&self, upload: &mut Upload<A>) -> Result<Poll<()>> {
         self.advance(&mut upload.job, false).during("try_write")
     }
 
-    fn advance(&self, job: &mut Job, may_block: bool) -> Result<bool> {
+    fn advance(&self, job: &mut Job, may_block: bool) -> Result<Poll<()>> {
         job.resource.belongs_to(&self.link.gpu)?;
         if job.is_finished || job.keys.is_empty() {
-            return Ok(true);
+            return Ok(Poll::Ready(()));
         }
         if job.queue.is_none() {
             job.queue = Some(if self.take_shortcut(job)? { QueueId::Main } else { self.route(job) });
         }
         let queue = job.queue.unwrap_or(QueueId::Main);
         while job.done < job.packing.total {
-            let Some((mut room, piece)) = self.stage(job, queue, may_block)? else { return Ok(false) };
+            let Some((mut room, piece)) = self.stage(job, queue, may_block)? else { return Ok(Poll::Pending) };
             let subject = Subject { resource: &job.resource, written: &job.keys, queue };
             let copy = |commands: &mut Commands, queue| job.copy(commands, queue, &room, piece);
             let appended = self.append(subject, room.len(), may_block, copy);
@@ -222,18 +222,18 @@ impl Uploader {
                     bytes.extend_from_slice(unsafe { room.bytes() });
                     job.parked = Some((bytes, piece));
                 }
-                return appended.map(|_| false);
+                return appended.map(|_| Poll::Pending);
             }
             job.done += room.len();
         }
         if job.mips.is_some() || job.then.is_some() || job.resource.target.resting.is_some() {
             let subject = Subject { resource: &job.resource, written: &job.keys, queue: QueueId::Main };
             if self.append(subject, 0, may_block, |commands, _| job.follow_up(commands))?.is_none() {
-                return Ok(false);
+                return Ok(Poll::Pending);
             }
         }
         job.is_finished = true;
-        Ok(true)
+        Ok(Poll::Ready(()))
     }
 
     /// The transfer queue, if it can do every piece and ownership of the resource is ours to move.

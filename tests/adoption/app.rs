@@ -150,8 +150,9 @@ impl<'a> App<'a> {
         commands: vk::CommandBuffer,
         more: &[(vk::Semaphore, u64)],
     ) -> Ticket {
-        let waits: Vec<_> = more.iter().copied().chain(external.wait_semaphore()).collect();
-        self.submit(commands, &waits, &[external.signal_semaphore()]);
+        let waits: Vec<_> =
+            more.iter().copied().chain(external.wait_semaphores().into_iter().map(harness::point)).collect();
+        self.submit(commands, &waits, &[harness::point(external.signal_semaphore())]);
         // SAFETY: the queue has just accepted it.
         unsafe { external.submitted() }
     }

@@ -27,8 +27,8 @@ fn several_recordings_take_turns_with_their_commands() {
         let readback = second.read_image(&image).unwrap();
         encode(&mut external, commands, second);
         assert!(matches!(readback.ticket().wait(), Err(Error::NotSubmitted)));
-        let signal = external.signal_semaphore();
-        assert_eq!(app.finish(external, commands, &[]).semaphore().unwrap(), signal);
+        let signal = harness::point(external.signal_semaphore());
+        assert_eq!(harness::point(app.finish(external, commands, &[]).semaphore().unwrap()), signal);
         assert_eq!((&readback.wait().unwrap()[..], gpu.buffer_bytes(&a)), (data, vec![0; 64]));
     }
 }
@@ -121,7 +121,7 @@ fn uploads_from_the_transfer_queue_are_waited_for_even_after_an_abandoned_try() 
         let mut attempts = (0..tries).map(|_| {
             let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
             encode(&mut external, commands, recorded(&gpu, |rec| rec.copy_image_to_buffer(&image, &copy)));
-            assert!(round > 0 || external.wait_semaphore().is_some());
+            assert!(round > 0 || external.wait_semaphores().len() == 1);
             (external, commands)
         });
         attempts.by_ref().take(usize::from(tries) - 1).for_each(drop);

@@ -49,7 +49,7 @@ fn a_buffer_goes_back_and_forth_with_its_state() {
     gpu.submit(recorded(&gpu, |rec| rec.write_buffer(buffer.slice(4..), &[2u32; 3]))).unwrap();
     let state = fill(buffer.take_state().unwrap(), 8, 3);
     let failure = gpu.submit(recorded(&gpu, |rec| rec.fill_buffer(buffer.slice(12..), 4))).unwrap_err();
-    assert!(failure.to_string().contains("\"theirs\" was released"), "{failure}");
+    assert!(failure.to_string().contains("\"theirs\" was taken back"), "{failure}");
     refused(uploader(&gpu).write_buffer(&buffer, &[0u32; 4]), "was taken back");
     // SAFETY: as above.
     unsafe { buffer.assume_state(state) }.unwrap();
@@ -94,7 +94,7 @@ fn release_includes_an_uploaders_pending_write() {
 }
 
 #[test]
-fn only_an_import_in_one_layout_is_released() {
+fn only_an_import_in_one_layout_is_taken_back() {
     let gpu = Gpu::new();
     let app = App::new(&gpu);
     refused(buffer(&gpu, 4).take_state(), "was not imported");

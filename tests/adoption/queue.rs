@@ -89,7 +89,7 @@ fn their_submission_can_wait_for_any_tickets_semaphore() {
         // SAFETY: the copy is in bounds, and is what the import's state names.
         let copy = unsafe {
             gpu.raw().cmd_copy_buffer(commands, source.raw(), theirs, &[vk::BufferCopy::default().size(256)]);
-            app.wait(app.submit(commands, &[ticket.semaphore().unwrap()], &[]));
+            app.wait(app.submit(commands, &[harness::point(ticket.semaphore().unwrap())], &[]));
             gpu.import_buffer(theirs, desc, ResourceState::buffer(BufferAccess::COPY_WRITE)).unwrap()
         };
         assert!(ticket.is_done().unwrap());

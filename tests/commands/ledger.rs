@@ -95,6 +95,9 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
     let volume = sampled(ImageDesc::new_3d(RGBA, 4, 4, 4));
     let view = |region: ImageRegion, kind| device.create_view(ViewDesc::new(region).view_type(kind));
     let (bare, sampler) = (device.create_image(flat()).unwrap(), || SamplerDesc::new(Filter::Linear));
+    let swizzled = |set: fn(vk::ComponentMapping, vk::ComponentSwizzle) -> vk::ComponentMapping| {
+        device.create_view(ViewDesc::new(&array).swizzle(set(Default::default(), vk::ComponentSwizzle::from_raw(7))))
+    };
     refused! { seen;
         "00912": buffer(BufferDesc::new(0)),
         "06409": buffer(BufferDesc::new(u64::MAX)),
@@ -129,6 +132,10 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "02960": view(cubes.level(0), Type::CUBE),
         "02961": view(cubes.layers(0..7), Type::CUBE_ARRAY),
         "04973": view(array.level(0), Type::TYPE_2D),
+        "r-parameter": swizzled(|all, forged| all.r(forged)),
+        "g-parameter": swizzled(|all, forged| all.g(forged)),
+        "b-parameter": swizzled(|all, forged| all.b(forged)),
+        "a-parameter": swizzled(|all, forged| all.a(forged)),
         "01973": device.create_sampler(sampler().lod(2.0..=1.0)),
         "01078": device.create_sampler(sampler().border_color(vk::BorderColor::from_raw(99))),
     }

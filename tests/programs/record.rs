@@ -268,7 +268,7 @@ impl<'a> Resources<'a> {
 
     pub fn upload(&self, uploader: &Uploader, op: &Op, then: Option<Access>) -> Result<Option<Readback>> {
         fn write<A>(uploader: &Uploader, mut upload: Upload<A>) -> Result<Option<Readback>> {
-            uploader.try_write(&mut upload)?;
+            let _ = uploader.try_write(&mut upload)?;
             uploader.write(&mut upload).map(|()| None)
         }
         match op {

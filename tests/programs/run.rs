@@ -357,8 +357,9 @@ impl<'a> Run<'a> {
             drop(submission);
             return encoded.into_iter().try_for_each(|(_, readbacks, _)| abandoned(readbacks));
         }
-        let (waits, wait_values): (Vec<_>, Vec<_>) = submission.wait_semaphore().into_iter().unzip();
-        let (signals, signal_values): (Vec<_>, Vec<_>) = [submission.signal_semaphore()].into_iter().unzip();
+        let point = harness::point;
+        let (waits, wait_values): (Vec<_>, Vec<_>) = submission.wait_semaphores().into_iter().map(point).unzip();
+        let (signals, signal_values): (Vec<_>, Vec<_>) = [point(submission.signal_semaphore())].into_iter().unzip();
         let values = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&wait_values);
         let mut values = values.signal_semaphore_values(&signal_values);
         let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; waits.len()];

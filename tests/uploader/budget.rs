@@ -14,7 +14,7 @@ fn the_default_budget_is_32_mib_outside_the_small_heap() {
     let (uploader, dst) = (gpu.create_uploader(UploaderDesc::new()).unwrap(), buffer(&gpu, 40 << 20));
     assert_eq!(uploader.progress(), Progress::default());
     let (gate, mut upload) = (hold(&gpu), Upload::buffer(&dst, vec![7; 40 << 20]).unwrap());
-    assert!(!uploader.try_write(&mut upload).unwrap());
+    assert!(uploader.try_write(&mut upload).unwrap().is_pending());
     assert_eq!((upload.written(), upload.size()), (32 << 20, 40 << 20));
     drop(gate);
     uploader.write(&mut upload).unwrap();
@@ -111,7 +111,7 @@ fn try_write_stops_at_the_budget_and_resumes_a_reader() {
     for frame in 1..=4 {
         let gate = hold(&gpu);
         for _ in 0..2 {
-            assert_eq!(uploader.try_write(&mut upload).unwrap(), frame == 4);
+            assert_eq!(uploader.try_write(&mut upload).unwrap().is_ready(), frame == 4);
             assert_eq!(upload.written(), frame * 64 * KIB);
         }
         drop(gate);
@@ -129,7 +129,7 @@ fn nothing_that_never_blocks_waits_for_the_queue_guard() {
     dropped.write_buffer(&other, &[1u8, 2, 3, 4]).unwrap();
     let readback = dropped.read_buffer(&other).unwrap();
     with_queues_lent(&gpu, || {
-        assert!(!uploader.try_write(&mut upload).unwrap());
+        assert!(uploader.try_write(&mut upload).unwrap().is_pending());
         assert_eq!(uploader.progress().done, 0);
         assert!(!readback.ticket().is_done().unwrap());
         assert!(matches!(readback.ticket().wait_timeout(Duration::from_millis(1)), Err(Error::Timeout)));
@@ -138,7 +138,7 @@ fn nothing_that_never_blocks_waits_for_the_queue_guard() {
         drop(dropped);
     });
     let guard = gpu.lock_queues().unwrap();
-    assert!(!uploader.try_write(&mut upload).unwrap());
+    assert!(uploader.try_write(&mut upload).unwrap().is_pending());
     assert!(matches!(uploader.flush(), Err(Error::Busy(_))));
     assert!(matches!(readback.ticket().wait(), Err(Error::Busy(_))));
     drop(guard);
@@ -166,7 +166,8 @@ fn tiny_batches_in_flight_are_bounded_too() {
     let gpu = Gpu::new();
     let (uploader, dst, gate) = (staged(&gpu, 1 << 20), buffer(&gpu, 4000), hold(&gpu));
     let upload = |i: u64| Upload::buffer(dst.slice(i * 4..), vec![i as u8; 4]).unwrap();
-    let accepted = (0..1000).take_while(|&i| uploader.try_write(&mut upload(i)).unwrap() && uploader.flush().is_ok());
+    let accepted =
+        (0..1000).take_while(|&i| uploader.try_write(&mut upload(i)).unwrap().is_ready() && uploader.flush().is_ok());
     assert_eq!(accepted.count(), 260);
     drop(gate);
     uploader.write(&mut upload(260)).unwrap();

@@ -24,7 +24,7 @@ fn scenario(raw: &RawGpu) -> Result {
     let (bytes, mut texels) = (noise(1, 5000), noise(2, KIB));
     let dst = retry(|| device.create_buffer(BufferDesc::new(5000)))?;
     let mut upload = Upload::buffer(&dst, Source::from_reader(&bytes[..]))?;
-    retry(|| uploader.try_write(&mut upload))?;
+    let _ = retry(|| uploader.try_write(&mut upload))?;
     retry(|| uploader.write(&mut upload))?;
     let with_mips = || Source::new(&[0x05050505u32; 64]).generate_mips(Filter::Nearest);
     let resting = retry(|| uploader.create_image(texture(8).full_mips().resting(SAMPLED), with_mips(), SAMPLED))?;

@@ -181,7 +181,12 @@ fn writing_again_what_is_still_on_its_way_stalls_nobody() {
         let gate = hold(&gpu);
         for (round, uploader) in (0..).zip([0, 0, 1, 0].map(|i| &uploaders[i])) {
             let upload = Upload::image(&image, noise(round, KIB)).unwrap();
-            assert!(uploader.try_write(&mut if is_followed { upload.then(SAMPLED).unwrap() } else { upload }).unwrap());
+            assert!(
+                uploader
+                    .try_write(&mut if is_followed { upload.then(SAMPLED).unwrap() } else { upload })
+                    .unwrap()
+                    .is_ready()
+            );
             assert!(!uploader.flush().unwrap().is_done().unwrap());
         }
         let readback = uploaders[1].read_image(&image).unwrap();
@@ -202,7 +207,7 @@ fn a_recording_can_use_a_resource_in_the_middle_of_its_upload() {
         for desc in [texture(64), texture(64).resting(SAMPLED)] {
             let (uploader, image, data) = (staged(&gpu, 8 * KIB), gpu.create_image(desc).unwrap(), noise(5, 16 * KIB));
             let (mut upload, gate) = (Upload::image(&image, &data).unwrap(), hold(&gpu));
-            assert!(!uploader.try_write(&mut upload).unwrap());
+            assert!(uploader.try_write(&mut upload).unwrap().is_pending());
             drop(gate);
             assert!(gpu.image_bytes(image.level(0).rect(0, 0, 64, 32)) == data[..8 << 10]);
             uploader.write(&mut upload).unwrap();
@@ -217,7 +222,7 @@ fn a_tickets_semaphore_follows_both_queues() {
     let (uploader, gate) = (staged(&gpu, 64 * KIB), hold(&gpu));
     let _image = uploader.create_image(texture(16), &[0u32; 256], SAMPLED).unwrap();
     let ticket = uploader.flush().unwrap();
-    let (semaphore, value) = ticket.semaphore().unwrap();
+    let vk::SemaphoreSubmitInfo { semaphore, value, .. } = ticket.semaphore().unwrap();
     assert_eq!(story(&gpu.raw.log()), "copy 1, release 1, acquire 0");
     drop(gate);
     let (semaphores, values) = ([semaphore], [value]);

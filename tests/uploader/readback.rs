@@ -47,7 +47,7 @@ fn try_write_takes_the_staging_of_finished_readbacks() {
     uploader.finish().unwrap();
     let _gate = hold(&gpu);
     assert_eq!(uploader.progress().staging_in_use, 16 * KIB);
-    assert!(uploader.try_write(&mut Upload::buffer(&src, &[0u8; 16 << 10]).unwrap()).unwrap());
+    assert!(uploader.try_write(&mut Upload::buffer(&src, &[0u8; 16 << 10]).unwrap()).unwrap().is_ready());
     assert!(readbacks.into_iter().flat_map(|readback| readback.wait().unwrap()).eq(data));
 }
 
@@ -57,7 +57,7 @@ fn a_dropped_readback_gives_its_staging_back_only_after_its_copy() {
     let (uploader, src) = (staged(&gpu, 16 * KIB), gpu.create_buffer(BufferDesc::new(16 * KIB).zeroed()).unwrap());
     let gate = hold(&gpu);
     drop(uploader.read_buffer(&src).unwrap());
-    assert!(!uploader.try_write(&mut Upload::buffer(&src, &[1u8]).unwrap()).unwrap());
+    assert!(uploader.try_write(&mut Upload::buffer(&src, &[1u8]).unwrap()).unwrap().is_pending());
     drop(gate);
     uploader.finish().unwrap();
     assert_eq!(uploader.progress().staging_in_use, 0);

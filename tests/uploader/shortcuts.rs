@@ -12,7 +12,7 @@ fn is_unified(gpu: &Gpu) -> bool {
 fn is_direct(gpu: &Gpu, uploader: &Uploader, write: impl FnOnce() -> Result) -> bool {
     let mark = gpu.raw.mark();
     // Asking for the semaphore submits even what is held back.
-    write().and_then(|()| uploader.flush()?.semaphore()).unwrap();
+    let _ = write().and_then(|()| uploader.flush()?.semaphore()).unwrap();
     copies(&gpu.raw.log_since(mark)) == 0
 }
 

@@ -88,6 +88,13 @@ pub fn pattern(len: usize) -> Vec<u8> {
     (0..len).map(|i| (i % 251) as u8).collect()
 }
 
+/// A semaphore and its value, for a submission that waits and signals in all stages.
+#[track_caller]
+pub fn point(info: vk::SemaphoreSubmitInfo) -> (vk::Semaphore, u64) {
+    assert_eq!(info.stage_mask, vk::PipelineStageFlags2::ALL_COMMANDS);
+    (info.semaphore, info.value)
+}
+
 /// The rule that a refused call names.
 #[track_caller]
 pub fn vuid<T: Debug>(result: Result<T>) -> &'static str {

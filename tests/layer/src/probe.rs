@@ -16,6 +16,8 @@ pub const REPORT_PREFIX: &str = "test-layer:";
 pub struct Options {
     /// Present a discrete GPU whose transfer-only family has this granularity.
     pub discrete: Option<u32>,
+    /// The bytes of the discrete GPU's device heap, and of its host heap.
+    pub heap_size: u64,
     /// Report Vulkan 1.2 without `VK_KHR_synchronization2`.
     pub hide_sync2: bool,
     /// Run the checker on each event.
@@ -33,7 +35,7 @@ impl Options {
     /// # Panics
     /// On any other word.
     pub fn from_env() -> Self {
-        let mut options = Self { discrete: None, hide_sync2: false, check: true, keep_log: false };
+        let mut options = Self { discrete: None, heap_size: 8 << 30, hide_sync2: false, check: true, keep_log: false };
         let list = std::env::var(Self::VARIABLE).unwrap_or_default();
         for word in list.split(',').filter(|word| !word.is_empty()) {
             match word.strip_prefix("discrete=").map(str::parse) {

@@ -1,0 +1,236 @@
+//! From a transfer command's arguments to the list. Pieces of resources become Vulkan's regions
+//! first, so that the short and the long form of a command meet the same checks.
+
+#![forbid(unsafe_code)]
+
+use super::commands::Commands;
+use super::recording::Recording;
+use crate::command::blit::{self, Blit, Filter};
+use crate::command::buffer_image::{self, Direction};
+use crate::command::clear::{self, ClearValue};
+use crate::command::fill::{self, FillValue};
+use crate::command::{Span, copy_buffer, copy_image, resolve};
+use crate::error::{Result, require};
+use crate::region::{axes, blocks, to_extent, to_offset};
+use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
+use ash::vk;
+
+/// A slice with an end must have room. In an open one, the command's own check says so.
+#[inline]
+fn needs_room(slice: &BufferSlice, bytes: u64) -> Result {
+    slice.buffer.0.info.needs_slice(slice.range)?;
+    require!(
+        slice.range.end.is_none() || bytes <= slice.len(),
+        "{bytes} bytes do not fit the {} of the slice of {:?}",
+        slice.len(),
+        slice.buffer.name()
+    )
+}
+
+impl Commands {
+    pub(super) fn fill(&mut self, dst: BufferSlice, value: FillValue) -> Result {
+        self.admit([dst.buffer.resource()], 1)?;
+        let (size, id) = (fill::check_fill(&dst.buffer.0.info, dst.range)?, self.id(&dst.buffer.0));
+        self.list.fill(id, dst.range.start, size, value);
+        Ok(())
+    }
+
+    pub(super) fn update(&mut self, dst: BufferSlice, data: &[u8]) -> Result {
+        self.admit([dst.buffer.resource()], 1)?;
+        fill::check_update(&dst.buffer.0.info, dst.range.start, data.len() as u64)?;
+        dst.takes(data.len() as u64)?;
+        let id = self.id(&dst.buffer.0);
+        self.list.update(id, dst.range.start, data);
+        Ok(())
+    }
+
+    pub(super) fn copy_slice(&mut self, src: &BufferSlice, dst: &BufferSlice) -> Result {
+        let region = vk::BufferCopy { src_offset: src.range.start, dst_offset: dst.range.start, size: src.len() };
+        needs_room(dst, region.size).or_else(|error| {
+            // Where Vulkan has a rule against it too, that is the better thing to report.
+            copy_buffer::check(&src.buffer.0.info, &dst.buffer.0.info, &[region], &mut self.list.overlaps)
+                .and(Err(error))
+        })?;
+        self.copy_buffer(src.buffer, dst.buffer, &[region])
+    }
+
+    #[inline(always)]
+    pub(super) fn copy_buffer(&mut self, src: &Buffer, dst: &Buffer, regions: &[vk::BufferCopy]) -> Result {
+        self.admit([src.resource(), dst.resource()], regions.len())?;
+        copy_buffer::check(&src.0.info, &dst.0.info, regions, &mut self.list.overlaps)?;
+        let (src, dst) = (self.id(&src.0), self.id(&dst.0));
+        self.list.copy_buffer(src, dst, regions);
+        Ok(())
+    }
+
+    pub(super) fn copy_buffer_image(
+        &mut self,
+        buffer: &Buffer,
+        image: &Image,
+        regions: &[vk::BufferImageCopy],
+        direction: Direction,
+    ) -> Result {
+        self.admit([buffer.resource(), image.resource()], regions.len())?;
+        buffer_image::check(&self.caps, &buffer.0.info, image.info(), regions, direction, &mut self.list.overlaps)?;
+        let (buffer, id) = (self.id(&buffer.0), self.id(&image.0));
+        self.list.copy_buffer_image(buffer, id, image.info(), regions, direction);
+        Ok(())
+    }
+
+    pub(super) fn copy_image(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageCopy]) -> Result {
+        self.admit([src.resource(), dst.resource()], regions.len())?;
+        copy_image::check(&self.caps, src.info(), dst.info(), regions, &mut self.list.overlaps)?;
+        let ids = [self.id(&src.0), self.id(&dst.0)];
+        self.list.copy_image(ids, [src.info(), dst.info()], regions);
+        Ok(())
+    }
+
+    pub(super) fn blit(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageBlit], filter: Filter) -> Result {
+        self.admit([src.resource(), dst.resource()], regions.len())?;
+        blit::check(&self.caps, src.info(), dst.info(), regions, filter, &mut self.list.overlaps)?;
+        let ids = [self.id(&src.0), self.id(&dst.0)];
+        self.list.blit(ids, [src.info(), dst.info()], regions, filter);
+        Ok(())
+    }
+
+    pub(super) fn generate_mips(&mut self, ImageRegion { image, window }: ImageRegion, filter: Filter) -> Result {
+        self.admit([image.resource()], 1)?;
+        let (range, id) = (blit::check_mips(&self.caps, image.info(), &window, filter)?, self.id(&image.0));
+        self.list.generate_mips(id, image.info(), &range, filter);
+        Ok(())
+    }
+
+    pub(super) fn resolve(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageResolve]) -> Result {
+        self.admit([src.resource(), dst.resource()], regions.len())?;
+        resolve::check(&self.caps, src.info(), dst.info(), regions)?;
+        let ids = [self.id(&src.0), self.id(&dst.0)];
+        self.list.resolve(ids, [src.info(), dst.info()], regions);
+        Ok(())
+    }
+
+    pub(super) fn clear_image(
+        &mut self,
+        image: &Image,
+        ranges: &[vk::ImageSubresourceRange],
+        value: ClearValue,
+    ) -> Result {
+        self.admit([image.resource()], ranges.len())?;
+        clear::check(&self.caps, image.info(), ranges, value)?;
+        let id = self.id(&image.0);
+        self.list.clear_image(id, image.info(), ranges, value);
+        Ok(())
+    }
+}
+
+/// The spans of two regions, which go to each other in turn.
+fn pairs<'s>(
+    spans: &'s mut [Vec<Span>; 2],
+    src: &ImageRegion,
+    dst: &ImageRegion,
+) -> Result<impl Iterator<Item = (&'s Span, &'s Span)> + use<'s>> {
+    src.image.info().spans(&src.window, &mut spans[0])?;
+    dst.image.info().spans(&dst.window, &mut spans[1])?;
+    let [from, to] = &*spans;
+    require!(
+        from.len() == to.len(),
+        "the source names {} level(s) or aspect(s) of {:?}, and the destination {} of {:?}; name as many with `level` and `aspects`",
+        from.len(),
+        src.image.name(),
+        to.len(),
+        dst.image.name()
+    )?;
+    Ok(from.iter().zip(to.iter()))
+}
+
+/// A destination with an extent must have room. Without one, the command's own check says so.
+fn needs_texels(src: &ImageRegion, dst: &ImageRegion, extent: [u32; 3]) -> Result {
+    let Some(room) = dst.window.extent else { return Ok(()) };
+    let (needed, given) =
+        (blocks(extent, src.image.info().texel.block_extent()), blocks(room, dst.image.info().texel.block_extent()));
+    let axes = if dst.image.info().is_3d() { 0..3 } else { 0..2 };
+    require!(
+        axes.into_iter().all(|i| needed[i] <= given[i]),
+        "{extent:?} texels of {:?} do not fit the {room:?} named in {:?}",
+        src.image.name(),
+        dst.image.name()
+    )
+}
+
+impl Recording {
+    pub(super) fn copy_packed(&mut self, slice: BufferSlice, region: ImageRegion, direction: Direction) -> Result {
+        let (image, spans, regions) =
+            (region.image.info(), &mut self.scratch.spans[0], &mut self.scratch.buffer_images);
+        image.spans(&region.window, spans)?;
+        regions.clear();
+        let mut total = 0u64;
+        for span in spans {
+            regions.push(span.at(slice.range.start.saturating_add(total)));
+            total = total.saturating_add(span.bytes(image));
+        }
+        needs_room(&slice, total)?;
+        self.commands.copy_buffer_image(slice.buffer, region.image, regions, direction)
+    }
+
+    pub(super) fn copy_image(&mut self, src: ImageRegion, dst: ImageRegion) -> Result {
+        let regions = &mut self.scratch.image_copies;
+        regions.clear();
+        for (from, to) in pairs(&mut self.scratch.spans, &src, &dst)? {
+            let [width, height, depth] = from.extent;
+            let extent = [
+                width,
+                height,
+                if dst.image.info().is_3d() && !src.image.info().is_3d() && depth == 1 {
+                    from.sub.layer_count
+                } else {
+                    depth
+                },
+            ];
+            needs_texels(&src, &dst, extent)?;
+            let (src_offset, dst_offset) = (to_offset(from.offset), to_offset(to.offset));
+            regions.push(vk::ImageCopy {
+                src_subresource: from.sub,
+                src_offset,
+                dst_subresource: to.sub,
+                dst_offset,
+                extent: to_extent(extent),
+            });
+        }
+        self.commands.copy_image(src.image, dst.image, regions)
+    }
+
+    pub(super) fn blit(&mut self, src: ImageRegion, dst: ImageRegion, how: Blit) -> Result {
+        let corners = |span: &Span, flips: [bool; 3]| {
+            let corner = |far: bool| {
+                axes(|i| if far == flips[i] { span.offset[i] } else { span.offset[i].saturating_add(span.extent[i]) })
+            };
+            [to_offset(corner(false)), to_offset(corner(true))]
+        };
+        // Mirroring an axis of one texel changes nothing, and Vulkan forbids it where the axis is absent.
+        let blit = |(from, to): (&Span, &Span)| vk::ImageBlit {
+            src_subresource: from.sub,
+            src_offsets: corners(from, axes(|i| how.flips[i] && from.extent[i] > 1)),
+            dst_subresource: to.sub,
+            dst_offsets: corners(to, [false; 3]),
+        };
+        self.scratch.blits.clear();
+        self.scratch.blits.extend(pairs(&mut self.scratch.spans, &src, &dst)?.map(blit));
+        self.commands.blit(src.image, dst.image, &self.scratch.blits, how.filter)
+    }
+
+    pub(super) fn resolve(&mut self, src: ImageRegion, dst: ImageRegion) -> Result {
+        let regions = &mut self.scratch.resolves;
+        regions.clear();
+        for (from, to) in pairs(&mut self.scratch.spans, &src, &dst)? {
+            needs_texels(&src, &dst, from.extent)?;
+            let (src_offset, dst_offset) = (to_offset(from.offset), to_offset(to.offset));
+            regions.push(vk::ImageResolve {
+                src_subresource: from.sub,
+                src_offset,
+                dst_subresource: to.sub,
+                dst_offset,
+                extent: to_extent(from.extent),
+            });
+        }
+        self.commands.resolve(src.image, dst.image, regions)
+    }
+}

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use harness::{Config, Gpu, Rng, pattern};
+use harness::{Gpu, Rng, pattern};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use vk_transfer::*;
 
@@ -264,30 +264,6 @@ fn a_buffer_declared_for_the_host_can_move_to_the_transfer_queue() {
         uploader.write_buffer(&buffer, pattern(64)).unwrap();
         assert_eq!(gpu.buffer_bytes(&buffer), pattern(64));
     }
-}
-
-/// SwiftShader allows 4,096 allocations, which is the least that a device may.
-#[test]
-fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
-    let gpu = Gpu::new();
-    let buffer = gpu.create_buffer(BufferDesc::new(4)).unwrap();
-    let with_chunk = |_| {
-        let uploader = gpu.create_uploader(UploaderDesc::new().budget(4096)).unwrap();
-        // The write takes a chunk, and fails before there is anything to submit.
-        assert!(matches!(uploader.write_buffer(&buffer, Source::from_reader(std::io::empty())), Err(Error::Io(_))));
-        uploader
-    };
-    let uploaders: Vec<_> = (0..4200).map(with_chunk).collect();
-    assert!(uploaders.iter().all(|uploader| uploader.progress().staging_allocated == 1024));
-}
-
-#[test]
-fn no_allocation_is_larger_than_its_heap() {
-    let gpu = Gpu::with(Config { heap_size: 6 << 20, ..Config::discrete(1) });
-    let image = gpu.create_image(ImageDesc::new_2d(RGBA, 4, 4)).unwrap();
-    gpu.run(|rec| rec.write_image(&image, &pattern(64)));
-    assert_eq!(gpu.image_bytes(&image), pattern(64));
-    assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::OutOfMemory { .. })));
 }
 
 #[test]

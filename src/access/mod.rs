@@ -140,7 +140,8 @@ accesses! {
         const COLOR_ATTACHMENT_WRITE = 1 << 29;
         /// Depth/stencil attachment that is loaded or tested against.
         const DEPTH_STENCIL_READ = 1 << 30;
-        /// Depth/stencil attachment that is cleared, written or stored.
+        /// Depth/stencil attachment that is cleared, written or stored. Vulkan resolves it with a colour
+        /// attachment's accesses, so add those to this one for either side of a resolve.
         const DEPTH_STENCIL_WRITE = 1 << 31;
         /// Source of a blit.
         const BLIT_READ = 1 << 34;
@@ -163,7 +164,8 @@ impl ImageAccess {
     /// The set is empty, has `PRESENT` among others, or has the wrong kind of attachment.
     pub fn layout(self, format: vk::Format) -> Result<Layout> {
         let depth = FormatInfo::known(format)?.is_depth_stencil();
-        let bits = self.checked()?;
+        let is_resolvable = depth && self.contains(Self::DEPTH_STENCIL_WRITE);
+        let bits = self.checked()? - if is_resolvable { Bits::COLOR } else { Bits::NONE };
         let alien = if depth { Bits::COLOR } else { Bits::DEPTH_STENCIL };
         require!(!bits.any(alien), "an image of {format:?} cannot be used as {self:?}")?;
         let present = self.contains(Self::PRESENT);
@@ -195,11 +197,13 @@ mod tests {
             (A::COMPUTE_STORAGE_READ, color, Layout::GENERAL),
             (A::FRAGMENT_SAMPLED | A::DEPTH_STENCIL_READ, depth, Layout::DEPTH_STENCIL_READ_ONLY_OPTIMAL),
             (A::FRAGMENT_SAMPLED | A::DEPTH_STENCIL_WRITE, depth, Layout::GENERAL),
+            (A::COLOR_ATTACHMENT_WRITE | A::DEPTH_STENCIL_WRITE, depth, Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL),
         ] {
             assert_eq!(access.layout(format).unwrap(), layout);
         }
         for bad in [A::empty(), A::PRESENT | A::COPY_READ, A::DEPTH_STENCIL_READ, A::from_bits_retain(2)] {
             assert!(bad.layout(color).is_err(), "{bad:?}");
         }
+        assert!(A::COLOR_ATTACHMENT_WRITE.layout(depth).is_err());
     }
 }

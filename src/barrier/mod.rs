@@ -46,14 +46,15 @@ impl Sides {
     }
 
     pub fn transfer(self, half: Half, families: [u32; 2]) -> Self {
-        // Within one family nothing changes hands, and the barrier is an ordinary one.
-        if families[0] == families[1] { self } else { Self { families, half: Some(half), ..self } }
+        // Within one family nothing changes hands, and each half is an ordinary barrier.
+        let families = if families[0] == families[1] { [vk::QUEUE_FAMILY_IGNORED; 2] } else { families };
+        Self { families, half: Some(half), ..self }
     }
 
     /// Each half of a transfer leaves out the other queue's side, whose stages it may not have.
     #[inline]
     fn scopes(&self) -> (SyncScope, SyncScope) {
-        match self.half {
+        match self.half.filter(|_| self.families[0] != self.families[1]) {
             None => (self.src, self.dst),
             Some(Half::Release) => (self.src, SyncScope::NONE),
             Some(Half::Acquire) => (SyncScope::NONE, self.dst),
@@ -81,12 +82,14 @@ impl Sides {
         range: vk::ImageSubresourceRange,
         [old, new]: [vk::ImageLayout; 2],
     ) -> vk::ImageMemoryBarrier2<'static> {
+        // Only the halves of a real transfer share one layout change.
+        let is_changed = self.half == Some(Half::Acquire) && self.families[0] == self.families[1];
         with_masks!(vk::ImageMemoryBarrier2, self)
             .src_queue_family_index(self.families[0])
             .dst_queue_family_index(self.families[1])
             .image(image)
             .subresource_range(range)
-            .old_layout(old)
+            .old_layout(if is_changed { new } else { old })
             .new_layout(new)
     }
 }
@@ -113,7 +116,8 @@ impl GlobalBarrier {
 macro_rules! ownership {
     () => {
         /// Makes this the half of an ownership transfer that is recorded on the family `from`.
-        /// Build both halves from one barrier, so that they match.
+        /// Build both halves from one barrier, so that they match. If the families are the same,
+        /// this half does it all, and the acquire changes no layout.
         pub fn release(mut self, from: u32, to: u32) -> Self {
             self.sides = self.sides.transfer(Half::Release, [from, to]);
             self

@@ -75,7 +75,7 @@ impl PipelineBarrier {
     ///   host access.
     pub unsafe fn encode(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
         // SAFETY: the caller's.
-        unsafe { self.encode_checked(Some(device.fp_v1_3().cmd_pipeline_barrier2), None, commands) }
+        self.unless_empty(|| unsafe { self.emit(device.fp_v1_3().cmd_pipeline_barrier2, commands) })
     }
 
     /// Records with `vkCmdPipelineBarrier2KHR`.
@@ -84,37 +84,47 @@ impl PipelineBarrier {
     /// As for [`encode`](Self::encode), with `VK_KHR_synchronization2` in place of version 1.3.
     pub unsafe fn encode_khr(&self, device: &khr::synchronization2::Device, commands: vk::CommandBuffer) -> Result {
         // SAFETY: the caller's.
-        unsafe { self.encode_checked(Some(device.fp().cmd_pipeline_barrier2_khr), None, commands) }
+        self.unless_empty(|| unsafe { self.emit(device.fp().cmd_pipeline_barrier2_khr, commands) })
     }
 
     /// Records with the original `vkCmdPipelineBarrier`, widening the masks to what it can say.
+    /// Ownership transfers get a call of their own if another barrier names the host.
     ///
     /// # Safety
     /// As for [`encode`](Self::encode), without its first point.
     pub unsafe fn encode_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
         // SAFETY: the caller's.
-        unsafe { self.encode_checked(None, Some(device), commands) }
+        let emit = |batch: &Self| unsafe { batch.emit_legacy(device, commands, &mut Legacy::default()) };
+        self.unless_empty(|| match self.split_off_transfers() {
+            Some(batches) => batches.iter().for_each(emit),
+            None => emit(self),
+        })
     }
 
-    /// # Safety
-    /// As for `encode`.
-    unsafe fn encode_checked(
-        &self,
-        modern: Option<vk::PFN_vkCmdPipelineBarrier2>,
-        legacy: Option<&ash::Device>,
-        commands: vk::CommandBuffer,
-    ) -> Result {
-        match (&self.error, modern, legacy) {
-            (Some(error), ..) => return Err(error.clone()),
-            // SAFETY: the caller's.
-            (_, Some(function), _) if !self.is_empty() => unsafe { self.emit(function, commands) },
-            // SAFETY: the caller's.
-            (_, _, Some(device)) if !self.is_empty() => unsafe {
-                self.emit_legacy(device, commands, &mut Legacy::default())
-            },
-            _ => {}
+    fn unless_empty(&self, emit: impl FnOnce()) -> Result {
+        match &self.error {
+            Some(error) => return Err(error.clone()),
+            None if !self.is_empty() => emit(),
+            None => {}
         }
         Ok(())
+    }
+
+    /// The original command has one pair of stage masks for all its barriers, and an ownership
+    /// transfer may not have the host in them. Where they would meet, this gives two batches.
+    fn split_off_transfers(&self) -> Option<[Self; 2]> {
+        macro_rules! names_host {
+            ($list:ident) => {
+                self.$list.iter().any(|b| (b.src_stage_mask | b.dst_stage_mask).contains(vk::PipelineStageFlags2::HOST))
+            };
+        }
+        if !(names_host!(globals) || names_host!(buffers) || names_host!(images)) {
+            return None;
+        }
+        let (mut transfers, mut rest) = (Self::new().flags(self.flags), self.clone());
+        transfers.buffers.extend(rest.buffers.extract_if(.., |b| b.src_queue_family_index != b.dst_queue_family_index));
+        transfers.images.extend(rest.images.extract_if(.., |b| b.src_queue_family_index != b.dst_queue_family_index));
+        (!transfers.is_empty() && !rest.is_empty()).then_some([transfers, rest])
     }
 
     #[inline]

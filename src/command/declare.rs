@@ -76,6 +76,7 @@ pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) ->
             "VUID-vkCmdPipelineBarrier2-dstStageMask-09676",
         ],
     )?;
+    let color = if image.texel.is_depth_stencil() { Bits::NONE } else { Bits::COLOR };
     for (accesses, usage, vuid) in [
         (Bits::SAMPLED, Usage::SAMPLED, "VUID-VkImageMemoryBarrier2-oldLayout-01211"),
         (
@@ -83,7 +84,7 @@ pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) ->
             Usage::INPUT_ATTACHMENT,
             "VUID-VkImageMemoryBarrier2-oldLayout-01211",
         ),
-        (Bits::COLOR, Usage::COLOR_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01208"),
+        (color, Usage::COLOR_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01208"),
         (
             Bits::DEPTH_STENCIL & Bits::WRITES,
             Usage::DEPTH_STENCIL_ATTACHMENT,

@@ -10,6 +10,7 @@ use crate::features::Features;
 use crate::region::from_extent;
 use ash::{ext, khr, vk};
 use gpu_allocator::vulkan::Allocator;
+use std::ffi::CStr;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
@@ -105,7 +106,8 @@ impl Gpu {
         require!(Unsupported => !unstated, "this needs Vulkan 1.1 and timelineSemaphore; say what the device has with `AdoptDesc::enabled`")?;
         features.needs(Features::TIMELINE_SEMAPHORE)?;
         require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device")?;
-        if !offered.iter().any(|name| **name == *khr::portability_subset::NAME) {
+        let offers = |wanted: &CStr| offered.iter().any(|name| **name == *wanted);
+        if !offers(khr::portability_subset::NAME) {
             features |= Features::IMAGE_VIEW_FORMAT_SWIZZLE | Features::MULTISAMPLE_ARRAY_IMAGE;
         }
         require!(
@@ -131,7 +133,9 @@ impl Gpu {
             version,
             features,
             // SAFETY: the handles are valid, and the version is at least 1.1.
-            facts: unsafe { Facts::query(instance, physical, version) },
+            facts: unsafe {
+                Facts::query(instance, physical, version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME))
+            },
             // SAFETY: the handles are valid.
             functions: unsafe { Functions::load(&desc, version) }?,
             queues: queues.collect::<Result<_>>()?,
@@ -143,7 +147,7 @@ impl Gpu {
             graveyard: Default::default(),
             slots: Default::default(),
             is_lost: Default::default(),
-            dedicated: Default::default(),
+            allocations: Default::default(),
             _owned: owned,
             witness: Arc::default(),
         };
@@ -156,16 +160,16 @@ impl Gpu {
 
 impl Facts {
     /// # Safety
-    /// The handles are valid, and `version` is theirs and at least 1.1.
-    unsafe fn query(instance: &ash::Instance, physical: vk::PhysicalDevice, version: u32) -> Self {
+    /// The handles are valid, of Vulkan 1.1 or later, and have maintenance4 if that is said.
+    unsafe fn query(instance: &ash::Instance, physical: vk::PhysicalDevice, has_maintenance4: bool) -> Self {
         let mut views = vk::PhysicalDeviceMultiviewProperties::default();
         let mut allocations = vk::PhysicalDeviceMaintenance3Properties::default();
         let mut buffers = vk::PhysicalDeviceMaintenance4Properties::default().max_buffer_size(u64::MAX >> 1);
         let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut views).push_next(&mut allocations);
-        if version >= vk::API_VERSION_1_3 {
+        if has_maintenance4 {
             all = all.push_next(&mut buffers);
         }
-        // SAFETY: the caller's; the chain holds only what the version has.
+        // SAFETY: the caller's; the chain holds only what the device has.
         let memory = unsafe {
             instance.get_physical_device_properties2(physical, &mut all);
             instance.get_physical_device_memory_properties(physical)
@@ -194,6 +198,8 @@ impl Functions {
     unsafe fn load(desc: &AdoptDesc, version: u32) -> Result<Self> {
         let (instance, device, has) = (desc.instance, desc.device, |feature| desc.features.contains(feature));
         // A function that is there proves nothing, but ash would abort on calling one that is not.
+        // SAFETY: the caller's.
+        let is_there = |name: &CStr| unsafe { instance.get_device_proc_addr(device.handle(), name.as_ptr()) }.is_some();
         for (feature, [core, extended]) in [
             (Features::TIMELINE_SEMAPHORE, [c"vkWaitSemaphores", c"vkWaitSemaphoresKHR"]),
             (Features::SYNCHRONIZATION2, [c"vkCmdPipelineBarrier2", c"vkCmdPipelineBarrier2KHR"]),
@@ -201,10 +207,8 @@ impl Functions {
             (Features::HOST_IMAGE_COPY, [c"vkCopyMemoryToImageEXT"; 2]),
         ] {
             let name = if feature.extensions(version).is_empty() { core } else { extended };
-            // SAFETY: the caller's.
-            let is_there = unsafe { instance.get_device_proc_addr(device.handle(), name.as_ptr()) }.is_some();
             require!(
-                Unsupported => is_there || !has(feature),
+                Unsupported => is_there(name) || !has(feature),
                 "{} is said to be enabled at Vulkan 1.{}, but the device has no {name:?}; check the version and the extensions",
                 feature.names().concat(),
                 vk::api_version_minor(version)
@@ -216,6 +220,8 @@ impl Functions {
             let khr = khr::timeline_semaphore::Device::new(instance, device);
             (khr.fp().wait_semaphores_khr, khr.fp().get_semaphore_counter_value_khr)
         };
+        // Names and labels are a courtesy, so they are left out where they cannot be had.
+        let debug = [c"vkSetDebugUtilsObjectNameEXT", c"vkCmdBeginDebugUtilsLabelEXT", c"vkCmdEndDebugUtilsLabelEXT"];
         let core = (version >= vk::API_VERSION_1_3).then(|| device.fp_v1_3());
         Ok(Self {
             wait,
@@ -231,7 +237,8 @@ impl Functions {
                     (khr.fp().cmd_begin_rendering_khr, khr.fp().cmd_end_rendering_khr)
                 }
             }),
-            debug: desc.debug_utils.then(|| ext::debug_utils::Device::new(instance, device)),
+            debug: (desc.debug_utils && debug.into_iter().all(is_there))
+                .then(|| ext::debug_utils::Device::new(instance, device)),
             host_copy: has(Features::HOST_IMAGE_COPY).then(|| ext::host_image_copy::Device::new(instance, device)),
         })
     }

@@ -45,11 +45,7 @@ impl Gpu {
             }
         }
         match object {
-            Object::Buffer(_, Some(block)) | Object::Image(_, Some(block)) => {
-                self.dedicated.fetch_sub(block.0.is_dedicated().into(), Ordering::Relaxed);
-                let freed = lock(&self.allocator).free(block.0);
-                freed.unwrap_or_else(|error| crate::error::report!(error, "freeing memory failed: {error}"));
-            }
+            Object::Buffer(_, Some(block)) | Object::Image(_, Some(block)) => self.free(block),
             Object::Sampler(_) => drop(self.samplers.fetch_sub(1, Ordering::Relaxed)),
             _ => {}
         }

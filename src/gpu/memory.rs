@@ -1,13 +1,14 @@
 //! Choosing a memory type, and allocating from it.
 
 use super::{Gpu, Object, lock};
-use crate::error::{Error, Result, refusal};
+use crate::error::{Error, Result, refusal, report};
 use crate::features::Features;
 use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc};
 use gpu_allocator::{AllocationError, AllocationSizes, MemoryLocation};
+use std::collections::hash_map::Entry;
 use std::ptr::NonNull;
-use std::sync::{Arc, Mutex, atomic::Ordering};
+use std::sync::{Arc, Mutex};
 
 /// Where a buffer lives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -37,7 +38,7 @@ pub(crate) struct Request<'a> {
 }
 
 /// The memory of one buffer or image.
-pub(crate) struct Block(pub(super) Allocation);
+pub(crate) struct Block(Allocation);
 
 impl Block {
     /// Only coherent memory is ever accessed, so nothing needs flushing or invalidating.
@@ -126,50 +127,15 @@ impl Gpu {
                 Object::View(_) | Object::Sampler(_) => return Ok(()),
             }
         };
-        let mut requirements = needs.memory_requirements;
-        if requirements.size > self.facts.max_allocation_size {
-            return Err(convert(AllocationError::OutOfMemory));
-        }
-        let memory = &self.facts.memory;
-        let index =
-            choose(memory.memory_types_as_slice(), requirements.memory_type_bits, request.memory).ok_or_else(|| {
-                refusal!(Unsupported, "the device has no {:?} memory for {:?}", request.memory, request.name)
-            })?;
-        requirements.memory_type_bits = 1 << index;
-        if request.memory != Memory::Device {
-            // So that mapped bytes can be cast to any plain type.
-            requirements.alignment = requirements.alignment.max(64);
-        }
-        // A device may allow only 4,096 allocations, so small objects share even if they prefer not to.
-        let prefers = dedicated.prefers_dedicated_allocation != 0 && requirements.size >= 16 * MIB;
-        let must = dedicated.requires_dedicated_allocation != 0;
-        // The other half of the limit is left to shared blocks and to the application.
-        let may = must || self.dedicated.load(Ordering::Relaxed) < self.facts.limits.max_memory_allocation_count / 2;
-        // The allocator holds the object against the heap's size, but not the block that it makes for it.
-        let can_share = memory.memory_heaps[memory.memory_types[index].heap_index as usize].size >= LARGEST_BLOCK;
-        if !can_share && !may {
-            return Err(convert(AllocationError::OutOfMemory));
-        }
-        let alone = must || !can_share || may && (request.alone || prefers);
-        let allocate = |allocation_scheme| {
-            let (location, linear) = (MemoryLocation::Unknown, matches!(object, Object::Buffer(..)));
-            lock(&self.allocator)
-                .allocate(&AllocationCreateDesc {
-                    name: request.name,
-                    requirements,
-                    location,
-                    linear,
-                    allocation_scheme,
-                })
-                .map_err(convert)
+        let (requirements, linear) = (needs.memory_requirements, matches!(object, Object::Buffer(..)));
+        let own = AllocationCreateDesc {
+            name: request.name,
+            requirements,
+            location: MemoryLocation::Unknown,
+            linear,
+            allocation_scheme: own,
         };
-        let allocation = match (!alone).then(|| allocate(AllocationScheme::GpuAllocatorManaged)) {
-            // There may be room for the object where there is none for a whole new block.
-            Some(Err(Error::OutOfMemory { .. })) if may => allocate(own),
-            Some(shared) => shared,
-            None => allocate(own),
-        }?;
-        self.dedicated.fetch_add(allocation.is_dedicated().into(), Ordering::Relaxed);
+        let allocation = self.allocate(own, request, dedicated)?;
         // SAFETY: the memory meets the object's requirements, and the object has none yet.
         unsafe {
             let (memory, offset) = (allocation.memory(), allocation.offset());
@@ -185,6 +151,68 @@ impl Gpu {
                 Object::View(_) | Object::Sampler(_) => Ok(()),
             }
         }
+    }
+
+    /// `own` describes an allocation for the object alone, of any type that it allows.
+    fn allocate(
+        &self,
+        mut own: AllocationCreateDesc,
+        request: Request,
+        dedicated: vk::MemoryDedicatedRequirements,
+    ) -> Result<Allocation> {
+        let (memory, needs) = (&self.facts.memory, &mut own.requirements);
+        let index =
+            choose(memory.memory_types_as_slice(), needs.memory_type_bits, request.memory).ok_or_else(|| {
+                refusal!(Unsupported, "the device has no {:?} memory for {:?}", request.memory, request.name)
+            })?;
+        let (kind, size) = (memory.memory_types[index], needs.size);
+        needs.memory_type_bits = 1 << index;
+        if request.memory != Memory::Device {
+            // So that mapped bytes can be cast to any plain type.
+            needs.alignment = needs.alignment.max(64);
+        }
+        let mut allocations = lock(&self.allocations);
+        let (count, most) = (allocations.len(), self.facts.limits.max_memory_allocation_count as usize);
+        // The allocator may keep an empty block of each type. It maps whatever it can, and a slice has a longest length.
+        if count + memory.memory_types_as_slice().len() >= most
+            || size > self.facts.max_allocation_size
+            || size > isize::MAX as u64 && kind.property_flags.contains(Property::HOST_VISIBLE)
+        {
+            return Err(convert(AllocationError::OutOfMemory));
+        }
+        // The allocator holds an object against the heap's size, but not the block that it makes for it.
+        let must = dedicated.requires_dedicated_allocation != 0
+            || memory.memory_heaps[kind.heap_index as usize].size < LARGEST_BLOCK;
+        // A device may allow only 4,096 allocations. So small objects share even if they prefer not
+        // to, and half of the limit is left to shared blocks and to the application.
+        let prefers = request.alone || dedicated.prefers_dedicated_allocation != 0 && size >= 16 * MIB;
+        let may = count < most / 2;
+        let allocate = |desc: &AllocationCreateDesc| lock(&self.allocator).allocate(desc).map_err(convert);
+        let shared = AllocationCreateDesc { allocation_scheme: AllocationScheme::GpuAllocatorManaged, ..own };
+        let allocation = match (!(must || may && prefers)).then(|| allocate(&shared)) {
+            // There may be room for the object where there is none for a whole new block.
+            Some(Err(Error::OutOfMemory { .. })) if may => allocate(&own),
+            Some(shared) => shared,
+            None => allocate(&own),
+        }?;
+        // SAFETY: the handle is only compared.
+        *allocations.entry(unsafe { allocation.memory() }).or_default() += 1;
+        Ok(allocation)
+    }
+
+    /// For the memory of an object that has been destroyed.
+    pub(super) fn free(&self, Block(allocation): Block) {
+        let mut allocations = lock(&self.allocations);
+        // SAFETY: the handle is only compared.
+        if let Entry::Occupied(mut objects) = allocations.entry(unsafe { allocation.memory() }) {
+            *objects.get_mut() -= 1;
+            if *objects.get() == 0 {
+                objects.remove();
+            }
+        }
+        let freed = lock(&self.allocator).free(allocation);
+        drop(allocations);
+        freed.unwrap_or_else(|error| report!(error, "freeing memory failed: {error}"));
     }
 }
 

@@ -203,6 +203,10 @@ impl Gpu {
         let info = vk::SemaphoreWaitInfo::default().semaphores(&semaphores).values(&values);
         let nanoseconds = u64::try_from(timeout.as_nanos()).unwrap_or(u64::MAX);
         // SAFETY: the semaphore is one of our timelines.
-        self.check("vkWaitSemaphores", unsafe { (self.functions.wait)(self.raw.handle(), &info, nanoseconds) }.result())
+        let waited = unsafe { (self.functions.wait)(self.raw.handle(), &info, nanoseconds) };
+        self.check("vkWaitSemaphores", waited.result())?;
+        // A lost device may end a wait with success, and leave the timeline where it was.
+        let is_behind = matches!(self.is_done(point), Ok(false));
+        self.check("vkWaitSemaphores", if is_behind { Err(vk::Result::ERROR_DEVICE_LOST) } else { Ok(()) })
     }
 }

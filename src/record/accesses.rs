@@ -191,6 +191,9 @@ impl Recorder {
 
     /// Makes levels and layers of an image ready for these accesses by the application's later
     /// submissions, in their [layout](ImageAccess::layout).
+    ///
+    /// A [resting](crate::ImageDesc::resting) image or buffer is back at rest when the recording ends,
+    /// so it has any other access only in a [raw section](Self::raw_section).
     pub fn use_image<'a>(&mut self, image: impl Into<ImageRegion<'a>>, access: ImageAccess) -> Result {
         self.recording.declare(Entry::Image(image.into(), How::Named(access), UseKind::Keep)).during("use_image")
     }

@@ -211,8 +211,13 @@ impl<'a> Encoder<'a> {
     fn add_range(&mut self, id: Id, keys: std::ops::Range<u64>, sides: Sides, layouts: [vk::ImageLayout; 2]) {
         if let Shape::Image { layers, aspects } = self.list.targets[id.index()].shape {
             let image = self.handle(id);
-            rectangles(keys, layers, aspects)
-                .for_each(|range| self.scratch.barrier.images.push(sides.image(image, range, layouts)));
+            for mut range in rectangles(keys, layers, aspects) {
+                if layers == 1 {
+                    // With maintenance9, a count of 1 can mean one slice of an imported 3D image.
+                    range.layer_count = vk::REMAINING_ARRAY_LAYERS;
+                }
+                self.scratch.barrier.images.push(sides.image(image, range, layouts));
+            }
         } else {
             let barrier = sides.buffer(self.handle(id), keys.start, keys.end - keys.start);
             self.scratch.barrier.buffers.push(barrier);

@@ -2,6 +2,7 @@
 
 use crate::command::ImageInfo;
 use crate::command::blit::Filter;
+use crate::command::render::ViewInfo;
 use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::format::Numeric;
@@ -196,8 +197,8 @@ impl Sampler {
         require!(Arc::ptr_eq(&self.0.gpu, gpu), "the sampler belongs to another `Device`")
     }
 
-    pub(super) fn suits(&self, image: &ImageInfo, aspect: vk::ImageAspectFlags) -> Result {
-        let is_integer = match aspect {
+    pub(super) fn suits(&self, image: &ImageInfo, view: &ViewInfo) -> Result {
+        let is_integer = match view.range.aspect_mask {
             vk::ImageAspectFlags::STENCIL => true,
             vk::ImageAspectFlags::DEPTH => false,
             _ => matches!(image.texel.numeric(), Numeric::Uint | Numeric::Sint),
@@ -208,6 +209,11 @@ impl Sampler {
         }
         self.0.border.map_or(Ok(()), |border| {
             use vk::BorderColor as Color;
+            require!(
+                !view.swizzled || ![Color::FLOAT_OPAQUE_BLACK, Color::INT_OPAQUE_BLACK].contains(&border),
+                "{border:?} has no defined colour in a swizzled view of {:?}; use transparent black or white",
+                image.name
+            )?;
             let integers = [Color::INT_TRANSPARENT_BLACK, Color::INT_OPAQUE_BLACK, Color::INT_OPAQUE_WHITE];
             require!(
                 integers.contains(&border) == is_integer,

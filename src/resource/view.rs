@@ -181,7 +181,8 @@ impl ImageView {
     /// - No access is a shader's, or the image's usage does not allow one.
     /// - The view has both depth and stencil, or is swizzled and not only sampled.
     /// - The sampler filters linearly and the format cannot, or it clamps to a border colour that
-    ///   is an integer where the texels are not, or the other way round.
+    ///   is an integer where the texels are not, or the other way round, or that is opaque black
+    ///   where the view is swizzled.
     pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
         let (image, gpu) = (self.0.image.info(), &self.0.image.0.gpu);
         let checked = || {
@@ -201,7 +202,8 @@ impl ImageView {
                 image.name
             )
             .vuid("VUID-VkDescriptorImageInfo-imageView-01976")?;
-            sampler.map_or(Ok(()), |sampler| sampler.belongs_to(gpu).and_then(|()| sampler.suits(image, aspects)))?;
+            sampler
+                .map_or(Ok(()), |sampler| sampler.belongs_to(gpu).and_then(|()| sampler.suits(image, &self.0.info)))?;
             let sampler = sampler.map_or(vk::Sampler::null(), Sampler::raw);
             Ok(vk::DescriptorImageInfo { sampler, image_view: self.raw(), image_layout: need.layout })
         };

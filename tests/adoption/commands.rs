@@ -247,3 +247,16 @@ fn ray_tracing_mesh_and_video_accesses_are_told_apart_as_reads_and_writes() {
     let plan = rec.explain().unwrap().to_string();
     assert_eq!(["write after write", "read after write"].map(|hazard| plan.matches(hazard).count()), [2, 1], "{plan}");
 }
+
+#[test]
+fn what_follows_a_declared_depth_resolve_waits_for_the_colour_stage() {
+    let gpu = Gpu::with(Config::logged());
+    let desc = ImageDesc::new_2d(vk::Format::D32_SFLOAT, 4, 4).usage(Usage::DEPTH_STENCIL_ATTACHMENT);
+    let (depth, resolved) = (gpu.create_image(desc).unwrap(), ImageAccess::COLOR_ATTACHMENT_WRITE);
+    gpu.run(|rec| rec.use_image(&depth, ImageAccess::DEPTH_STENCIL_WRITE | resolved));
+    let mark = gpu.raw.mark();
+    gpu.run(|rec| rec.use_image(&depth, ImageAccess::COPY_READ));
+    let [barrier] = &barriers(&gpu.raw.log_since(mark))[..] else { panic!("not one barrier") };
+    assert!(barrier.src_stages.contains(Stage::COLOR_ATTACHMENT_OUTPUT | Stage::LATE_FRAGMENT_TESTS));
+    assert!(barrier.src_access.contains(Access::COLOR_ATTACHMENT_WRITE));
+}

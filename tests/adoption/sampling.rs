@@ -151,6 +151,11 @@ fn all_six_border_colours_show_and_must_suit_the_format() {
         refused(floats.descriptor(READ, Some(&gpu.create_sampler(border(integer)).unwrap())), "begins with FLOAT");
         refused(integers.descriptor(READ, Some(&gpu.create_sampler(border(float)).unwrap())), "begins with INT");
     }
+    let swizzle = vk::ComponentMapping::default().r(vk::ComponentSwizzle::A);
+    let swizzled = gpu.create_view(ViewDesc::new(floats.image()).swizzle(swizzle)).unwrap();
+    let describe = |color| swizzled.descriptor(READ, Some(&gpu.create_sampler(border(color)).unwrap()));
+    refused(describe(Border::FLOAT_OPAQUE_BLACK), "no defined colour");
+    assert_eq!(describe(Border::FLOAT_OPAQUE_WHITE).unwrap().image_view, swizzled.raw());
 }
 
 #[test]

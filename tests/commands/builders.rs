@@ -144,16 +144,20 @@ fn global_buffer_and_image_barriers_order_a_chain_of_copies() {
 }
 
 #[test]
-fn both_halves_of_an_ownership_transfer_come_from_one_barrier() {
-    for encoding in ENCODINGS {
+fn both_halves_of_an_ownership_transfer_come_from_one_barrier_also_within_one_family() {
+    for (encoding, other) in ENCODINGS.into_iter().flat_map(|encoding| [(encoding, 1), (encoding, 0)]) {
         let rig = Rig::new(encoding);
-        let bytes = rig.run(&[0, 1, 0], |step, cb| {
+        let bytes = rig.run(&[0, other, 0], |step, cb| {
             let (buffer, [fresh, written], host) = rig.barriers();
             let none = PipelineBarrier::new;
+            // The host's stage may not reach a transfer that shares its batch.
             let [before, after] = match step {
-                0 => [none(), none().buffer(buffer.release(0, 1))],
-                1 => [none().buffer(buffer.acquire(0, 1)).image(fresh), none().image(written.release(1, 0))],
-                _ => [none().image(written.acquire(1, 0)), none().global(host)],
+                0 => [none(), none().buffer(buffer.release(0, other)).global(host)],
+                1 => [
+                    none().buffer(buffer.acquire(0, other)).image(fresh),
+                    none().image(written.release(other, 0)).global(host),
+                ],
+                _ => [none().image(written.acquire(other, 0)), none().global(host)],
             };
             rig.record(cb, before)?;
             rig.copy(cb, step);

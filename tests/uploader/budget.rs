@@ -13,7 +13,7 @@ fn the_default_budget_is_32_mib_outside_the_small_heap() {
     let gpu = Gpu::with(Config::discrete(8));
     let (uploader, dst) = (gpu.create_uploader(UploaderDesc::new()).unwrap(), buffer(&gpu, 40 << 20));
     assert_eq!(uploader.progress(), Progress::default());
-    let (gate, mut upload) = (hold(&gpu), Upload::buffer(&dst, vec![7; 40 << 20]).unwrap());
+    let (gate, mut upload) = (hold(&gpu), Upload::buffer(&dst, vec![7u8; 40 << 20]).unwrap());
     assert!(uploader.try_write(&mut upload).unwrap().is_pending());
     assert_eq!((upload.written(), upload.size()), (32 << 20, 40 << 20));
     drop(gate);

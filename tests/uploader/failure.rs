@@ -151,7 +151,7 @@ fn losing_the_device_wakes_every_waiter() {
             scope.spawn(|| readback.wait().map(drop)),
             scope.spawn(|| uploader.finish()),
             scope.spawn(|| device.wait_idle()),
-            scope.spawn(|| uploader.write_buffer(&dst, vec![0; 64 << 10])),
+            scope.spawn(|| uploader.write_buffer(&dst, vec![0u8; 64 << 10])),
             scope.spawn(|| uploader.read_buffer_to(&dst, io::sink())),
         ];
         while uploader.progress().staging_in_use < 4 * KIB {

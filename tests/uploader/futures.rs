@@ -40,7 +40,7 @@ impl<F: Future + Unpin> Asleep<F> {
 fn one_thread_wakes_each_future_once_when_it_is_ready() {
     let gpu = Gpu::new();
     let (uploader, gate) = (staged(&gpu, 1 << 20), hold(&gpu));
-    let start = |i| {
+    let start = |i: u8| {
         let source = Source::from(vec![i; 1024]).generate_mips(Filter::Nearest);
         let image = uploader.create_image(texture(16).full_mips(), source, SAMPLED).unwrap();
         (Asleep::new(uploader.flush().unwrap()), Asleep::new(uploader.read_image(image.level(4)).unwrap()))
@@ -102,7 +102,7 @@ fn everything_can_go_to_a_loader_thread() {
     fn share<T: Send + Sync>(_: &T) {}
     let gpu = Gpu::new();
     let (uploader, dst) = (staged(&gpu, 4 * KIB), buffer(&gpu, 4));
-    let mut upload = Upload::buffer(&dst, vec![8; 4]).unwrap();
+    let mut upload = Upload::buffer(&dst, vec![8u8; 4]).unwrap();
     send(&upload);
     std::thread::scope(|scope| scope.spawn(|| uploader.write(&mut upload)).join()).unwrap().unwrap();
     let readback = uploader.read_buffer(&dst).unwrap();

@@ -100,7 +100,7 @@ fn what_the_transfer_queue_cannot_do_goes_to_the_main_queue() {
         assert_eq!(write(blocks(), [8, 0, 8, 8]), on_transfer_at(&[1]));
         assert_eq!(write(ImageDesc::new_2d(vk::Format::D16_UNORM, 8, 8), [0, 0, 8, 8]), "copy 0");
         let dst = buffer(&gpu, 99_999);
-        assert_eq!(told(&gpu, &uploader, || uploader.write_buffer(dst.slice(1..), vec![0; 99_997])), THERE);
+        assert_eq!(told(&gpu, &uploader, || uploader.write_buffer(dst.slice(1..), vec![0u8; 99_997])), THERE);
         let mips = Source::new(&[0u32; 256]).generate_mips(Filter::Linear);
         let create = || uploader.create_image(texture(16).full_mips(), mips, SAMPLED).map(drop);
         assert_eq!(told(&gpu, &uploader, create), "copy 1, release 1, acquire 0, blit 0");

@@ -11,6 +11,8 @@ pub struct Config {
     pub discrete: Option<u32>,
     /// The bytes of the discrete GPU's device heap, and of its host heap.
     pub heap_size: u64,
+    /// Report at most this `maxMemoryAllocationCount`.
+    pub allocation_limit: u32,
     /// Present a Vulkan 1.2 device that has no synchronization2 at all.
     pub hide_sync2: bool,
     /// The version in `VkApplicationInfo`: 1.1, 1.2 or 1.3. Below the version that made a feature
@@ -38,10 +40,11 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        let Options { discrete, heap_size, hide_sync2, .. } = Options::from_env();
+        let Options { discrete, heap_size, allocation_limit, hide_sync2, .. } = Options::from_env();
         Self {
             discrete,
             heap_size,
+            allocation_limit,
             hide_sync2,
             api_version: vk::API_VERSION_1_3,
             sync2: true,
@@ -69,7 +72,7 @@ impl Config {
     }
 
     pub(crate) fn options(&self) -> Options {
-        let Self { discrete, heap_size, hide_sync2, checker, keep_log, .. } = *self;
-        Options { discrete, heap_size, hide_sync2, check: checker, keep_log }
+        let Self { discrete, heap_size, allocation_limit, hide_sync2, checker, keep_log, .. } = *self;
+        Options { discrete, heap_size, allocation_limit, hide_sync2, check: checker, keep_log }
     }
 }

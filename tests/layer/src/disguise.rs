@@ -34,6 +34,8 @@ pub fn hides(options: Options, extension: &CStr) -> bool {
 }
 
 fn disguise(options: Options, properties: &mut vk::PhysicalDeviceProperties) {
+    let allocations = &mut properties.limits.max_memory_allocation_count;
+    *allocations = options.allocation_limit.min(*allocations);
     if options.discrete.is_some() {
         properties.device_type = vk::PhysicalDeviceType::DISCRETE_GPU;
     }

@@ -18,6 +18,8 @@ pub struct Options {
     pub discrete: Option<u32>,
     /// The bytes of the discrete GPU's device heap, and of its host heap.
     pub heap_size: u64,
+    /// Report at most this `maxMemoryAllocationCount`.
+    pub allocation_limit: u32,
     /// Report Vulkan 1.2 without `VK_KHR_synchronization2`.
     pub hide_sync2: bool,
     /// Run the checker on each event.
@@ -35,7 +37,14 @@ impl Options {
     /// # Panics
     /// On any other word.
     pub fn from_env() -> Self {
-        let mut options = Self { discrete: None, heap_size: 8 << 30, hide_sync2: false, check: true, keep_log: false };
+        let mut options = Self {
+            discrete: None,
+            heap_size: 8 << 30,
+            allocation_limit: u32::MAX,
+            hide_sync2: false,
+            check: true,
+            keep_log: false,
+        };
         let list = std::env::var(Self::VARIABLE).unwrap_or_default();
         for word in list.split(',').filter(|word| !word.is_empty()) {
             match word.strip_prefix("discrete=").map(str::parse) {

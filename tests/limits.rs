@@ -1,0 +1,50 @@
+//! What a real device may do, or allow, that software drivers never show.
+
+use harness::{Config, Gpu, pattern};
+use vk_transfer::*;
+
+const RGBA: vk::Format = vk::Format::R8G8B8A8_UNORM;
+
+/// SwiftShader allows 4,096 allocations, which is the least that a device may.
+#[test]
+fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
+    let gpu = Gpu::new();
+    let buffer = gpu.create_buffer(BufferDesc::new(4)).unwrap();
+    let with_chunk = |_| {
+        let uploader = gpu.create_uploader(UploaderDesc::new().budget(4096)).unwrap();
+        // The write takes a chunk, and fails before there is anything to submit.
+        assert!(matches!(uploader.write_buffer(&buffer, Source::from_reader(std::io::empty())), Err(Error::Io(_))));
+        uploader
+    };
+    let uploaders: Vec<_> = (0..4200).map(with_chunk).collect();
+    assert!(uploaders.iter().all(|uploader| uploader.progress().staging_allocated == 1024));
+}
+
+#[test]
+fn no_allocation_is_larger_than_its_heap() {
+    let gpu = Gpu::with(Config { heap_size: 6 << 20, ..Config::discrete(1) });
+    let image = gpu.create_image(ImageDesc::new_2d(RGBA, 4, 4)).unwrap();
+    gpu.run(|rec| rec.write_image(&image, &pattern(64)));
+    assert_eq!(gpu.image_bytes(&image), pattern(64));
+    assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::OutOfMemory { .. })));
+}
+
+/// The allocator gives each of these a block of its own, since its first shared ones are smaller.
+#[test]
+fn large_objects_keep_within_the_allocation_limit() {
+    let gpu = Gpu::with(Config { allocation_limit: 12, ..Config::discrete(1) });
+    let create = || gpu.create_buffer(BufferDesc::new(9 << 20).memory(Memory::Upload));
+    let mut buffers = Vec::from_iter((0..13).map_while(|_| create().ok()));
+    assert!(buffers.len() == 8 && matches!(create(), Err(Error::OutOfMemory { .. })));
+    buffers.pop();
+    create().unwrap();
+}
+
+#[test]
+fn a_wait_that_succeeds_short_of_its_value_is_a_lost_device() {
+    let gpu = Gpu::new();
+    let (ticket, _gate) = gpu.submit_gated(gpu.record());
+    gpu.raw.faults().fail_every("vkWaitSemaphores", vk::Result::SUCCESS);
+    assert!(matches!(ticket.wait(), Err(Error::DeviceLost)));
+    gpu.raw.faults().lose_device();
+}

@@ -139,6 +139,24 @@ fn a_reason_names_the_command_that_its_own_box_meets() {
 }
 
 #[test]
+fn an_explicit_scope_shows_its_accesses_and_stages() {
+    use vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
+    let gpu = Gpu::new();
+    let a = buffer(&gpu, "a");
+    let write = Scope::new(Stage::VERTEX_SHADER | Stage::COMPUTE_SHADER, Access::SHADER_WRITE);
+    let text = plan(&gpu, |rec| {
+        rec.fill_buffer(&a, 0)?;
+        // SAFETY: the queue has these stages, and they have the accesses.
+        let declare = |scope| rec.barrier(&unsafe { Accesses::new().buffer_explicit(&a, scope) });
+        [write, Scope::new(Stage::ALL_GRAPHICS, Access::NONE)].into_iter().try_for_each(declare)
+    })
+    .to_string();
+    let write = "[SHADER_WRITE in VERTEX_SHADER | COMPUTE_SHADER]";
+    assert!(text.contains(&format!("(CLEAR_WRITE -> {write})")), "{text}");
+    assert!(text.contains(&format!("({write} -> [no access in ALL_GRAPHICS])")), "{text}");
+}
+
+#[test]
 fn the_host_waits_for_a_declared_write_in_a_later_submission() {
     let gpu = Gpu::new();
     let desc = BufferDesc::new(64).usage(vk::BufferUsageFlags::STORAGE_BUFFER).memory(Memory::Readback);

@@ -53,7 +53,7 @@ impl Recorder {
         let commands = &self.recording.commands;
         commands.resources.iter().try_for_each(|resource| resource.settle().map(drop))?;
         let names: Vec<_> = commands.resources.iter().map(|resource| resource.info.name()).collect();
-        Ok(Plan::new(&commands.list, &Claim::new(&commands.resources).histories(), &names))
+        Ok(Plan::new(&commands.list, &Claim::new(&commands.resources).histories(), &names, &self.link.gpu.explicit))
     }
 
     pub(super) fn belongs_to(&self, link: &Link) -> Result {

@@ -5,7 +5,7 @@ use super::plan::{Plan, Reason, Wave};
 use super::schedule::{Hazard, IMPLIED, Notes, Site, rectangles};
 use super::scheduler::Scheduler;
 use super::state::QueueId;
-use crate::access::{Bits, BufferAccess, ImageAccess};
+use crate::access::{Bits, BufferAccess, Explicit, ImageAccess};
 use crate::command::{Id, List, Op, Shape, Use};
 use crate::region::overlap;
 use std::ops::Range;
@@ -13,6 +13,7 @@ use std::ops::Range;
 struct Explainer<'a> {
     list: &'a List,
     names: &'a [&'a str],
+    explicit: &'a Explicit,
     waves: &'a [u32],
     /// Each resource's uses and their commands, in program order.
     uses: Vec<Vec<(usize, Use)>>,
@@ -27,7 +28,7 @@ const MOST_NAMED: usize = 8;
 
 impl Plan {
     /// `histories` and `names` go with the list's targets.
-    pub(crate) fn new(list: &List, histories: &[&History], names: &[&str]) -> Self {
+    pub(crate) fn new(list: &List, histories: &[&History], names: &[&str], explicit: &Explicit) -> Self {
         let mut scheduler = Scheduler::default();
         let released = after_release(list, histories, &mut scheduler);
         let histories = &released.as_ref().map_or(histories.to_vec(), |all| all.iter().collect());
@@ -36,7 +37,7 @@ impl Plan {
         let mut schedule = scheduler.schedule;
         let notes = schedule.notes.take().unwrap_or_default();
         let (uses, blocks) = (vec![Vec::new(); names.len()], vec![Vec::new(); names.len()]);
-        let mut explainer = Explainer { list, names, waves: &notes.waves, uses, blocks };
+        let mut explainer = Explainer { list, names, explicit, waves: &notes.waves, uses, blocks };
         let mut waves = vec![Wave::default(); schedule.dependencies.len()];
         for (command, &wave) in notes.waves.iter().enumerate() {
             list.uses_of(command).for_each(|used| explainer.add(command, used));
@@ -46,7 +47,7 @@ impl Plan {
             let after = explainer.uses[id.index()].iter().find(|(_, used)| overlap(&used.keys(), &handoff.keys));
             let (subject, hazard) =
                 (explainer.subject(*id, &handoff.keys), "acquire from the transfer queue".to_owned());
-            let accesses = accesses([handoff.src, Bits::ANY]);
+            let accesses = accesses([handoff.src, Bits::ANY], explicit);
             waves[0].reasons.push(Reason {
                 before: Vec::new(),
                 after: after.map(|found| found.0),
@@ -81,7 +82,7 @@ impl Plan {
                 after: None,
                 subject: "staging".to_owned(),
                 hazard: "host read after write".to_owned(),
-                accesses: accesses([Bits::COPY_WRITE, Bits::HOST_READ]),
+                accesses: accesses([Bits::COPY_WRITE, Bits::HOST_READ], explicit),
             }));
         }
         waves.iter_mut().for_each(|wave| wave.reasons.dedup());
@@ -194,20 +195,31 @@ impl Explainer<'_> {
             Hazard::WriteAfterRead => "write after read".to_owned(),
             Hazard::Layout([old, new]) => format!("layout {old:?} -> {new:?}").replace("_OPTIMAL", ""),
         };
-        Reason { before, after, subject: self.subject(site.id, &site.keys), hazard, accesses: accesses(sides) }
+        Reason {
+            before,
+            after,
+            subject: self.subject(site.id, &site.keys),
+            hazard,
+            accesses: accesses(sides, self.explicit),
+        }
     }
 }
 
-fn accesses(sides: [Bits; 2]) -> String {
+fn accesses(sides: [Bits; 2], explicit: &Explicit) -> String {
     let names = sides.map(|bits| {
         let buffers = BufferAccess::all().iter_names().map(|(name, access)| (name, access.to_bits()));
         let images = ImageAccess::all().iter_names().map(|(name, access)| (name, access.to_bits()));
         let (mut names, mut rest) = (Vec::new(), bits);
         for (name, bit) in buffers.chain(images) {
-            names.extend(rest.has(bit).then_some(name));
+            names.extend(rest.has(bit).then(|| name.to_owned()));
             rest = rest - bit;
         }
-        names.extend((!rest.is_empty()).then_some("explicit"));
+        if !rest.is_empty() {
+            let scope = rest.scope(explicit);
+            let access =
+                if scope.access().is_empty() { "no access".to_owned() } else { format!("{:?}", scope.access()) };
+            names.push(format!("[{access} in {:?}]", scope.stages()));
+        }
         if names.is_empty() { "nothing".to_owned() } else { names.join(" | ") }
     });
     names.join(" -> ")

@@ -108,7 +108,7 @@ barrier
   #3 -> end: staging: host read after write (COPY_WRITE -> HOST_READ)
 "#;
     assert_eq!(plan.to_string(), expected);
-    assert_eq!((plan.command_waves(), plan.stats().layout_changes), (&[1, 2, 3, 3][..], 2));
+    assert_eq!((harness::waves(&plan), plan.stats().layout_changes), (vec![1, 2, 3, 3], 2));
     let (labels, syntax) = parse(&plan.to_dot());
     assert!(labels.contains(&"\"a\" bytes 4..8\nread after write".to_owned()), "{labels:?}");
     assert!(syntax.contains("c0 -> r2_1") && syntax.contains("r2_1 -> c1"), "{syntax}");
@@ -143,12 +143,12 @@ fn an_explicit_scope_shows_its_accesses_and_stages() {
     use vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
     let gpu = Gpu::new();
     let a = buffer(&gpu, "a");
-    let write = Scope::new(Stage::VERTEX_SHADER | Stage::COMPUTE_SHADER, Access::SHADER_WRITE);
+    let write = SyncScope::new(Stage::VERTEX_SHADER | Stage::COMPUTE_SHADER, Access::SHADER_WRITE);
     let text = plan(&gpu, |rec| {
         rec.fill_buffer(&a, 0)?;
         // SAFETY: the queue has these stages, and they have the accesses.
         let declare = |scope| rec.barrier(&unsafe { Accesses::new().buffer_explicit(&a, scope) });
-        [write, Scope::new(Stage::ALL_GRAPHICS, Access::NONE)].into_iter().try_for_each(declare)
+        [write, SyncScope::new(Stage::ALL_GRAPHICS, Access::NONE)].into_iter().try_for_each(declare)
     })
     .to_string();
     let write = "[SHADER_WRITE in VERTEX_SHADER | COMPUTE_SHADER]";

@@ -86,7 +86,7 @@ impl Plan {
             }));
         }
         waves.iter_mut().for_each(|wave| wave.reasons.dedup());
-        Self { stats: schedule.stats(list.commands.len()), waves, command_waves: notes.waves }
+        Self { stats: schedule.stats(list.commands.len()), waves }
     }
 }
 

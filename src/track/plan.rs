@@ -25,7 +25,6 @@ pub struct Stats {
 pub struct Plan {
     pub(super) stats: Stats,
     pub(super) waves: Vec<Wave>,
-    pub(super) command_waves: Vec<u32>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -49,11 +48,6 @@ impl Plan {
     /// The counters.
     pub fn stats(&self) -> Stats {
         self.stats
-    }
-
-    /// The wave of each command, in program order. Wave 0 needs no barrier.
-    pub fn command_waves(&self) -> &[u32] {
-        &self.command_waves
     }
 
     /// The plan as a Graphviz graph: a row for each wave and each barrier. Arrows lead from a

@@ -327,7 +327,7 @@ impl<'a> Run<'a> {
         let Some(plan) = plan else { return Ok(()) };
         require(plan.stats() == stats, || format!("the ticket has {stats:?}, but the plan is\n{plan}"))?;
         let Some((waves, longest)) = self.history.as_mut().map(|it| it.submit(self.specs, &ops)) else { return Ok(()) };
-        require((plan.command_waves(), calls) == (&waves, longest as usize), || {
+        require((&harness::waves(&plan), calls) == (&waves, longest as usize), || {
             format!("the longest chain is {longest}, with waves {waves:?}, but the plan is\n{plan}")
         })
     }

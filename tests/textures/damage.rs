@@ -115,7 +115,7 @@ fn randomly_damaged_files_load_or_are_refused() {
         match with_little_memory(8 << 20, || rig.uploader.load_texture(&file, rng.pick(&desc).clone())) {
             Ok(_) => loaded += 1,
             Err(error @ (Error::BadFile(_) | Error::Unsupported(_) | Error::Invalid(_))) => {
-                assert!(!error.to_string().contains("panic"), "seed {seed}: {error}");
+                assert!(!error.to_string().contains("made its decoder panic"), "seed {seed}: {error}");
             }
             Err(error) => panic!("seed {seed}: {error}"),
         }

@@ -3,7 +3,9 @@
 use crate::{Config, RawGpu};
 use ash::vk;
 use std::{fmt::Debug, ops::Deref};
-use vk_transfer::{AdoptDesc, BufferSlice, Device, Features, ImageRegion, Recorder, Result, Stats, SubmitDesc, Ticket};
+use vk_transfer::{
+    AdoptDesc, BufferSlice, Device, Features, ImageRegion, Plan, Recorder, Result, Stats, SubmitDesc, Ticket,
+};
 
 /// A [`RawGpu`] that the crate has adopted. Declare it first, so that it is dropped last.
 pub struct Gpu {
@@ -93,6 +95,18 @@ pub fn pattern(len: usize) -> Vec<u8> {
 pub fn point(info: vk::SemaphoreSubmitInfo) -> (vk::Semaphore, u64) {
     assert_eq!(info.stage_mask, vk::PipelineStageFlags2::ALL_COMMANDS);
     (info.semaphore, info.value)
+}
+
+/// The wave of each command of a plan, in program order.
+pub fn waves(plan: &Plan) -> Vec<u32> {
+    let (mut waves, mut wave) = (vec![u32::MAX; plan.stats().commands], None);
+    for line in plan.to_string().lines().skip(1) {
+        match (line.strip_prefix("  #"), wave) {
+            (Some(command), Some(wave)) => waves[command.split(' ').next().unwrap().parse::<usize>().unwrap()] = wave,
+            _ => wave = line.strip_prefix("wave ").map(|number| number.parse().unwrap()),
+        }
+    }
+    waves
 }
 
 /// The rule that a refused call names.

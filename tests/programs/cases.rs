@@ -1,6 +1,6 @@
 //! Programs that a random sample reaches too seldom.
 
-use crate::generate::SyncScope;
+use crate::generate::Scope;
 use crate::program::*;
 use crate::run::Bench;
 use harness::Config;
@@ -13,7 +13,7 @@ fn passes(kind: Kind, lists: impl FnOnce(&dyn Fn(u32, Aspect) -> Part) -> Vec<Ve
     let lists = lists(&|x, aspects| Part { aspects, lo: [x, 0, 0], size: [1; 3], ..spec.level(0, 0) });
     let steps = lists.into_iter().flat_map(|ops| [Step::Record(vec![ops]), Step::Submit(0)]).collect();
     let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
-    assert_eq!(Bench::new(Config::default()).run(&program, SyncScope::OneQueue).err(), None);
+    assert_eq!(Bench::new(Config::default()).run(&program, Scope::OneQueue).err(), None);
 }
 
 #[test]
@@ -36,7 +36,7 @@ fn the_plan_has_the_acquire_of_an_upload_that_stopped_halfway() {
     let steps =
         vec![Step::BrokenUpload(spec.parts(0)), Step::Record(vec![vec![Op::Declare(vec![used])]]), Step::Submit(0)];
     let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
-    let report = Bench::new(Config::discrete(1)).run(&program, SyncScope::Everything).unwrap();
+    let report = Bench::new(Config::discrete(1)).run(&program, Scope::Everything).unwrap();
     // The release and the acquire.
     assert_eq!(oracle::log::barrier_calls(&report.log), 2);
 }

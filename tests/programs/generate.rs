@@ -9,7 +9,7 @@ use vk_transfer::vk::{ImageAspectFlags as Aspect, ImageUsageFlags as Usage};
 use vk_transfer::{ClearValue, Filter, Memory};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum SyncScope {
+pub enum Scope {
     Everything,
     /// Recorders on the main queue, without raw sections: where the count of barriers is promised.
     OneQueue,
@@ -31,8 +31,8 @@ pub struct Driver {
     pub is_lavapipe: bool,
 }
 
-pub fn generate(seed: u64, scope: SyncScope, driver: Driver) -> Program {
-    let is_full = scope == SyncScope::Everything;
+pub fn generate(seed: u64, scope: Scope, driver: Driver) -> Program {
+    let is_full = scope == Scope::Everything;
     let mut g = Generator { rng: Rng::new(seed), specs: Vec::new(), is_full, driver };
     for i in 0..g.rng.range(2..=4) {
         let spec = g.spec(i);

@@ -12,7 +12,7 @@ mod record;
 mod run;
 mod shrink;
 
-use generate::{SyncScope, generate};
+use generate::{Scope, generate};
 use harness::Config;
 use program::Program;
 use run::{Bench, Report};
@@ -28,14 +28,14 @@ fn seeds(sample: Range<u64>) -> Range<u64> {
 }
 
 /// Runs a program. If it fails, the error lists the smallest part of it that does.
-fn pass(bench: &mut Bench, seed: u64, program: Program, scope: SyncScope) -> Result<Report, String> {
+fn pass(bench: &mut Bench, seed: u64, program: Program, scope: Scope) -> Result<Report, String> {
     bench.run(&program, scope).map_err(|mut objection| {
         let small = shrink::shrink(program, |smaller| bench.run(smaller, scope).map_err(|it| objection = it).is_err());
         format!("seed {seed}: {objection}\n{}\n", shrink::listing(&small))
     })
 }
 
-fn run_all(config: Config, scope: SyncScope, seeds: Range<u64>) {
+fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
     let (mut known, mut unknown, mut failed) = (0, 0, 0);
     for first in seeds.clone().step_by(PROGRAMS_PER_DEVICE) {
         let mut bench = Bench::new(config);
@@ -59,7 +59,7 @@ fn run_all(config: Config, scope: SyncScope, seeds: Range<u64>) {
 
 #[test]
 fn random_programs_satisfy_the_model_the_layer_and_the_checker() {
-    run_all(Config::default(), SyncScope::Everything, seeds(0..300));
+    run_all(Config::default(), Scope::Everything, seeds(0..300));
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn so_they_do_with_a_transfer_queue_of_any_granularity() {
     let all = seeds(300..480);
     let third = |i: u64| all.start + (all.end - all.start) * i / 3;
     for (i, granularity) in (0..).zip([1, 8, 0]) {
-        run_all(Config::discrete(granularity), SyncScope::Everything, third(i)..third(i + 1));
+        run_all(Config::discrete(granularity), Scope::Everything, third(i)..third(i + 1));
     }
 }
 
@@ -75,9 +75,8 @@ fn so_they_do_with_a_transfer_queue_of_any_granularity() {
 fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it() {
     let (mut bench, mut tallies) = (Bench::new(Config::default()), Default::default());
     for seed in seeds(0..60) {
-        let (before, program) = (bench.checker.clone(), generate(seed, SyncScope::OneQueue, bench.driver()));
-        let mut report =
-            pass(&mut bench, seed, program, SyncScope::OneQueue).unwrap_or_else(|listing| panic!("{listing}"));
+        let (before, program) = (bench.checker.clone(), generate(seed, Scope::OneQueue, bench.driver()));
+        let mut report = pass(&mut bench, seed, program, Scope::OneQueue).unwrap_or_else(|listing| panic!("{listing}"));
         necessity::remove_each(&before, &mut report.log, &mut tallies);
         assert_eq!(tallies[1].layout_changes, 0, "seed {seed} changes a layout in vain");
     }
@@ -91,12 +90,12 @@ fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it
 fn a_failing_program_shrinks_to_the_operations_that_matter() {
     let driver = generate::Driver { has_every_stage: true, is_lavapipe: false };
     let fails = |program: &Program| ["Blit(", "Upload(0"].iter().all(|it| shrink::listing(program).contains(it));
-    let program = (0..).map(|seed| generate(seed, SyncScope::Everything, driver)).find(fails).unwrap();
+    let program = (0..).map(|seed| generate(seed, Scope::Everything, driver)).find(fails).unwrap();
     // The upload, the recording and its blit.
     assert_eq!(shrink::size(&mut shrink::shrink(program, fails)), 3);
 }
 
 #[test]
 fn barrier_calls_equal_the_longest_hazard_chain() {
-    run_all(Config::default(), SyncScope::OneQueue, seeds(0..200));
+    run_all(Config::default(), Scope::OneQueue, seeds(0..200));
 }

@@ -5,7 +5,7 @@
 
 use crate::chain::{History, named};
 use crate::expect::Model;
-use crate::generate::{Driver, SyncScope};
+use crate::generate::{Driver, Scope};
 use crate::program::*;
 use crate::record::{RAW_SECTION, Resources};
 use harness::{Config, Gpu};
@@ -72,7 +72,7 @@ impl Bench {
     }
 
     /// Returns the first objection of any judge.
-    pub fn run(&mut self, program: &Program, scope: SyncScope) -> Result<Report, String> {
+    pub fn run(&mut self, program: &Program, scope: Scope) -> Result<Report, String> {
         let mut run = Run::new(self, program, scope).map_err(|error| error.to_string())?;
         let outcome = catch_unwind(AssertUnwindSafe(|| run.all())).unwrap_or_else(|_| Err("it panicked".into()));
         let (mut report, lent) = (take(&mut run.report), take(&mut run.lent));
@@ -106,7 +106,7 @@ fn require(holds: bool, objection: impl FnOnce() -> String) -> Outcome {
 }
 
 impl<'a> Run<'a> {
-    fn new(bench: &'a Bench, program: &'a Program, scope: SyncScope) -> Outcome<Self> {
+    fn new(bench: &'a Bench, program: &'a Program, scope: Scope) -> Outcome<Self> {
         let (gpu, specs) = (&bench.gpu, &program.resources[..]);
         let resources = Resources::new(gpu, specs)?;
         for of in (0..specs.len()).filter(|&of| specs[of].is_mappable()) {
@@ -119,7 +119,7 @@ impl<'a> Run<'a> {
             specs,
             resources,
             model: Model::new(specs),
-            history: (scope == SyncScope::OneQueue).then(History::default),
+            history: (scope == Scope::OneQueue).then(History::default),
             open: Vec::new(),
             uploaders: [None, None],
             expected: Vec::new(),

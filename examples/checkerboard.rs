@@ -20,7 +20,7 @@ fn run() -> Outcome {
     let image = device.create_image(desc.usage(vk::ImageUsageFlags::SAMPLED).name("checkerboard"))?;
 
     let mut rec = device.record();
-    rec.write_image(image.level(0), &common::checkerboard())?;
+    rec.write_image(image.level(0), common::checkerboard())?;
     rec.generate_mips(&image, Filter::Linear)?;
     let pixels = rec.read_image(image.level(0))?;
     rec.use_image(&image, ImageAccess::FRAGMENT_SAMPLED)?;

@@ -83,7 +83,7 @@ fn draw(device: &Device, sampler: SamplerDesc) -> Outcome<Vec<u8>> {
     let program = unsafe { Program::new(device.raw(), SHADER, &bindings, Some(target)) }?;
 
     let mut rec = device.record();
-    rec.write_image(board.image(), &common::checkerboard())?;
+    rec.write_image(board.image(), common::checkerboard())?;
     let pass = RenderDesc::new()
         .color(Attachment::new(&canvas).clear(ClearValue::Float([0.2, 0.4, 0.8, 1.0])).resolve_to(&picture))
         .accesses(Accesses::new().view(&board, ImageAccess::FRAGMENT_SAMPLED).sampler(&sampler));

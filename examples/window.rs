@@ -131,7 +131,7 @@ impl<'a> Painter<'a> {
         let board = device.create_view(&device.create_image(desc.name("checkerboard"))?)?;
         let sampler = device.create_sampler(SamplerDesc::new(Filter::Nearest))?;
         let mut rec = device.record();
-        rec.write_image(board.image(), &common::checkerboard())?;
+        rec.write_image(board.image(), common::checkerboard())?;
         device.submit(rec)?;
 
         let bindings = Binding::sampled(board.descriptor(ImageAccess::FRAGMENT_SAMPLED, Some(&sampler))?);

@@ -200,13 +200,18 @@ impl Device {
     /// device. Dropping every handle does the same; this also tells whether one was missed.
     ///
     /// # Errors
-    /// [`Error::Busy`] if other handles are alive. The last of them finishes the job.
+    /// [`Error::Invalid`] if any other handle is alive, be it only a finished ticket. The
+    /// application's device must then stay until the last of them is dropped, which finishes the job.
     pub fn destroy(self) -> Result {
-        let (gpu, witness) = (Arc::downgrade(&self.0.gpu), self.0.gpu.witness.clone());
+        let witness = self.0.gpu.witness.clone();
+        let kinds = match self.0.is_shared() {
+            true => "a device, recorder, ticket, readback, uploader or external submission",
+            false => "a buffer, image, view, sampler or upload",
+        };
         drop(self);
         // Another thread may have dropped the last handle, and still be destroying objects.
-        let (holders, is_over) = (gpu.strong_count().max(1), Arc::into_inner(witness).is_some());
-        require!(Busy => is_over, "handles of this device are still alive ({holders} references); drop them before destroying it").during("destroy")
+        require!(Arc::into_inner(witness).is_some(), "{kinds} is still alive; drop every handle first")
+            .during("destroy")
     }
 
     /// The device's name, as its driver gives it.

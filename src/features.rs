@@ -10,7 +10,8 @@ bitflags::bitflags! {
     /// Device features and extensions that this crate uses or checks for.
     ///
     /// Only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE) is required. A call that cannot do
-    /// without one of the others returns [`Error::Unsupported`](crate::Error::Unsupported).
+    /// without one of the others returns [`Error::Unsupported`](crate::Error::Unsupported). Later
+    /// versions may add members.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Features: u64 {
         /// `timelineSemaphore`: tickets. Required.

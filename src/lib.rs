@@ -47,8 +47,8 @@ mod texture;
 mod track;
 mod upload;
 
-pub use ash::{self, vk};
-pub use {bytemuck, gpu_allocator};
+#[doc(no_inline)]
+pub use {ash, ash::vk, bytemuck, gpu_allocator};
 
 pub use access::{BufferAccess, ImageAccess, SyncScope};
 pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier};

@@ -55,6 +55,20 @@ fn an_upload_owns_a_vector_of_any_plain_type() {
 }
 
 #[test]
+fn data_may_outlive_its_destination_and_mappings_are_aligned() {
+    fn create<'a>(gpu: &Gpu, data: impl Into<Source<'a>>) -> Buffer {
+        let buffer = gpu.create_buffer(BufferDesc::new(4).memory(Memory::Readback)).unwrap();
+        gpu.run(|rec| rec.write_buffer(&buffer, data));
+        buffer
+    }
+    let gpu = Gpu::new();
+    for buffer in [(); 3].map(|()| create(&gpu, &[7u32])) {
+        let mapped = buffer.map().unwrap();
+        assert_eq!((mapped.as_ptr().addr() % 64, bytemuck::cast_slice::<u8, u32>(&mapped)), (0, &[7][..]));
+    }
+}
+
+#[test]
 fn a_rectangle_needs_a_level_only_where_there_are_several() {
     let (gpu, desc) = (Gpu::new(), ImageDesc::new_2d(R8, 4, 2));
     let [flat, chain] = [desc.clone(), desc.full_mips()].map(|desc| gpu.create_image(desc).unwrap());

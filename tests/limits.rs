@@ -1,6 +1,7 @@
 //! What a real device may do, or allow, that software drivers never show.
 
 use harness::{Config, Gpu, pattern};
+use oracle::log::{Command, On, commands};
 use vk_transfer::*;
 
 const RGBA: vk::Format = vk::Format::R8G8B8A8_UNORM;
@@ -24,9 +25,16 @@ fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
 fn no_allocation_is_larger_than_its_heap() {
     let gpu = Gpu::with(Config { heap_size: 6 << 20, ..Config::discrete(1) });
     let image = gpu.create_image(ImageDesc::new_2d(RGBA, 4, 4)).unwrap();
-    gpu.run(|rec| rec.write_image(&image, &pattern(64)));
+    gpu.run(|rec| rec.write_image(&image, pattern(64)));
     assert_eq!(gpu.image_bytes(&image), pattern(64));
     assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::OutOfMemory { .. })));
+}
+
+#[test]
+fn small_objects_share_a_block_in_a_small_heap() {
+    let gpu = Gpu::with(Config { heap_size: 240 << 20, ..Config::discrete(1) });
+    let _buffers = Vec::from_iter((0..100).map(|_| gpu.create_buffer(BufferDesc::new(256)).unwrap()));
+    assert_eq!(gpu.raw.live_objects()[&vk::ObjectType::DEVICE_MEMORY], 1);
 }
 
 /// The allocator gives each of these a block of its own, since its first shared ones are smaller.
@@ -47,4 +55,15 @@ fn a_wait_that_succeeds_short_of_its_value_is_a_lost_device() {
     gpu.raw.faults().fail_every("vkWaitSemaphores", vk::Result::SUCCESS);
     assert!(matches!(ticket.wait(), Err(Error::DeviceLost)));
     gpu.raw.faults().lose_device();
+}
+
+/// With maintenance9, a count of 1 would be one slice of a 3D image that can be viewed as an array.
+#[test]
+fn a_barrier_names_the_remaining_layers_of_a_volume() {
+    let gpu = Gpu::with(Config::logged());
+    let volume = gpu.create_image(ImageDesc::new_3d(RGBA, 2, 2, 2)).unwrap();
+    gpu.run(|rec| rec.write_image(&volume, pattern(32)));
+    let log = gpu.raw.log();
+    let Some(Command::PipelineBarrier { barriers, .. }) = commands(&log).next() else { panic!("no barrier") };
+    assert!(matches!(barriers[0].on, On::Image { range, .. } if range.layer_count == vk::REMAINING_ARRAY_LAYERS));
 }

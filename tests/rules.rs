@@ -85,6 +85,20 @@ fn compressed_formats_with_different_blocks_are_not_copied() {
 }
 
 #[test]
+fn a_plane_is_not_copied_to_blocks_of_its_size() {
+    let formats = [Format::G16_B16R16_2PLANE_420_UNORM, Format::G8B8G8R8_422_UNORM, Format::R16G16_UNORM];
+    let [src, packed, plain] = formats.map(|it| ImageInfo { extent: [2, 2, 1], ..image(it, Feature::empty()) });
+    let of = |aspect| vk::ImageSubresourceLayers::default().aspect_mask(aspect).layer_count(1);
+    let region = vk::ImageCopy::default()
+        .src_subresource(of(vk::ImageAspectFlags::PLANE_1))
+        .dst_subresource(of(vk::ImageAspectFlags::COLOR))
+        .extent(vk::Extent3D { width: 1, height: 1, depth: 1 });
+    let copy = |dst| copy_image::check(&CAPS, &src, dst, &[region], &mut Default::default());
+    assert_eq!(vuid(copy(&packed)), "VUID-vkCmdCopyImage-None-01549");
+    copy(&plain).unwrap();
+}
+
+#[test]
 fn a_format_that_cannot_be_blitted_from_is_refused() {
     let image = image(Format::R8_UNORM, Feature::BLIT_SRC);
     let result =

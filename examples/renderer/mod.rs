@@ -91,8 +91,8 @@ pub fn with_device(
     // SAFETY: the description comes from the create-info, the device outlives the handles as
     // `destroy` confirms, and `run` can reach the queue only through the guard.
     let device = unsafe {
-        let desc = AdoptDesc::new(instance, physical, &raw, family, raw.get_device_queue(family, 0));
-        Device::adopt(desc.enabled(API_VERSION, Features::from_create_info(&info)))
+        let (features, queue) = (Features::from_create_info(&info), raw.get_device_queue(family, 0));
+        Device::adopt(AdoptDesc::new(instance, API_VERSION, physical, &raw, features, family, queue))
     }?;
     let outcome = run(&device);
     device.destroy()?;

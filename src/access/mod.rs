@@ -18,7 +18,7 @@ macro_rules! accesses {
         bitflags::bitflags! {
             $(#[$doc])*
             ///
-            /// Later versions may add members.
+            /// Later versions may add members, so do not rely on `all` or `!`.
             #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
             pub struct $name: u64 {
                 $($own)*
@@ -162,7 +162,7 @@ impl ImageAccess {
     ///
     /// # Errors
     /// The set is empty, has `PRESENT` among others, or has the wrong kind of attachment.
-    pub fn layout(self, format: vk::Format) -> Result<Layout> {
+    pub fn layout(self, format: vk::Format) -> Result<vk::ImageLayout> {
         let depth = FormatInfo::known(format)?.is_depth_stencil();
         let is_resolvable = depth && self.contains(Self::DEPTH_STENCIL_WRITE);
         let bits = self.checked()? - if is_resolvable { Bits::COLOR } else { Bits::NONE };

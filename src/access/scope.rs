@@ -32,17 +32,17 @@ impl SyncScope {
     pub(crate) const ANY: Self = Self::new(Stage::ALL_COMMANDS, mask!(Access: MEMORY_READ | MEMORY_WRITE));
 
     /// These accesses in these stages.
-    pub const fn new(stages: Stage, access: Access) -> Self {
+    pub const fn new(stages: vk::PipelineStageFlags2, access: vk::AccessFlags2) -> Self {
         Self { stages, access }
     }
 
     /// The stage mask.
-    pub const fn stages(self) -> Stage {
+    pub const fn stages(self) -> vk::PipelineStageFlags2 {
         self.stages
     }
 
     /// The access mask.
-    pub const fn access(self) -> Access {
+    pub const fn access(self) -> vk::AccessFlags2 {
         self.access
     }
 

@@ -196,7 +196,7 @@ fn count(range: Bounds, unit: &str) -> Result<u64> {
 }
 
 /// A dependency on subresources of an image, with the layout change that their accesses imply.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 #[must_use]
 #[doc(alias = "VkImageMemoryBarrier2")]
 pub struct ImageBarrier {
@@ -206,8 +206,14 @@ pub struct ImageBarrier {
     levels: Bounds,
     layers: Bounds,
     sides: Sides,
-    layouts: [Result<vk::ImageLayout>; 2],
+    layouts: [Layout; 2],
     discard: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Layout {
+    Of(ImageAccess),
+    Given(vk::ImageLayout),
 }
 
 impl ImageBarrier {
@@ -221,7 +227,7 @@ impl ImageBarrier {
             levels: Bounds::default(),
             layers: Bounds::default(),
             sides: Sides::new(SyncScope::NONE, SyncScope::NONE),
-            layouts: [Ok(vk::ImageLayout::UNDEFINED), Ok(vk::ImageLayout::UNDEFINED)],
+            layouts: [Layout::Given(vk::ImageLayout::UNDEFINED); 2],
             discard: false,
         }
     }
@@ -247,26 +253,26 @@ impl ImageBarrier {
     /// The accesses to wait for, which give the old layout.
     pub fn src(mut self, access: ImageAccess) -> Self {
         self.sides.src = SyncScope::from(access).as_source();
-        self.layouts[0] = access.layout(self.format);
+        self.layouts[0] = Layout::Of(access);
         self
     }
 
     /// The accesses that wait, which give the new layout.
     pub fn dst(mut self, access: ImageAccess) -> Self {
         self.sides.dst = access.into();
-        self.layouts[1] = access.layout(self.format);
+        self.layouts[1] = Layout::Of(access);
         self
     }
 
     /// The masks to wait for, and the old layout.
     pub fn src_explicit(mut self, scope: SyncScope, layout: vk::ImageLayout) -> Self {
-        (self.sides.src, self.layouts[0]) = (scope, Ok(layout));
+        (self.sides.src, self.layouts[0]) = (scope, Layout::Given(layout));
         self
     }
 
     /// The masks that wait, and the new layout.
     pub fn dst_explicit(mut self, scope: SyncScope, layout: vk::ImageLayout) -> Self {
-        (self.sides.dst, self.layouts[1]) = (scope, Ok(layout));
+        (self.sides.dst, self.layouts[1]) = (scope, Layout::Given(layout));
         self
     }
 
@@ -288,7 +294,11 @@ impl ImageBarrier {
     }
 
     fn try_build(&self) -> Result<vk::ImageMemoryBarrier2<'static>> {
-        let (old, new) = (self.layouts[0].clone()?, self.layouts[1].clone()?);
+        let layout = |side: usize| match self.layouts[side] {
+            Layout::Of(access) => access.layout(self.format),
+            Layout::Given(layout) => Ok(layout),
+        };
+        let (old, new) = (layout(0)?, layout(1)?);
         needs_real_layout(new)?;
         let narrow = |n: u64| u32::try_from(n).unwrap_or(u32::MAX);
         let range = vk::ImageSubresourceRange {

@@ -14,7 +14,7 @@ pub enum ClearValue {
     /// RGBA for float, normalized, scaled and sRGB formats. Linear, also for sRGB.
     Float([f32; 4]),
     /// RGBA for signed integer formats. A number that does not fit its channel stores an unspecified one.
-    Int([i32; 4]),
+    Sint([i32; 4]),
     /// RGBA for unsigned integer formats. Each channel keeps the low bits.
     Uint([u32; 4]),
     /// Depth alone. Stencil is kept.
@@ -28,7 +28,7 @@ pub enum ClearValue {
 impl ClearValue {
     pub(crate) fn aspects(self) -> Aspect {
         match self {
-            Self::Float(_) | Self::Int(_) | Self::Uint(_) => Aspect::COLOR,
+            Self::Float(_) | Self::Sint(_) | Self::Uint(_) => Aspect::COLOR,
             Self::Depth(_) => Aspect::DEPTH,
             Self::Stencil(_) => Aspect::STENCIL,
             Self::DepthStencil(..) => DEPTH_STENCIL,
@@ -38,7 +38,7 @@ impl ClearValue {
     pub(crate) fn color(self) -> vk::ClearColorValue {
         match self {
             Self::Float(float32) => vk::ClearColorValue { float32 },
-            Self::Int(int32) => vk::ClearColorValue { int32 },
+            Self::Sint(int32) => vk::ClearColorValue { int32 },
             Self::Uint(uint32) => vk::ClearColorValue { uint32 },
             _ => vk::ClearColorValue::default(),
         }
@@ -74,7 +74,7 @@ impl ClearValue {
             (DEPTH_STENCIL, _) => Self::DepthStencil(0.0, 0),
             (Aspect::DEPTH, _) => Self::Depth(0.0),
             (Aspect::STENCIL, _) => Self::Stencil(0),
-            (_, Numeric::Sint) => Self::Int([0; 4]),
+            (_, Numeric::Sint) => Self::Sint([0; 4]),
             (_, Numeric::Uint) => Self::Uint([0; 4]),
             _ => Self::Float([0.0; 4]),
         }

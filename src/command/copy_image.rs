@@ -90,6 +90,16 @@ fn check_formats(src: Side, dst: Side) -> Result {
     dst.has_aspects().vuid(vuid!("aspectMask-00143"))?;
     let (from, to) = (a.texel.bytes_of(src.sub.aspect_mask), b.texel.bytes_of(dst.sub.aspect_mask));
     let only_itself = |image: &ImageInfo| image.texel.is_depth_stencil() || image.format == vk::Format::A8_UNORM_KHR;
+    let has_plane = a.texel.is_planar() || b.texel.is_planar();
+    require!(
+        !has_plane || a.texel.block_extent() == b.texel.block_extent(),
+        "a plane is copied texel by texel, but {:?} is {:?} and {:?} is {:?}",
+        a.name,
+        a.format,
+        b.name,
+        b.format
+    )
+    .vuid(vuid!("None-01549"))?;
     require!(
         from == to && (a.format == b.format || !only_itself(a) && !only_itself(b)),
         "{:?} ({:?}, {from} bytes a block) and {:?} ({:?}, {to} bytes) are not size-compatible",
@@ -98,7 +108,7 @@ fn check_formats(src: Side, dst: Side) -> Result {
         b.name,
         b.format
     )
-    .vuid(if a.texel.is_planar() || b.texel.is_planar() { vuid!("None-01549") } else { vuid!("srcImage-01548") })
+    .vuid(if has_plane { vuid!("None-01549") } else { vuid!("srcImage-01548") })
 }
 
 fn check_depth(src: Side, dst: Side, r: &vk::ImageCopy) -> Result {

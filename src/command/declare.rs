@@ -1,7 +1,7 @@
 //! Accesses that the application declares for commands of its own.
 
 use super::list::key_runs;
-use super::{BufferInfo, Caps, Id, ImageInfo, List, Need, Op, Use, UseKind};
+use super::{BufferInfo, Caps, Id, ImageInfo, List, Need, Op, Target, Use, UseKind};
 use crate::access::{Bits, BufferAccess, ImageAccess};
 use crate::error::{Context, Result, require};
 use crate::features::Features;
@@ -102,6 +102,16 @@ pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) ->
         image.needs_usage(Usage::STORAGE)?;
     }
     Ok(Need { bits, layout })
+}
+
+/// For an access that follows the recording, whose end returns a resting resource to rest.
+#[inline]
+pub(crate) fn needs_to_last<'a>(target: &Target, need: Need, name: impl FnOnce() -> &'a str) -> Result {
+    require!(
+        target.resting.is_none_or(|rest| !need.bits.writes() && need.layout == rest.layout),
+        "{:?} goes back to rest when the recording ends; write it, or use it in another layout, in a raw section",
+        name()
+    )
 }
 
 pub(crate) fn buffer_keys(buffer: &BufferInfo, range: Bounds) -> Result<Range<u64>> {

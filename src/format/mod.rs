@@ -92,12 +92,12 @@ impl FormatInfo {
     }
 
     /// The bytes that one block of one aspect takes in a buffer, if the format has that aspect.
-    pub fn aspect_bytes(&self, aspect: Aspect) -> Option<u32> {
+    pub fn aspect_bytes(&self, aspect: vk::ImageAspectFlags) -> Option<u32> {
         self.each_aspect().any(|a| a == aspect).then(|| self.bytes_of(aspect))
     }
 
     /// The aspects that copies name: colour, depth and stencil, or the planes.
-    pub fn aspects(&self) -> Aspect {
+    pub fn aspects(&self) -> vk::ImageAspectFlags {
         self.aspects
     }
 

@@ -1,8 +1,9 @@
 //! Taking a device as it is described.
 
 use super::headless::Owned;
+use super::memory::Heaps;
 use super::queue::Queue;
-use super::{Facts, Functions, Gpu, enabled, memory};
+use super::{Facts, Functions, Gpu, enabled};
 use crate::command::Caps;
 use crate::command::render::RenderLimits;
 use crate::error::{Result, refusal, require};
@@ -30,15 +31,19 @@ pub struct AdoptDesc<'a> {
 }
 
 impl<'a> AdoptDesc<'a> {
-    /// The device, and the queue on which the application renders or computes.
+    /// The instance and the `apiVersion` that it was created with; the device and
+    /// [what was enabled](Features::from_create_info) on it; and the queue on which the application
+    /// renders or computes.
     pub fn new(
         instance: &'a ash::Instance,
+        api_version: u32,
         physical: vk::PhysicalDevice,
         device: &'a ash::Device,
+        features: Features,
         queue_family: u32,
         queue: vk::Queue,
     ) -> Self {
-        let (main, api_version, features) = ((queue_family, queue), vk::API_VERSION_1_0, Features::empty());
+        let main = (queue_family, queue);
         Self {
             instance,
             physical,
@@ -50,13 +55,6 @@ impl<'a> AdoptDesc<'a> {
             debug_utils: false,
             allocator: None,
         }
-    }
-
-    /// The `apiVersion` that the instance was created with, and what was enabled on the device:
-    /// see [`Features::from_create_info`].
-    pub fn enabled(mut self, api_version: u32, features: Features) -> Self {
-        (self.api_version, self.features) = (api_version, features);
-        self
     }
 
     /// A second queue, on which an [`Uploader`](crate::Uploader) copies without holding up the first.
@@ -102,8 +100,6 @@ impl Gpu {
             let families = instance.get_physical_device_queue_family_properties(physical);
             (enabled::version(instance, physical, desc.api_version), families, enabled::extensions(instance, physical)?)
         };
-        let unstated = desc.api_version == vk::API_VERSION_1_0 && features.is_empty();
-        require!(Unsupported => !unstated, "this needs Vulkan 1.1 and timelineSemaphore; say what the device has with `AdoptDesc::enabled`")?;
         features.needs(Features::TIMELINE_SEMAPHORE)?;
         require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device")?;
         let offers = |wanted: &CStr| offered.iter().any(|name| **name == *wanted);
@@ -126,20 +122,25 @@ impl Gpu {
             caps.needs_queue(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)?;
             Ok(Queue::new(raw, family, caps))
         });
+        // SAFETY: the handles are valid, and the version is at least 1.1.
+        let facts = unsafe {
+            Facts::query(instance, physical, version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME))
+        };
         let mut gpu = Self {
+            heaps: match &desc.allocator {
+                Some(allocator) => Heaps::shared(allocator.clone()),
+                None => Heaps::new(instance, physical, device, features, &facts.memory)?,
+            },
             raw: device.clone(),
             instance: instance.clone(),
             physical,
             version,
             features,
-            // SAFETY: the handles are valid, and the version is at least 1.1.
-            facts: unsafe {
-                Facts::query(instance, physical, version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME))
-            },
+            facts,
             // SAFETY: the handles are valid.
             functions: unsafe { Functions::load(&desc, version) }?,
             queues: queues.collect::<Result<_>>()?,
-            allocator: desc.allocator.map_or_else(|| memory::allocator(instance, physical, device, features), Ok)?,
+
             explicit: Default::default(),
             gate: Default::default(),
             samplers: Default::default(),
@@ -147,7 +148,7 @@ impl Gpu {
             graveyard: Default::default(),
             slots: Default::default(),
             is_lost: Default::default(),
-            allocations: Default::default(),
+
             _owned: owned,
             witness: Arc::default(),
         };

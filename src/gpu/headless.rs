@@ -137,8 +137,7 @@ impl Gpu {
 
         // SAFETY: each family was created with one queue.
         let queue = |family| unsafe { device.get_device_queue(family, 0) };
-        let mut desc =
-            AdoptDesc::new(&instance, physical, &device, families[0], queue(families[0])).enabled(version, features);
+        let mut desc = AdoptDesc::new(&instance, version, physical, &device, features, families[0], queue(families[0]));
         if let Some(&family) = families.get(1) {
             desc = desc.transfer_queue(family, queue(family));
         }

@@ -6,7 +6,7 @@ use crate::features::Features;
 use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc};
 use gpu_allocator::{AllocationError, AllocationSizes, MemoryLocation};
-use std::collections::hash_map::Entry;
+use std::collections::hash_map::{Entry, HashMap};
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex};
 
@@ -47,24 +47,51 @@ impl Block {
     }
 }
 
-pub(super) fn allocator(
-    instance: &ash::Instance,
-    physical_device: vk::PhysicalDevice,
-    device: &ash::Device,
-    features: Features,
-) -> Result<Arc<Mutex<Allocator>>> {
-    let allocator = Allocator::new(&AllocatorCreateDesc {
-        instance: instance.clone(),
-        device: device.clone(),
-        physical_device,
-        debug_settings: Default::default(),
-        buffer_device_address: features.contains(Features::BUFFER_DEVICE_ADDRESS),
-        // Blocks start small and grow, so that one small texture does not take 256 MiB.
-        allocation_sizes: AllocationSizes::new(16 * MIB, 8 * MIB)
-            .with_max_device_memblock_size(LARGEST_BLOCK)
-            .with_max_host_memblock_size(64 * MIB),
-    });
-    Ok(Arc::new(Mutex::new(allocator.map_err(convert)?)))
+/// The allocator, and what it has been asked for.
+pub(super) struct Heaps {
+    allocator: Arc<Mutex<Allocator>>,
+    /// The most that it takes for a shared block.
+    largest_block: u64,
+    /// Each allocation that holds objects of ours, and how many.
+    allocations: Mutex<HashMap<vk::DeviceMemory, usize>>,
+}
+
+impl Heaps {
+    pub fn shared(allocator: Arc<Mutex<Allocator>>) -> Self {
+        Self { allocator, largest_block: LARGEST_BLOCK, allocations: Mutex::default() }
+    }
+
+    pub fn new(
+        instance: &ash::Instance,
+        physical_device: vk::PhysicalDevice,
+        device: &ash::Device,
+        features: Features,
+        memory: &vk::PhysicalDeviceMemoryProperties,
+    ) -> Result<Self> {
+        let usual =
+            [Memory::Device, Memory::Upload, Memory::Readback].map(|it| choose(memory.memory_types_as_slice(), !0, it));
+        let smallest_heap =
+            usual.into_iter().flatten().map(|index| heap_size(memory, index)).fold(LARGEST_BLOCK, u64::min);
+        // The allocator takes multiples of 4 MiB.
+        let largest_block: u64 = 1 << smallest_heap.max(4 * MIB).ilog2();
+        let block = |mib: u64| largest_block.min(mib * MIB);
+        let allocator = Allocator::new(&AllocatorCreateDesc {
+            instance: instance.clone(),
+            device: device.clone(),
+            physical_device,
+            debug_settings: Default::default(),
+            buffer_device_address: features.contains(Features::BUFFER_DEVICE_ADDRESS),
+            // Blocks start small and grow, so that one small texture does not take 256 MiB.
+            allocation_sizes: AllocationSizes::new(block(16), block(8))
+                .with_max_device_memblock_size(largest_block)
+                .with_max_host_memblock_size(block(64)),
+        });
+        Ok(Self { largest_block, ..Self::shared(Arc::new(Mutex::new(allocator.map_err(convert)?))) })
+    }
+}
+
+fn heap_size(memory: &vk::PhysicalDeviceMemoryProperties, type_index: usize) -> u64 {
+    memory.memory_heaps[memory.memory_types[type_index].heap_index as usize].size
 }
 
 /// The allocator keeps a result code only for device memory; the rest arrive as text.
@@ -171,7 +198,7 @@ impl Gpu {
             // So that mapped bytes can be cast to any plain type.
             needs.alignment = needs.alignment.max(64);
         }
-        let mut allocations = lock(&self.allocations);
+        let mut allocations = lock(&self.heaps.allocations);
         let (count, most) = (allocations.len(), self.facts.limits.max_memory_allocation_count as usize);
         // The allocator may keep an empty block of each type. It maps whatever it can, and a slice has a longest length.
         if count + memory.memory_types_as_slice().len() >= most
@@ -181,13 +208,12 @@ impl Gpu {
             return Err(convert(AllocationError::OutOfMemory));
         }
         // The allocator holds an object against the heap's size, but not the block that it makes for it.
-        let must = dedicated.requires_dedicated_allocation != 0
-            || memory.memory_heaps[kind.heap_index as usize].size < LARGEST_BLOCK;
+        let must = dedicated.requires_dedicated_allocation != 0 || heap_size(memory, index) < self.heaps.largest_block;
         // A device may allow only 4,096 allocations. So small objects share even if they prefer not
         // to, and half of the limit is left to shared blocks and to the application.
         let prefers = request.alone || dedicated.prefers_dedicated_allocation != 0 && size >= 16 * MIB;
         let may = count < most / 2;
-        let allocate = |desc: &AllocationCreateDesc| lock(&self.allocator).allocate(desc).map_err(convert);
+        let allocate = |desc: &AllocationCreateDesc| lock(&self.heaps.allocator).allocate(desc).map_err(convert);
         let shared = AllocationCreateDesc { allocation_scheme: AllocationScheme::GpuAllocatorManaged, ..own };
         let allocation = match (!(must || may && prefers)).then(|| allocate(&shared)) {
             // There may be room for the object where there is none for a whole new block.
@@ -202,7 +228,7 @@ impl Gpu {
 
     /// For the memory of an object that has been destroyed.
     pub(super) fn free(&self, Block(allocation): Block) {
-        let mut allocations = lock(&self.allocations);
+        let mut allocations = lock(&self.heaps.allocations);
         // SAFETY: the handle is only compared.
         if let Entry::Occupied(mut objects) = allocations.entry(unsafe { allocation.memory() }) {
             *objects.get_mut() -= 1;
@@ -210,7 +236,7 @@ impl Gpu {
                 objects.remove();
             }
         }
-        let freed = lock(&self.allocator).free(allocation);
+        let freed = lock(&self.heaps.allocator).free(allocation);
         drop(allocations);
         freed.unwrap_or_else(|error| report!(error, "freeing memory failed: {error}"));
     }

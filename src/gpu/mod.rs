@@ -21,8 +21,7 @@ use crate::command::render::RenderLimits;
 use crate::error::{Error, Result};
 use crate::features::Features;
 use ash::{ext, vk};
-use gpu_allocator::vulkan::Allocator;
-use std::collections::HashMap;
+
 use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -47,10 +46,8 @@ pub(crate) struct Gpu {
     /// Resource slots that are free, and how many have been handed out at all.
     slots: Mutex<(Vec<u32>, u32)>,
     is_lost: AtomicBool,
-    /// Each allocation that holds objects of ours, and how many.
-    allocations: Mutex<HashMap<vk::DeviceMemory, usize>>,
     // The allocator goes before the device that it allocates from.
-    allocator: Arc<Mutex<Allocator>>,
+    heaps: memory::Heaps,
     _owned: Option<headless::Owned>,
     /// Goes last. The count of an `Arc<Gpu>` is zero as soon as teardown begins, this one's when it ends.
     pub witness: Arc<()>,

@@ -155,6 +155,17 @@ impl Commands {
         })
     }
 
+    /// A discard serves our own later commands too, so it need not last.
+    #[inline]
+    fn declare(&mut self, uses: &mut Vec<Use>) -> Result {
+        for used in uses.iter().filter(|used| used.kind == UseKind::Keep) {
+            let (id, need) = (used.id.index(), Need { bits: used.bits, layout: used.layout });
+            declare::needs_to_last(&self.list.targets[id], need, || self.resources[id].info.name())?;
+        }
+        self.list.declare(uses.drain(..));
+        Ok(())
+    }
+
     pub(super) fn keep(&mut self, accesses: &Accesses) {
         self.views.extend(accesses.views.iter().copied().cloned());
         self.samplers.extend(accesses.samplers.iter().copied().cloned());
@@ -174,8 +185,7 @@ impl Recording {
     fn declare(&mut self, entry: Entry) -> Result {
         self.attempt(|Self { commands, scratch, .. }| {
             commands.lower(&entry, &mut scratch.uses)?;
-            commands.list.declare(scratch.uses.drain(..));
-            Ok(())
+            commands.declare(&mut scratch.uses)
         })
     }
 }
@@ -191,9 +201,6 @@ impl Recorder {
 
     /// Makes levels and layers of an image ready for these accesses by the application's later
     /// submissions, in their [layout](ImageAccess::layout).
-    ///
-    /// A [resting](crate::ImageDesc::resting) image or buffer is back at rest when the recording ends,
-    /// so it has any other access only in a [raw section](Self::raw_section).
     pub fn use_image<'a>(&mut self, image: impl Into<ImageRegion<'a>>, access: ImageAccess) -> Result {
         self.recording.declare(Entry::Image(image.into(), How::Named(access), UseKind::Keep)).during("use_image")
     }
@@ -204,7 +211,7 @@ impl Recorder {
     pub fn barrier(&mut self, accesses: &Accesses) -> Result {
         let record = |Recording { commands, scratch, .. }: &mut Recording| {
             commands.lower_all(accesses, false, &mut scratch.uses)?;
-            commands.list.declare(scratch.uses.drain(..));
+            commands.declare(&mut scratch.uses)?;
             commands.keep(accesses);
             Ok(())
         };

@@ -57,6 +57,10 @@ impl Link {
             batches: Default::default(),
         }))))
     }
+
+    pub fn is_shared(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
+    }
 }
 
 impl Deref for Link {
@@ -164,6 +168,15 @@ impl Engine {
     pub fn sweep(&self) -> Result {
         let pass = self.gpu.awaits_submission().then(|| self.gpu.gate.try_pass()).flatten();
         pass.map_or(Ok(()), |pass| self.mark(&pass, None).map(drop))
+    }
+
+    /// Submits the pending writes to resources that the application may read undeclared.
+    pub(super) fn flush_resting(&self) -> Result {
+        let batches = lock(&self.batches).clone();
+        batches.iter().flat_map(|batch| batch.members()).try_for_each(|member| {
+            let has_rested = member.target.resting.is_some() && lock(&member.shared).has_rested;
+            if has_rested { member.settle().map(drop) } else { Ok(()) }
+        })
     }
 
     pub fn wait_idle(&self) -> Result {

@@ -10,7 +10,7 @@ use super::work::Goal;
 use crate::command::Id;
 use crate::error::{Context, Result, require};
 use crate::gpu::{Point, lock};
-use crate::track::{QueueId, Undo};
+use crate::track::{QueueId, Stats, Undo};
 use ash::vk;
 use std::fmt;
 
@@ -98,7 +98,6 @@ impl ExternalSubmission {
     }
 
     /// The timeline semaphore that the submission must signal, with its value and stages.
-    #[must_use]
     pub fn signal_semaphore(&self) -> vk::SemaphoreSubmitInfo<'static> {
         self.signal.submit_info()
     }
@@ -115,11 +114,12 @@ impl ExternalSubmission {
             recording.mark_used(&mut Claim::new(&recording.commands.resources), self.signal);
         }
         self.give_back();
+        let stats = self.recordings.iter().map(|entry| entry.0.stats()).fold(Stats::default(), Stats::plus);
         for (recording, _) in self.recordings.drain(..) {
             self.link.hold(QueueId::Main, self.signal, Held::Recording(recording));
         }
         self.link.hold(QueueId::Main, self.signal, Held::Timeline);
-        Ticket::new(&self.link, Goal { point: Some(self.signal), works: Vec::new() }, Default::default())
+        Ticket::new(&self.link, Goal { point: Some(self.signal), works: Vec::new() }, stats)
     }
 
     fn give_back(&self) {

@@ -122,13 +122,13 @@ impl Recorder {
     /// The data is copied to staging at once. A recorder stages as much as it is given; an
     /// [`Uploader`](crate::Uploader) keeps to a budget.
     #[inline]
-    pub fn write_buffer<'a>(&mut self, dst: impl Into<BufferSlice<'a>>, data: impl Into<Source<'a>>) -> Result {
+    pub fn write_buffer<'a, 'b>(&mut self, dst: impl Into<BufferSlice<'a>>, data: impl Into<Source<'b>>) -> Result {
         self.write_bytes(dst.into(), data.into()).during("write_buffer")
     }
 
     /// Writes host data to any part of an image, through staging like [`write_buffer`](Self::write_buffer).
     #[inline]
-    pub fn write_image<'a>(&mut self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'a>>) -> Result {
+    pub fn write_image<'a, 'b>(&mut self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'b>>) -> Result {
         let (dst, mut data) = (dst.into(), data.into());
         match data.plain().filter(|_| data.mips.is_none()) {
             Some(bytes) if self.write_simple(&dst, bytes).is_some() => Ok(()),

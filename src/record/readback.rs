@@ -88,7 +88,8 @@ impl Readback {
         &self.ticket
     }
 
-    /// Blocks until the bytes are there, and returns them.
+    /// Blocks until the bytes are there, and returns them. They need not be aligned for any other
+    /// type; [`wait_into`](Self::wait_into) takes a typed slice.
     ///
     /// # Errors
     /// [`Error::NotSubmitted`] before its recording is submitted, and [`Error::Abandoned`] if that

@@ -64,6 +64,9 @@ impl Recorder {
     /// That of `Device::submit_with`.
     pub(crate) unsafe fn submit(mut self, link: &Link, semaphores: SubmitDesc) -> Result<Ticket, SubmitError> {
         let submitted = self.belongs_to(link).and_then(|()| {
+            if !self.recording.commands.list.raws.is_empty() {
+                link.flush_resting()?;
+            }
             self.recording.lend(|recording, resources| {
                 // SAFETY: the caller's; the recording is held below.
                 link.with_claim(resources, |pass, claim| unsafe {
@@ -73,7 +76,7 @@ impl Recorder {
         });
         match submitted.during("submit") {
             Ok(point) => {
-                let stats = self.recording.scheduler.schedule.stats(self.recording.commands.list.commands.len());
+                let stats = self.recording.stats();
                 let unwritten = self.recording.take_unwritten();
                 link.hold(QueueId::Main, point, Held::Recording(self.recording));
                 unwritten.into_iter().for_each(Unwritten::report);

@@ -8,7 +8,7 @@ use super::work::Work;
 use crate::command::{Span, Use};
 use crate::error::{Error, Result, report};
 use crate::gpu::{Gpu, Point};
-use crate::track::{QueueId, Scheduler};
+use crate::track::{QueueId, Scheduler, Stats};
 use ash::vk;
 use std::sync::Arc;
 
@@ -64,6 +64,11 @@ impl Recording {
     pub(super) fn take_unwritten(&mut self) -> Option<Unwritten> {
         let id = self.scheduler.schedule.reads_nothing.take()?;
         Some(Unwritten(self.commands.resources[id.index()].info.name().into()))
+    }
+
+    /// As it was last scheduled.
+    pub(super) fn stats(&self) -> Stats {
+        self.scheduler.schedule.stats(self.commands.list.commands.len())
     }
 
     pub(super) fn submitted(&mut self, point: Point) {

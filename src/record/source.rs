@@ -50,10 +50,10 @@ impl<'a> Source<'a> {
         Self { input, row_pitch: None, slice_pitch: None, is_layer_major: false, is_rgb: false, mips: None }
     }
 
-    /// Data in memory.
+    /// Data in memory, borrowed or owned, about which more is to be said.
     #[inline]
-    pub fn new<T: Pod>(data: &'a [T]) -> Self {
-        Self::of(Input::Borrowed(bytemuck::cast_slice(data)))
+    pub fn new(data: impl Into<Self>) -> Self {
+        data.into()
     }
 
     /// Reads as much as the destination takes, straight into staging. Ending early is an error.
@@ -326,21 +326,21 @@ fn opaque(image: &ImageInfo) -> Result<([u8; 4], u8)> {
 impl<'a, T: Pod> From<&'a [T]> for Source<'a> {
     #[inline]
     fn from(data: &'a [T]) -> Self {
-        Self::new(data)
+        Self::of(Input::Borrowed(bytemuck::cast_slice(data)))
     }
 }
 
 impl<'a, T: Pod, const N: usize> From<&'a [T; N]> for Source<'a> {
     #[inline]
     fn from(data: &'a [T; N]) -> Self {
-        Self::new(data)
+        Self::from(data.as_slice())
     }
 }
 
 impl<'a, T: Pod> From<&'a Vec<T>> for Source<'a> {
     #[inline]
     fn from(data: &'a Vec<T>) -> Self {
-        Self::new(data)
+        Self::from(data.as_slice())
     }
 }
 

@@ -58,8 +58,8 @@ impl Ticket {
         Ok(point.submit_info())
     }
 
-    /// The counters of the recording that [`Device::submit`](crate::Device::submit) gave this
-    /// ticket for. Zero for any other ticket.
+    /// The counters of the submitted recording, or the sums for an external submission. The ticket
+    /// of an uploader or a readback counts nothing, and gives zeros.
     pub fn stats(&self) -> Stats {
         self.stats
     }

@@ -32,7 +32,7 @@ impl Recorder {
     /// Copies all of `src` to the start of `dst`.
     #[doc(alias = "vkCmdCopyBuffer")]
     #[inline]
-    pub fn copy_buffer<'a>(&mut self, src: impl Into<BufferSlice<'a>>, dst: impl Into<BufferSlice<'a>>) -> Result {
+    pub fn copy_buffer<'a, 'b>(&mut self, src: impl Into<BufferSlice<'a>>, dst: impl Into<BufferSlice<'b>>) -> Result {
         self.recording.commands.copy_slice(&src.into(), &dst.into()).during("copy_buffer")
     }
 
@@ -44,10 +44,10 @@ impl Recorder {
 
     /// Fills a region from tightly packed bytes, in the default order of a [`Source`](crate::Source).
     #[doc(alias = "vkCmdCopyBufferToImage")]
-    pub fn copy_buffer_to_image<'a>(
+    pub fn copy_buffer_to_image<'a, 'b>(
         &mut self,
         src: impl Into<BufferSlice<'a>>,
-        dst: impl Into<ImageRegion<'a>>,
+        dst: impl Into<ImageRegion<'b>>,
     ) -> Result {
         self.recording.copy_packed(src.into(), dst.into(), Direction::ToImage).during("copy_buffer_to_image")
     }
@@ -68,10 +68,10 @@ impl Recorder {
 
     /// Packs a region tightly into a buffer, in the default order of a [`Source`](crate::Source).
     #[doc(alias = "vkCmdCopyImageToBuffer")]
-    pub fn copy_image_to_buffer<'a>(
+    pub fn copy_image_to_buffer<'a, 'b>(
         &mut self,
         src: impl Into<ImageRegion<'a>>,
-        dst: impl Into<BufferSlice<'a>>,
+        dst: impl Into<BufferSlice<'b>>,
     ) -> Result {
         self.recording.copy_packed(dst.into(), src.into(), Direction::ToBuffer).during("copy_image_to_buffer")
     }
@@ -93,7 +93,7 @@ impl Recorder {
     /// Copies the bytes of all of `src` to the start of `dst`, level to level. The formats have
     /// blocks of one size. Layers of a 2D image can go to slices of a 3D one, and back.
     #[doc(alias = "vkCmdCopyImage")]
-    pub fn copy_image<'a>(&mut self, src: impl Into<ImageRegion<'a>>, dst: impl Into<ImageRegion<'a>>) -> Result {
+    pub fn copy_image<'a, 'b>(&mut self, src: impl Into<ImageRegion<'a>>, dst: impl Into<ImageRegion<'b>>) -> Result {
         self.recording.copy_image(src.into(), dst.into()).during("copy_image")
     }
 
@@ -106,10 +106,10 @@ impl Recorder {
     /// Scales `src` to fill `dst`, level to level, converting the format. `how` is a [`Filter`], or
     /// a [`Blit`] with flips.
     #[doc(alias = "vkCmdBlitImage")]
-    pub fn blit_image<'a>(
+    pub fn blit_image<'a, 'b>(
         &mut self,
         src: impl Into<ImageRegion<'a>>,
-        dst: impl Into<ImageRegion<'a>>,
+        dst: impl Into<ImageRegion<'b>>,
         how: impl Into<Blit>,
     ) -> Result {
         self.recording.blit(src.into(), dst.into(), how.into()).during("blit_image")
@@ -134,7 +134,11 @@ impl Recorder {
 
     /// Resolves all of a multisampled colour region to the start of `dst`.
     #[doc(alias = "vkCmdResolveImage")]
-    pub fn resolve_image<'a>(&mut self, src: impl Into<ImageRegion<'a>>, dst: impl Into<ImageRegion<'a>>) -> Result {
+    pub fn resolve_image<'a, 'b>(
+        &mut self,
+        src: impl Into<ImageRegion<'a>>,
+        dst: impl Into<ImageRegion<'b>>,
+    ) -> Result {
         self.recording.resolve(src.into(), dst.into()).during("resolve_image")
     }
 

@@ -214,6 +214,11 @@ impl Work {
         self.stage.try_lock().is_ok_and(|stage| !matches!(stage.phase, Phase::Open))
     }
 
+    /// The resources that it has commands pending for.
+    pub(super) fn members(&self) -> Vec<Arc<Resource>> {
+        lock(&self.stage).members.clone()
+    }
+
     /// Adds commands on one resource, after whatever else is pending for it.
     pub fn append(
         self: &Arc<Self>,

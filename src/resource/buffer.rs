@@ -38,14 +38,14 @@ impl BufferDesc {
         }
     }
 
-    /// The usage, to which transfer source and destination are added.
-    pub fn usage(mut self, usage: Usage) -> Self {
+    /// Sets the usage. Creating the buffer adds transfer source and destination; importing does not.
+    pub fn usage(mut self, usage: vk::BufferUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, false);
         self
     }
 
     /// The usage, with nothing added.
-    pub fn exact_usage(mut self, usage: Usage) -> Self {
+    pub fn exact_usage(mut self, usage: vk::BufferUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, true);
         self
     }
@@ -138,7 +138,11 @@ impl Buffer {
         let request = Request { memory: desc.memory, name: &info.name, alone };
         let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
         target.handle = raw.as_raw();
-        let history = History::new(desc.size, shape != Shape::Buffer);
+        let history = match target.resting.filter(|_| shape == Shape::HostBuffer) {
+            // A mapping can fill it without any submission, so it is at rest from the start.
+            Some(need) => History::being_read(desc.size, need.bits),
+            None => History::new(desc.size, shape != Shape::Buffer),
+        };
         Ok(Self(Arc::new(Resource::new(gpu, target, history, Some(object), info))))
     }
 
@@ -160,7 +164,7 @@ impl Buffer {
     }
 
     /// The usage that it was created with.
-    pub fn usage(&self) -> Usage {
+    pub fn usage(&self) -> vk::BufferUsageFlags {
         self.0.info.usage
     }
 

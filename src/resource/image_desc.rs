@@ -83,7 +83,8 @@ impl ImageDesc {
         self
     }
 
-    /// The usage, to which transfer source and destination are added where the device allows.
+    /// Sets the usage. Creating the image adds transfer source and destination where the device
+    /// allows; importing does not.
     pub fn usage(mut self, usage: vk::ImageUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, false);
         self
@@ -104,6 +105,9 @@ impl ImageDesc {
     /// Every submission returns the image to this read-only access, and so does every raw section
     /// that does not declare the image. Draws on the main queue can then use it without declaring
     /// anything, as bindless renderers do, once the ticket of its first upload is done.
+    ///
+    /// Declaring a write or another layout for it is an error, since that would not outlast the
+    /// recording. A raw section or a rendering scope may have any access.
     ///
     /// Once dropped, it lives on until the main queue has finished what anyone submitted before.
     pub fn resting(mut self, access: ImageAccess) -> Self {

@@ -10,6 +10,7 @@ use ash::vk;
 
 /// What the next use of a resource must wait for on the main queue, and an image's layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
 pub struct ResourceState {
     scope: SyncScope,
     layout: vk::ImageLayout,

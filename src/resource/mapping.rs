@@ -7,11 +7,15 @@ use crate::gpu::lock;
 use std::ops::{Deref, DerefMut};
 
 /// The bytes of a buffer, to read. While it lives, submitting a write to the buffer is an error.
+///
+/// They are aligned to 64, so `bytemuck::cast_slice` can give them a type.
 #[derive(Debug)]
 #[must_use]
 pub struct Mapped<'a>(&'a Buffer);
 
 /// The bytes of a buffer, to write. While it lives, submitting any use of the buffer is an error.
+///
+/// They are aligned to 64, so `bytemuck::cast_slice_mut` can give them a type.
 #[derive(Debug)]
 #[must_use]
 pub struct MappedMut<'a>(&'a Buffer);

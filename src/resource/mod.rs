@@ -101,7 +101,8 @@ impl Shared {
 
 impl<Info> Resource<Info> {
     fn new(gpu: &Arc<Gpu>, target: Target, history: History, object: Option<Object>, info: Info) -> Self {
-        let shared = Mutex::new(Shared { history, ..Shared::default() });
+        let has_rested = target.resting.is_some() && history.is_declared;
+        let shared = Mutex::new(Shared { history, has_rested, ..Shared::default() });
         Self { gpu: gpu.clone(), slot: gpu.take_slot(), target, shared, object: object.map(Box::new), info }
     }
 }

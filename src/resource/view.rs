@@ -28,7 +28,7 @@ impl<'a> ViewDesc<'a> {
     }
 
     /// Chooses the type.
-    pub fn view_type(mut self, view_type: Type) -> Self {
+    pub fn view_type(mut self, view_type: vk::ImageViewType) -> Self {
         self.kind = Some(view_type);
         self
     }
@@ -170,7 +170,7 @@ impl ImageView {
     }
 
     /// Its type.
-    pub fn view_type(&self) -> Type {
+    pub fn view_type(&self) -> vk::ImageViewType {
         self.0.info.kind
     }
 

@@ -49,7 +49,7 @@ impl Pick {
 pub(super) fn source<'a>(chunks: &'a Chunks, picks: &'static [Pick]) -> Source<'a> {
     // Data in one piece may skip staging.
     if let ([chunk], []) = (&chunks[..], picks) {
-        return Source::new(chunk);
+        return Source::new(&**chunk);
     }
     let (picks, mut runs, mut end) = (if picks.is_empty() { &[Pick::COPY] } else { picks }, Vec::new(), 0);
     for (chunk, &pick) in chunks.iter().flat_map(|chunk| picks.iter().map(move |pick| (chunk, pick))) {

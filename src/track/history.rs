@@ -57,6 +57,12 @@ impl History {
         Self { is_declared: true, ..Self::uniform(keys, state) }
     }
 
+    /// For a buffer that only the host has written, and that the application may be reading.
+    pub fn being_read(keys: u64, reads: Bits) -> Self {
+        let state = State { reads, owner: Owner::Queue(QueueId::Main), has_contents: true, ..State::NEW };
+        Self { is_declared: true, ..Self::uniform(keys, state) }
+    }
+
     fn uniform(keys: u64, state: State) -> Self {
         let mut history = Self::default();
         history.states.push(keys, state);

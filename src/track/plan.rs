@@ -16,6 +16,17 @@ pub struct Stats {
     pub layout_changes: usize,
 }
 
+impl Stats {
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self {
+            commands: self.commands + other.commands,
+            encoded_commands: self.encoded_commands + other.encoded_commands,
+            barrier_calls: self.barrier_calls + other.barrier_calls,
+            layout_changes: self.layout_changes + other.layout_changes,
+        }
+    }
+}
+
 /// The waves of a recording, and the reason for each barrier between them.
 ///
 /// `Display` gives it as text, and [`to_dot`](Self::to_dot) as a graph. Both are for people, and

@@ -17,7 +17,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 /// How an [`Uploader`] works.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct UploaderDesc {
     budget: u64,
@@ -68,7 +68,9 @@ pub struct Progress {
 /// Streams any amount of data through a fixed amount of staging, on the transfer queue if there is one.
 ///
 /// A write takes effect at its call: whatever this crate submits, maps or reads afterwards sees it.
-/// The application's own submissions wait for the ticket from [`flush`](Self::flush).
+/// The application's own submissions need an access that is declared or resting, as [`Upload::then`]
+/// gives, and the ticket from [`flush`](Self::flush).
+///
 /// Writes are gathered, and reach the device when a chunk of staging fills up, on
 /// [`flush`](Self::flush), or when something depends on them. If a write fails, part of it may have
 /// happened. An uploader is `Send` and `Sync`; threads that share one fill staging side by side.
@@ -77,6 +79,7 @@ pub struct Progress {
 pub struct Uploader {
     state: Mutex<budget::State>,
     pool: Arc<StagingPool>,
+    budget: u64,
     chunk: u64,
     most_batches: u64,
     shortcuts: bool,
@@ -92,22 +95,31 @@ impl Uploader {
         let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
         let (pool, shortcuts) = (StagingPool::new(&link.gpu, desc.budget), desc.shortcuts && link.gpu.facts.is_unified);
         let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
-        Ok(Self { state: Mutex::default(), pool, chunk, most_batches, shortcuts, link: link.clone() })
+        Ok(Self {
+            state: Mutex::default(),
+            pool,
+            budget: desc.budget,
+            chunk,
+            most_batches,
+            shortcuts,
+            link: link.clone(),
+        })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits
     /// for staging when the budget is used up.
-    pub fn write_buffer<'a>(&self, dst: impl Into<BufferSlice<'a>>, data: impl Into<Source<'a>>) -> Result {
+    pub fn write_buffer<'a, 'b>(&self, dst: impl Into<BufferSlice<'a>>, data: impl Into<Source<'b>>) -> Result {
         Upload::buffer(dst, data).and_then(|mut upload| self.write(&mut upload)).during("write_buffer")
     }
 
     /// Writes to an image, like [`Recorder::write_image`](crate::Recorder::write_image). Waits for
     /// staging when the budget is used up.
-    pub fn write_image<'a>(&self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'a>>) -> Result {
+    pub fn write_image<'a, 'b>(&self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'b>>) -> Result {
         Upload::image(dst, data).and_then(|mut upload| self.write(&mut upload)).during("write_image")
     }
 
-    /// Creates a buffer, fills all of it, and leaves it ready for `access` once a later ticket is done.
+    /// Creates a buffer, fills all of it, and leaves it ready for `access` once the ticket of the
+    /// next [`flush`](Self::flush) is done.
     pub fn create_buffer<'a>(
         &self,
         desc: BufferDesc,
@@ -122,8 +134,8 @@ impl Uploader {
         create().during("create_buffer")
     }
 
-    /// Creates an image, fills all of it, and leaves it ready for `access` once a later ticket is
-    /// done. The data has every level, or [generates them](Source::generate_mips).
+    /// Creates an image, fills all of it, and leaves it ready for `access` once the ticket of the
+    /// next [`flush`](Self::flush) is done. The data has every level, or [generates them](Source::generate_mips).
     pub fn create_image<'a>(&self, desc: ImageDesc, data: impl Into<Source<'a>>, access: ImageAccess) -> Result<Image> {
         let create = || {
             let image = Image::create(&self.link.gpu, &desc)?;
@@ -133,13 +145,24 @@ impl Uploader {
         create().during("create_image")
     }
 
-    /// Submits what has been gathered. The ticket stands for every write so far.
+    /// Submits what has been gathered. The ticket stands for every write so far. Like any submit,
+    /// it waits while another thread holds the [queue guard](crate::Device::lock_queues).
     ///
     /// # Errors
     /// Nothing is lost when submitting fails: flush again.
     pub fn flush(&self) -> Result<Ticket> {
+        self.submit(true).during("flush")
+    }
+
+    /// Like [`flush`](Self::flush), but never waits. While the queues are lent, it leaves the
+    /// submitting to a later poll or wait, such as that of its ticket.
+    pub fn try_flush(&self) -> Result<Ticket> {
+        self.submit(false).during("try_flush")
+    }
+
+    fn submit(&self, may_block: bool) -> Result<Ticket> {
         let goal = Goal { point: None, works: lock(&self.state).works() };
-        goal.status(&self.link, true).during("flush")?;
+        goal.status(&self.link, may_block)?;
         self.reap()?;
         Ok(Ticket::new(&self.link, goal, Default::default()))
     }

@@ -5,7 +5,7 @@ use super::budget::Wanted;
 use crate::access::{BufferAccess, ImageAccess};
 use crate::command::buffer_image::{self, Direction};
 use crate::command::{Need, Shape, Span, Use, UseKind, declare};
-use crate::error::{Context, Result};
+use crate::error::{Context, Result, refusal, require};
 use crate::gpu::Memory;
 use crate::record::{Commands, Cutter, Packing, Room, Source, Subject, allocate, staging_alignment};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion, Resource};
@@ -16,6 +16,9 @@ use std::{fmt, ops::Range, sync::Arc, task::Poll};
 
 /// A checked write and how far it has come, for [`Uploader::try_write`]. `A` is the kind of access
 /// that its destination has: [`BufferAccess`] or [`ImageAccess`]. It is `Send`.
+///
+/// Each piece takes effect at the call that accepts it. So finish an upload before copying from its
+/// destination, or the copy lacks the rest.
 #[must_use = "nothing happens until an uploader writes it"]
 pub struct Upload<'a, A> {
     job: Job<'a>,
@@ -105,9 +108,8 @@ impl<'a> Upload<'a, BufferAccess> {
     /// Leaves what is written ready for these accesses on the main queue.
     pub fn then(mut self, access: BufferAccess) -> Result<Self> {
         if let Destination::Buffer(buffer, _) = &self.job.destination {
-            self.job.then = Some(
-                declare::buffer_need(&buffer.0.gpu.queue(QueueId::Main).caps, &buffer.0.info, access).during("then")?,
-            );
+            let need = declare::buffer_need(&buffer.0.gpu.queue(QueueId::Main).caps, &buffer.0.info, access);
+            need.and_then(|need| self.job.end_with(need)).during("then")?;
         }
         Ok(self)
     }
@@ -132,8 +134,8 @@ impl<'a> Upload<'a, ImageAccess> {
     /// Leaves the levels and layers that are written ready for these accesses on the main queue.
     pub fn then(mut self, access: ImageAccess) -> Result<Self> {
         if let Destination::Image(image, _) = &self.job.destination {
-            self.job.then =
-                Some(declare::image_need(&image.0.gpu.queue(QueueId::Main).caps, image.info(), access).during("then")?);
+            let need = declare::image_need(&image.0.gpu.queue(QueueId::Main).caps, image.info(), access);
+            need.and_then(|need| self.job.end_with(need)).during("then")?;
         }
         Ok(self)
     }
@@ -150,6 +152,13 @@ impl<A> fmt::Debug for Upload<'_, A> {
 }
 
 impl Job<'_> {
+    /// A job that has finished already needs one more write for this.
+    fn end_with(&mut self, need: Need) -> Result {
+        declare::needs_to_last(&self.resource.target, need, || self.resource.info.name())?;
+        (self.then, self.is_finished) = (Some(need), false);
+        Ok(())
+    }
+
     fn id(&self, commands: &mut Commands) -> crate::command::Id {
         commands.find(self.resource.slot).unwrap_or_else(|| commands.enlist(self.resource.clone()))
     }
@@ -194,8 +203,8 @@ impl Uploader {
         self.advance(&mut upload.job, true).during("write").map(drop)
     }
 
-    /// Writes as much of an upload as there is staging for, and never waits for the device or the
-    /// queue guard. `Pending` means that some is left. Nothing is woken: call it again later, such
+    /// Writes as much of an upload as there is staging for, a budget at most, and never waits for the
+    /// device or the queue guard. `Pending` means that some is left. Nothing is woken: call it again later, such
     /// as in the next frame.
     pub fn try_write<A>(&self, upload: &mut Upload<A>) -> Result<Poll<()>> {
         self.advance(&mut upload.job, false).during("try_write")
@@ -207,10 +216,15 @@ impl Uploader {
             return Ok(Poll::Ready(()));
         }
         if job.queue.is_none() {
-            job.queue = Some(if self.take_shortcut(job)? { QueueId::Main } else { self.route(job) });
+            let is_brief = may_block || job.packing.total <= self.budget;
+            job.queue = Some(if is_brief && self.take_shortcut(job)? { QueueId::Main } else { self.route(job) });
         }
-        let queue = job.queue.unwrap_or(QueueId::Main);
+        let (queue, start) = (job.queue.unwrap_or(QueueId::Main), job.done);
         while job.done < job.packing.total {
+            // A device that keeps up with the source never lets the staging run out.
+            if !may_block && job.done - start + self.chunk.min(job.packing.total - job.done) > self.budget {
+                return Ok(Poll::Pending);
+            }
             let Some((mut room, piece)) = self.stage(job, queue, may_block)? else { return Ok(Poll::Pending) };
             let subject = Subject { resource: &job.resource, written: &job.keys, queue };
             let copy = |commands: &mut Commands, queue| job.copy(commands, queue, &room, piece);
@@ -232,7 +246,7 @@ impl Uploader {
                 return Ok(Poll::Pending);
             }
         }
-        job.is_finished = true;
+        (job.mips, job.is_finished) = (None, true);
         Ok(Poll::Ready(()))
     }
 
@@ -264,6 +278,7 @@ impl Uploader {
                 _ => 16,
             };
             let least = bytes.len() as u64;
+            require!(least <= self.chunk, "the upload was begun under a larger budget; go on with that uploader")?;
             let wanted = Wanted { memory: Memory::Upload, least, alignment, fit: |_| least };
             let Some(mut room) = self.reserve(wanted, may_block)? else { return Ok(None) };
             // SAFETY: no command names the room yet.
@@ -308,7 +323,7 @@ impl Uploader {
     ) -> Result<Option<(Room, Span)>> {
         let (cutter, mut piece) = (Cutter::new(&self.link.gpu.queue(queue).caps, image.info(), span), span);
         let least = cutter.least(self.chunk).ok_or_else(|| {
-            crate::error::refusal!(
+            refusal!(
                 Unsupported,
                 "the queue copies {:?} in pieces of more than {} bytes; raise the budget",
                 image.name(),

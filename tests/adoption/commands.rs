@@ -44,7 +44,7 @@ fn compute_shaders_run_between_an_upload_and_a_readback() {
     let gpu = Gpu::new();
     let (app, a, b, uploader) = (App::new(&gpu), buffer(&gpu, 4096), buffer(&gpu, 4096), uploader(&gpu));
     let [there, back] = [[&a, &b], [&b, &a]].map(|pair| app.program(SQUARE, &pair.map(storage), None));
-    uploader.write_buffer(&a, &Vec::from_iter(0..1024u32)).unwrap();
+    uploader.write_buffer(&a, Vec::from_iter(0..1024u32)).unwrap();
     let mut rec = gpu.record();
     // SAFETY: each dispatch uses what is declared.
     unsafe {

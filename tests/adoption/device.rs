@@ -3,6 +3,7 @@
 use crate::*;
 use harness::{Config, RawGpu, adopt_desc, pattern};
 use std::sync::{Arc, Mutex};
+use std::{ffi::CStr, sync::OnceLock};
 use vk_transfer::gpu_allocator::vulkan::{Allocator, AllocatorCreateDesc};
 
 fn adopt(desc: AdoptDesc) -> Result<Device> {
@@ -50,19 +51,14 @@ fn vulkan_1_1_works_with_the_timeline_extension() {
 fn a_device_below_the_floor_is_refused_by_name() {
     let raw = RawGpu::with(Config { timeline: false, ..Config::default() });
     assert!(matches!(refused(adopt(adopt_desc(&raw)), "timelineSemaphore"), Error::Unsupported(_)));
-    refused(adopt(adopt_desc(&raw).enabled(vk::API_VERSION_1_0, Features::TIMELINE_SEMAPHORE)), "Vulkan 1.1");
-    let main = raw.main_queue();
-    refused(
-        adopt(AdoptDesc::new(&raw.instance, raw.physical, &raw.device, main.family, main.handle)),
-        "`AdoptDesc::enabled`",
-    );
+    refused(adopt(harness::adopt_desc_as(&raw, vk::API_VERSION_1_0, Features::TIMELINE_SEMAPHORE)), "Vulkan 1.1");
 }
 
 #[test]
 fn a_feature_without_its_functions_is_refused_and_does_not_abort() {
     let raw = RawGpu::with(Config { api_version: vk::API_VERSION_1_2, sync2: false, ..Config::default() });
     let claimed = Features::TIMELINE_SEMAPHORE | Features::SYNCHRONIZATION2;
-    refused(adopt(adopt_desc(&raw).enabled(raw.api_version, claimed)), "synchronization2 is said to be enabled");
+    refused(adopt(harness::adopt_desc_as(&raw, raw.api_version, claimed)), "synchronization2 is said to be enabled");
 }
 
 #[test]
@@ -70,14 +66,22 @@ fn impossible_queues_are_refused() {
     let raw = RawGpu::new();
     let main = raw.main_queue();
     refused(adopt(adopt_desc(&raw).transfer_queue(main.family, main.handle)), "is the main queue");
-    let desc = AdoptDesc::new(&raw.instance, raw.physical, &raw.device, 99, main.handle);
-    refused(adopt(desc.enabled(raw.api_version, Features::TIMELINE_SEMAPHORE)), "no queue family 99");
+    let desc = AdoptDesc::new(
+        &raw.instance,
+        raw.api_version,
+        raw.physical,
+        &raw.device,
+        Features::TIMELINE_SEMAPHORE,
+        99,
+        main.handle,
+    );
+    refused(adopt(desc), "no queue family 99");
 }
 
 #[test]
 fn each_call_names_the_optional_feature_that_it_lacks() {
     let raw = RawGpu::new();
-    let device = adopt(adopt_desc(&raw).enabled(raw.api_version, Features::TIMELINE_SEMAPHORE)).unwrap();
+    let device = adopt(harness::adopt_desc_as(&raw, raw.api_version, Features::TIMELINE_SEMAPHORE)).unwrap();
     let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::COLOR_ATTACHMENT;
     let cubes = device.create_image(ImageDesc::new_cube(RGBA, 4).layer_count(12).usage(usage)).unwrap();
     let (face, mut rec) = (device.create_view(cubes.layer(0)).unwrap(), device.record());
@@ -111,7 +115,9 @@ fn the_helper_names_every_extension_that_a_device_needs() {
         };
         assert!(supported.contains(enabled), "{:?}", enabled - supported);
         // The validation layer objects to an extension whose dependencies are left out.
-        let extensions = supported.extensions(raw.enabled.version).leak();
+        static LISTS: [OnceLock<Vec<&CStr>>; 4] = [const { OnceLock::new() }; 4];
+        let list = &LISTS[vk::api_version_minor(api_version) as usize];
+        let extensions = &list.get_or_init(|| supported.extensions(raw.enabled.version))[..];
         let bare = Config { sync2: false, dynamic_rendering: false, host_image_copy: false, extensions, ..config };
         let offered = RawGpu::with(bare).enabled.extensions.clone();
         assert!(extensions.iter().all(|name| offered.contains(name)));
@@ -230,7 +236,7 @@ fn destroy_tells_of_any_handle_that_is_left() {
     for keep in keeps {
         let device = adopt(adopt_desc(&raw)).unwrap();
         let kept = keep(&device);
-        busy(device.destroy(), "still alive");
+        assert!(matches!(refused(device.destroy(), "still alive"), Error::Invalid(_)));
         drop(kept);
         assert_eq!(raw.live_objects(), before);
     }

@@ -28,7 +28,8 @@ fn several_recordings_take_turns_with_their_commands() {
         encode(&mut external, commands, second);
         assert!(matches!(readback.ticket().wait(), Err(Error::NotSubmitted)));
         let signal = harness::point(external.signal_semaphore());
-        assert_eq!(harness::point(app.finish(external, commands, &[]).semaphore().unwrap()), signal);
+        let ticket = app.finish(external, commands, &[]);
+        assert_eq!((harness::point(ticket.semaphore().unwrap()), ticket.stats().commands), (signal, 5));
         assert_eq!((&readback.wait().unwrap()[..], gpu.buffer_bytes(&a)), (data, vec![0; 64]));
     }
 }

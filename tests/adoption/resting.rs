@@ -143,6 +143,58 @@ fn a_resting_buffer_needs_no_declaration() {
     assert_eq!(gpu.buffer_bytes(&output), [[0; 64], [1; 64], [2; 64]].concat());
 }
 
+fn copy(gpu: &Gpu, commands: vk::CommandBuffer, from: &Buffer, to: &Buffer) {
+    // SAFETY: callers give buffers of one size, and a command buffer that is being recorded.
+    unsafe { gpu.raw().cmd_copy_buffer(commands, from.raw(), to.raw(), &[vk::BufferCopy::default().size(to.size())]) };
+}
+
+#[test]
+fn a_raw_section_sees_an_unflushed_update_of_a_resting_buffer() {
+    let gpu = Gpu::new();
+    let (uploader, output) = (uploader(&gpu), buffer(&gpu, 4));
+    let source = gpu.create_buffer(BufferDesc::new(4).resting(BufferAccess::COPY_READ)).unwrap();
+    uploader.write_buffer(&source, &[1u8; 4]).and_then(|()| uploader.finish()).unwrap();
+    uploader.write_buffer(&source, &[2u8; 4]).unwrap();
+    let accesses = Accesses::new().buffer(&output, BufferAccess::COPY_WRITE);
+    // SAFETY: the copy uses what is declared or resting.
+    gpu.run(|rec| unsafe { rec.raw_section(&accesses, |commands| copy(&gpu, commands, &source, &output)) });
+    assert_eq!(gpu.buffer_bytes(&output), [2; 4]);
+}
+
+#[test]
+fn a_mappable_buffer_rests_before_any_submission() {
+    for shortcuts in [true, false] {
+        let gpu = Gpu::new();
+        let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new().shortcuts(shortcuts)).unwrap());
+        let desc = BufferDesc::new(4).memory(Memory::Upload).zeroed().resting(BufferAccess::COPY_READ);
+        let (source, output) = (gpu.create_buffer(desc).unwrap(), buffer(&gpu, 4));
+        gpu.run(|rec| rec.use_buffer(&output, BufferAccess::COPY_WRITE));
+        let (gate, commands) = (gpu.raw.gate(), app.begin());
+        copy(&gpu, commands, &source, &output);
+        app.submit(commands, &[(gate.semaphore(), Gate::VALUE)], &[]);
+        uploader.write_buffer(&source, &[7u8; 4]).and_then(|()| uploader.flush()).unwrap();
+        gate.open();
+        assert_eq!([&output, &source].map(|it| gpu.buffer_bytes(it)), [[0; 4], [7; 4]]);
+    }
+}
+
+#[test]
+fn a_declaration_that_rest_would_undo_is_refused() {
+    let gpu = Gpu::new();
+    let (image, uploader) = (gpu.create_image(texture(1).resting(REST)).unwrap(), uploader(&gpu));
+    let buffer = gpu.create_buffer(BufferDesc::new(4).resting(BufferAccess::COPY_READ)).unwrap();
+    let stats = gpu.run(|rec| {
+        refused(rec.use_image(&image, ImageAccess::COPY_READ), "back to rest");
+        refused(rec.use_buffer(&buffer, BufferAccess::COPY_WRITE), "back to rest");
+        refused(rec.barrier(&Accesses::new().buffer(&buffer, BufferAccess::CLEAR_WRITE)), "back to rest");
+        rec.barrier(&Accesses::new().image_discarded(&image, ImageAccess::COPY_WRITE))?;
+        rec.use_image(&image, ImageAccess::FRAGMENT_SAMPLED)
+    });
+    assert_eq!(stats.commands, 2);
+    refused(uploader.create_image(texture(1).resting(REST), &[0u32], ImageAccess::COPY_READ), "back to rest");
+    refused(Upload::buffer(&buffer, &[0u32]).unwrap().then(BufferAccess::COPY_WRITE), "back to rest");
+}
+
 #[test]
 fn only_device_reads_can_rest() {
     let gpu = Gpu::new();

@@ -71,10 +71,7 @@ impl Rig {
         let image = ImageBarrier::new(self.image.raw(), FORMAT);
         (
             BufferBarrier::new(self.buffers[1].raw()).src(BufferAccess::COPY_WRITE).dst(BufferAccess::COPY_READ),
-            [
-                image.clone().dst(ImageAccess::COPY_WRITE),
-                image.src(ImageAccess::COPY_WRITE).dst(ImageAccess::COPY_READ),
-            ],
+            [image.dst(ImageAccess::COPY_WRITE), image.src(ImageAccess::COPY_WRITE).dst(ImageAccess::COPY_READ)],
             GlobalBarrier::new(BufferAccess::COPY_WRITE, BufferAccess::HOST_READ),
         )
     }

@@ -39,7 +39,7 @@ pub fn parts(value: ClearValue) -> (Aspect, [u32; 4], vk::ClearDepthStencilValue
     let both = |depth, stencil: u8| vk::ClearDepthStencilValue { depth, stencil: stencil.into() };
     match value {
         ClearValue::Float(v) => (Aspect::COLOR, v.map(f32::to_bits), both(0.0, 0)),
-        ClearValue::Int(v) => (Aspect::COLOR, v.map(i32::cast_unsigned), both(0.0, 0)),
+        ClearValue::Sint(v) => (Aspect::COLOR, v.map(i32::cast_unsigned), both(0.0, 0)),
         ClearValue::Uint(v) => (Aspect::COLOR, v, both(0.0, 0)),
         ClearValue::Depth(depth) => (Aspect::DEPTH, [0; 4], both(depth, 0)),
         ClearValue::Stencil(stencil) => (Aspect::STENCIL, [0; 4], both(0.0, stencil)),

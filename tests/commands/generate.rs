@@ -215,7 +215,7 @@ impl<'a> Generator<'a> {
             (Aspect::STENCIL, _) => kinds[1],
             _ if is_depth_stencil(image) => *self.rng.pick(&kinds),
             (_, Numeric::Uint) => ClearValue::Uint(from_fn(|_| self.rng.next_u64() as u32 >> self.rng.range(0..32))),
-            (_, Numeric::Sint) => ClearValue::Int(from_fn(|_| self.rng.range(-2..2))),
+            (_, Numeric::Sint) => ClearValue::Sint(from_fn(|_| self.rng.range(-2..2))),
             _ => ClearValue::Float(from_fn(|_| self.rng.range(0..=64u8) as f32 / 64.0)),
         }
     }

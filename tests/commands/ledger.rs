@@ -2,7 +2,7 @@
 
 use crate::generate::Generator;
 use crate::pool::{Pool, adopt, adopt_transfer_queue};
-use harness::{Config, Gpu, RawGpu, adopt_desc, vuid};
+use harness::{Config, Gpu, RawGpu, adopt_desc_as, vuid};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use vk::{Format as F, ImageAspectFlags as Aspect, ImageUsageFlags as Usage, ImageViewType as Type};
@@ -184,8 +184,7 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
 fn by_missing_features(raw: &RawGpu, seen: &mut BTreeSet<&'static str>) {
     let with = |features| {
         // SAFETY: the device has these features and more, and `raw` outlives it.
-        unsafe { Device::adopt(adopt_desc(raw).enabled(raw.api_version, Features::TIMELINE_SEMAPHORE | features)) }
-            .unwrap()
+        unsafe { Device::adopt(adopt_desc_as(raw, raw.api_version, Features::TIMELINE_SEMAPHORE | features)) }.unwrap()
     };
     let device = with(Features::DYNAMIC_RENDERING);
     let image = device

@@ -28,9 +28,10 @@ pub fn is_depth_stencil(image: &Image) -> bool {
 /// The device with its transfer-only queue as the main one.
 pub fn adopt_transfer_queue(raw: &RawGpu) -> Device {
     let (queue, features) = (raw.transfer_queue().unwrap(), adopt(raw).features());
-    let desc = AdoptDesc::new(&raw.instance, raw.physical, &raw.device, queue.family, queue.handle);
+    let desc =
+        AdoptDesc::new(&raw.instance, raw.api_version, raw.physical, &raw.device, features, queue.family, queue.handle);
     // SAFETY: the description is true, and callers drop `raw` last.
-    unsafe { Device::adopt(desc.enabled(raw.api_version, features)) }.unwrap()
+    unsafe { Device::adopt(desc) }.unwrap()
 }
 
 pub fn adopt(raw: &RawGpu) -> Device {

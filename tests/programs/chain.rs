@@ -138,6 +138,13 @@ pub struct History {
 impl History {
     /// Adds a submission, and returns the wave of each command and the length of the longest chain.
     pub fn submit(&mut self, specs: &[Spec], ops: &[Op]) -> (Vec<u32>, u32) {
+        if self.past.is_empty() {
+            // A mappable buffer rests from the start.
+            for (of, spec) in specs.iter().enumerate().filter(|(_, spec)| spec.is_mappable()) {
+                let rest = spec.resting.map(|access| touch(specs, &spec.whole(of).part, access));
+                self.past.extend(rest.map(|touch| Past { touch, is_transition: false, wave: 0 }));
+            }
+        }
         self.first = self.past.len();
         let (mut waves, mut longest) = (Vec::new(), 0);
         for op in ops {

@@ -336,6 +336,11 @@ impl Generator {
             Op::Blit([src, dst], ..) => !grown(&self.specs, src).overlaps(dst),
             // The Khronos layer takes depth and stencil for one memory location.
             Op::Copy(all) if all.iter().any(|a| all.iter().any(|b| both(&a[0]).overlaps(&b[1]))) => false,
+            Op::Declare(all)
+                if !all.iter().all(|it| it.how == How::Discarded || lasts(&self.specs[it.span.part.of], it.access)) =>
+            {
+                false
+            }
             _ => commands(&self.specs, op).iter().all(|all| {
                 let collides =
                     |i: usize, k: usize| (all[i].writes || all[k].writes) && all[i].part.overlaps(&all[k].part);
@@ -453,7 +458,7 @@ impl Generator {
                     // The application's own later writes need a host barrier of its own.
                     let allowed =
                         |name: &str| !(name.starts_with("HOST") || spec.is_mappable() && name.ends_with("WRITE"));
-                    let then = self.rng.one_in(4).then(|| self.access(&spec, allowed));
+                    let then = self.rng.one_in(4).then(|| self.access(&spec, allowed)).filter(|&it| lasts(&spec, it));
                     steps.push(Step::Upload(uploader, op, then));
                 }
             }
@@ -463,4 +468,10 @@ impl Generator {
 
 fn is_blittable(spec: &Spec) -> bool {
     matches!(spec.kind, Kind::Color | Kind::Narrow | Kind::Volume)
+}
+
+/// Whether a declared access outlasts the return to rest.
+fn lasts(spec: &Spec, access: Access) -> bool {
+    let writes = members(spec, access).iter().any(|(name, _)| name.ends_with("WRITE") && !name.starts_with("HOST"));
+    spec.resting.is_none_or(|rest| !writes && crate::chain::layout(spec, access) == crate::chain::layout(spec, rest))
 }

@@ -121,6 +121,47 @@ fn try_write_stops_at_the_budget_and_resumes_a_reader() {
 }
 
 #[test]
+fn try_write_takes_at_most_a_budget_however_fast_the_device_is() {
+    let gpu = Gpu::new();
+    let (uploader, dst) = (gpu.create_uploader(UploaderDesc::new().budget(64 * KIB)).unwrap(), buffer(&gpu, 256 * KIB));
+    let (device, data): (&Device, _) = (&gpu, noise(4, 256 * KIB));
+    let slow = Source::from_fn(|at, bytes| {
+        bytes.copy_from_slice(&data[at as usize..][..bytes.len()]);
+        device.wait_idle().map_err(std::io::Error::other)
+    });
+    for source in [slow, Source::new(&data)] {
+        let mut upload = Upload::buffer(&dst, source).unwrap();
+        assert!(uploader.try_write(&mut upload).unwrap().is_pending());
+        assert_eq!(upload.written(), 64 * KIB);
+        uploader.write(&mut upload).and_then(|()| uploader.finish()).unwrap();
+        assert!(gpu.buffer_bytes(&dst) == data);
+    }
+}
+
+#[test]
+fn a_piece_that_was_read_for_a_larger_budget_is_refused_and_kept() {
+    let gpu = Gpu::new();
+    let (large, small) = (staged(&gpu, 1 << 20), staged(&gpu, 4 * KIB));
+    let dst = gpu.create_buffer(BufferDesc::new(2 * KIB).memory(Memory::Upload)).unwrap();
+    let (mut upload, guard) = (Upload::buffer(&dst, Source::from_reader(std::io::repeat(1))).unwrap(), dst.map());
+    assert!(matches!(large.try_write(&mut upload), Err(Error::Busy(_))));
+    drop(guard);
+    assert!(matches!(small.try_write(&mut upload), Err(Error::Invalid(_))));
+    large.write(&mut upload).unwrap();
+    assert_eq!(gpu.buffer_bytes(&dst), [1; 2048]);
+}
+
+#[test]
+fn an_access_named_after_the_last_piece_takes_one_more_write() {
+    let gpu = Gpu::new();
+    let (uploader, image) = (staged(&gpu, 4 * KIB), gpu.create_image(texture(1)).unwrap());
+    let mut upload = Upload::image(&image, &[0u32]).unwrap();
+    uploader.write(&mut upload).unwrap();
+    uploader.write(&mut upload.then(SAMPLED).unwrap()).unwrap();
+    assert_eq!(gpu.run(|rec| rec.use_image(&image, SAMPLED)).layout_changes, 0);
+}
+
+#[test]
 fn nothing_that_never_blocks_waits_for_the_queue_guard() {
     let gpu = Gpu::new();
     let (dst, data) = (buffer(&gpu, 40 * KIB), noise(3, 40 * KIB));
@@ -130,6 +171,7 @@ fn nothing_that_never_blocks_waits_for_the_queue_guard() {
     let readback = dropped.read_buffer(&other).unwrap();
     with_queues_lent(&gpu, || {
         assert!(uploader.try_write(&mut upload).unwrap().is_pending());
+        assert!(!uploader.try_flush().unwrap().is_done().unwrap());
         assert_eq!(uploader.progress().done, 0);
         assert!(!readback.ticket().is_done().unwrap());
         assert!(matches!(readback.ticket().wait_timeout(Duration::from_millis(1)), Err(Error::Timeout)));

@@ -19,9 +19,15 @@ pub struct Gpu {
 pub fn adopt_desc(raw: &RawGpu) -> AdoptDesc<'_> {
     // SAFETY: the device was created from this.
     let features = raw.with_create_info(|info| unsafe { Features::from_create_info(info) });
+    adopt_desc_as(raw, raw.api_version, features)
+}
+
+/// Like [`adopt_desc`], but it states this version and these features.
+pub fn adopt_desc_as(raw: &RawGpu, api_version: u32, features: Features) -> AdoptDesc<'_> {
     let main = raw.main_queue();
-    let desc = AdoptDesc::new(&raw.instance, raw.physical, &raw.device, main.family, main.handle);
-    let desc = desc.enabled(raw.api_version, features).debug_utils();
+    let desc =
+        AdoptDesc::new(&raw.instance, api_version, raw.physical, &raw.device, features, main.family, main.handle);
+    let desc = desc.debug_utils();
     raw.transfer_queue().into_iter().fold(desc, |desc, queue| desc.transfer_queue(queue.family, queue.handle))
 }
 

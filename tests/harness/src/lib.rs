@@ -13,7 +13,7 @@ mod layers;
 mod messages;
 mod rng;
 
-pub use adopted::{Gpu, adopt_desc, pattern, point, vuid, waves};
+pub use adopted::{Gpu, adopt_desc, adopt_desc_as, pattern, point, vuid, waves};
 pub use config::Config;
 pub use example::{Run, example, example_with, run};
 pub use faults::Faults;

@@ -1,6 +1,6 @@
 //! What a real device may do, or allow, that software drivers never show.
 
-use harness::{Config, Gpu, pattern};
+use harness::{Config, Gpu, example_with, pattern, run};
 use oracle::log::{Command, On, commands};
 use vk_transfer::*;
 
@@ -66,4 +66,12 @@ fn a_barrier_names_the_remaining_layers_of_a_volume() {
     let log = gpu.raw.log();
     let Some(Command::PipelineBarrier { barriers, .. }) = commands(&log).next() else { panic!("no barrier") };
     assert!(matches!(barriers[0].on, On::Image { range, .. } if range.layer_count == vk::REMAINING_ARRAY_LAYERS));
+}
+
+/// The validation layer objects to a device that offers the subset and is created without it.
+#[test]
+fn a_headless_device_enables_the_subset_of_a_portability_driver() {
+    let config = Config { portability: true, ..Config::default() };
+    let output = run(example_with("stream", config).args(["--mib", "1"])).success();
+    assert!(output.stdout.contains("verified 1 MiB"), "{}", output.stdout);
 }

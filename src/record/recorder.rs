@@ -18,7 +18,15 @@ use std::sync::Arc;
 /// [`Device::submit`](crate::Device::submit): recorders on different threads share no state, can be
 /// submitted in any order, and leave no trace when dropped. A recorder is `Send`.
 ///
-/// A call that fails records nothing. An empty region does nothing, if it is in bounds.
+/// A call that fails records nothing. An empty region does nothing, if it is in bounds. A recording
+/// runs once:
+///
+/// ```compile_fail,E0382
+/// # fn f(device: &vk_transfer::Device, rec: vk_transfer::Recorder) {
+/// device.submit(rec);
+/// device.submit(rec);
+/// # }
+/// ```
 #[must_use = "nothing happens until the recorder is submitted"]
 pub struct Recorder {
     pub(super) recording: Box<Recording>,

@@ -123,6 +123,16 @@ impl<'a> RenderDesc<'a> {
 /// rec.render(desc, |_| rec.fill_buffer(buffer, 0))
 /// # }
 /// ```
+///
+/// Nor can the scope leave its closure:
+///
+/// ```compile_fail,E0521
+/// # use vk_transfer::*;
+/// # fn f(rec: &mut Recorder, desc: &RenderDesc) -> Result {
+/// let mut kept = None;
+/// rec.render(desc, |scope| Ok(kept = Some(scope)))
+/// # }
+/// ```
 pub struct RenderScope<'a> {
     commands: &'a Commands,
     pool: &'a mut CommandPool,

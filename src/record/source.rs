@@ -77,6 +77,13 @@ impl<'a> Source<'a> {
     /// Calls `fill(offset, bytes)` for each piece of the data, in order, to write straight into
     /// staging. It must write every byte, and should not read them: that can be very slow. It holds that
     /// staging meanwhile, so a write to the same uploader from inside it may wait for ever.
+    ///
+    /// It cannot keep the bytes:
+    ///
+    /// ```compile_fail,E0521
+    /// let mut kept = Vec::new();
+    /// vk_transfer::Source::from_fn(|_, bytes| Ok(kept.push(bytes)));
+    /// ```
     pub fn from_fn(fill: impl FnMut(u64, &mut [u8]) -> io::Result<()> + Send + 'a) -> Self {
         Self::of(Input::Fill(Box::new(fill)))
     }

@@ -162,7 +162,7 @@ fn check_usage(gpu: &Gpu, image: &ImageInfo) -> Result {
         gpu.features.needs(Features::STORAGE_IMAGE_MULTISAMPLE).vuid(vuid!("usage-00968"))?;
     }
     if image.samples.as_raw() > 1 && image.layers > 1 {
-        gpu.features.needs(Features::MULTISAMPLE_ARRAY_IMAGE)?;
+        gpu.features.needs(Features::MULTISAMPLE_ARRAY_IMAGE).vuid(vuid!("multisampleArrayImage-04460"))?;
     }
     // Not every driver's answer about the whole image takes these into account.
     for (wanted, feature) in [

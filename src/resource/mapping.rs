@@ -8,7 +8,22 @@ use std::ops::{Deref, DerefMut};
 
 /// The bytes of a buffer, to read. While it lives, submitting a write to the buffer is an error.
 ///
-/// They are aligned to 64, so `bytemuck::cast_slice` can give them a type.
+/// They are aligned to 64, so `bytemuck::cast_slice` can give them a type. They cannot be written:
+///
+/// ```compile_fail,E0594
+/// # fn f(buffer: &vk_transfer::Buffer) {
+/// let mut bytes = buffer.map().unwrap();
+/// bytes[0] = 1;
+/// # }
+/// ```
+///
+/// Nor do they outlive the guard:
+///
+/// ```compile_fail,E0515
+/// # fn f(buffer: &vk_transfer::Buffer) -> &[u8] {
+/// &buffer.map().unwrap()
+/// # }
+/// ```
 #[derive(Debug)]
 #[must_use]
 pub struct Mapped<'a>(&'a Buffer);

@@ -145,7 +145,7 @@ impl ImageView {
             .iter()
             .any(|&(is, own)| is != own && is != Swizzle::IDENTITY);
         if swizzled {
-            gpu.features.needs(Features::IMAGE_VIEW_FORMAT_SWIZZLE)?;
+            gpu.features.needs(Features::IMAGE_VIEW_FORMAT_SWIZZLE).vuid(vuid!("imageViewFormatSwizzle-04465"))?;
         }
         let create = vk::ImageViewCreateInfo::default()
             .image(desc.region.image.raw())

@@ -216,6 +216,17 @@ fn by_a_transfer_queue(device: &Device, seen: &mut BTreeSet<&'static str>) {
     by_generated_commands(device, 5_000, seen);
 }
 
+fn by_a_portability_driver(seen: &mut BTreeSet<&'static str>) {
+    let gpu = Gpu::with(Config { portability: true, ..Config::default() });
+    let desc = ImageDesc::new_2d(RGBA, 4, 4).layer_count(2).usage(Usage::SAMPLED);
+    let (image, swizzle) =
+        (gpu.create_image(desc.clone()).unwrap(), vk::ComponentMapping::default().r(vk::ComponentSwizzle::G));
+    refused! { seen;
+        "04460": gpu.create_image(desc.samples(vk::SampleCountFlags::TYPE_4)),
+        "04465": gpu.create_view(ViewDesc::new(&image).swizzle(swizzle)),
+    }
+}
+
 #[test]
 fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     let (raw, mut seen) = (RawGpu::with(Config::discrete(8)), BTreeSet::new());
@@ -225,6 +236,8 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     by_barriers_and_host_data(&device, &mut seen);
     by_missing_features(&raw, &mut seen);
     by_a_transfer_queue(&adopt_transfer_queue(&raw), &mut seen);
+
+    by_a_portability_driver(&mut seen);
 
     let ledger = ledger();
     let unlisted = seen.iter().filter(|vuid| ledger.get(*vuid).is_none_or(|row| row.0 != "checked"));

@@ -15,6 +15,8 @@ pub struct Config {
     pub allocation_limit: u32,
     /// Present a Vulkan 1.2 device that has no synchronization2 at all.
     pub hide_sync2: bool,
+    /// Present a portability driver that has none of the subset's features.
+    pub portability: bool,
     /// The version in `VkApplicationInfo`: 1.1, 1.2 or 1.3. Below the version that made a feature
     /// core, its extension is enabled.
     pub api_version: u32,
@@ -40,12 +42,13 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        let Options { discrete, heap_size, allocation_limit, hide_sync2, .. } = Options::from_env();
+        let Options { discrete, heap_size, allocation_limit, hide_sync2, portability, .. } = Options::from_env();
         Self {
             discrete,
             heap_size,
             allocation_limit,
             hide_sync2,
+            portability,
             api_version: vk::API_VERSION_1_3,
             sync2: true,
             dynamic_rendering: true,
@@ -72,7 +75,7 @@ impl Config {
     }
 
     pub(crate) fn options(&self) -> Options {
-        let Self { discrete, heap_size, allocation_limit, hide_sync2, checker, keep_log, .. } = *self;
-        Options { discrete, heap_size, allocation_limit, hide_sync2, check: checker, keep_log }
+        let Self { discrete, heap_size, allocation_limit, hide_sync2, portability, checker, keep_log, .. } = *self;
+        Options { discrete, heap_size, allocation_limit, hide_sync2, portability, check: checker, keep_log }
     }
 }

@@ -12,7 +12,7 @@ pub fn example(name: &str) -> Command {
     example_with(name, Config::default())
 }
 
-/// As [`example`], on the device that `config.discrete` and `config.hide_sync2` describe.
+/// As [`example`], on the device that `config` describes.
 pub fn example_with(name: &str, config: Config) -> Command {
     let path = layers::build_dir().join(format!("examples/{name}{}", std::env::consts::EXE_SUFFIX));
     assert!(path.is_file(), "{} is not built: run `cargo build --examples --all-features`", path.display());

@@ -60,6 +60,7 @@ impl Enabled {
         for &name in config.extensions {
             enable(true, &[(name, NEVER)]);
         }
+        enable(true, &[(khr::portability_subset::NAME, NEVER)]);
         let rendering = [
             (khr::dynamic_rendering::NAME, 3),
             (khr::depth_stencil_resolve::NAME, 2),

@@ -53,15 +53,15 @@ fn publish(path: &Path, text: &str) {
         .unwrap_or_else(|error| panic!("cannot write {}: {error}", path.display()));
 }
 
-/// Writes a manifest in a directory of its own, and returns that.
-fn manifest(dir: PathBuf, name: &CStr, library: &Path, extensions: &[&str]) -> PathBuf {
+/// Writes a manifest in a directory of its own, and returns that. `level` is `instance` or `device`.
+fn manifest(dir: PathBuf, name: &CStr, library: &Path, level: &str, extensions: &[&str]) -> PathBuf {
     let extensions: Vec<_> =
         extensions.iter().map(|name| format!(r#"{{"name": "{name}", "spec_version": "1"}}"#)).collect();
     let library = library.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"");
     let text = format!(
         r#"{{"file_format_version": "1.2.0", "layer": {{
   "name": {name:?}, "description": {name:?}, "type": "GLOBAL", "library_path": "{library}",
-  "api_version": "1.4.0", "implementation_version": "1", "instance_extensions": [{}]
+  "api_version": "1.4.0", "implementation_version": "1", "{level}_extensions": [{}]
 }}}}
 "#,
         extensions.join(", ")
@@ -89,7 +89,7 @@ static ENVIRONMENT: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
     let (validation, settings) = match Path::new(env!("CARGO_MANIFEST_DIR")).join(UNPACKED).canonicalize() {
         Ok(library) => {
             let extensions = ["VK_EXT_debug_utils", "VK_EXT_validation_features", "VK_EXT_layer_settings"];
-            (manifest(dir.join("validation"), NAMES[0], &library, &extensions), SETTINGS)
+            (manifest(dir.join("validation"), NAMES[0], &library, "instance", &extensions), SETTINGS)
         }
         Err(_) => {
             let (found, text) = system_layer().expect(
@@ -101,7 +101,8 @@ static ENVIRONMENT: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
             (found, if text.contains("\"validate_sync\"") { SETTINGS } else { OLD_SETTINGS })
         }
     };
-    let ours = manifest(dir.join("test"), NAMES[1], &test_layer_library(), &[]);
+    // The loader lets a program enable only what a driver or a manifest names.
+    let ours = manifest(dir.join("test"), NAMES[1], &test_layer_library(), "device", &["VK_KHR_portability_subset"]);
     let settings_file = dir.join("vk_layer_settings.txt");
     publish(&settings_file, settings);
     // Some loaders stack the layers that the environment enables in the order of this path.

@@ -60,6 +60,11 @@ unsafe extern "system" fn features2(gpu: vk::PhysicalDevice, out: *mut vk::Physi
     let instance = INSTANCES.get(gpu);
     instance.next.get_physical_device_features2(gpu, &mut *out);
     let (next, options) = ((*out).p_next, instance.options);
+    if let Some(it) =
+        chained::<vk::PhysicalDevicePortabilitySubsetFeaturesKHR<'_>>(next).filter(|_| options.portability)
+    {
+        *it = vk::PhysicalDevicePortabilitySubsetFeaturesKHR { p_next: (*it).p_next, ..Default::default() };
+    }
     if options.hide_sync2 {
         if let Some(it) = chained::<vk::PhysicalDeviceSynchronization2Features<'_>>(next) {
             (*it).synchronization2 = vk::FALSE;
@@ -163,6 +168,8 @@ unsafe extern "system" fn extensions(
     match instance.next.enumerate_device_extension_properties(gpu) {
         Ok(mut all) => {
             all.retain(|it| !hides(instance.options, it.extension_name_as_c_str().unwrap_or_default()));
+            let subset = vk::ExtensionProperties::default().extension_name(ash::khr::portability_subset::NAME);
+            all.extend(subset.ok().filter(|_| instance.options.portability));
             enumerate(&all, count, out, |to, it| *to = it)
         }
         Err(error) => error,

@@ -22,6 +22,8 @@ pub struct Options {
     pub allocation_limit: u32,
     /// Report Vulkan 1.2 without `VK_KHR_synchronization2`.
     pub hide_sync2: bool,
+    /// Offer `VK_KHR_portability_subset`, with none of its features.
+    pub portability: bool,
     /// Run the checker on each event.
     pub check: bool,
     /// Keep every event.
@@ -42,6 +44,7 @@ impl Options {
             heap_size: 8 << 30,
             allocation_limit: u32::MAX,
             hide_sync2: false,
+            portability: false,
             check: true,
             keep_log: false,
         };
@@ -50,7 +53,8 @@ impl Options {
             match word.strip_prefix("discrete=").map(str::parse) {
                 Some(Ok(granularity)) => options.discrete = Some(granularity),
                 None if word == "no-sync2" => options.hide_sync2 = true,
-                _ => panic!("{}: {word:?} is neither discrete=N nor no-sync2", Self::VARIABLE),
+                None if word == "portability" => options.portability = true,
+                _ => panic!("{}: {word:?} is none of discrete=N, no-sync2 and portability", Self::VARIABLE),
             }
         }
         options
@@ -59,7 +63,8 @@ impl Options {
     /// The value of [`Options::VARIABLE`] that gives this disguise.
     pub fn to_env(&self) -> String {
         let discrete = self.discrete.map(|granularity| format!("discrete={granularity}"));
-        let words: Vec<_> = discrete.into_iter().chain(self.hide_sync2.then(|| "no-sync2".into())).collect();
+        let flags = [self.hide_sync2.then(|| "no-sync2".into()), self.portability.then(|| "portability".into())];
+        let words: Vec<_> = discrete.into_iter().chain(flags.into_iter().flatten()).collect();
         words.join(",")
     }
 }

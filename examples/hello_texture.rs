@@ -86,7 +86,7 @@ fn draw(device: &Device, sampler: SamplerDesc) -> Outcome<Vec<u8>> {
     rec.write_image(board.image(), common::checkerboard())?;
     let pass = RenderDesc::new()
         .color(Attachment::new(&canvas).clear(ClearValue::Float([0.2, 0.4, 0.8, 1.0])).resolve_to(&picture))
-        .accesses(Accesses::new().view(&board, ImageAccess::FRAGMENT_SAMPLED).sampler(&sampler));
+        .accesses(Accesses::new().image(&board, ImageAccess::FRAGMENT_SAMPLED).sampler(&sampler));
     // SAFETY: the draw suits the pass, and samples only what is declared.
     rec.render(&pass, |scope| unsafe { scope.command_buffer().map(|commands| program.run(commands, [PICTURE; 2])) })?;
     let pixels = rec.read_image(picture.image())?;

@@ -194,7 +194,7 @@ impl<'a> Painter<'a> {
         rec.write_image(self.board.image().level(0).rect(column * CELL, 3 * CELL, CELL, CELL), &paint)?;
         let pass = RenderDesc::new()
             .color(Attachment::new(target).clear(ClearValue::Float([0.0; 4])))
-            .accesses(Accesses::new().view(&self.board, ImageAccess::FRAGMENT_SAMPLED).sampler(&self.sampler));
+            .accesses(Accesses::new().image(&self.board, ImageAccess::FRAGMENT_SAMPLED).sampler(&self.sampler));
         let vk::Extent3D { width, height, .. } = target.image().extent();
         // SAFETY: the draw suits the pass, and samples only what is declared.
         rec.render(&pass, |scope| unsafe { scope.command_buffer().map(|it| self.program.run(it, [width, height])) })?;

@@ -114,7 +114,8 @@ impl Device {
     /// - The main queue's family owns it, or it is concurrent. `state` covers all that the
     ///   application has submitted for it. Until it is [taken back](Buffer::take_state), the application
     ///   uses it only as declared.
-    /// - It lives until every handle and recorder that names it is gone, and their work is done.
+    /// - It lives until every handle and recorder that names it is gone, and their work is done. That
+    ///   includes what an uploader has yet to flush.
     pub unsafe fn import_buffer(&self, raw: vk::Buffer, desc: BufferDesc, state: ResourceState) -> Result<Buffer> {
         Buffer::import(&self.0.gpu, raw, &desc, state).during("import_buffer")
     }
@@ -135,6 +136,7 @@ impl Device {
     /// # Safety
     /// As for [`import_image`](Self::import_image). It is submitted only while it is acquired, and
     /// first with a wait on the acquire's semaphore, in the stages that its state was given.
+    /// Those are neither `NONE` nor only `BOTTOM_OF_PIPE`, which wait for nothing.
     pub unsafe fn import_swapchain_image(&self, raw: vk::Image, desc: ImageDesc) -> Result<Image> {
         Image::import(&self.0.gpu, raw, &desc, ResourceState::UNUSED, true).during("import_swapchain_image")
     }

@@ -71,6 +71,17 @@ fn a_recorder_is_usable_after_a_panic_in_any_callback() {
 }
 
 #[test]
+fn a_scope_that_panics_leaves_nothing_in_the_recorder() {
+    let gpu = Gpu::new();
+    let image = gpu.create_image(ImageDesc::new_2d(RGBA, 1, 1).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT)).unwrap();
+    let (view, buffer, mut rec) = (gpu.create_view(&image).unwrap(), host_buffer(&gpu), gpu.record());
+    let desc = RenderDesc::new().color(&view).accesses(Accesses::new().buffer(&buffer, BufferAccess::ANY_READ));
+    assert!(catch_unwind(AssertUnwindSafe(|| rec.render(&desc, |_| -> Result { panic!("the caller's") }))).is_err());
+    let _guard = buffer.map_mut().unwrap();
+    assert_eq!(gpu.submit(rec).unwrap().stats().commands, 0);
+}
+
+#[test]
 fn a_recorder_swapped_inside_a_label_stays_balanced() {
     let gpu = Gpu::new();
     let (buffer, mut rec, mut other) = (host_buffer(&gpu), gpu.record(), gpu.record());

@@ -7,7 +7,7 @@ use super::recording::Recording;
 use crate::access::{Bits, BufferAccess, ImageAccess, SyncScope};
 use crate::command::{Need, Use, UseKind, declare};
 use crate::error::{Context, Result, refusal, require};
-use crate::resource::{BufferSlice, ImageRegion, ImageView, Sampler};
+use crate::resource::{BufferSlice, ImageRegion, Sampler};
 use ash::vk;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,12 +25,14 @@ enum Entry<'a> {
 /// Accesses that all hold at one point: the destinations of a [barrier](Recorder::barrier), or the
 /// arguments of a [raw section](Recorder::raw_section). The tracker supplies the sources.
 ///
+/// An image may be given as a view, which the recording then keeps alive.
+///
 /// Two entries may overlap only if both read, in one layout. Otherwise join them with `|`.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Accesses<'a> {
     entries: Vec<Entry<'a>>,
-    views: Vec<&'a ImageView>,
+
     samplers: Vec<&'a Sampler>,
 }
 
@@ -58,12 +60,6 @@ impl<'a> Accesses<'a> {
     /// Like [`image`](Self::image), where the old contents are not needed.
     pub fn image_discarded(self, image: impl Into<ImageRegion<'a>>, access: ImageAccess) -> Self {
         self.with(Entry::Image(image.into(), How::Named(access), UseKind::Discard))
-    }
-
-    /// Like [`image`](Self::image), for what a view covers. The recording keeps the view alive.
-    pub fn view(mut self, view: &'a ImageView, access: ImageAccess) -> Self {
-        self.views.push(view);
-        self.image(view, access)
     }
 
     /// The recording keeps this sampler alive.
@@ -122,7 +118,7 @@ impl Commands {
                 let keys = declare::buffer_keys(&buffer.0.info, range)?;
                 uses.extend((!keys.is_empty()).then(|| Use::new(self.id(&buffer.0), keys, need, UseKind::Keep)));
             }
-            Entry::Image(ImageRegion { image, window }, how, kind) => {
+            Entry::Image(ImageRegion { image, window, .. }, how, kind) => {
                 self.admit([image.resource()], uses.len())?;
                 let need = match how {
                     How::Named(access) => declare::image_need(&self.caps, image.info(), access)?,
@@ -155,10 +151,9 @@ impl Commands {
         })
     }
 
-    /// A discard serves our own later commands too, so it need not last.
     #[inline]
     fn declare(&mut self, uses: &mut Vec<Use>) -> Result {
-        for used in uses.iter().filter(|used| used.kind == UseKind::Keep) {
+        for used in uses.iter() {
             let (id, need) = (used.id.index(), Need { bits: used.bits, layout: used.layout });
             declare::needs_to_last(&self.list.targets[id], need, || self.resources[id].info.name())?;
         }
@@ -167,8 +162,20 @@ impl Commands {
     }
 
     pub(super) fn keep(&mut self, accesses: &Accesses) {
-        self.views.extend(accesses.views.iter().copied().cloned());
+        self.views.extend(accesses.entries.iter().filter_map(|entry| match entry {
+            Entry::Image(region, ..) => region.view.cloned(),
+            Entry::Buffer(..) => None,
+        }));
         self.samplers.extend(accesses.samplers.iter().copied().cloned());
+    }
+}
+
+/// Unless it is forgotten, lets go of the resources from this id on, also when a closure panics.
+struct Attempt<'a>(&'a mut Recording, usize);
+
+impl Drop for Attempt<'_> {
+    fn drop(&mut self) {
+        self.0.commands.forget_from(self.1);
     }
 }
 
@@ -178,7 +185,8 @@ impl Recording {
     pub(super) fn attempt<T>(&mut self, record: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let enlisted = self.commands.resources.len();
         self.scratch.uses.clear();
-        record(self).inspect_err(|_| self.commands.forget_from(enlisted))
+        let attempt = Attempt(self, enlisted);
+        record(attempt.0).inspect(|_| std::mem::forget(attempt))
     }
 
     #[inline]
@@ -224,11 +232,12 @@ impl Recorder {
     /// No command moves across a raw section, and no bound state carries over from one to the next.
     ///
     /// # Safety
-    /// - `record` records valid commands, ends the render passes, queries and labels that it
-    ///   begins, and neither ends, resets nor keeps the command buffer.
-    /// - They use tracked resources only as declared or as resting, and leave each image in its
-    ///   declared layout or the one that [`Accesses::leaves`] names.
-    /// - A resting resource, a view or a sampler that they use undeclared has a handle until the
+    /// - `record` records valid commands, and neither ends, resets nor keeps the command buffer. It
+    ///   ends all that it begins, such as render passes, queries and labels, and suspends nothing.
+    /// - They use tracked resources only as declared or as [resting](crate::ImageDesc::resting), and
+    ///   leave each image in its declared layout or the one that [`Accesses::leaves`] names.
+    /// - A resource is used as resting only once it has come to rest, as that page describes.
+    /// - A resting resource, a view or a sampler that is not among `accesses` has a handle until the
     ///   recording is submitted, and such a buffer is not written through a mapping until it is done.
     /// - All else that they use lives until the submission is done.
     #[doc(alias("vkCmdDispatch", "vkCmdDraw", "vkCmdBeginRenderPass"))]

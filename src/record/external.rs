@@ -46,8 +46,9 @@ impl ExternalSubmission {
     /// and if the recording has a raw section or a draw. Nothing is encoded then.
     ///
     /// # Safety
-    /// - `commands` is a primary command buffer for the main queue's family. It is being recorded,
-    ///   by this thread alone, outside any render pass.
+    /// - `commands` is an unprotected primary command buffer for the main queue's family. It is being
+    ///   recorded, by this thread alone, outside any render pass or video coding scope, and with no
+    ///   render pass suspended.
     /// - It is submitted once, to the main queue, in the order of these calls, with this
     ///   submission's semaphores; and then [`submitted`](Self::submitted) is called. Or it is never
     ///   submitted, and this is dropped.

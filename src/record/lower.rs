@@ -93,7 +93,7 @@ impl Commands {
         Ok(())
     }
 
-    pub(super) fn generate_mips(&mut self, ImageRegion { image, window }: ImageRegion, filter: Filter) -> Result {
+    pub(super) fn generate_mips(&mut self, ImageRegion { image, window, .. }: ImageRegion, filter: Filter) -> Result {
         self.admit([image.resource()], 1)?;
         let (range, id) = (blit::check_mips(&self.caps, image.info(), &window, filter)?, self.id(&image.0));
         self.list.generate_mips(id, image.info(), &range, filter);

@@ -185,6 +185,7 @@ impl RenderScope<'_> {
     /// # Safety
     /// That of [`Recorder::raw_section`], with [`RenderDesc::accesses`] as the declaration. The command
     /// buffer is used only within the scope's closure, and the render pass instance is not ended.
+    /// Attachment locations that are changed are restored before the scope clears anything.
     pub unsafe fn command_buffer(&mut self) -> Result<vk::CommandBuffer> {
         if let Some(writer) = &self.writer {
             return Ok(writer.raw);

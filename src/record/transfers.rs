@@ -151,7 +151,7 @@ impl Recorder {
     /// Clears whole levels and layers. For a rectangle, see [`render`](Self::render).
     #[doc(alias("vkCmdClearColorImage", "vkCmdClearDepthStencilImage"))]
     pub fn clear_image<'a>(&mut self, dst: impl Into<ImageRegion<'a>>, value: ClearValue) -> Result {
-        let ImageRegion { image, mut window } = dst.into();
+        let ImageRegion { image, mut window, .. } = dst.into();
         window.aspects.get_or_insert(value.aspects());
         image
             .info()

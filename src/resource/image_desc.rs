@@ -102,9 +102,12 @@ impl ImageDesc {
         self
     }
 
-    /// Every submission returns the image to this read-only access, and so does every raw section
-    /// that does not declare the image. Draws on the main queue can then use it without declaring
-    /// anything, as bindless renderers do, once the ticket of its first upload is done.
+    /// Every submission that uses the image returns it to this read-only access, and so does every
+    /// raw section, but for the parts that it declares. Draws on the main queue can then use it
+    /// without declaring anything, as bindless renderers do.
+    ///
+    /// It comes to rest with the first submission that uses it; for an uploader, when that ticket is
+    /// done. An import is at rest if its state is this access, and otherwise after its next use.
     ///
     /// Declaring a write or another layout for it is an error, since that would not outlast the
     /// recording. A raw section or a rendering scope may have any access.

@@ -38,7 +38,10 @@ impl ResourceState {
     /// A swapchain image just acquired, whose semaphore the submission waits for in these stages.
     /// Its first barrier chains to that wait, and discards the old picture.
     pub const fn acquired(wait_stages: vk::PipelineStageFlags2) -> Self {
-        Self::new(SyncScope::new(wait_stages, vk::AccessFlags2::NONE), vk::ImageLayout::UNDEFINED)
+        // The top of the pipe is every stage for the wait, but none for the barrier that follows it.
+        let is_top = wait_stages.contains(vk::PipelineStageFlags2::TOP_OF_PIPE);
+        let stages = if is_top { vk::PipelineStageFlags2::ALL_COMMANDS } else { wait_stages };
+        Self::new(SyncScope::new(stages, vk::AccessFlags2::NONE), vk::ImageLayout::UNDEFINED)
     }
 
     /// The source masks for the next barrier.
@@ -54,7 +57,9 @@ impl ResourceState {
     pub(super) fn history(self, gpu: &Gpu, target: &Target) -> History {
         let is_image = matches!(target.shape, Shape::Image { .. });
         let layout = if is_image { self.layout } else { vk::ImageLayout::UNDEFINED };
-        let last = Need { bits: gpu.explicit.bits(self.scope.as_source()), layout };
+        // Reads at rest may begin before any submission of ours.
+        let resting = target.resting.map(|need| need.bits).unwrap_or_default();
+        let last = Need { bits: gpu.explicit.bits(self.scope.as_source()) | resting, layout };
         History::assumed(target.keys, last, !is_image || layout != vk::ImageLayout::UNDEFINED)
     }
 }

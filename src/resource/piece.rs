@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::{Buffer, Image};
+use super::{Buffer, Image, ImageView};
 use crate::error::{Result, require};
 use crate::region::{Bounds, Window};
 use ash::vk;
@@ -42,7 +42,8 @@ impl<'a> From<&'a Buffer> for BufferSlice<'a> {
     }
 }
 
-/// Part of an image: levels, layers, aspects and a box of texels. A `&Image` converts to all of it.
+/// Part of an image: levels, layers, aspects and a box of texels. A `&Image` converts to all of it,
+/// and a `&ImageView` to what it covers.
 ///
 /// Start from [`Image::level`] and its like, and narrow from there. Every number counts from the
 /// image's start, not from the region's. The command that takes the region checks it.
@@ -51,6 +52,8 @@ impl<'a> From<&'a Buffer> for BufferSlice<'a> {
 pub struct ImageRegion<'a> {
     pub(crate) image: &'a Image,
     pub(crate) window: Window,
+    /// The view that it was made from.
+    pub(crate) view: Option<&'a ImageView>,
 }
 
 impl ImageRegion<'_> {
@@ -111,6 +114,6 @@ impl ImageRegion<'_> {
 impl<'a> From<&'a Image> for ImageRegion<'a> {
     #[inline]
     fn from(image: &'a Image) -> Self {
-        Self { image, window: Window::default() }
+        Self { image, window: Window::default(), view: None }
     }
 }

@@ -219,7 +219,8 @@ impl<'a> From<&'a ImageView> for ImageRegion<'a> {
     fn from(view: &'a ImageView) -> Self {
         let r = view.0.info.range;
         let levels = view.image().levels(r.base_mip_level..r.base_mip_level + r.level_count);
-        levels.layers(r.base_array_layer..r.base_array_layer + r.layer_count).aspects(r.aspect_mask)
+        let region = levels.layers(r.base_array_layer..r.base_array_layer + r.layer_count).aspects(r.aspect_mask);
+        Self { view: Some(view), ..region }
     }
 }
 

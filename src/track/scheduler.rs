@@ -218,15 +218,20 @@ impl Scheduler {
         }
     }
 
-    /// Returns resting resources to their access, but for those that a raw section declares.
+    /// Returns resting resources to their access, but for the ranges that a raw section declares.
+    /// Those come in the order of `declare::unite`.
     fn rest(&mut self, list: &List, histories: &[&History], declared: &[Use]) {
-        // The section itself wakes these again.
-        declared.iter().for_each(|used| self.locals[used.id.index()].is_awake = false);
+        let on_entry = &declared[..declared.partition_point(|used| used.kind != UseKind::Left)];
         let mut awake = std::mem::take(&mut self.awake);
         for id in awake.drain(..) {
-            let (target, is_awake) = (&list.targets[id.index()], std::mem::take(&mut self.locals[id.index()].is_awake));
-            if let Some(need) = target.resting.filter(|_| is_awake) {
-                self.add(list, histories, &[Use::new(id, 0..target.keys, need, UseKind::Keep)], IMPLIED);
+            let (target, mut start) = (&list.targets[id.index()], 0);
+            self.locals[id.index()].is_awake = false;
+            let taken = of(on_entry, id, |used| used.id).iter().map(Use::keys);
+            for keys in taken.chain(std::iter::once(target.keys..target.keys)) {
+                if let Some(need) = target.resting.filter(|_| start < keys.start) {
+                    self.add(list, histories, &[Use::new(id, start..keys.start, need, UseKind::Keep)], IMPLIED);
+                }
+                start = start.max(keys.end);
             }
         }
         self.awake = awake;

@@ -100,7 +100,7 @@ impl Uploader {
         Ok(())
     }
 
-    fn read_texels(&self, ImageRegion { image, window }: ImageRegion, sink: Sink) -> Result {
+    fn read_texels(&self, ImageRegion { image, window, .. }: ImageRegion, sink: Sink) -> Result {
         let (resource, mut spans): (Arc<Resource>, _) = (image.0.clone(), Vec::new());
         resource.belongs_to(&self.link.gpu)?;
         check_staged(&self.link.gpu.queue(QueueId::Main).caps, image.info(), &window, Direction::ToBuffer, &mut spans)?;

@@ -84,7 +84,7 @@ fn a_classic_render_pass_leaves_its_final_layout() {
         let begin = app.render_pass(&canvas, last);
         let program = app.program(COPY, &bindings, target(begin.render_pass));
         let accesses = Accesses::new()
-            .view(&source, ImageAccess::FRAGMENT_SAMPLED)
+            .image(&source, ImageAccess::FRAGMENT_SAMPLED)
             .image_discarded(&canvas, ImageAccess::COLOR_ATTACHMENT_WRITE)
             .leaves(&canvas, last);
         let mut rec = recorded(&gpu, |rec| rec.write_image(source.image(), pattern(256)));
@@ -123,7 +123,7 @@ fn draws_and_clears_in_a_scope_keep_their_order_and_feed_the_next_scope() {
             vk::Rect2D { offset: vk::Offset2D { x: 0, y: i as i32 }, extent: vk::Extent2D { width: 8, height: 1 } };
         let pass = RenderDesc::new()
             .color(&views[i + 1])
-            .accesses(Accesses::new().view(&views[i], ImageAccess::FRAGMENT_SAMPLED));
+            .accesses(Accesses::new().image(&views[i], ImageAccess::FRAGMENT_SAMPLED));
         let inside = |scope: &mut RenderScope| {
             scope.clear_color(0, ClearValue::Float([0.0; 4]))?;
             // SAFETY: the draw samples what is declared.
@@ -259,4 +259,20 @@ fn what_follows_a_declared_depth_resolve_waits_for_the_colour_stage() {
     let [barrier] = &barriers(&gpu.raw.log_since(mark))[..] else { panic!("not one barrier") };
     assert!(barrier.src_stages.contains(Stage::COLOR_ATTACHMENT_OUTPUT | Stage::LATE_FRAGMENT_TESTS));
     assert!(barrier.src_access.contains(Access::COLOR_ATTACHMENT_WRITE));
+}
+
+#[test]
+fn a_recording_keeps_a_view_alive_however_it_is_declared() {
+    let (gpu, access) = (Gpu::new(), ImageAccess::COLOR_ATTACHMENT_WRITE);
+    for discards in [false, true] {
+        let (view, mut rec, none) = (canvas(&gpu), gpu.record(), Accesses::new());
+        let accesses = if discards { none.image_discarded(&view, access) } else { none.image(&view, access) };
+        // SAFETY: it records nothing.
+        unsafe { rec.raw_section(&accesses, drop) }.unwrap();
+        drop(view);
+        let views = || gpu.wait_idle().map(|()| live(&gpu, vk::ObjectType::IMAGE_VIEW)).unwrap();
+        assert_eq!(views(), 1);
+        drop(rec);
+        assert_eq!(views(), 0);
+    }
 }

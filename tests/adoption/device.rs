@@ -186,7 +186,7 @@ fn whatever_belongs_to_another_device_is_refused() {
         rec.copy_buffer_to_image(&buffer, &ours),
         rec.read_buffer(&buffer).map(drop),
         rec.use_image(&image, ImageAccess::FRAGMENT_SAMPLED),
-        rec.barrier(&Accesses::new().view(&view, ImageAccess::FRAGMENT_SAMPLED)),
+        rec.barrier(&Accesses::new().image(&view, ImageAccess::FRAGMENT_SAMPLED)),
         rec.barrier(&Accesses::new().sampler(&sampler)),
         rec.render(&RenderDesc::new().color(&view), |_| Ok(())),
         uploader.write_buffer(&buffer, &[0u8; 64]),

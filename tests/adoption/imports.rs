@@ -79,7 +79,7 @@ fn an_image_goes_back_and_forth_with_its_state_and_contents() {
 }
 
 #[test]
-fn release_includes_an_uploaders_pending_write() {
+fn taking_the_state_includes_an_uploaders_pending_write() {
     let gpu = Gpu::new();
     let (app, uploader) = (App::new(&gpu), uploader(&gpu));
     let (raw, desc) = app.image(RGBA, [16, 16], 1);
@@ -136,4 +136,10 @@ fn the_first_barrier_of_a_swapchain_image_chains_to_the_acquire() {
     }
     let plan = recorded(&gpu, |rec| rec.use_image(&image, ImageAccess::PRESENT)).explain().unwrap().to_string();
     assert!(plan.contains("PRESENT_SRC"), "{plan}");
+}
+
+#[test]
+fn an_acquire_that_is_awaited_at_the_top_of_the_pipe_chains_from_every_stage() {
+    let source = |stages| ResourceState::acquired(stages).scope().stages();
+    assert_eq!([Stage::TOP_OF_PIPE, Stage::COPY].map(source), [Stage::ALL_COMMANDS, Stage::COPY]);
 }

@@ -23,7 +23,7 @@ struct Bindless {
 }
 
 impl Bindless {
-    fn new(gpu: &Gpu, app: &App, image: &Image) -> Self {
+    fn new<'a>(gpu: &Gpu, app: &App, image: impl Into<ViewDesc<'a>>) -> Self {
         let (view, output) = (gpu.create_view(image).unwrap(), buffer(gpu, 64));
         let sampler = gpu.create_sampler(SamplerDesc::new(Filter::Nearest)).unwrap();
         let [a, b] = Binding::sampled(view.descriptor(REST, Some(&sampler)).unwrap());
@@ -162,6 +162,39 @@ fn a_raw_section_sees_an_unflushed_update_of_a_resting_buffer() {
 }
 
 #[test]
+fn a_raw_section_finds_the_parts_that_it_does_not_declare_at_rest() {
+    let gpu = Gpu::new();
+    let (app, image) = (App::new(&gpu), gpu.create_image(texture(8).level_count(3).resting(REST)).unwrap());
+    let Bindless { view: _view, sampler: _sampler, output, program } = Bindless::new(&gpu, &app, image.level(1));
+    let accesses = Accesses::new()
+        .buffer(&output, BufferAccess::COMPUTE_STORAGE_WRITE)
+        .image(image.level(0), ImageAccess::COPY_WRITE)
+        .image(image.level(2), ImageAccess::COPY_READ);
+    gpu.run(|rec| {
+        rec.write_image(image.level(1), pattern(64))?;
+        // SAFETY: the dispatch uses what is declared or resting.
+        unsafe { rec.raw_section(&accesses, |commands| program.run(commands, [1, 1])) }
+    });
+    assert_eq!(gpu.buffer_bytes(&output), pattern(64));
+}
+
+#[test]
+fn a_write_to_an_imported_resting_buffer_waits_for_their_reads() {
+    let gpu = Gpu::new();
+    let (theirs, output) = (buffer(&gpu, 4), buffer(&gpu, 4));
+    let desc = BufferDesc::new(4).usage(theirs.usage()).resting(BufferAccess::COPY_READ);
+    // SAFETY: nothing uses it through its first handle, which outlives the work.
+    let source = unsafe { gpu.import_buffer(theirs.raw(), desc, ResourceState::UNUSED) }.unwrap();
+    let (app, mut rec) = (App::new(&gpu), gpu.record());
+    let commands = app.begin();
+    copy(&gpu, commands, &source, &output);
+    app.submit(commands, &[], &[]);
+    rec.fill_buffer(&source, 1).unwrap();
+    assert_eq!(harness::waves(&rec.explain().unwrap()), [1]);
+    gpu.submit(rec).unwrap().wait().unwrap();
+}
+
+#[test]
 fn a_mappable_buffer_rests_before_any_submission() {
     for shortcuts in [true, false] {
         let gpu = Gpu::new();
@@ -187,10 +220,10 @@ fn a_declaration_that_rest_would_undo_is_refused() {
         refused(rec.use_image(&image, ImageAccess::COPY_READ), "back to rest");
         refused(rec.use_buffer(&buffer, BufferAccess::COPY_WRITE), "back to rest");
         refused(rec.barrier(&Accesses::new().buffer(&buffer, BufferAccess::CLEAR_WRITE)), "back to rest");
-        rec.barrier(&Accesses::new().image_discarded(&image, ImageAccess::COPY_WRITE))?;
+        refused(rec.barrier(&Accesses::new().image_discarded(&image, ImageAccess::COPY_WRITE)), "back to rest");
         rec.use_image(&image, ImageAccess::FRAGMENT_SAMPLED)
     });
-    assert_eq!(stats.commands, 2);
+    assert_eq!(stats.commands, 1);
     refused(uploader.create_image(texture(1).resting(REST), &[0u32], ImageAccess::COPY_READ), "back to rest");
     refused(Upload::buffer(&buffer, &[0u32]).unwrap().then(BufferAccess::COPY_WRITE), "back to rest");
 }

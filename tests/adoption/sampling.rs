@@ -20,7 +20,7 @@ fn evaluate(gpu: &Gpu, view: &ImageView, sampler: SamplerDesc, kind: &str, expre
     let [a, b] = Binding::sampled(view.descriptor(READ, Some(&sampler)).unwrap());
     let program = app.program(&wgsl, &[a, b, storage(&output)], None);
     let accesses =
-        Accesses::new().view(view, READ).sampler(&sampler).buffer(&output, BufferAccess::COMPUTE_STORAGE_WRITE);
+        Accesses::new().image(view, READ).sampler(&sampler).buffer(&output, BufferAccess::COMPUTE_STORAGE_WRITE);
     // SAFETY: the dispatch uses what is declared.
     gpu.run(|rec| unsafe { rec.raw_section(&accesses, |commands| program.run(commands, [1, 1])) });
     bytemuck::pod_read_unaligned(&gpu.buffer_bytes(&output))

@@ -336,11 +336,7 @@ impl Generator {
             Op::Blit([src, dst], ..) => !grown(&self.specs, src).overlaps(dst),
             // The Khronos layer takes depth and stencil for one memory location.
             Op::Copy(all) if all.iter().any(|a| all.iter().any(|b| both(&a[0]).overlaps(&b[1]))) => false,
-            Op::Declare(all)
-                if !all.iter().all(|it| it.how == How::Discarded || lasts(&self.specs[it.span.part.of], it.access)) =>
-            {
-                false
-            }
+            Op::Declare(all) if !all.iter().all(|it| lasts(&self.specs[it.span.part.of], it.access)) => false,
             _ => commands(&self.specs, op).iter().all(|all| {
                 let collides =
                     |i: usize, k: usize| (all[i].writes || all[k].writes) && all[i].part.overlaps(&all[k].part);

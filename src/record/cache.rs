@@ -37,6 +37,7 @@ pub(super) fn stream(to: &mut [u8], from: &[u8]) {
 }
 
 #[cfg(target_arch = "x86_64")]
+#[inline(never)]
 fn stream_lines(to: &mut [u8], from: &[u8]) {
     use std::arch::x86_64::{_mm_loadu_si128, _mm_sfence, _mm_stream_si128};
     let lead = to.as_ptr().align_offset(64).min(to.len());

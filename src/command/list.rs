@@ -210,7 +210,13 @@ impl List {
 
     #[inline]
     pub fn part(&self, used: &Use) -> Option<&Part> {
-        self.parts.get((used.part as usize).wrapping_sub(1))
+        self.numbered_part(used.part)
+    }
+
+    /// `number` is the `part` of a use.
+    #[inline]
+    pub fn numbered_part(&self, number: u32) -> Option<&Part> {
+        self.parts.get((number as usize).wrapping_sub(1))
     }
 
     /// Ends a command whose uses and data have been added. One without data does nothing.

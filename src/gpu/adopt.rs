@@ -140,7 +140,6 @@ impl Gpu {
             // SAFETY: the handles are valid.
             functions: unsafe { Functions::load(&desc, version) }?,
             queues: queues.collect::<Result<_>>()?,
-
             explicit: Default::default(),
             gate: Default::default(),
             samplers: Default::default(),
@@ -148,7 +147,6 @@ impl Gpu {
             graveyard: Default::default(),
             slots: Default::default(),
             is_lost: Default::default(),
-
             _owned: owned,
             witness: Arc::default(),
         };

@@ -21,7 +21,6 @@ use crate::command::render::RenderLimits;
 use crate::error::{Error, Result};
 use crate::features::Features;
 use ash::{ext, vk};
-
 use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

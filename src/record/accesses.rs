@@ -32,7 +32,6 @@ enum Entry<'a> {
 #[must_use]
 pub struct Accesses<'a> {
     entries: Vec<Entry<'a>>,
-
     samplers: Vec<&'a Sampler>,
 }
 

@@ -9,7 +9,6 @@ use crate::format::{Kind, Numeric};
 use crate::region::blocks;
 use ash::vk;
 use bytemuck::Pod;
-
 use std::{fmt, io, io::Read};
 
 type Fill<'a> = dyn FnMut(u64, &mut [u8]) -> io::Result<()> + Send + 'a;

@@ -10,7 +10,7 @@ use std::time::Duration;
 pub(crate) struct StagingPool {
     gpu: Arc<Gpu>,
     /// The most that lies idle, and the most that `try_lease` lets exist at all.
-    budget: u64,
+    pub budget: u64,
     chunks: Mutex<Chunks>,
     returned: Condvar,
 }

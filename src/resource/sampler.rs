@@ -7,7 +7,6 @@ use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::format::Numeric;
 use crate::gpu::{Gpu, Object};
-
 use ash::vk;
 use std::sync::{Arc, atomic::Ordering};
 use std::{fmt, ops::RangeInclusive};

@@ -109,7 +109,6 @@ impl ImageView {
     pub(crate) fn create(desc: ViewDesc) -> Result<Self> {
         let (image, gpu) = (desc.region.image.info(), &desc.region.image.0.gpu);
         let name = &image.name;
-
         let range = image.range(&desc.region.window)?;
         let range = image.needs_range(
             &range,

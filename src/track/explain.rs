@@ -162,7 +162,7 @@ impl Explainer<'_> {
     fn before(&self, site: &Site, hazard: Hazard, awaited: Bits) -> Vec<usize> {
         let uses = &self.uses[site.id.index()];
         let earlier = &uses[..uses.partition_point(|(command, _)| *command < site.command as usize)];
-        let part = self.list.parts.get((site.part as usize).wrapping_sub(1));
+        let part = self.list.numbered_part(site.part);
         let meets = |used: &Use| match (hazard, part, self.list.part(used)) {
             (Hazard::Layout(_), ..) | (_, None, _) | (_, _, None) => true,
             (_, Some(a), Some(b)) => {

@@ -79,7 +79,6 @@ pub struct Progress {
 pub struct Uploader {
     state: Mutex<budget::State>,
     pool: Arc<StagingPool>,
-    budget: u64,
     chunk: u64,
     most_batches: u64,
     shortcuts: bool,
@@ -95,15 +94,7 @@ impl Uploader {
         let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
         let (pool, shortcuts) = (StagingPool::new(&link.gpu, desc.budget), desc.shortcuts && link.gpu.facts.is_unified);
         let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
-        Ok(Self {
-            state: Mutex::default(),
-            pool,
-            budget: desc.budget,
-            chunk,
-            most_batches,
-            shortcuts,
-            link: link.clone(),
-        })
+        Ok(Self { state: Mutex::default(), pool, chunk, most_batches, shortcuts, link: link.clone() })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits

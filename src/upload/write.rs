@@ -216,13 +216,13 @@ impl Uploader {
             return Ok(Poll::Ready(()));
         }
         if job.queue.is_none() {
-            let is_brief = may_block || job.packing.total <= self.budget;
+            let is_brief = may_block || job.packing.total <= self.pool.budget;
             job.queue = Some(if is_brief && self.take_shortcut(job)? { QueueId::Main } else { self.route(job) });
         }
         let (queue, start) = (job.queue.unwrap_or(QueueId::Main), job.done);
         while job.done < job.packing.total {
             // A device that keeps up with the source never lets the staging run out.
-            if !may_block && job.done - start + self.chunk.min(job.packing.total - job.done) > self.budget {
+            if !may_block && job.done - start + self.chunk.min(job.packing.total - job.done) > self.pool.budget {
                 return Ok(Poll::Pending);
             }
             let Some((mut room, piece)) = self.stage(job, queue, may_block)? else { return Ok(Poll::Pending) };

@@ -30,7 +30,7 @@ static ALLOCATOR: Counting = Counting;
 fn a_warm_recorder_allocates_nothing_per_command() {
     // The harness would run the test layer on this allocator, so count in a process without it.
     if std::env::var_os("COUNT_ALLOCATIONS").is_none() {
-        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+        let mut again = harness::command(&harness::this_program());
         let output = harness::run(harness::under_layers(again.env("COUNT_ALLOCATIONS", "1"))).success();
         return assert!(output.stdout.contains("1 passed"), "{}", output.stdout);
     }

@@ -28,7 +28,7 @@ fn the_checkerboard_example_writes_exact_pixels() {
 
 #[test]
 fn without_a_driver_the_error_says_what_to_install() {
-    let mut command = std::process::Command::new(example("checkerboard").get_program());
+    let mut command = harness::command(&harness::example_path("checkerboard"));
     let output =
         command.arg("unwritten.png").env("VK_ICD_FILENAMES", "none").env("VK_DRIVER_FILES", "none").output().unwrap();
     assert_eq!(output.status.code(), Some(1));

@@ -45,6 +45,11 @@ impl Gpu {
         Self { device: unsafe { Device::adopt(adopt_desc(&raw)) }.unwrap(), raw }
     }
 
+    /// See [`RawGpu::executes`].
+    pub fn executes(&self) -> bool {
+        self.raw.executes()
+    }
+
     /// Records, submits and waits.
     pub fn run(&self, record: impl FnOnce(&mut Recorder) -> Result) -> Stats {
         let mut recorder = self.record();

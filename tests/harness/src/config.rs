@@ -76,6 +76,7 @@ impl Config {
 
     pub(crate) fn options(&self) -> Options {
         let Self { discrete, heap_size, allocation_limit, hide_sync2, portability, checker, keep_log, .. } = *self;
-        Options { discrete, heap_size, allocation_limit, hide_sync2, portability, check: checker, keep_log }
+        let profile = Options::from_env();
+        Options { discrete, heap_size, allocation_limit, hide_sync2, portability, check: checker, keep_log, ..profile }
     }
 }

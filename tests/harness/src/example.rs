@@ -1,8 +1,10 @@
 //! Runs the examples as a user would, under both layers.
 
-use crate::{Config, layers};
+use crate::Config;
+use crate::execution::UNSAID;
+use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
-use test_layer::{Options, REPORT_PREFIX};
+use test_layer::{Options, REPORT_PREFIX, environment};
 
 /// A command that runs a built example under both layers, in the environment's profile.
 ///
@@ -14,11 +16,16 @@ pub fn example(name: &str) -> Command {
 
 /// As [`example`], on the device that `config` describes.
 pub fn example_with(name: &str, config: Config) -> Command {
-    let path = layers::build_dir().join(format!("examples/{name}{}", std::env::consts::EXE_SUFFIX));
-    assert!(path.is_file(), "{} is not built: run `cargo build --examples --all-features`", path.display());
-    let mut command = Command::new(path);
-    layers::under_layers(&mut command).env(Options::VARIABLE, config.options().to_env());
+    let mut command = environment::command(&example_path(name));
+    environment::under_layers(&mut command).env(Options::VARIABLE, config.options().to_env());
     command
+}
+
+/// Where a built example is. [`command`](crate::command) starts it as it is.
+pub fn example_path(name: &str) -> PathBuf {
+    let path = environment::build_dir().join(format!("examples/{name}{}", std::env::consts::EXE_SUFFIX));
+    assert!(path.is_file(), "{} is not built: run `cargo build --examples --all-features`", path.display());
+    path
 }
 
 /// How a program ended and what it printed.
@@ -48,7 +55,7 @@ impl Run {
 /// Runs `command` to its end.
 ///
 /// # Panics
-/// If it printed a validation message or a finding.
+/// If it printed a validation message or a finding, or read results back from a driver that executes nothing.
 #[track_caller]
 pub fn run(command: &mut Command) -> Run {
     let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
@@ -57,6 +64,7 @@ pub fn run(command: &mut Command) -> Run {
     for mark in ["Validation Error", "Validation Warning", "Validation Performance", &finding] {
         assert!(!stdout.contains(mark) && !stderr.contains(mark), "{command:?} printed:\n{stdout}\n{stderr}");
     }
+    assert!(!stderr.contains(&format!("{REPORT_PREFIX} not executed")), "{UNSAID}");
     let peak = format!("{REPORT_PREFIX} peak host-visible bytes: ");
     let peak_host_visible = stderr.lines().filter_map(|line| line.split_once(&peak)?.1.parse().ok()).max();
     Run { status: output.status, stdout, stderr, peak_host_visible }

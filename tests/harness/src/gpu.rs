@@ -1,12 +1,15 @@
 //! The instance, device and queues, and the verdict when they are dropped.
 
+use crate::execution::UNSAID;
 use crate::faults::{self, Faults, OWNERS};
 use crate::gate::{Gate, Latch};
 use crate::messages::{Inbox, Message};
 use crate::{Config, Enabled, Probe, layers, lock};
 use ash::ext::debug_utils;
 use ash::vk;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex};
+use test_layer::environment;
 
 const NO_DEVICE: &str = "no Vulkan 1.1 device: run `./dev test`, or install a Vulkan loader and \
     driver (on Debian, libvulkan1 and mesa-vulkan-drivers)";
@@ -59,6 +62,7 @@ pub struct RawGpu {
     faults: Arc<Faults>,
     inbox: Arc<Inbox>,
     messenger: vk::DebugUtilsMessengerEXT,
+    was_asked_if_it_executes: AtomicBool,
 }
 
 impl RawGpu {
@@ -77,7 +81,7 @@ impl RawGpu {
         let (probe, faults) = (Probe::new(config.options()), Faults::new());
         let inbox = Arc::new(Inbox { messages: Mutex::default(), stop_invalid_calls: config.stop_invalid_calls });
         let application = vk::ApplicationInfo::default().api_version(config.api_version);
-        let (layers, extensions) = (layers::NAMES.map(|name| name.as_ptr()), [debug_utils::NAME.as_ptr()]);
+        let (layers, extensions) = (environment::NAMES.map(|name| name.as_ptr()), [debug_utils::NAME.as_ptr()]);
         let mut early_messenger = inbox.messenger();
         let info = vk::InstanceCreateInfo::default()
             .application_info(&application)
@@ -127,6 +131,7 @@ impl RawGpu {
                 faults,
                 inbox,
                 messenger,
+                was_asked_if_it_executes: AtomicBool::new(false),
             }
         }
     }
@@ -151,6 +156,12 @@ impl RawGpu {
     /// Removes and returns the validation layer's messages.
     pub fn take_messages(&self) -> Vec<Message> {
         std::mem::take(&mut lock(&self.inbox.messages))
+    }
+
+    /// Whether what is read back means anything. A test that asks takes on itself to ignore it if not.
+    pub fn executes(&self) -> bool {
+        self.was_asked_if_it_executes.store(true, Relaxed);
+        self.options.executes
     }
 
     /// Fault injection.
@@ -225,7 +236,10 @@ impl Drop for RawGpu {
         let findings = self.take_findings().into_iter().map(|it| format!("checker: {it}"));
         let leaks = self.live_objects().into_iter().map(|(kind, n)| format!("leaked: {n} of {kind:?}"));
         let lines = |all: &mut dyn Iterator<Item = String>| all.take(10).map(|it| it + "\n").collect::<String>();
-        let report = lines(&mut { messages }) + &lines(&mut { findings }) + &lines(&mut { leaks });
+        let mut report = lines(&mut { messages }) + &lines(&mut { findings }) + &lines(&mut { leaks });
+        if self.has_read_back_nothing() && !self.was_asked_if_it_executes.load(Relaxed) {
+            report += UNSAID;
+        }
         match (report.is_empty(), std::thread::panicking()) {
             (true, _) => {}
             (false, true) => eprintln!("{report}"),

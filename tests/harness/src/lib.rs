@@ -5,6 +5,7 @@
 mod adopted;
 mod config;
 mod example;
+mod execution;
 mod faults;
 mod features;
 mod gate;
@@ -15,14 +16,16 @@ mod rng;
 
 pub use adopted::{Gpu, adopt_desc, adopt_desc_as, pattern, point, vuid, waves};
 pub use config::Config;
-pub use example::{Run, example, example_with, run};
+pub use example::{Run, example, example_path, example_with, run};
+pub use execution::leaves_out;
 pub use faults::Faults;
 pub use features::Enabled;
 pub use gate::Gate;
 pub use gpu::{Queue, RawGpu};
-pub use layers::{prepare, under_layers};
+pub use layers::prepare;
 pub use messages::Message;
 pub use rng::Rng;
+pub use test_layer::environment::{command, this_program, under_layers};
 pub use test_layer::{Memory, Probe};
 
 /// Locks even after a test has panicked, so that teardown goes on.

@@ -1,5 +1,6 @@
 //! Command buffers, their barriers and their labels.
 
+use crate::batch::widen;
 use crate::device::{DEVICES, Device};
 use crate::objects::{Allocator, created, destroyed};
 use crate::{lock, slice};
@@ -21,10 +22,6 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
     }
 }
 
-pub fn widen(stages: vk::PipelineStageFlags) -> vk::PipelineStageFlags2 {
-    vk::PipelineStageFlags2::from_raw(stages.as_raw().into())
-}
-
 fn forget(state: &Device, buffers: &[vk::CommandBuffer]) {
     for &cb in buffers {
         state.objects().pools.remove(&cb);
@@ -42,6 +39,12 @@ fn strip(state: &Device, cb: vk::CommandBuffer, src: &mut u32, dst: &mut u32) ->
     let acquire = src != dst && *dst == objects.pool_families[&objects.pools[&cb]];
     (*src, *dst) = (vk::QUEUE_FAMILY_IGNORED, vk::QUEUE_FAMILY_IGNORED);
     acquire
+}
+
+/// The host cannot read what a device wrote without such a barrier.
+fn is_for_host_read(barrier: &Barrier) -> bool {
+    barrier.dst_stages.contains(vk::PipelineStageFlags2::HOST)
+        && barrier.dst_access.intersects(vk::AccessFlags2::HOST_READ | vk::AccessFlags2::MEMORY_READ)
 }
 
 /// The log's form of either command's barriers, which it then makes fit for the driver.
@@ -74,6 +77,9 @@ macro_rules! barriers {
             if strip(&$state, $cb, &mut it.src_queue_family_index, &mut it.dst_queue_family_index) {
                 it.old_layout = new;
             }
+        }
+        if all.iter().any(is_for_host_read) {
+            $state.probe.note_read_back();
         }
         all
     }};

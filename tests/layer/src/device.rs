@@ -2,7 +2,8 @@
 
 use crate::instance::INSTANCES;
 use crate::{
-    Probe, Registry, actions, commands, core_name, disguise, load, lock, objects, queue, rendering, slice, take_link,
+    Probe, Registry, actions, commands, core_name, disguise, load, lock, objects, queue, rendering, slice, stand_in,
+    take_link,
 };
 use ash::vk::{self, Handle, MemoryPropertyFlags as Flags};
 use oracle::log;
@@ -81,6 +82,9 @@ pub unsafe extern "system" fn proc_addr(device: vk::Device, name: *const c_char)
         return None;
     }
     let next = (state.proc_addr)(device, name)?;
+    if state.probe.options.bare && !["vkGetDeviceProcAddr", "vkDestroyDevice"].contains(&core) {
+        return Some(next);
+    }
     hook(core).or(Some(next))
 }
 
@@ -109,6 +113,7 @@ pub unsafe extern "system" fn create(
     if result != vk::Result::SUCCESS {
         return result;
     }
+    let proc_addr = if instance.options.executes { proc_addr } else { stand_in::insert(*out, proc_addr) };
     let find = |name: &CStr| load(name, |name| proc_addr(*out, name.as_ptr()));
     let real = instance.next.get_physical_device_memory_properties(gpu);
     let with = |flags| real.memory_types_as_slice().iter().position(|it| it.property_flags.contains(flags));
@@ -120,7 +125,7 @@ pub unsafe extern "system" fn create(
         debug: ash::ext::debug_utils::DeviceFn::load(find),
         proc_addr,
         probe: instance.probe.clone().unwrap_or_else(|| Probe::new(instance.options)),
-        reports: instance.probe.is_none(),
+        reports: instance.probe.is_none() && !instance.options.bare,
         memory: disguise::memory_of(&instance, gpu),
         backing_type: with(Flags::HOST_VISIBLE | Flags::HOST_COHERENT).unwrap_or(0) as u32,
         transfer_queue: AtomicUsize::new(*((*out).as_raw() as *const usize)),

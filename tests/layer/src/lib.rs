@@ -1,5 +1,6 @@
 //! A Vulkan layer for tests, which sits below the validation layer. It can disguise the device,
-//! logs the real calls for the checker, and counts objects and memory.
+//! logs the real calls for the checker, counts objects and memory, and stands in for the progress of
+//! a device that executes nothing.
 //!
 //! The loader opens it as a shared library. A test process also links it, and has the shared
 //! library hand every call to that copy (see [`test_layer_redirect`]), so that a [`Probe`] is an
@@ -20,14 +21,18 @@ macro_rules! hooks {
 }
 
 mod actions;
+mod batch;
 mod commands;
 mod device;
 mod disguise;
+pub mod environment;
 mod instance;
 mod objects;
 mod probe;
+mod progress;
 mod queue;
 mod rendering;
+mod stand_in;
 
 pub use probe::{Memory, Options, Probe, REPORT_PREFIX};
 

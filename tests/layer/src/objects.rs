@@ -2,7 +2,8 @@
 
 use crate::device::{DEVICES, Device};
 use crate::disguise::{ANY_TYPE, DEVICE_TYPES, HOST_TYPES};
-use crate::{chained, lock, slice};
+use crate::stand_in::initial_value;
+use crate::{lock, slice};
 use ash::vk::{self, Handle};
 use oracle::log::{Event, Image};
 use std::ffi::c_void;
@@ -223,8 +224,7 @@ unsafe extern "system" fn create_semaphore(
     out: *mut vk::Semaphore,
 ) -> vk::Result {
     let state = DEVICES.get(device);
-    let kind = chained::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next).map(|it| *it);
-    let timeline = kind.filter(|it| it.semaphore_type == vk::SemaphoreType::TIMELINE).map(|it| it.initial_value);
+    let timeline = initial_value(&*info);
     created(&state, (state.next.fp_v1_0().create_semaphore)(device, info, allocator, out), out, |semaphore| {
         state.probe.state(Event::CreateSemaphore { semaphore, timeline });
     })

@@ -6,6 +6,7 @@ use oracle::log::{Command, Event, Log};
 use oracle::{Checker, Finding};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 /// Begins each line that the layer prints when no test is attached.
@@ -24,6 +25,10 @@ pub struct Options {
     pub hide_sync2: bool,
     /// Offer `VK_KHR_portability_subset`, with none of its features.
     pub portability: bool,
+    /// Whether the driver executes what it is given. If not, the layer stands in for its progress.
+    pub executes: bool,
+    /// Do nothing but stand in.
+    pub bare: bool,
     /// Run the checker on each event.
     pub check: bool,
     /// Keep every event.
@@ -45,6 +50,8 @@ impl Options {
             allocation_limit: u32::MAX,
             hide_sync2: false,
             portability: false,
+            executes: true,
+            bare: false,
             check: true,
             keep_log: false,
         };
@@ -54,7 +61,9 @@ impl Options {
                 Some(Ok(granularity)) => options.discrete = Some(granularity),
                 None if word == "no-sync2" => options.hide_sync2 = true,
                 None if word == "portability" => options.portability = true,
-                _ => panic!("{}: {word:?} is none of discrete=N, no-sync2 and portability", Self::VARIABLE),
+                None if word == "no-execution" => options.executes = false,
+                None if word == "bare" => (options.executes, options.bare) = (false, true),
+                _ => panic!("{}: the test layer has no option {word:?}", Self::VARIABLE),
             }
         }
         options
@@ -63,8 +72,10 @@ impl Options {
     /// The value of [`Options::VARIABLE`] that gives this disguise.
     pub fn to_env(&self) -> String {
         let discrete = self.discrete.map(|granularity| format!("discrete={granularity}"));
-        let flags = [self.hide_sync2.then(|| "no-sync2".into()), self.portability.then(|| "portability".into())];
-        let words: Vec<_> = discrete.into_iter().chain(flags.into_iter().flatten()).collect();
+        let flags =
+            [(self.hide_sync2, "no-sync2"), (self.portability, "portability"), (!self.executes, "no-execution")];
+        let flags = flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, word)| word.to_owned());
+        let words: Vec<_> = discrete.into_iter().chain(flags).collect();
         words.join(",")
     }
 }
@@ -96,6 +107,7 @@ pub struct Probe {
     /// What was asked for.
     pub options: Options,
     judge: Mutex<Judge>,
+    has_read_back: AtomicBool,
     pub(crate) counters: Mutex<Counters>,
     pub(crate) recorded: Mutex<HashMap<vk::CommandBuffer, Vec<Command>>>,
 }
@@ -107,8 +119,8 @@ thread_local! {
 impl Probe {
     /// A probe that has seen nothing.
     pub fn new(options: Options) -> Arc<Self> {
-        let (judge, counters, recorded) = Default::default();
-        Arc::new(Self { options, judge, counters, recorded })
+        let (judge, has_read_back, counters, recorded) = Default::default();
+        Arc::new(Self { options, judge, has_read_back, counters, recorded })
     }
 
     /// Attaches it to the instance that `create` makes on this thread.
@@ -194,6 +206,15 @@ impl Probe {
         lock(&self.counters).host_visible
     }
 
+    /// Whether results were brought to the host from a device that produces none.
+    pub fn has_read_back_nothing(&self) -> bool {
+        !self.options.executes && self.has_read_back.load(Relaxed)
+    }
+
+    pub(crate) fn note_read_back(&self) {
+        self.has_read_back.store(true, Relaxed);
+    }
+
     pub(crate) fn count(&self, kind: vk::ObjectType, change: isize) {
         *lock(&self.counters).objects.entry(kind).or_default() += change;
     }
@@ -204,6 +225,9 @@ impl Probe {
         }
         for (kind, count) in self.live_objects() {
             eprintln!("{REPORT_PREFIX} finding: leaked {count} of {kind:?}");
+        }
+        if self.has_read_back_nothing() {
+            eprintln!("{REPORT_PREFIX} not executed: what was read back is not what a device would have written");
         }
         eprintln!("{REPORT_PREFIX} peak host-visible bytes: {}", self.host_visible_memory().peak);
     }

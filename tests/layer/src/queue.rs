@@ -3,12 +3,11 @@
 //! A signal is logged before the driver has it and a wait after it has returned, so the log never
 //! has a wait end before its signal, whatever the threads do.
 
-use crate::commands::widen;
 use crate::device::{DEVICES, Device};
 use crate::disguise::TRANSFER_FAMILY;
-use crate::{chained, lock, slice};
+use crate::{batch, lock, slice};
 use ash::vk::{self, Handle};
-use oracle::log::{Batch, Event, Queue, SemaphoreOp, Texels};
+use oracle::log::{Event, Queue, Texels};
 
 pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
     hooks! { name;
@@ -23,6 +22,7 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
         "vkGetSemaphoreCounterValue" => counter as PFN_vkGetSemaphoreCounterValue,
         "vkWaitForFences" => wait_fences as PFN_vkWaitForFences,
         "vkGetFenceStatus" => fence_status as PFN_vkGetFenceStatus,
+        "vkGetQueryPoolResults" => query_results as PFN_vkGetQueryPoolResults,
         "vkCopyMemoryToImage" => copy_memory_to_image as PFN_vkCopyMemoryToImageEXT,
         "vkCopyImageToMemory" => copy_image_to_memory as PFN_vkCopyImageToMemoryEXT,
         "vkTransitionImageLayout" => transition as PFN_vkTransitionImageLayoutEXT,
@@ -76,31 +76,7 @@ unsafe extern "system" fn submit(
     fence: vk::Fence,
 ) -> vk::Result {
     let state = DEVICES.get(queue);
-    let batch = |it: &vk::SubmitInfo<'_>| {
-        let values = chained::<vk::TimelineSemaphoreSubmitInfo<'_>>(it.p_next).map(|it| *it).unwrap_or_default();
-        let ops = |semaphores: &[vk::Semaphore], values: &[u64], stages: &[vk::PipelineStageFlags]| {
-            let op = |(i, &semaphore)| SemaphoreOp {
-                semaphore,
-                value: values.get(i).copied().unwrap_or(0),
-                stages: stages.get(i).map_or(vk::PipelineStageFlags2::ALL_COMMANDS, |&it| widen(it)),
-            };
-            semaphores.iter().enumerate().map(op).collect()
-        };
-        let buffers = slice(it.p_command_buffers, it.command_buffer_count);
-        Batch {
-            waits: ops(
-                slice(it.p_wait_semaphores, it.wait_semaphore_count),
-                slice(values.p_wait_semaphore_values, values.wait_semaphore_value_count),
-                slice(it.p_wait_dst_stage_mask, it.wait_semaphore_count),
-            ),
-            command_buffers: buffers.iter().map(|&it| state.probe.recorded(it)).collect(),
-            signals: ops(
-                slice(it.p_signal_semaphores, it.signal_semaphore_count),
-                slice(values.p_signal_semaphore_values, values.signal_semaphore_value_count),
-                &[],
-            ),
-        }
-    };
+    let batch = |it| batch::from_submit(it, |buffer| state.probe.recorded(buffer));
     let batches = slice(infos, count).iter().map(batch).collect();
     on_queue(&state, queue, |queue, real| {
         state.probe.state(Event::Submit { queue, batches, fence });
@@ -115,19 +91,7 @@ unsafe extern "system" fn submit2(
     fence: vk::Fence,
 ) -> vk::Result {
     let state = DEVICES.get(queue);
-    let op = |it: &vk::SemaphoreSubmitInfo<'_>| SemaphoreOp {
-        semaphore: it.semaphore,
-        value: it.value,
-        stages: it.stage_mask,
-    };
-    let batch = |it: &vk::SubmitInfo2<'_>| {
-        let buffers = slice(it.p_command_buffer_infos, it.command_buffer_info_count);
-        Batch {
-            waits: slice(it.p_wait_semaphore_infos, it.wait_semaphore_info_count).iter().map(op).collect(),
-            command_buffers: buffers.iter().map(|it| state.probe.recorded(it.command_buffer)).collect(),
-            signals: slice(it.p_signal_semaphore_infos, it.signal_semaphore_info_count).iter().map(op).collect(),
-        }
-    };
+    let batch = |it| batch::from_submit2(it, |buffer| state.probe.recorded(buffer));
     let batches = slice(infos, count).iter().map(batch).collect();
     on_queue(&state, queue, |queue, real| {
         state.probe.state(Event::Submit { queue, batches, fence });
@@ -188,6 +152,23 @@ unsafe extern "system" fn fence_status(device: vk::Device, fence: vk::Fence) -> 
     learn(&state, (state.next.fp_v1_0().get_fence_status)(device, fence), || [Event::FenceSignalled(fence)])
 }
 
+unsafe extern "system" fn query_results(
+    device: vk::Device,
+    pool: vk::QueryPool,
+    first: u32,
+    count: u32,
+    size: usize,
+    out: *mut std::ffi::c_void,
+    stride: u64,
+    flags: vk::QueryResultFlags,
+) -> vk::Result {
+    let state = DEVICES.get(device);
+    state.probe.note_read_back();
+    // A query that is never executed never becomes available.
+    let flags = if state.probe.options.executes { flags } else { flags & !vk::QueryResultFlags::WAIT };
+    (state.next.fp_v1_0().get_query_pool_results)(device, pool, first, count, size, out, stride, flags)
+}
+
 unsafe extern "system" fn copy_memory_to_image(
     device: vk::Device,
     info: *const vk::CopyMemoryToImageInfoEXT<'_>,
@@ -207,6 +188,7 @@ unsafe extern "system" fn copy_image_to_memory(
 ) -> vk::Result {
     let state = DEVICES.get(device);
     let image = ((*info).src_image, (*info).src_image_layout);
+    state.probe.note_read_back();
     for it in slice((*info).p_regions, (*info).region_count) {
         let texels = Texels { layers: it.image_subresource, offset: it.image_offset, extent: it.image_extent };
         state.probe.state(Event::HostCopy { image, texels, write: false });

@@ -1,0 +1,58 @@
+# Runs the tests on one profile after another.
+
+all_profiles=(lavapipe swiftshader discrete no-sync2)
+
+# A device that a test makes without the harness can only print its complaints, so look for them.
+test_on() {
+    say "testing on $1"
+    with_layers "$1" cargo test --all-features "${@:2}" 2>&1 | tee "$output"
+    ! grep -qE 'Validation (Error|Warning|Performance)|test-layer: (finding|not executed)' "$output" ||
+        die "a layer complained on $1: see above"
+}
+
+# Fills `profiles` with those to test on. One that was asked for by name must be there; the others may be missing.
+choose_profiles() {
+    if [[ ${VK_TRANSFER_PROFILES:-} ]]; then
+        read -ra profiles <<<"${VK_TRANSFER_PROFILES//,/ }"
+        return
+    fi
+    local profile has_mesa=
+    unpack_mesa && has_mesa=1
+    profiles=()
+    for profile in "${all_profiles[@]}"; do
+        if [[ $profile == swiftshader && ! -d $chromium ]] || { uses_mesa "$profile" && [[ -z $has_mesa ]]; }; then
+            absent+=" $profile"
+        elif [[ $profile == lavapipe ]] && ! lavapipe >/dev/null; then
+            profiles+=(system)
+        else
+            profiles+=("$profile")
+        fi
+    done
+    [[ -z $absent ]] || say "going on without these profiles, whose drivers are not to be had:$absent"
+}
+
+run_tests() {
+    set_up_profiles
+    cd "$root"
+    output=$(mktemp)
+    trap 'rm -f "$output"' EXIT
+    local profiles absent= everything=(--workspace) integration=(--test '*') profile arg
+    choose_profiles
+    for arg; do
+        case $arg in
+            --) break ;;
+            -p* | --package* | --test* | --lib | --doc | --example*) everything=() integration=() ;;
+        esac
+    done
+    # Some tests run the examples, which Cargo does not build when it is told which tests to run.
+    local release=()
+    [[ " $* " != *" --release "* ]] || release=(--release)
+    cargo build --all-features --examples ${release[@]+"${release[@]}"}
+    for profile in "${profiles[@]}"; do
+        case $profile in
+            lavapipe | system) test_on "$profile" ${everything[@]+"${everything[@]}"} "$@" ;;
+            *) test_on "$profile" ${integration[@]+"${integration[@]}"} "$@" ;;
+        esac
+    done
+    say "passed on ${profiles[*]}${absent:+; not run on$absent}"
+}

@@ -56,13 +56,25 @@ pub struct RawGpu {
     pub device: ash::Device,
     /// Its extensions and features.
     pub enabled: Enabled,
-    /// One queue of each family, by family.
+    /// One queue of each family that can copy, by family.
     pub queues: Vec<Queue>,
     probe: Arc<Probe>,
     faults: Arc<Faults>,
     inbox: Arc<Inbox>,
     messenger: vk::DebugUtilsMessengerEXT,
     was_asked_if_it_executes: AtomicBool,
+}
+
+/// What a family may do that lets it copy.
+const KINDS: vk::QueueFlags = vk::QueueFlags::from_raw(
+    vk::QueueFlags::GRAPHICS.as_raw() | vk::QueueFlags::COMPUTE.as_raw() | vk::QueueFlags::TRANSFER.as_raw(),
+);
+
+/// The families up to the first that cannot copy. Without a GPU, RADV crashes on a queue for sparse binding alone.
+fn families(instance: &ash::Instance, physical: vk::PhysicalDevice) -> Vec<vk::QueueFamilyProperties> {
+    // SAFETY: the instance listed this device.
+    let all = unsafe { instance.get_physical_device_queue_family_properties(physical) };
+    all.into_iter().take_while(|it| it.queue_flags.intersects(KINDS)).collect()
 }
 
 impl RawGpu {
@@ -101,7 +113,7 @@ impl RawGpu {
             let physical = (plain.enumerate_physical_devices().expect(NO_DEVICE).into_iter())
                 .find(|&it| plain.get_physical_device_properties(it).api_version >= vk::API_VERSION_1_1)
                 .expect(NO_DEVICE);
-            let families = plain.get_physical_device_queue_family_properties(physical);
+            let families = families(&plain, physical);
             let enabled = Enabled::choose(&plain, physical, &config);
             let bare = enabled
                 .with_create_info(families.len() as u32, |info| plain.create_device(physical, info, None))
@@ -149,8 +161,7 @@ impl RawGpu {
 
     /// The queue of a family that does transfers but neither graphics nor compute, if there is one.
     pub fn transfer_queue(&self) -> Option<Queue> {
-        let kinds = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER;
-        self.queues.iter().copied().find(|it| it.properties.queue_flags & kinds == vk::QueueFlags::TRANSFER)
+        self.queues.iter().copied().find(|it| it.properties.queue_flags & KINDS == vk::QueueFlags::TRANSFER)
     }
 
     /// Removes and returns the validation layer's messages.

@@ -164,6 +164,12 @@ impl RawGpu {
         self.queues.iter().copied().find(|it| it.properties.queue_flags & KINDS == vk::QueueFlags::TRANSFER)
     }
 
+    /// The queue of a family that does compute but no graphics, if there is one.
+    pub fn compute_queue(&self) -> Option<Queue> {
+        let kinds = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE;
+        self.queues.iter().copied().find(|it| it.properties.queue_flags & kinds == vk::QueueFlags::COMPUTE)
+    }
+
     /// Removes and returns the validation layer's messages.
     pub fn take_messages(&self) -> Vec<Message> {
         std::mem::take(&mut lock(&self.inbox.messages))

@@ -32,7 +32,7 @@ fn forget(state: &Device, buffers: &[vk::CommandBuffer]) {
 
 /// Keeps the discrete GPU's families from the driver. Returns whether the barrier was an acquire.
 fn strip(state: &Device, cb: vk::CommandBuffer, src: &mut u32, dst: &mut u32) -> bool {
-    if !state.discrete() || (*src).max(*dst) > crate::disguise::TRANSFER_FAMILY {
+    if !state.discrete() || (*src).max(*dst) >= crate::disguise::FAMILY_COUNT {
         return false;
     }
     let objects = state.objects();

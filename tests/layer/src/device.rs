@@ -40,8 +40,8 @@ pub struct Device {
     pub memory: vk::PhysicalDeviceMemoryProperties,
     /// The driver's memory type behind all of the discrete GPU's.
     pub backing_type: u32,
-    /// The object behind the transfer queue's handle: a word for the loader's dispatch pointer.
-    pub transfer_queue: AtomicUsize,
+    /// The objects behind the queues of the later families: each a word for the loader's dispatch pointer.
+    made_up_queues: [AtomicUsize; disguise::FAMILY_COUNT as usize - 1],
     /// Held while the discrete GPU's one real queue is in use.
     pub real_queue: Mutex<()>,
     objects: Mutex<Objects>,
@@ -60,8 +60,8 @@ impl Device {
         self.memory.memory_types[memory_type as usize].property_flags.contains(Flags::HOST_VISIBLE)
     }
 
-    pub fn transfer_queue(&self) -> vk::Queue {
-        vk::Queue::from_raw(self.transfer_queue.as_ptr() as u64)
+    pub fn made_up_queue(&self, family: u32) -> vk::Queue {
+        vk::Queue::from_raw(self.made_up_queues[family as usize - 1].as_ptr() as u64)
     }
 }
 
@@ -128,7 +128,7 @@ pub unsafe extern "system" fn create(
         reports: instance.probe.is_none() && !instance.options.bare,
         memory: disguise::memory_of(&instance, gpu),
         backing_type: with(Flags::HOST_VISIBLE | Flags::HOST_COHERENT).unwrap_or(0) as u32,
-        transfer_queue: AtomicUsize::new(*((*out).as_raw() as *const usize)),
+        made_up_queues: std::array::from_fn(|_| AtomicUsize::new(*((*out).as_raw() as *const usize))),
         real_queue: Mutex::default(),
         objects: Mutex::default(),
     };

@@ -5,8 +5,8 @@ use crate::{Options, chained};
 use ash::vk::{self, MemoryPropertyFlags as Flags};
 use std::ffi::{CStr, c_char};
 
-/// The discrete GPU's transfer-only family. Family 0 is the driver's first.
-pub const TRANSFER_FAMILY: u32 = 1;
+/// The discrete GPU's families: the driver's first, then one for transfers only and one for compute.
+pub const FAMILY_COUNT: u32 = 3;
 /// The discrete GPU's memory types: all, the device-local ones, and those in host memory.
 pub const ANY_TYPE: u32 = 0b1111;
 pub const DEVICE_TYPES: u32 = 0b1001;
@@ -122,7 +122,8 @@ unsafe fn families_of(instance: &Instance, gpu: vk::PhysicalDevice) -> Vec<vk::Q
     };
     let main = real[0].queue_count(1);
     let granularity = vk::Extent3D { width: n, height: n, depth: n };
-    vec![main, main.queue_flags(vk::QueueFlags::TRANSFER).min_image_transfer_granularity(granularity)]
+    let transfer = main.queue_flags(vk::QueueFlags::TRANSFER).min_image_transfer_granularity(granularity);
+    vec![main, transfer, main.queue_flags(vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)]
 }
 
 unsafe extern "system" fn families(gpu: vk::PhysicalDevice, count: *mut u32, out: *mut vk::QueueFamilyProperties) {
@@ -148,7 +149,7 @@ unsafe extern "system" fn surface_support(
     out: *mut vk::Bool32,
 ) -> vk::Result {
     let instance = INSTANCES.get(gpu);
-    if instance.options.discrete.is_some() && family == TRANSFER_FAMILY {
+    if instance.options.discrete.is_some() && family > 0 {
         *out = vk::FALSE;
         return vk::Result::SUCCESS;
     }

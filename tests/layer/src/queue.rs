@@ -4,7 +4,7 @@
 //! has a wait end before its signal, whatever the threads do.
 
 use crate::device::{DEVICES, Device};
-use crate::disguise::TRANSFER_FAMILY;
+use crate::disguise::FAMILY_COUNT;
 use crate::{batch, lock, slice};
 use ash::vk::{self, Handle};
 use oracle::log::{Event, Queue, Texels};
@@ -35,7 +35,7 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
 }
 
 fn hand_out(state: &Device, id: Queue, real: impl FnOnce() -> vk::Queue) -> vk::Queue {
-    let queue = if state.discrete() && id.family == TRANSFER_FAMILY { state.transfer_queue() } else { real() };
+    let queue = if state.discrete() && id.family > 0 { state.made_up_queue(id.family) } else { real() };
     state.objects().queues.insert(queue, id);
     queue
 }
@@ -242,7 +242,7 @@ unsafe extern "system" fn end_label(queue: vk::Queue) {
 
 unsafe extern "system" fn set_name(device: vk::Device, info: *const vk::DebugUtilsObjectNameInfoEXT<'_>) -> vk::Result {
     let state = DEVICES.get(device);
-    if (*info).object_handle == state.transfer_queue().as_raw() {
+    if (1..FAMILY_COUNT).any(|family| (*info).object_handle == state.made_up_queue(family).as_raw()) {
         return vk::Result::SUCCESS;
     }
     (state.debug.set_debug_utils_object_name_ext)(device, info)

@@ -96,7 +96,7 @@ fn invalid_calls_are_stopped_and_reported_without_limit() {
 #[test]
 fn a_program_with_its_own_device_runs_under_both_layers() {
     let run = harness::run(&mut harness::example_with("plain_fill", Config::discrete(8))).success();
-    assert_eq!((run.stdout.trim(), run.peak_host_visible), ("2 families", Some(65536)));
+    assert_eq!((run.stdout.trim(), run.peak_host_visible), ("3 families", Some(65536)));
 
     let wrong = harness::example("plain_fill").arg("without the barrier").output().unwrap();
     let [stdout, stderr] = [wrong.stdout, wrong.stderr].map(|it| String::from_utf8(it).unwrap());

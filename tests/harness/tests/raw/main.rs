@@ -4,6 +4,7 @@
     reason = "each block is a plain call on handles that the rig keeps alive until the device is idle"
 )]
 
+mod compute;
 mod devices;
 mod faults;
 mod mistakes;

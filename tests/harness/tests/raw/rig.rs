@@ -59,10 +59,15 @@ impl Rig {
 
     /// A host-visible buffer of 1,024 bytes, and its mapping.
     pub fn mapped(&self) -> (vk::Buffer, *mut [u8; 1024]) {
+        self.mapped_as(vk::BufferCreateInfo::default())
+    }
+
+    /// Like [`Self::mapped`], with the sharing mode of `info`.
+    pub fn mapped_as(&self, info: vk::BufferCreateInfo<'_>) -> (vk::Buffer, *mut [u8; 1024]) {
         let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
         let device = &self.gpu.device;
         unsafe {
-            let buffer = device.create_buffer(&vk::BufferCreateInfo::default().size(1024).usage(usage), None).unwrap();
+            let buffer = device.create_buffer(&info.size(1024).usage(usage), None).unwrap();
             let memory = self.memory(
                 device.get_buffer_memory_requirements(buffer),
                 vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT,

@@ -1,6 +1,7 @@
 //! The checker's rules, on logs that are written out without a device.
 
 mod logs;
+mod queues;
 
 use ash::vk::{
     self, AccessFlags2 as A, Handle, ImageAspectFlags as Aspect, ImageLayout as L, PipelineStageFlags2 as S,

@@ -1,8 +1,8 @@
 //! Programs that a random sample reaches too seldom.
 
+use crate::bench::Bench;
 use crate::generate::Scope;
 use crate::program::*;
-use crate::run::Bench;
 use harness::Config;
 use vk_transfer::vk::ImageAspectFlags as Aspect;
 use vk_transfer::{BufferAccess, Filter, Memory};
@@ -33,8 +33,11 @@ fn copies_that_read_the_depth_and_write_the_stencil_of_one_texel_stay_apart() {
 fn the_plan_has_the_acquire_of_an_upload_that_stopped_halfway() {
     let spec = Spec { kind: Kind::Buffer(Memory::Device), extent: [3000, 1, 1], levels: 1, layers: 1, resting: None };
     let used = Use { span: spec.whole(0), access: BufferAccess::INDEX.bits(), how: How::Named };
-    let steps =
-        vec![Step::BrokenUpload(spec.parts(0)), Step::Record(vec![vec![Op::Declare(vec![used])]]), Step::Submit(0)];
+    let steps = vec![
+        Step::StoppedUpload(0, spec.parts(0), Stop::ClosureFails),
+        Step::Record(vec![vec![Op::Declare(vec![used])]]),
+        Step::Submit(0),
+    ];
     let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
     let report = Bench::new(Config::discrete(1)).run(&program, Scope::Everything).unwrap();
     // The release and the acquire.

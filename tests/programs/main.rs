@@ -2,24 +2,35 @@
 //!
 //! `SEEDS=FIRST..END` chooses the programs in place of the quick sample. See docs/barriers.md.
 
+mod app;
+mod bench;
 mod cases;
 mod chain;
 mod expect;
 mod generate;
+mod hold;
 mod necessity;
 mod program;
+mod promises;
 mod record;
 mod run;
 mod shrink;
 
+use bench::Bench;
 use generate::{Scope, generate};
 use harness::Config;
 use program::Program;
-use run::{Bench, Report};
+use run::Report;
 use std::ops::Range;
 
 /// The layers keep a little of each program, so a device serves only this many.
 const PROGRAMS_PER_DEVICE: usize = 2000;
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+fn require(holds: bool, objection: impl FnOnce() -> String) -> Outcome {
+    if holds { Ok(()) } else { Err(objection().into()) }
+}
 
 fn seeds(sample: Range<u64>) -> Range<u64> {
     let Ok(seeds) = std::env::var("SEEDS") else { return sample };
@@ -36,13 +47,19 @@ fn pass(bench: &mut Bench, seed: u64, program: Program, scope: Scope) -> Result<
 }
 
 fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
-    let (mut known, mut unknown, mut failed) = (0, 0, 0);
+    let (mut known, mut unknown, mut own, mut failed) = (0, 0, 0, 0);
+    let mut executes = true;
     for first in seeds.clone().step_by(PROGRAMS_PER_DEVICE) {
         let mut bench = Bench::new(config);
+        executes &= bench.executes();
         for seed in (first..seeds.end).take(PROGRAMS_PER_DEVICE) {
             let program = generate(seed, scope, bench.driver());
             match pass(&mut bench, seed, program, scope) {
-                Ok(report) => (known, unknown) = (known + report.known_bytes, unknown + report.unknown_bytes),
+                Ok(report) => {
+                    known += report.known_bytes;
+                    unknown += report.unknown_bytes;
+                    own += report.own_bytes;
+                }
                 Err(listing) => {
                     println!("{listing}");
                     failed += 1;
@@ -51,10 +68,15 @@ fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
             }
         }
         let end = seeds.end.min(first + PROGRAMS_PER_DEVICE as u64);
-        println!("seeds {}..{end}: {failed} failed, {known} bytes compared, {unknown} unspecified", seeds.start);
+        let bytes = format!("{known} bytes compared, {own} of them from own submissions, {unknown} unspecified");
+        println!("seeds {}..{end}: {failed} failed, {bytes}", seeds.start);
     }
     assert_eq!(failed, 0, "programs failed");
-    assert!(seeds.count() < 50 || known > 2 * unknown, "most bytes that are read back should be specified");
+    if executes && seeds.count() >= 50 {
+        let has_enough =
+            if scope == Scope::Application { own * 10 > known && known * 2 > unknown } else { known > 2 * unknown };
+        assert!(has_enough, "too few of the bytes that are read back are specified");
+    }
 }
 
 #[test]
@@ -69,6 +91,11 @@ fn so_they_do_with_a_transfer_queue_of_any_granularity() {
     for (i, granularity) in (0..).zip([1, 8, 0]) {
         run_all(Config::discrete(granularity), Scope::Everything, third(i)..third(i + 1));
     }
+}
+
+#[test]
+fn the_applications_own_submissions_see_what_is_promised() {
+    run_all(Config { discrete: None, ..Config::default() }, Scope::Application, seeds(1000..1200));
 }
 
 #[test]

@@ -104,7 +104,7 @@ pub struct Render {
     pub draws: Option<Vec<Use>>,
 }
 
-/// Numbers pick among the open recorders, modulo their count.
+/// Numbers pick among the open recorders or the tickets, newest first and modulo their count.
 #[derive(Clone, Debug)]
 pub enum Step {
     /// Opens a recorder for each list. Several are recorded on a thread each.
@@ -117,14 +117,61 @@ pub enum Step {
     External(Vec<usize>, bool),
     /// A write or a read on one of two uploaders, and the access that a write is left in.
     Upload(usize, Op, Option<Access>),
-    /// A write whose source fails at its last bytes, by when the rest may be on the transfer queue.
-    BrokenUpload(Vec<Part>),
+    /// A write that ends early, by when some of it may be on the transfer queue.
+    StoppedUpload(usize, Vec<Part>, Stop),
+    /// Flushes an uploader, and keeps the ticket.
     Flush(usize),
+    Wait(usize, Wait),
     DropUploader(usize),
     /// Reads a host buffer through a mapping, or writes it.
     Map(Part, Option<u64>),
     Drop(usize),
     WaitIdle,
+    /// A submission of the application's own, which reads all that the docs let it.
+    Look,
+    /// Stops a queue until `LetGo`, or until a call that may wait for the device.
+    Hold(Queue),
+    LetGo,
+    /// Awaits the readbacks so far.
+    AwaitReadbacks,
+    /// Drops every handle, in the order that the seed gives, and ends the program.
+    TearDown(u64, Moment),
+}
+
+/// On a device that lacks the queue, it is the main one.
+#[derive(Clone, Copy, Debug)]
+pub enum Queue {
+    Main,
+    Transfer,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stop {
+    /// At its last bytes.
+    ClosureFails,
+    ReaderFails,
+    /// After one `try_write`.
+    Dropped,
+}
+
+/// How the application finds out that a ticket is done.
+#[derive(Clone, Copy, Debug)]
+pub enum Wait {
+    Block,
+    /// It asks once.
+    IsDone,
+    Await,
+    /// It polls the future once, which leaves the crate's thread to move the work along.
+    Poll,
+    /// A submission of its own waits for the ticket's semaphore.
+    Semaphore,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Moment {
+    Now,
+    /// As soon as an awaited ticket has woken the program's thread.
+    Woken,
 }
 
 impl Spec {

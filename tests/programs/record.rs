@@ -2,24 +2,28 @@
 
 use crate::chain::{declared, layout, masks, members, named};
 use crate::expect::raw_fill;
+use crate::hold::Hold;
 use crate::program::*;
-use harness::Gpu;
+use harness::RawGpu;
 use oracle::log::{self, Command, Target};
+use std::io::{self, Read};
 use vk_transfer::{
-    Accesses, Attachment, Buffer, BufferAccess, BufferDesc, BufferSlice, ClearValue, Filter, Image, ImageAccess,
-    ImageDesc, ImageRegion, Readback, Recorder, RenderDesc, Result, Source, SyncScope, Upload, Uploader, ViewDesc, vk,
+    Accesses, Attachment, Buffer, BufferAccess, BufferDesc, BufferSlice, ClearValue, Device, Filter, Image,
+    ImageAccess, ImageDesc, ImageRegion, Readback, Recorder, RenderDesc, Result, Source, SyncScope, Upload, Uploader,
+    ViewDesc, vk,
 };
 
 /// Stated first in each raw section, to tell its command buffer from the library's.
 pub const RAW_SECTION: Command = Command::Dispatch;
 
-enum Handle {
+#[derive(Clone)]
+pub enum Handle {
     Buffer(Buffer),
     Image(Image),
 }
 
 pub struct Resources<'a> {
-    gpu: &'a Gpu,
+    raw: &'a RawGpu,
     specs: &'a [Spec],
     handles: Vec<Option<Handle>>,
     /// These outlast the handles, as open recorders may.
@@ -27,7 +31,7 @@ pub struct Resources<'a> {
 }
 
 impl<'a> Resources<'a> {
-    pub fn new(gpu: &'a Gpu, specs: &'a [Spec]) -> Result<Self> {
+    pub fn new(raw: &'a RawGpu, device: &Device, specs: &'a [Spec]) -> Result<Self> {
         use vk::{BufferUsageFlags as Usage, Handle as _};
         let create = |(of, spec): (usize, &Spec)| {
             let ([width, height, depth], name) = (spec.extent, of.to_string());
@@ -36,7 +40,7 @@ impl<'a> Resources<'a> {
                 let usage = usage | Usage::UNIFORM_BUFFER | Usage::UNIFORM_TEXEL_BUFFER | Usage::STORAGE_BUFFER;
                 let desc = BufferDesc::new(width.into()).usage(usage).memory(memory).name(name);
                 let resting = spec.resting.map(BufferAccess::from_bits_retain);
-                let buffer = gpu.create_buffer(resting.into_iter().fold(desc, BufferDesc::resting))?;
+                let buffer = device.create_buffer(resting.into_iter().fold(desc, BufferDesc::resting))?;
                 return Ok((buffer.raw().as_raw(), Some(Handle::Buffer(buffer))));
             }
             let desc = match spec.kind {
@@ -45,15 +49,23 @@ impl<'a> Resources<'a> {
             };
             let desc = desc.level_count(spec.levels).samples(spec.samples()).usage(spec.usage()).name(name);
             let resting = spec.resting.map(ImageAccess::from_bits_retain);
-            let image = gpu.create_image(resting.into_iter().fold(desc, ImageDesc::resting))?;
+            let image = device.create_image(resting.into_iter().fold(desc, ImageDesc::resting))?;
             Ok((image.raw().as_raw(), Some(Handle::Image(image))))
         };
         let (raws, handles) = specs.iter().enumerate().map(create).collect::<Result<_>>()?;
-        Ok(Self { gpu, specs, handles, raws })
+        Ok(Self { raw, specs, handles, raws })
     }
 
     pub fn drop_handle(&mut self, of: usize) {
         self.handles[of] = None;
+    }
+
+    pub fn handle(&self, of: usize) -> Option<Handle> {
+        self.handles[of].clone()
+    }
+
+    pub fn into_handles(self) -> impl Iterator<Item = Handle> + use<> {
+        self.handles.into_iter().flatten()
     }
 
     pub fn has(&self, of: usize) -> bool {
@@ -149,7 +161,7 @@ impl<'a> Resources<'a> {
     }
 
     fn raw_section(&self, commands: vk::CommandBuffer, uses: &[Use]) {
-        let raw = &self.gpu.raw;
+        let raw = self.raw;
         raw.state_in(commands, RAW_SECTION);
         for used @ Use { span: Span { part, levels }, .. } in uses {
             let spec = &self.specs[part.of];
@@ -177,8 +189,13 @@ impl<'a> Resources<'a> {
         }
     }
 
-    fn render(&self, rec: &mut Recorder, Render { area, load, rect, resolve, draws }: &Render) -> Result {
-        let view = |part| self.gpu.create_view(ViewDesc::new(self.levels(part, 1)));
+    fn render(
+        &self,
+        device: &Device,
+        rec: &mut Recorder,
+        Render { area, load, rect, resolve, draws }: &Render,
+    ) -> Result {
+        let view = |part| device.create_view(ViewDesc::new(self.levels(part, 1)));
         let (view, target) = (view(area)?, resolve.as_ref().map(view).transpose()?);
         let attachment = load.iter().copied().fold(Attachment::new(&view), Attachment::clear);
         let attachment = target.iter().fold(attachment, Attachment::resolve_to);
@@ -198,7 +215,7 @@ impl<'a> Resources<'a> {
         })
     }
 
-    pub fn record(&self, rec: &mut Recorder, op: &Op) -> Result<Option<Readback>> {
+    pub fn record(&self, device: &Device, rec: &mut Recorder, op: &Op) -> Result<Option<Readback>> {
         match op {
             Op::Read(parts) if self.is_buffer(&parts[0]) => return rec.read_buffer(self.slice(&parts[0])).map(Some),
             Op::Read(parts) => return rec.read_image(self.region(parts, None)).map(Some),
@@ -249,43 +266,73 @@ impl<'a> Resources<'a> {
             Op::Raw(uses) => unsafe {
                 rec.raw_section(&self.accesses(uses), |commands| self.raw_section(commands, uses))
             },
-            Op::Render(render) => self.render(rec, render),
+            Op::Render(render) => self.render(device, rec, render),
         }
         .map(|()| None)
     }
 
-    pub fn broken_upload(&self, uploader: &Uploader, parts: &[Part]) -> Result {
+    /// Starts a write that does not get to its end, unless it is `Dropped` and there is room for it all.
+    /// Returns how many bytes were accepted, and what came of it.
+    pub fn stopped_upload(&self, uploader: &Uploader, parts: &[Part], stop: Stop, hold: &mut Hold) -> (u64, Result) {
+        fn write<A>(uploader: &Uploader, upload: Result<Upload<A>>, stop: Stop, hold: &mut Hold) -> (u64, Result) {
+            let mut upload = upload.expect("the write is valid");
+            let outcome = match stop {
+                Stop::Dropped => uploader.try_write(&mut upload).map(drop),
+                _ => write_all(uploader, &mut upload, hold),
+            };
+            (upload.written(), outcome)
+        }
         let total = parts.iter().map(|part| u64::from(self.specs[part.of].bytes(part, 0))).sum();
-        let source = Source::from_fn(move |at, bytes| {
-            bytes.fill(0);
-            if at + (bytes.len() as u64) < total { Ok(()) } else { Err(std::io::ErrorKind::BrokenPipe.into()) }
-        });
+        let source = match stop {
+            Stop::ClosureFails => Source::from_fn(move |at, bytes| {
+                bytes.fill(0);
+                if at + (bytes.len() as u64) < total { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
+            }),
+            Stop::ReaderFails => Source::from_reader(io::repeat(0).take(total - 1)),
+            Stop::Dropped => Source::from_reader(io::repeat(0)),
+        };
         match self.is_buffer(&parts[0]) {
-            true => uploader.write_buffer(self.slice(&parts[0]), source),
-            false => uploader.write_image(self.region(parts, None), source),
+            true => write(uploader, Upload::buffer(self.slice(&parts[0]), source), stop, hold),
+            false => write(uploader, Upload::image(self.region(parts, None), source), stop, hold),
         }
     }
 
-    pub fn upload(&self, uploader: &Uploader, op: &Op, then: Option<Access>) -> Result<Option<Readback>> {
-        fn write<A>(uploader: &Uploader, mut upload: Upload<A>) -> Result<Option<Readback>> {
-            let _ = uploader.try_write(&mut upload)?;
-            uploader.write(&mut upload).map(|()| None)
-        }
+    pub fn upload(
+        &self,
+        uploader: &Uploader,
+        op: &Op,
+        then: Option<Access>,
+        hold: &mut Hold,
+    ) -> Result<Option<Readback>> {
         match op {
-            Op::Read(parts) if self.is_buffer(&parts[0]) => uploader.read_buffer(self.slice(&parts[0])).map(Some),
-            Op::Read(parts) => uploader.read_image(self.region(parts, None)).map(Some),
+            Op::Read(parts) => {
+                hold.let_go();
+                match self.is_buffer(&parts[0]) {
+                    true => uploader.read_buffer(self.slice(&parts[0])).map(Some),
+                    false => uploader.read_image(self.region(parts, None)).map(Some),
+                }
+            }
             Op::Write(parts, seed, _) if self.is_buffer(&parts[0]) => {
                 let upload = Upload::buffer(self.slice(&parts[0]), self.source(parts, *seed, None))?;
-                write(
-                    uploader,
-                    then.iter().try_fold(upload, |it, &bits| it.then(BufferAccess::from_bits_retain(bits)))?,
-                )
+                let mut upload =
+                    then.iter().try_fold(upload, |it, &bits| it.then(BufferAccess::from_bits_retain(bits)))?;
+                write_all(uploader, &mut upload, hold).map(|()| None)
             }
             Op::Write(parts, seed, mips) => {
                 let upload = Upload::image(self.region(parts, *mips), self.source(parts, *seed, *mips))?;
-                write(uploader, then.iter().try_fold(upload, |it, &bits| it.then(ImageAccess::from_bits_retain(bits)))?)
+                let mut upload =
+                    then.iter().try_fold(upload, |it, &bits| it.then(ImageAccess::from_bits_retain(bits)))?;
+                write_all(uploader, &mut upload, hold).map(|()| None)
             }
             _ => panic!("an uploader cannot {op:?}"),
         }
     }
+}
+
+/// The queue stays held unless the write has to wait.
+fn write_all<A>(uploader: &Uploader, upload: &mut Upload<A>, hold: &mut Hold) -> Result {
+    if uploader.try_write(upload)?.is_pending() {
+        hold.let_go();
+    }
+    uploader.write(upload)
 }

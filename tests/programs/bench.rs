@@ -1,0 +1,64 @@
+//! A device that serves many programs, before three judges: the model, the Khronos layer and the checker.
+//!
+//! The checker sees each program twice. In the layer, declared accesses happen only in the
+//! application's own submissions, as it may leave them out. Here, they are also written into the log
+//! where their waves put them.
+
+use crate::app::App;
+use crate::generate::{Driver, Scope};
+use crate::program::{Program, Step};
+use crate::run::{Report, Run};
+use harness::{Config, RawGpu, adopt_desc};
+use oracle::Checker;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use vk_transfer::{Device, vk};
+
+pub struct Bench {
+    /// It has seen every program so far.
+    pub checker: Checker,
+    /// Programs hand it on, until one tears it down.
+    device: Option<Device>,
+    app: App,
+    raw: RawGpu,
+}
+
+impl Bench {
+    pub fn new(config: Config) -> Self {
+        let raw = RawGpu::with(Config { keep_log: true, ..config });
+        Self { checker: Checker::default(), device: None, app: App::new(&raw).unwrap(), raw }
+    }
+
+    pub fn executes(&self) -> bool {
+        self.raw.executes()
+    }
+
+    pub fn driver(&self) -> Driver {
+        let features = self.raw.enabled.features;
+        let has_every_stage = features.geometry_shader & features.tessellation_shader == vk::TRUE;
+        // SAFETY: the physical device is the instance's.
+        let properties = unsafe { self.raw.instance.get_physical_device_properties(self.raw.physical) };
+        let name = properties.device_name_as_c_str().unwrap().to_string_lossy();
+        Driver { has_every_stage, is_lavapipe: name.contains("llvmpipe") }
+    }
+
+    /// Returns the first objection of any judge.
+    pub fn run(&mut self, program: &Program, scope: Scope) -> Result<Report, String> {
+        // SAFETY: the description is true, no other `Device` is left, and `raw` is dropped last.
+        let device = self.device.take().unwrap_or_else(|| unsafe { Device::adopt(adopt_desc(&self.raw)) }.unwrap());
+        if !program.steps.iter().any(|step| matches!(step, Step::TearDown(..))) {
+            self.device = Some(device.clone());
+        }
+        let mut report = Report { has_results: self.executes(), ..Report::default() };
+        let run = || Run::new(&self.raw, device, &mut self.app, program, scope, &mut report)?.all();
+        let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("it panicked".into()));
+        self.app.reset().map_err(|error| error.to_string())?;
+        self.device.iter().try_for_each(Device::wait_idle).map_err(|error| error.to_string())?;
+
+        report.log.extend(self.raw.take_log());
+        report.log.iter().for_each(|event| self.checker.feed(event));
+        let messages = self.raw.take_messages().into_iter().map(|it| format!("validation: [{}] {}", it.id, it.text));
+        let findings = self.raw.take_findings().into_iter().chain(self.checker.take_findings());
+        let mut objections = messages.chain(findings.map(|it| format!("checker: {it}")));
+        objections.next().or(outcome.err().map(|error| error.to_string())).map_or(Ok(report), Err)
+    }
+}

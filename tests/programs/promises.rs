@@ -1,0 +1,108 @@
+//! What the docs let the application's own submissions read, and when those must see the model's bytes.
+//!
+//! | Resource | May be read | Has the model's bytes |
+//! | --- | --- | --- |
+//! | resting | after a submission that uses it, or once the ticket of an upload is done | once its uploads are flushed; one from before it came to rest needs its ticket |
+//! | declared | after the submission, or once the upload's ticket is done, until the crate next uses the resource | always |
+
+use crate::chain::{declared, named};
+use crate::program::*;
+
+/// A write through an uploader that is not known to be done.
+struct Write {
+    id: usize,
+    of: usize,
+    /// `None` once that is dropped.
+    uploader: Option<usize>,
+    /// The resource was at rest already, so the write runs in order with the application's submissions.
+    is_update: bool,
+    is_flushed: bool,
+    then: Option<Use>,
+}
+
+/// The writes that a ticket stands for.
+pub struct Covered(Vec<usize>);
+
+pub struct Promises<'a> {
+    specs: &'a [Spec],
+    /// By resource: it is at rest, if it has a resting access.
+    has_rested: Vec<bool>,
+    declared: Vec<Use>,
+    writes: Vec<Write>,
+    write_count: usize,
+}
+
+impl<'a> Promises<'a> {
+    pub fn new(specs: &'a [Spec]) -> Self {
+        Self { specs, has_rested: vec![false; specs.len()], declared: Vec::new(), writes: Vec::new(), write_count: 0 }
+    }
+
+    /// The crate uses a resource, which ends what was declared for it.
+    pub fn used(&mut self, of: usize) {
+        self.declared.retain(|used| used.span.part.of != of);
+        self.writes.iter_mut().filter(|write| write.of == of).for_each(|write| write.then = None);
+    }
+
+    pub fn only_reads(&self, used: &Use) -> bool {
+        !declared(self.specs, used)[0].writes
+    }
+
+    /// The next operation of a recording that the main queue has.
+    pub fn submitted(&mut self, op: &Op) {
+        for of in named(self.specs, op) {
+            self.used(of);
+            self.has_rested[of] = true;
+        }
+        if let Op::Declare(uses) = op {
+            let reads = Vec::from_iter(uses.iter().filter(|used| self.only_reads(used)).cloned());
+            self.declared.extend(reads);
+        }
+    }
+
+    /// An uploader has accepted all or some of a write.
+    pub fn written(&mut self, uploader: usize, of: usize, then: Option<Use>) {
+        self.used(of);
+        let (id, is_update, then) = (self.write_count, self.has_rested[of], then.filter(|used| self.only_reads(used)));
+        self.writes.push(Write { id, of, uploader: Some(uploader), is_update, is_flushed: false, then });
+        self.write_count += 1;
+    }
+
+    pub fn flushed(&mut self, uploader: usize) -> Covered {
+        let mut ids = Vec::new();
+        for write in self.writes.iter_mut().filter(|write| write.uploader == Some(uploader)) {
+            write.is_flushed = true;
+            ids.push(write.id);
+        }
+        Covered(ids)
+    }
+
+    /// Dropping an uploader flushes it, but gives no ticket.
+    pub fn dropped(&mut self, uploader: usize) {
+        self.flushed(uploader);
+        self.writes.iter_mut().for_each(|write| write.uploader = write.uploader.filter(|&it| it != uploader));
+    }
+
+    pub fn done(&mut self, covered: &Covered) {
+        for write in self.writes.extract_if(.., |write| covered.0.contains(&write.id)) {
+            self.has_rested[write.of] = true;
+            self.declared.extend(write.then);
+        }
+    }
+
+    pub fn all_done(&mut self) {
+        self.done(&Covered(self.writes.iter().map(|write| write.id).collect()));
+    }
+
+    /// All of each resource that is at rest, in its resting access.
+    pub fn resting(&self) -> impl Iterator<Item = Use> {
+        let at_rest = self.specs.iter().enumerate().filter(|&(of, _)| self.has_rested[of]);
+        at_rest.filter_map(|(of, spec)| Some(Use { span: spec.whole(of), access: spec.resting?, how: How::Named }))
+    }
+
+    /// Each read that a submission may make now, and whether it must see the model's bytes.
+    pub fn reads(&self) -> Vec<(Use, bool)> {
+        let is_current = |of| self.writes.iter().all(|write| write.of != of || write.is_update && write.is_flushed);
+        let resting = self.resting().map(|used| (used.clone(), is_current(used.span.part.of)));
+        resting.chain(self.declared.iter().map(|used| (used.clone(), true))).collect()
+    }
+}

@@ -1,0 +1,210 @@
+//! Takes a program's steps on a device and on the model.
+//!
+//! Each kind of step has a file that adds its methods to [`Run`], and a line in [`Run::step`]. A step
+//! tells [`Promises`] what it has used, and lets go of the [`Hold`] before any call that may wait.
+
+mod futures;
+mod own;
+mod recorders;
+mod teardown;
+mod uploads;
+
+use crate::app::App;
+use crate::chain::History;
+use crate::expect::Model;
+use crate::generate::Scope;
+use crate::hold::Hold;
+use crate::program::*;
+use crate::promises::{Covered, Promises};
+use crate::record::Resources;
+use crate::{Outcome, require};
+use harness::RawGpu;
+use oracle::log::{self, Batch, Command, Event, Log};
+use oracle::model;
+use std::mem::take;
+use vk_transfer::{Device, Error, Readback, Ticket, Uploader, vk};
+
+/// What a program that passed has done.
+#[derive(Default)]
+pub struct Report {
+    /// With declared accesses stated.
+    pub log: Log,
+    pub known_bytes: usize,
+    /// Of those, what the application's own submissions copied.
+    pub own_bytes: usize,
+    pub unknown_bytes: usize,
+    /// The driver executes, so bytes are compared.
+    pub has_results: bool,
+}
+
+impl Report {
+    fn compare(&mut self, mut bytes: &[u8], parts: &[model::Buffer]) -> Outcome {
+        for part in parts {
+            let bytes = bytes.split_off(..part.size() as usize).ok_or("too few bytes")?;
+            if self.has_results {
+                let checked = part.check(bytes)?;
+                self.known_bytes += checked.exact + checked.bounded;
+                self.unknown_bytes += checked.unknown;
+            }
+        }
+        require(bytes.is_empty(), || "too many bytes".into())
+    }
+}
+
+pub struct Run<'a> {
+    /// First, since dropping the handles below can wait for the device.
+    hold: Hold,
+    raw: &'a RawGpu,
+    device: Device,
+    app: &'a mut App,
+    program: &'a Program,
+    specs: &'a [Spec],
+    resources: Resources<'a>,
+    model: Model<'a>,
+    promises: Promises<'a>,
+    history: Option<History>,
+    open: Vec<recorders::Open>,
+    uploaders: [Option<Uploader>; 2],
+    tickets: Vec<(Ticket, Covered)>,
+    expected: Vec<(Readback, Vec<model::Buffer>)>,
+    copies: Vec<own::Copied>,
+    report: &'a mut Report,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(
+        raw: &'a RawGpu,
+        device: Device,
+        app: &'a mut App,
+        program: &'a Program,
+        scope: Scope,
+        report: &'a mut Report,
+    ) -> Outcome<Self> {
+        let specs = &program.resources[..];
+        let resources = Resources::new(raw, &device, specs)?;
+        for of in (0..specs.len()).filter(|&of| specs[of].is_mappable()) {
+            raw.state(Event::ExpectHostBarriers(Some(resources.raw(of))));
+        }
+        report.log = raw.take_log();
+        Ok(Self {
+            hold: Hold::default(),
+            raw,
+            device,
+            app,
+            program,
+            specs,
+            resources,
+            model: Model::new(specs),
+            promises: Promises::new(specs),
+            history: (scope == Scope::OneQueue).then(History::default),
+            open: Vec::new(),
+            uploaders: [None, None],
+            tickets: Vec::new(),
+            expected: Vec::new(),
+            copies: Vec::new(),
+            report,
+        })
+    }
+
+    pub fn all(mut self) -> Outcome {
+        for step in &self.program.steps {
+            if let Step::TearDown(seed, moment) = *step {
+                return self.tear_down(seed, moment);
+            }
+            self.step(step)?;
+            self.happen(self.resting(|of| self.resources.has(of)));
+        }
+        self.hold.finish()?;
+        for (readback, parts) in take(&mut self.expected) {
+            self.report.compare(&readback.wait()?, &parts)?;
+        }
+        own::compare(self.raw, self.app, &self.copies, self.report)
+    }
+
+    fn step(&mut self, step: &Step) -> Outcome {
+        match *step {
+            Step::Record(ref lists) => self.record(lists)?,
+            Step::Submit(number) => self.submit(number, None)?,
+            Step::SubmitAndDrop(number, of) => self.submit(number, Some(of))?,
+            Step::Abandon(number) => self.abandon(number)?,
+            Step::External(ref numbers, is_submitted) => self.external(numbers, is_submitted)?,
+            Step::Upload(index, ref op, then) if self.resources.has_all(op) => self.upload(index, op, then)?,
+            Step::StoppedUpload(index, ref parts, stop) if self.resources.has(parts[0].of) => {
+                self.stopped_upload(index, parts, stop)?
+            }
+            Step::Flush(index) => self.flush(index)?,
+            Step::Wait(number, wait) => self.wait(number, wait)?,
+            Step::DropUploader(index) => {
+                self.uploaders[index] = None;
+                self.promises.dropped(index);
+            }
+            Step::Map(ref part, seed) if self.resources.has(part.of) => match self.map(part, seed) {
+                Err(error) if matches!(error.downcast_ref(), Some(Error::Busy(_))) => {
+                    self.wait_idle()?;
+                    self.map(part, seed)?;
+                }
+                outcome => outcome?,
+            },
+            Step::Drop(of) => self.resources.drop_handle(of),
+            Step::WaitIdle => self.wait_idle()?,
+            Step::Look => self.look()?,
+            Step::Hold(queue) => self.hold(queue)?,
+            Step::LetGo => self.hold.let_go(),
+            Step::AwaitReadbacks => self.await_readbacks()?,
+            Step::Upload(..) | Step::StoppedUpload(..) | Step::Map(..) | Step::TearDown(..) => {}
+        }
+        Ok(())
+    }
+
+    /// Takes over the layer's log. Buffers that appear by now are staging, which the host may read.
+    fn catch_up(&mut self) {
+        for event in self.raw.take_log() {
+            let staging = if let Event::CreateBuffer { buffer, .. } = event { Some(buffer) } else { None };
+            self.report.log.push(event);
+            self.report.log.extend(staging.map(|buffer| Event::ExpectHostBarriers(Some(buffer))));
+        }
+    }
+
+    /// States a submission of the application's own.
+    fn happen(&mut self, commands: Vec<Command>) {
+        self.catch_up();
+        if !commands.is_empty() {
+            let queue = log::Queue { family: self.device.queue_family(), index: 0 };
+            let batches = vec![Batch { command_buffers: vec![commands], ..Batch::default() }];
+            self.report.log.push(Event::Submit { queue, batches, fence: vk::Fence::null() });
+        }
+    }
+
+    /// The reads that resting resources allow at any time.
+    fn resting(&self, wanted: impl Fn(usize) -> bool) -> Vec<Command> {
+        let uses = self.promises.resting().filter(|used| wanted(used.span.part.of));
+        uses.flat_map(|used| self.resources.statements(&used)).collect()
+    }
+
+    fn wait_idle(&mut self) -> Outcome {
+        self.hold.let_go();
+        self.device.wait_idle()?;
+        self.promises.all_done();
+        Ok(())
+    }
+
+    fn map(&mut self, part: &Part, seed: Option<u64>) -> Outcome {
+        let (buffer, parts) = (self.resources.buffer(part.of).clone(), vec![part.clone()]);
+        let bytes = log::Bytes::new(buffer.raw(), part.lo[0].into(), part.size[0].into());
+        let range = part.lo[0] as usize..part.hi()[0] as usize;
+        self.promises.used(part.of);
+        let Some(seed) = seed else {
+            let mapped = buffer.map()?;
+            self.raw.state(Event::HostRead(bytes));
+            return self.report.compare(&mapped[range], &[self.model.read(part)]);
+        };
+        // The application's own reads are its own to wait for, and those of a resting buffer never end.
+        if self.specs[part.of].resting.is_none() {
+            self.wait_for_own_reads()?;
+            buffer.map_mut()?[range].copy_from_slice(&data(self.specs, &parts, seed)[0]);
+            self.raw.state(Event::HostWrite(bytes));
+            self.model.run(&Op::Write(parts, seed, None));
+        }
+        Ok(())
+    }
+}

@@ -47,6 +47,7 @@ fn a_vulkan_result_becomes_the_error_of_its_kind() {
 
 #[test]
 fn an_upload_owns_a_vector_of_any_plain_type() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (buffer, uploader) = (gpu.create_buffer(BufferDesc::new(8)).unwrap(), gpu.create_uploader(Default::default()));
     let mut upload: Upload<'static, _> = Upload::buffer(&buffer, vec![1.5f32, -2.0]).unwrap();
@@ -56,6 +57,7 @@ fn an_upload_owns_a_vector_of_any_plain_type() {
 
 #[test]
 fn data_may_outlive_its_destination_and_mappings_are_aligned() {
+    harness::needs_execution!();
     fn create<'a>(gpu: &Gpu, data: impl Into<Source<'a>>) -> Buffer {
         let buffer = gpu.create_buffer(BufferDesc::new(4).memory(Memory::Readback)).unwrap();
         gpu.run(|rec| rec.write_buffer(&buffer, data));
@@ -70,6 +72,7 @@ fn data_may_outlive_its_destination_and_mappings_are_aligned() {
 
 #[test]
 fn a_rectangle_needs_a_level_only_where_there_are_several() {
+    harness::needs_execution!();
     let (gpu, desc) = (Gpu::new(), ImageDesc::new_2d(R8, 4, 2));
     let [flat, chain] = [desc.clone(), desc.full_mips()].map(|desc| gpu.create_image(desc).unwrap());
     gpu.run(|rec| rec.write_image(&flat, pattern(8)));
@@ -80,6 +83,7 @@ fn a_rectangle_needs_a_level_only_where_there_are_several() {
 
 #[test]
 fn a_readback_outlives_a_failed_wait_on_its_ticket_and_delivers_once() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (buffer, mut rec) = (gpu.create_buffer(BufferDesc::new(4).zeroed()).unwrap(), gpu.record());
     let mut readback = rec.read_buffer(&buffer).unwrap();

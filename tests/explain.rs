@@ -58,6 +58,7 @@ fn parse(dot: &str) -> (Vec<String>, String) {
 
 #[test]
 fn the_example_runs_every_command_and_the_docs_show_its_graph() {
+    harness::needs_execution!();
     let path = format!("{}/explain-{}.dot", env!("CARGO_TARGET_TMPDIR"), std::process::id());
     let text = run(example("explain").args(["--dot", &path])).success().stdout;
     assert!(
@@ -158,6 +159,7 @@ fn an_explicit_scope_shows_its_accesses_and_stages() {
 
 #[test]
 fn the_host_waits_for_a_declared_write_in_a_later_submission() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let desc = BufferDesc::new(64).usage(vk::BufferUsageFlags::STORAGE_BUFFER).memory(Memory::Readback);
     let buffer = gpu.create_buffer(desc).unwrap();
@@ -173,6 +175,7 @@ fn the_host_waits_for_a_declared_write_in_a_later_submission() {
 
 #[test]
 fn a_release_outlasts_the_abandoned_submission_that_asked_for_it() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config { keep_log: true, ..Config::discrete(1) });
     let uploader = gpu.create_uploader(UploaderDesc::new().budget(4096).shortcuts(false)).unwrap();
     let (buffer, data) = (gpu.create_buffer(BufferDesc::new(8192)).unwrap(), pattern(4096));
@@ -191,6 +194,7 @@ fn a_release_outlasts_the_abandoned_submission_that_asked_for_it() {
 
 #[test]
 fn an_abandoned_declaration_leaves_a_buffer_its_shortcut() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let staging_peak = |declares: bool| {
         let uploader = gpu.create_uploader(UploaderDesc::new()).unwrap();

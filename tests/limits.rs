@@ -26,7 +26,7 @@ fn no_allocation_is_larger_than_its_heap() {
     let gpu = Gpu::with(Config { heap_size: 6 << 20, ..Config::discrete(1) });
     let image = gpu.create_image(ImageDesc::new_2d(RGBA, 4, 4)).unwrap();
     gpu.run(|rec| rec.write_image(&image, pattern(64)));
-    assert_eq!(gpu.image_bytes(&image), pattern(64));
+    assert!(gpu.image_bytes(&image) == pattern(64) || !gpu.executes());
     assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::OutOfMemory { .. })));
 }
 
@@ -71,6 +71,7 @@ fn a_barrier_names_the_remaining_layers_of_a_volume() {
 /// The validation layer objects to a device that offers the subset and is created without it.
 #[test]
 fn a_headless_device_enables_the_subset_of_a_portability_driver() {
+    harness::needs_execution!();
     let config = Config { portability: true, ..Config::default() };
     let output = run(example_with("stream", config).args(["--mib", "1"])).success();
     assert!(output.stdout.contains("verified 1 MiB"), "{}", output.stdout);

@@ -28,6 +28,7 @@ impl log::Log for Meddler {
 
 #[test]
 fn reading_what_was_never_written_warns_once_and_survives_the_logger() {
+    harness::needs_execution!();
     let gpu = harness::Gpu::new();
     let buffer = gpu.create_buffer(BufferDesc::new(16).name("new")).unwrap();
     *TOUCHED.lock().unwrap() = Some((gpu.device.clone(), buffer.clone()));

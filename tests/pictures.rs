@@ -77,11 +77,13 @@ const MODES: [&str; 5] = ["repeat", "mirrored-repeat", "clamp-to-edge", "clamp-t
 
 #[test]
 fn nearest_pixels_match_the_calculation_in_every_address_mode() {
+    harness::needs_execution!();
     MODES.iter().for_each(|mode| check_picture("nearest", mode));
 }
 
 #[test]
 fn linear_pixels_match_the_calculation_in_every_address_mode() {
+    harness::needs_execution!();
     MODES.iter().for_each(|mode| check_picture("linear", mode));
 }
 
@@ -176,6 +178,7 @@ mod window {
 
     #[test]
     fn the_window_presents_the_frames_that_it_is_asked_for() {
+        harness::needs_execution!();
         let server = Server::start();
         let _connection = server.connect();
         let Some(mut command) = server.example() else { return };
@@ -184,6 +187,7 @@ mod window {
 
     #[test]
     fn the_window_keeps_painting_through_resizes() {
+        harness::needs_execution!();
         let server = Server::start();
         let x = server.connect();
         let Some(mut command) = server.example() else { return };

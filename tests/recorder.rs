@@ -13,6 +13,7 @@ fn texture(gpu: &Gpu, desc: ImageDesc) -> Image {
 
 #[test]
 fn the_checkerboard_example_writes_exact_pixels() {
+    harness::needs_execution!();
     let path = format!("{}/checkerboard-{}.png", env!("CARGO_TARGET_TMPDIR"), std::process::id());
     let output = run(example("checkerboard").arg(&path)).success();
     assert!(output.stdout.contains("9 levels, 11 commands, 10 barriers derived"), "{}", output.stdout);
@@ -37,6 +38,7 @@ fn without_a_driver_the_error_says_what_to_install() {
 
 #[test]
 fn a_thousand_uploads_take_two_barrier_calls() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let images: Vec<_> = (0..1000).map(|_| texture(&gpu, ImageDesc::new_2d(RGBA, 8, 8))).collect();
     let stats = gpu.run(|rec| {
@@ -52,6 +54,7 @@ fn a_thousand_uploads_take_two_barrier_calls() {
 
 #[test]
 fn the_mips_of_a_hundred_images_take_nine_barrier_calls() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let images: Vec<_> = (0..100).map(|_| texture(&gpu, ImageDesc::new_2d(RGBA, 256, 256).full_mips())).collect();
     gpu.run(|rec| images.iter().try_for_each(|image| rec.clear_image(image.level(0), ClearValue::Float([1.0; 4]))));
@@ -68,6 +71,7 @@ fn the_mips_of_a_hundred_images_take_nine_barrier_calls() {
 
 #[test]
 fn copies_of_one_wave_between_two_resources_become_one_command() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let [a, b, c, d] = [(); 4].map(|()| gpu.create_buffer(BufferDesc::new(400).zeroed()).unwrap());
     gpu.run(|rec| rec.write_buffer(&a, pattern(400)));
@@ -87,6 +91,7 @@ fn copies_of_one_wave_between_two_resources_become_one_command() {
 
 #[test]
 fn recordings_from_threads_take_effect_in_the_order_of_submission() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let image = texture(&gpu, ImageDesc::new_2d(vk::Format::R8_UNORM, 4, 1).zeroed());
     let device = &gpu.device;
@@ -111,6 +116,7 @@ fn recordings_from_threads_take_effect_in_the_order_of_submission() {
 
 #[test]
 fn a_wait_times_out_and_resources_outlive_their_handles() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let buffer = gpu.create_buffer(BufferDesc::new(64)).unwrap();
     let mut rec = gpu.record();
@@ -128,6 +134,7 @@ fn a_wait_times_out_and_resources_outlive_their_handles() {
 
 #[test]
 fn a_buffer_is_mapped_only_while_the_device_is_done_with_it() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let [src, dst] =
         [Memory::Upload, Memory::Readback].map(|memory| gpu.create_buffer(BufferDesc::new(16).memory(memory)).unwrap());
@@ -147,6 +154,7 @@ fn a_buffer_is_mapped_only_while_the_device_is_done_with_it() {
 
 #[test]
 fn an_uploader_round_trips_on_every_granularity() {
+    harness::needs_execution!();
     for granularity in [1, 8, 0] {
         let gpu = Gpu::with(Config::discrete(granularity));
         let uploader = gpu.create_uploader(UploaderDesc::new().budget(16 << 10)).unwrap();

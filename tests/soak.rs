@@ -52,7 +52,9 @@ fn memory_and_objects_stay_flat_over_submissions_from_four_threads() {
             let mut recorder = gpu.record();
             recorder.copy_image_to_buffer(&image, mine).unwrap();
             gpu.submit(recorder).unwrap();
-            assert_eq!(uploader.read_buffer(mine).unwrap().wait().unwrap(), bytemuck::cast_slice(&data));
+            assert!(
+                uploader.read_buffer(mine).unwrap().wait().unwrap() == bytemuck::cast_slice(&data) || !gpu.executes()
+            );
             most_objects.fetch_max(objects(&gpu), Relaxed);
         }
     };
@@ -88,5 +90,5 @@ fn memory_and_objects_stay_flat_over_uploads_that_each_grow_a_little() {
     }
     assert!(gpu.raw.host_visible_memory().peak - at_start <= (4 + 32 + 8) << 20);
     assert!(HEAP.load(Relaxed) - heap < 1 << 20 && objects(&gpu) < 100);
-    assert!(gpu.buffer_bytes(dst.slice(..6_000_150)) == data[..6_000_150]);
+    assert!(gpu.buffer_bytes(dst.slice(..6_000_150)) == data[..6_000_150] || !gpu.executes());
 }

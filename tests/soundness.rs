@@ -14,6 +14,7 @@ fn host_buffer(gpu: &Gpu) -> Buffer {
 
 #[test]
 fn a_forgotten_mapping_keeps_the_device_off_the_buffer() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (read, written) = (host_buffer(&gpu), host_buffer(&gpu));
     std::mem::forget((read.map().unwrap(), written.map_mut().unwrap()));
@@ -50,6 +51,7 @@ fn a_mapping_cannot_be_uploaded_into_itself() {
 
 #[test]
 fn a_recorder_is_usable_after_a_panic_in_any_callback() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let image = gpu.create_image(ImageDesc::new_2d(RGBA, 2, 2).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT)).unwrap();
     let (view, bystander) = (gpu.create_view(&image).unwrap(), host_buffer(&gpu));
@@ -83,6 +85,7 @@ fn a_scope_that_panics_leaves_nothing_in_the_recorder() {
 
 #[test]
 fn a_recorder_swapped_inside_a_label_stays_balanced() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (buffer, mut rec, mut other) = (host_buffer(&gpu), gpu.record(), gpu.record());
     rec.label("outer", |rec| rec.label("inner", |rec| std::mem::swap(rec, &mut other)));
@@ -95,6 +98,7 @@ fn a_recorder_swapped_inside_a_label_stays_balanced() {
 
 #[test]
 fn handles_drop_in_any_order_while_work_is_in_flight() {
+    harness::needs_execution!();
     for seed in 0..12 {
         let Gpu { device, raw } = Gpu::new();
         let desc = ImageDesc::new_2d(RGBA, 16, 16).usage(vk::ImageUsageFlags::SAMPLED);
@@ -237,11 +241,15 @@ fn extreme_pieces_never_panic_or_reach_the_driver_invalid() {
         });
     }
     assert!((2000..18_000).contains(&accepted), "{accepted} of 20,000 were accepted");
-    assert_eq!(gpu.image_bytes(&images[0]), [0; 84 * 3 * 4]);
+    let bytes = gpu.image_bytes(&images[0]);
+    if gpu.executes() {
+        assert_eq!(bytes, [0; 84 * 3 * 4]);
+    }
 }
 
 #[test]
 fn a_mapping_never_sees_a_write_in_progress() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let buffer = gpu.create_buffer(BufferDesc::new(1 << 16).memory(Memory::Readback).zeroed()).unwrap();
     let (device, uploader) = (&gpu.device, gpu.create_uploader(UploaderDesc::new()).unwrap());
@@ -267,6 +275,7 @@ fn a_mapping_never_sees_a_write_in_progress() {
 /// A queue family ownership transfer may not name the host's stage.
 #[test]
 fn a_buffer_declared_for_the_host_can_move_to_the_transfer_queue() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let uploader = gpu.create_uploader(UploaderDesc::new().shortcuts(false)).unwrap();
     for host in [BufferAccess::HOST_READ, BufferAccess::HOST_WRITE] {

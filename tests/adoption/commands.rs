@@ -41,6 +41,7 @@ fn squares<'a>(input: &'a Buffer, output: &'a Buffer) -> Accesses<'a> {
 
 #[test]
 fn compute_shaders_run_between_an_upload_and_a_readback() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, a, b, uploader) = (App::new(&gpu), buffer(&gpu, 4096), buffer(&gpu, 4096), uploader(&gpu));
     let [there, back] = [[&a, &b], [&b, &a]].map(|pair| app.program(SQUARE, &pair.map(storage), None));
@@ -75,6 +76,7 @@ fn the_validation_layer_sees_a_shader_access_that_is_not_declared() {
 
 #[test]
 fn a_classic_render_pass_leaves_its_final_layout() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config { dynamic_rendering: false, ..Config::logged() });
     let (app, source) = (App::new(&gpu), canvas(&gpu));
     let sampler = gpu.create_sampler(SamplerDesc::new(Filter::Nearest)).unwrap();
@@ -110,6 +112,7 @@ fn a_classic_render_pass_leaves_its_final_layout() {
 
 #[test]
 fn draws_and_clears_in_a_scope_keep_their_order_and_feed_the_next_scope() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, views) = (App::new(&gpu), [(); 3].map(|()| canvas(&gpu)));
     let sampler = gpu.create_sampler(SamplerDesc::new(Filter::Nearest)).unwrap();
@@ -142,6 +145,7 @@ fn draws_and_clears_in_a_scope_keep_their_order_and_feed_the_next_scope() {
 
 #[test]
 fn a_section_that_fails_or_panics_records_nothing() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (buffer, canvas) = (buffer(&gpu, 8), canvas(&gpu));
     let mut rec = recorded(&gpu, |rec| rec.fill_buffer(&buffer, 3));
@@ -161,6 +165,7 @@ fn a_section_that_fails_or_panics_records_nothing() {
 
 #[test]
 fn explicit_accesses_are_tracked_like_named_ones() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (buffer, image) = (buffer(&gpu, 64), gpu.create_image(texture(4).usage(Usage::STORAGE)).unwrap());
     // No named access has this stage or these masks.
@@ -199,6 +204,7 @@ fn explicit_accesses_are_tracked_like_named_ones() {
 
 #[test]
 fn any_number_of_different_explicit_scopes_stay_correct() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let buffer = buffer(&gpu, 64);
     let stages = [

@@ -31,18 +31,21 @@ fn works_at(api_version: u32, sync2: bool) {
 
 #[test]
 fn vulkan_1_3_works_with_and_without_synchronization2() {
+    harness::needs_execution!();
     works_at(vk::API_VERSION_1_3, true);
     works_at(vk::API_VERSION_1_3, false);
 }
 
 #[test]
 fn vulkan_1_2_works_with_and_without_synchronization2() {
+    harness::needs_execution!();
     works_at(vk::API_VERSION_1_2, true);
     works_at(vk::API_VERSION_1_2, false);
 }
 
 #[test]
 fn vulkan_1_1_works_with_the_timeline_extension() {
+    harness::needs_execution!();
     works_at(vk::API_VERSION_1_1, true);
     works_at(vk::API_VERSION_1_1, false);
 }
@@ -145,6 +148,7 @@ fn features_are_read_from_every_place_in_a_create_info() {
 
 #[test]
 fn a_shared_allocator_serves_us_and_gets_everything_back() {
+    harness::needs_execution!();
     let raw = RawGpu::new();
     let desc = AllocatorCreateDesc {
         instance: raw.instance.clone(),

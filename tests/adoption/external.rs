@@ -10,6 +10,7 @@ fn encode(external: &mut ExternalSubmission, commands: vk::CommandBuffer, record
 
 #[test]
 fn several_recordings_take_turns_with_their_commands() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, a, b, image) =
         (App::new(&gpu), buffer(&gpu, 64), buffer(&gpu, 64), gpu.create_image(texture(4)).unwrap());
@@ -36,6 +37,7 @@ fn several_recordings_take_turns_with_their_commands() {
 
 #[test]
 fn its_resources_are_busy_until_it_is_submitted_and_live_until_it_is_done() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, other, uploader) = (App::new(&gpu), buffer(&gpu, 4), uploader(&gpu));
     let buffer = gpu.create_buffer(BufferDesc::new(4).memory(Memory::Readback)).unwrap();
@@ -62,6 +64,7 @@ fn its_resources_are_busy_until_it_is_submitted_and_live_until_it_is_done() {
 
 #[test]
 fn an_abandoned_submission_leaves_no_trace() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).layer_count(2)).unwrap());
     gpu.submit(recorded(&gpu, |rec| rec.write_image(&image, pattern(128)))).unwrap();
@@ -94,6 +97,7 @@ fn a_forgotten_submission_keeps_its_resources_and_holds_up_nothing_else() {
 
 #[test]
 fn a_refused_recording_is_handed_back_and_nothing_is_encoded() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (app, buffer) = (App::new(&gpu), buffer(&gpu, 4));
     let (mut external, commands) = (gpu.external_submission().unwrap(), app.begin());
@@ -113,6 +117,7 @@ fn a_refused_recording_is_handed_back_and_nothing_is_encoded() {
 
 #[test]
 fn uploads_from_the_transfer_queue_are_waited_for_even_after_an_abandoned_try() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::discrete(1));
     let (app, uploader) = (App::new(&gpu), uploader(&gpu));
     let (image, copy) = (gpu.create_image(texture(16)).unwrap(), buffer(&gpu, 1024));
@@ -134,6 +139,7 @@ fn uploads_from_the_transfer_queue_are_waited_for_even_after_an_abandoned_try() 
 
 #[test]
 fn two_can_be_open_and_be_submitted_in_either_order() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, buffers) = (App::new(&gpu), [buffer(&gpu, 4), buffer(&gpu, 4)]);
     let open = buffers.each_ref().map(|buffer| {

@@ -30,6 +30,7 @@ fn clear(gpu: &Gpu, app: &App, image: vk::Image, state: ResourceState) -> Resour
 
 #[test]
 fn a_buffer_goes_back_and_forth_with_its_state() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let app = App::new(&gpu);
     let (raw, desc) = app.buffer(16);
@@ -59,6 +60,7 @@ fn a_buffer_goes_back_and_forth_with_its_state() {
 
 #[test]
 fn an_image_goes_back_and_forth_with_its_state_and_contents() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let app = App::new(&gpu);
     let (raw, desc) = app.image(RGBA, [2, 1], 1);
@@ -80,6 +82,7 @@ fn an_image_goes_back_and_forth_with_its_state_and_contents() {
 
 #[test]
 fn taking_the_state_includes_an_uploaders_pending_write() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, uploader) = (App::new(&gpu), uploader(&gpu));
     let (raw, desc) = app.image(RGBA, [16, 16], 1);
@@ -113,6 +116,7 @@ fn only_an_import_in_one_layout_is_taken_back() {
 /// A plain image and semaphore stand in for the swapchain's; the window example presents.
 #[test]
 fn the_first_barrier_of_a_swapchain_image_chains_to_the_acquire() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (app, source) = (App::new(&gpu), gpu.create_image(texture(1)).unwrap());
     let ((raw, desc), acquired) = (app.image(vk::Format::B8G8R8A8_UNORM, [640, 480], 1), app.binary());

@@ -14,6 +14,7 @@ fn the_guard_lends_the_adopted_queues() {
 
 #[test]
 fn the_thread_with_the_guard_is_refused_and_never_blocks() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (a, b, uploader) = (buffer(&gpu, 64), buffer(&gpu, 64), uploader(&gpu));
     uploader.write_buffer(&b, pattern(64)).unwrap();
@@ -31,6 +32,7 @@ fn the_thread_with_the_guard_is_refused_and_never_blocks() {
 
 #[test]
 fn other_threads_keep_off_the_queue_while_it_is_lent() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (app, buffer) = (App::new(&gpu), buffer(&gpu, 4));
     let submits = || gpu.raw.log().iter().filter(|event| matches!(event, Event::Submit { .. })).count();
@@ -75,6 +77,7 @@ fn a_submission_takes_binary_and_timeline_semaphores_and_a_fence() {
 
 #[test]
 fn their_submission_can_wait_for_any_tickets_semaphore() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let app = App::new(&gpu);
     let (source, uploader) = (buffer(&gpu, 256), uploader(&gpu));

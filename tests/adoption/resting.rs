@@ -42,6 +42,7 @@ impl Bindless {
 
 #[test]
 fn unseen_shaders_sample_a_resting_image_after_every_kind_of_update() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new()).unwrap());
     let image = gpu.create_image(texture(4).resting(REST)).unwrap();
@@ -81,6 +82,7 @@ fn unseen_shaders_sample_a_resting_image_after_every_kind_of_update() {
 
 #[test]
 fn a_raw_section_finds_a_resting_image_at_rest_in_the_middle_of_a_recording() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).resting(REST)).unwrap());
     let bindless = Bindless::new(&gpu, &app, &image);
@@ -98,6 +100,7 @@ fn a_raw_section_finds_a_resting_image_at_rest_in_the_middle_of_a_recording() {
 
 #[test]
 fn an_image_goes_back_to_rest_from_the_layout_that_a_render_pass_leaves() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::COLOR_ATTACHMENT;
     let (app, image) = (App::new(&gpu), gpu.create_image(texture(4).usage(usage).resting(REST)).unwrap());
@@ -128,6 +131,7 @@ fn an_image_goes_back_to_rest_from_the_layout_that_a_render_pass_leaves() {
 
 #[test]
 fn a_resting_buffer_needs_no_declaration() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new()).unwrap());
     let (source, output) =
@@ -150,6 +154,7 @@ fn copy(gpu: &Gpu, commands: vk::CommandBuffer, from: &Buffer, to: &Buffer) {
 
 #[test]
 fn a_raw_section_sees_an_unflushed_update_of_a_resting_buffer() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, output) = (uploader(&gpu), buffer(&gpu, 4));
     let source = gpu.create_buffer(BufferDesc::new(4).resting(BufferAccess::COPY_READ)).unwrap();
@@ -163,6 +168,7 @@ fn a_raw_section_sees_an_unflushed_update_of_a_resting_buffer() {
 
 #[test]
 fn a_raw_section_finds_the_parts_that_it_does_not_declare_at_rest() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (app, image) = (App::new(&gpu), gpu.create_image(texture(8).level_count(3).resting(REST)).unwrap());
     let Bindless { view: _view, sampler: _sampler, output, program } = Bindless::new(&gpu, &app, image.level(1));
@@ -196,6 +202,7 @@ fn a_write_to_an_imported_resting_buffer_waits_for_their_reads() {
 
 #[test]
 fn a_mappable_buffer_rests_before_any_submission() {
+    harness::needs_execution!();
     for shortcuts in [true, false] {
         let gpu = Gpu::new();
         let (app, uploader) = (App::new(&gpu), gpu.create_uploader(UploaderDesc::new().shortcuts(shortcuts)).unwrap());
@@ -239,6 +246,7 @@ fn only_device_reads_can_rest() {
 /// An image that does not rest is kept by its view alone.
 #[test]
 fn what_their_submission_uses_outlives_it_though_every_handle_is_dropped() {
+    harness::needs_execution!();
     for desc in [texture(4).resting(REST), texture(4)] {
         let gpu = Gpu::new();
         let (app, image, gate) = (App::new(&gpu), gpu.create_image(desc).unwrap(), gpu.raw.gate());

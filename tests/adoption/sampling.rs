@@ -45,6 +45,7 @@ fn nearest() -> SamplerDesc {
 
 #[test]
 fn a_view_has_the_type_levels_and_layers_that_it_was_given() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     // Level 0 of layer n holds n, and level 1 holds 100 + n.
     let data: Vec<_> = (0..12).flat_map(|layer| [layer; 4]).chain(100..112).collect();
@@ -80,6 +81,7 @@ fn a_view_has_the_type_levels_and_layers_that_it_was_given() {
 
 #[test]
 fn a_swizzle_rearranges_the_components() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let image = filled(&gpu, texture(1), &[10, 20, 30, 40]);
     let swizzle = vk::ComponentMapping { r: Swizzle::A, g: Swizzle::IDENTITY, b: Swizzle::ONE, a: Swizzle::R };
@@ -89,6 +91,7 @@ fn a_swizzle_rearranges_the_components() {
 
 #[test]
 fn depth_and_stencil_are_read_one_at_a_time() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let desc = ImageDesc::new_2d(vk::Format::D32_SFLOAT_S8_UINT, 1, 1).usage(vk::ImageUsageFlags::SAMPLED);
     let image = gpu.create_image(desc).unwrap();
@@ -104,6 +107,7 @@ fn depth_and_stencil_are_read_one_at_a_time() {
 
 #[test]
 fn each_filter_and_the_lod_range_apply_where_they_should() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let image = filled(&gpu, ImageDesc::new_2d(R8, 4, 1).full_mips(), &[0, 80, 0, 0, 120, 200, 240]);
     let view = gpu.create_view(&image).unwrap();
@@ -125,6 +129,7 @@ fn each_filter_and_the_lod_range_apply_where_they_should() {
 
 #[test]
 fn each_axis_has_its_own_address_mode() {
+    harness::needs_execution!();
     use AddressMode::{ClampToEdge, MirroredRepeat, Repeat};
     let gpu = Gpu::new();
     let view = gpu.create_view(&filled(&gpu, ImageDesc::new_3d(R8, 4, 4, 4), &harness::pattern(64))).unwrap();
@@ -136,6 +141,7 @@ fn each_axis_has_its_own_address_mode() {
 
 #[test]
 fn all_six_border_colours_show_and_must_suit_the_format() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let [floats, integers] = [RGBA, vk::Format::R8G8B8A8_UINT]
         .map(|format| gpu.create_view(&filled(&gpu, ImageDesc::new_2d(format, 1, 1), &[7; 4])).unwrap());
@@ -160,6 +166,7 @@ fn all_six_border_colours_show_and_must_suit_the_format() {
 
 #[test]
 fn anisotropy_keeps_a_finer_level_under_a_stretched_footprint() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let sampler = SamplerDesc::new(Filter::Linear);
     if !gpu.features().contains(Features::SAMPLER_ANISOTROPY) {

@@ -129,6 +129,7 @@ impl Rig {
 
 #[test]
 fn global_buffer_and_image_barriers_order_a_chain_of_copies() {
+    harness::needs_execution!();
     for encoding in ENCODINGS {
         let rig = Rig::new(encoding);
         assert_eq!(rig.run_on_one_queue(true, true), pattern(1024));
@@ -142,6 +143,7 @@ fn global_buffer_and_image_barriers_order_a_chain_of_copies() {
 
 #[test]
 fn both_halves_of_an_ownership_transfer_come_from_one_barrier_also_within_one_family() {
+    harness::needs_execution!();
     for (encoding, other) in ENCODINGS.into_iter().flat_map(|encoding| [(encoding, 1), (encoding, 0)]) {
         let rig = Rig::new(encoding);
         let bytes = rig.run(&[0, other, 0], |step, cb| {
@@ -166,6 +168,7 @@ fn both_halves_of_an_ownership_transfer_come_from_one_barrier_also_within_one_fa
 
 #[test]
 fn leaving_a_barrier_out_gives_the_right_bytes_and_fails_the_harness() {
+    harness::needs_execution!();
     let rig = Rig::new(Encoding::Core);
     assert_eq!(rig.run_on_one_queue(false, true), pattern(1024));
     let report = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| drop(rig))).unwrap_err();

@@ -61,6 +61,7 @@ pub fn image_barriers(gpu: &Gpu, mark: usize) -> Vec<Vec<(vk::ImageSubresourceRa
 
 #[test]
 fn a_mip_tail_smaller_than_a_block_is_copied_at_its_own_size() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let image = image(&gpu, ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 4, 4).level_count(3));
     round_trip(&gpu, &image, 48);
@@ -71,6 +72,7 @@ fn a_mip_tail_smaller_than_a_block_is_copied_at_its_own_size() {
 
 #[test]
 fn compressed_levels_take_whole_blocks_of_a_buffer_and_not_a_byte_more() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let small = image(&gpu, ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 8, 8).level_count(4));
     round_trip(&gpu, &small, 56);
@@ -85,6 +87,7 @@ fn compressed_levels_take_whole_blocks_of_a_buffer_and_not_a_byte_more() {
 
 #[test]
 fn pitches_of_a_compressed_level_are_rounded_and_its_extent_is_not() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let src = buffer(&gpu, &pattern(3696));
     for (length, height, rule) in [(42, 82, Some("09106")), (44, 82, Some("09107")), (44, 84, None), (0, 0, None)] {
@@ -101,6 +104,7 @@ fn pitches_of_a_compressed_level_are_rounded_and_its_extent_is_not() {
 
 #[test]
 fn a_texel_is_copied_to_a_block_even_a_partial_one() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let src = image(&gpu, ImageDesc::new_2d(F::R16G16B16A16_UINT, 3, 3));
     let bc1 = |size, levels| image(&gpu, ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, size, size).level_count(levels));
@@ -121,6 +125,7 @@ fn a_texel_is_copied_to_a_block_even_a_partial_one() {
 
 #[test]
 fn staging_offsets_are_multiples_of_the_texel_and_of_four() {
+    harness::needs_execution!();
     for (format, texel, before) in
         [(F::R8G8B8_UNORM, 3, 1), (F::R16G16B16_UNORM, 6, 1), (F::R32G32B32_SFLOAT, 12, 1), (F::B8G8R8A8_UNORM, 4, 326)]
     {
@@ -139,6 +144,7 @@ fn staging_offsets_are_multiples_of_the_texel_and_of_four() {
 
 #[test]
 fn a_byte_pitch_need_not_be_a_whole_number_of_texels() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (data, rgba) = (pattern(16), image(&gpu, ImageDesc::new_2d(RGBA, 4, 4)));
     if let Some(rgb) = if_supported(&gpu, ImageDesc::new_2d(F::R8G8B8_UNORM, 2, 2)) {
@@ -154,6 +160,7 @@ fn a_byte_pitch_need_not_be_a_whole_number_of_texels() {
 
 #[test]
 fn layers_are_not_slices() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let array = image(&gpu, ImageDesc::new_2d(F::R8_UNORM, 4, 4).layer_count(3));
     let volume = image(&gpu, ImageDesc::new_3d(F::R8_UNORM, 4, 4, 3));
@@ -170,6 +177,7 @@ fn layers_are_not_slices() {
 
 #[test]
 fn the_caller_says_whether_levels_or_layers_come_first() {
+    harness::needs_execution!();
     let (gpu, data) = (Gpu::new(), pattern(10));
     let image = image(&gpu, ImageDesc::new_2d(F::R8_UNORM, 2, 2).level_count(2).layer_count(2));
     for (source, second_layer, second_level) in
@@ -198,6 +206,7 @@ fn depth_stencil_images(gpu: &Gpu, size: u32) -> Vec<(Image, &'static [u8])> {
 
 #[test]
 fn writing_stencil_keeps_depth_and_barriers_name_both() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     for (image, one) in depth_stencil_images(&gpu, 4) {
         gpu.image_bytes(&image);
@@ -215,6 +224,7 @@ fn writing_stencil_keeps_depth_and_barriers_name_both() {
 
 #[test]
 fn depth_and_stencil_each_have_their_own_packing() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     for (image, one) in depth_stencil_images(&gpu, 3) {
         let texel = one.len().next_power_of_two();
@@ -234,6 +244,7 @@ fn depth_and_stencil_each_have_their_own_packing() {
 
 #[test]
 fn a_planar_image_is_copied_plane_by_plane() {
+    harness::needs_execution!();
     let (gpu, nv12) = (Gpu::new(), F::G8_B8R8_2PLANE_420_UNORM);
     refused(gpu.create_image(ImageDesc::new_2d(nv12, 7, 8)), "04712");
     let Some(image) = if_supported(&gpu, ImageDesc::new_2d(nv12, 8, 8)) else { return };
@@ -251,6 +262,7 @@ fn a_planar_image_is_copied_plane_by_plane() {
 
 #[test]
 fn levels_round_down_on_each_axis_by_itself() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     for (desc, levels, tail) in [
         (ImageDesc::new_2d(RGBA, 256, 1553), 11, [[1, 6, 1], [1, 3, 1], [1, 1, 1]]),
@@ -272,6 +284,7 @@ fn levels_round_down_on_each_axis_by_itself() {
 
 #[test]
 fn mips_are_refused_for_formats_and_queues_that_cannot_make_them() {
+    harness::needs_execution!();
     let (gpu, desc) = (Gpu::new(), |format| ImageDesc::new_2d(format, 8, 8).level_count(4));
     let mut rec = gpu.record();
     for (format, rule) in [(F::BC3_UNORM_BLOCK, "02000"), (F::R32_UINT, "02001"), (F::D32_SFLOAT, "00232")] {
@@ -288,6 +301,7 @@ fn mips_are_refused_for_formats_and_queues_that_cannot_make_them() {
 
 #[test]
 fn an_empty_copy_does_not_reach_the_driver() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (dst, image) = (buffer(&gpu, &pattern(16)), image(&gpu, ImageDesc::new_2d(RGBA, 4, 4)));
     gpu.trim();
@@ -307,6 +321,7 @@ fn an_empty_copy_does_not_reach_the_driver() {
 
 #[test]
 fn fills_and_updates_keep_to_words_and_writes_need_not() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     for size in [5, 8] {
         let dst = buffer(&gpu, &vec![0xff; size]);
@@ -327,6 +342,7 @@ fn fills_and_updates_keep_to_words_and_writes_need_not() {
 
 #[test]
 fn a_clear_or_resolve_must_suit_the_format() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let make =
         |format, samples| image(&gpu, ImageDesc::new_2d(format, 2, 2).samples(vk::SampleCountFlags::from_raw(samples)));

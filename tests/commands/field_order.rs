@@ -22,6 +22,7 @@ fn barriers(commands: &[Command]) -> Vec<Barrier> {
 
 #[test]
 fn one_image_can_be_source_and_destination() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let chain = image(&gpu, ImageDesc::new_2d(RGBA, 4, 4).level_count(3));
     gpu.run(|rec| rec.write_image(chain.level(0), &[0x40u8; 64]));
@@ -44,6 +45,7 @@ fn one_image_can_be_source_and_destination() {
 
 #[test]
 fn a_write_after_a_write_gets_a_memory_dependency_unless_they_are_disjoint() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let fill_stage =
         if gpu.features().contains(Features::SYNCHRONIZATION2) { Stage::CLEAR } else { Stage::ALL_TRANSFER };
@@ -94,6 +96,7 @@ fn each_new_reader_has_the_write_made_visible_to_it_once() {
 
 #[test]
 fn a_partial_write_keeps_the_rest_of_the_level() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let [used, new] = [(); 2].map(|()| image(&gpu, ImageDesc::new_2d(RGBA, 64, 64).usage(Usage::SAMPLED)));
     gpu.run(|rec| rec.write_image(&used, &[0x11u8; 16_384]).and(rec.use_image(&used, ImageAccess::FRAGMENT_SAMPLED)));
@@ -108,6 +111,7 @@ fn a_partial_write_keeps_the_rest_of_the_level() {
 
 #[test]
 fn the_order_of_submission_decides_and_not_that_of_recording() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     for (reverse, first) in [(false, 0x22), (true, 0x11)] {
         let image = image(&gpu, ImageDesc::new_2d(vk::Format::R8_UINT, 4, 4));
@@ -140,6 +144,7 @@ fn an_image_dropped_around_its_submission_lives_until_that_is_done() {
 
 #[test]
 fn a_readback_ends_with_a_barrier_to_the_host() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (src, dst) =
         (buffer(&gpu, &[0; 256]), gpu.create_buffer(BufferDesc::new(256).memory(Memory::Readback)).unwrap());
@@ -172,6 +177,7 @@ fn uploads_share_their_barrier_calls_and_subresources_their_barrier() {
 
 #[test]
 fn a_scope_that_fails_records_nothing() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let target = image(&gpu, ImageDesc::new_2d(RGBA, 2, 2).usage(Usage::COLOR_ATTACHMENT).zeroed());
     let (view, white) = (gpu.create_view(&target).unwrap(), ClearValue::Float([1.0; 4]));

@@ -65,6 +65,9 @@ fn every_supported_format_starts_zeroed_on_request() {
         gpu.poll().unwrap();
         let image = gpu.create_image(desc.zeroed()).unwrap();
         let (mut model, mut bytes) = (blank(&image), gpu.image_bytes(&image));
+        if !gpu.executes() {
+            return;
+        }
         for level in 0..image.level_count() {
             for region in
                 single_aspects(&image).into_iter().map(|aspect| model.level(aspect, level)).collect::<Vec<_>>()
@@ -80,6 +83,7 @@ fn every_supported_format_starts_zeroed_on_request() {
 
 #[test]
 fn multisampled_images_and_buffers_of_any_size_start_zeroed_on_request() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let desc = ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, 5, 3);
     let [src, dst] =

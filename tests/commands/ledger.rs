@@ -256,6 +256,7 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
 
 #[test]
 fn an_error_says_what_was_asked_and_what_is_allowed_and_the_recorder_goes_on() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config { dynamic_rendering: false, ..Config::default() });
     let image = gpu.create_image(ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 9, 4).name("terrain")).unwrap();
     let stats = gpu.run(|rec| {

@@ -173,7 +173,7 @@ impl Models {
         self.images.values().map(|it| &it.0)
     }
 
-    /// Submits, and compares every resource that can be read.
+    /// Submits, and compares every resource that can be read, if the driver executes.
     pub fn check(self, gpu: &Gpu, mut rec: Recorder) -> Result<Checked, String> {
         let mut reads = Vec::new();
         for (buffer, model) in self.buffers.into_values() {
@@ -188,6 +188,9 @@ impl Models {
             }
         }
         gpu.submit(rec).unwrap();
+        if !gpu.executes() {
+            return Ok(Checked::default());
+        }
         reads.into_iter().try_fold(Checked::default(), |sum, (name, readback, model)| {
             let one = model.check(&readback.wait().unwrap()).map_err(|mismatch| format!("{name}: {mismatch}"))?;
             Ok(Checked {
@@ -249,7 +252,7 @@ fn random_recordings_give_the_bytes_of_the_model() {
     println!("{}: {kinds:?}, {judged} bytes judged, {unknown} unknown", gpu.name());
     excuse_compressed_levels(&gpu);
     assert!(failures.is_empty(), "{}", failures.join("\n"));
-    assert!(kinds.len() == 10 && judged > unknown * 10);
+    assert!(kinds.len() == 10 && (judged > unknown * 10 || !gpu.executes()));
 }
 
 #[test]
@@ -275,6 +278,7 @@ fn mips_match_the_model_for_odd_sizes_arrays_cubes_and_volumes() {
 
 #[test]
 fn whole_resources_are_copied_level_by_level() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     for format in [vk::Format::R8G8B8A8_UNORM, vk::Format::BC1_RGB_UNORM_BLOCK] {
         let [a, b, c] =
@@ -294,6 +298,7 @@ fn whole_resources_are_copied_level_by_level() {
 
 #[test]
 fn an_unsigned_clear_keeps_the_low_bits_of_each_channel() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let value = ClearValue::Uint([0x1_0402, 0x403, 0x404, 0x405]);
     for (format, texel) in [
@@ -316,6 +321,7 @@ fn an_unsigned_clear_keeps_the_low_bits_of_each_channel() {
 
 #[test]
 fn fills_take_signed_and_float_words_and_round_an_open_end_down() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let buffer = gpu.create_buffer(BufferDesc::new(8203).zeroed()).unwrap();
     gpu.run(|rec| rec.fill_buffer(buffer.slice(4..), -2).and(rec.fill_buffer(buffer.slice(..4), 0.5f32)));

@@ -160,6 +160,7 @@ fn a_large_extent_with_little_data_allocates_little() {
 
 #[test]
 fn neither_a_huge_window_nor_a_bomb_allocates_much() {
+    harness::needs_execution!();
     let rig = Rig::new();
     let file = |scheme, stream| Ktx { scheme, ..Ktx::new(Format::R8_UNORM, 8, 8) }.raw(&[(stream, 64)]);
     // A window of 2 GiB, and blocks that each repeat one byte.

@@ -15,6 +15,7 @@ fn layer_major(levels: &[Vec<u8>], layers: u32) -> Vec<u8> {
 
 #[test]
 fn layers_faces_and_slices_keep_their_order() {
+    harness::needs_execution!();
     let rig = Rig::new();
     for (pixels, block, extent, caps2, layers, view_type) in [
         (FourCc(*b"DXT5"), (4, 16), [20, 20, 0], CUBE, 6, Type::CUBE),
@@ -36,6 +37,7 @@ fn layers_faces_and_slices_keep_their_order() {
 
 #[test]
 fn a_mip_count_of_zero_is_one_level_and_a_count_needs_no_flag() {
+    harness::needs_execution!();
     let (rig, levels) = (Rig::new(), chain([8, 8, 1], 4, 1, (1, 4)));
     let file = dds(dxgi(28), [8, 8, 0], 0, 0, &levels.concat());
     assert_eq!(rig.load(&file).image().level_count(), 1);
@@ -45,12 +47,14 @@ fn a_mip_count_of_zero_is_one_level_and_a_count_needs_no_flag() {
 
 #[test]
 fn the_reserved_bits_of_a_dx10_header_are_ignored() {
+    harness::needs_execution!();
     let (rig, file) = (Rig::new(), dds(dxgi(28), [1, 1, 0], 1, 0, &noise(4)));
     assert_eq!(rig.bytes(&rig.load(&patched(&file, 144, 0x101))), noise(4));
 }
 
 #[test]
 fn masks_sample_as_they_say() {
+    harness::needs_execution!();
     let rig = Rig::new();
     let (rgb, rgba, grey, grey_alpha, alpha, signed) = (0x40, 0x41, 0x2_0000, 0x2_0001, 2, 0x8_0000);
     for (pixels, texel, expected) in [
@@ -90,6 +94,7 @@ fn masks_sample_as_they_say() {
 
 #[test]
 fn codes_and_typeless_formats_have_their_vulkan_format() {
+    harness::needs_execution!();
     let (rig, code) = (Rig::new(), |number: u32| FourCc(number.to_le_bytes()));
     for (pixels, format, bytes) in [
         (FourCc(*b"DXT2"), Format::BC2_UNORM_BLOCK, 16),
@@ -120,6 +125,7 @@ fn codes_and_typeless_formats_have_their_vulkan_format() {
 
 #[test]
 fn a_bgr_cube_is_widened_with_or_without_padded_rows() {
+    harness::needs_execution!();
     let (rig, levels) = (Rig::new(), chain([7, 7, 1], 3, 6, (1, 3)));
     let pad = |(level, row): (&Vec<u8>, usize)| level.chunks(row).flat_map(|it| [it, &[0; 3]].concat()).collect();
     let padded =
@@ -134,6 +140,7 @@ fn a_bgr_cube_is_widened_with_or_without_padded_rows() {
 
 #[test]
 fn stencil_is_the_high_byte_in_each_layer() {
+    harness::needs_execution!();
     let (rig, levels) = (Rig::new(), chain([6, 6, 1], 2, 2, (1, 4)));
     let file = dds(Dx10([45, 3, 0, 2]), [6, 6, 0], 2, 0, &layer_major(&levels, 2));
     let Some(texture) = rig.load_if_supported(&file, Format::D24_UNORM_S8_UINT) else { return };

@@ -15,6 +15,7 @@ fn load_texture(test: &str, file: &[u8], flag: &str) -> (Run, Vec<u8>) {
 
 #[test]
 fn the_dump_has_the_stored_levels_only() {
+    harness::needs_execution!();
     let levels = chain([200, 150, 1], 1, 2, (1, 3));
     let file = Ktx { layers: 2, wants_mips: true, ..Ktx::new(Format::R8G8B8_SRGB, 200, 150) }.file(&levels);
     let (output, dump) = load_texture("dump", &file, "--dump");
@@ -25,6 +26,7 @@ fn the_dump_has_the_stored_levels_only() {
 
 #[test]
 fn the_preview_shows_every_level_and_layer_through_the_swizzle() {
+    harness::needs_execution!();
     let file = dds(Pixels::Dx10([65, 3, 0, 2]), [2, 1, 0], 2, 0, &[1, 2, 3, 4, 5, 6]);
     let (output, sheet) = load_texture("preview", &file, "--preview");
     output.success();

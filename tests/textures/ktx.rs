@@ -8,6 +8,7 @@ const RGBA: Format = Format::R8G8B8A8_UNORM;
 
 #[test]
 fn every_shape_arrives_exactly_under_every_supercompression() {
+    harness::needs_execution!();
     let rig = Rig::new();
     for (extent, layers, is_cube, view_type) in [
         ([37, 0, 0], 0, false, Type::TYPE_1D),
@@ -35,6 +36,7 @@ fn every_shape_arrives_exactly_under_every_supercompression() {
 
 #[test]
 fn compressed_mip_tails_arrive_or_the_error_names_format_and_device() {
+    harness::needs_execution!();
     let rig = Rig::new();
     for (format, block) in [
         (Format::BC7_SRGB_BLOCK, (4, 16)),
@@ -55,6 +57,7 @@ fn compressed_mip_tails_arrive_or_the_error_names_format_and_device() {
 
 #[test]
 fn three_channels_are_widened_only_where_the_device_lacks_them() {
+    harness::needs_execution!();
     let rig = Rig::new();
     for (narrow, wide, alpha) in [
         (Format::R8G8B8_SRGB, Format::R8G8B8A8_SRGB, &[255][..]),
@@ -76,6 +79,7 @@ fn three_channels_are_widened_only_where_the_device_lacks_them() {
 
 #[test]
 fn interleaved_depth_and_stencil_are_split() {
+    harness::needs_execution!();
     let rig = Rig::new();
     type Texel = fn(u32, u8) -> [Vec<u8>; 2];
     let cases: [(Format, Texel); 3] = [
@@ -107,6 +111,7 @@ fn interleaved_depth_and_stencil_are_split() {
 
 #[test]
 fn depth_outside_the_unit_range_needs_the_extension() {
+    harness::needs_execution!();
     for depth_range_unrestricted in [false, true] {
         let rig = Rig::with(Config { depth_range_unrestricted, ..Config::default() });
         let texels = [0.5f32, 1.5].map(f32::to_le_bytes).concat();
@@ -120,6 +125,7 @@ fn depth_outside_the_unit_range_needs_the_extension() {
 
 #[test]
 fn a_level_count_of_zero_generates_the_best_mips_that_the_format_allows() {
+    harness::needs_execution!();
     let rig = Rig::new();
     let load = |format, texels: Vec<u8>| rig.load(&Ktx { wants_mips: true, ..Ktx::new(format, 4, 4) }.file(&[texels]));
     let last = |texture: Texture| {
@@ -136,6 +142,7 @@ fn a_level_count_of_zero_generates_the_best_mips_that_the_format_allows() {
 
 #[test]
 fn the_swizzle_key_reaches_the_view() {
+    harness::needs_execution!();
     let rig = Rig::new();
     let file = |swizzle| Ktx { swizzle: Some(swizzle), ..Ktx::new(RGBA, 1, 1) }.file(&[vec![51, 102, 153, 204]]);
     rig.assert_samples(&rig.load(&file("abgr")), [0.8, 0.6, 0.4, 0.2]);
@@ -196,6 +203,7 @@ fn an_inconsistent_header_names_its_cause() {
 
 #[test]
 fn a_stream_gives_exactly_what_the_extent_takes() {
+    harness::needs_execution!();
     let rig = Rig::new();
     for scheme in [ZSTD, ZLIB] {
         let file = |stream| Ktx { scheme, ..Ktx::new(RGBA, 4, 4) }.raw(&[(stream, 64)]);

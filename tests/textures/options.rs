@@ -24,6 +24,7 @@ fn the_caller_overrides_the_files_colour_space_but_never_that_of_alpha() {
 
 #[test]
 fn mips_are_generated_only_for_a_file_without_them() {
+    harness::needs_execution!();
     let (rig, desc) = (Rig::new(), TextureDesc::new().generate_mips());
     let texture = rig.load_as(&picture(), desc.clone().data());
     assert_eq!((texture.stored_levels(), texture.image().level_count()), (1, 5));
@@ -75,6 +76,7 @@ fn other_kinds_of_file_are_named() {
 
 #[test]
 fn a_plain_slice_is_widened_too() {
+    harness::needs_execution!();
     let (rig, rgb) = (Rig::new(), noise(50 * 30 * 3));
     let desc = ImageDesc::new_2d(Format::R8G8B8A8_UNORM, 50, 30);
     let image = rig.uploader.create_image(desc, Source::new(&rgb).widen_rgb(), ImageAccess::COPY_READ).unwrap();

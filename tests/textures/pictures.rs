@@ -10,6 +10,7 @@ const LIGHT: [f32; 3] = [0.0331, 0.1329, 0.3185];
 
 #[test]
 fn every_kind_of_png_samples_right_as_colour_and_as_data() {
+    harness::needs_execution!();
     let (rig, [r, g, b]) = (Rig::new(), LIGHT);
     for (kind, depths, texel, data, color) in [
         (Grayscale, &[8, 16][..], &[102][..], [0.4, 0.4, 0.4, 1.0], [g, g, g, 1.0]),
@@ -33,6 +34,7 @@ fn every_kind_of_png_samples_right_as_colour_and_as_data() {
 
 #[test]
 fn png_texels_arrive_exactly() {
+    harness::needs_execution!();
     let (rig, size) = (Rig::new(), [53, 41]);
     let rows = noise(53 * 41 * 6);
     let little: Vec<_> = rows.chunks(2).flat_map(|it| [it[1], it[0]]).collect();
@@ -47,6 +49,7 @@ fn png_texels_arrive_exactly() {
 
 #[test]
 fn grey_colour_is_widened_where_r8_srgb_cannot_serve() {
+    harness::needs_execution!();
     let (rig, rows) = (Rig::new(), noise(64 * 50));
     for usage in [vk::ImageUsageFlags::SAMPLED, vk::ImageUsageFlags::COLOR_ATTACHMENT] {
         let is_narrow = rig.gpu.check_image(&ImageDesc::new_2d(Format::R8_SRGB, 64, 50).usage(usage)).is_ok();
@@ -66,6 +69,7 @@ fn flat_pictures_are_not_mistaken_for_false_headers() {
 
 #[test]
 fn jpegs_sample_right() {
+    harness::needs_execution!();
     let (rig, [r, g, b]) = (Rig::new(), LIGHT);
     rig.assert_samples(&rig.load(&jpeg(L8, [9, 5], &[102; 45])), [g, g, g, 1.0]);
     let file = jpeg(Rgb8, [9, 5], &[51, 102, 153].repeat(45));
@@ -83,6 +87,7 @@ fn the_end_of_a_thumbnail_is_not_the_end_of_a_jpeg() {
 
 #[test]
 fn hdr_keeps_light_above_one_in_every_encoding() {
+    harness::needs_execution!();
     let (rig, texel) = (Rig::new(), [128, 64, 32, 131]);
     let expected = [4f32, 2.0, 1.0].map(f32::to_le_bytes).concat().repeat(16);
     for (signature, row) in

@@ -18,13 +18,13 @@ fn the_default_budget_is_32_mib_outside_the_small_heap() {
     assert_eq!((upload.written(), upload.size()), (32 << 20, 40 << 20));
     drop(gate);
     uploader.write(&mut upload).unwrap();
-    assert!(uploader.read_buffer(&dst).unwrap().wait().unwrap() == vec![7; 40 << 20]);
+    assert!(uploader.read_buffer(&dst).unwrap().wait().unwrap() == vec![7; 40 << 20] || !gpu.executes());
     assert_eq!((uploader.progress().staging_peak, gpu.raw.host_visible_memory().peak), (32 << 20, 32 << 20));
     assert_eq!(gpu.raw.memory(3).peak, 0);
     uploader.trim();
     assert_eq!((uploader.progress().staging_allocated, gpu.raw.host_visible_memory().current), (0, 0));
     uploader.write_buffer(&dst, &[1u8, 2]).unwrap();
-    assert_eq!(gpu.buffer_bytes(dst.slice(..3)), [1, 2, 7]);
+    assert!(gpu.buffer_bytes(dst.slice(..3)) == [1, 2, 7] || !gpu.executes());
 }
 
 #[test]
@@ -34,7 +34,7 @@ fn every_budget_from_the_least_to_the_most_works() {
     for budget in [4096, 4097, 10_001, u64::MAX] {
         let (uploader, dst, data) = (staged(&gpu, budget), buffer(&gpu, 30_003), noise(budget, 30_000));
         uploader.write_buffer(dst.slice(3..), &data).unwrap();
-        assert!(uploader.read_buffer(dst.slice(3..)).unwrap().wait().unwrap() == data);
+        assert!(uploader.read_buffer(dst.slice(3..)).unwrap().wait().unwrap() == data || !gpu.executes());
         assert!(uploader.progress().staging_peak <= budget && gpu.raw.host_visible_memory().peak <= budget);
     }
 }
@@ -49,7 +49,7 @@ fn small_writes_share_a_chunk_and_a_submission() {
     uploader.finish().unwrap();
     let log = gpu.raw.log_since(mark);
     assert_eq!((buffers_created(&log), submissions(&log), copies(&log)), (1, 1, 1));
-    assert!(gpu.buffer_bytes(&dst) == data);
+    assert!(gpu.buffer_bytes(&dst) == data || !gpu.executes());
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn chunks_are_reused_even_when_the_direction_changes() {
     let mark = gpu.raw.mark();
     for round in 0..10 {
         uploader.write_buffer(&dst, noise(round, 200 * KIB)).unwrap();
-        assert!(uploader.read_buffer(&dst).unwrap().wait().unwrap() == noise(round, 200 * KIB));
+        assert!(uploader.read_buffer(&dst).unwrap().wait().unwrap() == noise(round, 200 * KIB) || !gpu.executes());
     }
     assert!(buffers_created(&gpu.raw.log_since(mark)) <= 8);
 }
@@ -96,7 +96,7 @@ fn a_write_waits_for_staging_and_overwrites_none() {
         assert_eq!((progress.done, progress.staging_in_use), (0, 64 * KIB));
         drop(gate);
     });
-    (0..6).for_each(|i| assert!(gpu.buffer_bytes(&buffers[i]) == data(i), "buffer {i}"));
+    (0..6).for_each(|i| assert!(gpu.buffer_bytes(&buffers[i]) == data(i) || !gpu.executes(), "buffer {i}"));
     uploader.finish().unwrap();
     let progress = uploader.progress();
     assert_eq!((progress.queued, progress.done, progress.staging_peak), (170 * KIB, 170 * KIB, 64 * KIB));
@@ -117,7 +117,7 @@ fn try_write_stops_at_the_budget_and_resumes_a_reader() {
         drop(gate);
         uploader.finish().unwrap();
     }
-    assert!(gpu.image_bytes(&image) == data);
+    assert!(gpu.image_bytes(&image) == data || !gpu.executes());
 }
 
 #[test]
@@ -134,12 +134,13 @@ fn try_write_takes_at_most_a_budget_however_fast_the_device_is() {
         assert!(uploader.try_write(&mut upload).unwrap().is_pending());
         assert_eq!(upload.written(), 64 * KIB);
         uploader.write(&mut upload).and_then(|()| uploader.finish()).unwrap();
-        assert!(gpu.buffer_bytes(&dst) == data);
+        assert!(gpu.buffer_bytes(&dst) == data || !gpu.executes());
     }
 }
 
 #[test]
 fn a_piece_that_was_read_for_a_larger_budget_is_refused_and_kept() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (large, small) = (staged(&gpu, 1 << 20), staged(&gpu, 4 * KIB));
     let dst = gpu.create_buffer(BufferDesc::new(2 * KIB).memory(Memory::Upload)).unwrap();
@@ -163,6 +164,7 @@ fn an_access_named_after_the_last_piece_takes_one_more_write() {
 
 #[test]
 fn nothing_that_never_blocks_waits_for_the_queue_guard() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (dst, data) = (buffer(&gpu, 40 * KIB), noise(3, 40 * KIB));
     let (uploader, dropped, other) = (staged(&gpu, 64 * KIB), staged(&gpu, 64 * KIB), buffer(&gpu, 4));
@@ -200,7 +202,7 @@ fn refused_uploads_that_nobody_resumes_hold_no_staging() {
     drop(guard);
     uploader.write(&mut uploads[0]).unwrap();
     uploader.finish().unwrap();
-    assert!(*dst.map().unwrap() == data);
+    assert!(*dst.map().unwrap() == data || !gpu.executes());
 }
 
 #[test]
@@ -213,7 +215,9 @@ fn tiny_batches_in_flight_are_bounded_too() {
     assert_eq!(accepted.count(), 260);
     drop(gate);
     uploader.write(&mut upload(260)).unwrap();
-    assert!(gpu.buffer_bytes(dst.slice(..261 * 4)).into_iter().eq((0..261 * 4).map(|i| (i / 4) as u8)));
+    assert!(
+        gpu.buffer_bytes(dst.slice(..261 * 4)).into_iter().eq((0..261 * 4).map(|i| (i / 4) as u8)) || !gpu.executes()
+    );
 }
 
 /// Only coherent memory is ever mapped, so there are no flushed ranges to get wrong.
@@ -232,7 +236,7 @@ fn odd_ranges_of_mapped_memory_need_no_flush() {
             expected[range.clone()].fill(range.end as u8);
             uploader.write_buffer(dst.slice(range.start as u64..), &expected[range]).unwrap();
         }
-        assert_eq!(uploader.read_buffer(&dst).unwrap().wait().unwrap(), expected);
+        assert!(uploader.read_buffer(&dst).unwrap().wait().unwrap() == expected || !gpu.executes());
     }
     assert_eq!(gpu.raw.faults().clear(), [""; 0]);
 }
@@ -241,7 +245,7 @@ fn odd_ranges_of_mapped_memory_need_no_flush() {
 fn loader_threads_fill_staging_side_by_side() {
     let gpu = Gpu::new();
     let (uploader, all_filling) = (&staged(&gpu, 64 * KIB), &std::sync::Barrier::new(4));
-    let (device, shared) = (&gpu.device, &buffer(&gpu, 4 * 25 * KIB));
+    let (device, shared, executes) = (&gpu.device, &buffer(&gpu, 4 * 25 * KIB), gpu.executes());
     thread::scope(|scope| {
         for t in 0..4 {
             scope.spawn(move || {
@@ -260,7 +264,7 @@ fn loader_threads_fill_staging_side_by_side() {
                     uploader.write_buffer(part, &data).unwrap();
                     let readbacks = [recorder.read_image(&image).unwrap(), uploader.read_buffer(part).unwrap()];
                     device.submit(recorder).unwrap();
-                    readbacks.into_iter().for_each(|readback| assert!(readback.wait().unwrap() == data));
+                    readbacks.into_iter().for_each(|readback| assert!(readback.wait().unwrap() == data || !executes));
                 }
             });
         }

@@ -18,6 +18,7 @@ fn retry<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
 
 /// Uses every path once. Only a call that fails is repeated, so a lost write shows in the bytes.
 fn scenario(raw: &RawGpu) -> Result {
+    let executes = raw.executes();
     // SAFETY: the description is true, and every handle is dropped before this returns.
     let device = retry(|| unsafe { Device::adopt(adopt_desc(raw)) })?;
     let uploader = device.create_uploader(UploaderDesc::new().budget(4 * KIB))?;
@@ -48,7 +49,7 @@ fn scenario(raw: &RawGpu) -> Result {
     // Collecting consumes a readback, so no failure may reach it once its ticket is done.
     for (readback, expected) in [(updated, &texels[..]), (whole, &bytes), (smallest, &[5; 4])] {
         retry(|| readback.ticket().wait())?;
-        assert!(readback.wait()? == expected);
+        assert!(readback.wait()? == expected || !executes);
     }
     Ok(())
 }
@@ -103,6 +104,7 @@ fn whichever_submission_loses_the_device_the_error_says_so_and_nothing_leaks() {
 
 #[test]
 fn writes_outlast_any_number_of_failed_submissions() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, dst, data) = (staged(&gpu, 4 * KIB), buffer(&gpu, 9000), noise(3, 9000));
     let image = uploader.create_image(texture(4), &[7u8; 64], SAMPLED).unwrap();
@@ -121,6 +123,7 @@ fn writes_outlast_any_number_of_failed_submissions() {
 
 #[test]
 fn dropping_an_uploader_submits_its_writes_or_fails_their_tickets() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (dst, gate) = (buffer(&gpu, 4), hold(&gpu));
     let image = staged(&gpu, 4 * KIB).create_image(texture(4), &[1u8; 64], SAMPLED).unwrap();
@@ -140,6 +143,7 @@ fn dropping_an_uploader_submits_its_writes_or_fails_their_tickets() {
 
 #[test]
 fn losing_the_device_wakes_every_waiter() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, dst, _gate) = (staged(&gpu, 4 * KIB), buffer(&gpu, 64 * KIB), hold(&gpu));
     uploader.write_buffer(&dst, &[1u8]).unwrap();
@@ -195,6 +199,7 @@ impl io::Write for Breaks {
 
 #[test]
 fn a_source_or_a_writer_that_fails_or_panics_leaves_everything_usable() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, dst, image) =
         (staged(&gpu, 8 * KIB), buffer(&gpu, 16 * KIB), gpu.create_image(texture(64)).unwrap());
@@ -225,6 +230,7 @@ fn a_source_or_a_writer_that_fails_or_panics_leaves_everything_usable() {
 
 #[test]
 fn a_reader_that_has_failed_is_not_resumed_but_a_closure_is() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, dst, mut calls) = (staged(&gpu, 4 * KIB), buffer(&gpu, 4 * KIB), 0);
     let mut short = Upload::buffer(&dst, Source::from_reader(&[0; 1500][..])).unwrap();

@@ -38,6 +38,7 @@ impl<F: Future + Unpin> Asleep<F> {
 
 #[test]
 fn one_thread_wakes_each_future_once_when_it_is_ready() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, gate) = (staged(&gpu, 1 << 20), hold(&gpu));
     let start = |i: u8| {
@@ -59,6 +60,7 @@ fn one_thread_wakes_each_future_once_when_it_is_ready() {
 
 #[test]
 fn a_future_follows_its_recording_to_submission_or_to_its_drop() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (src, mut recorders) = (gpu.create_buffer(BufferDesc::new(4).zeroed()).unwrap(), [gpu.record(), gpu.record()]);
     let [kept, lost] = recorders.each_mut().map(|recorder| Asleep::new(recorder.read_buffer(&src).unwrap()));
@@ -71,6 +73,7 @@ fn a_future_follows_its_recording_to_submission_or_to_its_drop() {
 
 #[test]
 fn a_future_goes_on_once_the_queues_are_given_back() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, dst) = (staged(&gpu, 4 * KIB), buffer(&gpu, 4));
     uploader.write_buffer(&dst, &[6u8; 4]).unwrap();
@@ -98,6 +101,7 @@ fn only_the_last_waker_of_a_live_future_is_kept_and_a_panic_in_one_spares_the_re
 
 #[test]
 fn everything_can_go_to_a_loader_thread() {
+    harness::needs_execution!();
     fn send<T: Send>(_: &T) {}
     fn share<T: Send + Sync>(_: &T) {}
     let gpu = Gpu::new();

@@ -67,6 +67,7 @@ fn with_queues_lent<T>(device: &Device, during: impl FnOnce() -> T) -> T {
 
 #[test]
 fn the_stream_example_verifies_more_than_its_budget() {
+    harness::needs_execution!();
     let arguments = ["--mib", "37", "--budget-mib", "2"];
     let configs = [Config::default(), Config::discrete(0)];
     for output in configs.map(|config| run(example_with("stream", config).args(arguments)).success()) {

@@ -4,6 +4,7 @@ use crate::*;
 
 #[test]
 fn a_readback_larger_than_the_budget_reaches_a_vec_a_slice_or_a_writer() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, data) = (staged(&gpu, 16 * KIB), noise(1, 100 * 100 * 4));
     let image = uploader.create_image(texture(100), &data, SAMPLED).unwrap();
@@ -22,6 +23,7 @@ fn a_readback_larger_than_the_budget_reaches_a_vec_a_slice_or_a_writer() {
 
 #[test]
 fn uncollected_readbacks_move_out_of_staging_and_keep_their_moment() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, src) = (staged(&gpu, 16 * KIB), buffer(&gpu, 3000));
     let snapshot = |round| {
@@ -39,6 +41,7 @@ fn uncollected_readbacks_move_out_of_staging_and_keep_their_moment() {
 
 #[test]
 fn try_write_takes_the_staging_of_finished_readbacks() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, data) = (staged(&gpu, 16 * KIB), noise(2, 16 * KIB));
     let src = uploader.create_buffer(BufferDesc::new(16 * KIB), &data, BufferAccess::COPY_READ).unwrap();
@@ -53,6 +56,7 @@ fn try_write_takes_the_staging_of_finished_readbacks() {
 
 #[test]
 fn a_dropped_readback_gives_its_staging_back_only_after_its_copy() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, src) = (staged(&gpu, 16 * KIB), gpu.create_buffer(BufferDesc::new(16 * KIB).zeroed()).unwrap());
     let gate = hold(&gpu);
@@ -75,6 +79,7 @@ fn a_readback_whose_recording_is_not_submitted_fails_and_does_not_hang() {
 
 #[test]
 fn a_source_or_a_writer_may_use_the_uploader_itself() {
+    harness::needs_execution!();
     struct Forward<'a>(&'a Uploader, &'a Buffer, u64);
     impl std::io::Write for Forward<'_> {
         fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {

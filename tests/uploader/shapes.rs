@@ -47,8 +47,11 @@ fn every_shape_survives_being_cut_both_ways() {
                 let data =
                     Vec::from_iter(noise(budget, size_of(gpu, (&image).into())).iter().map(|byte| byte % 62 + 1));
                 uploader.write_image(&image, Source::from_reader(&data[..])).unwrap();
-                assert!(gpu.image_bytes(&image) == data, "{name}, written through {budget}");
-                assert!(uploader.read_image(&image).unwrap().wait().unwrap() == data, "{name}, read through {budget}");
+                assert!(gpu.image_bytes(&image) == data || !gpu.executes(), "{name}, written through {budget}");
+                assert!(
+                    uploader.read_image(&image).unwrap().wait().unwrap() == data || !gpu.executes(),
+                    "{name}, read through {budget}"
+                );
                 assert!(uploader.progress().staging_peak <= budget);
             }
         }
@@ -88,7 +91,7 @@ fn a_box_with_any_pitch_changes_only_its_texels() {
                 let source = if round % 3 == 0 { Source::from_reader(&data[..]) } else { Source::new(&data) };
                 uploader.write_image(region, source.row_pitch(row as u64).slice_pitch(slice as u64)).unwrap();
             }
-            assert!(gpu.image_bytes(&image) == model);
+            assert!(gpu.image_bytes(&image) == model || !gpu.executes());
         }
     });
 }
@@ -102,13 +105,14 @@ fn mip_chains_arrive_in_either_order_with_or_without_shortcuts() {
     for uploader in [staged(&gpu, 4 * KIB), gpu.create_uploader(UploaderDesc::new()).unwrap()] {
         for source in [Source::new(&by_level), Source::new(&by_layer).layer_major()] {
             let image = uploader.create_image(texture(32).layer_count(3).full_mips(), source, SAMPLED).unwrap();
-            assert!(gpu.image_bytes(&image) == by_level);
+            assert!(gpu.image_bytes(&image) == by_level || !gpu.executes());
         }
     }
 }
 
 #[test]
 fn a_closure_is_asked_for_each_byte_once_and_in_order() {
+    harness::needs_execution!();
     let gpu = Gpu::new();
     let (uploader, rgb, mut next) = (staged(&gpu, 4 * KIB), noise(6, 50 * 50 * 3), 0);
     let source = Source::from_fn(|offset, bytes| {
@@ -135,8 +139,8 @@ fn one_call_leaves_a_resource_with_its_mips_in_the_named_access() {
                 recorder.use_buffer(&indices, BufferAccess::INDEX)
             });
             assert_eq!(stats.barrier_calls, 0);
-            assert!(gpu.image_bytes(&image) == [9, 8, 7, 6].repeat(5461));
-            assert_eq!(gpu.buffer_bytes(&indices), bytemuck::cast_slice::<u32, u8>(&[0, 1, 2]));
+            assert!(gpu.image_bytes(&image) == [9, 8, 7, 6].repeat(5461) || !gpu.executes());
+            assert!(gpu.buffer_bytes(&indices) == bytemuck::cast_slice::<u32, u8>(&[0, 1, 2]) || !gpu.executes());
         }
     });
 }

@@ -27,7 +27,7 @@ fn an_idle_buffer_is_written_directly_unless_that_is_switched_off() {
         uploader.finish().unwrap();
         let progress = uploader.progress();
         assert_eq!((progress.queued, progress.done, progress.staging_peak == 0), (1000, 1000, direct));
-        assert!(gpu.buffer_bytes(dst.slice(1..)) == noise(1, 1000));
+        assert!(gpu.buffer_bytes(dst.slice(1..)) == noise(1, 1000) || !gpu.executes());
     }
 }
 
@@ -53,13 +53,14 @@ fn a_new_image_is_copied_on_the_host_unless_that_is_switched_off() {
         let (gate, before) = (hold(&gpu), uploader.read_image(&image).unwrap());
         assert!(!is_direct(&gpu, &uploader, || uploader.write_image(&image, &[2u8; 2048])));
         drop(gate);
-        assert!(before.wait().unwrap() == data);
-        assert!(gpu.image_bytes(&image) == [2; 2048]);
+        assert!(before.wait().unwrap() == data || !gpu.executes());
+        assert!(gpu.image_bytes(&image) == [2; 2048] || !gpu.executes());
     }
 }
 
 #[test]
 fn a_direct_write_overtakes_nothing() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (uploader, slow) = (gpu.create_uploader(UploaderDesc::new()).unwrap(), staged(&gpu, 4 * KIB));
     for memory in [Memory::Device, Memory::Readback] {
@@ -89,6 +90,7 @@ fn a_direct_write_overtakes_nothing() {
 
 #[test]
 fn what_unseen_draws_or_a_guard_may_be_reading_is_never_written_directly() {
+    harness::needs_execution!();
     let gpu = Gpu::with(Config::logged());
     let (uploader, access) = (gpu.create_uploader(UploaderDesc::new()).unwrap(), BufferAccess::INDEX);
     let desc = || BufferDesc::new(4).memory(Memory::Upload).usage(vk::BufferUsageFlags::INDEX_BUFFER);

@@ -36,11 +36,12 @@ bitflags::bitflags! {
         const STORAGE_IMAGE_MULTISAMPLE = 1 << 9;
         /// `bufferDeviceAddress`: buffers with that usage.
         const BUFFER_DEVICE_ADDRESS = 1 << 10;
-        /// `hostImageCopy`: uploads without staging on unified memory.
+        /// `hostImageCopy`: uploads without staging on unified memory, and images with that usage.
         const HOST_IMAGE_COPY = 1 << 11;
         /// `VK_EXT_depth_range_unrestricted`: depth outside 0..1.
         const DEPTH_RANGE_UNRESTRICTED = 1 << 12;
-        /// `VK_KHR_maintenance5`: the formats `A8_UNORM` and `A1B5G5R5_UNORM_PACK16`.
+        /// `maintenance5`: `REMAINING_ARRAY_LAYERS` in regions, copies between 1D images and others,
+        /// and, before Vulkan 1.4, the formats `A8_UNORM` and `A1B5G5R5_UNORM_PACK16`.
         const MAINTENANCE5 = 1 << 13;
         /// `imageViewFormatSwizzle`: swizzled views. Only a portability driver can lack it.
         const IMAGE_VIEW_FORMAT_SWIZZLE = 1 << 14;
@@ -50,6 +51,8 @@ bitflags::bitflags! {
 }
 
 const NEVER: u32 = u32::MAX;
+/// ash has the headers of Vulkan 1.3.
+pub(crate) const API_VERSION_1_4: u32 = vk::make_api_version(0, 1, 4, 0);
 
 /// Each feature's name in the specification, its extension, and the version that made it core.
 #[rustfmt::skip]
@@ -65,9 +68,9 @@ const NAMES: [(Features, &str, Option<&CStr>, u32); 16] = [
     (Features::IMAGE_CUBE_ARRAY, "imageCubeArray", None, 0),
     (Features::STORAGE_IMAGE_MULTISAMPLE, "shaderStorageImageMultisample", None, 0),
     (Features::BUFFER_DEVICE_ADDRESS, "bufferDeviceAddress", Some(khr::buffer_device_address::NAME), vk::API_VERSION_1_2),
-    (Features::HOST_IMAGE_COPY, "hostImageCopy", Some(ext::host_image_copy::NAME), NEVER),
+    (Features::HOST_IMAGE_COPY, "hostImageCopy", Some(ext::host_image_copy::NAME), API_VERSION_1_4),
     (Features::DEPTH_RANGE_UNRESTRICTED, "VK_EXT_depth_range_unrestricted", Some(ext::depth_range_unrestricted::NAME), NEVER),
-    (Features::MAINTENANCE5, "maintenance5", Some(khr::maintenance5::NAME), NEVER),
+    (Features::MAINTENANCE5, "maintenance5", Some(khr::maintenance5::NAME), API_VERSION_1_4),
     (Features::IMAGE_VIEW_FORMAT_SWIZZLE, "imageViewFormatSwizzle", Some(khr::portability_subset::NAME), NEVER),
     (Features::MULTISAMPLE_ARRAY_IMAGE, "multisampleArrayImage", Some(khr::portability_subset::NAME), NEVER),
 ];

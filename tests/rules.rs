@@ -16,7 +16,7 @@ use ash::vk::{self, Format, FormatFeatureFlags as Feature};
 use command::buffer_image::{self, Direction};
 use command::clear::{self, ClearValue};
 use command::render::{Frame, Slot, Surface, ViewInfo};
-use command::{Caps, Id, ImageInfo, copy_image, resolve};
+use command::{Caps, Id, ImageInfo, copy_image, count_layers, resolve};
 use error::Result;
 use features::Features;
 use format::FormatInfo;
@@ -104,4 +104,42 @@ fn a_format_that_cannot_be_blitted_from_is_refused() {
     let result =
         command::blit::check(&CAPS, &image, &image, &[], command::blit::Filter::Nearest, &mut Default::default());
     assert_eq!(vuid(result), "VUID-vkCmdBlitImage-srcImage-01999");
+}
+
+fn layers(base_array_layer: u32, layer_count: u32) -> vk::ImageSubresourceLayers {
+    vk::ImageSubresourceLayers { aspect_mask: vk::ImageAspectFlags::COLOR, mip_level: 0, base_array_layer, layer_count }
+}
+
+#[test]
+fn the_remaining_layers_are_counted_and_must_match_the_other_side() {
+    let image = &ImageInfo { layers: 5, ..image(Format::R8_UNORM, Feature::empty()) };
+    let (rest, two) = (layers(2, vk::REMAINING_ARRAY_LAYERS), layers(0, 2));
+    let copy = [vk::ImageCopy::default().src_subresource(rest).dst_subresource(two)];
+    let blit = [vk::ImageBlit::default().src_subresource(two).dst_subresource(rest)];
+    let resolve = [vk::ImageResolve::default().src_subresource(rest).dst_subresource(rest.base_array_layer(1))];
+    assert_eq!(vuid(count_layers(&CAPS, [image; 2], &copy)), "VUID-vkCmdCopyImage-srcImage-08794");
+    assert_eq!(vuid(count_layers(&CAPS, [image; 2], &blit)), "VUID-VkImageBlit-layerCount-08801");
+    assert_eq!(vuid(count_layers(&CAPS, [image; 2], &resolve)), "VUID-VkImageResolve-layerCount-08804");
+
+    let count = |caps: &Caps, sub| {
+        let regions = [vk::BufferImageCopy::default().image_subresource(sub)];
+        count_layers(caps, [image], &regions).unwrap()[0].image_subresource.layer_count
+    };
+    assert_eq!([rest, two, rest.base_array_layer(u32::MAX)].map(|sub| count(&CAPS, sub)), [3, 2, 0]);
+    assert_eq!(count(&Caps { features: Features::all() - Features::MAINTENANCE5, ..CAPS }, rest), rest.layer_count);
+}
+
+#[test]
+fn with_maintenance5_a_1d_image_takes_one_row_of_any_other() {
+    let of = |kind, extent| ImageInfo { kind, extent, ..image(Format::R8_UNORM, Feature::empty()) };
+    let (line, volume) = (of(vk::ImageType::TYPE_1D, [4, 1, 1]), of(vk::ImageType::TYPE_3D, [4; 3]));
+    let copy = |features, height, depth| {
+        let region = vk::ImageCopy::default().src_subresource(layers(0, 1)).dst_subresource(layers(0, 1));
+        let regions = [region.extent(vk::Extent3D { width: 4, height, depth })];
+        copy_image::check(&Caps { features, ..CAPS }, &volume, &line, &regions, &mut Default::default())
+    };
+    copy(Features::MAINTENANCE5, 1, 1).unwrap();
+    assert_eq!(vuid(copy(Features::MAINTENANCE5, 2, 1)), "VUID-vkCmdCopyImage-srcImage-10908");
+    assert_eq!(vuid(copy(Features::MAINTENANCE5, 1, 2)), "VUID-vkCmdCopyImage-srcImage-10907");
+    assert_eq!(vuid(copy(Features::empty(), 1, 1)), "VUID-vkCmdCopyImage-srcImage-07743");
 }

@@ -2,7 +2,7 @@
 
 use super::overlap::Overlaps;
 use super::rules::{Side, Vuid, same_aspects, same_format, same_layer_count};
-use super::{Caps, Id, ImageInfo, List, Need, Op};
+use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op};
 use crate::access::ImageAccess;
 use crate::error::{Context, Result, require};
 use crate::format::Numeric;

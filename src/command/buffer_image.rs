@@ -2,7 +2,7 @@
 
 use super::overlap::Overlaps;
 use super::rules::{Side, Vuid};
-use super::{BufferInfo, Caps, Id, ImageInfo, List, Need, Op};
+use super::{BufferInfo, Caps, HasUsage, Id, ImageInfo, List, Need, Op};
 use crate::access::Bits;
 use crate::error::{Context, Result, require};
 use crate::region::{TexelBox, blocks, from_extent};

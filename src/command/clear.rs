@@ -88,6 +88,10 @@ impl ClearValue {
             aspects => zero.aspects().contains(aspects),
         };
         require!(suits, "{self:?} does not suit {:?} ({:?}); use a value like {zero:?}", image.name, image.format)?;
+        self.check_depth(caps)
+    }
+
+    pub(super) fn check_depth(self, caps: &Caps) -> Result {
         caps.needs_depth_in_range(self.depth_stencil().depth).vuid("VUID-VkClearDepthStencilValue-depth-00022")
     }
 }

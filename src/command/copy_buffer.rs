@@ -1,7 +1,7 @@
 //! `vkCmdCopyBuffer`.
 
 use super::overlap::Overlaps;
-use super::{BufferInfo, Command, Id, List, Need, Op, Use, UseKind};
+use super::{BufferInfo, Command, HasUsage, Id, List, Need, Op, Use, UseKind};
 use crate::access::Bits;
 use crate::error::{Context, Result};
 use ash::vk::{self, BufferUsageFlags as Usage};

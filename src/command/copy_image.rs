@@ -6,6 +6,7 @@ use super::rules::{Side, ends, same_aspects, same_layer_count};
 use super::{Caps, Id, ImageInfo, List, Op};
 use crate::access::ImageAccess;
 use crate::error::{Context, Result, require};
+use crate::features::Features;
 use crate::region::{TexelBox, axes, blocks, from_extent, from_offset};
 use ash::vk::{self, ImageAspectFlags as Aspect, ImageType};
 
@@ -32,8 +33,8 @@ pub(crate) fn check(
     )
     .vuid(vuid!("srcImage-00136"))?;
     require!(
-        src.kind == dst.kind || !src.is_1d() && !dst.is_1d(),
-        "{from:?} is {:?} and {to:?} is {:?}; only 2D and 3D mix",
+        src.is_1d() == dst.is_1d() || caps.features.contains(Features::MAINTENANCE5),
+        "{from:?} is {:?} and {to:?} is {:?}; without maintenance5 only 2D and 3D mix",
         src.kind,
         dst.kind
     )
@@ -118,6 +119,9 @@ fn check_depth(src: Side, dst: Side, r: &vk::ImageCopy) -> Result {
     src.flat_if(a.is_1d(), 2, r.src_offset.z, Some(depth.into())).vuid(vuid!("srcImage-01785"))?;
     dst.flat_if(b.is_1d(), 1, r.dst_offset.y, None).vuid(vuid!("dstImage-00152"))?;
     dst.flat_if(b.is_1d(), 2, r.dst_offset.z, None).vuid(vuid!("dstImage-01786"))?;
+    let rows = r.extent.height.div_ceil(a.texel.block_extent()[1]);
+    dst.flat_if(b.is_1d(), 1, 0, Some(rows.into())).vuid(vuid!("srcImage-10908"))?;
+    dst.flat_if(b.is_1d(), 2, 0, Some(depth.into())).vuid(vuid!("srcImage-10907"))?;
     src.flat_if(is_2d(a), 2, r.src_offset.z, None).vuid(vuid!("srcImage-01787"))?;
     dst.flat_if(is_2d(b), 2, r.dst_offset.z, None).vuid(vuid!("dstImage-01788"))?;
     src.flat_if(is_2d(a) && is_2d(b), 2, 0, Some(depth.into())).vuid(vuid!("srcImage-01790"))?;
@@ -129,6 +133,7 @@ fn check_depth(src: Side, dst: Side, r: &vk::ImageCopy) -> Result {
             flat.image.name
         )
     };
+    // Against another type, a 1D image counts as a 2D image with one row.
     match (a.is_3d(), b.is_3d()) {
         (false, true) => slices_are(src).vuid(vuid!("srcImage-01791")),
         (true, false) => slices_are(dst).vuid(vuid!("dstImage-01792")),

@@ -1,7 +1,7 @@
 //! Accesses that the application declares for commands of its own.
 
 use super::list::key_runs;
-use super::{BufferInfo, Caps, Id, ImageInfo, List, Need, Op, Target, Use, UseKind};
+use super::{BufferInfo, Caps, HasUsage, Id, ImageInfo, List, Need, Op, Target, Use, UseKind};
 use crate::access::{Bits, BufferAccess, ImageAccess};
 use crate::error::{Context, Result, require};
 use crate::features::Features;

@@ -1,6 +1,6 @@
 //! `vkCmdFillBuffer` and `vkCmdUpdateBuffer`.
 
-use super::{BufferInfo, Id, List, Op};
+use super::{BufferInfo, HasUsage, Id, List, Op};
 use crate::access::Bits;
 use crate::error::{Context, Result, require};
 use crate::region::Bounds;

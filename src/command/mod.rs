@@ -16,9 +16,12 @@ pub(crate) mod fill;
 mod info;
 mod list;
 pub(crate) mod overlap;
+mod remaining;
 pub(crate) mod render;
 pub(crate) mod resolve;
 mod rules;
 
 pub(crate) use info::{BufferInfo, Caps, ImageInfo, Need, Span};
 pub(crate) use list::{Command, Id, List, Op, Part, Shape, Target, Use, UseKind};
+pub(crate) use remaining::count_layers;
+pub(crate) use rules::HasUsage;

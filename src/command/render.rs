@@ -3,7 +3,7 @@
 use super::clear::{ClearValue, needs_narrow_texels};
 use super::list::key_runs;
 use super::rules::same_format;
-use super::{Caps, Id, ImageInfo, List, Need, Op, Use, UseKind};
+use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op, Use, UseKind};
 use crate::access::Bits;
 use crate::error::{Context, Result, refusal, require};
 use crate::features::Features;
@@ -13,6 +13,7 @@ use ash::vk::{self, ImageAspectFlags as Aspect, ImageLayout as Layout, ImageUsag
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RenderLimits {
+    pub extent: [u32; 2],
     pub layers: u32,
     pub colors: u32,
     pub views: u32,
@@ -85,6 +86,13 @@ const SHAPE: [[&str; 2]; 2] = [
     ["VUID-VkRenderingAttachmentInfo-resolveImageView-12471", "VUID-VkRenderingAttachmentInfo-resolveImageView-12487"],
 ];
 
+impl Surface<'_> {
+    fn area(self) -> vk::Rect2D {
+        let [width, height, _] = self.image.level_extent(self.view.range.base_mip_level);
+        vk::Extent2D { width, height }.into()
+    }
+}
+
 impl<'a> Slot<'a> {
     fn surfaces(&self) -> impl Iterator<Item = Surface<'a>> + use<'a> {
         [Some(self.surface), self.resolve].into_iter().flatten()
@@ -147,16 +155,16 @@ impl<'a> Slot<'a> {
 
     /// All of a view must be in its layout, and may be touched, whatever the area and the layers.
     fn uses(&self, pass: &Pass, uses: &mut Vec<Use>) {
-        for (is_target, Surface { id, image, view }) in [false, true].into_iter().zip(self.surfaces()) {
+        for (is_target, surface) in [false, true].into_iter().zip(self.surfaces()) {
+            let Surface { id, image, view } = surface;
             let mut need = need(image);
             if self.resolve.is_some() {
                 // Even depth and stencil are resolved in the colour output stage.
                 need.bits |= Bits::COLOR;
             }
-            let [width, height, _] = image.level_extent(view.range.base_mip_level);
             let replaced = is_target || self.clear.is_some_and(|value| value.aspects() == image.texel.aspects());
             let rendered = if pass.view_mask == 0 { pass.layers } else { pass.view_mask.count_ones() };
-            let covered = rendered == view.range.layer_count && pass.area == vk::Extent2D { width, height }.into();
+            let covered = rendered == view.range.layer_count && pass.area == surface.area();
             let kind = if replaced && covered { UseKind::Discard } else { UseKind::Keep };
             uses.extend(key_runs(image, &view.range).map(|keys| Use::new(id, keys, need, kind)));
         }
@@ -181,11 +189,13 @@ impl Frame<'_> {
         caps.features.needs(Features::DYNAMIC_RENDERING).vuid("VUID-vkCmdBeginRendering-dynamicRendering-06446")?;
         caps.needs_queue(vk::QueueFlags::GRAPHICS).vuid("VUID-vkCmdBeginRendering-commandBuffer-cmdpool")?;
         let slots = || self.colors.iter().chain(&self.depth_stencil);
-        let Surface { image: first, view, .. } =
-            slots().next().ok_or_else(|| refusal!(Invalid, "there is no attachment"))?.surface;
-        let [width, height, _] = first.level_extent(view.range.base_mip_level);
-        let area = self.area.unwrap_or(vk::Extent2D { width, height }.into());
-        let layers = if self.view_mask == 0 { self.layers.unwrap_or(view.range.layer_count) } else { 1 };
+        let first = slots().next().map(|slot| slot.surface);
+        let area = (self.area.or(first.map(Surface::area)))
+            .ok_or_else(|| refusal!(Invalid, "there is no attachment to take the area from; give one with `area`"))?;
+        let layers = match self.view_mask {
+            0 => self.layers.or(first.map(|first| first.view.range.layer_count)).unwrap_or(1),
+            _ => 1,
+        };
         let mut pass = Pass {
             area,
             layers,
@@ -217,11 +227,17 @@ impl Frame<'_> {
         }
         for (i, slot) in slots().enumerate() {
             let image = slot.surface.image;
+            let first = first.map_or(image, |first| first.image);
             require!(image.samples == first.samples, "{:?} and {:?} differ in their samples", first.name, image.name)
                 .vuid(vuid!("multisampledRenderToSingleSampled-06857"))?;
             slot.check(caps, &pass, i < colors)?;
             slot.uses(&pass, uses);
         }
+        let ([[_, right], [_, bottom]], [width, height]) = (ends(area), limits.extent);
+        require!(right <= width.into(), "the area reaches x = {right}, past the device's {width}")
+            .vuid(vuid!("pNext-07815"))?;
+        require!(bottom <= height.into(), "the area reaches y = {bottom}, past the device's {height}")
+            .vuid(vuid!("pNext-07816"))?;
         let surfaces: Vec<_> = slots().flat_map(Slot::surfaces).collect();
         for (i, a) in surfaces.iter().enumerate() {
             let keys = |s: &Surface| key_runs(s.image, &s.view.range).next().unwrap_or_default();
@@ -236,27 +252,41 @@ impl Frame<'_> {
         Ok(pass)
     }
 
-    /// Checks a clear of a colour attachment, or else of depth and stencil.
-    pub fn check_clear(&self, caps: &Caps, color: Option<u32>, value: ClearValue) -> Result<vk::ClearAttachment> {
-        let slot = match color {
-            Some(index) => (self.colors.get(index as usize))
-                .ok_or_else(|| {
-                    refusal!(Invalid, "there is no colour attachment {index}; the scope has {}", self.colors.len())
-                })
-                .vuid("VUID-vkCmdClearAttachments-aspectMask-07271")?,
-            None => self
-                .depth_stencil
-                .as_ref()
-                .ok_or_else(|| refusal!(Invalid, "the scope has no depth/stencil attachment"))?,
-        };
+    /// Checks a clear of a colour attachment, or else of depth and stencil. An aspect that is not
+    /// attached is left out, and `None` means that none is left.
+    pub fn check_clear(
+        &self,
+        caps: &Caps,
+        color: Option<u32>,
+        value: ClearValue,
+    ) -> Result<Option<vk::ClearAttachment>> {
+        let Some(index) = color else { return self.check_depth_stencil_clear(caps, value) };
+        let count = self.colors.len();
+        let slot = (self.colors.get(index as usize))
+            .ok_or_else(|| refusal!(Invalid, "there is no colour attachment {index}; the scope has {count}"))
+            .vuid("VUID-vkCmdClearAttachments-aspectMask-07271")?;
         needs_narrow_texels(slot.surface.image).vuid("VUID-vkCmdClearAttachments-None-09679")?;
         value.check(caps, slot.surface.image)?;
         let clear_value = value.to_vk(slot.surface.image);
-        Ok(vk::ClearAttachment { aspect_mask: value.aspects(), color_attachment: color.unwrap_or(0), clear_value })
+        Ok(Some(vk::ClearAttachment { aspect_mask: Aspect::COLOR, color_attachment: index, clear_value }))
+    }
+
+    fn check_depth_stencil_clear(&self, caps: &Caps, value: ClearValue) -> Result<Option<vk::ClearAttachment>> {
+        require!(value.aspects() != Aspect::COLOR, "{value:?} is a colour; give a depth, a stencil value or both")?;
+        value.check_depth(caps)?;
+        let attached = self.depth_stencil.map_or(Aspect::empty(), |slot| slot.surface.image.texel.aspects());
+        let aspect_mask = value.aspects() & attached;
+        let clear_value = vk::ClearValue { depth_stencil: value.depth_stencil() };
+        Ok((!aspect_mask.is_empty()).then_some(vk::ClearAttachment { aspect_mask, color_attachment: 0, clear_value }))
     }
 }
 
 impl Pass {
+    pub fn resolves(&self) -> bool {
+        let mut attachments = self.colors.iter().chain(&self.depth).chain(&self.stencil);
+        attachments.any(|attachment| attachment.resolve_mode != vk::ResolveModeFlags::NONE)
+    }
+
     /// Checks where an attachment is cleared.
     pub fn check_rect(&self, rect: &vk::ClearRect) -> Result {
         let (inner, outer) = (ends(rect.rect), ends(self.area));

@@ -5,6 +5,8 @@ use crate::error::{Context, Result, require};
 use crate::format::DEPTH_STENCIL;
 use crate::region::{Bounds, axes, from_offset};
 use ash::vk::{self, ImageAspectFlags as Aspect};
+use std::fmt::Debug;
+use std::ops::BitAnd;
 
 const AXIS: [&str; 3] = ["x", "y", "z"];
 const SIZE: [&str; 3] = ["wide", "high", "deep"];
@@ -25,17 +27,39 @@ impl Caps {
     }
 }
 
-#[inline]
-fn needs_usage<U: std::fmt::Debug>(name: &str, is_met: bool, usage: U, any_of: U) -> Result {
-    require!(is_met, "{name:?} needs one of the usages [{any_of:?}], but has only [{usage:?}]")
+/// A buffer or an image, whose usage flags differ only in their type.
+pub(crate) trait HasUsage {
+    type Usage: Copy + Debug + Default + PartialEq + BitAnd<Output = Self::Usage>;
+
+    fn name_and_usage(&self) -> (&str, Self::Usage);
+
+    #[inline]
+    fn needs_usage(&self, any_of: Self::Usage) -> Result {
+        let (name, usage) = self.name_and_usage();
+        let is_met = usage & any_of != Self::Usage::default();
+        require!(is_met, "{name:?} needs one of the usages [{any_of:?}], but has only [{usage:?}]")
+    }
+}
+
+impl HasUsage for BufferInfo {
+    type Usage = vk::BufferUsageFlags;
+
+    #[inline]
+    fn name_and_usage(&self) -> (&str, Self::Usage) {
+        (&self.name, self.usage)
+    }
+}
+
+impl HasUsage for ImageInfo {
+    type Usage = vk::ImageUsageFlags;
+
+    #[inline]
+    fn name_and_usage(&self) -> (&str, Self::Usage) {
+        (&self.name, self.usage)
+    }
 }
 
 impl BufferInfo {
-    #[inline]
-    pub fn needs_usage(&self, any_of: vk::BufferUsageFlags) -> Result {
-        needs_usage(&self.name, self.usage.intersects(any_of), self.usage, any_of)
-    }
-
     /// `vuids` are for the offset and for the size. An empty range may lie at the very end.
     #[inline]
     pub fn needs_range(&self, offset: u64, size: u64, vuids: [Vuid; 2]) -> Result {
@@ -72,11 +96,6 @@ impl BufferInfo {
 }
 
 impl ImageInfo {
-    #[inline]
-    pub fn needs_usage(&self, any_of: vk::ImageUsageFlags) -> Result {
-        needs_usage(&self.name, self.usage.intersects(any_of), self.usage, any_of)
-    }
-
     #[inline]
     pub fn needs_feature(&self, any_of: vk::FormatFeatureFlags) -> Result {
         require!(Unsupported => self.features.intersects(any_of), "this device has no {any_of:?} for {:?}, the format of {:?}", self.format, self.name)
@@ -172,7 +191,7 @@ impl Side<'_> {
             .vuid("VUID-VkImageSubresourceLayers-aspectMask-00168")?;
         require!(
             self.sub.layer_count != vk::REMAINING_ARRAY_LAYERS,
-            "give the number of layers of {name:?}, not REMAINING_ARRAY_LAYERS"
+            "give the number of layers of {name:?}; REMAINING_ARRAY_LAYERS needs maintenance5"
         )
         .vuid("VUID-VkImageSubresourceLayers-layerCount-09243")
     }

@@ -143,6 +143,7 @@ impl Gpu {
             explicit: Default::default(),
             gate: Default::default(),
             samplers: Default::default(),
+            resolve_queries: None,
             spare_timelines: Default::default(),
             graveyard: Default::default(),
             slots: Default::default(),
@@ -153,6 +154,7 @@ impl Gpu {
         for i in 0..gpu.queues.len() {
             gpu.queues[i].timeline = gpu.create_timeline()?;
         }
+        gpu.resolve_queries = gpu.create_resolve_queries()?;
         Ok(gpu)
     }
 }
@@ -176,8 +178,10 @@ impl Facts {
         let (properties, limits) = (all.properties, all.properties.limits);
         Self {
             name: properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into(),
+            vendor: properties.vendor_id,
             limits,
             render: RenderLimits {
+                extent: [limits.max_framebuffer_width, limits.max_framebuffer_height],
                 layers: limits.max_framebuffer_layers,
                 colors: limits.max_color_attachments,
                 views: views.max_multiview_view_count,
@@ -203,7 +207,7 @@ impl Functions {
             (Features::TIMELINE_SEMAPHORE, [c"vkWaitSemaphores", c"vkWaitSemaphoresKHR"]),
             (Features::SYNCHRONIZATION2, [c"vkCmdPipelineBarrier2", c"vkCmdPipelineBarrier2KHR"]),
             (Features::DYNAMIC_RENDERING, [c"vkCmdBeginRendering", c"vkCmdBeginRenderingKHR"]),
-            (Features::HOST_IMAGE_COPY, [c"vkCopyMemoryToImageEXT"; 2]),
+            (Features::HOST_IMAGE_COPY, [c"vkCopyMemoryToImage", c"vkCopyMemoryToImageEXT"]),
         ] {
             let name = if feature.extensions(version).is_empty() { core } else { extended };
             require!(
@@ -238,7 +242,10 @@ impl Functions {
             }),
             debug: (desc.debug_utils && debug.into_iter().all(is_there))
                 .then(|| ext::debug_utils::Device::new(instance, device)),
-            host_copy: has(Features::HOST_IMAGE_COPY).then(|| ext::host_image_copy::Device::new(instance, device)),
+            host_copy: has(Features::HOST_IMAGE_COPY).then(|| {
+                // SAFETY: the handles are valid, by this function's contract.
+                unsafe { enabled::host_copy_functions(instance, device, version) }
+            }),
         })
     }
 }

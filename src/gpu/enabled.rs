@@ -1,16 +1,17 @@
 //! Between [`Features`] and Vulkan's feature structures.
 
 use crate::error::{Error, Result};
-use crate::features::Features;
+use crate::features::{API_VERSION_1_4, Features};
+use ash::ext;
 use ash::vk::{self, TaggedStructure};
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_void};
 
 /// Declares which members of which structure stand for which feature. Each structure before the
 /// semicolon has a place in [`Chain`]; those after it are only read from the application's chain.
 macro_rules! structures {
     (
         $($field:ident: $type:ident { $($member:ident => $feature:ident),+ }),+;
-        $($other:ident { $($other_member:ident => $other_feature:ident),+ }),+
+        $($other:ty { $($other_member:ident => $other_feature:ident),+ }),+
     ) => {
         #[derive(Default)]
         pub(super) struct Chain {
@@ -47,8 +48,8 @@ macro_rules! structures {
                     $(if (*next).s_type == vk::$type::STRUCTURE_TYPE {
                         $(found |= when((*next.cast::<vk::$type>()).$member, Features::$feature);)+
                     })+
-                    $(if (*next).s_type == vk::$other::STRUCTURE_TYPE {
-                        $(found |= when((*next.cast::<vk::$other>()).$other_member, Features::$other_feature);)+
+                    $(if (*next).s_type == <$other>::STRUCTURE_TYPE {
+                        $(found |= when((*next.cast::<$other>()).$other_member, Features::$other_feature);)+
                     })+
                     next = (*next).p_next;
                 }
@@ -70,13 +71,29 @@ structures! {
         image_view_format_swizzle => IMAGE_VIEW_FORMAT_SWIZZLE,
         multisample_array_image => MULTISAMPLE_ARRAY_IMAGE
     };
-    PhysicalDeviceVulkan11Features { multiview => MULTIVIEW },
-    PhysicalDeviceVulkan12Features {
+    vk::PhysicalDeviceVulkan11Features { multiview => MULTIVIEW },
+    vk::PhysicalDeviceVulkan12Features {
         timeline_semaphore => TIMELINE_SEMAPHORE,
         buffer_device_address => BUFFER_DEVICE_ADDRESS,
         sampler_mirror_clamp_to_edge => SAMPLER_MIRROR_CLAMP_TO_EDGE
     },
-    PhysicalDeviceVulkan13Features { synchronization2 => SYNCHRONIZATION2, dynamic_rendering => DYNAMIC_RENDERING }
+    vk::PhysicalDeviceVulkan13Features { synchronization2 => SYNCHRONIZATION2, dynamic_rendering => DYNAMIC_RENDERING },
+    Vulkan14Features { maintenance5 => MAINTENANCE5, host_image_copy => HOST_IMAGE_COPY }
+}
+
+/// `VkPhysicalDeviceVulkan14Features`, which ash lacks, with the members that matter here.
+#[repr(C)]
+struct Vulkan14Features {
+    _header: vk::BaseInStructure<'static>,
+    _before: [vk::Bool32; 15],
+    maintenance5: vk::Bool32,
+    _between: [vk::Bool32; 3],
+    host_image_copy: vk::Bool32,
+    _after: vk::Bool32,
+}
+
+impl Vulkan14Features {
+    const STRUCTURE_TYPE: vk::StructureType = vk::StructureType::from_raw(55);
 }
 
 /// Features that an extension gives by itself.
@@ -124,6 +141,25 @@ pub(super) unsafe fn extensions(instance: &ash::Instance, physical: vk::Physical
     Ok(offered.iter().flat_map(|each| each.extension_name_as_c_str()).map(CString::from).collect())
 }
 
+/// ash knows host image copy only by the extension's names. Vulkan 1.4 has it without the suffix.
+///
+/// # Safety
+/// The handles are valid.
+pub(super) unsafe fn host_copy_functions(
+    instance: &ash::Instance,
+    device: &ash::Device,
+    version: u32,
+) -> ext::host_image_copy::DeviceFn {
+    ext::host_image_copy::DeviceFn::load(|name| {
+        let stem = name.to_bytes().strip_suffix(b"EXT").filter(|_| version >= API_VERSION_1_4);
+        let core = stem.and_then(|stem| CString::new(stem).ok());
+        // SAFETY: the handles are valid by the contract above, and any name may be asked for.
+        let function =
+            unsafe { instance.get_device_proc_addr(device.handle(), core.as_deref().unwrap_or(name).as_ptr()) };
+        function.map_or(std::ptr::null(), |function| function as *const c_void)
+    })
+}
+
 impl Features {
     /// What a create-info enables.
     ///
@@ -137,9 +173,7 @@ impl Features {
             (names, read_chain(info.p_next.cast()), info.p_enabled_features.as_ref())
         };
         let set = chained | plain.map_or(Self::empty(), |&features| read_core(features));
-        // Vulkan 1.4 has host image copy without the extension, but under names that ash lacks.
-        (set - Self::HOST_IMAGE_COPY)
-            | backed_by((set & Self::HOST_IMAGE_COPY) | BY_EXTENSION, vk::API_VERSION_1_3, &names)
+        set | backed_by(BY_EXTENSION, vk::API_VERSION_1_1, &names)
     }
 
     /// What can be enabled on a device, given the instance's `apiVersion`. [`names`](Self::names)

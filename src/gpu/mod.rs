@@ -7,6 +7,7 @@ mod gate;
 mod headless;
 mod memory;
 mod queue;
+mod workaround;
 
 pub use adopt::AdoptDesc;
 pub(crate) use garbage::Object;
@@ -37,6 +38,8 @@ pub(crate) struct Gpu {
     pub explicit: Explicit,
     pub gate: Gate,
     pub samplers: AtomicU32,
+    /// Only where the driver may skip an empty rendering scope that resolves.
+    pub resolve_queries: Option<vk::QueryPool>,
     /// The main queue, then the transfer queue if there is one.
     queues: Vec<queue::Queue>,
     /// Idle timelines for submissions that the application makes, at their last value.
@@ -55,6 +58,7 @@ pub(crate) struct Gpu {
 /// What the physical device says of itself.
 pub(crate) struct Facts {
     pub name: Box<str>,
+    pub vendor: u32,
     pub limits: vk::PhysicalDeviceLimits,
     pub render: RenderLimits,
     pub max_buffer_size: u64,
@@ -71,7 +75,7 @@ pub(crate) struct Functions {
     pub barrier2: Option<vk::PFN_vkCmdPipelineBarrier2>,
     pub rendering: Option<(vk::PFN_vkCmdBeginRendering, vk::PFN_vkCmdEndRendering)>,
     pub debug: Option<ext::debug_utils::Device>,
-    pub host_copy: Option<ext::host_image_copy::Device>,
+    pub host_copy: Option<ext::host_image_copy::DeviceFn>,
 }
 
 /// None of this crate's locks is held while the caller's code runs, so poison means nothing.
@@ -123,6 +127,10 @@ impl Gpu {
 impl Drop for Gpu {
     fn drop(&mut self) {
         self.empty_graveyard();
+        if let Some(pool) = self.resolve_queries {
+            // SAFETY: work in flight holds this `Gpu`, so there is none.
+            unsafe { self.raw.destroy_query_pool(pool, None) };
+        }
         let timelines = self.queues.iter().map(|queue| queue.timeline);
         for semaphore in timelines.chain(lock(&self.spare_timelines).iter().map(|point| point.semaphore)) {
             // SAFETY: work in flight holds this `Gpu`, so there is none.

@@ -93,6 +93,24 @@ impl<'a> Writer<'a> {
         pass.clears.iter().for_each(|clear| self.clear_attachment(clear));
     }
 
+    /// A whole pass without draws. `queries` keep the driver from skipping it, if it resolves.
+    fn pass_without_draws(&self, pass: &Pass, queries: Option<vk::QueryPool>) {
+        let (device, queries) = (&self.gpu.raw, queries.filter(|_| pass.resolves()));
+        if let Some(pool) = queries {
+            // SAFETY: no pass has begun, and the pool has a query for every view.
+            unsafe { device.cmd_reset_query_pool(self.raw, pool, 0, pass.view_mask.count_ones().max(1)) };
+        }
+        self.begin_pass(pass);
+        if let Some(pool) = queries {
+            // SAFETY: the query was just reset, and in a command buffer of our own no other is active.
+            unsafe {
+                device.cmd_begin_query(self.raw, pool, 0, vk::QueryControlFlags::empty());
+                device.cmd_end_query(self.raw, pool, 0);
+            }
+        }
+        self.end_pass();
+    }
+
     pub fn clear_attachment(&self, &(attachment, rect): &(vk::ClearAttachment, vk::ClearRect)) {
         // SAFETY: by the contract of `new`.
         unsafe { self.gpu.raw.cmd_clear_attachments(self.raw, &[attachment], &[rect]) };
@@ -269,11 +287,12 @@ impl<'a> Encoder<'a> {
             self.scratch.order.extend_from_slice(&list.raws[data]);
             return Ok(());
         }
+        // In the application's command buffer, an occlusion query of its own may be active.
+        let queries = self.gpu.resolve_queries.filter(|_| matches!(self.destination, Destination::Pool(_)));
         let writer = self.writer()?;
         writer.label(list, command.label);
         if command.op == Op::Render {
-            writer.begin_pass(&list.passes[data.start]);
-            writer.end_pass();
+            writer.pass_without_draws(&list.passes[data.start], queries);
             return Ok(());
         }
         let raw = writer.raw;

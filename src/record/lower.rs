@@ -9,7 +9,7 @@ use crate::command::blit::{self, Blit, Filter};
 use crate::command::buffer_image::{self, Direction};
 use crate::command::clear::{self, ClearValue};
 use crate::command::fill::{self, FillValue};
-use crate::command::{Span, copy_buffer, copy_image, resolve};
+use crate::command::{Span, copy_buffer, copy_image, count_layers, resolve};
 use crate::error::{Result, require};
 use crate::region::{axes, blocks, to_extent, to_offset};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
@@ -71,6 +71,7 @@ impl Commands {
         direction: Direction,
     ) -> Result {
         self.admit([buffer.resource(), image.resource()], regions.len())?;
+        let regions = &*count_layers(&self.caps, [image.info()], regions)?;
         buffer_image::check(&self.caps, &buffer.0.info, image.info(), regions, direction, &mut self.list.overlaps)?;
         let (buffer, id) = (self.id(&buffer.0), self.id(&image.0));
         self.list.copy_buffer_image(buffer, id, image.info(), regions, direction);
@@ -79,6 +80,7 @@ impl Commands {
 
     pub(super) fn copy_image(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageCopy]) -> Result {
         self.admit([src.resource(), dst.resource()], regions.len())?;
+        let regions = &*count_layers(&self.caps, [src.info(), dst.info()], regions)?;
         copy_image::check(&self.caps, src.info(), dst.info(), regions, &mut self.list.overlaps)?;
         let ids = [self.id(&src.0), self.id(&dst.0)];
         self.list.copy_image(ids, [src.info(), dst.info()], regions);
@@ -87,6 +89,7 @@ impl Commands {
 
     pub(super) fn blit(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageBlit], filter: Filter) -> Result {
         self.admit([src.resource(), dst.resource()], regions.len())?;
+        let regions = &*count_layers(&self.caps, [src.info(), dst.info()], regions)?;
         blit::check(&self.caps, src.info(), dst.info(), regions, filter, &mut self.list.overlaps)?;
         let ids = [self.id(&src.0), self.id(&dst.0)];
         self.list.blit(ids, [src.info(), dst.info()], regions, filter);
@@ -102,6 +105,7 @@ impl Commands {
 
     pub(super) fn resolve(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageResolve]) -> Result {
         self.admit([src.resource(), dst.resource()], regions.len())?;
+        let regions = &*count_layers(&self.caps, [src.info(), dst.info()], regions)?;
         resolve::check(&self.caps, src.info(), dst.info(), regions)?;
         let ids = [self.id(&src.0), self.id(&dst.0)];
         self.list.resolve(ids, [src.info(), dst.info()], regions);

@@ -73,7 +73,8 @@ pub struct RenderDesc<'a> {
 }
 
 impl<'a> RenderDesc<'a> {
-    /// No attachments yet. The area and the layers are those of the first, unless set.
+    /// No attachments yet. The area and the layers are those of the first, unless set. A scope that
+    /// gets no attachment needs an [`area`](Self::area), and has one layer unless set.
     pub fn new() -> Self {
         Self::default()
     }
@@ -154,7 +155,8 @@ impl RenderScope<'_> {
         self.clear(Some(index), value, rects).during("clear_color_rects")
     }
 
-    /// Clears the whole area of the depth, the stencil or both, as the value says.
+    /// Clears the whole area of the depth, the stencil or both, as the value says. Clearing an aspect
+    /// that is not attached does nothing.
     pub fn clear_depth_stencil(&mut self, value: ClearValue) -> Result {
         self.clear(None, value, &[self.everything()]).during("clear_depth_stencil")
     }
@@ -172,7 +174,7 @@ impl RenderScope<'_> {
         let attachment = self.frame.check_clear(&self.commands.caps, color, value)?;
         rects.iter().enumerate().try_for_each(|(i, rect)| self.pass.check_rect(rect).region(i))?;
         let rects = rects.iter().filter(|r| r.layer_count > 0 && r.rect.extent.width > 0 && r.rect.extent.height > 0);
-        let clears = rects.map(|&rect| (attachment, rect));
+        let clears = rects.filter_map(|&rect| Some((attachment?, rect)));
         match &self.writer {
             Some(writer) => clears.for_each(|clear| writer.clear_attachment(&clear)),
             None => self.pass.clears.extend(clears),

@@ -29,15 +29,7 @@ impl Image {
     pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc) -> Result<Self> {
         let info = desc.check(gpu)?;
         let mut target = target(gpu, desc, &info)?;
-        let create = vk::ImageCreateInfo::default()
-            .flags(image_rules::flags(&info))
-            .image_type(info.kind)
-            .format(info.format)
-            .extent(to_extent(info.extent))
-            .mip_levels(info.levels)
-            .array_layers(info.layers)
-            .samples(info.samples)
-            .usage(info.usage);
+        let create = image_rules::create_info(&info, info.usage);
         // SAFETY: the description is checked against the rules and the device's limits.
         let raw = gpu.check("vkCreateImage", unsafe { gpu.raw.create_image(&create, None) })?;
         gpu.set_name(raw, &desc.name);
@@ -112,7 +104,8 @@ impl Image {
         self.0.info.samples
     }
 
-    /// The usage that it was created with, additions included.
+    /// The usage that it was created with, additions included: transfer source and destination, and
+    /// host transfer where uploads can [skip staging](crate::Uploader) at no cost to the image.
     pub fn usage(&self) -> vk::ImageUsageFlags {
         self.0.info.usage
     }

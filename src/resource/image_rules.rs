@@ -1,12 +1,12 @@
 //! The rules of image creation, and what the device says to a description.
 
 use super::{ImageDesc, name_or};
-use crate::command::ImageInfo;
+use crate::command::{HasUsage, ImageInfo};
 use crate::error::{Context, Result, refusal, require};
-use crate::features::Features;
+use crate::features::{API_VERSION_1_4, Features};
 use crate::format::FormatInfo;
 use crate::gpu::Gpu;
-use crate::region::from_extent;
+use crate::region::{from_extent, to_extent};
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};
 
 macro_rules! vuid {
@@ -24,13 +24,25 @@ fn is_in_reach(gpu: &Gpu, format: vk::Format) -> bool {
     match format.as_raw() / 1000 {
         0 | 1_000_156 => true,
         1_000_066 | 1_000_330 | 1_000_340 => gpu.version >= vk::API_VERSION_1_3,
-        1_000_470 => gpu.features.contains(Features::MAINTENANCE5),
+        1_000_470 => gpu.version >= API_VERSION_1_4 || gpu.features.contains(Features::MAINTENANCE5),
         _ => false,
     }
 }
 
-pub(super) fn flags(image: &ImageInfo) -> vk::ImageCreateFlags {
+fn flags(image: &ImageInfo) -> vk::ImageCreateFlags {
     if image.cube { vk::ImageCreateFlags::CUBE_COMPATIBLE } else { vk::ImageCreateFlags::empty() }
+}
+
+pub(super) fn create_info(image: &ImageInfo, usage: Usage) -> vk::ImageCreateInfo<'static> {
+    vk::ImageCreateInfo::default()
+        .flags(flags(image))
+        .image_type(image.kind)
+        .format(image.format)
+        .extent(to_extent(image.extent))
+        .mip_levels(image.levels)
+        .array_layers(image.layers)
+        .samples(image.samples)
+        .usage(usage)
 }
 
 impl ImageDesc {
@@ -38,7 +50,7 @@ impl ImageDesc {
     pub(super) fn describe(&self, gpu: &Gpu) -> Result<ImageInfo> {
         let Self { kind, format, extent, levels, layers, samples, usage, .. } = *self;
         let texel = FormatInfo::known(format).vuid(if format == vk::Format::UNDEFINED {
-            vuid!("format-00943")
+            vuid!("pNext-01975")
         } else {
             vuid!("format-parameter")
         })?;
@@ -125,11 +137,7 @@ impl ImageDesc {
         }
         check_usage(gpu, &image)?;
         check_limits(gpu, &image, image.usage)?;
-        // Host copies are added only where they cost the device nothing.
-        if may_add
-            && copies_on_host(gpu, &image)
-            && matches!(check_limits(gpu, &image, image.usage | Usage::HOST_TRANSFER_EXT), Ok(true))
-        {
+        if may_add && host_copies_are_free(gpu, &image) {
             image.usage |= Usage::HOST_TRANSFER_EXT;
         }
         Ok(image)
@@ -138,12 +146,15 @@ impl ImageDesc {
 
 fn check_usage(gpu: &Gpu, image: &ImageInfo) -> Result {
     let (name, usage, limits) = (&image.name, image.usage, &gpu.facts.limits);
-    let core = Usage::from_raw(Usage::INPUT_ATTACHMENT.as_raw() * 2 - 1);
+    let mut known = Usage::from_raw(Usage::INPUT_ATTACHMENT.as_raw() * 2 - 1);
+    if gpu.features.contains(Features::HOST_IMAGE_COPY) {
+        known |= Usage::HOST_TRANSFER_EXT;
+    }
     require!(!usage.is_empty(), "{name:?} needs some usage").vuid(vuid!("usage-requiredbitmask"))?;
     require!(
-        core.contains(usage),
+        known.contains(usage),
         "the usage {:?} of {name:?} is not Vulkan 1.0; create the image yourself and import it",
-        usage & !core
+        usage & !known
     )
     .vuid(vuid!("usage-parameter"))?;
     if usage.contains(Usage::TRANSIENT_ATTACHMENT) {
@@ -175,21 +186,53 @@ fn check_usage(gpu: &Gpu, image: &ImageInfo) -> Result {
         require!(Unsupported => !usage.contains(wanted) || image.features.intersects(feature), "{} cannot use {:?}, the format of {name:?}, as {wanted:?}", gpu.facts.name, image.format)
             .vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
     }
-    Ok(())
+    let suits_host = !usage.contains(Usage::HOST_TRANSFER_EXT) || copies_on_host(gpu, image.format);
+    require!(Unsupported => suits_host, "{} cannot copy {:?}, the format of {name:?}, on the host", gpu.facts.name, image.format)
+        .vuid(vuid!("imageCreateMaxMipLevels-02251"))
 }
 
-fn copies_on_host(gpu: &Gpu, image: &ImageInfo) -> bool {
-    gpu.functions.host_copy.is_some()
-        && gpu.facts.is_unified
-        && image.samples.as_raw() == 1
-        && !image.usage.intersects(ATTACHMENTS)
-        && {
-            let mut wide = vk::FormatProperties3::default();
-            let mut properties = vk::FormatProperties2::default().push_next(&mut wide);
-            // SAFETY: the device knows the format, and host image copy brings the wide flags with it.
-            unsafe { gpu.instance.get_physical_device_format_properties2(gpu.physical, image.format, &mut properties) };
-            wide.optimal_tiling_features.contains(vk::FormatFeatureFlags2::HOST_IMAGE_TRANSFER_EXT)
-        }
+fn copies_on_host(gpu: &Gpu, format: vk::Format) -> bool {
+    if !gpu.features.contains(Features::HOST_IMAGE_COPY) {
+        return false;
+    }
+    let mut wide = vk::FormatProperties3::default();
+    let mut properties = vk::FormatProperties2::default().push_next(&mut wide);
+    // SAFETY: the device knows the format, and host image copy brings the wide flags with it.
+    unsafe { gpu.instance.get_physical_device_format_properties2(gpu.physical, format, &mut properties) };
+    wide.optimal_tiling_features.contains(vk::FormatFeatureFlags2::HOST_IMAGE_TRANSFER_EXT)
+}
+
+/// Whether an uploader could write a checked image on the host, and the usage for that costs
+/// neither device speed nor memory.
+fn host_copies_are_free(gpu: &Gpu, image: &ImageInfo) -> bool {
+    let is_texture = image.samples.as_raw() == 1 && !image.usage.intersects(ATTACHMENTS);
+    let is_plain_color = !image.texel.is_depth_stencil() && !image.texel.is_ycbcr();
+    gpu.facts.is_unified
+        && is_texture
+        && is_plain_color
+        && copies_on_host(gpu, image.format)
+        && matches!(check_limits(gpu, image, image.usage | Usage::HOST_TRANSFER_EXT), Ok(true))
+        && host_copies_keep_memory(gpu, image)
+}
+
+/// The usage can confine an image to the memory that the host sees, which may be a small heap.
+fn host_copies_keep_memory(gpu: &Gpu, image: &ImageInfo) -> bool {
+    if gpu.version < vk::API_VERSION_1_3 {
+        // An image that does not exist yet cannot be asked about, which leaves the promise for all.
+        let mut host = vk::PhysicalDeviceHostImageCopyPropertiesEXT::default();
+        let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut host);
+        // SAFETY: the device has host image copy, and the null lists of layouts are only counted.
+        unsafe { gpu.instance.get_physical_device_properties2(gpu.physical, &mut all) };
+        return host.identical_memory_type_requirements != vk::FALSE;
+    }
+    let [without, with] = [image.usage, image.usage | Usage::HOST_TRANSFER_EXT].map(|usage| {
+        let (create, mut needs) = (create_info(image, usage), vk::MemoryRequirements2::default());
+        let info = vk::DeviceImageMemoryRequirements::default().create_info(&create);
+        // SAFETY: this is Vulkan 1.3, and `check_limits` has passed the image with either usage.
+        unsafe { gpu.raw.get_device_image_memory_requirements(&info, &mut needs) };
+        needs.memory_requirements
+    });
+    with.memory_type_bits == without.memory_type_bits && with.size <= without.size
 }
 
 /// Returns whether the usage includes host copies at no cost to the device.

@@ -3,7 +3,7 @@
 use super::{Image, ImageRegion, Sampler};
 use crate::access::{Bits, ImageAccess};
 use crate::command::render::ViewInfo;
-use crate::command::{ImageInfo, declare};
+use crate::command::{HasUsage, ImageInfo, declare};
 use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::format::DEPTH_STENCIL;
@@ -87,7 +87,7 @@ fn check_type(image: &ImageInfo, wanted: Option<Type>, layers: u32, features: Fe
         }),
     );
     require!(allowed.contains(&kind), "{name:?} can be viewed as {allowed:?}, not as {kind:?}").vuid(match kind {
-        Type::TYPE_2D if image.is_3d() => vuid!("image-06727"),
+        Type::TYPE_2D if image.is_3d() => vuid!("image-06728"),
         Type::TYPE_2D_ARRAY if image.is_3d() => vuid!("image-06723"),
         _ => vuid!("subResourceRange-01021"),
     })?;
@@ -112,7 +112,7 @@ impl ImageView {
         let range = image.range(&desc.region.window)?;
         let range = image.needs_range(
             &range,
-            vuid!("subresourceRange-01478", "subresourceRange-01718", "image-01482", "subresourceRange-01483"),
+            vuid!("subresourceRange-01478", "subresourceRange-01718", "image-06724", "subresourceRange-06725"),
         )?;
         require!(range.level_count > 0, "a view of {name:?} needs a level")
             .vuid("VUID-VkImageSubresourceRange-levelCount-01720")?;

@@ -47,6 +47,7 @@ impl Uploader {
     /// Only for subresources that the device has never touched.
     fn copy_on_host(&self, image: &Image, spans: &[Span], mut data: &[u8], shared: &mut Shared) -> Result<bool> {
         let (gpu, info) = (&self.link.gpu, image.info());
+        let device = gpu.raw.handle();
         let (Some(host), Shape::Image { layers, aspects }) = (&gpu.functions.host_copy, image.0.target.shape) else {
             return Ok(false);
         };
@@ -71,7 +72,9 @@ impl Uploader {
                 let changes: Vec<_> = rectangles(keys(span), layers, aspects).map(change).collect();
                 // SAFETY: the image has the usage, every device copies in `GENERAL`, and the lock
                 // keeps the device off these subresources.
-                gpu.check("vkTransitionImageLayoutEXT", unsafe { host.transition_image_layout(&changes) })?;
+                let result =
+                    unsafe { (host.transition_image_layout_ext)(device, changes.len() as u32, changes.as_ptr()) };
+                gpu.check("vkTransitionImageLayoutEXT", result.result())?;
                 shared.history.written_by_host(keys(span), Layout::GENERAL);
             }
             let ((bytes, rest), at) = (data.split_at(span.bytes(info) as usize), span.at(0));
@@ -85,7 +88,7 @@ impl Uploader {
                 .dst_image_layout(Layout::GENERAL)
                 .regions(&regions);
             // SAFETY: as above; the span has passed the checks of a buffer copy, which are the same.
-            gpu.check("vkCopyMemoryToImageEXT", unsafe { host.copy_memory_to_image(&copy) })?;
+            gpu.check("vkCopyMemoryToImageEXT", unsafe { (host.copy_memory_to_image_ext)(device, &copy) }.result())?;
             data = rest;
         }
         Ok(true)

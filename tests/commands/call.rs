@@ -144,6 +144,38 @@ impl Call<'_> {
         })
     }
 
+    /// Visits every subresource that a region names, with its image.
+    pub fn each_subresource(&mut self, mut visit: impl FnMut(&Image, &mut vk::ImageSubresourceLayers)) {
+        macro_rules! both_sides {
+            ($src:ident, $dst:ident, $all:ident) => {
+                for r in $all {
+                    visit($src, &mut r.src_subresource);
+                    visit($dst, &mut r.dst_subresource);
+                }
+            };
+        }
+        match self {
+            Self::ToImage(_, image, all) | Self::ToBuffer(image, _, all) => {
+                all.iter_mut().for_each(|r| visit(image, &mut r.image_subresource));
+            }
+            Self::CopyImage(src, dst, all) => both_sides!(src, dst, all),
+            Self::Blit(src, dst, all, _) => both_sides!(src, dst, all),
+            Self::Resolve(src, dst, all) => both_sides!(src, dst, all),
+            _ => {}
+        }
+    }
+
+    /// With numbers in place of `REMAINING_ARRAY_LAYERS`.
+    pub fn counted(&self) -> Self {
+        let mut call = self.clone();
+        call.each_subresource(|image, sub| {
+            if sub.layer_count == vk::REMAINING_ARRAY_LAYERS {
+                sub.layer_count = image.layer_count().saturating_sub(sub.base_array_layer);
+            }
+        });
+        call
+    }
+
     /// Removes the regions that name nothing. Returns whether there were any, and whether a command remains.
     pub fn drop_empty(&mut self) -> (bool, bool) {
         fn keep<T>(regions: &mut Vec<T>, is_empty: impl Fn(&T) -> bool) -> (bool, bool) {

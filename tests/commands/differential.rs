@@ -56,6 +56,9 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
         ("06079" | "06080", Call::Render(pass)) if pass.attachments.iter().any(|it| it.1.is_some()) => {
             "a resolve target must hold the area too, or the resolve would write outside it"
         }
+        ("08793", Call::CopyImage(src, dst, _)) if src.image_type() != dst.image_type() => {
+            "ruling: a 1D and a 2D image exchange as many layers, as two 2D images do"
+        }
         ("09044" | "12471" | "12487", _) => "the layer lacks this rule for attachments",
         ("00150" | "00151", Call::CopyImage(src, dst, _))
             if info(src).block_extent() == info(dst).block_extent() && info(dst).block_extent() != [1; 3] =>
@@ -73,7 +76,11 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
 /// Why we rightly accept a command that the layer refuses.
 fn layer_errs(call: &Call, layer: &[String], granularity: Option<u32>) -> Option<&'static str> {
     let images = images(call);
+    let mixes_types = matches!(images[..], [src, dst] if src.image_type() != dst.image_type());
     match () {
+        () if mixes_types && layer.iter().all(|id| id.ends_with("08794")) => {
+            Some("the layer compares the remaining layers of images of different types")
+        }
         () if !layer.iter().all(|id| GRANULARITY.iter().any(|rule| id.ends_with(rule))) => None,
         // It compares the depth of the region, which must be 1, with the number of layers.
         () if granularity == Some(0) && images.iter().any(|it| it.layer_count() > 1) => {
@@ -128,6 +135,9 @@ fn compare(raw: &RawGpu, device: &Device, cases: u64, seed: u64) {
             assert_eq!(overlaps(&call), ours.is_err(), "{ours:?} {call:?}");
         }
         // An empty region does nothing, so the layer judges what would reach the driver.
+        if ours.is_ok() && call.counted().drop_empty().0 {
+            call = call.counted();
+        }
         let (had_empty, remains) = if ours.is_ok() { call.drop_empty() } else { (false, true) };
         let mut layer = Vec::new();
         if remains {
@@ -168,6 +178,17 @@ fn config(discrete: Option<u32>) -> Config {
 fn verdicts_agree_with_the_layer_on_a_graphics_queue() {
     let (raw, (cases, seed)) = (RawGpu::with(config(None)), crate::cases(10_000));
     compare(&raw, &adopt(&raw), cases - cases / 10 * 2, seed);
+}
+
+/// A device that lacks a feature runs without it, and the layer must then refuse what we refuse.
+#[test]
+fn verdicts_agree_with_the_layer_with_features_on_and_off() {
+    let (cases, seed) = crate::cases(10_000);
+    for (api_version, on) in [(vk::API_VERSION_1_3, true), (Config::VULKAN_1_4, true), (Config::VULKAN_1_4, false)] {
+        let features = Config { maintenance5: on, host_image_copy: on, depth_range_unrestricted: on, ..config(None) };
+        let raw = RawGpu::with(Config { api_version, ..features });
+        compare(&raw, &adopt(&raw), cases / 2, seed << 8 | u64::from(vk::api_version_minor(api_version)));
+    }
 }
 
 #[test]

@@ -283,7 +283,21 @@ impl<'a> Generator<'a> {
         self.odds = *self.rng.pick(&[0, 8, 20, 20, 50]);
     }
 
+    /// With maintenance5, some calls name the remaining layers, mostly where those are the same ones.
     pub fn call(&mut self) -> Call<'a> {
+        let mut call = self.counted_call();
+        if self.pool.features.contains(Features::MAINTENANCE5) && self.rng.one_in(2) {
+            call.each_subresource(|image, sub| {
+                let reaches_the_end = sub.base_array_layer.wrapping_add(sub.layer_count) == image.layer_count();
+                if reaches_the_end && self.rng.one_in(2) || self.strays() {
+                    sub.layer_count = vk::REMAINING_ARRAY_LAYERS;
+                }
+            });
+        }
+        call
+    }
+
+    fn counted_call(&mut self) -> Call<'a> {
         self.reroll();
         let Pool { buffers, images, .. } = self.pool;
         let (buffer, other) = (self.rng.pick(buffers), self.rng.pick(buffers));
@@ -319,7 +333,7 @@ impl<'a> Generator<'a> {
                 let bytes = |image| {
                     single_aspects(image).into_iter().map(|it| info(image).aspect_bytes(it)).collect::<Vec<_>>()
                 };
-                let sizes = bytes(src);
+                let (sizes, types_mix) = (bytes(src), self.pool.features.contains(Features::MAINTENANCE5));
                 let dst = self.choose(images, |it| {
                     let alike =
                         |it: &Image| single_aspects(it).iter().any(|&a| sizes.contains(&info(it).aspect_bytes(a)));
@@ -329,7 +343,7 @@ impl<'a> Generator<'a> {
                     } else {
                         alike(it)
                     };
-                    formats && it.samples() == src.samples() && is_1d(it) == is_1d(src)
+                    formats && it.samples() == src.samples() && (types_mix || is_1d(it) == is_1d(src))
                 });
                 Call::CopyImage(src, dst, self.several(|g| g.image_copy(src, dst)))
             }
@@ -393,7 +407,8 @@ impl<'a> Generator<'a> {
         let (levels, layers) = (self.near(levels, chain), self.near(layers, 2048));
         let samples = vk::SampleCountFlags::from_raw(self.near(samples, 64));
         let usage = self.rng.range(1..4) | 1 << self.rng.range(0..6);
-        let usage = if self.rng.one_in(6) { *self.rng.pick(&[0, 64, 65, 80, 96, 128, 1 << 30]) } else { usage };
+        let usage =
+            if self.rng.one_in(6) { *self.rng.pick(&[0, 64, 65, 80, 96, 128, 1 << 30, 1 << 22 | 4]) } else { usage };
         let usage = vk::ImageUsageFlags::from_raw(usage);
         let info = vk::ImageCreateInfo::default()
             .flags(if shape == 2 { vk::ImageCreateFlags::CUBE_COMPATIBLE } else { vk::ImageCreateFlags::empty() })

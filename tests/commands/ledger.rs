@@ -64,6 +64,51 @@ fn the_ledger_has_every_rule_that_the_source_names() {
     assert!(named > 250, "only {named} were found");
 }
 
+/// The specification numbers some rules twice: for a Vulkan without some extension, and with it.
+#[test]
+fn a_rule_has_the_number_that_it_has_with_every_extension() {
+    let raw = RawGpu::with(Config { stop_invalid_calls: true, ..Config::default() });
+    let (device, d) = (adopt(&raw), &raw.device);
+    let agree = |ours: &str| {
+        let layer = Vec::from_iter(raw.take_messages().into_iter().map(|message| message.id));
+        assert!(layer.iter().any(|id| id == ours), "{ours} is not among {layer:?}");
+    };
+    let info = vk::ImageCreateInfo::default().extent(vk::Extent3D { width: 1, height: 1, depth: 1 });
+    let info = info.mip_levels(1).array_layers(1).samples(vk::SampleCountFlags::TYPE_1).usage(Usage::SAMPLED);
+    // SAFETY: the layer keeps the call from the driver.
+    assert!(unsafe { d.create_image(&info, None) }.is_err());
+    agree(vuid(device.check_image(&ImageDesc::new_1d(F::UNDEFINED, 1))));
+
+    let flat = ImageDesc::new_2d(RGBA, 4, 4).layer_count(6);
+    let descs = [flat, ImageDesc::new_3d(RGBA, 4, 4, 4), ImageDesc::new_cube(RGBA, 4).layer_count(12)];
+    let [array, volume, cubes] = descs.map(|desc| device.create_image(desc.usage(Usage::SAMPLED)).unwrap());
+    for (image, levels, layers, kind) in [
+        (&array, 1..2, 0..1, Type::TYPE_2D),
+        (&array, 0..2, 0..1, Type::TYPE_2D),
+        (&array, 0..1, 6..7, Type::TYPE_2D),
+        (&array, 0..1, 5..7, Type::TYPE_2D_ARRAY),
+        (&array, 0..1, 0..1, Type::TYPE_3D),
+        (&array, 0..1, 0..6, Type::CUBE),
+        (&array, 0..1, 0..2, Type::TYPE_2D),
+        (&volume, 0..1, 0..1, Type::TYPE_2D),
+        (&volume, 0..1, 0..1, Type::TYPE_2D_ARRAY),
+        (&cubes, 0..1, 0..12, Type::CUBE),
+        (&cubes, 0..1, 0..7, Type::CUBE_ARRAY),
+    ] {
+        let range = vk::ImageSubresourceRange {
+            aspect_mask: Aspect::COLOR,
+            base_mip_level: levels.start,
+            level_count: levels.len() as u32,
+            base_array_layer: layers.start,
+            layer_count: layers.len() as u32,
+        };
+        let info = vk::ImageViewCreateInfo::default().image(image.raw()).format(RGBA).subresource_range(range);
+        // SAFETY: the layer keeps the call from the driver.
+        assert!(unsafe { d.create_image_view(&info.view_type(kind), None) }.is_err());
+        agree(vuid(device.create_view(ViewDesc::new(image.levels(levels).layers(layers)).view_type(kind))));
+    }
+}
+
 fn by_generated_commands(device: &Device, cases: u64, seen: &mut BTreeSet<&'static str>) {
     let pool = Pool::new(device, true);
     let mut generator = Generator::new(&pool, 1);
@@ -103,7 +148,7 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "06409": buffer(BufferDesc::new(u64::MAX)),
         "09500": buffer(BufferDesc::new(4).exact_usage(vk::BufferUsageFlags::empty())),
         "09499": buffer(BufferDesc::new(4).usage(vk::BufferUsageFlags::from_raw(1 << 31))),
-        "00943": check(ImageDesc::new_1d(F::UNDEFINED, 1)),
+        "01975": check(ImageDesc::new_1d(F::UNDEFINED, 1)),
         "format-parameter": check(ImageDesc::new_1d(F::from_raw(-1), 1)),
         "00946": check(ImageDesc::new_3d(RGBA, 1, 1, 0)),
         "02254": check(ImageDesc::new_3d(RGBA, 1, 1, u32::MAX)),
@@ -119,14 +164,14 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "04713": check(nv12(4, 3)),
         "01478": view(array.level(1), Type::TYPE_2D_ARRAY),
         "01718": view(array.levels(0..2), Type::TYPE_2D_ARRAY),
-        "01482": view(array.layer(6), Type::TYPE_2D),
-        "01483": view(array.layers(5..7), Type::TYPE_2D_ARRAY),
+        "06724": view(array.layer(6), Type::TYPE_2D),
+        "06725": view(array.layers(5..7), Type::TYPE_2D_ARRAY),
         "01720": view(array.levels(0..0), Type::TYPE_2D_ARRAY),
         "01721": view(array.layers(0..0), Type::TYPE_2D_ARRAY),
         "09594": view(array.aspects(Aspect::DEPTH), Type::TYPE_2D_ARRAY),
         "04441": view(bare.level(0), Type::TYPE_2D),
         "01021": view(array.layer(0), Type::TYPE_3D),
-        "06727": view(volume.level(0), Type::TYPE_2D),
+        "06728": view(volume.level(0), Type::TYPE_2D),
         "06723": view(volume.level(0), Type::TYPE_2D_ARRAY),
         "01003": view(array.level(0), Type::CUBE),
         "02960": view(cubes.level(0), Type::CUBE),
@@ -160,6 +205,8 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
     let (buffer, mut rec) = (device.create_buffer(BufferDesc::new(4)).unwrap(), device.record());
     let (read, target) = (ImageAccess::FRAGMENT_SAMPLED, image(RGBA, Usage::COLOR_ATTACHMENT));
     let view = device.create_view(&target).unwrap();
+    let blocks = device.create_image(ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 8, 8)).unwrap();
+    let bare = |width, height| RenderDesc::new().area(vk::Extent2D { width, height }.into());
     refused! { seen;
         "01187": rec.use_buffer(buffer.slice(5..), BufferAccess::COPY_READ),
         "01189": rec.use_buffer(buffer.slice(..5), BufferAccess::COPY_READ),
@@ -177,6 +224,9 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
         "01188": BufferBarrier::new(buffer.raw()).range(1..1).build(),
         "01198": ImageBarrier::new(sampled.raw(), RGBA).build(),
         "07931": rec.write_image(&depth, &[1.5f32]),
+        "07275": rec.read_image(blocks.rect(0, 1, 4, 4)),
+        "07815": rec.render(&bare(u32::MAX, 1), |_| Ok(())),
+        "07816": rec.render(&bare(1, u32::MAX), |_| Ok(())),
         "06106": rec.render(&(0..99).fold(RenderDesc::new(), |desc, _| desc.color(&view)), |_| Ok(())),
     }
 }

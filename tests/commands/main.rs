@@ -11,7 +11,9 @@ mod generate;
 mod ledger;
 mod overlap;
 mod pool;
+mod relaxed;
 mod results;
+mod scopes;
 
 /// How many cases a random test runs, and from which seed.
 fn cases(quick: u64) -> (u64, u64) {

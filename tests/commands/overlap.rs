@@ -35,7 +35,7 @@ fn blocks(image: &Image, at: vk::Offset3D, measure: &Image, size: vk::Extent3D) 
 
 /// For a command that breaks no other rule.
 pub fn overlaps(call: &Call) -> bool {
-    let (mut read, mut written, mut call) = (Vec::new(), Vec::new(), call.clone());
+    let (mut read, mut written, mut call) = (Vec::new(), Vec::new(), call.counted());
     call.drop_empty();
     match &call {
         Call::CopyBuffer(src, dst, regions) => regions.iter().for_each(|r| {

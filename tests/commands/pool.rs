@@ -15,6 +15,7 @@ pub struct Pool {
     pub buffers: Vec<Buffer>,
     pub images: Vec<Image>,
     pub views: Vec<View>,
+    pub features: Features,
 }
 
 pub fn info(image: &Image) -> FormatInfo {
@@ -103,7 +104,8 @@ impl Pool {
                 views.push(View { view, image: image.clone(), range });
             }
         }
-        Self { buffers: buffers.into_iter().map(|desc| device.create_buffer(desc).unwrap()).collect(), images, views }
+        let buffers = buffers.into_iter().map(|desc| device.create_buffer(desc).unwrap()).collect();
+        Self { buffers, images, views, features: device.features() }
     }
 }
 

@@ -4,7 +4,7 @@ use crate::call::{Call, DATA, Pass, parts, raw_filter};
 use crate::drivers::{driver_fault, excuse_compressed_levels};
 use crate::generate::{Generator, single_aspects, size_of};
 use crate::pool::{Pool, View, info};
-use harness::{Gpu, Rng};
+use harness::{Config, Gpu, Rng};
 use oracle::model::{self, Checked};
 use std::collections::{BTreeMap, HashMap};
 use vk::{ImageAspectFlags as Aspect, ImageUsageFlags as Usage};
@@ -214,9 +214,9 @@ pub fn run(gpu: &Gpu, calls: &[Call], pieces: bool, seed: u64) -> Result<Checked
     let (mut rec, mut models, mut rng) = (gpu.record(), Models::default(), Rng::new(seed));
     for call in calls {
         models.add(&mut rec, &mut rng, call);
-        let short = if pieces { call.record_pieces(&mut rec) } else { None };
+        let short = if pieces { call.counted().record_pieces(&mut rec) } else { None };
         short.unwrap_or_else(|| call.record(&mut rec)).map_err(|error| error.to_string())?;
-        let mut call = call.clone();
+        let mut call = call.counted();
         if call.drop_empty().1 {
             models.apply(&call);
         }
@@ -226,7 +226,7 @@ pub fn run(gpu: &Gpu, calls: &[Call], pieces: bool, seed: u64) -> Result<Checked
 
 #[test]
 fn random_recordings_give_the_bytes_of_the_model() {
-    let (gpu, (cases, seed)) = (Gpu::new(), crate::cases(1500));
+    let (gpu, (cases, seed)) = (Gpu::with(Config { maintenance5: true, ..Config::default() }), crate::cases(1500));
     let pool = Pool::new(&gpu, false);
     let (mut generator, mut judge) = (Generator::new(&pool, seed), gpu.record());
     let (mut kinds, mut judged, mut unknown) = (BTreeMap::new(), 0, 0);
@@ -234,7 +234,9 @@ fn random_recordings_give_the_bytes_of_the_model() {
     for round in 0..cases / 25 {
         let calls = std::iter::repeat_with(|| generator.call());
         let calls = Vec::from_iter(
-            calls.filter(|call| call.record(&mut judge).is_ok() && driver_fault(gpu.name(), call).is_none()).take(25),
+            calls
+                .filter(|call| call.record(&mut judge).is_ok() && driver_fault(gpu.name(), &call.counted()).is_none())
+                .take(25),
         );
         judge = gpu.record();
         for call in &calls {

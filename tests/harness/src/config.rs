@@ -17,7 +17,7 @@ pub struct Config {
     pub hide_sync2: bool,
     /// Present a portability driver that has none of the subset's features.
     pub portability: bool,
-    /// The version in `VkApplicationInfo`: 1.1, 1.2 or 1.3. Below the version that made a feature
+    /// The version in `VkApplicationInfo`: 1.1 to 1.4. Below the version that made a feature
     /// core, its extension is enabled.
     pub api_version: u32,
     /// Enable synchronization2.
@@ -26,8 +26,10 @@ pub struct Config {
     pub dynamic_rendering: bool,
     /// Enable timeline semaphores.
     pub timeline: bool,
-    /// Enable `VK_EXT_host_image_copy`.
+    /// Enable host image copy.
     pub host_image_copy: bool,
+    /// Enable maintenance5, which needs `dynamic_rendering`. Off by default.
+    pub maintenance5: bool,
     /// Enable `VK_EXT_depth_range_unrestricted`. Off by default.
     pub depth_range_unrestricted: bool,
     /// More device extensions to enable.
@@ -54,6 +56,7 @@ impl Default for Config {
             dynamic_rendering: true,
             timeline: true,
             host_image_copy: true,
+            maintenance5: false,
             depth_range_unrestricted: false,
             extensions: &[],
             checker: true,
@@ -64,6 +67,9 @@ impl Default for Config {
 }
 
 impl Config {
+    /// For `api_version`; ash has no name for it.
+    pub const VULKAN_1_4: u32 = vk::make_api_version(0, 1, 4, 0);
+
     /// The default, with the whole log kept.
     pub fn logged() -> Self {
         Self { keep_log: true, ..Self::default() }

@@ -25,8 +25,10 @@ pub struct Enabled {
     pub ycbcr: bool,
     /// The mirror-clamp-to-edge address mode.
     pub mirror_clamp_to_edge: bool,
-    /// `VK_EXT_host_image_copy`.
+    /// Host image copy.
     pub host_image_copy: bool,
+    /// Maintenance5.
+    pub maintenance5: bool,
     /// `VK_EXT_depth_range_unrestricted`.
     pub depth_range_unrestricted: bool,
 }
@@ -66,11 +68,8 @@ impl Enabled {
             (khr::depth_stencil_resolve::NAME, 2),
             (khr::create_renderpass2::NAME, 2),
         ];
-        let host_copy = [
-            (ext::host_image_copy::NAME, NEVER),
-            (khr::copy_commands2::NAME, 3),
-            (khr::format_feature_flags2::NAME, 3),
-        ];
+        let host_copy =
+            [(ext::host_image_copy::NAME, 4), (khr::copy_commands2::NAME, 3), (khr::format_feature_flags2::NAME, 3)];
         let mut enabled = Self {
             version,
             features: vk::PhysicalDeviceFeatures {
@@ -90,7 +89,8 @@ impl Enabled {
             ycbcr: ycbcr.sampler_ycbcr_conversion == vk::TRUE,
             mirror_clamp_to_edge: offered(khr::sampler_mirror_clamp_to_edge::NAME)
                 && enable(true, &[(khr::sampler_mirror_clamp_to_edge::NAME, 2)]),
-            host_image_copy: enable(config.host_image_copy, &host_copy),
+            host_image_copy: enable(config.host_image_copy && offered(ext::host_image_copy::NAME), &host_copy),
+            maintenance5: enable(config.maintenance5, &[(khr::maintenance5::NAME, 4)]),
             depth_range_unrestricted: enable(
                 config.depth_range_unrestricted,
                 &[(ext::depth_range_unrestricted::NAME, NEVER)],
@@ -124,8 +124,9 @@ impl Enabled {
         let mut sync2 = vk::PhysicalDeviceSynchronization2Features::default().synchronization2(true);
         let mut rendering = vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
         let mut host_copy = vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
+        let mut maintenance5 = vk::PhysicalDeviceMaintenance5FeaturesKHR::default().maintenance5(true);
         let (has_12, has_13) = (self.version >= vk::API_VERSION_1_2, self.version >= vk::API_VERSION_1_3);
-        let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); 10] = [
+        let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); 11] = [
             (true, &mut v10),
             (has_12, &mut v11),
             (has_12, &mut v12),
@@ -136,6 +137,7 @@ impl Enabled {
             (!has_13 && self.sync2, &mut sync2),
             (!has_13 && self.dynamic_rendering, &mut rendering),
             (self.host_image_copy, &mut host_copy),
+            (self.maintenance5, &mut maintenance5),
         ];
         let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_extension_names(&names);
         call(&chain.into_iter().filter(|(used, _)| *used).fold(info, |info, (_, next)| info.push_next(next)))

@@ -159,9 +159,10 @@ fn core_name(name: &CStr) -> &str {
     name.strip_suffix("KHR").or(name.strip_suffix("EXT")).unwrap_or(name)
 }
 
-/// Looks up a command for ash's core tables, under its extension's name if need be.
+/// Looks up a command for ash's tables, under its extension's name or its core name if need be.
 fn load(name: &CStr, find: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> *const c_void {
-    let alias = std::ffi::CString::new([name.to_bytes(), b"KHR"].concat()).unwrap_or_default();
+    let alias = name.to_bytes().strip_suffix(b"EXT").map_or_else(|| [name.to_bytes(), b"KHR"].concat(), Vec::from);
+    let alias = std::ffi::CString::new(alias).unwrap_or_default();
     find(name).or_else(|| find(&alias)).map_or(std::ptr::null(), |function| function as _)
 }
 

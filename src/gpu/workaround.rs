@@ -1,0 +1,23 @@
+//! Objects that exist only to get round a driver's fault.
+
+use super::Gpu;
+use crate::error::Result;
+use crate::features::Features;
+use ash::vk;
+
+const QUALCOMM: u32 = 0x5143;
+
+impl Gpu {
+    /// Qualcomm's driver is reported to skip a rendering scope that has no work, resolves included
+    /// (Chromium issue 411656647). An occlusion query around nothing counts as work. Its result is
+    /// never read, and the commands of one query run in submission order, so all scopes share a pool.
+    pub(super) fn create_resolve_queries(&self) -> Result<Option<vk::QueryPool>> {
+        if self.facts.vendor != QUALCOMM || !self.features.contains(Features::DYNAMIC_RENDERING) {
+            return Ok(None);
+        }
+        // With multiview, a query takes a slot for each bit of the view mask.
+        let info = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::OCCLUSION).query_count(u32::BITS);
+        // SAFETY: every device has occlusion queries.
+        self.check("vkCreateQueryPool", unsafe { self.raw.create_query_pool(&info, None) }).map(Some)
+    }
+}

@@ -7,6 +7,7 @@ use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc};
 use gpu_allocator::{AllocationError, AllocationSizes, MemoryLocation};
 use std::collections::hash_map::{Entry, HashMap};
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex};
 
@@ -41,9 +42,21 @@ pub(crate) struct Request<'a> {
 pub(crate) struct Block(Allocation);
 
 impl Block {
-    /// Only coherent memory is ever accessed, so nothing needs flushing or invalidating.
+    /// Unless the block is coherent, reading takes `Gpu::invalidate` and writing `Gpu::flush`.
     pub fn mapped(&self) -> Option<NonNull<u8>> {
-        self.0.mapped_ptr().filter(|_| self.0.memory_properties().contains(MAPPABLE)).map(NonNull::cast)
+        self.0.mapped_ptr().map(NonNull::cast)
+    }
+
+    pub fn is_coherent(&self) -> bool {
+        self.0.memory_properties().contains(MAPPABLE)
+    }
+
+    /// The atoms that hold these bytes. A block starts on an atom, and ends on one or with its allocation.
+    fn atoms(&self, bytes: Range<u64>, atom: u64) -> vk::MappedMemoryRange<'static> {
+        let (start, end) = (bytes.start - bytes.start % atom, bytes.end.next_multiple_of(atom).min(self.0.size()));
+        // SAFETY: the handle is only passed on, while the block is borrowed.
+        let memory = unsafe { self.0.memory() };
+        vk::MappedMemoryRange::default().memory(memory).offset(self.0.offset() + start).size(end - start)
     }
 }
 
@@ -107,17 +120,19 @@ fn convert(error: AllocationError) -> Error {
 }
 
 /// The best of the allowed types. Host memory avoids the small heap that is device-local too.
+/// Reading uncached memory is so slow that a readback would rather do without coherence.
 fn choose(types: &[vk::MemoryType], allowed: u32, memory: Memory) -> Option<usize> {
     let (needed, wanted, unwanted) = match memory {
         Memory::Device => (Property::empty(), Property::DEVICE_LOCAL, Property::HOST_VISIBLE),
         Memory::Upload => (MAPPABLE, Property::empty(), Property::DEVICE_LOCAL),
-        Memory::Readback => (MAPPABLE, Property::HOST_CACHED, Property::DEVICE_LOCAL),
+        Memory::Readback => (Property::HOST_VISIBLE, Property::HOST_CACHED, Property::DEVICE_LOCAL),
     };
     let ordinary = MAPPABLE | Property::DEVICE_LOCAL | Property::HOST_CACHED;
     let flags = |i: usize| types[i].property_flags;
     let usable =
         (0..types.len()).filter(|&i| allowed >> i & 1 == 1 && flags(i).contains(needed) && ordinary.contains(flags(i)));
-    usable.min_by_key(|&i| (!flags(i).contains(wanted), flags(i).intersects(unwanted)))
+    let lacks_coherence = |i: usize| memory == Memory::Readback && !flags(i).contains(MAPPABLE);
+    usable.min_by_key(|&i| (!flags(i).contains(wanted), lacks_coherence(i), flags(i).intersects(unwanted)))
 }
 
 impl Gpu {
@@ -214,7 +229,13 @@ impl Gpu {
         let prefers = request.alone || dedicated.prefers_dedicated_allocation != 0 && size >= 16 * MIB;
         let may = count < most / 2;
         let allocate = |desc: &AllocationCreateDesc| lock(&self.heaps.allocator).allocate(desc).map_err(convert);
-        let shared = AllocationCreateDesc { allocation_scheme: AllocationScheme::GpuAllocatorManaged, ..own };
+        let mut shared = AllocationCreateDesc { allocation_scheme: AllocationScheme::GpuAllocatorManaged, ..own };
+        if request.memory != Memory::Device && !kind.property_flags.contains(MAPPABLE) {
+            // Caches are flushed and invalidated by the atom, so no neighbour may share one.
+            let atom = self.facts.limits.non_coherent_atom_size;
+            shared.requirements.alignment = shared.requirements.alignment.max(atom);
+            shared.requirements.size = size.next_multiple_of(atom);
+        }
         let allocation = match (!(must || may && prefers)).then(|| allocate(&shared)) {
             // There may be room for the object where there is none for a whole new block.
             Some(Err(Error::OutOfMemory { .. })) if may => allocate(&own),
@@ -224,6 +245,33 @@ impl Gpu {
         // SAFETY: the handle is only compared.
         *allocations.entry(unsafe { allocation.memory() }).or_default() += 1;
         Ok(allocation)
+    }
+
+    /// Lets the host see what the device has written to these bytes of upload or readback memory.
+    ///
+    /// # Safety
+    /// The bytes are not none and lie in the block, which is of this device. The device has finished
+    /// writing their atoms, and the host has flushed its own writes to those.
+    pub unsafe fn invalidate(&self, block: &Block, bytes: Range<u64>) -> Result {
+        if block.is_coherent() {
+            return Ok(());
+        }
+        let atoms = [block.atoms(bytes, self.facts.limits.non_coherent_atom_size)];
+        // SAFETY: the allocator keeps the memory mapped, and by the contract no write is lost.
+        self.check("vkInvalidateMappedMemoryRanges", unsafe { self.raw.invalidate_mapped_memory_ranges(&atoms) })
+    }
+
+    /// Lets later submissions see what the host has written to a block of upload or readback memory.
+    ///
+    /// # Safety
+    /// The block is of this device, which is not using it.
+    pub unsafe fn flush(&self, block: &Block) -> Result {
+        if block.is_coherent() {
+            return Ok(());
+        }
+        let atoms = [block.atoms(0..block.0.size(), self.facts.limits.non_coherent_atom_size)];
+        // SAFETY: the allocator keeps the memory mapped, and by the contract only the host has it.
+        self.check("vkFlushMappedMemoryRanges", unsafe { self.raw.flush_mapped_memory_ranges(&atoms) })
     }
 
     /// For the memory of an object that has been destroyed.
@@ -247,7 +295,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn host_memory_is_coherent_and_outside_the_small_heap() {
+    fn uploads_are_coherent_and_readbacks_cached_outside_the_small_heap() {
         let (local, cached) = (Property::DEVICE_LOCAL, Property::HOST_CACHED);
         let flags = [
             local | MAPPABLE,
@@ -261,6 +309,7 @@ mod tests {
         let chosen =
             |allowed| [Memory::Device, Memory::Upload, Memory::Readback].map(|memory| choose(&types, allowed, memory));
         assert_eq!(chosen(!0), [Some(2), Some(4), Some(5)]);
-        assert_eq!(chosen(0b1010), [Some(3), None, None]);
+        assert_eq!(chosen(0b1010), [Some(3), None, Some(3)]);
+        assert_eq!(chosen(0b11111), [Some(2), Some(4), Some(3)], "cached memory beats coherent memory");
     }
 }

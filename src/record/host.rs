@@ -231,6 +231,9 @@ impl Recorder {
         check_staged(&commands.caps, image, &src.window, Direction::ToBuffer, spans)?;
         spans.retain(|span| span.bytes(image) > 0);
         if let (len @ 1.., alignment) = room_for(image, spans) {
+            // In memory that is not coherent, each span's room is padded to the atom.
+            let padding = (spans.len() as u64 - 1) * self.link.gpu.facts.limits.non_coherent_atom_size;
+            let len = len.saturating_add(padding);
             let cursor = cursor(&self.link, &mut recording.cursors, Memory::Readback, len, alignment)?;
             regions.clear();
             for span in spans.iter() {

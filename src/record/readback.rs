@@ -40,7 +40,7 @@ impl Piece {
         let Place::Staging(room) = &mut *place else { return Ok(0) };
         let (len, mut bytes) = (room.len(), allocate(room.len())?);
         // SAFETY: the caller's.
-        bytes.extend_from_slice(unsafe { room.bytes() });
+        bytes.extend_from_slice(unsafe { room.read() }?);
         *place = Place::Host(bytes);
         Ok(len)
     }
@@ -53,7 +53,7 @@ impl Piece {
         let place = std::mem::replace(&mut *lock(&self.0), Place::Host(Vec::new()));
         Ok(match place {
             // SAFETY: the caller's.
-            Place::Staging(mut room) => out.write_all(unsafe { room.bytes() }),
+            Place::Staging(mut room) => out.write_all(unsafe { room.read() }?),
             Place::Host(bytes) => out.write_all(&bytes),
         }?)
     }

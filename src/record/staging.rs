@@ -59,9 +59,11 @@ impl StagingPool {
     }
 
     fn lease_within(self: &Arc<Self>, chunks: &mut Chunks, memory: Memory, size: u64, limit: u64) -> Result<Cursor> {
-        let find = |memory| {
+        let find = |wanted| {
             let sizes = size..size.saturating_mul(2);
-            chunks.idle.iter().rposition(|(kind, buffer)| *kind == memory && sizes.contains(&buffer.size()))
+            // Nothing flushes staging, so uploads need coherent memory.
+            let suits = |buffer: &Buffer| memory == Memory::Readback || buffer.is_coherent();
+            chunks.idle.iter().rposition(|(kind, it)| *kind == wanted && sizes.contains(&it.size()) && suits(it))
         };
         // Cached memory serves both ways, which beats freeing it whenever the direction changes.
         let is_full = chunks.allocated.saturating_add(size) > limit;
@@ -171,7 +173,12 @@ impl Cursor {
     /// Like `take`, for use after the cursor has moved on.
     pub fn take_room(&mut self, len: u64, alignment: u64) -> Room {
         let (lease, offset, bytes) = self.take(len, alignment);
-        Room { lease: lease.clone(), offset, bytes }
+        let room = Room { lease: lease.clone(), offset, bytes };
+        if !self.lease.buffer.is_coherent() {
+            // The host may not read an atom while the device writes another part of it.
+            self.used = self.used.next_multiple_of(self.lease.pool.gpu.facts.limits.non_coherent_atom_size);
+        }
+        room
     }
 }
 
@@ -188,6 +195,18 @@ unsafe impl Send for Room {}
 impl Room {
     pub fn len(&self) -> u64 {
         self.bytes.len() as u64
+    }
+
+    /// What the device has written.
+    ///
+    /// # Safety
+    /// The device has finished writing the range, and the host has never written it.
+    pub unsafe fn read(&mut self) -> Result<&[u8]> {
+        // SAFETY: by the contract above; `take_room` gives the rest of the last atom to nobody.
+        unsafe {
+            self.lease.buffer.invalidate(self.offset..self.offset + self.len())?;
+            Ok(self.bytes())
+        }
     }
 
     /// # Safety

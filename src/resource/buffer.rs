@@ -5,7 +5,7 @@ use crate::access::BufferAccess;
 use crate::command::{BufferInfo, Shape, Target, declare};
 use crate::error::{Context, Result, require};
 use crate::features::Features;
-use crate::gpu::{Gpu, Memory, Object, Request};
+use crate::gpu::{Block, Gpu, Memory, Object, Request};
 use crate::region::Bounds;
 use crate::track::{History, QueueId};
 use ash::vk::{self, BufferUsageFlags as Usage, Handle};
@@ -179,13 +179,25 @@ impl Buffer {
         BufferSlice { buffer: self, range: Bounds::new(range) }
     }
 
-    /// Where its bytes are, if it lies in coherent memory of ours.
+    /// Its memory, unless it is imported.
     #[inline]
-    pub(crate) fn pointer(&self) -> Option<NonNull<u8>> {
+    pub(super) fn block(&self) -> Option<&Block> {
         match self.0.object.as_deref() {
-            Some(Object::Buffer(_, Some(block))) => block.mapped(),
+            Some(Object::Buffer(_, block)) => block.as_ref(),
             _ => None,
         }
+    }
+
+    /// Where its bytes are, if it lies in mapped memory of ours.
+    #[inline]
+    pub(crate) fn pointer(&self) -> Option<NonNull<u8>> {
+        self.block()?.mapped()
+    }
+
+    /// Whether the host can use its bytes without invalidating and flushing.
+    #[inline]
+    pub(crate) fn is_coherent(&self) -> bool {
+        self.block().is_some_and(Block::is_coherent)
     }
 
     #[inline]

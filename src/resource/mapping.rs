@@ -2,9 +2,9 @@
 
 use super::Buffer;
 use crate::command::Shape;
-use crate::error::{Context, Result, refusal, require};
+use crate::error::{Context, Result, refusal, report, require};
 use crate::gpu::lock;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 /// The bytes of a buffer, to read. While it lives, submitting a write to the buffer is an error.
 ///
@@ -66,11 +66,25 @@ impl Buffer {
             false => shared.last_write.map_or(Ok(true), |point| resource.gpu.is_done(point))?,
         };
         require!(Busy => is_free, "the device may still be using {name:?}; wait for its ticket")?;
+        if shared.host_readers == 0 {
+            // SAFETY: the device's writes are done, and every `MappedMut` has flushed.
+            unsafe { self.invalidate(0..self.size()) }?;
+        }
         match write {
             true => shared.host_writer = true,
             false => shared.host_readers = shared.host_readers.saturating_add(1),
         }
         Ok(())
+    }
+
+    /// Lets the host see what the device has written to these bytes of a mapped buffer.
+    ///
+    /// # Safety
+    /// The bytes are not none and lie in the buffer. The device has finished writing their atoms,
+    /// and the host has no unflushed write to those.
+    pub(crate) unsafe fn invalidate(&self, bytes: Range<u64>) -> Result {
+        // SAFETY: the block is the buffer's and so the device's; the rest is the contract above.
+        self.block().map_or(Ok(()), |block| unsafe { self.0.gpu.invalidate(block, bytes) })
     }
 
     /// All of its bytes, or none if it is not mapped.
@@ -114,6 +128,10 @@ impl Drop for Mapped<'_> {
 
 impl Drop for MappedMut<'_> {
     fn drop(&mut self) {
-        lock(&self.0.0.shared).host_writer = false;
+        let buffer = self.0;
+        // SAFETY: `host_writer` still keeps the device off the buffer.
+        let flushed = buffer.block().map_or(Ok(()), |block| unsafe { buffer.0.gpu.flush(block) });
+        lock(&buffer.0.shared).host_writer = false;
+        flushed.unwrap_or_else(|error| report!(error, "the device may miss writes to {:?}: {error}", buffer.name()));
     }
 }

@@ -26,7 +26,7 @@ impl Uploader {
             Destination::Buffer(buffer, start) => {
                 let keys = *start..start + data.len() as u64;
                 let is_free = shared.history.is_host_current(keys.clone()) && shared.is_idle(&self.link.gpu)?;
-                buffer.pointer().filter(|_| is_free).is_some_and(|base| {
+                buffer.pointer().filter(|_| is_free && buffer.is_coherent()).is_some_and(|base| {
                     // SAFETY: the range is checked. Neither the device nor a guard is using the
                     // buffer, so `data` is not part of it, and the lock keeps it that way.
                     unsafe { base.add(*start as usize).as_ptr().copy_from_nonoverlapping(data.as_ptr(), data.len()) };

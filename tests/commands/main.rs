@@ -8,6 +8,7 @@ mod field_geometry;
 mod field_order;
 mod formats;
 mod generate;
+mod incoherent;
 mod ledger;
 mod overlap;
 mod pool;

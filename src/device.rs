@@ -20,7 +20,8 @@ pub struct Device(Link);
 
 impl Device {
     /// Opens the best device there is: discrete, then integrated, virtual and software. It enables
-    /// every one of the [`Features`] that it has, and a transfer queue if it has a family for that.
+    /// every one of the [`Features`] that it has, and a queue for uploads if it has a transfer-only
+    /// family, or else a second family that only computes.
     /// To choose the device or enable more, create it yourself and [`adopt`](Self::adopt) it.
     ///
     /// # Errors

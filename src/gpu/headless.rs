@@ -3,11 +3,12 @@
 use super::enabled::{self, Chain};
 use super::{AdoptDesc, Gpu};
 use crate::error::{Error, Result};
-use crate::features::Features;
+use crate::features::{API_VERSION_1_4, Features};
 use ash::{ext, khr, vk};
-use std::ffi::CStr;
+use std::ffi::{CStr, OsString};
+use std::path::PathBuf;
 
-const LOADER: &str = "install a Vulkan loader: `libvulkan1` on Debian and Ubuntu, the graphics driver on Windows, the Vulkan SDK on macOS";
+const LOADER: &str = "install a Vulkan loader: `libvulkan1` on Debian and Ubuntu, the graphics driver on Windows, the Vulkan SDK or `brew install vulkan-loader molten-vk` on macOS";
 const DRIVER: &str = "install a driver for Vulkan 1.2, or 1.1 with timeline semaphores; without a GPU, `mesa-vulkan-drivers` on Debian and Ubuntu has one";
 
 /// Destroys the device and the instance, and then unloads the library.
@@ -46,16 +47,48 @@ fn failed(call: &'static str) -> impl Fn(vk::Result) -> Error {
     }
 }
 
+/// Where a loader may lie that the system's own search does not find, given the environment.
+fn loader_paths(os: &str, variable: impl Fn(&str) -> Option<OsString>) -> Vec<PathBuf> {
+    // A relative path would load a library from wherever the program happens to run.
+    let prefix = |name| variable(name).map(PathBuf::from).filter(|path| path.has_root());
+    match os {
+        "macos" => {
+            // The SDK's system-wide install and Homebrew on Intel; Homebrew on Apple silicon; MacPorts.
+            let usual = ["/usr/local", "/opt/homebrew", "/opt/local"].map(PathBuf::from);
+            let prefixes = [prefix("VULKAN_SDK"), prefix("HOMEBREW_PREFIX")].into_iter().flatten().chain(usual);
+            let folders = prefixes.map(|prefix| prefix.join("lib"));
+            let folders = Vec::from_iter([PathBuf::from("@executable_path/../Frameworks")].into_iter().chain(folders));
+            // MoltenVK also serves without a loader, but then there are no layers.
+            let in_folders = |name| folders.iter().map(move |folder| folder.join(name));
+            in_folders("libvulkan.1.dylib").chain(in_folders("libMoltenVK.dylib")).collect()
+        }
+        "linux" => Vec::from_iter(prefix("VULKAN_SDK").map(|sdk| sdk.join("lib/libvulkan.so.1"))),
+        _ => Vec::new(),
+    }
+}
+
+/// What the system's search gave, or else the first of `paths` that loads.
+fn load(searched: Result<ash::Entry, ash::LoadingError>, paths: &[PathBuf]) -> Result<ash::Entry> {
+    searched.or_else(|error| {
+        // SAFETY: a library of that name in one of those places is trusted to be a Vulkan loader.
+        let found = paths.iter().find_map(|path| unsafe { ash::Entry::load_from(path) }.ok());
+        found.ok_or_else(|| {
+            let tried = String::from_iter(paths.iter().map(|path| format!(", nor is there {}", path.display())));
+            Error::NoDevice { advice: format!("{error}{tried}; {LOADER}") }
+        })
+    })
+}
+
 /// Returns the instance, its version, and whether it has debug utils.
 fn create_instance() -> Result<(Owned, u32, bool)> {
+    let paths = loader_paths(std::env::consts::OS, |name| std::env::var_os(name));
     // SAFETY: the system's Vulkan loader is trusted to be one.
-    let entry =
-        unsafe { ash::Entry::load() }.map_err(|error| Error::NoDevice { advice: format!("{error}; {LOADER}") })?;
+    let entry = load(unsafe { ash::Entry::load() }, &paths)?;
     // SAFETY: queries without arguments.
     let (version, offered) =
         unsafe { (entry.try_enumerate_instance_version(), entry.enumerate_instance_extension_properties(None)) };
     let version =
-        version.map_err(failed("vkEnumerateInstanceVersion"))?.unwrap_or(vk::API_VERSION_1_0).min(vk::API_VERSION_1_3);
+        version.map_err(failed("vkEnumerateInstanceVersion"))?.unwrap_or(vk::API_VERSION_1_0).min(API_VERSION_1_4);
     let offered = offered.map_err(failed("vkEnumerateInstanceExtensionProperties"))?;
     let has = |name: &CStr| offered.iter().any(|each| each.extension_name_as_c_str() == Ok(name));
     let wanted = [ext::debug_utils::NAME, khr::portability_enumeration::NAME];
@@ -70,8 +103,24 @@ fn create_instance() -> Result<(Owned, u32, bool)> {
     Ok((Owned { device: None, instance, _entry: entry }, version, has(ext::debug_utils::NAME)))
 }
 
+/// The main family, then the one for uploads if there is one.
+fn choose_families(families: &[vk::QueueFamilyProperties]) -> Option<Vec<u32>> {
+    use vk::QueueFlags as Can;
+    let find = |with: Can, without: Can, taken: Option<u32>| {
+        let suits = |flags: Can| flags.contains(with) && !flags.intersects(without);
+        (0..).zip(families).find(|&(i, family)| suits(family.queue_flags) && Some(i) != taken).map(|found| found.0)
+    };
+    let both = Can::GRAPHICS | Can::COMPUTE;
+    let main = [both, Can::GRAPHICS, Can::COMPUTE].into_iter().find_map(|with| find(with, Can::empty(), None))?;
+    let special = Can::VIDEO_DECODE_KHR | Can::VIDEO_ENCODE_KHR | Can::OPTICAL_FLOW_NV;
+    let transfer_only = find(Can::TRANSFER, both | special, Some(main));
+    // AMD's Linux driver has no such family. Its compute family copies beside the main one too.
+    let uploads = transfer_only.or_else(|| find(Can::COMPUTE, Can::GRAPHICS, Some(main)));
+    Some([main].into_iter().chain(uploads).collect())
+}
+
 fn candidate(owned: &Owned, physical: vk::PhysicalDevice, version: u32) -> Option<Candidate> {
-    use vk::{PhysicalDeviceType as Type, QueueFlags as Can};
+    use vk::PhysicalDeviceType as Type;
     let instance = &owned.instance;
     // SAFETY: the instance listed this device.
     let (features, kind, families) = unsafe {
@@ -82,17 +131,11 @@ fn candidate(owned: &Owned, physical: vk::PhysicalDevice, version: u32) -> Optio
             families,
         )
     };
-    let find = |with: Can, without: Can| {
-        (0..).zip(&families).find(|(_, f)| f.queue_flags.contains(with) && !f.queue_flags.intersects(without))
-    };
-    let both = Can::GRAPHICS | Can::COMPUTE;
-    let main = [both, Can::GRAPHICS, Can::COMPUTE].into_iter().find_map(|with| find(with, Can::empty()))?;
-    let transfer = find(Can::TRANSFER, both | Can::VIDEO_DECODE_KHR | Can::VIDEO_ENCODE_KHR | Can::OPTICAL_FLOW_NV);
     let rank = [Type::DISCRETE_GPU, Type::INTEGRATED_GPU, Type::VIRTUAL_GPU, Type::CPU]
         .iter()
         .position(|&each| each == kind)
         .unwrap_or(usize::MAX);
-    let families = [main].into_iter().chain(transfer).map(|found| found.0).collect();
+    let families = choose_families(&families)?;
     features.contains(Features::TIMELINE_SEMAPHORE).then_some(Candidate { rank, physical, features, families })
 }
 
@@ -143,5 +186,59 @@ impl Gpu {
         }
         // SAFETY: the description is true, and the `Gpu` owns the device.
         unsafe { Self::new(if has_debug_utils { desc.debug_utils() } else { desc }, Some(owned)) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use vk::QueueFlags as Can;
+
+    #[test]
+    fn uploads_take_a_transfer_only_family_or_else_a_compute_family() {
+        let chosen = |all: &[Can]| {
+            let family = |&flags| vk::QueueFamilyProperties::default().queue_flags(flags);
+            choose_families(&Vec::from_iter(all.iter().map(family)))
+        };
+        let (compute, video) = (Can::COMPUTE | Can::TRANSFER, Can::VIDEO_DECODE_KHR | Can::TRANSFER);
+        let main = Can::GRAPHICS | compute;
+        assert_eq!(chosen(&[main, compute, Can::TRANSFER]), Some(vec![0, 2]));
+        assert_eq!(chosen(&[main, video, Can::SPARSE_BINDING, compute]), Some(vec![0, 3]));
+        assert_eq!(chosen(&[Can::COMPUTE, main]), Some(vec![1, 0]), "compute implies transfer");
+        assert_eq!(chosen(&[compute, compute]), Some(vec![0, 1]));
+        assert_eq!(chosen(&[compute, video]), Some(vec![0]));
+        assert_eq!(chosen(&[main, main]), Some(vec![0]));
+        assert_eq!(chosen(&[Can::TRANSFER]), None);
+    }
+
+    #[test]
+    fn on_macos_the_loader_is_looked_for_in_the_sdk_and_in_homebrew() {
+        let paths = loader_paths("macos", |name| Some(if name == "VULKAN_SDK" { "/sdk/macOS" } else { "brew" }.into()));
+        let place = |path: &str| paths.iter().position(|it| *it == *path).unwrap();
+        let order = [
+            "/sdk/macOS/lib/libvulkan.1.dylib",
+            "/usr/local/lib/libvulkan.1.dylib",
+            "/opt/homebrew/lib/libvulkan.1.dylib",
+            "/opt/homebrew/lib/libMoltenVK.dylib",
+        ];
+        assert!(order.map(place).is_sorted());
+        assert!(!paths.iter().any(|path| path.starts_with("brew")), "a relative prefix is ignored");
+    }
+
+    #[test]
+    fn a_loader_that_the_search_misses_is_found_by_its_path() {
+        let name = match std::env::consts::OS {
+            "windows" => "vulkan-1.dll",
+            "macos" => "libvulkan.1.dylib",
+            _ => "libvulkan.so.1",
+        };
+        // SAFETY: there is no such library.
+        let missed = || unsafe { ash::Entry::load_from("/nowhere/first") };
+        let mut paths = vec![PathBuf::from("/nowhere/second")];
+        let advice = load(missed(), &paths).err().unwrap().to_string();
+        assert!(advice.contains("/nowhere/second") && advice.contains("install"), "{advice}");
+        paths.push(name.into());
+        paths.extend(loader_paths(std::env::consts::OS, |name| std::env::var_os(name)));
+        assert!(load(missed(), &paths).is_ok());
     }
 }

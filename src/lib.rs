@@ -51,7 +51,7 @@ mod upload;
 pub use {ash, ash::vk, bytemuck, gpu_allocator};
 
 pub use access::{BufferAccess, ImageAccess, SyncScope};
-pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier};
+pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier, SplitBarrier};
 pub use command::blit::{Blit, Filter};
 pub use command::clear::ClearValue;
 pub use command::fill::FillValue;

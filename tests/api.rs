@@ -15,6 +15,7 @@ fn types_cross_threads_as_documented() {
     fn error<T: std::error::Error + Send + Sync + 'static>() {}
     shared::<(Device, Buffer, Image, ImageView, Sampler, Uploader, Ticket, Readback, Recorder, Plan)>();
     shared::<(BufferDesc, ImageDesc, SamplerDesc, UploaderDesc, SubmitDesc, ResourceState, PipelineBarrier)>();
+    shared::<SplitBarrier>();
     sent::<(Upload<ImageAccess>, Source, ExternalSubmission, Mapped, MappedMut, Accesses, RenderDesc, AdoptDesc)>();
     error::<Error>();
     error::<SubmitError>();

@@ -1,9 +1,11 @@
 //! Typed barriers on raw handles. They need nothing else from the crate, and only Vulkan 1.0.
 
 mod pipeline;
+mod split;
 
 pub(crate) use pipeline::Legacy;
 pub use pipeline::PipelineBarrier;
+pub use split::SplitBarrier;
 
 use crate::access::{BufferAccess, ImageAccess, SyncScope};
 use crate::error::{Context, Result, require};

@@ -5,7 +5,7 @@ use crate::access::SyncScope;
 use crate::error::{Error, Result};
 use ash::{khr, vk};
 
-/// Barriers that are recorded with one call.
+/// Barriers that are recorded with one call, or [split](Self::split) into two.
 ///
 /// ```no_run
 /// # use vk_transfer::{*, ash::vk};
@@ -20,7 +20,7 @@ use ash::{khr, vk};
 #[must_use]
 #[doc(alias("vkCmdPipelineBarrier", "vkCmdPipelineBarrier2"))]
 pub struct PipelineBarrier {
-    flags: vk::DependencyFlags,
+    pub(super) flags: vk::DependencyFlags,
     pub(crate) globals: Vec<vk::MemoryBarrier2<'static>>,
     pub(crate) buffers: Vec<vk::BufferMemoryBarrier2<'static>>,
     pub(crate) images: Vec<vk::ImageMemoryBarrier2<'static>>,
@@ -74,7 +74,7 @@ impl PipelineBarrier {
     /// - An ownership transfer names existing families, one of them the command buffer's, and no
     ///   host access.
     pub unsafe fn encode(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller's.
+        // SAFETY: the caller promises Vulkan 1.3's command, and barriers that are true of their resources.
         self.unless_empty(|| unsafe { self.emit(device.fp_v1_3().cmd_pipeline_barrier2, commands) })
     }
 
@@ -83,7 +83,7 @@ impl PipelineBarrier {
     /// # Safety
     /// As for [`encode`](Self::encode), with `VK_KHR_synchronization2` in place of version 1.3.
     pub unsafe fn encode_khr(&self, device: &khr::synchronization2::Device, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller's.
+        // SAFETY: the caller promises the extension, and barriers that are true of their resources.
         self.unless_empty(|| unsafe { self.emit(device.fp().cmd_pipeline_barrier2_khr, commands) })
     }
 
@@ -93,7 +93,7 @@ impl PipelineBarrier {
     /// # Safety
     /// As for [`encode`](Self::encode), without its first point.
     pub unsafe fn encode_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller's.
+        // SAFETY: the caller promises barriers that are true of their resources, and each batch has only those.
         let emit = |batch: &Self| unsafe { batch.emit_legacy(device, commands, &mut Legacy::default()) };
         self.unless_empty(|| match self.split_off_transfers() {
             Some(batches) => batches.iter().for_each(emit),
@@ -102,23 +102,31 @@ impl PipelineBarrier {
     }
 
     fn unless_empty(&self, emit: impl FnOnce()) -> Result {
-        match &self.error {
-            Some(error) => return Err(error.clone()),
-            None if !self.is_empty() => emit(),
-            None => {}
+        self.built()?;
+        if !self.is_empty() {
+            emit();
         }
         Ok(())
+    }
+
+    /// The error of a barrier that did not build.
+    pub(super) fn built(&self) -> Result {
+        self.error.clone().map_or(Ok(()), Err)
+    }
+
+    /// The source stages and the destination stages of all the barriers together.
+    pub(super) fn stages(&self) -> [vk::PipelineStageFlags2; 2] {
+        let globals = self.globals.iter().map(|b| [b.src_stage_mask, b.dst_stage_mask]);
+        let buffers = self.buffers.iter().map(|b| [b.src_stage_mask, b.dst_stage_mask]);
+        let images = self.images.iter().map(|b| [b.src_stage_mask, b.dst_stage_mask]);
+        globals.chain(buffers).chain(images).fold(Default::default(), |all, [src, dst]| [all[0] | src, all[1] | dst])
     }
 
     /// The original command has one pair of stage masks for all its barriers, and an ownership
     /// transfer may not have the host in them. Where they would meet, this gives two batches.
     fn split_off_transfers(&self) -> Option<[Self; 2]> {
-        macro_rules! names_host {
-            ($list:ident) => {
-                self.$list.iter().any(|b| (b.src_stage_mask | b.dst_stage_mask).contains(vk::PipelineStageFlags2::HOST))
-            };
-        }
-        if !(names_host!(globals) || names_host!(buffers) || names_host!(images)) {
+        let [src, dst] = self.stages();
+        if !(src | dst).contains(vk::PipelineStageFlags2::HOST) {
             return None;
         }
         let (mut transfers, mut rest) = (Self::new().flags(self.flags), self.clone());
@@ -139,10 +147,8 @@ impl PipelineBarrier {
         self.images.clear();
     }
 
-    /// # Safety
-    /// As for `encode`.
     #[inline]
-    pub(crate) unsafe fn emit(&self, function: vk::PFN_vkCmdPipelineBarrier2, commands: vk::CommandBuffer) {
+    pub(super) fn dependency_info(&self) -> vk::DependencyInfo<'_> {
         let mut info = vk::DependencyInfo::default().dependency_flags(self.flags);
         // An absent array stays null: some drivers allocate a copy of any that is not.
         if !self.globals.is_empty() {
@@ -154,18 +160,44 @@ impl PipelineBarrier {
         if !self.images.is_empty() {
             info = info.image_memory_barriers(&self.images);
         }
-        // SAFETY: the caller's.
-        unsafe { function(commands, &info) }
+        info
+    }
+
+    /// # Safety
+    /// As for `encode`.
+    #[inline]
+    pub(crate) unsafe fn emit(&self, function: vk::PFN_vkCmdPipelineBarrier2, commands: vk::CommandBuffer) {
+        // SAFETY: the caller vouches for the function, the command buffer and the barriers.
+        unsafe { function(commands, &self.dependency_info()) }
     }
 
     /// # Safety
     /// As for `encode_legacy`.
     pub(crate) unsafe fn emit_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer, old: &mut Legacy) {
+        old.convert(self);
+        let Legacy { src, dst, globals, buffers, images } = old;
+        // SAFETY: the caller vouches for the command buffer and the barriers, whose masks have only been widened.
+        unsafe { device.cmd_pipeline_barrier(commands, *src, *dst, self.flags, globals, buffers, images) }
+    }
+}
+
+/// A batch in the original structures. Its room can be kept between calls.
+#[derive(Default)]
+pub(crate) struct Legacy {
+    pub(super) src: vk::PipelineStageFlags,
+    pub(super) dst: vk::PipelineStageFlags,
+    pub(super) globals: Vec<vk::MemoryBarrier<'static>>,
+    pub(super) buffers: Vec<vk::BufferMemoryBarrier<'static>>,
+    pub(super) images: Vec<vk::ImageMemoryBarrier<'static>>,
+}
+
+impl Legacy {
+    pub(super) fn convert(&mut self, batch: &PipelineBarrier) {
         let (mut src, mut dst) = (vk::PipelineStageFlags::empty(), vk::PipelineStageFlags::empty());
         macro_rules! convert {
             ($list:ident, $type:ident $(, $field:ident)*) => {
-                old.$list.clear();
-                old.$list.extend(self.$list.iter().map(|b| {
+                self.$list.clear();
+                self.$list.extend(batch.$list.iter().map(|b| {
                     let from = SyncScope::new(b.src_stage_mask, b.src_access_mask).legacy();
                     let to = SyncScope::new(b.dst_stage_mask, b.dst_access_mask).legacy();
                     (src, dst) = (src | from.0, dst | to.0);
@@ -186,17 +218,7 @@ impl PipelineBarrier {
             new_layout
         );
         let or = |stages: vk::PipelineStageFlags, none| if stages.is_empty() { none } else { stages };
-        let (src, dst) =
+        (self.src, self.dst) =
             (or(src, vk::PipelineStageFlags::TOP_OF_PIPE), or(dst, vk::PipelineStageFlags::BOTTOM_OF_PIPE));
-        // SAFETY: the caller's.
-        unsafe { device.cmd_pipeline_barrier(commands, src, dst, self.flags, &old.globals, &old.buffers, &old.images) }
     }
-}
-
-/// Room for the original structures, kept between calls.
-#[derive(Default)]
-pub(crate) struct Legacy {
-    globals: Vec<vk::MemoryBarrier<'static>>,
-    buffers: Vec<vk::BufferMemoryBarrier<'static>>,
-    images: Vec<vk::ImageMemoryBarrier<'static>>,
 }

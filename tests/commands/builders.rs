@@ -1,5 +1,7 @@
 //! The barrier builders in the test's own command buffers, in each of the three encodings.
 
+mod split;
+
 use harness::{Config, Gpu, pattern};
 use oracle::Kind;
 use oracle::log::{Bytes, Command, Event, commands};

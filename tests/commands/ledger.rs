@@ -231,6 +231,19 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
     }
 }
 
+fn by_split_barriers(device: &Device, seen: &mut BTreeSet<&'static str>) {
+    let (raw, event, none) = (device.raw(), vk::Event::null(), PipelineBarrier::new);
+    let from_host = || none().global(GlobalBarrier::new(BufferAccess::HOST_WRITE, BufferAccess::COPY_READ));
+    let to_host = none().global(GlobalBarrier::new(BufferAccess::COPY_WRITE, BufferAccess::HOST_READ));
+    refused! { seen;
+        "03825": none().flags(vk::DependencyFlags::BY_REGION).split(raw, event),
+        "09391": from_host().split(raw, event),
+        "09392": to_host.split(raw, event),
+        "01149": from_host().split_legacy(raw, event),
+        "02803": none().buffer(BufferBarrier::new(vk::Buffer::null()).release(0, 1)).split_legacy(raw, event),
+    }
+}
+
 fn by_missing_features(raw: &RawGpu, seen: &mut BTreeSet<&'static str>) {
     let with = |features| {
         // SAFETY: the device has these features and more, and `raw` outlives it.
@@ -284,6 +297,7 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     by_generated_commands(&device, 200_000, &mut seen);
     by_creation(&device, &mut seen);
     by_barriers_and_host_data(&device, &mut seen);
+    by_split_barriers(&device, &mut seen);
     by_missing_features(&raw, &mut seen);
     by_a_transfer_queue(&adopt_transfer_queue(&raw), &mut seen);
 

@@ -1,11 +1,11 @@
-//! Command buffers, their barriers and their labels.
+//! Command buffers, their barriers, events and labels.
 
 use crate::batch::widen;
 use crate::device::{DEVICES, Device};
 use crate::objects::{Allocator, created, destroyed};
 use crate::{lock, slice};
 use ash::vk;
-use oracle::log::{Barrier, Bytes, Command, On};
+use oracle::log::{Barrier, Bytes, Command, Event, On};
 
 pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
     hooks! { name;
@@ -17,6 +17,13 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
         "vkCmdExecuteCommands" => execute as PFN_vkCmdExecuteCommands,
         "vkCmdPipelineBarrier" => barrier as PFN_vkCmdPipelineBarrier,
         "vkCmdPipelineBarrier2" => barrier2 as PFN_vkCmdPipelineBarrier2,
+        "vkCmdSetEvent" => set_event as PFN_vkCmdSetEvent,
+        "vkCmdSetEvent2" => set_event2 as PFN_vkCmdSetEvent2,
+        "vkCmdWaitEvents" => wait_events as PFN_vkCmdWaitEvents,
+        "vkCmdWaitEvents2" => wait_events2 as PFN_vkCmdWaitEvents2,
+        "vkCmdResetEvent" => reset_event as PFN_vkCmdResetEvent,
+        "vkCmdResetEvent2" => reset_event2 as PFN_vkCmdResetEvent2,
+        "vkResetEvent" => host_reset_event as PFN_vkResetEvent,
         "vkCmdBeginDebugUtilsLabel" => begin_label as PFN_vkCmdBeginDebugUtilsLabelEXT,
         "vkCmdEndDebugUtilsLabel" => end_label as PFN_vkCmdEndDebugUtilsLabelEXT,
     }
@@ -168,15 +175,99 @@ unsafe extern "system" fn barrier(
     state.next.cmd_pipeline_barrier(cb, src, dst, flags, memory, &buffers, &images);
 }
 
+/// A `VkDependencyInfo` with copies of the barriers that are made fit for the driver.
+struct Dependency<'a> {
+    info: vk::DependencyInfo<'a>,
+    buffers: Vec<vk::BufferMemoryBarrier2<'a>>,
+    images: Vec<vk::ImageMemoryBarrier2<'a>>,
+}
+
+impl<'a> Dependency<'a> {
+    /// Also gives the log's form of the barriers.
+    unsafe fn new(state: &Device, cb: vk::CommandBuffer, info: vk::DependencyInfo<'a>) -> (Self, Vec<Barrier>) {
+        let memory = slice(info.p_memory_barriers, info.memory_barrier_count);
+        let mut buffers = slice(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count).to_vec();
+        let mut images = slice(info.p_image_memory_barriers, info.image_memory_barrier_count).to_vec();
+        let barriers = barriers!(state, cb, memory, buffers, images, |it| [it.src_stage_mask, it.dst_stage_mask]);
+        (Self { info, buffers, images }, barriers)
+    }
+
+    fn info(&self) -> vk::DependencyInfo<'_> {
+        self.info.buffer_memory_barriers(&self.buffers).image_memory_barriers(&self.images)
+    }
+}
+
 unsafe extern "system" fn barrier2(cb: vk::CommandBuffer, info: *const vk::DependencyInfo<'_>) {
     let state = DEVICES.get(cb);
-    let info = *info;
-    let memory = slice(info.p_memory_barriers, info.memory_barrier_count);
-    let mut buffers = slice(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count).to_vec();
-    let mut images = slice(info.p_image_memory_barriers, info.image_memory_barrier_count).to_vec();
-    let barriers = barriers!(state, cb, memory, buffers, images, |it| [it.src_stage_mask, it.dst_stage_mask]);
-    state.probe.state_in(cb, Command::PipelineBarrier { original: None, flags: info.dependency_flags, barriers });
-    state.next.cmd_pipeline_barrier2(cb, &info.buffer_memory_barriers(&buffers).image_memory_barriers(&images));
+    let (dependency, barriers) = Dependency::new(&state, cb, *info);
+    state.probe.state_in(cb, Command::PipelineBarrier { original: None, flags: (*info).dependency_flags, barriers });
+    state.next.cmd_pipeline_barrier2(cb, &dependency.info());
+}
+
+unsafe extern "system" fn set_event(cb: vk::CommandBuffer, event: vk::Event, stages: vk::PipelineStageFlags) {
+    let state = DEVICES.get(cb);
+    state.probe.state_in(cb, Command::SetEvent { event, original: Some(widen(stages)), barriers: Vec::new() });
+    state.next.cmd_set_event(cb, event, stages);
+}
+
+unsafe extern "system" fn set_event2(cb: vk::CommandBuffer, event: vk::Event, info: *const vk::DependencyInfo<'_>) {
+    let state = DEVICES.get(cb);
+    let (dependency, barriers) = Dependency::new(&state, cb, *info);
+    state.probe.state_in(cb, Command::SetEvent { event, original: None, barriers });
+    state.next.cmd_set_event2(cb, event, &dependency.info());
+}
+
+unsafe extern "system" fn wait_events(
+    cb: vk::CommandBuffer,
+    count: u32,
+    events: *const vk::Event,
+    src: vk::PipelineStageFlags,
+    dst: vk::PipelineStageFlags,
+    memory_count: u32,
+    memory: *const vk::MemoryBarrier<'_>,
+    buffer_count: u32,
+    buffers: *const vk::BufferMemoryBarrier<'_>,
+    image_count: u32,
+    images: *const vk::ImageMemoryBarrier<'_>,
+) {
+    let state = DEVICES.get(cb);
+    let (events, memory, stages) = (slice(events, count), slice(memory, memory_count), [widen(src), widen(dst)]);
+    let (mut buffers, mut images) = (slice(buffers, buffer_count).to_vec(), slice(images, image_count).to_vec());
+    let barriers = barriers!(state, cb, memory, buffers, images, |_it| stages);
+    state.probe.state_in(cb, Command::WaitEvents { events: events.to_vec(), original: Some(stages), barriers });
+    state.next.cmd_wait_events(cb, events, src, dst, memory, &buffers, &images);
+}
+
+unsafe extern "system" fn wait_events2(
+    cb: vk::CommandBuffer,
+    count: u32,
+    events: *const vk::Event,
+    infos: *const vk::DependencyInfo<'_>,
+) {
+    let state = DEVICES.get(cb);
+    for (&event, &info) in slice(events, count).iter().zip(slice(infos, count)) {
+        let (dependency, barriers) = Dependency::new(&state, cb, info);
+        state.probe.state_in(cb, Command::WaitEvents { events: vec![event], original: None, barriers });
+        state.next.cmd_wait_events2(cb, &[event], &[dependency.info()]);
+    }
+}
+
+unsafe extern "system" fn reset_event(cb: vk::CommandBuffer, event: vk::Event, stages: vk::PipelineStageFlags) {
+    let state = DEVICES.get(cb);
+    state.probe.state_in(cb, Command::ResetEvent { event, stages: widen(stages) });
+    state.next.cmd_reset_event(cb, event, stages);
+}
+
+unsafe extern "system" fn reset_event2(cb: vk::CommandBuffer, event: vk::Event, stages: vk::PipelineStageFlags2) {
+    let state = DEVICES.get(cb);
+    state.probe.state_in(cb, Command::ResetEvent { event, stages });
+    state.next.cmd_reset_event2(cb, event, stages);
+}
+
+unsafe extern "system" fn host_reset_event(device: vk::Device, event: vk::Event) -> vk::Result {
+    let state = DEVICES.get(device);
+    state.probe.state(Event::ResetEvent(event));
+    (state.next.fp_v1_0().reset_event)(device, event)
 }
 
 unsafe extern "system" fn begin_label(cb: vk::CommandBuffer, label: *const vk::DebugUtilsLabelEXT<'_>) {

@@ -78,7 +78,8 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
 
 pub unsafe extern "system" fn proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
     let (state, core) = (DEVICES.get(device), core_name(CStr::from_ptr(name)));
-    if state.probe.options.hide_sync2 && ["vkQueueSubmit2", "vkCmdPipelineBarrier2"].contains(&core) {
+    let sync2 = ["vkQueueSubmit2", "vkCmdPipelineBarrier2", "vkCmdSetEvent2", "vkCmdWaitEvents2", "vkCmdResetEvent2"];
+    if state.probe.options.hide_sync2 && sync2.contains(&core) {
         return None;
     }
     let next = (state.proc_addr)(device, name)?;

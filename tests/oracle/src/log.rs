@@ -29,6 +29,8 @@ pub enum Event {
     FenceSignalled(vk::Fence),
     /// The host has waited for one queue, or for all, to be idle.
     Idle(Option<Queue>),
+    /// `vkResetEvent`.
+    ResetEvent(vk::Event),
     /// `vkAcquireNextImageKHR`.
     AcquireImage { image: vk::Image, semaphore: vk::Semaphore, fence: vk::Fence },
     /// `vkQueuePresentKHR`.
@@ -104,6 +106,12 @@ pub enum Command {
         flags: vk::DependencyFlags,
         barriers: Vec<Barrier>,
     },
+    /// `vkCmdSetEvent`, which has the `original` stages, or `vkCmdSetEvent2`, which has barriers.
+    SetEvent { event: vk::Event, original: Option<vk::PipelineStageFlags2>, barriers: Vec<Barrier> },
+    /// `vkCmdWaitEvents`, or one event of `vkCmdWaitEvents2`. `original` is as in a pipeline barrier.
+    WaitEvents { events: Vec<vk::Event>, original: Option<[vk::PipelineStageFlags2; 2]>, barriers: Vec<Barrier> },
+    /// `vkCmdResetEvent` or `vkCmdResetEvent2`.
+    ResetEvent { event: vk::Event, stages: vk::PipelineStageFlags2 },
     /// `vkCmdFillBuffer`.
     FillBuffer(Bytes),
     /// `vkCmdUpdateBuffer`.

@@ -1,7 +1,7 @@
-//! Pipeline barriers: dependencies, layout transitions and queue family ownership transfers.
+//! Barriers: dependencies, layout transitions and queue family ownership transfers.
 
 use super::cell::{Cell, Owner, Transfer, Write};
-use super::clock::{Clock, HOST_ACTOR, Point, Signal};
+use super::clock::{Clock, HOST_ACTOR, Knowledge, Point, Signal};
 use super::scope::{self, STAGELESS, Stages, Uses};
 use super::shape::same_layout;
 use super::{Checker, Complaints, Kind, Place, key};
@@ -19,6 +19,12 @@ enum Role {
     Stranger,
 }
 
+/// Where a first scope ends, with the stages that it can have.
+pub struct Start<'a> {
+    pub known: &'a Knowledge,
+    pub point: Point,
+}
+
 /// One barrier's scopes.
 struct Dependency<'a> {
     /// All that happens before it.
@@ -32,9 +38,8 @@ struct Dependency<'a> {
 
 impl Dependency<'_> {
     fn flushes(&self, write: &Write) -> bool {
-        let Point { actor, tick, stages } = write.point;
-        let in_scope = actor == self.point.actor && tick < self.point.tick
-            || actor == HOST_ACTOR && self.source.follows(write.point);
+        let Point { actor, stages, .. } = write.point;
+        let in_scope = [self.point.actor, HOST_ACTOR].contains(&actor) && self.source.follows(write.point);
         !write.by_barrier && in_scope && stages & self.flushes != 0
     }
 
@@ -79,9 +84,11 @@ fn is_external(family: u32) -> bool {
 }
 
 impl Checker {
-    pub(super) fn pipeline_barrier(
+    /// A pipeline barrier, or a wait for the events that were set at `starts`.
+    pub(super) fn dependencies(
         &mut self,
         actor: usize,
+        starts: Option<&[Start<'_>]>,
         original: Option<[PipelineStageFlags2; 2]>,
         barriers: &[Barrier],
     ) {
@@ -96,9 +103,12 @@ impl Checker {
         // Barriers of one command do not chain: all start from what was known before it.
         let mut sources = HashMap::new();
         let mut sinks: HashMap<(Stages, Stages), (Stages, Uses)> = HashMap::new();
-        let source = |known: &super::clock::Knowledge, (stages, flushed): (Stages, Stages)| {
-            let mut clock = known.source(point(stages));
-            clock.flush(point(flushed));
+        let source = |known: &Knowledge, (stages, flushed): (Stages, Stages)| {
+            let (mut clock, here) = (Clock::default(), [Start { known, point: point(scope::EVERY_STAGE) }]);
+            for Start { known, point } in starts.unwrap_or(&here) {
+                clock.join(&known.source(Point { stages: stages & point.stages, ..*point }));
+                clock.flush(Point { stages: flushed & point.stages, ..*point });
+            }
             if flushed >> scope::HOST & 1 == 1 {
                 clock.flush_complete(true);
             }

@@ -34,7 +34,14 @@ impl Checker {
         let access = |stages, access| Access { actor, tick, uses: scope::uses(stages, access), effect: Effect::Use };
         let (read, write) = (|stage| access(stage, A::TRANSFER_READ), |stage| access(stage, A::TRANSFER_WRITE));
         match *command {
-            Command::PipelineBarrier { original, ref barriers, .. } => self.pipeline_barrier(actor, original, barriers),
+            Command::PipelineBarrier { original, ref barriers, .. } => {
+                self.dependencies(actor, None, original, barriers)
+            }
+            Command::SetEvent { event, original, ref barriers } => self.set_event(actor, event, original, barriers),
+            Command::WaitEvents { ref events, original, ref barriers } => {
+                self.wait_events(actor, events, original, barriers)
+            }
+            Command::ResetEvent { event, stages } => self.reset_event(actor, event, stages),
             Command::FillBuffer(bytes) | Command::UpdateBuffer(bytes) => {
                 // A fill to the end of the buffer stops at the last whole word.
                 let span = self.span(bytes);

@@ -12,6 +12,7 @@ mod barrier;
 mod cell;
 mod clock;
 mod command;
+mod event;
 mod host;
 mod queue;
 mod rendering;
@@ -44,6 +45,8 @@ pub enum Kind {
     MissingHostBarrier,
     /// Contents are used on another family without a matching release, semaphore and acquire.
     Ownership,
+    /// An event is waited for but not set, its halves disagree, or its reset races with either.
+    EventMisuse,
     /// The log names a resource that does not exist, or states an access that its stages cannot make.
     BadLog,
 }
@@ -62,7 +65,7 @@ pub struct Place {
 pub struct Finding {
     /// What is wrong.
     pub kind: Kind,
-    /// The buffer or image, as a type and a raw handle.
+    /// The buffer, image or event, as a type and a raw handle.
     pub resource: (vk::ObjectType, u64),
     /// Where it shows.
     pub at: Place,
@@ -115,6 +118,7 @@ pub struct Checker {
     queues: Vec<queue::QueueState>,
     semaphores: HashMap<vk::Semaphore, queue::Semaphore>,
     fences: HashMap<vk::Fence, Signal>,
+    event_states: HashMap<vk::Event, event::EventState>,
     /// All that the host has waited for.
     host: Signal,
     all_need_host_barriers: bool,
@@ -155,6 +159,7 @@ impl Checker {
             Event::Destroy { kind, handle } => match kind {
                 vk::ObjectType::SEMAPHORE => drop(self.semaphores.remove(&Handle::from_raw(handle))),
                 vk::ObjectType::FENCE => drop(self.fences.remove(&Handle::from_raw(handle))),
+                vk::ObjectType::EVENT => drop(self.event_states.remove(&Handle::from_raw(handle))),
                 _ => drop(self.resources.remove(&(kind, handle))),
             },
             Event::Submit { queue, ref batches, fence } => self.submit(queue, batches, fence),
@@ -164,6 +169,7 @@ impl Checker {
                 self.host.join(&self.fences.remove(&fence).unwrap_or_default());
             }
             Event::Idle(queue) => self.idle(queue),
+            Event::ResetEvent(event) => self.host_reset_event(event),
             Event::AcquireImage { image, semaphore, fence } => self.acquire_image(image, semaphore, fence),
             Event::Present { queue, ref waits, ref images } => self.present(queue, waits, images),
             Event::HostCopy { image, texels, write } => self.host_copy(image, texels, write),

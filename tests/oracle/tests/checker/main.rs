@@ -1,5 +1,6 @@
 //! The checker's rules, on logs that are written out without a device.
 
+mod events;
 mod logs;
 mod queues;
 

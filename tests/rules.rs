@@ -15,7 +15,7 @@ mod pure {
 use ash::vk::{self, Format, FormatFeatureFlags as Feature};
 use command::buffer_image::{self, Direction};
 use command::clear::{self, ClearValue};
-use command::render::{Frame, Slot, Surface, ViewInfo};
+use command::render::{Frame, RenderLimits, Slot, Surface, ViewInfo};
 use command::{Caps, Id, ImageInfo, copy_image, count_layers, resolve};
 use error::Result;
 use features::Features;
@@ -23,6 +23,7 @@ use format::FormatInfo;
 use pure::{access, command, error, features, format, region};
 
 const CAPS: Caps = Caps { features: Features::all(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };
+const LIMITS: RenderLimits = RenderLimits { extent: [1; 2], layers: 1, colors: 1, views: 1 };
 
 fn image(format: Format, lacking: Feature) -> ImageInfo {
     ImageInfo {
@@ -75,6 +76,42 @@ fn a_texel_wider_than_a_clear_value_is_not_cleared() {
     let colors = vec![Slot { surface, resolve: None, clear: None }];
     let frame = Frame { colors, depth_stencil: None, area: None, layers: None, view_mask: 0 };
     assert_eq!(vuid(frame.check_clear(&CAPS, Some(0), value)), "VUID-vkCmdClearAttachments-None-09679");
+}
+
+/// Turnip says so of its depth formats.
+#[test]
+fn a_depth_format_that_claims_every_feature_is_still_no_colour() {
+    let one = &image(Format::D16_UNORM, Feature::empty());
+    let many = &ImageInfo { samples: vk::SampleCountFlags::TYPE_4, ..one.clone() };
+    let depth = layers(0, 1).aspect_mask(vk::ImageAspectFlags::DEPTH);
+    let region = vk::ImageResolve::default().src_subresource(depth).dst_subresource(depth);
+    assert_eq!(vuid(resolve::check(&CAPS, many, one, &[region])), "VUID-VkImageResolve-aspectMask-10981");
+
+    let range = vk::ImageSubresourceRange::default().level_count(1).layer_count(1);
+    let view = &ViewInfo { raw: Default::default(), kind: vk::ImageViewType::TYPE_2D, range, swizzled: false };
+    let attach = |image, as_color: bool| {
+        let slot = Slot { surface: Surface { id: Id::default(), image, view }, resolve: None, clear: None };
+        let (colors, depth_stencil) = if as_color { (vec![slot], None) } else { (vec![], Some(slot)) };
+        let frame = Frame { colors, depth_stencil, area: None, layers: None, view_mask: 0 };
+        frame.check(&CAPS, LIMITS, &mut Vec::new()).is_ok()
+    };
+    let color = &image(Format::R8_UNORM, Feature::empty());
+    assert_eq!([attach(one, true), attach(one, false)], [false, true]);
+    assert_eq!([attach(color, true), attach(color, false)], [true, false]);
+}
+
+#[test]
+fn a_format_that_cannot_be_rendered_to_is_not_resolved() {
+    let one = image(Format::R8_UNORM, Feature::COLOR_ATTACHMENT);
+    let many = ImageInfo { samples: vk::SampleCountFlags::TYPE_4, ..one.clone() };
+    assert_eq!(vuid(resolve::check(&CAPS, &many, &one, &[])), "VUID-vkCmdResolveImage-dstImage-02003");
+}
+
+#[test]
+fn a_view_past_the_limit_is_refused() {
+    let area = Some(vk::Extent2D { width: 1, height: 1 }.into());
+    let frame = Frame { colors: vec![], depth_stencil: None, area, layers: None, view_mask: 2 };
+    assert_eq!(vuid(frame.check(&CAPS, LIMITS, &mut Vec::new())), "VUID-VkRenderingInfo-viewMask-06128");
 }
 
 #[test]

@@ -127,6 +127,14 @@ impl<'a> Slot<'a> {
             require!(y[1] <= height.into(), "the area reaches y = {}, but {name:?} is {height} high", y[1])
                 .vuid(vuid!("pNext-06080"))?;
         }
+        // The usage does not prove it: Turnip offers depth formats as colour attachments.
+        let role = if is_color { "colour" } else { "depth/stencil" };
+        require!(
+            is_color != image.texel.is_depth_stencil(),
+            "{:?} ({:?}) cannot be a {role} attachment",
+            image.name,
+            image.format
+        )?;
         if let Some(target) = self.resolve {
             require!(image.samples.as_raw() > 1, "{:?} has one sample, so there is nothing to resolve", image.name)
                 .vuid("VUID-VkRenderingAttachmentInfo-imageView-06861")?;

@@ -33,8 +33,13 @@ fn check_region(src: Side, dst: Side, r: &vk::ImageResolve) -> Result {
     src.well_formed()?;
     dst.well_formed()?;
     same_aspects(src, dst).vuid(vuid!("srcSubresource-11802"))?;
-    // Both images have one format, and it is a colour format.
-    src.has_aspects().vuid("VUID-VkImageResolve-aspectMask-10981")?;
+    // Both images have one format. Turnip says that depth formats can be colour attachments too.
+    let is_color = require!(
+        !src.image.texel.is_depth_stencil(),
+        "{:?} holds depth or stencil; resolve it in a rendering scope",
+        src.image.name
+    );
+    is_color.and(src.has_aspects()).vuid("VUID-VkImageResolve-aspectMask-10981")?;
     src.first_layer_if(dst.image.is_3d() && src.sub.layer_count > 1).vuid(vuid!("srcImage-04446"))?;
     dst.first_layer_if(dst.image.is_3d()).vuid(vuid!("srcImage-04447"))?;
     same_layer_count(src, dst).vuid("VUID-VkImageResolve-layerCount-08803")?;

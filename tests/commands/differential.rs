@@ -45,6 +45,7 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
     let text = error.to_string();
     let is_huge =
         text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.parse().is_ok_and(|n: u64| n >= 1 << 30));
+    let is_1d = |image: &Image| image.image_type() == vk::ImageType::TYPE_1D;
     Some(match (rule(error), call) {
         (rule, _) if OVERLAP.contains(&rule) => "the layer misses this overlap, which counting cell by cell confirms",
         ("", Call::Clear(..)) if text.contains("does not suit") || text.contains("has no value for") => {
@@ -56,8 +57,8 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
         ("06079" | "06080", Call::Render(pass)) if pass.attachments.iter().any(|it| it.1.is_some()) => {
             "a resolve target must hold the area too, or the resolve would write outside it"
         }
-        ("08793", Call::CopyImage(src, dst, _)) if src.image_type() != dst.image_type() => {
-            "ruling: a 1D and a 2D image exchange as many layers, as two 2D images do"
+        ("08793" | "01791" | "01792", Call::CopyImage(src, dst, _)) if is_1d(src) != is_1d(dst) => {
+            "ruling: the layers of a 1D image are matched like those of a 2D one"
         }
         ("09044" | "12471" | "12487", _) => "the layer lacks this rule for attachments",
         ("00150" | "00151", Call::CopyImage(src, dst, _))
@@ -71,6 +72,15 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
         _ if is_huge => "the layer's arithmetic wraps",
         _ => return None,
     })
+}
+
+/// Why we rightly refuse an image that the layer lets pass.
+fn layer_misses_in_an_image(error: &Error) -> Option<&'static str> {
+    match error.to_string() {
+        text if text.contains("bytes or more") => Some("an image that no allocation can hold is refused at once"),
+        text if text.contains("cannot use") => Some("a usage that the format lacks is refused at once, not in a view"),
+        _ => None,
+    }
 }
 
 /// Why we rightly accept a command that the layer refuses.
@@ -123,8 +133,7 @@ fn compare(raw: &RawGpu, device: &Device, cases: u64, seed: u64) {
             assert_eq!(objections(raw), [""; 0], "{desc:?}");
             // SAFETY: the layer keeps an invalid call from the driver, and the image is never used.
             let _ = unsafe { d.create_image(&info, None).map(|image| d.destroy_image(image, None)) };
-            let is_vast = ours.as_ref().is_err_and(|error| error.to_string().contains("bytes or more"));
-            let excuse = is_vast.then_some("an image that no allocation can hold is refused at once");
+            let excuse = ours.as_ref().err().and_then(layer_misses_in_an_image);
             tally.add(&ours, &objections(raw), excuse, &desc);
             rec = device.record();
             continue;
@@ -183,11 +192,24 @@ fn verdicts_agree_with_the_layer_on_a_graphics_queue() {
 /// A device that lacks a feature runs without it, and the layer must then refuse what we refuse.
 #[test]
 fn verdicts_agree_with_the_layer_with_features_on_and_off() {
-    let (cases, seed) = crate::cases(10_000);
-    for (api_version, on) in [(vk::API_VERSION_1_3, true), (Config::VULKAN_1_4, true), (Config::VULKAN_1_4, false)] {
-        let features = Config { maintenance5: on, host_image_copy: on, depth_range_unrestricted: on, ..config(None) };
-        let raw = RawGpu::with(Config { api_version, ..features });
-        compare(&raw, &adopt(&raw), cases / 2, seed << 8 | u64::from(vk::api_version_minor(api_version)));
+    let (cases, seed) = crate::cases(20_000);
+    let with = |api_version, on| Config {
+        api_version,
+        maintenance5: on,
+        host_image_copy: on,
+        depth_range_unrestricted: on,
+        multiview: on,
+        ..config(None)
+    };
+    let configs = [
+        with(Config::VULKAN_1_4, true),
+        with(Config::VULKAN_1_4, false),
+        with(vk::API_VERSION_1_3, true),
+        Config { dynamic_rendering: false, ..with(vk::API_VERSION_1_3, false) },
+    ];
+    for (config, i) in configs.into_iter().zip(1..) {
+        let raw = RawGpu::with(config);
+        compare(&raw, &adopt(&raw), cases / 4, seed << 8 | i);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Every format of the registry: a round trip and `zeroed` where the driver has it, a refusal elsewhere.
 
+use crate::drivers::crashes_on_a_clear;
 use crate::generate::single_aspects;
 use crate::results::{Models, blank};
 use harness::{Gpu, Rng};
@@ -57,6 +58,9 @@ fn every_supported_format_starts_zeroed_on_request() {
     let (gpu, mut rng) = (Gpu::new(), Rng::new(1));
     each_format(&gpu, |descs| {
         let Some(desc) = descs.into_iter().next() else { return };
+        if crashes_on_a_clear(gpu.name(), gpu.create_image(desc.clone()).unwrap().format()) {
+            return;
+        }
         // The zeroed image is likely to get the memory that this one has soiled.
         gpu.run(|rec| {
             Models::default().add_image(rec, &mut rng, &gpu.create_image(desc.clone())?);

@@ -206,6 +206,7 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
     let (read, target) = (ImageAccess::FRAGMENT_SAMPLED, image(RGBA, Usage::COLOR_ATTACHMENT));
     let view = device.create_view(&target).unwrap();
     let blocks = device.create_image(ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 8, 8)).unwrap();
+    let plain = image(RGBA, Usage::TRANSFER_SRC | Usage::TRANSFER_DST);
     let bare = |width, height| RenderDesc::new().area(vk::Extent2D { width, height }.into());
     refused! { seen;
         "01187": rec.use_buffer(buffer.slice(5..), BufferAccess::COPY_READ),
@@ -224,6 +225,7 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
         "01188": BufferBarrier::new(buffer.raw()).range(1..1).build(),
         "01198": ImageBarrier::new(sampled.raw(), RGBA).build(),
         "07931": rec.write_image(&depth, &[1.5f32]),
+        "00241": rec.blit_image(plain.aspects(Aspect::DEPTH), plain.aspects(Aspect::DEPTH), Filter::Nearest),
         "07275": rec.read_image(blocks.rect(0, 1, 4, 4)),
         "07815": rec.render(&bare(u32::MAX, 1), |_| Ok(())),
         "07816": rec.render(&bare(1, u32::MAX), |_| Ok(())),

@@ -69,7 +69,7 @@ impl Pool {
             let desc = ImageDesc::new_2d(f, 11, 9).layer_count(2);
             plain.extend([desc.clone().samples(four), desc]);
         }
-        let usages = [Usage::COLOR_ATTACHMENT, Usage::DEPTH_STENCIL_ATTACHMENT, Usage::empty()];
+        let usages = [Usage::DEPTH_STENCIL_ATTACHMENT, Usage::COLOR_ATTACHMENT, Usage::empty()];
         let create = |desc: &ImageDesc, with: fn(ImageDesc, Usage) -> ImageDesc, usages: &[Usage]| {
             let mut descs = usages.iter().map(|&usage| with(desc.clone(), usage));
             descs.find(|desc| device.check_image(desc).is_ok()).map(|desc| {

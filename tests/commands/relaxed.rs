@@ -118,12 +118,14 @@ fn the_host_transfer_usage_is_added_only_where_it_serves_and_keeps_every_memory_
         let gpu = Gpu::with(Config { api_version, ..Config::default() });
         let usage = Usage::SAMPLED | Usage::TRANSFER_SRC | Usage::TRANSFER_DST;
         let desc = ImageDesc::new_2d(RGBA, 1024, 1024);
-        let [added, exact] = [desc.clone().usage(usage), desc.exact_usage(usage)].map(|desc| {
+        let [added, exact] = [desc.clone().usage(usage), desc.clone().exact_usage(usage)].map(|desc| {
             let image = gpu.create_image(desc).unwrap();
             // SAFETY: the image is the device's.
             unsafe { gpu.raw.device.get_image_memory_requirements(image.raw()) }.memory_type_bits
         });
         assert_eq!(added, exact);
+        // More than fit the 256 MiB that the host sees of some devices.
+        let _textures = [(); 70].map(|()| gpu.create_image(desc.clone().usage(usage)).unwrap());
         let depth = gpu.create_image(ImageDesc::new_2d(F::D16_UNORM, 4, 4).usage(usage)).unwrap();
         assert_eq!(depth.usage(), usage, "depth is never copied on the host");
     }

@@ -24,6 +24,8 @@ pub struct Config {
     pub sync2: bool,
     /// Enable dynamic rendering.
     pub dynamic_rendering: bool,
+    /// Enable multiview.
+    pub multiview: bool,
     /// Enable timeline semaphores.
     pub timeline: bool,
     /// Enable host image copy.
@@ -54,6 +56,7 @@ impl Default for Config {
             api_version: vk::API_VERSION_1_3,
             sync2: true,
             dynamic_rendering: true,
+            multiview: true,
             timeline: true,
             host_image_copy: true,
             maintenance5: false,

@@ -85,7 +85,7 @@ impl Enabled {
             timeline: enable(config.timeline, &[(khr::timeline_semaphore::NAME, 2)]),
             sync2: enable(config.sync2, &[(khr::synchronization2::NAME, 3)]),
             dynamic_rendering: enable(config.dynamic_rendering, &rendering),
-            multiview: multiview.multiview == vk::TRUE,
+            multiview: config.multiview && multiview.multiview == vk::TRUE,
             ycbcr: ycbcr.sampler_ycbcr_conversion == vk::TRUE,
             mirror_clamp_to_edge: offered(khr::sampler_mirror_clamp_to_edge::NAME)
                 && enable(true, &[(khr::sampler_mirror_clamp_to_edge::NAME, 2)]),

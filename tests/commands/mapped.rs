@@ -1,4 +1,4 @@
-//! A device whose cached memory is not coherent.
+//! Mapped memory, on a device whose cached memory is not coherent.
 //!
 //! It is the discrete GPU with a cache in front of its cached type: the host maps a copy, which only
 //! invalidating and flushing keep in step. So a call that is missing or too narrow gives wrong bytes.
@@ -197,4 +197,23 @@ fn a_failure_to_invalidate_is_an_error_and_not_stale_bytes() {
     assert!(matches!(buffer.map(), Err(Error::OutOfMemory { .. })));
     gpu.raw.faults().clear();
     assert_eq!(*buffer.map_mut().unwrap(), [0; 4]);
+}
+
+/// The allocator maps whatever it can, and a 32-bit process can run out of addresses that way.
+#[test]
+fn only_memory_that_the_host_sees_takes_addresses_and_running_out_is_an_error() {
+    for config in [Config::discrete(1), Config::default()] {
+        let gpu = Gpu::with(config);
+        // SAFETY: the physical device is the instance's.
+        let memory = unsafe { gpu.instance().get_physical_device_memory_properties(gpu.physical_device()) };
+        let is_hidden = |it: &vk::MemoryType| it.property_flags == vk::MemoryPropertyFlags::DEVICE_LOCAL;
+        let texture = || gpu.create_image(ImageDesc::new_2d(vk::Format::R8_UNORM, 64, 64));
+        gpu.raw.faults().fail_every("vkMapMemory", vk::Result::ERROR_MEMORY_MAP_FAILED);
+        match memory.memory_types_as_slice().iter().any(is_hidden) {
+            true => drop(texture().unwrap()),
+            false => assert!(matches!(texture(), Err(Error::OutOfMemory { .. }))),
+        }
+        gpu.raw.faults().clear();
+        texture().unwrap();
+    }
 }

@@ -1,7 +1,8 @@
-//! Uploads a KTX2, DDS, PNG, JPEG or HDR file and prints what it is.
+//! Uploads a texture file and prints what it is.
 //!
-//! `cargo run --release --all-features --example load_texture -- FILE [--dump OUT] [--preview OUT.png] [--budget BYTES]`
+//! `cargo run --release --all-features --example load_texture -- FILE [OPTION]...`
 //!
+//! `--decode`, `--upright` and `--transcode-to FORMAT` are the options of `TextureDesc` by those names.
 //! `--dump` reads back the levels that the file stores, tightly packed: level by level, then aspect
 //! by aspect, then layer by layer. `--preview` blits every level and layer onto one sheet.
 
@@ -12,9 +13,13 @@ mod common;
 use common::Outcome;
 use std::path::{Path, PathBuf};
 use vk_transfer::vk::{self, ComponentSwizzle as Swizzle, Format};
-use vk_transfer::{Device, Filter, FormatInfo, ImageDesc, Numeric, Texture, TextureDesc, Uploader, UploaderDesc};
+use vk_transfer::{
+    ClearValue, Device, Error, Filter, FormatInfo, Image, ImageDesc, Numeric, Source, Texture, TextureDesc, Uploader,
+    UploaderDesc,
+};
 
-const USAGE: &str = "usage: load_texture FILE [--dump OUT] [--preview OUT.png] [--budget BYTES]";
+const USAGE: &str = "usage: load_texture FILE [--decode] [--upright] [--transcode-to FORMAT] \
+                     [--dump OUT] [--preview OUT.png] [--budget BYTES]";
 
 fn main() -> std::process::ExitCode {
     common::exit(run())
@@ -22,10 +27,14 @@ fn main() -> std::process::ExitCode {
 
 fn run() -> Outcome {
     let (mut file, mut dump_to, mut preview_to, mut staging) = (None, None, None, UploaderDesc::new());
+    let mut desc = TextureDesc::new();
     let mut args = std::env::args_os().skip(1);
     while let Some(arg) = args.next() {
         let mut value = || args.next().ok_or_else(|| format!("{} needs a value\n{USAGE}", arg.display()));
         match &*arg.to_string_lossy() {
+            "--decode" => desc = desc.decode(),
+            "--upright" => desc = desc.upright(),
+            "--transcode-to" => desc = desc.transcode_to(format_named(&value()?.to_string_lossy())?),
             "--dump" => dump_to = Some(PathBuf::from(value()?)),
             "--preview" => preview_to = Some(PathBuf::from(value()?)),
             "--budget" => {
@@ -41,17 +50,26 @@ fn run() -> Outcome {
 
     let device = Device::headless()?;
     let uploader = device.create_uploader(staging)?;
-    let texture = uploader.load_texture(&bytes, TextureDesc::new().name(file.to_string_lossy()))?;
+    let texture = uploader.load_texture(&bytes, desc.name(file.to_string_lossy())).map_err(in_own_words)?;
     uploader.finish()?;
 
     let (image, vk::ComponentMapping { r, g, b, a }) = (texture.image(), texture.swizzle());
     let vk::Extent3D { width, height, depth } = image.extent();
     println!("device: {}", device.name());
-    println!("format: {:?}{}", image.format(), if texture.is_widened() { " (widened)" } else { "" });
+    let conversions = [
+        (texture.is_widened(), " (widened)"),
+        (texture.is_transcoded(), " (transcoded)"),
+        (texture.is_decoded(), " (decoded on the CPU)"),
+    ];
+    println!("format: {:?}{}", image.format(), conversions.iter().find(|it| it.0).map_or("", |it| it.1));
     println!("extent: {width}x{height}x{depth}");
     println!("levels: {} ({} stored)", image.level_count(), texture.stored_levels());
     println!("layers: {}", image.layer_count());
     println!("view: {:?}, swizzle {r:?} {g:?} {b:?} {a:?}", texture.view_type());
+    match (texture.orientation(), texture.file_orientation()) {
+        (now, stored) if now == stored => println!("orientation: {now}"),
+        (now, stored) => println!("orientation: {now} (turned from {stored})"),
+    }
     if let Some(path) = dump_to {
         std::fs::write(&path, dump(&uploader, &texture)?).map_err(|error| format!("{}: {error}", path.display()))?;
         println!("wrote {}", path.display());
@@ -61,6 +79,20 @@ fn run() -> Outcome {
         println!("wrote {}", path.display());
     }
     Ok(())
+}
+
+/// A format by its name in Vulkan, such as `BC7_SRGB_BLOCK`.
+fn format_named(name: &str) -> Outcome<Format> {
+    let astc_hdr = Format::ASTC_4X4_SFLOAT_BLOCK.as_raw()..=Format::ASTC_12X12_SFLOAT_BLOCK.as_raw();
+    let mut formats = (1..=Format::ASTC_12X12_SRGB_BLOCK.as_raw()).chain(astc_hdr).map(Format::from_raw);
+    let found =
+        formats.find(|format| format!("{format:?}").eq_ignore_ascii_case(name.trim_start_matches("VK_FORMAT_")));
+    Ok(found.ok_or_else(|| format!("{name} is no Vulkan format; write it like BC7_SRGB_BLOCK"))?)
+}
+
+/// The library's advice names its own calls.
+fn in_own_words(error: Error) -> String {
+    error.to_string().replace("`TextureDesc::decode`", "`--decode`")
 }
 
 fn dump(uploader: &Uploader, texture: &Texture) -> Outcome<Vec<u8>> {
@@ -76,6 +108,32 @@ fn dump(uploader: &Uploader, texture: &Texture) -> Outcome<Vec<u8>> {
         }
     }
     Ok(bytes)
+}
+
+/// The image, or a copy with four channels: a device may sample three, and yet not blit them.
+fn blit_source(device: &Device, uploader: &Uploader, image: &Image, sheet: &Image) -> Outcome<Image> {
+    let first_texel = image.level(0).layer(0).extent(1, 1, 1);
+    let (Err(_), Some(format)) =
+        (device.record().blit_image(first_texel, sheet, Filter::Nearest), with_alpha(image.format()))
+    else {
+        return Ok(image.clone());
+    };
+    let vk::Extent3D { width, height, depth } = image.extent();
+    let desc = if depth > 1 {
+        ImageDesc::new_3d(format, width, height, depth)
+    } else {
+        ImageDesc::new_2d(format, width, height)
+    };
+    let wide = device.create_image(desc.level_count(image.level_count()).layer_count(image.layer_count()))?;
+    uploader.write_image(&wide, Source::new(uploader.read_image(image)?.wait()?).widen_rgb())?;
+    Ok(wide)
+}
+
+fn with_alpha(format: Format) -> Option<Format> {
+    let name = format!("{format:?}");
+    let (channels, class) = name.split_once('_')?;
+    let bits = channels.rsplit(char::is_alphabetic).next()?;
+    format_named(&format!("{channels}A{bits}_{class}")).ok().filter(|_| !class.contains('_'))
 }
 
 /// One tile for each layer or slice, with its levels from left to right.
@@ -99,12 +157,17 @@ fn preview(device: &Device, uploader: &Uploader, texture: &Texture, path: &Path)
     let info = FormatInfo::of(image.format()).filter(|info| info.aspects() == vk::ImageAspectFlags::COLOR);
     let numeric = info.ok_or_else(|| format!("{:?} cannot be blitted to a colour image", image.format()))?.numeric();
     // sRGB and float texels are light, which a PNG encodes. Others are shown as they are stored.
-    let is_light = matches!(numeric, Numeric::Srgb | Numeric::Sfloat | Numeric::Ufloat);
-    let format = if is_light { Format::R8G8B8A8_SRGB } else { Format::R8G8B8A8_UNORM };
+    let (format, nothing) = match numeric {
+        Numeric::Srgb | Numeric::Sfloat | Numeric::Ufloat => (Format::R8G8B8A8_SRGB, ClearValue::Float([0.0; 4])),
+        Numeric::Uint => (Format::R8G8B8A8_UINT, ClearValue::Uint([0; 4])),
+        Numeric::Sint => (Format::R8G8B8A8_SINT, ClearValue::Sint([0; 4])),
+        _ => (Format::R8G8B8A8_UNORM, ClearValue::Float([0.0; 4])),
+    };
     let sheet = device.create_image(ImageDesc::new_2d(format, width, height).name("contact sheet"))?;
 
+    let image = &blit_source(device, uploader, image, &sheet)?;
     let (mut rec, mut cells) = (device.record(), Vec::new());
-    rec.clear_image(&sheet, vk_transfer::ClearValue::Float([0.0; 4]))?;
+    rec.clear_image(&sheet, nothing)?;
     for level in 0..image.level_count() {
         let (from, [w, h]) = (image.level_extent(level), size(level, shrink));
         for i in 0..image.layer_count() * from.depth {
@@ -118,7 +181,11 @@ fn preview(device: &Device, uploader: &Uploader, texture: &Texture, path: &Path)
     let mut pixels = uploader.read_image(&sheet)?.wait()?;
 
     // A blit knows no view, so the swizzle is applied here.
-    let vk::ComponentMapping { r, g, b, a } = texture.swizzle();
+    let vk::ComponentMapping { r, g, b, mut a } = texture.swizzle();
+    // An integer's alpha is a number like any other, and 1 where there is none.
+    if matches!(numeric, Numeric::Uint | Numeric::Sint) {
+        a = Swizzle::ONE;
+    }
     for [x, y, w, h] in cells {
         for at in (y..y + h).flat_map(|y| (x..x + w).map(move |x| y * width + x)) {
             let pixel: &mut [u8; 4] = &mut pixels.as_chunks_mut().0[at as usize];

@@ -15,7 +15,8 @@ pub enum Error {
     /// The request breaks a rule of Vulkan or of this crate.
     #[error("{0}")]
     Invalid(Refusal),
-    /// The device lacks a feature or format, or it was not enabled.
+    /// The device lacks a feature or format, or it was not enabled. For a texture file, the limit may
+    /// also be this crate's or the caller's; the message says whose.
     #[error("{0}")]
     Unsupported(Refusal),
     /// A resource or queue is in other hands for now. The same call can succeed later.
@@ -84,6 +85,12 @@ impl Error {
             vk::Result::TIMEOUT => Self::Timeout,
             _ => Self::Vulkan { call, result },
         }
+    }
+
+    /// Adds what the caller could do about a refusal.
+    #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
+    pub(crate) fn advise(self, advice: &str) -> Self {
+        self.amend(|details| details.message = format!("{}; {advice}", details.message))
     }
 
     #[cold]

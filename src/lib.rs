@@ -25,7 +25,8 @@
 //! # vk_transfer::Result::<()>::Ok(())
 //! ```
 //!
-//! The features `ktx2`, `dds` and `image` add `Uploader::load_texture` for those kinds of file. The
+//! The features `ktx2`, `basis`, `dds`, `image`, `webp` and `exr` add `Uploader::load_texture` for
+//! those kinds of file, and `decode` adds CPU decoders for block formats that a device lacks. The
 //! manual is in the package's `docs` folder.
 
 #![warn(missing_debug_implementations, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
@@ -68,7 +69,7 @@ pub use resource::{
     ResourceState, Sampler, SamplerDesc, ViewDesc,
 };
 #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
-pub use texture::{Texture, TextureDesc};
+pub use texture::{Orientation, Texture, TextureDesc};
 pub use track::{Plan, Stats};
 pub use upload::{Progress, Upload, Uploader, UploaderDesc};
 

@@ -1,8 +1,9 @@
 //! The image that a device can make of a file: colour or data, widening, and generated mips.
 
-use super::TextureDesc;
-use super::file::{GREY, GREY_ALPHA, Header, IDENTITY};
-use super::gather::Pick;
+use super::convert::turn;
+use super::desc::TextureDesc;
+use super::gather::{BytePicker, OPAQUE, ZERO};
+use super::header::{GREY, GREY_ALPHA, Header, IDENTITY};
 use crate::command::blit::{Filter, check_mips};
 use crate::error::{Error, Result, refusal};
 use crate::format::{FormatInfo, Numeric};
@@ -12,17 +13,18 @@ use crate::track::QueueId;
 use ash::vk::{self, ComponentSwizzle as Swizzle, Format, ImageViewType as Type};
 
 /// One way to put a file on the device.
-pub(super) struct Choice {
+pub(super) struct ImageChoice {
+    pub header: Header,
     pub desc: ImageDesc,
     pub swizzle: vk::ComponentMapping,
-    pub picks: &'static [Pick],
+    pub pickers: &'static [BytePicker],
     pub is_rgb: bool,
     pub is_widened: bool,
     pub mips: Option<Filter>,
 }
 
 /// The first way that the device has, unless a later one makes better mips.
-pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<Choice> {
+pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<ImageChoice> {
     let wants_mips = (header.wants_mips || desc.wants_mips) && header.levels == 1 && header.extent != [1; 3];
     let (mut usable, mut refusal) = (Vec::new(), None);
     for way in ways(header, desc) {
@@ -33,12 +35,12 @@ pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<C
         }
     }
     for filter in [Filter::Linear, Filter::Nearest].into_iter().filter(|_| wants_mips) {
-        let can_blit = |way: &mut Choice| {
+        let can_blit = |way: &mut ImageChoice| {
             let image = way.desc.clone().full_mips().check(gpu);
             image.and_then(|it| check_mips(&gpu.queue(QueueId::Main).caps, &it, &Default::default(), filter)).is_ok()
         };
         if let Some(way) = usable.extract_if(.., can_blit).next() {
-            return Ok(Choice { desc: way.desc.full_mips(), mips: Some(filter), ..way });
+            return Ok(ImageChoice { desc: way.desc.full_mips(), mips: Some(filter), ..way });
         }
     }
     let (device, format) = (&gpu.facts.name, header.format);
@@ -54,34 +56,50 @@ pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<C
 }
 
 /// Best first.
-fn ways(header: &Header, desc: &TextureDesc) -> Vec<Choice> {
-    let way = |format, [r, g, b, a]: [Swizzle; 4]| Choice {
+fn ways(header: &Header, desc: &TextureDesc) -> Vec<ImageChoice> {
+    let way = |format, [r, g, b, a]: [Swizzle; 4]| ImageChoice {
+        header: *header,
         desc: describe(header, desc, format),
         swizzle: vk::ComponentMapping { r, g, b, a },
-        picks: header.aspects,
+        pickers: BytePicker::aspects(header),
         is_rgb: false,
         is_widened: false,
         mips: None,
     };
-    let from_grey = |picks| Choice { picks, is_widened: true, ..way(Format::R8G8B8A8_SRGB, IDENTITY) };
+    let from_grey = |pickers| ImageChoice { pickers, is_widened: true, ..way(Format::R8G8B8A8_SRGB, IDENTITY) };
     let format = match (desc.is_color.or(header.is_color), header.format, header.swizzle) {
         (Some(true), Format::R8_UNORM, GREY) => {
-            return vec![way(Format::R8_SRGB, GREY), from_grey(&[Pick { stride: 1, bytes: &[0, 0, 0, Pick::OPAQUE] }])];
+            return vec![way(Format::R8_SRGB, GREY), from_grey(&[BytePicker { stride: 1, bytes: &[0, 0, 0, OPAQUE] }])];
         }
         // An sRGB format decodes every channel but its own alpha, so alpha and colour cannot swap.
         (Some(true), Format::R8G8_UNORM, GREY_ALPHA) => {
-            return vec![from_grey(&[Pick { stride: 2, bytes: &[0, 0, 0, 1] }])];
+            return vec![from_grey(&[BytePicker { stride: 2, bytes: &[0, 0, 0, 1] }])];
         }
         (Some(true), format, swizzle) if swizzle[..3].contains(&Swizzle::A) => format,
         (Some(true), format, [.., Swizzle::R | Swizzle::G | Swizzle::B]) | (None, format, _) => format,
         (Some(is_color), format, _) => twin(format, is_color).unwrap_or(format),
     };
-    let wide = with_alpha(format).map(|wide| Choice { is_rgb: true, is_widened: true, ..way(wide, header.swizzle) });
-    [way(format, header.swizzle)].into_iter().chain(wide).collect()
+    let wide =
+        with_alpha(format).map(|wide| ImageChoice { is_rgb: true, is_widened: true, ..way(wide, header.swizzle) });
+    // Many devices have sRGB only with four channels.
+    let with_zeros: Option<&[_]> = match format {
+        Format::R8_SRGB => Some(&[BytePicker { stride: 1, bytes: &[0, ZERO, ZERO, OPAQUE] }]),
+        Format::R8G8_SRGB => Some(&[BytePicker { stride: 2, bytes: &[0, 1, ZERO, OPAQUE] }]),
+        _ => None,
+    };
+    let with_zeros = with_zeros.map(|pickers| ImageChoice {
+        pickers,
+        is_widened: true,
+        ..way(Format::R8G8B8A8_SRGB, header.swizzle)
+    });
+    [way(format, header.swizzle)].into_iter().chain(wide).chain(with_zeros).collect()
 }
 
 fn describe(header: &Header, desc: &TextureDesc, format: Format) -> ImageDesc {
-    let [width, height, depth] = header.extent;
+    let [mut width, mut height, depth] = header.extent;
+    if header.orientation.is_transposed() && turn::is_wanted(header, desc) {
+        (width, height) = (height, width);
+    }
     let image = match header.view_type {
         Type::TYPE_1D | Type::TYPE_1D_ARRAY => ImageDesc::new_1d(format, width),
         Type::TYPE_3D => ImageDesc::new_3d(format, width, height, depth),

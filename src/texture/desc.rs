@@ -1,12 +1,13 @@
 //! How to load a texture.
 
 use crate::access::ImageAccess;
+use crate::error::{Result, require};
 use ash::vk;
 
 /// How to load a texture, for [`Uploader::load_texture`](crate::Uploader::load_texture).
 ///
-/// Without [`color`](Self::color) or [`data`](Self::data), KTX2 and DDS files keep their format,
-/// 8-bit PNG and JPEG files are colour, and 16-bit PNG files are data.
+/// Without [`color`](Self::color) or [`data`](Self::data), a file that names a format or a colour
+/// space keeps it, 8-bit pictures such as PNG and JPEG are colour, and 16-bit PNG files are data.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct TextureDesc {
@@ -16,6 +17,9 @@ pub struct TextureDesc {
     pub(super) then: Option<ImageAccess>,
     pub(super) resting: Option<ImageAccess>,
     pub(super) wants_mips: bool,
+    pub(super) wants_upright: bool,
+    pub(super) may_decode: bool,
+    pub(super) transcode_to: Option<vk::Format>,
     pub(super) size_limit: u64,
 }
 
@@ -28,6 +32,9 @@ impl Default for TextureDesc {
             then: None,
             resting: None,
             wants_mips: false,
+            wants_upright: false,
+            may_decode: false,
+            transcode_to: None,
             size_limit: 4 << 30,
         }
     }
@@ -84,10 +91,38 @@ impl TextureDesc {
         self
     }
 
-    /// The most bytes that the file's texels may take once decompressed, before any widening or
-    /// generated levels. The default is 4 GiB.
+    /// Mirrors and turns the texels as the file's [`Orientation`](crate::Orientation) asks. An image of a
+    /// compressed or Y'CbCr format stays as it is, and [`Texture::orientation`](crate::Texture::orientation)
+    /// then says how.
+    pub fn upright(mut self) -> Self {
+        self.wants_upright = true;
+        self
+    }
+
+    /// Decodes a block format on the CPU if the device lacks it for this shape and usage: BC, ETC2,
+    /// EAC, ASTC or PVRTC1. The image then takes several times the memory. Without the feature
+    /// `decode`, such a file is still refused.
+    pub fn decode(mut self) -> Self {
+        self.may_decode = true;
+        self
+    }
+
+    /// The format for a Basis Universal file, in place of the best that the device has. Other files
+    /// ignore it.
+    pub fn transcode_to(mut self, format: vk::Format) -> Self {
+        self.transcode_to = Some(format);
+        self
+    }
+
+    /// The most bytes that the file's texels may take once decompressed, transcoded or decoded,
+    /// before any added alpha or generated levels. The default is 4 GiB.
     pub fn size_limit(mut self, bytes: u64) -> Self {
         self.size_limit = bytes;
         self
+    }
+
+    pub(super) fn check_size(&self, size: u64) -> Result {
+        let limit = self.size_limit;
+        require!(Unsupported => size <= limit, "the texels take {size} bytes, and the limit is {limit}; raise `TextureDesc::size_limit`")
     }
 }

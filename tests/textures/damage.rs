@@ -1,41 +1,14 @@
 //! Damaged and hostile files: no panic, no invalid call, and no allocation that a header sized.
 
+use crate::basis_files::Basis;
 use crate::files::*;
+use crate::memory::with_little_memory;
 use crate::{Rig, noise};
+use exr::image::{Encoding, FlatSamples};
 use harness::Rng;
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+use image::ImageFormat::{Bmp, Tga, WebP};
 use vk_transfer::vk::Format;
 use vk_transfer::*;
-
-thread_local!(static LARGEST: Cell<usize> = const { Cell::new(0) });
-
-struct Watcher;
-
-// SAFETY: every call goes to the system's allocator unchanged.
-unsafe impl GlobalAlloc for Watcher {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        LARGEST.set(LARGEST.get().max(layout.size()));
-        // SAFETY: the caller upholds the same contract.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller upholds the same contract.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Watcher = Watcher;
-
-#[track_caller]
-fn with_little_memory<T>(most: usize, run: impl FnOnce() -> T) -> T {
-    LARGEST.set(0);
-    let result = run();
-    assert!(LARGEST.get() <= most, "one allocation took {} bytes", LARGEST.get());
-    result
-}
 
 fn samples() -> Vec<Vec<u8>> {
     let text: Vec<_> = noise(1024).iter().map(|byte| byte % 5 * 40).collect();
@@ -55,6 +28,23 @@ fn samples() -> Vec<Vec<u8>> {
         jpeg(image::ExtendedColorType::Rgb8, [17, 9], &text[..459]),
         jpeg(image::ExtendedColorType::L8, [8, 8], &text[..64]),
         hdr("RADIANCE", [8, 3], &[&HDR_ROW[..], &text[..32], &[9, 9, 9, 9, 1, 1, 1, 7]].concat()),
+        Ktx1 { key: "KTXorientation\0S=r,T=u\0", ..Ktx1::new(GL_RGB8, 5, 3) }.file(&chain([5, 3, 1], 3, 1, (1, 3)), 3),
+        Ktx1 { faces: 6, is_big_endian: true, ..Ktx1::new([0x822a, 0x1903, 0x1403], 3, 3) }.file(&[noise(108)], 2),
+        Ktx1 { layers: 2, ..Ktx1::new([0x9278, 0, 0], 5, 5) }.raw(&[(128, noise(128)), (32, noise(32))]),
+        Ktx1::new([0x8c02, 0, 0], 8, 8).raw(&[(32, noise(32)), (32, noise(32))]),
+        astc([6, 5, 1], [13, 7, 1], &noise(96)),
+        dds(Pixels::Masks(0x41, 16, [0xe0, 0x1c, 3, 0xff00]), [3, 2, 0], 2, 0, &noise(14)),
+        dds(Pixels::Masks(0x20, 8, [0; 4]), [4, 2, 0], 1, 0, &noise(1032)),
+        dds(Pixels::FourCc(*b"RGBG"), [3, 2, 0], 1, 0, &noise(16)),
+        Basis::etc1s([9, 6, 0], 2, 2).ktx2(Ktx::default()),
+        Basis::etc1s([9, 6, 0], 2, 2).basis(1, 2),
+        Basis::uastc([9, 6, 0], 2, 1).ktx2(Ktx { scheme: ZSTD, ..Ktx::default() }),
+        Basis::uastc([4, 4, 0], 1, 6).basis(2, 0),
+        Basis::uastc_hdr([5, 4, 0], 1, 1).ktx2(Ktx::default()),
+        picture(Tga, [6, 5], &text[..120]),
+        picture(Bmp, [6, 5], &text[..120]),
+        picture(WebP, [6, 5], &text[..120]),
+        exr((5, 4), Encoding::SMALL_LOSSLESS, ["R", "G"].map(|name| (name, FlatSamples::F32(vec![0.5; 20]))).into()),
     ]
 }
 
@@ -103,7 +93,7 @@ fn every_cut_is_a_bad_file() {
 #[test]
 fn randomly_damaged_files_load_or_are_refused() {
     let (rig, samples, mut loaded) = (Rig::new(), samples(), 0);
-    let seeds = std::env::var("TEXTURE_SEEDS").map_or(6000, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("TEXTURE_SEEDS").map_or(12_000, |seeds| seeds.parse().unwrap());
     for seed in 0..seeds {
         let mut rng = Rng::new(seed);
         let mut file = rng.pick(&samples).clone();
@@ -111,8 +101,10 @@ fn randomly_damaged_files_load_or_are_refused() {
         if file.starts_with(b"\x89PNG") {
             reseal(&mut file);
         }
-        let desc = [TextureDesc::new(), TextureDesc::new().generate_mips(), TextureDesc::new().data()];
-        match with_little_memory(8 << 20, || rig.uploader.load_texture(&file, rng.pick(&desc).clone())) {
+        let desc = [TextureDesc::new(), TextureDesc::new().generate_mips(), TextureDesc::new().data().upright()];
+        // Some kinds can honestly hold a large image in a few bytes.
+        let desc = rng.pick(&desc).clone().decode().size_limit(1 << 20);
+        match with_little_memory(8 << 20, || rig.uploader.load_texture(&file, desc)) {
             Ok(_) => loaded += 1,
             Err(error @ (Error::BadFile(_) | Error::Unsupported(_) | Error::Invalid(_))) => {
                 assert!(!error.to_string().contains("made its decoder panic"), "seed {seed}: {error}");
@@ -150,6 +142,11 @@ fn a_large_extent_with_little_data_allocates_little() {
         (ktx(ZSTD), "decompresses to 99 bytes"),
         (ktx(ZLIB), "decompresses to 99 bytes"),
         (dds(BGR, [side, side, 0], 1, 0, &[0; 99]), "cut off"),
+        (Ktx1::new(GL_RGB8, side, side).raw(&[(3 << 26, vec![0; 99])]), "cut off"),
+        (astc([4, 4, 1], [side, side, 1], &[0; 99]), "cut off"),
+        (tga(10, 32, 8, [8192; 2], &[0xff; 99]), "too little data"),
+        (patched(&patched(&picture(Bmp, [1, 1], &[0; 4]), 18, side), 22, side), "too little data"),
+        (patched(&Basis::uastc([4, 4, 0], 1, 1).basis(0, 0), 82, side << 16 | side), "has 16 bytes"),
         (wide_png, "too little data"),
         (wide_jpeg, "too little data"),
         (hdr("RADIANCE", [side, side], &[9; 99]), "cut off"),

@@ -1,14 +1,8 @@
-//! Writers for each kind of file. Those of KTX2 and DDS share nothing with their parsers.
+//! Writers for each kind of file. Those of KTX1, DDS and `.astc` share nothing with their parsers.
 
 use crate::noise;
-use vk_transfer::vk::Format;
 
-pub const ZSTD: u32 = 2;
-pub const ZLIB: u32 = 3;
-
-fn words(words: &[u32]) -> Vec<u8> {
-    words.iter().flat_map(|word| word.to_le_bytes()).collect()
-}
+pub use crate::ktx2_files::*;
 
 /// The file with the 32 bits at byte `at` replaced.
 pub fn patched(file: &[u8], at: usize, word: u32) -> Vec<u8> {
@@ -22,60 +16,6 @@ pub fn chain(extent: [u32; 3], levels: u32, layers: u32, (side, bytes): (u32, u3
         noise((x.div_ceil(side) * y.div_ceil(side) * z * layers * bytes) as usize)
     };
     (0..levels).map(level).collect()
-}
-
-pub fn compress(scheme: u32, bytes: &[u8]) -> Vec<u8> {
-    match scheme {
-        ZSTD => ruzstd::encoding::compress_to_vec(bytes, ruzstd::encoding::CompressionLevel::Fastest),
-        ZLIB => miniz_oxide::deflate::compress_to_vec_zlib(bytes, 6),
-        _ => bytes.to_vec(),
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Ktx {
-    pub format: Format,
-    pub extent: [u32; 3],
-    pub layers: u32,
-    pub is_cube: bool,
-    pub wants_mips: bool,
-    pub scheme: u32,
-    pub model: u32,
-    pub swizzle: Option<&'static str>,
-}
-
-impl Ktx {
-    pub fn new(format: Format, width: u32, height: u32) -> Self {
-        Self { format, extent: [width, height, 0], ..Self::default() }
-    }
-
-    pub fn file(self, levels: &[Vec<u8>]) -> Vec<u8> {
-        self.raw(&levels.iter().map(|level| (compress(self.scheme, level), level.len() as u64)).collect::<Vec<_>>())
-    }
-
-    /// From each level's stored bytes and the size that it claims.
-    pub fn raw(self, levels: &[(Vec<u8>, u64)]) -> Vec<u8> {
-        let descriptor = words(&[28, 0, 24 << 16 | 2, self.model, 0, 0, 0]);
-        let mut keys = Vec::new();
-        for entry in self.swizzle.map(|it| format!("KTXswizzle\0{it}\0")).into_iter().chain(["KTXwriter\0a\0".into()]) {
-            keys.extend([&words(&[entry.len() as u32]), entry.as_bytes()].concat());
-            keys.resize(keys.len().next_multiple_of(4), 0);
-        }
-        let ([x, y, z], count, faces) = (self.extent, levels.len() as u32, if self.is_cube { 6 } else { 1 });
-        let (start, stated) = (80 + 24 * count, if self.wants_mips { 0 } else { count });
-        let mut file = b"\xabKTX 20\xbb\r\n\x1a\n".to_vec();
-        file.extend(words(&[self.format.as_raw() as u32, 1, x, y, z, self.layers, faces, stated, self.scheme]));
-        file.extend(words(&[start, 28, start + 28, keys.len() as u32, 0, 0, 0, 0]));
-        file.extend([vec![0; 24 * levels.len()], descriptor, keys].concat());
-        // The smallest level comes first.
-        for (level, (bytes, size)) in levels.iter().enumerate().rev() {
-            file.resize(file.len().next_multiple_of(if self.scheme == 0 { 48 } else { 1 }), 0xee);
-            let entry = [file.len() as u64, bytes.len() as u64, *size].map(u64::to_le_bytes);
-            file[80 + 24 * level..][..24].copy_from_slice(entry.as_flattened());
-            file.extend(bytes);
-        }
-        file
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -128,3 +68,82 @@ pub fn hdr(signature: &str, [width, height]: [u32; 2], rows: &[u8]) -> Vec<u8> {
 
 /// Eight texels of (4, 2, 1), channel by channel, in runs and a literal.
 pub const HDR_ROW: [u8; 16] = [2, 2, 0, 8, 136, 128, 136, 64, 136, 32, 134, 131, 1, 131, 1, 131];
+
+#[derive(Clone, Copy)]
+pub struct Ktx1 {
+    /// OpenGL's internal format, format and type.
+    pub gl: [u32; 3],
+    pub extent: [u32; 3],
+    pub layers: u32,
+    pub faces: u32,
+    pub is_big_endian: bool,
+    pub key: &'static str,
+}
+
+pub const GL_RGB8: [u32; 3] = [0x8051, 0x1907, 0x1401];
+
+impl Ktx1 {
+    pub fn new(gl: [u32; 3], width: u32, height: u32) -> Self {
+        Self { gl, extent: [width, height, 0], layers: 0, faces: 1, is_big_endian: false, key: "writer\0a\0" }
+    }
+
+    /// As the specification has it, from tight levels of blocks that are `bytes` long and one texel large.
+    pub fn file(self, levels: &[Vec<u8>], bytes: usize) -> Vec<u8> {
+        let level = |(level, texels): (usize, &Vec<u8>)| {
+            let padded = padded(texels, (self.extent[0] as usize >> level).max(1) * bytes);
+            (padded.len() / if (self.faces, self.layers) == (6, 0) { 6 } else { 1 }, padded)
+        };
+        self.raw(&levels.iter().enumerate().map(level).collect::<Vec<_>>())
+    }
+
+    /// From each level's stated size and its bytes.
+    pub fn raw(self, levels: &[(usize, Vec<u8>)]) -> Vec<u8> {
+        let word = |word: u32| if self.is_big_endian { word.to_be_bytes() } else { word.to_le_bytes() };
+        let sized = |len: usize, bytes: &[u8]| [&word(len as u32)[..], &padded(bytes, bytes.len())].concat();
+        let keys = [sized(5, b"a\0bc\0"), sized(self.key.len(), self.key.as_bytes())].concat();
+        let ([internal, format, kind], [x, y, z]) = (self.gl, self.extent);
+        let counts = [self.layers, self.faces, levels.len() as u32, keys.len() as u32];
+        let head = [&[0x0403_0201, kind, 1, format, internal, format, x, y, z][..], &counts].concat();
+        let mut file = b"\xabKTX 11\xbb\r\n\x1a\n".to_vec();
+        file.extend(head.into_iter().flat_map(word).chain(keys));
+        file.extend(levels.iter().flat_map(|(stated, bytes)| sized(*stated, bytes)));
+        file
+    }
+}
+
+/// With each run of `len` bytes padded to a multiple of four.
+pub fn padded(bytes: &[u8], len: usize) -> Vec<u8> {
+    bytes.chunks(len).flat_map(|run| [run, &[0xee; 3][..len.next_multiple_of(4) - len]].concat()).collect()
+}
+
+pub fn astc(block: [u8; 3], extent: [u32; 3], blocks: &[u8]) -> Vec<u8> {
+    let extent = extent.map(|side| side.to_le_bytes()[..3].to_vec()).concat();
+    [&[0x13, 0xab, 0xa1, 0x5c][..], &block, &extent, blocks].concat()
+}
+
+/// Through the encoders of `image`, from rows of RGBA.
+pub fn picture(kind: image::ImageFormat, [width, height]: [u32; 2], rgba: &[u8]) -> Vec<u8> {
+    let mut file = std::io::Cursor::new(Vec::new());
+    image::write_buffer_with_format(&mut file, rgba, width, height, image::ColorType::Rgba8, kind).unwrap();
+    file.into_inner()
+}
+
+/// `descriptor` has the count of alpha bits and the corner of the first texel.
+pub fn tga(image_type: u8, bits: u8, descriptor: u8, [width, height]: [u16; 2], data: &[u8]) -> Vec<u8> {
+    [&[0, 0, image_type][..], &[0; 9], &width.to_le_bytes(), &height.to_le_bytes(), &[bits, descriptor], data].concat()
+}
+
+/// Each channel has its name and its samples.
+pub fn exr(
+    size: (usize, usize),
+    encoding: exr::image::Encoding,
+    channels: Vec<(&str, exr::image::FlatSamples)>,
+) -> Vec<u8> {
+    use exr::prelude::*;
+    let channels =
+        AnyChannels::sort(channels.into_iter().map(|(name, samples)| AnyChannel::new(name, samples)).collect());
+    let mut file = std::io::Cursor::new(Vec::new());
+    let image = Image::from_layer(Layer::new(size, LayerAttributes::default(), encoding, channels));
+    image.write().to_buffered(&mut file).unwrap();
+    file.into_inner()
+}

@@ -52,7 +52,9 @@ fn compressed_mip_tails_arrive_or_the_error_names_format_and_device() {
         }
     }
     let astc_3d = Ktx::new(Format::from_raw(1_000_288_004), 4, 3).file(&[noise(16)]);
-    rig.assert_unsupported(&astc_3d, &format!("ASTC_4x3x3_SRGB_BLOCK_EXT cannot be created on {}", rig.gpu.name()));
+    rig.assert_not_read(&astc_3d, "ASTC_4x3x3_SRGB_BLOCK_EXT");
+    rig.assert_not_read(&Ktx::new(Format::from_raw(999), 4, 3).file(&[noise(16)]), "format 999");
+    rig.assert_not_read(&Ktx::new(Format::UNDEFINED, 4, 3).file(&[noise(16)]), "UNDEFINED");
 }
 
 #[test]
@@ -168,11 +170,13 @@ fn colour_is_never_decoded_in_only_some_channels_or_in_alpha() {
 }
 
 #[test]
-fn basis_universal_needs_transcoding() {
+fn srgb_of_one_or_two_channels_loads_on_every_device() {
+    harness::needs_execution!();
     let rig = Rig::new();
-    for (scheme, model, codec) in [(1, 163, "ETC1S"), (0, 166, "UASTC"), (ZSTD, 166, "UASTC")] {
-        let file = Ktx { scheme, model, ..Ktx::new(Format::UNDEFINED, 4, 4) }.file(&[noise(16)]);
-        rig.assert_unsupported(&file, &format!("({codec}) file, which needs transcoding"));
+    for (format, texel, expected) in [(Format::R8_SRGB, vec![102], 0.0), (Format::R8G8_SRGB, vec![102, 153], 0.3185)] {
+        let texture = rig.load(&Ktx::new(format, 1, 1).file(&[texel]));
+        assert_eq!(texture.is_widened(), !rig.has(format));
+        rig.assert_samples(&texture, [0.1329, expected, 0.0, 1.0]);
     }
 }
 
@@ -197,7 +201,7 @@ fn an_inconsistent_header_names_its_cause() {
         rig.assert_bad(&patched(&file, at, word), cause);
     }
     rig.assert_bad(&Ktx { extent: [u32::MAX; 3], ..Ktx::new(RGBA, 0, 0) }.file(&[noise(4)]), "overflows");
-    rig.assert_unsupported(&patched(&file, 44, 9), "scheme 9");
+    rig.assert_not_read(&patched(&file, 44, 9), "scheme 9");
     rig.assert_unsupported(&patched(&patched(&file, 28, 2), 32, 2), "array of 2 3D images");
 }
 

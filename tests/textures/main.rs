@@ -1,11 +1,19 @@
 //! Texture files, built in code: what reaches the device, and what is refused.
 
+mod basis;
+mod basis_files;
 mod damage;
 mod dds;
+mod decode;
 mod example;
 mod files;
 mod ktx;
+mod ktx1;
+mod ktx2_files;
+mod memory;
+mod openexr;
 mod options;
+mod orientation;
 mod pictures;
 
 use harness::{Config, Gpu};
@@ -63,6 +71,14 @@ impl Rig {
         self.gpu.image_bytes(texture.image().levels(..texture.stored_levels()))
     }
 
+    /// The first level of the first layer as the device decodes it, without the swizzle.
+    fn texels(&self, texture: &Texture) -> Vec<[f32; 4]> {
+        let (first, vk::Extent3D { width, height, .. }) = (texture.image().level(0).layer(0), texture.image().extent());
+        let out = self.gpu.create_image(ImageDesc::new_2d(Format::R32G32B32A32_SFLOAT, width, height)).unwrap();
+        self.gpu.run(|rec| rec.blit_image(first, &out, Filter::Nearest));
+        self.gpu.image_bytes(&out).chunks(16).map(bytemuck::pod_read_unaligned).collect()
+    }
+
     /// The first texel as a shader gets it: decoded by the device, and then swizzled.
     fn sample(&self, texture: &Texture) -> [f32; 4] {
         self.gpu.create_view(texture.view_desc()).unwrap();
@@ -88,6 +104,14 @@ impl Rig {
     fn assert_bad(&self, file: &[u8], cause: &str) {
         let error = self.try_load(file).unwrap_err();
         assert!(matches!(error, Error::BadFile(_)) && error.to_string().contains(cause), "{error:?}");
+    }
+
+    /// The limit is the crate's, so the device is not blamed.
+    #[track_caller]
+    fn assert_not_read(&self, file: &[u8], what: &str) {
+        self.assert_unsupported(file, "vk-transfer does not read");
+        self.assert_unsupported(file, what);
+        assert!(!self.try_load(file).unwrap_err().to_string().contains(self.gpu.name()));
     }
 
     #[track_caller]

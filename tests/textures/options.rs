@@ -69,8 +69,8 @@ fn the_size_limit_counts_decoded_bytes() {
 #[test]
 fn other_kinds_of_file_are_named() {
     let rig = Rig::new();
-    rig.assert_unsupported(b"\xabKTX 11\xbb\r\n\x1a\n", "KTX 1");
-    rig.assert_unsupported(b"GIF89a", "GIF");
+    rig.assert_not_read(b"PVR\x03", "PVR");
+    rig.assert_not_read(b"GIF89a", "GIF");
     rig.assert_bad(b"<!DOCTYPE html>", "starts with \"<!DOCTYPE html>\"");
 }
 

@@ -1,6 +1,7 @@
-use crate::files::{HDR_ROW, hdr, jpeg, png};
+use crate::files::{HDR_ROW, hdr, jpeg, picture, png, tga};
 use crate::{Rig, noise, with_alpha};
 use image::ExtendedColorType::{L8, Rgb8};
+use image::ImageFormat::{Bmp, Tga, WebP};
 use png::ColorType::*;
 use vk_transfer::vk::Format;
 use vk_transfer::*;
@@ -99,4 +100,32 @@ fn hdr_keeps_light_above_one_in_every_encoding() {
     }
     rig.assert_bad(&hdr("RADIANCE", [8, 1], &[&texel[..], &[1, 1, 1, 0].repeat(20)].concat()), "runs in row 0");
     rig.assert_bad(&hdr("RADIANCE", [0, 1], &[]), "no texels");
+}
+
+#[test]
+fn tga_bmp_and_webp_arrive_exactly() {
+    harness::needs_execution!();
+    let (rig, rgba) = (Rig::new(), with_alpha(&noise(21 * 13 * 3), &[200]));
+    for kind in [Tga, Bmp, WebP] {
+        let texture = rig.load(&picture(kind, [21, 13], &rgba));
+        assert_eq!((texture.image().format(), rig.bytes(&texture)), (Format::R8G8B8A8_SRGB, rgba.clone()), "{kind:?}");
+    }
+}
+
+#[test]
+fn a_tga_is_read_from_its_corner_whatever_it_says_of_alpha() {
+    harness::needs_execution!();
+    let rig = Rig::new();
+    for (image_type, bits, descriptor, data, expected) in [
+        (2, 32, 0x08, &[0, 0, 0, 0, 153, 102, 51, 204][..], [0.2, 0.4, 0.6, 0.8]),
+        (2, 32, 0x20, &[153, 102, 51, 204, 0, 0, 0, 0], [0.2, 0.4, 0.6, 0.8]),
+        (2, 32, 0x20, &[153, 102, 51, 0, 0, 0, 0, 0], [0.2, 0.4, 0.6, 1.0]),
+        (2, 32, 0x28, &[153, 102, 51, 0, 0, 0, 0, 0], [0.2, 0.4, 0.6, 0.0]),
+        (10, 24, 0x28, &[0x81, 153, 102, 51], [0.2, 0.4, 0.6, 1.0]),
+        (3, 8, 0x28, &[102, 0], [0.4, 0.4, 0.4, 1.0]),
+        (3, 16, 0x20, &[102, 204, 0, 0], [0.4, 0.4, 0.4, 0.8]),
+    ] {
+        let file = tga(image_type, bits, descriptor, [1, 2], data);
+        rig.assert_samples(&rig.load_as(&file, TextureDesc::new().data()), expected);
+    }
 }

@@ -1,8 +1,8 @@
-//! Walks PNG, JPEG and HDR files without decoding them. Their decoders need the whole output
-//! allocated first, and that of JPEG paints what is cut off grey and reports nothing.
+//! Walks pictures without decoding them. Their decoders need the whole output allocated first, and
+//! that of JPEG paints what is cut off grey and reports nothing.
 
-use super::file::part;
 use crate::error::{Result, refusal, require};
+use crate::texture::file::{little_endian, part};
 
 /// Returns the most texels that the file's data could hold.
 pub(super) fn png(file: &[u8]) -> Result<u64> {
@@ -83,4 +83,39 @@ pub(super) fn hdr(mut rows: &[u8], (width, height): (u32, u32)) -> Result {
         }
     }
     Ok(())
+}
+
+/// Returns the most texels that the file's data could hold. Its header is whole.
+pub(super) fn tga(file: &[u8]) -> u64 {
+    let (has_runs, texel_bytes) = (file[2] & 8 != 0, u64::from(file[16].div_ceil(8)));
+    // A run has a count and a texel, and gives at most 128.
+    if has_runs { file.len() as u64 / (1 + texel_bytes) * 128 } else { file.len() as u64 / texel_bytes }
+}
+
+/// Returns the most texels that the file's data could hold.
+pub(super) fn bmp(file: &[u8]) -> Result<u64> {
+    let head = part(file, 0, 26, "the BMP header")?;
+    let is_oldest_header = little_endian(&head[14..18]) == 12;
+    // A file with runs may skip any number of texels.
+    let has_runs = !is_oldest_header && matches!(little_endian(part(file, 30, 4, "the BMP header")?), 1 | 2);
+    Ok(if has_runs { u64::MAX } else { file.len() as u64 * 8 })
+}
+
+/// Checks that every chunk is within the file, since the decoder allocates what a chunk claims.
+/// Returns the most texels in a lossy frame, which it decodes before comparing it with the canvas.
+#[cfg(feature = "webp")]
+pub(super) fn webp(file: &[u8]) -> Result<u64> {
+    let end = 8 + part(file, 8, little_endian(&file[4..8]).into(), "the WebP data")?.len() as u64;
+    let (mut at, mut most_texels) = (12, 0);
+    while at + 8 <= end {
+        let (name, len) = part(file, at, 8, "the next WebP chunk")?.split_at(4);
+        let data = part(file, at + 8, little_endian(len).into(), format_args!("the chunk {}", name.escape_ascii()))?;
+        if let (b"VP8 ", Some(sides)) = (name, data.get(6..10)) {
+            let [width, height] = [0, 2].map(|at| u64::from(little_endian(&sides[at..][..2]) & 0x3fff));
+            most_texels = most_texels.max(width * height);
+        }
+        // The frame of an animation has 16 bytes of its own, and then chunks.
+        at += 8 + if name == b"ANMF" { 16 } else { data.len().next_multiple_of(2) as u64 };
+    }
+    Ok(most_texels)
 }

@@ -1,0 +1,10 @@
+//! From the texels of a file to those of an image, on the CPU.
+
+#[cfg(feature = "decode")]
+mod blocks;
+pub(super) mod decode;
+#[cfg(feature = "dds")]
+pub(super) mod expand;
+#[cfg(feature = "basis")]
+pub(super) mod transcode;
+pub(super) mod turn;

@@ -1,0 +1,41 @@
+//! Turning texels upright.
+
+use crate::error::Result;
+use crate::format::FormatInfo;
+use crate::texture::desc::TextureDesc;
+use crate::texture::header::{Chunks, Header};
+use crate::texture::memory;
+
+/// Whether the caller asks for it, there is something to do, and texels can be moved one by one.
+pub(in crate::texture) fn is_wanted(header: &Header, desc: &TextureDesc) -> bool {
+    let has_single_texels = FormatInfo::of(header.format).is_some_and(|it| !it.is_compressed() && !it.is_ycbcr());
+    desc.wants_upright && !header.orientation.is_upright() && has_single_texels
+}
+
+pub(in crate::texture) fn upright(header: &Header, chunks: &Chunks) -> Result<Chunks<'static>> {
+    let mut turned = memory::with_capacity(u64::from(header.levels) * u64::from(header.layers))?;
+    for (level, texels) in header.subresources(chunks) {
+        turned.push(upright_subresource(header, level, texels)?.into());
+    }
+    Ok(turned)
+}
+
+fn upright_subresource(header: &Header, level: u32, texels: &[u8]) -> Result<Vec<u8>> {
+    let (extent, size) = (header.level_extent(level).map(|side| side as usize), header.block_bytes() as usize);
+    let ([width, height, depth], is_mirrored) = (extent, header.orientation.is_mirrored());
+    let along =
+        |axis: usize| (0..extent[axis]).map(move |at| if is_mirrored[axis] { extent[axis] - 1 - at } else { at });
+    let run = |[x, y, z]: [usize; 3], count: usize| &texels[((z * height + y) * width + x) * size..][..count * size];
+
+    let mut out = memory::with_capacity((width * height * depth * size) as u64)?;
+    for z in along(2) {
+        if header.orientation.is_transposed() {
+            along(0).for_each(|x| along(1).for_each(|y| out.extend_from_slice(run([x, y, z], 1))));
+        } else if is_mirrored[0] {
+            along(1).for_each(|y| along(0).for_each(|x| out.extend_from_slice(run([x, y, z], 1))));
+        } else {
+            along(1).for_each(|y| out.extend_from_slice(run([0, y, z], width)));
+        }
+    }
+    Ok(out)
+}

@@ -1,0 +1,130 @@
+//! OpenEXR, through `exr`. The decoder in `image` is not used: it has no limits, needs the texels
+//! twice, doubles halves to floats, and reads only files that have red, green and blue.
+
+use crate::error::{Error, Result, refusal, require};
+use crate::texture::desc::TextureDesc;
+use crate::texture::file::{ParsedFile, not_read};
+use crate::texture::header::{ALPHA, GREY, GREY_ALPHA, Header, IDENTITY};
+use crate::texture::memory;
+use ash::vk::{ComponentSwizzle as Swizzle, Format as F};
+use exr::block::lines::LineRef;
+use exr::block::reader::{ChunksReader, Reader};
+use exr::meta::attribute::SampleType;
+use exr::meta::header::Header as Part;
+use exr::prelude::{Vec2, f16};
+use std::io::{Cursor, ErrorKind};
+
+/// The names of the channels to look for, best first.
+const CHANNEL_SETS: [(&[&str], [Swizzle; 4]); 8] = [
+    (&["R", "G", "B", "A"], IDENTITY),
+    (&["R", "G", "B"], IDENTITY),
+    (&["R", "G"], IDENTITY),
+    (&["R"], IDENTITY),
+    (&["Y", "A"], GREY_ALPHA),
+    (&["Y"], GREY),
+    (&["Z"], GREY),
+    (&["A"], ALPHA),
+];
+
+/// Which part of the file, and which of its channels, become the texture.
+struct Selection {
+    part: usize,
+    channels: Vec<usize>,
+    swizzle: [Swizzle; 4],
+}
+
+fn refusal(error: exr::error::Error) -> Error {
+    match error {
+        exr::error::Error::NotSupported(what) => not_read(format_args!("this kind of OpenEXR file: {what}")),
+        exr::error::Error::Io(error) if error.kind() == ErrorKind::UnexpectedEof => {
+            refusal!(BadFile, "the OpenEXR file is cut off")
+        }
+        error => refusal!(BadFile, "the OpenEXR file is damaged or cut off: {error}"),
+    }
+}
+
+pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile<'a>> {
+    let reader = exr::block::read(Cursor::new(file), false).map_err(refusal)?;
+    // Each chunk has an offset and a header, of 8 bytes or more each.
+    let chunks = reader.headers().iter().fold(0, |sum: u64, part| sum.saturating_add(part.chunk_count as u64));
+    require!(BadFile => chunks <= file.len() as u64 / 16, "the OpenEXR header gives {chunks} chunks, but the file has too little data for that")?;
+
+    let selection = select(reader.headers())?;
+    let part = &reader.headers()[selection.part];
+    let is_half = selection.channels.iter().all(|&index| part.channels.list[index].sample_type == SampleType::F16);
+    let formats = match is_half {
+        true => [F::R16_SFLOAT, F::R16G16_SFLOAT, F::R16G16B16_SFLOAT, F::R16G16B16A16_SFLOAT],
+        false => [F::R32_SFLOAT, F::R32G32_SFLOAT, F::R32G32B32_SFLOAT, F::R32G32B32A32_SFLOAT],
+    };
+    let Vec2(width, height) = part.shared_attributes.display_window.size;
+    let extent = [width, height, 1].map(|side| u32::try_from(side).unwrap_or(u32::MAX));
+    let header = Header { swizzle: selection.swizzle, ..Header::new(formats[selection.channels.len() - 1], extent) };
+    header.check()?;
+
+    // A chunk is decompressed whole, with the channels and the texels that the texture leaves out.
+    let (Vec2(x, y), texel_bytes) = (part.max_block_pixel_size(), part.channels.bytes_per_pixel);
+    let chunk_bytes = [x.min(part.layer_size.0), y.min(part.layer_size.1), texel_bytes];
+    let chunk_bytes = chunk_bytes.into_iter().fold(1, |product: u64, factor| product.saturating_mul(factor as u64));
+    desc.check_size(chunk_bytes)?;
+    Ok(ParsedFile::new(header, move || Ok(vec![texels(reader, &selection, &header, chunk_bytes)?.into()])))
+}
+
+/// The first flat part with channels that we know. A layer's channels have its name and a dot before theirs.
+fn select(parts: &[Part]) -> Result<Selection> {
+    for (index, part) in parts.iter().enumerate().filter(|(_, part)| !part.deep) {
+        let names: Vec<_> = part.channels.list.iter().map(|channel| channel.name.to_string()).collect();
+        let first_layer = names.iter().find_map(|name| name.strip_suffix(".R")).map(|layer| format!("{layer}."));
+        for prefix in [Some(String::new()), first_layer].into_iter().flatten() {
+            let position = |wanted: &&str| names.iter().position(|name| name.strip_prefix(&prefix) == Some(wanted));
+            for (wanted, swizzle) in CHANNEL_SETS {
+                if let Some(channels) = wanted.iter().map(position).collect() {
+                    return Ok(Selection { part: index, channels, swizzle });
+                }
+            }
+        }
+    }
+    Err(not_read("OpenEXR files with only deep data, or without a channel called R, Y, Z or A"))
+}
+
+/// The display window of the largest level. What the data window leaves out of it is zero.
+fn texels(reader: Reader<Cursor<&[u8]>>, selection: &Selection, header: &Header, chunk_bytes: u64) -> Result<Vec<u8>> {
+    let mut out = memory::zeroed(header.check()?)?;
+    memory::check_available(chunk_bytes.saturating_mul(4))?;
+    let (texel_bytes, [width, height, _]) = (header.block_bytes() as usize, header.extent.map(i64::from));
+    let channel_bytes = texel_bytes / selection.channels.len();
+
+    let chunks = reader.filter_chunks(false, |_, _, block| block.layer == selection.part && block.level == Vec2(0, 0));
+    let outcome = chunks.map_err(refusal)?.decompress_sequential(false, |meta, block| {
+        let part = &meta.headers[block.index.layer];
+        let (data, display) = (part.own_attributes.layer_position, part.shared_attributes.display_window.position);
+        for LineRef { location, value } in block.lines(&part.channels) {
+            let Some(channel) = selection.channels.iter().position(|&index| index == location.channel) else {
+                continue;
+            };
+            let left = location.position.0 as i64 + i64::from(data.0) - i64::from(display.0);
+            let y = location.position.1 as i64 + i64::from(data.1) - i64::from(display.1);
+            let sample_type = part.channels.list[location.channel].sample_type;
+            for (x, sample) in (left..).zip(value.chunks_exact(sample_type.bytes_per_sample())) {
+                if (0..width).contains(&x) && (0..height).contains(&y) {
+                    let at = (y * width + x) as usize * texel_bytes + channel * channel_bytes;
+                    convert(sample_type, sample, &mut out[at..][..channel_bytes]);
+                }
+            }
+        }
+        Ok(())
+    });
+    outcome.map_err(refusal)?;
+    Ok(out)
+}
+
+fn convert(sample_type: SampleType, sample: &[u8], out: &mut [u8]) {
+    match (sample_type, sample) {
+        (SampleType::F16, &[a, b]) if out.len() == 4 => {
+            out.copy_from_slice(&f16::from_ne_bytes([a, b]).to_f32().to_ne_bytes())
+        }
+        (SampleType::U32, &[a, b, c, d]) => {
+            out.copy_from_slice(&(u32::from_ne_bytes([a, b, c, d]) as f32).to_ne_bytes())
+        }
+        _ => out.copy_from_slice(sample),
+    }
+}

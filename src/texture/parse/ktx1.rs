@@ -1,0 +1,136 @@
+//! KTX1: OpenGL's names for formats, either byte order, and levels with padding.
+
+use super::astc;
+use super::gl_format::{self, GlFormat};
+use super::ktx_shape::KtxShape;
+use crate::error::{Result, refusal, require};
+use crate::texture::file::{ParsedFile, part};
+use crate::texture::header::{AstcFormats, Chunks, Header, is_pvrtc1};
+use crate::texture::memory;
+
+const HEADER_BYTES: u64 = 64;
+
+type ReadWord = fn([u8; 4]) -> u32;
+
+/// What is padded to four bytes. The specification has the first, and writers have all four.
+#[derive(Clone, Copy, PartialEq)]
+enum Padding {
+    Rows,
+    /// Rows, though the stated size of a level leaves that out.
+    UncountedRows,
+    Layers,
+    None,
+}
+
+/// Where a level is in the file, and how it is padded.
+struct StoredLevel<'a> {
+    bytes: &'a [u8],
+    row_pitch: u64,
+    layer_pitch: u64,
+}
+
+pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
+    let head = part(file, 0, HEADER_BYTES, "the KTX1 header")?;
+    require!(BadFile => head.starts_with(b"\xabKTX 11\xbb\r\n\x1a\n"), "the KTX1 header has a damaged magic number")?;
+    let (read_word, is_big_endian): (ReadWord, _) = match head[12..16] {
+        [1, 2, 3, 4] => (u32::from_le_bytes, false),
+        [4, 3, 2, 1] => (u32::from_be_bytes, true),
+        _ => return Err(refusal!(BadFile, "the KTX1 header gives no byte order")),
+    };
+    let [gl_type, _, gl_format, internal_format, _, x, y, z, layers, faces, levels, key_bytes] =
+        std::array::from_fn(|index| read_word(head.as_chunks().0[4 + index]));
+    let keys = part(file, HEADER_BYTES, key_bytes.into(), "the keys and values")?;
+
+    let GlFormat { format, swizzle, is_srgb, word_bytes } = gl_format::find(internal_format, gl_format, gl_type)?;
+    // Writers give a flat texture a depth of 1, and one that is no cube 0 faces.
+    let shape = KtxShape { extent: [x, y, if z == 1 { 0 } else { z }], layers, faces: faces.max(1), levels };
+    let mut header = Header {
+        swizzle,
+        is_color: is_srgb.then_some(true),
+        has_padded_levels: is_pvrtc1(format),
+        ..shape.header(format, orientation(keys, read_word))?
+    };
+    header.check()?;
+
+    let start = HEADER_BYTES + u64::from(key_bytes);
+    let walk = |padding| stored_levels(file, start, &header, padding, read_word);
+    let stored = walk(Padding::Rows).or_else(|error| {
+        [Padding::UncountedRows, Padding::Layers, Padding::None].into_iter().find_map(|it| walk(it).ok()).ok_or(error)
+    })?;
+    if let Some(formats) = AstcFormats::of(format).filter(|formats| format == formats.unorm)
+        && stored.iter().any(|level| astc::is_hdr(level.bytes))
+    {
+        header.format = formats.float;
+    }
+    let swapped_bytes = if is_big_endian { word_bytes } else { 1 };
+    Ok(ParsedFile::new(header, move || texels(&header, &stored, swapped_bytes)))
+}
+
+/// The value of `KTXorientation`, which some writers spell `KTXOrientation`. Damaged keys end the search.
+fn orientation(mut keys: &[u8], read_word: ReadWord) -> &[u8] {
+    const KEY: &[u8] = b"KTXorientation\0";
+    while let Some((&len, rest)) = keys.split_first_chunk()
+        && let Some(entry) = rest.get(..read_word(len) as usize)
+    {
+        match entry.split_at_checked(KEY.len()) {
+            Some((key, value)) if key.eq_ignore_ascii_case(KEY) => return value,
+            _ => keys = rest.get(entry.len().next_multiple_of(4)..).unwrap_or_default(),
+        }
+    }
+    &[]
+}
+
+/// Walks the levels, on the guess that the file has this padding.
+fn stored_levels<'a>(
+    file: &'a [u8],
+    mut at: u64,
+    header: &Header,
+    padding: Padding,
+    read_word: ReadWord,
+) -> Result<Vec<StoredLevel<'a>>> {
+    let (mut stored, format, layers) = (Vec::new(), header.format, u64::from(header.layers));
+    for level in 0..header.levels {
+        let ((row, rows), tight) = (header.rows(level), header.bytes(level));
+        let row_pitch = match padding {
+            Padding::Rows | Padding::UncountedRows => row.saturating_add(3) & !3,
+            Padding::Layers | Padding::None => row,
+        };
+        let layer = row_pitch.saturating_mul(rows);
+        let layer_pitch = if padding == Padding::Layers { layer.saturating_add(3) & !3 } else { layer };
+
+        // The stated size is that of one face for a plain cube, and else that of all. Writers confuse the two.
+        let stated = read_word(part(file, at, 4, format_args!("the size of level {level}"))?.as_chunks().0[0]);
+        let (one, each) = if padding == Padding::UncountedRows { (tight, tight) } else { (layer, layer_pitch) };
+        let (all, [x, y, z]) = (each.saturating_mul(layers), header.level_extent(level));
+        require!(BadFile => [one, all].contains(&stated.into()), "level {level} has {stated} bytes, but {layers} layers of {x}x{y}x{z} {format:?} take {all}")?;
+
+        let len = layer_pitch.saturating_mul(layers);
+        let bytes = part(file, at + 4, len, format_args!("level {level}"))?;
+        stored.push(StoredLevel { bytes, row_pitch, layer_pitch });
+        at += 4 + len.next_multiple_of(4);
+    }
+    let is_at_end = at + 4 > file.len() as u64;
+    require!(BadFile => is_at_end || padding == Padding::Rows, "the file goes on after its last level")?;
+    Ok(stored)
+}
+
+/// Without padding, and with each word of `swapped_bytes` reversed.
+fn texels<'a>(header: &Header, stored: &[StoredLevel<'a>], swapped_bytes: usize) -> Result<Chunks<'a>> {
+    let mut chunks = Vec::new();
+    for (level, &StoredLevel { bytes, row_pitch, layer_pitch }) in (0..).zip(stored) {
+        let ((row, rows), size) = (header.rows(level), header.bytes(level) * u64::from(header.layers));
+        if bytes.len() as u64 == size && swapped_bytes == 1 {
+            chunks.push(bytes.into());
+            continue;
+        }
+        let mut tight = memory::with_capacity(size)?;
+        for layer in bytes.chunks(layer_pitch as usize) {
+            for padded in layer.chunks(row_pitch as usize).take(rows as usize) {
+                tight.extend_from_slice(&padded[..row as usize]);
+            }
+        }
+        tight.chunks_exact_mut(swapped_bytes).for_each(<[u8]>::reverse);
+        chunks.push(tight.into());
+    }
+    Ok(chunks)
+}

@@ -1,0 +1,125 @@
+//! Basis Universal in KTX2: the codec, and where each slice is.
+
+use super::ktx2_container::{Container, PackedLevel};
+use crate::error::{Result, refusal, require};
+use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats};
+use crate::texture::desc::TextureDesc;
+use crate::texture::file::{ParsedFile, little_endian, part};
+use crate::texture::header::Header;
+use crate::texture::memory;
+use basisu::{AstcBlock, SourceFormat as Codec};
+
+/// The slices of a file, in one of two forms.
+enum Levels<'a> {
+    /// Blocks, slice after slice, perhaps under zstd or zlib.
+    Packed(Vec<PackedLevel<'a>>),
+    /// Streams that a table points to, each with its level.
+    Listed(Vec<(u32, Slice<'a>)>),
+}
+
+pub(super) fn parse<'a>(container: &Container<'a>, desc: &TextureDesc) -> Result<ParsedFile<'a>> {
+    let mut coding = coding(container)?;
+    let shape = container.header(astc_formats(coding.codec)?.unorm)?;
+    let levels = match coding.has_plain_blocks() {
+        true => Levels::Packed(container.packed_levels(&shape)?),
+        false => Levels::Listed(listed_slices(container, &shape, &mut coding)?),
+    };
+    let size_limit = desc.size_limit;
+    let read = move |header: &Header| {
+        let mut transcoder = Transcoder::new(coding, header, size_limit)?;
+        match levels {
+            Levels::Listed(slices) => {
+                slices.into_iter().try_for_each(|(level, slice)| transcoder.push(level, slice))?
+            }
+            Levels::Packed(levels) => {
+                for (level, packed) in (0..).zip(levels) {
+                    let slice_bytes = shape.bytes(level) / u64::from(shape.level_extent(level)[2]);
+                    for color in packed.unpack()?.chunks_exact(slice_bytes as usize) {
+                        transcoder.push(level, Slice { color, alpha: None })?;
+                    }
+                }
+            }
+        }
+        Ok(vec![transcoder.finish().into()])
+    };
+    Ok(ParsedFile { headers: coding.headers(shape, desc)?, read: Box::new(read) })
+}
+
+/// From the format descriptor, whose samples take 16 bytes each from byte 28.
+fn coding<'a>(container: &Container) -> Result<Coding<'a>> {
+    const TRANSFER_SRGB: u8 = 2;
+    const CHANNELS_WITH_ALPHA: [u8; 2] = [3, 5];
+    let descriptor = container.descriptor;
+    require!(BadFile => descriptor.len() >= 44, "the format descriptor of a Basis Universal file has no sample")?;
+    let says_alpha = CHANNELS_WITH_ALPHA.contains(&(descriptor[31] & 15));
+    let (codec, has_alpha) = match container.color_model() {
+        Some(163) => (Codec::Etc1s, descriptor.len() >= 60),
+        Some(166) => (Codec::UastcLdr, says_alpha),
+        Some(167) => (Codec::UastcHdr4x4, false),
+        Some(168) => (Codec::UastcHdr6x6, false),
+        _ => {
+            let [x, y] = [16, 17].map(|at| u32::from(descriptor[at]) + 1);
+            let block =
+                AstcBlock::from_dims(x, y).ok_or_else(|| refusal!(BadFile, "XUASTC has no blocks of {x}x{y}"))?;
+            (Codec::XuastcLdr(block), says_alpha)
+        }
+    };
+    let (is_srgb, is_video) = (descriptor[14] == TRANSFER_SRGB, container.value("KTXanimData").is_some());
+    Ok(Coding { codec, has_alpha, is_srgb, is_video, codebooks: None })
+}
+
+/// Reads the supercompression data: for ETC1S a header, the table and the codebooks, and otherwise
+/// the table alone.
+fn listed_slices<'a>(
+    container: &Container<'a>,
+    shape: &Header,
+    coding: &mut Coding<'a>,
+) -> Result<Vec<(u32, Slice<'a>)>> {
+    const IS_PREDICTED_FRAME: u32 = 2;
+    let (data, codec) = (container.global_data()?, coding.codec);
+    let (table_start, entry_bytes) = match (codec, container.ktx.supercompression_scheme.map_or(0, |it| it.value())) {
+        (Codec::Etc1s, 1) => (20, 20),
+        // The newer codecs shared the scheme of ETC1S before they got their own.
+        (_, 1) => (0, 8),
+        (Codec::UastcHdr6x6, 4) | (Codec::XuastcLdr(_), 5) => (0, 12),
+        (_, other) => return Err(refusal!(BadFile, "{codec:?} cannot have supercompression scheme {other}")),
+    };
+    let within = |bytes: &'a [u8], offset: u64, len: u64, what: &str| {
+        part(bytes, offset, len, what).map_err(|_| refusal!(BadFile, "the file puts {what} out of bounds"))
+    };
+    let slices_in = |level| u64::from(shape.layers) * u64::from(shape.level_extent(level)[2]);
+    let count: u64 = (0..shape.levels).map(slices_in).sum();
+    let table = within(data, table_start, count * entry_bytes, "the table of slices")?;
+
+    let (mut entries, mut slices) = (table.chunks_exact(entry_bytes as usize), memory::with_capacity(count)?);
+    for level in 0..shape.levels {
+        let (bytes, _) = container.stored_level(level)?;
+        for entry in entries.by_ref().take(slices_in(level) as usize) {
+            let word = |index: usize| little_endian(&entry[4 * index..][..4]);
+            let stream = |index| within(bytes, word(index).into(), word(index + 1).into(), "a slice");
+            let slice = if codec == Codec::Etc1s {
+                coding.is_video |= word(0) & IS_PREDICTED_FRAME != 0;
+                Slice { color: stream(1)?, alpha: coding.has_alpha.then(|| stream(3)).transpose()? }
+            } else {
+                Slice { color: stream(0)?, alpha: None }
+            };
+            slices.push((level, slice));
+        }
+    }
+    if codec == Codec::Etc1s {
+        let mut at = table_start + table.len() as u64;
+        let [endpoints, selectors, tables] = [4, 8, 12].map(|field| {
+            let len = u64::from(little_endian(&data[field..][..4]));
+            at += len;
+            within(data, at - len, len, "the codebooks")
+        });
+        coding.codebooks = Some(Codebooks {
+            endpoint_count: little_endian(&data[..2]),
+            endpoints: endpoints?,
+            selector_count: little_endian(&data[2..4]),
+            selectors: selectors?,
+            tables: tables?,
+        });
+    }
+    Ok(slices)
+}

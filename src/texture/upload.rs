@@ -1,0 +1,44 @@
+//! Handing a prepared texture to an uploader.
+
+use super::desc::TextureDesc;
+use super::loaded::Texture;
+use super::prepare::PreparedTexture;
+use crate::error::{Context, Result};
+use crate::resource::Image;
+use crate::upload::{Upload, Uploader};
+
+impl Uploader {
+    /// Creates an image from the contents of a texture file, and writes it like
+    /// [`write_image`](Self::write_image). The kind of file comes from its first bytes, and needs a feature.
+    ///
+    /// | Feature | Files |
+    /// | --- | --- |
+    /// | `ktx2` | KTX2, KTX1 and `.astc` |
+    /// | `basis` | Basis Universal, in KTX2 and `.basis` |
+    /// | `dds` | DDS |
+    /// | `image` | PNG, JPEG, Radiance HDR, TGA and BMP |
+    /// | `webp`, `exr` | WebP, OpenEXR |
+    ///
+    /// # Errors
+    /// - [`BadFile`](crate::Error::BadFile) if it is empty, cut off, inconsistent or no texture.
+    /// - [`Unsupported`](crate::Error::Unsupported), with whose limit it is: the device lacks its
+    ///   format or size, a feature is off, this crate does not read it, or it is over the
+    ///   [size limit](TextureDesc::size_limit).
+    /// - [`Invalid`](crate::Error::Invalid) if Vulkan forbids what it or `desc` asks for, such as
+    ///   depth outside 0..1.
+    /// - [`OutOfMemory`](crate::Error::OutOfMemory) if the host cannot hold its texels.
+    pub fn load_texture(&self, bytes: &[u8], desc: TextureDesc) -> Result<Texture> {
+        self.load(bytes, &desc).during("load_texture")
+    }
+
+    fn load(&self, bytes: &[u8], desc: &TextureDesc) -> Result<Texture> {
+        let prepared = PreparedTexture::new(self.gpu(), bytes, desc)?;
+        let image = Image::create(self.gpu(), prepared.image_desc())?;
+        let mut upload = Upload::image(&image, prepared.source())?;
+        if let Some(access) = desc.then {
+            upload = upload.then(access)?;
+        }
+        self.write(&mut upload)?;
+        Ok(prepared.texture(image))
+    }
+}

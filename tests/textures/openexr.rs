@@ -1,0 +1,55 @@
+use crate::Rig;
+use crate::files::{exr, patched};
+use exr::compression::Compression;
+use exr::image::{Blocks, Encoding, FlatSamples};
+use exr::prelude::f16;
+use vk_transfer::vk::Format;
+
+fn halves(values: &[f32]) -> FlatSamples {
+    FlatSamples::F16(values.iter().copied().map(f16::from_f32).collect())
+}
+
+#[test]
+fn halves_stay_halves_in_lines_and_tiles() {
+    harness::needs_execution!();
+    let (rig, count) = (Rig::new(), 37 * 41);
+    let channel = |index: usize| (0..count).map(|at| (at % 97 + index) as f32).collect::<Vec<_>>();
+    let expected: Vec<_> =
+        (0..count * 4).flat_map(|at| f16::from_f32((at / 4 % 97 + at % 4) as f32).to_le_bytes()).collect();
+    for compression in [Compression::Uncompressed, Compression::RLE, Compression::ZIP16, Compression::PIZ] {
+        for blocks in [Blocks::ScanLines, Blocks::Tiles((16, 8).into())] {
+            let channels = (0..4).map(|index| (["R", "G", "B", "A"][index], halves(&channel(index)))).collect();
+            let texture =
+                rig.load(&exr((37, 41), Encoding { compression, blocks, ..Encoding::UNCOMPRESSED }, channels));
+            assert_eq!((texture.image().format(), &rig.bytes(&texture)), (Format::R16G16B16A16_SFLOAT, &expected));
+        }
+    }
+}
+
+#[test]
+fn channels_are_found_by_name() {
+    harness::needs_execution!();
+    let rig = Rig::new();
+    let file = |channels| exr((1, 1), Encoding::UNCOMPRESSED, channels);
+    let mixed = vec![("R", halves(&[4.0])), ("G", FlatSamples::F32(vec![1e6])), ("Z", halves(&[9.0]))];
+    for (channels, expected) in [
+        (mixed, [4.0, 1e6, 0.0, 1.0]),
+        (vec![("R", FlatSamples::U32(vec![7]))], [7.0, 0.0, 0.0, 1.0]),
+        (vec![("Y", halves(&[3.0])), ("A", halves(&[0.5]))], [3.0, 3.0, 3.0, 0.5]),
+        (vec![("light.R", halves(&[3.0])), ("light.G", halves(&[2.0]))], [3.0, 2.0, 0.0, 1.0]),
+    ] {
+        rig.assert_samples(&rig.load(&file(channels)), expected);
+    }
+    rig.assert_not_read(&file(vec![("speed", halves(&[1.0]))]), "a channel called");
+}
+
+#[test]
+fn the_display_window_crops_and_pads_the_data() {
+    harness::needs_execution!();
+    let (rig, file) =
+        (Rig::new(), exr((3, 1), Encoding::UNCOMPRESSED, vec![("R", FlatSamples::F32(vec![1.0, 2.0, 3.0]))]));
+    let name = b"displayWindow\0box2i\0";
+    let left = file.windows(name.len()).position(|it| it == name).unwrap() + name.len() + 4;
+    let texture = rig.load(&patched(&patched(&file, left, 1), left + 8, 3));
+    assert_eq!(rig.bytes(&texture), [2f32, 3.0, 0.0].map(f32::to_le_bytes).concat());
+}

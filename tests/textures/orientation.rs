@@ -1,0 +1,85 @@
+use crate::basis_files::Basis;
+use crate::files::{Ktx, Ktx1, jpeg};
+use crate::{Rig, noise, with_alpha};
+use image::{DynamicImage, RgbImage};
+use vk_transfer::vk::Format;
+use vk_transfer::*;
+
+fn upright() -> TextureDesc {
+    TextureDesc::new().upright()
+}
+
+#[test]
+fn every_exif_orientation_is_reported_and_applied_on_request() {
+    harness::needs_execution!();
+    let (rig, plain) = (Rig::new(), jpeg(image::ExtendedColorType::Rgb8, [5, 3], &noise(45)));
+    let rgb = |texture: &Texture| {
+        let bytes = rig.bytes(texture);
+        bytes.chunks(if texture.is_widened() { 4 } else { 3 }).flat_map(|texel| texel[..3].to_vec()).collect::<Vec<_>>()
+    };
+    let stored = rgb(&rig.load(&plain));
+    for (tag, letters) in (1..).zip(["rd", "ld", "lu", "ru", "dr", "dl", "ul", "ur"]) {
+        let exif =
+            [&b"\xff\xe1\0\x22Exif\0\0MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0"[..], &[tag], &[0; 6]].concat();
+        let file = [&plain[..2], &exif, &plain[2..]].concat();
+        let texture = rig.load(&file);
+        assert_eq!((texture.orientation().to_string(), &rgb(&texture)), (letters.into(), &stored));
+
+        let mut expected = DynamicImage::from(RgbImage::from_raw(5, 3, stored.clone()).unwrap());
+        expected.apply_orientation(image::metadata::Orientation::from_exif(tag).unwrap());
+        let turned = rig.load_as(&file, upright());
+        assert!(turned.orientation().is_upright() && turned.file_orientation() == texture.orientation());
+        assert_eq!(
+            (turned.image().extent().width, rgb(&turned)),
+            (expected.width(), expected.into_bytes()),
+            "{letters}"
+        );
+    }
+}
+
+#[test]
+fn ktx_is_mirrored_along_each_axis_in_every_level() {
+    harness::needs_execution!();
+    let (rig, levels) = (Rig::new(), [vec![0, 1, 2, 3, 4, 5, 6, 7], vec![8]]);
+    for (letters, key, expected) in [
+        ("rdi", "KTXorientation\0S=r,T=d,R=i\0", [0, 1, 2, 3, 4, 5, 6, 7, 8]),
+        ("ldi", "KTXorientation\0S=l,T=d,R=i\0", [1, 0, 3, 2, 5, 4, 7, 6, 8]),
+        ("rui", "KTXOrientation\0S=r,T=u,R=i\0", [2, 3, 0, 1, 6, 7, 4, 5, 8]),
+        ("ruo", "KTXorientation\0S=r,T=u,R=o", [6, 7, 4, 5, 2, 3, 0, 1, 8]),
+        ("unknown", "KTXorientation\0unknown\0", [0, 1, 2, 3, 4, 5, 6, 7, 8]),
+    ] {
+        let ktx2 = Ktx { extent: [2; 3], orientation: Some(letters), ..Ktx::new(Format::R8_UNORM, 0, 0) }.file(&levels);
+        let ktx1 = Ktx1 { extent: [2; 3], key, ..Ktx1::new([0x8229, 0, 0], 0, 0) }.file(&levels, 1);
+        for file in [ktx2, ktx1] {
+            assert_eq!(rig.bytes(&rig.load(&file)), levels.concat());
+            assert_eq!(rig.bytes(&rig.load_as(&file, upright())), expected, "{letters}");
+        }
+    }
+}
+
+#[test]
+fn each_layer_is_turned_by_itself_and_then_widened() {
+    harness::needs_execution!();
+    let (rig, rows) = (Rig::new(), |order: [u8; 4]| order.map(|row| [row; 3]).concat());
+    let file =
+        Ktx { layers: 2, orientation: Some("ru"), ..Ktx::new(Format::R8G8B8_UNORM, 1, 2) }.file(&[rows([1, 2, 3, 4])]);
+    let texture = rig.load_as(&file, upright().usage(vk::ImageUsageFlags::STORAGE));
+    assert_eq!(rig.bytes(&texture), with_alpha(&rows([2, 1, 4, 3]), &[255]));
+}
+
+#[test]
+fn blocks_stay_as_they_are_and_say_so() {
+    harness::needs_execution!();
+    let (rig, flipped) = (Rig::new(), Basis::uastc([8, 6, 0], 1, 1).basis(0, 2));
+    let texture = rig.load_as(&flipped, upright());
+    assert_eq!(
+        (texture.orientation().is_mirrored(), texture.orientation().is_transposed()),
+        ([false, true, false], false)
+    );
+    assert_eq!(rig.bytes(&texture), rig.bytes(&rig.load(&flipped)));
+
+    let [stored, turned] =
+        [TextureDesc::new(), upright()].map(|desc| rig.load_as(&flipped, desc.transcode_to(Format::R8G8B8A8_SRGB)));
+    assert!(turned.orientation().is_upright());
+    assert_eq!(rig.bytes(&turned), rig.bytes(&stored).rchunks(32).collect::<Vec<_>>().concat());
+}

@@ -134,6 +134,7 @@ fn to_image(size: u32, layers: u32, tiles: impl Iterator<Item = [u64; 3]>) -> Wo
         features: vk::FormatFeatureFlags::TRANSFER_DST,
         cube: false,
         presentable: false,
+        clearable: true,
     };
     let region = |[x, y, layer]: [u64; 3]| {
         let sub = vk::ImageSubresourceLayers::default().aspect_mask(vk::ImageAspectFlags::COLOR).layer_count(1);

@@ -39,6 +39,7 @@ fn image(format: Format, lacking: Feature) -> ImageInfo {
         features: !lacking,
         cube: false,
         presentable: false,
+        clearable: true,
     }
 }
 

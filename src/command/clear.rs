@@ -122,6 +122,7 @@ pub(crate) fn check(caps: &Caps, image: &ImageInfo, ranges: &[vk::ImageSubresour
         .vuid(kind)?;
         needs_narrow_texels(image).vuid(wide)?;
         image.needs_transfer(true, [feature, usage])?;
+        require!(Unsupported => image.clearable, "this driver cannot clear {name:?} ({format:?}); write or copy to it")?;
     } else {
         let [queue, kind, feature, depth, stencil] = vuid!("DepthStencil": "commandBuffer-cmdpool", "image-00014", "image-01994", "pRanges-02660", "pRanges-02659");
         caps.needs_queue(QueueFlags::GRAPHICS).vuid(queue)?;

@@ -62,6 +62,8 @@ pub(crate) struct ImageInfo {
     pub features: vk::FormatFeatureFlags,
     pub cube: bool,
     pub presentable: bool,
+    /// False where the driver would crash on a clear that Vulkan allows.
+    pub clearable: bool,
 }
 
 /// One aspect of one level of a [`Window`], not yet checked.

@@ -1,4 +1,4 @@
-//! Objects that exist only to get round a driver's fault.
+//! What exists only to get round a driver's fault.
 
 use super::Gpu;
 use crate::error::Result;
@@ -8,6 +8,11 @@ use ash::vk;
 const QUALCOMM: u32 = 0x5143;
 
 impl Gpu {
+    /// Turnip, in Mesa 26.1, crashes while it encodes a clear of a 64-bit channel.
+    pub fn can_clear(&self, format: vk::Format) -> bool {
+        !(matches!(format, vk::Format::R64_UINT | vk::Format::R64_SINT) && self.facts.name.starts_with("Turnip"))
+    }
+
     /// Qualcomm's driver is reported to skip a rendering scope that has no work, resolves included
     /// (Chromium issue 411656647). An occlusion query around nothing counts as work. Its result is
     /// never read, and the commands of one query run in submission order, so all scopes share a pool.

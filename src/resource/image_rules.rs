@@ -118,6 +118,7 @@ impl ImageDesc {
             features,
             cube: self.is_cube,
             presentable: false,
+            clearable: gpu.can_clear(format),
         })
     }
 

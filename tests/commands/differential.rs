@@ -60,6 +60,9 @@ fn layer_misses(call: &Call, error: &Error) -> Option<&'static str> {
         ("08793" | "01791" | "01792", Call::CopyImage(src, dst, _)) if is_1d(src) != is_1d(dst) => {
             "ruling: the layers of a 1D image are matched like those of a 2D one"
         }
+        ("10907" | "10908", Call::CopyImage(_, dst, _)) if is_1d(dst) && info(dst).is_compressed() => {
+            "the layer lets rows and slices into a compressed 1D image that has no room for them"
+        }
         ("09044" | "12471" | "12487", _) => "the layer lacks this rule for attachments",
         ("00150" | "00151", Call::CopyImage(src, dst, _))
             if info(src).block_extent() == info(dst).block_extent() && info(dst).block_extent() != [1; 3] =>

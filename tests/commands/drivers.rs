@@ -11,11 +11,6 @@ use harness::{Config, Gpu, Rng};
 use std::collections::BTreeMap;
 use vk_transfer::*;
 
-/// Turnip says that it can clear these formats, and crashes on recording the command.
-pub fn crashes_on_a_clear(driver: &str, format: vk::Format) -> bool {
-    driver.contains("Turnip") && [vk::Format::R64_UINT, vk::Format::R64_SINT].contains(&format)
-}
-
 /// The name of the fault that this driver has for this valid call.
 pub fn driver_fault(driver: &str, call: &Call) -> Option<&'static str> {
     let (lavapipe, swiftshader) = (driver.contains("llvmpipe"), driver.contains("SwiftShader"));

@@ -1,6 +1,5 @@
 //! Every format of the registry: a round trip and `zeroed` where the driver has it, a refusal elsewhere.
 
-use crate::drivers::crashes_on_a_clear;
 use crate::generate::single_aspects;
 use crate::results::{Models, blank};
 use harness::{Gpu, Rng};
@@ -58,9 +57,6 @@ fn every_supported_format_starts_zeroed_on_request() {
     let (gpu, mut rng) = (Gpu::new(), Rng::new(1));
     each_format(&gpu, |descs| {
         let Some(desc) = descs.into_iter().next() else { return };
-        if crashes_on_a_clear(gpu.name(), gpu.create_image(desc.clone()).unwrap().format()) {
-            return;
-        }
         // The zeroed image is likely to get the memory that this one has soiled.
         gpu.run(|rec| {
             Models::default().add_image(rec, &mut rng, &gpu.create_image(desc.clone())?);
@@ -83,6 +79,26 @@ fn every_supported_format_starts_zeroed_on_request() {
         }
         assert!(bytes.is_empty());
     });
+}
+
+#[test]
+fn a_driver_encodes_whatever_is_accepted_for_any_format() {
+    let (gpu, mut accepted) = (Gpu::new(), 0);
+    let values = [ClearValue::Float([1.0; 4]), ClearValue::Uint([1; 4]), ClearValue::Sint([1; 4])];
+    let values = values.into_iter().chain([ClearValue::Depth(1.0), ClearValue::Stencil(1)]);
+    each_format(&gpu, |descs| {
+        let Some(desc) = descs.into_iter().next() else { return };
+        let [src, dst] = [(); 2].map(|()| gpu.create_image(desc.clone().zeroed()).unwrap());
+        let mut rec = gpu.record();
+        let mut results = Vec::from_iter(values.clone().map(|value| rec.clear_image(&src, value)));
+        results.extend([rec.copy_image(&src, &dst), rec.generate_mips(&dst, Filter::Nearest)]);
+        for result in results {
+            assert!(matches!(result, Ok(()) | Err(Error::Invalid(_) | Error::Unsupported(_))), "{result:?}");
+            accepted += u32::from(result.is_ok());
+        }
+        gpu.submit(rec).unwrap().wait().unwrap();
+    });
+    assert!(accepted > 100, "only {accepted} commands were accepted");
 }
 
 #[test]

@@ -313,6 +313,8 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
         "checked" => !seen.contains(vuid) && (has_planes || !note.starts_with(NEEDS_PLANES)),
         _ => false,
     });
+    // What can be provoked depends on a device's formats and limits, and the notes speak of the software drivers'.
+    let unprovoked = unprovoked.filter(|_| raw.executes());
     let (unlisted, unprovoked) = (Vec::from_iter(unlisted), Vec::from_iter(unprovoked.map(|row| row.0)));
     assert!(
         unlisted.is_empty() && unprovoked.is_empty(),

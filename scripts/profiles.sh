@@ -37,14 +37,20 @@ set_up_profiles() {
 
 use_driver() { export VK_ICD_FILENAMES=$1 VK_DRIVER_FILES=$1; }
 
-# Selects the driver $1 of target/mesa, above the stand-in for the kernel driver $2 if there is one.
+# Selects the driver $1 of target/mesa, above Mesa's shim for the kernel driver $2 if there is one.
 use_mesa() {
     use_driver "$mesa/icd.d/$1_icd.json"
     export PATH=$PATH:$root/scripts VK_TRANSFER_RUNNER=mesa-run CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_RUNNER=mesa-run
-    export VK_TRANSFER_SHIM=${2:-} MESA_SHADER_CACHE_DIR=$mesa/shaders
+    export VK_TRANSFER_PRELOAD=${2:+lib$2_noop_drm_shim.so} MESA_SHADER_CACHE_DIR=$mesa/shaders
     # The system's Mesa has a layer that sorts devices, and it would be loaded among another release's libraries.
     export NODEVICE_SELECT=1
     [[ -z ${2:-} ]] || export VK_TRANSFER_TEST_LAYER=no-execution
+}
+
+refuse_zcull() {
+    local library=$mesa/lib/libno_zcull.so
+    [[ $library -nt $root/scripts/no_zcull.c ]] || cc -shared -fPIC -o "$library" "$root/scripts/no_zcull.c"
+    VK_TRANSFER_PRELOAD+=:libno_zcull.so
 }
 
 # Sets the environment of the profile $1. The disguises are worn by the system's lavapipe where there is one.
@@ -62,7 +68,7 @@ enter_profile() {
         lavapipe-new) use_mesa lvp ;;
         radv) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=navi31 ;;
         radv-apu) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=vangogh RADV_EXPERIMENTAL=hic ;;
-        nvk) use_mesa nouveau nouveau; export NOUVEAU_CHIPSET=172 ;;
+        nvk) use_mesa nouveau nouveau; export NOUVEAU_CHIPSET=172; refuse_zcull ;;
         turnip) use_mesa freedreno freedreno; export FD_GPU_ID=740 ;;
         honeykrisp) use_mesa asahi asahi ;;
         *) usage >&2; die "there is no profile called $1" ;;

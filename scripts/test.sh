@@ -1,14 +1,20 @@
 # Runs the tests on one profile after another.
 
-all_profiles=(lavapipe swiftshader discrete no-sync2)
+all_profiles=(lavapipe swiftshader discrete no-sync2 lavapipe-new radv radv-apu nvk turnip honeykrisp)
 
-# A device that a test makes without the harness can only print its complaints, so look for them.
-test_on() {
+# Runs "${@:2}", which tests on $1. A device that a test makes without the harness can only print its complaints.
+watch_layers() {
+    local output left_out
+    output=$(target_dir)/test-output.txt
     say "testing on $1"
-    with_layers "$1" cargo test --all-features "${@:2}" 2>&1 | tee "$output"
+    "${@:2}" 2>&1 | tee "$output"
     ! grep -qE 'Validation (Error|Warning|Performance)|test-layer: (finding|not executed)' "$output" ||
         die "a layer complained on $1: see above"
+    left_out=$(grep -c 'left out, needs execution' "$output" || true)
+    ((left_out == 0)) || say "of the tests that passed on $1, $left_out were left out as they need execution"
 }
+
+test_on() { watch_layers "$1" with_layers "$1" cargo test --all-features "${@:2}"; }
 
 # Fills `profiles` with those to test on. One that was asked for by name must be there; the others may be missing.
 choose_profiles() {
@@ -34,8 +40,6 @@ choose_profiles() {
 run_tests() {
     set_up_profiles
     cd "$root"
-    output=$(mktemp)
-    trap 'rm -f "$output"' EXIT
     local profiles absent= everything=(--workspace) integration=(--test '*') profile arg
     choose_profiles
     for arg; do

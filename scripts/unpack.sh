@@ -2,6 +2,7 @@
 
 chromium=$root/target/chromium
 mesa=$root/target/mesa
+windows_loader=$root/target/windows-loader
 
 # Has the function $2 fill the directory $1, which appears whole or not at all. The function gets the directory to
 # fill, and works in a scratch directory.
@@ -27,13 +28,16 @@ take_chromium() {
 
 # Sets up, in the current directory, an apt that knows only Debian 13 and its backports and believes that nothing is
 # installed. It uses the mirror that the system uses, and shares no other state with the system's apt.
+# With the argument deb-src, it knows source packages too.
 open_backports() {
-    local keyring=/usr/share/keyrings/debian-archive-keyring.gpg mirror
+    local keyring=/usr/share/keyrings/debian-archive-keyring.gpg mirror kind
     mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep -E '/debian/?$' | sed -n 1p)
     [[ $mirror && -f $keyring ]] || return 1
     mkdir -p lists/partial archives/partial
     touch status
-    printf "deb [signed-by=$keyring] %s %s main\n" "$mirror" trixie "$mirror" trixie-backports >sources.list
+    for kind in deb "$@"; do
+        printf "$kind [signed-by=$keyring] %s %s main\n" "$mirror" trixie "$mirror" trixie-backports
+    done >sources.list
     backports update
 }
 backports() {
@@ -58,4 +62,36 @@ take_mesa() {
         dpkg-deb -x "$package" all || return
     done
     mv all/usr/lib/x86_64-linux-gnu "$1/lib" && mv all/usr/share/vulkan/icd.d "$1"
+}
+
+# The source of this compiler's standard library, to build it for targets that are not installed.
+unpack_rust_src() {
+    rust_version=$(rustc --version | cut -d' ' -f2)
+    rust_src=$root/target/rust-src-$rust_version
+    unpack_once "$rust_src" take_rust_src
+}
+take_rust_src() {
+    say "downloading the standard library's source from Debian 13's backports, into target/rust-src-$rust_version"
+    open_backports &&
+        backports download "rust-src=$rust_version+*" &&
+        dpkg-deb -x rust-src_*.deb all &&
+        mv "all/usr/src/rustc-$rust_version/library" "$1"
+}
+
+# Khronos's loader for Windows, built from Debian's source. Wine's own has no layers.
+unpack_windows_loader() { unpack_once "$windows_loader" take_windows_loader; }
+take_windows_loader() {
+    say "building the Vulkan loader for Windows, into target/windows-loader"
+    open_backports deb-src &&
+        backports source --download-only vulkan-loader &&
+        backports download libvulkan-dev &&
+        dpkg-deb -x libvulkan-dev_*.deb headers &&
+        tar -xf vulkan-loader_*.orig.tar.* --strip-components=1 &&
+        mkdir loader/generated &&
+        python3 -W ignore scripts/generate_source.py headers/usr/share/vulkan/registry >/dev/null || return
+    local sources
+    sources=$(ls loader/*.c | grep -vE 'asm_offset|dev_ext|fuchsia|linux')
+    x86_64-w64-mingw32-gcc -w -shared -o "$1/vulkan-1.dll" $sources loader/vulkan-1.def -lcfgmgr32 \
+        -Iloader -Iloader/generated -Iheaders/usr/include \
+        -DVK_USE_PLATFORM_WIN32_KHR -DVK_ENABLE_BETA_EXTENSIONS -DWIN32_LEAN_AND_MEAN
 }

@@ -116,12 +116,13 @@ fn system_layer() -> Option<(PathBuf, String)> {
 /// The variables that let the loader find both layers, and configure validation.
 pub static VARIABLES: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
     let dir = build_dir().join("test-layers");
-    let (validation, settings) = match Path::new(env!("CARGO_MANIFEST_DIR")).join(UNPACKED).canonicalize() {
-        Ok(library) => {
+    let unpacked = Path::new(env!("CARGO_MANIFEST_DIR")).join(UNPACKED).canonicalize();
+    let (validation, settings) = match unpacked.ok().filter(|_| cfg!(target_os = "linux")) {
+        Some(library) => {
             let extensions = ["VK_EXT_debug_utils", "VK_EXT_validation_features", "VK_EXT_layer_settings"];
             (manifest(dir.join("validation"), NAMES[0], &library, "instance", &extensions), SETTINGS)
         }
-        Err(_) => {
+        None => {
             let (found, text) = system_layer().expect(
                 "no Vulkan validation layer: run `./dev test`, or install the package \
                  vulkan-validationlayers or the Vulkan SDK",

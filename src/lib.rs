@@ -6,7 +6,9 @@
 //! | Get a device | [`Device::adopt`], [`Device::headless`] |
 //! | Create or import resources | [`BufferDesc`], [`ImageDesc`], [`Device::import_image`] |
 //! | Copy, blit, clear and resolve, with derived barriers | [`Recorder`] |
-//! | Mix in your own draws and dispatches | [`Recorder::raw_section`], [`Recorder::render`], [`ExternalSubmission`] |
+//! | Mix in your own draws and dispatches | [`Frame`], [`ExternalSubmission`] |
+//! | Work in a command buffer that somebody else submits | [`Guest`] |
+//! | Use a compute queue | [`Device::frame_on`] |
 //! | Stream data under a budget | [`Uploader`] |
 //! | See why there is a barrier | [`Recorder::explain`] |
 //!
@@ -34,19 +36,31 @@
 
 mod access;
 mod barrier;
+mod cache;
+mod checked;
 mod command;
+mod create;
 mod device;
+mod encode;
 mod error;
 mod features;
 mod format;
 mod gpu;
+mod guard;
+mod guest;
 mod record;
 mod region;
 mod resource;
+mod scratch;
+mod staging;
+mod submit;
+mod sync;
 #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
 mod texture;
+mod timeline;
 mod track;
 mod upload;
+mod wait;
 
 #[doc(no_inline)]
 pub use {ash, ash::vk, bytemuck, gpu_allocator};
@@ -56,22 +70,28 @@ pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier, S
 pub use command::blit::{Blit, Filter};
 pub use command::clear::ClearValue;
 pub use command::fill::FillValue;
-pub use device::{Device, QueueGuard};
+pub use device::Device;
+pub use encode::Marker;
 pub use error::{Error, Refusal, Result};
 pub use features::Features;
 pub use format::{FormatInfo, Numeric};
 pub use gpu::{AdoptDesc, Memory, SubmitDesc};
+pub use guard::{OneQueueGuard, QueueGuard};
+pub use guest::{Guest, GuestDesc, Serial};
 pub use record::{
-    Accesses, Attachment, ExternalSubmission, Readback, Recorder, RenderDesc, RenderScope, Source, SubmitError, Ticket,
+    Accesses, Attachment, ExternalSubmission, Frame, PassResult, Recorder, RenderDesc, RenderScope, SubmitError,
 };
 pub use resource::{
     AddressMode, Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion, ImageView, Mapped, MappedMut,
     ResourceState, Sampler, SamplerDesc, ViewDesc,
 };
+pub use staging::Source;
 #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
 pub use texture::{Orientation, Texture, TextureDesc};
+pub use timeline::Queue;
 pub use track::{Plan, Stats};
 pub use upload::{Progress, Upload, Uploader, UploaderDesc};
+pub use wait::{Readback, Ticket};
 
 /// Compiles the manual's Rust blocks.
 #[cfg(doctest)]
@@ -81,7 +101,7 @@ mod manual {
     #[doc = include_str!("../docs/adopting.md")]
     struct Adopting;
     #[doc = include_str!("../docs/commands.md")]
-    struct Commands;
+    struct CheckedCommands;
     #[doc = include_str!("../docs/barriers.md")]
     struct Barriers;
     #[doc = include_str!("../docs/streaming.md")]

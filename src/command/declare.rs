@@ -1,7 +1,7 @@
 //! Accesses that the application declares for commands of its own.
 
 use super::list::key_runs;
-use super::{BufferInfo, Caps, HasUsage, Id, ImageInfo, List, Need, Op, Target, Use, UseKind};
+use super::{BufferInfo, Caps, Command, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Target, Use, UseKind};
 use crate::access::{Bits, BufferAccess, ImageAccess};
 use crate::error::{Context, Result, require};
 use crate::features::Features;
@@ -27,6 +27,43 @@ fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 3]) -> Result {
     ] {
         if bits.any(stages) {
             caps.needs_queue(queue).vuid(vuids[2])?;
+        }
+    }
+    Ok(())
+}
+
+/// Refuses explicit stages that the queue lacks.
+pub(crate) fn check_explicit(caps: &Caps, stages: vk::PipelineStageFlags2) -> Result {
+    use vk::PipelineStageFlags2 as Stage;
+    let graphics = Stage::VERTEX_INPUT
+        | Stage::INDEX_INPUT
+        | Stage::VERTEX_ATTRIBUTE_INPUT
+        | Stage::VERTEX_SHADER
+        | Stage::TESSELLATION_CONTROL_SHADER
+        | Stage::TESSELLATION_EVALUATION_SHADER
+        | Stage::GEOMETRY_SHADER
+        | Stage::PRE_RASTERIZATION_SHADERS
+        | Stage::FRAGMENT_SHADER
+        | Stage::EARLY_FRAGMENT_TESTS
+        | Stage::LATE_FRAGMENT_TESTS
+        | Stage::COLOR_ATTACHMENT_OUTPUT
+        | Stage::ALL_GRAPHICS
+        | Stage::TRANSFORM_FEEDBACK_EXT
+        | Stage::TASK_SHADER_EXT
+        | Stage::MESH_SHADER_EXT
+        | Stage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR
+        | Stage::FRAGMENT_DENSITY_PROCESS_EXT
+        | Stage::SUBPASS_SHADER_HUAWEI
+        | Stage::INVOCATION_MASK_HUAWEI
+        | Stage::CLUSTER_CULLING_SHADER_HUAWEI;
+    for (some, queue) in [
+        (graphics, QueueFlags::GRAPHICS),
+        (Stage::VIDEO_DECODE_KHR, QueueFlags::VIDEO_DECODE_KHR),
+        (Stage::VIDEO_ENCODE_KHR, QueueFlags::VIDEO_ENCODE_KHR),
+        (Stage::OPTICAL_FLOW_NV, QueueFlags::OPTICAL_FLOW_NV),
+    ] {
+        if stages.intersects(some) {
+            caps.needs_queue(queue).vuid("VUID-vkCmdPipelineBarrier2-dstStageMask-09674")?;
         }
     }
     Ok(())
@@ -109,7 +146,7 @@ pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) ->
 pub(crate) fn needs_to_last<'a>(target: &Target, need: Need, name: impl FnOnce() -> &'a str) -> Result {
     require!(
         target.resting.is_none_or(|rest| !need.bits.writes() && need.layout == rest.layout),
-        "{:?} goes back to rest when the recording ends; write it, or use it in another layout, in a raw section",
+        "{:?} goes back to rest when the recording ends; write it, or use it in another layout, in a pass or a raw section",
         name()
     )
 }
@@ -155,6 +192,10 @@ pub(crate) fn image_keys(
 /// Makes uses that hold all at once consistent: those of one range are united, and others may
 /// overlap only if they read in one layout. Returns the resource of a pair that breaks this.
 pub(crate) fn unite(uses: &mut Vec<Use>) -> Option<Id> {
+    // Most passes use each resource once, and no use then has to meet another.
+    if uses.is_sorted_by(|a, b| a.id < b.id && a.kind != UseKind::Left) {
+        return None;
+    }
     uses.sort_unstable_by_key(|u| (u.kind == UseKind::Left, u.id, u.start, u.end, u.layout));
     uses.dedup_by(|next, kept| {
         let same = (next.id, next.keys(), next.layout, next.kind) == (kept.id, kept.keys(), kept.layout, kept.kind);
@@ -187,6 +228,40 @@ impl List {
         let first = self.uses.len();
         self.uses.extend(uses.into_iter().filter(|u| u.start < u.end));
         self.finish(Op::Declare, [Id::default(); 2], false, first..self.uses.len());
+    }
+
+    pub fn declare_final_uses(&mut self) {
+        let mut uses = std::mem::take(&mut self.final_uses);
+        uses.drain(..).for_each(|used| self.declare([used]));
+        self.final_uses = uses;
+    }
+
+    #[inline]
+    pub fn pass(&mut self, pass: Pass, uses: &[Use]) {
+        self.uses.extend_from_slice(uses);
+        self.passes.push(pass);
+        self.finish(Op::Pass, [Id::default(); 2], false, self.passes.len() - 1..self.passes.len());
+    }
+
+    /// Takes note that the command buffer of a raw section now ends with a change of layout. The
+    /// range is brought to the `old` layout before the section, which leaves it in the `new` one.
+    pub fn end_section_with(&mut self, section: usize, id: Id, keys: Range<u64>, [old, new]: [vk::ImageLayout; 2]) {
+        let is_section = |command: &Command| command.op == Op::Raw && command.data().start == section;
+        let Some(index) = self.commands.iter().position(is_section) else { return };
+        // A change from `UNDEFINED` takes the range in any layout.
+        let before = if old == vk::ImageLayout::UNDEFINED { new } else { old };
+        let used = |layout, kind| Use::new(id, keys.clone(), Need { bits: Bits::ANY, layout }, kind);
+        let start = index.checked_sub(1).map_or(0, |earlier| self.commands[earlier].uses_end);
+        self.uses.insert(self.commands[index].uses_end as usize, used(new, UseKind::Left));
+        self.commands[index..].iter_mut().for_each(|command| command.uses_end += 2);
+        // The changes come in the order in which they run, so an earlier one's stays nearer the section.
+        let is_added = |command: &&Command| command.op == Op::Declare && command.data().is_empty();
+        let at = index - self.commands[..index].iter().rev().take_while(is_added).count();
+        let start = start - (index - at) as u32;
+        self.uses.insert(start as usize, used(before, UseKind::Keep));
+        self.commands[at..index].iter_mut().for_each(|command| command.uses_end += 1);
+        let declaration = Command { op: Op::Declare, first: 0, last: 0, uses_end: start + 1, ..self.commands[index] };
+        self.commands.insert(at, declaration);
     }
 
     pub fn raw(&mut self, commands: vk::CommandBuffer, uses: &[Use]) {

@@ -154,15 +154,22 @@ impl ImageInfo {
 
     /// The span of a window on one level of an uncompressed colour image, which most are.
     #[inline(always)]
-    pub fn simple_span(&self, window: &Window) -> Option<Span> {
+    fn simple_span(&self, window: &Window) -> Option<Span> {
         let (level, count) = window.levels.base_and_count(self.levels);
         let is_simple = count == 1 && window.aspects.is_none() && matches!(self.texel.kind, Kind::Color(..));
         is_simple.then(|| self.span(window, level, vk::ImageAspectFlags::COLOR))
     }
 
     /// Replaces `spans` with those of a window: level by level, and within a level by aspect.
-    #[inline]
+    #[inline(always)]
     pub fn spans(&self, window: &Window, spans: &mut Vec<Span>) -> Result {
+        spans.clear();
+        let Some(span) = self.simple_span(window) else { return self.add_spans(window, spans) };
+        spans.push(span);
+        Ok(())
+    }
+
+    fn add_spans(&self, window: &Window, spans: &mut Vec<Span>) -> Result {
         let (first, count) = window.levels.base_and_count(self.levels);
         let aspects = window.aspects.unwrap_or(self.texel.aspects());
         require!(!aspects.is_empty(), "no aspect of {:?} is named", self.name)?;
@@ -172,7 +179,6 @@ impl ImageInfo {
             "a box of texels lies in one level and plane of {:?}; choose it with `level` or `aspects`",
             self.name
         )?;
-        spans.clear();
         // One level too many is enough for the command's own check to refuse.
         for mip_level in (first..first.saturating_add(count)).take(self.levels as usize + 1) {
             for aspect_mask in each_aspect(aspects) {

@@ -3,11 +3,12 @@
 use super::clear::ClearValue;
 use super::copy_buffer;
 use super::info::{ImageInfo, Need};
+use super::label::Labels;
 use super::overlap::Overlaps;
-use super::render::Pass;
+use super::render::Rendering;
 use crate::access::{Bits, ImageAccess};
-
 use crate::region::TexelBox;
+use crate::timeline::QueueId;
 use ash::vk;
 use std::ops::Range;
 
@@ -43,11 +44,13 @@ pub(crate) struct Target {
     pub keys: u64,
     pub shape: Shape,
     pub resting: Option<Need>,
+    /// No queue owns it.
+    pub is_shared: bool,
 }
 
 /// Part of a subresource: some of its aspects, or a box of texels.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Part {
+pub(crate) struct TexelRegion {
     /// One bit for each of the format's aspects, in order.
     pub slots: u8,
     pub slot_count: u8,
@@ -104,7 +107,16 @@ pub(crate) enum Op {
     Clear,
     Render,
     Declare,
+    Pass,
     Raw,
+}
+
+/// Commands of the application's, which it records while the schedule is encoded.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pass {
+    /// An index into `List::renderings`, if they are draws in a rendering scope of ours.
+    pub rendering: Option<usize>,
+    pub reads_resting: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -114,9 +126,11 @@ pub(crate) struct Command {
     pub general: bool,
     /// This many blits follow it, each of the last one's destination to the next level, all layers.
     pub chain: u8,
+    /// It stays behind the earlier commands of which this is true.
+    pub is_ordered: bool,
     pub src: Id,
     pub dst: Id,
-    /// An index into `List::labels` plus one, or zero.
+    /// Its number among `List::labels`.
     pub label: u32,
     /// Its run in the list's array for `op`.
     pub first: u32,
@@ -142,7 +156,7 @@ pub(crate) struct List {
     pub commands: Vec<Command>,
     /// Where a command's read and write of a resource overlap, as a blit's margin can, the read is first.
     pub uses: Vec<Use>,
-    pub parts: Vec<Part>,
+    pub parts: Vec<TexelRegion>,
     pub buffer_copies: Vec<vk::BufferCopy>,
     pub buffer_images: Vec<vk::BufferImageCopy>,
     pub image_copies: Vec<vk::ImageCopy>,
@@ -153,20 +167,25 @@ pub(crate) struct List {
     pub updates: Vec<(u64, Range<usize>)>,
     pub bytes: Vec<u8>,
     pub clears: Vec<(vk::ImageSubresourceRange, ClearValue)>,
-    pub passes: Vec<Pass>,
+    pub renderings: Vec<Rendering>,
     pub raws: Vec<vk::CommandBuffer>,
-    /// Each label's parent and text.
-    pub labels: Vec<(u32, Box<str>)>,
+    pub passes: Vec<Pass>,
+    pub labels: Labels,
+    /// The label and the order of the commands that are added now.
     pub label: u32,
-    /// Ranges to hand to the other queue once everything else is done.
-    pub releases: Vec<(Id, Range<u64>)>,
+    pub is_ordered: bool,
+    pub has_ordered: bool,
+    /// Accesses to declare once no more commands come.
+    pub final_uses: Vec<Use>,
+    /// Ranges to hand to another queue once everything else is done.
+    pub releases: Vec<(Id, Range<u64>, QueueId)>,
     /// Scratch space for the checks.
     pub overlaps: Overlaps,
 }
 
 impl List {
     pub fn clear(&mut self) {
-        self.label = 0;
+        (self.label, self.is_ordered, self.has_ordered) = (0, false, false);
         self.targets.clear();
         self.commands.clear();
         self.uses.clear();
@@ -180,9 +199,11 @@ impl List {
         self.updates.clear();
         self.bytes.clear();
         self.clears.clear();
-        self.passes.clear();
+        self.renderings.clear();
         self.raws.clear();
+        self.passes.clear();
         self.labels.clear();
+        self.final_uses.clear();
         self.releases.clear();
     }
 
@@ -204,18 +225,29 @@ impl List {
             .chain(implied.filter(|used| self.is_tracked(used.id)))
     }
 
+    /// Whether the application's commands in it may read resting resources.
+    pub fn reads_resting(&self) -> bool {
+        !self.raws.is_empty() || self.passes.iter().any(|pass| pass.reads_resting)
+    }
+
+    /// Whether a use keeps the application's commands from reading the range at rest.
+    #[inline]
+    pub fn disturbs_rest(&self, used: &Use) -> bool {
+        self.targets[used.id.index()].resting.is_some_and(|rest| used.bits.writes() || used.layout != rest.layout)
+    }
+
     pub fn all_uses(&self) -> impl Iterator<Item = Use> {
         (0..self.commands.len()).flat_map(|index| self.uses_of(index))
     }
 
     #[inline]
-    pub fn part(&self, used: &Use) -> Option<&Part> {
+    pub fn part(&self, used: &Use) -> Option<&TexelRegion> {
         self.numbered_part(used.part)
     }
 
     /// `number` is the `part` of a use.
     #[inline]
-    pub fn numbered_part(&self, number: u32) -> Option<&Part> {
+    pub fn numbered_part(&self, number: u32) -> Option<&TexelRegion> {
         self.parts.get((number as usize).wrapping_sub(1))
     }
 
@@ -224,8 +256,14 @@ impl List {
     pub(super) fn finish(&mut self, op: Op, [src, dst]: [Id; 2], general: bool, data: Range<usize>) {
         if !data.is_empty() {
             let (first, last, uses_end) = (data.start as u32, data.end as u32, self.uses.len() as u32);
-            self.commands.push(Command { op, general, chain: 0, src, dst, label: self.label, first, last, uses_end });
+            let (label, is_ordered) = (self.label, self.is_ordered);
+            self.commands.push(Command { op, general, chain: 0, is_ordered, src, dst, label, first, last, uses_end });
         }
+    }
+
+    #[inline]
+    pub fn handle<T: vk::Handle>(&self, id: Id) -> T {
+        T::from_raw(self.targets[id.index()].handle)
     }
 
     #[inline]
@@ -265,7 +303,7 @@ impl List {
                 (sub.aspect_mask.as_raw() >> all.trailing_zeros()) as u8,
                 (all >> all.trailing_zeros()).trailing_ones() as u8,
             );
-            self.parts.push(Part { slots, slot_count, texels, level_extent });
+            self.parts.push(TexelRegion { slots, slot_count, texels, level_extent });
             used.part = self.parts.len() as u32;
         }
         self.uses.push(used);

@@ -14,6 +14,7 @@ pub(crate) mod copy_image;
 pub(crate) mod declare;
 pub(crate) mod fill;
 mod info;
+mod label;
 mod list;
 pub(crate) mod overlap;
 mod remaining;
@@ -22,6 +23,7 @@ pub(crate) mod resolve;
 mod rules;
 
 pub(crate) use info::{BufferInfo, Caps, ImageInfo, Need, Span};
-pub(crate) use list::{Command, Id, List, Op, Part, Shape, Target, Use, UseKind};
+pub(crate) use label::Labels;
+pub(crate) use list::{Command, Id, List, Op, Pass, Shape, Target, TexelRegion, Use, UseKind};
 pub(crate) use remaining::count_layers;
 pub(crate) use rules::HasUsage;

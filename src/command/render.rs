@@ -3,12 +3,13 @@
 use super::clear::{ClearValue, needs_narrow_texels};
 use super::list::key_runs;
 use super::rules::same_format;
-use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op, Use, UseKind};
+use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Use, UseKind};
 use crate::access::Bits;
 use crate::error::{Context, Result, refusal, require};
 use crate::features::Features;
 use crate::format::Numeric;
 use crate::region::overlap;
+use crate::scratch::ScratchVec;
 use ash::vk::{self, ImageAspectFlags as Aspect, ImageLayout as Layout, ImageUsageFlags as Usage};
 
 #[derive(Clone, Copy, Debug)]
@@ -43,8 +44,8 @@ pub(crate) struct Slot<'a> {
 }
 
 /// A rendering scope as the caller described it.
-pub(crate) struct Frame<'a> {
-    pub colors: Vec<Slot<'a>>,
+pub(crate) struct Attachments<'a> {
+    pub colors: ScratchVec<Slot<'a>>,
     pub depth_stencil: Option<Slot<'a>>,
     pub area: Option<vk::Rect2D>,
     pub layers: Option<u32>,
@@ -52,14 +53,16 @@ pub(crate) struct Frame<'a> {
 }
 
 /// A checked scope, ready to encode.
-pub(crate) struct Pass {
+pub(crate) struct Rendering {
     pub area: vk::Rect2D,
     pub layers: u32,
     pub view_mask: u32,
-    pub colors: Vec<vk::RenderingAttachmentInfo<'static>>,
+    pub colors: ScratchVec<vk::RenderingAttachmentInfo<'static>>,
     pub depth: Option<vk::RenderingAttachmentInfo<'static>>,
     pub stencil: Option<vk::RenderingAttachmentInfo<'static>>,
     pub clears: Vec<(vk::ClearAttachment, vk::ClearRect)>,
+    /// Where its recording keeps the views of the colours, and after them that of depth and stencil.
+    pub first_view: usize,
 }
 
 macro_rules! vuid {
@@ -98,7 +101,7 @@ impl<'a> Slot<'a> {
         [Some(self.surface), self.resolve].into_iter().flatten()
     }
 
-    fn check(&self, caps: &Caps, pass: &Pass, is_color: bool) -> Result {
+    fn check(&self, caps: &Caps, rendering: &Rendering, is_color: bool) -> Result {
         let image = self.surface.image;
         let (usage, vuids) = match image.texel.aspects() {
             _ if is_color => (Usage::COLOR_ATTACHMENT, COLOR),
@@ -118,10 +121,10 @@ impl<'a> Slot<'a> {
             )
             .vuid(shape[1])?;
             let (needed, vuid) =
-                pass.view_mask.checked_ilog2().map_or((pass.layers, vuids[2]), |last| (last + 1, vuids[3]));
+                rendering.view_mask.checked_ilog2().map_or((rendering.layers, vuids[2]), |last| (last + 1, vuids[3]));
             require!(layers >= needed, "{needed} layers are rendered, but the view of {name:?} has {layers}")
                 .vuid(vuid)?;
-            let ([width, height, _], [x, y]) = (image.level_extent(view.range.base_mip_level), ends(pass.area));
+            let ([width, height, _], [x, y]) = (image.level_extent(view.range.base_mip_level), ends(rendering.area));
             require!(x[1] <= width.into(), "the area reaches x = {}, but {name:?} is {width} wide", x[1])
                 .vuid(vuid!("pNext-06079"))?;
             require!(y[1] <= height.into(), "the area reaches y = {}, but {name:?} is {height} high", y[1])
@@ -162,7 +165,7 @@ impl<'a> Slot<'a> {
     }
 
     /// All of a view must be in its layout, and may be touched, whatever the area and the layers.
-    fn uses(&self, pass: &Pass, uses: &mut Vec<Use>) {
+    fn uses(&self, rendering: &Rendering, uses: &mut Vec<Use>) {
         for (is_target, surface) in [false, true].into_iter().zip(self.surfaces()) {
             let Surface { id, image, view } = surface;
             let mut need = need(image);
@@ -171,8 +174,8 @@ impl<'a> Slot<'a> {
                 need.bits |= Bits::COLOR;
             }
             let replaced = is_target || self.clear.is_some_and(|value| value.aspects() == image.texel.aspects());
-            let rendered = if pass.view_mask == 0 { pass.layers } else { pass.view_mask.count_ones() };
-            let covered = rendered == view.range.layer_count && pass.area == surface.area();
+            let rendered = if rendering.view_mask == 0 { rendering.layers } else { rendering.view_mask.count_ones() };
+            let covered = rendered == view.range.layer_count && rendering.area == surface.area();
             let kind = if replaced && covered { UseKind::Discard } else { UseKind::Keep };
             uses.extend(key_runs(image, &view.range).map(|keys| Use::new(id, keys, need, kind)));
         }
@@ -191,9 +194,9 @@ fn ends(rect: vk::Rect2D) -> [[i64; 2]; 2] {
         .map(|(start, len)| [start.into(), i64::from(start) + i64::from(len)])
 }
 
-impl Frame<'_> {
-    /// Returns the pass, and adds the uses of its attachments.
-    pub fn check(&self, caps: &Caps, limits: RenderLimits, uses: &mut Vec<Use>) -> Result<Pass> {
+impl Attachments<'_> {
+    /// Returns the rendering, and adds the uses of its attachments.
+    pub fn check(&self, caps: &Caps, limits: RenderLimits, uses: &mut Vec<Use>) -> Result<Rendering> {
         caps.features.needs(Features::DYNAMIC_RENDERING).vuid("VUID-vkCmdBeginRendering-dynamicRendering-06446")?;
         caps.needs_queue(vk::QueueFlags::GRAPHICS).vuid("VUID-vkCmdBeginRendering-commandBuffer-cmdpool")?;
         let slots = || self.colors.iter().chain(&self.depth_stencil);
@@ -204,14 +207,15 @@ impl Frame<'_> {
             0 => self.layers.or(first.map(|first| first.view.range.layer_count)).unwrap_or(1),
             _ => 1,
         };
-        let mut pass = Pass {
+        let mut rendering = Rendering {
             area,
             layers,
             view_mask: self.view_mask,
-            colors: Vec::new(),
+            colors: ScratchVec::default(),
             depth: None,
             stencil: None,
             clears: Vec::new(),
+            first_view: 0,
         };
 
         require!(area.offset.x >= 0, "the area starts at x = {}", area.offset.x).vuid(vuid!("pNext-06077"))?;
@@ -238,58 +242,58 @@ impl Frame<'_> {
             let first = first.map_or(image, |first| first.image);
             require!(image.samples == first.samples, "{:?} and {:?} differ in their samples", first.name, image.name)
                 .vuid(vuid!("multisampledRenderToSingleSampled-06857"))?;
-            slot.check(caps, &pass, i < colors)?;
-            slot.uses(&pass, uses);
+            slot.check(caps, &rendering, i < colors)?;
+            slot.uses(&rendering, uses);
         }
         let ([[_, right], [_, bottom]], [width, height]) = (ends(area), limits.extent);
         require!(right <= width.into(), "the area reaches x = {right}, past the device's {width}")
             .vuid(vuid!("pNext-07815"))?;
         require!(bottom <= height.into(), "the area reaches y = {bottom}, past the device's {height}")
             .vuid(vuid!("pNext-07816"))?;
-        let surfaces: Vec<_> = slots().flat_map(Slot::surfaces).collect();
+        let surfaces: ScratchVec<_> = slots().flat_map(Slot::surfaces).collect();
         for (i, a) in surfaces.iter().enumerate() {
             let keys = |s: &Surface| key_runs(s.image, &s.view.range).next().unwrap_or_default();
             let is_alone = surfaces[..i].iter().all(|b| a.id != b.id || !overlap(&keys(a), &keys(b)));
             require!(is_alone, "two attachments share a part of {:?}", a.image.name).vuid(vuid!("None-09044"))?;
         }
-        pass.colors = self.colors.iter().map(|slot| slot.attachment(Aspect::COLOR)).collect();
-        [pass.depth, pass.stencil] = [Aspect::DEPTH, Aspect::STENCIL].map(|aspect| {
+        rendering.colors = self.colors.iter().map(|slot| slot.attachment(Aspect::COLOR)).collect();
+        [rendering.depth, rendering.stencil] = [Aspect::DEPTH, Aspect::STENCIL].map(|aspect| {
             let slot = self.depth_stencil.filter(|slot| slot.surface.image.texel.aspects().contains(aspect))?;
             Some(slot.attachment(aspect))
         });
-        Ok(pass)
-    }
-
-    /// Checks a clear of a colour attachment, or else of depth and stencil. An aspect that is not
-    /// attached is left out, and `None` means that none is left.
-    pub fn check_clear(
-        &self,
-        caps: &Caps,
-        color: Option<u32>,
-        value: ClearValue,
-    ) -> Result<Option<vk::ClearAttachment>> {
-        let Some(index) = color else { return self.check_depth_stencil_clear(caps, value) };
-        let count = self.colors.len();
-        let slot = (self.colors.get(index as usize))
-            .ok_or_else(|| refusal!(Invalid, "there is no colour attachment {index}; the scope has {count}"))
-            .vuid("VUID-vkCmdClearAttachments-aspectMask-07271")?;
-        needs_narrow_texels(slot.surface.image).vuid("VUID-vkCmdClearAttachments-None-09679")?;
-        value.check(caps, slot.surface.image)?;
-        let clear_value = value.to_vk(slot.surface.image);
-        Ok(Some(vk::ClearAttachment { aspect_mask: Aspect::COLOR, color_attachment: index, clear_value }))
-    }
-
-    fn check_depth_stencil_clear(&self, caps: &Caps, value: ClearValue) -> Result<Option<vk::ClearAttachment>> {
-        require!(value.aspects() != Aspect::COLOR, "{value:?} is a colour; give a depth, a stencil value or both")?;
-        value.check_depth(caps)?;
-        let attached = self.depth_stencil.map_or(Aspect::empty(), |slot| slot.surface.image.texel.aspects());
-        let aspect_mask = value.aspects() & attached;
-        let clear_value = vk::ClearValue { depth_stencil: value.depth_stencil() };
-        Ok((!aspect_mask.is_empty()).then_some(vk::ClearAttachment { aspect_mask, color_attachment: 0, clear_value }))
+        Ok(rendering)
     }
 }
 
-impl Pass {
+/// Checks a clear of the colour attachment at `index`, which is `image` if the scope has that many.
+pub(crate) fn check_color_clear(
+    caps: &Caps,
+    index: u32,
+    count: usize,
+    image: Option<&ImageInfo>,
+    value: ClearValue,
+) -> Result<vk::ClearAttachment> {
+    let image = image
+        .ok_or_else(|| refusal!(Invalid, "there is no colour attachment {index}; the scope has {count}"))
+        .vuid("VUID-vkCmdClearAttachments-aspectMask-07271")?;
+    needs_narrow_texels(image).vuid("VUID-vkCmdClearAttachments-None-09679")?;
+    value.check(caps, image)?;
+    Ok(vk::ClearAttachment { aspect_mask: Aspect::COLOR, color_attachment: index, clear_value: value.to_vk(image) })
+}
+
+impl Rendering {
+    /// Checks a clear of depth and stencil. An aspect that is not attached is left out, and `None`
+    /// means that none is left.
+    pub fn check_depth_stencil_clear(&self, caps: &Caps, value: ClearValue) -> Result<Option<vk::ClearAttachment>> {
+        require!(value.aspects() != Aspect::COLOR, "{value:?} is a colour; give a depth, a stencil value or both")?;
+        value.check_depth(caps)?;
+        let attached = |attachment: Option<_>, aspect| attachment.map_or(Aspect::empty(), |_| aspect);
+        let aspect_mask =
+            value.aspects() & (attached(self.depth, Aspect::DEPTH) | attached(self.stencil, Aspect::STENCIL));
+        let clear_value = vk::ClearValue { depth_stencil: value.depth_stencil() };
+        Ok((!aspect_mask.is_empty()).then_some(vk::ClearAttachment { aspect_mask, color_attachment: 0, clear_value }))
+    }
+
     pub fn resolves(&self) -> bool {
         let mut attachments = self.colors.iter().chain(&self.depth).chain(&self.stencil);
         attachments.any(|attachment| attachment.resolve_mode != vk::ResolveModeFlags::NONE)
@@ -315,9 +319,14 @@ impl Pass {
 }
 
 impl List {
-    pub fn render(&mut self, pass: Pass, uses: &[Use]) {
+    pub fn draw(&mut self, rendering: Rendering, reads_resting: bool, uses: &[Use]) {
+        self.renderings.push(rendering);
+        self.pass(Pass { rendering: Some(self.renderings.len() - 1), reads_resting }, uses);
+    }
+
+    pub fn render(&mut self, rendering: Rendering, uses: &[Use]) {
         self.uses.extend_from_slice(uses);
-        self.passes.push(pass);
-        self.finish(Op::Render, [Id::default(); 2], false, self.passes.len() - 1..self.passes.len());
+        self.renderings.push(rendering);
+        self.finish(Op::Render, [Id::default(); 2], false, self.renderings.len() - 1..self.renderings.len());
     }
 }

@@ -1,14 +1,15 @@
 //! Taking a device as it is described.
 
-use super::headless::Owned;
 use super::memory::Heaps;
-use super::queue::Queue;
+use super::owned::Owned;
+use super::queue::DeviceQueue;
 use super::{Facts, Functions, Gpu, enabled};
 use crate::command::Caps;
 use crate::command::render::RenderLimits;
 use crate::error::{Result, refusal, require};
 use crate::features::Features;
 use crate::region::from_extent;
+use crate::timeline::QueueId;
 use ash::{ext, khr, vk};
 use gpu_allocator::vulkan::Allocator;
 use std::ffi::CStr;
@@ -24,8 +25,11 @@ pub struct AdoptDesc<'a> {
     device: &'a ash::Device,
     main: (u32, vk::Queue),
     transfer: Option<(u32, vk::Queue)>,
+    compute: Option<(u32, vk::Queue)>,
+    /// The main queue then has only a family.
+    pub(crate) is_guest: bool,
     api_version: u32,
-    features: Features,
+    pub(crate) features: Features,
     debug_utils: bool,
     allocator: Option<Arc<Mutex<Allocator>>>,
 }
@@ -50,6 +54,8 @@ impl<'a> AdoptDesc<'a> {
             device,
             main,
             transfer: None,
+            compute: None,
+            is_guest: false,
             api_version,
             features,
             debug_utils: false,
@@ -60,6 +66,13 @@ impl<'a> AdoptDesc<'a> {
     /// A second queue, on which an [`Uploader`](crate::Uploader) copies without holding up the first.
     pub fn transfer_queue(mut self, queue_family: u32, queue: vk::Queue) -> Self {
         self.transfer = Some((queue_family, queue));
+        self
+    }
+
+    /// A queue for [compute recordings](crate::Device::record_on), which run beside those of the main
+    /// queue. It may be the transfer queue too.
+    pub fn compute_queue(mut self, queue_family: u32, queue: vk::Queue) -> Self {
+        self.compute = Some((queue_family, queue));
         self
     }
 
@@ -87,7 +100,7 @@ impl Gpu {
     /// # Safety
     /// That of `Device::adopt`.
     pub unsafe fn adopt(desc: AdoptDesc) -> Result<Self> {
-        // SAFETY: the caller's.
+        // SAFETY: the description is true, by this function's contract.
         unsafe { Self::new(desc, None) }
     }
 
@@ -100,7 +113,9 @@ impl Gpu {
             let families = instance.get_physical_device_queue_family_properties(physical);
             (enabled::version(instance, physical, desc.api_version), families, enabled::extensions(instance, physical)?)
         };
-        features.needs(Features::TIMELINE_SEMAPHORE)?;
+        if !desc.is_guest {
+            features.needs(Features::TIMELINE_SEMAPHORE)?;
+        }
         require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device")?;
         let offers = |wanted: &CStr| offered.iter().any(|name| **name == *wanted);
         if !offers(khr::portability_subset::NAME) {
@@ -110,7 +125,14 @@ impl Gpu {
             desc.transfer.is_none_or(|transfer| transfer.1 != desc.main.1),
             "the transfer queue is the main queue; leave it out"
         )?;
-        let queues = [desc.main].into_iter().chain(desc.transfer).map(|(family, raw)| {
+        let mut distinct = vec![desc.main];
+        let [transfer_queue, compute_queue] = [desc.transfer, desc.compute].map(|role| {
+            let role = role.unwrap_or(desc.main);
+            let known = distinct.iter().position(|queue| queue.1 == role.1);
+            distinct.extend(known.is_none().then_some(role));
+            QueueId::ALL[known.unwrap_or(distinct.len() - 1)]
+        });
+        let queues = distinct.into_iter().map(|(family, raw)| {
             let properties = families
                 .get(family as usize)
                 .ok_or_else(|| refusal!(Invalid, "the device has no queue family {family}"))?;
@@ -120,7 +142,7 @@ impl Gpu {
                 granularity: from_extent(properties.min_image_transfer_granularity),
             };
             caps.needs_queue(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)?;
-            Ok(Queue::new(raw, family, caps))
+            Ok(DeviceQueue::new(raw, family, caps))
         });
         // SAFETY: the handles are valid, and the version is at least 1.1.
         let facts = unsafe {
@@ -140,17 +162,26 @@ impl Gpu {
             // SAFETY: the handles are valid.
             functions: unsafe { Functions::load(&desc, version) }?,
             queues: queues.collect::<Result<_>>()?,
+            transfer_queue,
+            compute_queue,
+            host_reached: desc.is_guest.then(Default::default),
             explicit: Default::default(),
             gate: Default::default(),
             samplers: Default::default(),
             resolve_queries: None,
             spare_timelines: Default::default(),
-            graveyard: Default::default(),
+            garbage: Default::default(),
             slots: Default::default(),
             is_lost: Default::default(),
             _owned: owned,
             witness: Arc::default(),
         };
+        if desc.compute.is_some() {
+            gpu.queue(compute_queue).caps.needs_queue(vk::QueueFlags::COMPUTE)?;
+        }
+        if desc.is_guest {
+            return Ok(gpu);
+        }
         for i in 0..gpu.queues.len() {
             gpu.queues[i].timeline = gpu.create_timeline()?;
         }
@@ -170,7 +201,7 @@ impl Facts {
         if has_maintenance4 {
             all = all.push_next(&mut buffers);
         }
-        // SAFETY: the caller's; the chain holds only what the device has.
+        // SAFETY: the handles are valid by this function's contract, and the chain holds only what the device has.
         let memory = unsafe {
             instance.get_physical_device_properties2(physical, &mut all);
             instance.get_physical_device_memory_properties(physical)
@@ -201,7 +232,7 @@ impl Functions {
     unsafe fn load(desc: &AdoptDesc, version: u32) -> Result<Self> {
         let (instance, device, has) = (desc.instance, desc.device, |feature| desc.features.contains(feature));
         // A function that is there proves nothing, but ash would abort on calling one that is not.
-        // SAFETY: the caller's.
+        // SAFETY: the handles are valid, by this function's contract.
         let is_there = |name: &CStr| unsafe { instance.get_device_proc_addr(device.handle(), name.as_ptr()) }.is_some();
         for (feature, [core, extended]) in [
             (Features::TIMELINE_SEMAPHORE, [c"vkWaitSemaphores", c"vkWaitSemaphoresKHR"]),

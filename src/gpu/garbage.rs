@@ -1,116 +1,130 @@
 //! Destroying objects: at once, or when the main queue has passed work that we cannot see.
 
-use super::{Block, Gpu, lock};
-use crate::error::Result;
-use crate::track::QueueId;
+use super::Gpu;
+use super::memory::Object;
+use crate::error::{Result, report};
+use crate::sync::lock;
+use crate::timeline::QueueId;
 use ash::vk;
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::Ordering;
 
-/// An object that this crate created.
-pub(crate) enum Object {
-    Buffer(vk::Buffer, Option<Block>),
-    Image(vk::Image, Option<Block>),
-    View(vk::ImageView),
-    Sampler(vk::Sampler),
-}
-
-/// Each value is the main queue's, after which the object may go.
 #[derive(Default)]
-pub(super) struct Graveyard {
-    objects: VecDeque<(u64, Object)>,
-    /// The images of buried views. Work that uses a view uses its image.
-    viewed: HashMap<vk::Image, u64>,
+pub(super) struct Garbage {
+    /// Dropped since the last point on the main timeline that follows all of the application's work.
+    undated: Vec<Object>,
+    /// Each with the value of the main timeline after which it may go, in order.
+    dated: VecDeque<(u64, Object)>,
+    /// How many of an image's views are among those, and the image itself once it only waits for them.
+    viewed: HashMap<vk::Image, (usize, Option<Object>)>,
 }
 
 impl Gpu {
-    /// Destroys an object now, but an image no sooner than its buried views.
+    /// Destroys an object now, but an image no sooner than its dropped views.
     ///
     /// # Safety
     /// The object is of this device, and is not used now or later, except through such views.
     pub unsafe fn destroy(&self, object: Object) {
-        if let Object::Image(raw, _) = object {
-            let mut graveyard = lock(&self.graveyard);
-            if let Some(&value) = graveyard.viewed.get(&raw) {
-                return graveyard.objects.push_back((value, object));
-            }
+        if let Object::Image(raw, _) = object
+            && let Some((_, waiting)) = lock(&self.garbage).viewed.get_mut(&raw)
+        {
+            *waiting = Some(object);
+            return;
         }
-        // SAFETY: the caller's.
+        // SAFETY: nothing uses the object, by this function's contract, and we own it.
         unsafe {
             match object {
                 Object::Buffer(raw, _) => self.raw.destroy_buffer(raw, None),
                 Object::Image(raw, _) => self.raw.destroy_image(raw, None),
-                Object::View(raw) => self.raw.destroy_image_view(raw, None),
+                Object::View(raw, _) => self.raw.destroy_image_view(raw, None),
                 Object::Sampler(raw) => self.raw.destroy_sampler(raw, None),
             }
         }
         match object {
             Object::Buffer(_, Some(block)) | Object::Image(_, Some(block)) => self.free(block),
             Object::Sampler(_) => drop(self.samplers.fetch_sub(1, Ordering::Relaxed)),
+            Object::View(_, image) => {
+                if let Some(image) = self.forget_view_of(image) {
+                    // SAFETY: it was given to this function before, and only its views kept it.
+                    unsafe { self.destroy(image) };
+                }
+            }
             _ => {}
         }
     }
 
-    /// Destroys an object after our next submission to the main queue, whose signal follows all
-    /// that the application has submitted there so far.
+    /// Returns the image, if it was waiting for this view alone.
+    fn forget_view_of(&self, image: vk::Image) -> Option<Object> {
+        let mut garbage = lock(&self.garbage);
+        let Entry::Occupied(mut views) = garbage.viewed.entry(image) else { return None };
+        views.get_mut().0 -= 1;
+        if views.get().0 == 0 { views.remove().1 } else { None }
+    }
+
+    /// Destroys an object once the main queue has finished what the application has given it so far.
     ///
     /// # Safety
-    /// The object is of this device, and only work already submitted to the main queue uses it.
-    pub unsafe fn bury(&self, object: Object) {
-        let next = self.next_value();
-        lock(&self.graveyard).objects.push_back((next, object));
+    /// The object is of this device, and only that work uses it.
+    pub unsafe fn destroy_later(&self, object: Object) {
+        let mut garbage = lock(&self.garbage);
+        if let Object::View(_, image) = object {
+            garbage.viewed.entry(image).or_default().0 += 1;
+        }
+        garbage.undated.push(object);
     }
 
-    /// # Safety
-    /// As for `bury`.
-    pub unsafe fn bury_view(&self, view: vk::ImageView, image: vk::Image) {
-        let (next, mut graveyard) = (self.next_value(), lock(&self.graveyard));
-        graveyard.objects.push_back((next, Object::View(view)));
-        graveyard.viewed.entry(image).and_modify(|value| *value = next.max(*value)).or_insert(next);
+    /// This value of the main timeline follows all that the application has given that queue so far.
+    pub(super) fn date_garbage(&self, value: u64) {
+        let Garbage { undated, dated, .. } = &mut *lock(&self.garbage);
+        dated.extend(undated.drain(..).map(|object| (value, object)));
     }
 
-    fn next_value(&self) -> u64 {
-        self.queue(QueueId::Main).last_point().value + 1
-    }
-
-    /// Whether some buried object waits for a submission that has not been made.
+    /// Whether some dropped object waits for a submission that has not been made.
     pub fn awaits_submission(&self) -> bool {
-        let next = self.next_value();
-        lock(&self.graveyard).objects.iter().rev().any(|entry| entry.0 >= next)
+        !lock(&self.garbage).undated.is_empty()
     }
 
-    /// Destroys the buried objects whose time has come.
+    pub fn has_garbage(&self) -> bool {
+        let garbage = lock(&self.garbage);
+        !garbage.undated.is_empty() || !garbage.dated.is_empty()
+    }
+
+    /// Destroys the dropped objects whose time has come.
     pub fn collect(&self) -> Result {
-        let Some(first) = lock(&self.graveyard).objects.front().map(|entry| entry.0) else { return Ok(()) };
-        let reached = self.reached(self.queue(QueueId::Main).point(0))?;
-        if reached < first {
+        if lock(&self.garbage).dated.is_empty() {
             return Ok(());
         }
-        lock(&self.graveyard).viewed.retain(|_, value| *value > reached);
-        let due = || lock(&self.graveyard).objects.pop_front_if(|entry| entry.0 <= reached);
+        let reached = self.reached(self.queue(QueueId::MAIN).point(0))?;
+        let due = || lock(&self.garbage).dated.pop_front_if(|entry| entry.0 <= reached);
         while let Some((_, object)) = due() {
-            // SAFETY: by the contract of `bury`.
+            // SAFETY: the work that the contract of `destroy_later` names has finished.
             unsafe { self.destroy(object) };
         }
         Ok(())
     }
 
-    pub(super) fn empty_graveyard(&mut self) {
-        let buried = std::mem::take(&mut *lock(&self.graveyard)).objects;
-        if buried.is_empty() {
+    pub(super) fn destroy_garbage(&mut self) {
+        let mut garbage = lock(&self.garbage);
+        let mut objects = Vec::from_iter(garbage.dated.drain(..).map(|entry| entry.1));
+        objects.append(&mut garbage.undated);
+        drop(garbage);
+        if objects.is_empty() {
             return;
         }
-        // SAFETY: no guard is left, and without one the application keeps off the queue.
-        let wait = || unsafe { self.raw.queue_wait_idle(self.queue(QueueId::Main).raw) };
+        // A guest whose host may still be at work has leaked this `Gpu`.
+        let wait = || match self.is_guest() {
+            true => Ok(()),
+            // SAFETY: no guard is left, and without one the application keeps off the queue.
+            false => unsafe { self.raw.queue_wait_idle(self.queue(QueueId::MAIN).raw) },
+        };
         // A wait can run out of memory. Leaking is all that is safe if it keeps doing so.
         match (1..8).fold(wait(), |result, _| result.or_else(|_| wait())) {
             Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST) => {
                 // SAFETY: the queue is idle.
-                buried.into_iter().for_each(|(_, object)| unsafe { self.destroy(object) })
+                objects.into_iter().for_each(|object| unsafe { self.destroy(object) })
             }
-            Err(code) => {
-                crate::error::report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", buried.len())
-            }
+            Err(code) => report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", objects.len()),
         }
     }
 }

@@ -1,19 +1,35 @@
-//! Who may use the queues: any number of our submissions, or one thread of the application.
+//! Who may use each queue: any number of our submissions, or one thread of the application.
 //!
-//! A submission takes its pass before any other lock. So a thread that waits here holds nothing
-//! that the application's thread could be waiting for.
+//! A submission gets its access before any other lock. So a thread that waits here holds no lock
+//! that the application's thread could be waiting for. Threads also wait here for reserved resources.
 
-use super::lock;
-use crate::error::{Error, Result, require};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, ThreadId};
+use crate::error::{Error, Result, refusal, require};
+use crate::sync::thread::{self, ThreadId};
+use crate::sync::{Condvar, Mutex, MutexGuard, lock};
+use crate::timeline::{PerQueue, QueueId, QueueSet};
+use std::sync::PoisonError;
 use std::time::Duration;
 
 #[derive(Default)]
 struct Users {
-    passes: usize,
-    /// Set while it still waits for the passes to end, so that new ones cannot starve it.
-    holder: Option<ThreadId>,
+    submissions: PerQueue<usize>,
+    /// Set while it still waits for the submissions to end, so that new ones cannot starve it.
+    holders: PerQueue<Option<ThreadId>>,
+    /// The thread of each reservation.
+    reserving: Vec<ThreadId>,
+    reservations_ended: u64,
+    /// How many threads wait for a reservation to end.
+    waiting: usize,
+}
+
+impl Users {
+    fn is_lent(&self, queues: QueueSet) -> bool {
+        queues.iter().any(|queue| self.holders[queue].is_some())
+    }
+
+    fn is_this_thread_a_holder(&self) -> bool {
+        self.is_lent(QueueSet::ALL) && self.holders.0.contains(&Some(thread::current().id()))
+    }
 }
 
 #[derive(Default)]
@@ -22,57 +38,142 @@ pub(crate) struct Gate {
     changed: Condvar,
 }
 
-/// The right to submit. A thread has one at a time.
-pub(crate) struct Pass<'a>(&'a Gate);
+/// The right to submit to the queues that were not lent when it was given. A thread has one at a time.
+pub(crate) struct QueueAccess<'a> {
+    gate: &'a Gate,
+    queues: QueueSet,
+}
 
-impl Gate {
-    fn unheld(&self, timeout: Duration) -> Result<MutexGuard<'_, Users>> {
-        let users = lock(&self.users);
-        let Some(holder) = users.holder else { return Ok(users) };
-        require!(Busy => holder != thread::current().id(), "this thread holds the queue guard; drop it first")?;
-        let waited = self.changed.wait_timeout_while(users, timeout, |users| users.holder.is_some());
-        let (users, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        if users.holder.is_none() { Ok(users) } else { Err(Error::Timeout) }
-    }
+/// Why a submission was not made.
+pub(crate) enum Unsubmitted {
+    Failed(Error),
+    /// It needs this queue, which the application has.
+    Lent(QueueId),
+}
 
-    /// Waits until the queues are not lent.
-    pub fn wait(&self, timeout: Duration) -> Result {
-        self.unheld(timeout).map(drop)
-    }
-
-    fn admit(&self, mut users: MutexGuard<Users>) -> Pass<'_> {
-        users.passes += 1;
-        Pass(self)
-    }
-
-    pub fn pass(&self) -> Result<Pass<'_>> {
-        Ok(self.admit(self.unheld(Duration::MAX)?))
-    }
-
-    pub fn try_pass(&self) -> Option<Pass<'_>> {
-        let users = lock(&self.users);
-        users.holder.is_none().then(|| self.admit(users))
-    }
-
-    pub fn hold(&self) -> Result {
-        let mut users = self.unheld(Duration::MAX)?;
-        users.holder = Some(thread::current().id());
-        drop(self.changed.wait_while(users, |users| users.passes > 0));
-        Ok(())
-    }
-
-    pub fn let_go(&self) {
-        lock(&self.users).holder = None;
-        self.changed.notify_all();
+impl Unsubmitted {
+    pub fn into_error(self) -> Error {
+        match self {
+            Self::Failed(error) => error,
+            Self::Lent(_) => refusal!(Busy, "a queue that this needs is under the queue guard"),
+        }
     }
 }
 
-impl Drop for Pass<'_> {
+impl From<Error> for Unsubmitted {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Gate {
+    /// A thread that has one queue never waits for another: its holder could be waiting in turn.
+    fn once_free(&self, queues: QueueSet, timeout: Duration) -> Result<MutexGuard<'_, Users>> {
+        let users = lock(&self.users);
+        if !users.is_lent(queues) {
+            return Ok(users);
+        }
+        require!(Busy => !users.is_this_thread_a_holder(), "this thread holds the queue guard; drop it first")?;
+        let waited = self.changed.wait_timeout_while(users, timeout, |users| users.is_lent(queues));
+        let (users, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        if users.is_lent(queues) { Err(Error::Timeout) } else { Ok(users) }
+    }
+
+    /// Waits until a queue is not lent.
+    pub fn wait(&self, queue: QueueId, timeout: Duration) -> Result {
+        self.once_free(QueueSet::of(queue), timeout).map(drop)
+    }
+
+    fn admit(&self, mut users: MutexGuard<Users>, mut queues: QueueSet) -> QueueAccess<'_> {
+        QueueId::ALL.into_iter().filter(|queue| users.holders[*queue].is_none()).for_each(|free| queues.insert(free));
+        queues.iter().for_each(|queue| users.submissions[queue] += 1);
+        QueueAccess { gate: self, queues }
+    }
+
+    /// Waits for access to at least these queues.
+    pub fn enter(&self, needed: QueueSet) -> Result<QueueAccess<'_>> {
+        Ok(self.admit(self.once_free(needed, Duration::MAX)?, needed))
+    }
+
+    /// Access to the queues that are not lent, which may be none.
+    pub fn try_enter(&self) -> QueueAccess<'_> {
+        self.admit(lock(&self.users), QueueSet::default())
+    }
+
+    /// Calls `submit` until it has had every queue that it needs, starting with these.
+    pub fn with_access<'a, T>(
+        &'a self,
+        mut needed: QueueSet,
+        mut submit: impl FnMut(QueueAccess<'a>) -> Result<T, Unsubmitted>,
+    ) -> Result<T> {
+        loop {
+            match submit(self.enter(needed)?) {
+                Ok(value) => return Ok(value),
+                Err(Unsubmitted::Failed(error)) => return Err(error),
+                Err(Unsubmitted::Lent(queue)) => needed.insert(queue),
+            }
+        }
+    }
+
+    /// Lends queues to this thread. The access is for what must come before the application's work.
+    pub fn hold(&self, queues: QueueSet) -> Result<QueueAccess<'_>> {
+        let is_holder = lock(&self.users).is_this_thread_a_holder();
+        require!(Busy => !is_holder, "this thread holds the queue guard; drop it first")?;
+        let mut users = self.once_free(queues, Duration::MAX)?;
+        queues.iter().for_each(|queue| users.holders[queue] = Some(thread::current().id()));
+        let waited = self.changed.wait_while(users, |users| queues.iter().any(|queue| users.submissions[queue] > 0));
+        Ok(self.admit(waited.unwrap_or_else(PoisonError::into_inner), queues))
+    }
+
+    pub fn let_go(&self, queues: QueueSet) {
+        let mut users = lock(&self.users);
+        queues.iter().for_each(|queue| users.holders[queue] = None);
+        self.changed.notify_all();
+    }
+
+    pub fn begin_reservation(&self) {
+        lock(&self.users).reserving.push(thread::current().id());
+    }
+
+    /// Comes after the resources' marks are cleared.
+    pub fn end_reservation(&self) {
+        let (mut users, this) = (lock(&self.users), thread::current().id());
+        if let Some(index) = users.reserving.iter().position(|thread| *thread == this) {
+            users.reserving.swap_remove(index);
+        }
+        users.reservations_ended += 1;
+        if users.waiting > 0 {
+            self.changed.notify_all();
+        }
+    }
+
+    /// Unlocks a reserved resource, and waits until some reservation has ended. A thread that has a
+    /// reservation or a queue does not wait, since the other thread may need those to finish.
+    pub fn await_reservation<T>(&self, resource: MutexGuard<T>, name: &str) -> Result {
+        let mut users = lock(&self.users);
+        drop(resource);
+        let may_wait = !users.reserving.contains(&thread::current().id()) && !users.is_this_thread_a_holder();
+        require!(Busy => may_wait, "{name:?} is in a frame that is being encoded")?;
+        let ended = users.reservations_ended;
+        users.waiting += 1;
+        let waited = self.changed.wait_while(users, |users| users.reservations_ended == ended);
+        waited.unwrap_or_else(PoisonError::into_inner).waiting -= 1;
+        Ok(())
+    }
+}
+
+impl QueueAccess<'_> {
+    pub fn needs(&self, queue: QueueId) -> Result<(), Unsubmitted> {
+        if self.queues.contains(queue) { Ok(()) } else { Err(Unsubmitted::Lent(queue)) }
+    }
+}
+
+impl Drop for QueueAccess<'_> {
     fn drop(&mut self) {
-        let mut users = lock(&self.0.users);
-        users.passes -= 1;
-        if users.holder.is_some() {
-            self.0.changed.notify_all();
+        let mut users = lock(&self.gate.users);
+        self.queues.iter().for_each(|queue| users.submissions[queue] -= 1);
+        if users.is_lent(self.queues) {
+            self.gate.changed.notify_all();
         }
     }
 }

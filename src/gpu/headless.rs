@@ -1,6 +1,7 @@
 //! An instance and a device of our own.
 
 use super::enabled::{self, Chain};
+use super::owned::Owned;
 use super::{AdoptDesc, Gpu};
 use crate::error::{Error, Result};
 use crate::features::{API_VERSION_1_4, Features};
@@ -11,31 +12,19 @@ use std::path::PathBuf;
 const LOADER: &str = "install a Vulkan loader: `libvulkan1` on Debian and Ubuntu, the graphics driver on Windows, the Vulkan SDK or `brew install vulkan-loader molten-vk` on macOS";
 const DRIVER: &str = "install a driver for Vulkan 1.2, or 1.1 with timeline semaphores; without a GPU, `mesa-vulkan-drivers` on Debian and Ubuntu has one";
 
-/// Destroys the device and the instance, and then unloads the library.
-pub(super) struct Owned {
-    device: Option<ash::Device>,
-    instance: ash::Instance,
-    _entry: ash::Entry,
-}
-
-impl Drop for Owned {
-    fn drop(&mut self) {
-        // SAFETY: the `Gpu` outlives every object, and drops this after its allocator.
-        unsafe {
-            if let Some(device) = &self.device {
-                device.destroy_device(None);
-            }
-            self.instance.destroy_instance(None);
-        }
-    }
-}
-
 struct Candidate {
     rank: usize,
     physical: vk::PhysicalDevice,
     features: Features,
-    /// The main family, then the one for transfers if there is one.
-    families: Vec<u32>,
+    queues: Queues,
+}
+
+/// The family of each queue, and its index there.
+#[derive(Debug, PartialEq)]
+struct Queues {
+    main: (u32, u32),
+    transfer: Option<(u32, u32)>,
+    compute: Option<(u32, u32)>,
 }
 
 fn failed(call: &'static str) -> impl Fn(vk::Result) -> Error {
@@ -103,8 +92,7 @@ fn create_instance() -> Result<(Owned, u32, bool)> {
     Ok((Owned { device: None, instance, _entry: entry }, version, has(ext::debug_utils::NAME)))
 }
 
-/// The main family, then the one for uploads if there is one.
-fn choose_families(families: &[vk::QueueFamilyProperties]) -> Option<Vec<u32>> {
+fn choose_queues(families: &[vk::QueueFamilyProperties]) -> Option<Queues> {
     use vk::QueueFlags as Can;
     let find = |with: Can, without: Can, taken: Option<u32>| {
         let suits = |flags: Can| flags.contains(with) && !flags.intersects(without);
@@ -114,9 +102,11 @@ fn choose_families(families: &[vk::QueueFamilyProperties]) -> Option<Vec<u32>> {
     let main = [both, Can::GRAPHICS, Can::COMPUTE].into_iter().find_map(|with| find(with, Can::empty(), None))?;
     let special = Can::VIDEO_DECODE_KHR | Can::VIDEO_ENCODE_KHR | Can::OPTICAL_FLOW_NV;
     let transfer_only = find(Can::TRANSFER, both | special, Some(main));
+    let compute = find(Can::COMPUTE, Can::GRAPHICS, Some(main));
     // AMD's Linux driver has no such family. Its compute family copies beside the main one too.
-    let uploads = transfer_only.or_else(|| find(Can::COMPUTE, Can::GRAPHICS, Some(main)));
-    Some([main].into_iter().chain(uploads).collect())
+    let second_compute = compute.map(|family| (family, u32::from(families[family as usize].queue_count > 1)));
+    let transfer = transfer_only.map(|family| (family, 0)).or(second_compute);
+    Some(Queues { main: (main, 0), transfer, compute: compute.map(|family| (family, 0)) })
 }
 
 fn candidate(owned: &Owned, physical: vk::PhysicalDevice, version: u32) -> Option<Candidate> {
@@ -135,8 +125,8 @@ fn candidate(owned: &Owned, physical: vk::PhysicalDevice, version: u32) -> Optio
         .iter()
         .position(|&each| each == kind)
         .unwrap_or(usize::MAX);
-    let families = choose_families(&families)?;
-    features.contains(Features::TIMELINE_SEMAPHORE).then_some(Candidate { rank, physical, features, families })
+    let queues = choose_queues(&families)?;
+    features.contains(Features::TIMELINE_SEMAPHORE).then_some(Candidate { rank, physical, features, queues })
 }
 
 impl Gpu {
@@ -149,7 +139,7 @@ impl Gpu {
             .into_iter()
             .filter_map(|physical| candidate(&owned, physical, version))
             .min_by_key(|each| each.rank);
-        let Candidate { physical, features, families, .. } =
+        let Candidate { physical, features, queues: chosen, .. } =
             best.ok_or_else(|| Error::NoDevice { advice: DRIVER.into() })?;
 
         // SAFETY: the instance listed this device.
@@ -168,8 +158,14 @@ impl Gpu {
         head.features.texture_compression_bc = core.texture_compression_bc;
         head.features.texture_compression_etc2 = core.texture_compression_etc2;
         head.features.texture_compression_astc_ldr = core.texture_compression_astc_ldr;
-        let queue = |&family| vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0]);
-        let queues: Vec<_> = families.iter().map(queue).collect();
+        let mut last_of_each: Vec<_> = [chosen.main].into_iter().chain(chosen.transfer).chain(chosen.compute).collect();
+        last_of_each.sort_unstable_by(|a, b| b.cmp(a));
+        last_of_each.dedup_by_key(|(family, _)| *family);
+        let queue = |&(family, last): &(u32, u32)| {
+            let priorities: &'static [f32] = if last == 0 { &[1.0] } else { &[1.0; 2] };
+            vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(priorities)
+        };
+        let queues: Vec<_> = last_of_each.iter().map(queue).collect();
         let info = vk::DeviceCreateInfo::default()
             .queue_create_infos(&queues)
             .enabled_extension_names(&names)
@@ -178,11 +174,15 @@ impl Gpu {
         let device = unsafe { instance.create_device(physical, &info, None) }.map_err(failed("vkCreateDevice"))?;
         owned.device = Some(device.clone());
 
-        // SAFETY: each family was created with one queue.
-        let queue = |family| unsafe { device.get_device_queue(family, 0) };
-        let mut desc = AdoptDesc::new(&instance, version, physical, &device, features, families[0], queue(families[0]));
-        if let Some(&family) = families.get(1) {
-            desc = desc.transfer_queue(family, queue(family));
+        // SAFETY: the device was created with each of the chosen queues.
+        let queue = |(family, index)| unsafe { device.get_device_queue(family, index) };
+        let main = chosen.main;
+        let mut desc = AdoptDesc::new(&instance, version, physical, &device, features, main.0, queue(main));
+        if let Some(transfer) = chosen.transfer {
+            desc = desc.transfer_queue(transfer.0, queue(transfer));
+        }
+        if let Some(compute) = chosen.compute {
+            desc = desc.compute_queue(compute.0, queue(compute));
         }
         // SAFETY: the description is true, and the `Gpu` owns the device.
         unsafe { Self::new(if has_debug_utils { desc.debug_utils() } else { desc }, Some(owned)) }
@@ -198,7 +198,8 @@ mod tests {
     fn uploads_take_a_transfer_only_family_or_else_a_compute_family() {
         let chosen = |all: &[Can]| {
             let family = |&flags| vk::QueueFamilyProperties::default().queue_flags(flags);
-            choose_families(&Vec::from_iter(all.iter().map(family)))
+            let queues = choose_queues(&Vec::from_iter(all.iter().map(family)))?;
+            Some(Vec::from_iter([queues.main].into_iter().chain(queues.transfer).map(|queue| queue.0)))
         };
         let (compute, video) = (Can::COMPUTE | Can::TRANSFER, Can::VIDEO_DECODE_KHR | Can::TRANSFER);
         let main = Can::GRAPHICS | compute;
@@ -209,6 +210,16 @@ mod tests {
         assert_eq!(chosen(&[compute, video]), Some(vec![0]));
         assert_eq!(chosen(&[main, main]), Some(vec![0]));
         assert_eq!(chosen(&[Can::TRANSFER]), None);
+    }
+
+    #[test]
+    fn uploads_and_compute_work_share_a_queue_only_where_their_family_has_one() {
+        let chosen = |count| {
+            let family = |flags| vk::QueueFamilyProperties::default().queue_flags(flags).queue_count(count);
+            choose_queues(&[family(Can::GRAPHICS | Can::COMPUTE), family(Can::COMPUTE)])
+        };
+        assert_eq!(chosen(1), Some(Queues { main: (0, 0), transfer: Some((1, 0)), compute: Some((1, 0)) }));
+        assert_eq!(chosen(4), Some(Queues { main: (0, 0), transfer: Some((1, 1)), compute: Some((1, 0)) }));
     }
 
     #[test]

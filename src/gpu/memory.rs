@@ -1,8 +1,9 @@
 //! Choosing a memory type, and allocating from it.
 
-use super::{Gpu, Object, lock};
+use super::Gpu;
 use crate::error::{Error, Result, refusal, report};
 use crate::features::Features;
+use crate::sync::lock;
 use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc};
 use gpu_allocator::{AllocationError, AllocationSizes, MemoryLocation};
@@ -38,6 +39,14 @@ pub(crate) struct Request<'a> {
     pub alone: bool,
 }
 
+/// An object that this crate created.
+pub(crate) enum Object {
+    Buffer(vk::Buffer, Option<Block>),
+    Image(vk::Image, Option<Block>),
+    View(vk::ImageView, vk::Image),
+    Sampler(vk::Sampler),
+}
+
 /// The memory of one buffer or image.
 pub(crate) struct Block(Allocation);
 
@@ -45,6 +54,10 @@ impl Block {
     /// Unless the block is coherent, reading takes `Gpu::invalidate` and writing `Gpu::flush`.
     pub fn mapped(&self) -> Option<NonNull<u8>> {
         self.0.mapped_ptr().map(NonNull::cast)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.0.size()
     }
 
     pub fn is_coherent(&self) -> bool {
@@ -166,7 +179,7 @@ impl Gpu {
                     );
                     AllocationScheme::DedicatedImage(raw)
                 }
-                Object::View(_) | Object::Sampler(_) => return Ok(()),
+                Object::View(..) | Object::Sampler(_) => return Ok(()),
             }
         };
         let (requirements, linear) = (needs.memory_requirements, matches!(object, Object::Buffer(..)));
@@ -190,7 +203,7 @@ impl Gpu {
                     *block = Some(Block(allocation));
                     self.check("vkBindImageMemory", self.raw.bind_image_memory(*raw, memory, offset))
                 }
-                Object::View(_) | Object::Sampler(_) => Ok(()),
+                Object::View(..) | Object::Sampler(_) => Ok(()),
             }
         }
     }
@@ -261,15 +274,15 @@ impl Gpu {
         self.check("vkInvalidateMappedMemoryRanges", unsafe { self.raw.invalidate_mapped_memory_ranges(&atoms) })
     }
 
-    /// Lets later submissions see what the host has written to a block of upload or readback memory.
+    /// Lets later submissions see what the host has written to these bytes of upload or readback memory.
     ///
     /// # Safety
-    /// The block is of this device, which is not using it.
-    pub unsafe fn flush(&self, block: &Block) -> Result {
+    /// The bytes are not none and lie in the block, which is of this device. That is not using their atoms.
+    pub unsafe fn flush(&self, block: &Block, bytes: Range<u64>) -> Result {
         if block.is_coherent() {
             return Ok(());
         }
-        let atoms = [block.atoms(0..block.0.size(), self.facts.limits.non_coherent_atom_size)];
+        let atoms = [block.atoms(bytes, self.facts.limits.non_coherent_atom_size)];
         // SAFETY: the allocator keeps the memory mapped, and by the contract only the host has it.
         self.check("vkFlushMappedMemoryRanges", unsafe { self.raw.flush_mapped_memory_ranges(&atoms) })
     }

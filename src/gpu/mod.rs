@@ -6,25 +6,27 @@ mod garbage;
 mod gate;
 mod headless;
 mod memory;
+mod owned;
 mod queue;
+mod submit_desc;
 mod workaround;
 
 pub use adopt::AdoptDesc;
-pub(crate) use garbage::Object;
-pub(crate) use gate::{Gate, Pass};
+pub(crate) use gate::{QueueAccess, Unsubmitted};
 pub use memory::Memory;
-pub(crate) use memory::{Block, Request};
-pub(crate) use queue::Point;
-pub use queue::SubmitDesc;
+pub(crate) use memory::{Block, Object, Request};
+pub use submit_desc::SubmitDesc;
 
 use crate::access::Explicit;
 use crate::command::render::RenderLimits;
 use crate::error::{Error, Result};
 use crate::features::Features;
+use crate::sync::{Mutex, lock};
+use crate::timeline::{Point, QueueId};
 use ash::{ext, vk};
 use std::ffi::CString;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 
 /// Outlives every object of this crate: each holds an `Arc` of it, and it holds none of them.
 pub(crate) struct Gpu {
@@ -36,21 +38,26 @@ pub(crate) struct Gpu {
     pub facts: Facts,
     pub functions: Functions,
     pub explicit: Explicit,
-    pub gate: Gate,
+    pub gate: gate::Gate,
     pub samplers: AtomicU32,
     /// Only where the driver may skip an empty rendering scope that resolves.
     pub resolve_queries: Option<vk::QueryPool>,
-    /// The main queue, then the transfer queue if there is one.
-    queues: Vec<queue::Queue>,
+    /// The main queue comes first.
+    queues: Vec<queue::DeviceQueue>,
+    /// The main queue stands in for either.
+    pub transfer_queue: QueueId,
+    pub compute_queue: QueueId,
+    /// For a guest: the value up to which its host has said that all has finished.
+    host_reached: Option<AtomicU64>,
     /// Idle timelines for submissions that the application makes, at their last value.
     spare_timelines: Mutex<Vec<Point>>,
-    graveyard: Mutex<garbage::Graveyard>,
+    garbage: Mutex<garbage::Garbage>,
     /// Resource slots that are free, and how many have been handed out at all.
     slots: Mutex<(Vec<u32>, u32)>,
     is_lost: AtomicBool,
     // The allocator goes before the device that it allocates from.
     heaps: memory::Heaps,
-    _owned: Option<headless::Owned>,
+    _owned: Option<owned::Owned>,
     /// Goes last. The count of an `Arc<Gpu>` is zero as soon as teardown begins, this one's when it ends.
     pub witness: Arc<()>,
 }
@@ -78,14 +85,8 @@ pub(crate) struct Functions {
     pub host_copy: Option<ext::host_image_copy::DeviceFn>,
 }
 
-/// None of this crate's locks is held while the caller's code runs, so poison means nothing.
-#[inline]
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// Text for Vulkan, where it cannot contain NUL.
-pub(crate) fn c_string(text: &str) -> CString {
+fn c_string(text: &str) -> CString {
     CString::new(text.replace('\0', "\\0")).unwrap_or_default()
 }
 
@@ -126,12 +127,12 @@ impl Gpu {
 
 impl Drop for Gpu {
     fn drop(&mut self) {
-        self.empty_graveyard();
+        self.destroy_garbage();
         if let Some(pool) = self.resolve_queries {
             // SAFETY: work in flight holds this `Gpu`, so there is none.
             unsafe { self.raw.destroy_query_pool(pool, None) };
         }
-        let timelines = self.queues.iter().map(|queue| queue.timeline);
+        let timelines = self.queues.iter().map(|queue| queue.timeline).filter(|_| !self.is_guest());
         for semaphore in timelines.chain(lock(&self.spare_timelines).iter().map(|point| point.semaphore)) {
             // SAFETY: work in flight holds this `Gpu`, so there is none.
             unsafe { self.raw.destroy_semaphore(semaphore, None) };

@@ -1,30 +1,20 @@
-//! Queues, each with a timeline semaphore that counts its submissions.
+//! Queues, each with a timeline that counts its submissions.
+//!
+//! A guest has one queue with neither a handle nor a semaphore. It counts encodes, and the host says
+//! how far it has come.
 
-use super::{Gpu, Pass, lock};
-use crate::access::SyncScope;
+use super::Gpu;
+use super::gate::{QueueAccess, Unsubmitted};
+use super::submit_desc::SubmitDesc;
 use crate::command::Caps;
-use crate::error::{Error, Result};
-use crate::track::QueueId;
+use crate::error::{Error, Result, require};
+use crate::sync::{Mutex, lock};
+use crate::timeline::{Point, Queue, QueueId};
 use ash::vk;
-use std::sync::Mutex;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-/// A value of one of our timelines, all of which live as long as the `Gpu`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Point {
-    pub semaphore: vk::Semaphore,
-    pub value: u64,
-}
-
-impl Point {
-    /// As the application waits for it or signals it.
-    pub fn submit_info(self) -> vk::SemaphoreSubmitInfo<'static> {
-        let info = vk::SemaphoreSubmitInfo::default().semaphore(self.semaphore).value(self.value);
-        info.stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
-    }
-}
-
-pub(crate) struct Queue {
+pub(crate) struct DeviceQueue {
     pub raw: vk::Queue,
     pub family: u32,
     pub caps: Caps,
@@ -33,7 +23,7 @@ pub(crate) struct Queue {
     submitted: Mutex<u64>,
 }
 
-impl Queue {
+impl DeviceQueue {
     pub(super) fn new(raw: vk::Queue, family: u32, caps: Caps) -> Self {
         Self { raw, family, caps, timeline: vk::Semaphore::null(), submitted: Mutex::new(0) }
     }
@@ -47,72 +37,72 @@ impl Queue {
     }
 }
 
-/// The application's semaphores and fence, for [`Device::submit_with`](crate::Device::submit_with).
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct SubmitDesc {
-    waits: Vec<vk::Semaphore>,
-    wait_values: Vec<u64>,
-    wait_stages: Vec<vk::PipelineStageFlags>,
-    signals: Vec<vk::Semaphore>,
-    signal_values: Vec<u64>,
-    fence: vk::Fence,
-}
-
-impl SubmitDesc {
-    /// Nothing to wait for or to signal.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Makes these stages wait for a binary semaphore.
-    pub fn wait(self, semaphore: vk::Semaphore, stages: vk::PipelineStageFlags2) -> Self {
-        self.wait_timeline(semaphore, 0, stages)
-    }
-
-    /// Makes these stages wait for a timeline semaphore to reach a value.
-    pub fn wait_timeline(mut self, semaphore: vk::Semaphore, value: u64, stages: vk::PipelineStageFlags2) -> Self {
-        let stages = SyncScope::new(stages, vk::AccessFlags2::NONE).legacy().0;
-        self.waits.push(semaphore);
-        self.wait_values.push(value);
-        self.wait_stages.push(if stages.is_empty() { vk::PipelineStageFlags::BOTTOM_OF_PIPE } else { stages });
-        self
-    }
-
-    /// Signals a binary semaphore when the work is done.
-    pub fn signal(self, semaphore: vk::Semaphore) -> Self {
-        self.signal_timeline(semaphore, 0)
-    }
-
-    /// Sets a timeline semaphore to a value when the work is done.
-    pub fn signal_timeline(mut self, semaphore: vk::Semaphore, value: u64) -> Self {
-        self.signals.push(semaphore);
-        self.signal_values.push(value);
-        self
-    }
-
-    /// Signals a fence when the work is done.
-    pub fn fence(mut self, fence: vk::Fence) -> Self {
-        self.fence = fence;
-        self
-    }
-
-    /// An acquire is in no stage of its own, so only a wait in all of them precedes it.
-    pub(crate) fn after(self, point: Option<Point>) -> Self {
-        let Some(Point { semaphore, value }) = point else { return self };
-        self.wait_timeline(semaphore, value, vk::PipelineStageFlags2::ALL_COMMANDS)
-    }
-}
-
 impl Gpu {
-    /// Without a transfer queue, the main queue stands in.
     #[inline]
-    pub fn queue(&self, id: QueueId) -> &Queue {
-        self.queues.get(id as usize).unwrap_or(&self.queues[0])
+    pub fn queue(&self, id: QueueId) -> &DeviceQueue {
+        &self.queues[id.index()]
     }
 
-    pub fn has_transfer_queue(&self) -> bool {
+    pub fn has_several_queues(&self) -> bool {
         self.queues.len() > 1
+    }
+
+    /// Where recordings for a queue run, and what they may do.
+    pub fn role(&self, queue: Queue) -> (QueueId, Caps) {
+        match queue {
+            Queue::Main => (QueueId::MAIN, self.queue(QueueId::MAIN).caps),
+            Queue::Compute => {
+                let caps = self.queue(self.compute_queue).caps;
+                let queue = caps.queue & (vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER);
+                (self.compute_queue, Caps { queue, ..caps })
+            }
+        }
+    }
+
+    pub fn queue_name(&self, id: QueueId) -> &'static str {
+        match id {
+            QueueId::MAIN => "main",
+            _ if id == self.compute_queue => "compute",
+            _ => "transfer",
+        }
+    }
+
+    /// The families among which a shared resource is concurrent, if there are several.
+    pub fn sharing_families(&self) -> Option<Vec<u32>> {
+        let mut families: Vec<_> = self.queues.iter().map(|queue| queue.family).collect();
+        families.sort_unstable();
+        families.dedup();
+        Some(families).filter(|families| families.len() > 1)
+    }
+
+    #[inline]
+    pub fn is_guest(&self) -> bool {
+        self.host_reached.is_some()
+    }
+
+    pub fn needs_a_queue(&self) -> Result {
+        require!(Unsupported => !self.is_guest(), "a guest has no queue; `Guest::encode` is its way to the device")
+    }
+
+    /// The next point of a guest's timeline. If it `follows_all` that the host has recorded so far,
+    /// what has been dropped goes after it.
+    pub fn next_host_point(&self, follows_all: bool) -> Point {
+        let queue = self.queue(QueueId::MAIN);
+        let mut submitted = lock(&queue.submitted);
+        *submitted += 1;
+        if follows_all {
+            self.date_garbage(*submitted);
+        }
+        queue.point(*submitted)
+    }
+
+    /// # Safety
+    /// The device has finished all that a guest's timeline has up to this value.
+    pub unsafe fn host_has_reached(&self, value: u64) {
+        let value = value.min(self.queue(QueueId::MAIN).last_point().value);
+        if let Some(reached) = &self.host_reached {
+            reached.fetch_max(value, Ordering::Release);
+        }
     }
 
     pub(super) fn create_timeline(&self) -> Result<vk::Semaphore> {
@@ -138,12 +128,14 @@ impl Gpu {
     /// the returned point. `semaphores` are valid for a submission.
     pub unsafe fn submit(
         &self,
-        _: &Pass,
+        access: &QueueAccess,
         id: QueueId,
         commands: &[vk::CommandBuffer],
         semaphores: SubmitDesc,
-    ) -> Result<Point> {
+    ) -> Result<Point, Unsubmitted> {
+        self.needs_a_queue()?;
         self.alive()?;
+        access.needs(id)?;
         let queue = self.queue(id);
         let mut submitted = lock(&queue.submitted);
         let point = queue.point(*submitted + 1);
@@ -157,7 +149,7 @@ impl Gpu {
             .command_buffers(commands)
             .signal_semaphores(&all.signals)
             .push_next(&mut values);
-        // SAFETY: the caller's; the pass and the lock keep everyone else off the queue.
+        // SAFETY: the work is valid by this function's contract, and the access and the lock keep everyone else off the queue.
         let result = self.check("vkQueueSubmit", unsafe { self.raw.queue_submit(queue.raw, &[info], all.fence) });
         match result {
             Ok(()) => *submitted = point.value,
@@ -166,17 +158,24 @@ impl Gpu {
             Err(Error::DeviceLost) => drop(unsafe { self.raw.queue_wait_idle(queue.raw) }),
             Err(_) => {}
         }
-        result.map(|()| point)
+        result?;
+        if id == QueueId::MAIN {
+            self.date_garbage(point.value);
+        }
+        Ok(point)
     }
 
     /// Lavapipe's submit thread still touches the timelines that a submission waited on after it has
     /// signalled, and crashes if they are destroyed by then. Another trip through it outlasts that.
     pub fn outlast_submit_threads(&self) {
-        let Some(_pass) = self.gate.try_pass().filter(|_| self.facts.name.starts_with("llvmpipe")) else { return };
-        for queue in &self.queues {
+        if self.is_guest() || !self.facts.name.starts_with("llvmpipe") {
+            return;
+        }
+        let access = self.gate.try_enter();
+        for (id, queue) in QueueId::ALL.into_iter().zip(&self.queues) {
             let submitted = lock(&queue.submitted);
-            if *submitted > 0 {
-                // SAFETY: the pass and the lock keep everyone else off the queue.
+            if *submitted > 0 && access.needs(id).is_ok() {
+                // SAFETY: the access and the lock keep everyone else off the queue.
                 let wait = || unsafe { self.raw.queue_wait_idle(queue.raw) };
                 let _ = wait().or_else(|_| wait());
             }
@@ -186,6 +185,9 @@ impl Gpu {
     /// The current value of a point's timeline.
     pub fn reached(&self, point: Point) -> Result<u64> {
         self.alive()?;
+        if let Some(reached) = &self.host_reached {
+            return Ok(reached.load(Ordering::Acquire));
+        }
         let mut value = 0;
         // SAFETY: the semaphore is one of our timelines.
         let result = unsafe { (self.functions.counter)(self.raw.handle(), point.semaphore, &mut value) };
@@ -198,7 +200,21 @@ impl Gpu {
         Ok(self.reached(point)? >= point.value)
     }
 
+    /// The first of these points that the device has yet to reach.
+    pub fn first_running(&self, points: impl IntoIterator<Item = Point>) -> Result<Option<Point>> {
+        for point in points {
+            if !self.is_done(point)? {
+                return Ok(Some(point));
+            }
+        }
+        Ok(None)
+    }
+
     pub fn wait(&self, point: Point, timeout: Duration) -> Result {
+        if self.is_guest() {
+            let is_done = self.is_done(point)?;
+            return require!(Busy => is_done, "the host has not said yet that the work has finished");
+        }
         let (semaphores, values) = ([point.semaphore], [point.value]);
         let info = vk::SemaphoreWaitInfo::default().semaphores(&semaphores).values(&values);
         let nanoseconds = u64::try_from(timeout.as_nanos()).unwrap_or(u64::MAX);

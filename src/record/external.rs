@@ -1,17 +1,16 @@
 //! Recordings in a command buffer that the application owns and submits.
 
-use super::encode::{Destination, encode};
-use super::engine::{Held, Link};
+use super::frame::Frame;
 use super::recorder::{Recorder, SubmitError};
-use super::recording::Recording;
-use super::submit::Claim;
-use super::ticket::Ticket;
-use super::work::Goal;
-use crate::command::Id;
+use crate::encode::Callbacks;
 use crate::error::{Context, Result, require};
-use crate::gpu::{Point, lock};
-use crate::track::{QueueId, Stats, Undo};
+use crate::submit::Recording;
+use crate::sync::lock;
+use crate::timeline::{Point, Points};
+use crate::track::Stats;
+use crate::wait::{Completion, EngineHandle, Ticket};
 use ash::vk;
+use std::collections::VecDeque;
 use std::fmt;
 
 /// One submission that the application makes to the main queue, with recordings encoded into it.
@@ -22,20 +21,21 @@ use std::fmt;
 /// their resources busy for good. It is `Send`.
 #[must_use = "dropping it abandons its recordings"]
 pub struct ExternalSubmission {
-    /// Each with what takes it back out of its resources' histories.
-    recordings: Vec<(Box<Recording>, Vec<Undo>)>,
-    wait: Option<Point>,
+    recordings: VecDeque<Box<Recording>>,
+    waits: Points,
     signal: Point,
     is_submitted: bool,
-    link: Link,
+    must_discard: bool,
+    engine: EngineHandle,
 }
 
 impl ExternalSubmission {
-    pub(crate) fn new(link: &Link) -> Result<Self> {
-        link.sweep()?;
-        let idle = link.gpu.take_timeline()?;
+    pub(crate) fn new(engine: &EngineHandle) -> Result<Self> {
+        engine.sweep()?;
+        let idle = engine.gpu.take_timeline()?;
         let signal = Point { value: idle.value + 1, ..idle };
-        Ok(Self { recordings: Vec::new(), wait: None, signal, is_submitted: false, link: link.clone() })
+        let (recordings, waits, engine) = (VecDeque::new(), Points::default(), engine.clone());
+        Ok(Self { recordings, waits, signal, is_submitted: false, must_discard: false, engine })
     }
 
     /// Encodes a recording, barriers included. Call it again for more, with the application's own
@@ -43,7 +43,7 @@ impl ExternalSubmission {
     ///
     /// # Errors
     /// As for [`Device::submit`](crate::Device::submit), so take the queue guard only afterwards;
-    /// and if the recording has a raw section or a draw. Nothing is encoded then.
+    /// and if the recording has a raw section or a draw, or is for the compute queue. Nothing is encoded then.
     ///
     /// # Safety
     /// - `commands` is an unprotected primary command buffer for the main queue's family. It is being
@@ -53,49 +53,72 @@ impl ExternalSubmission {
     ///   submission's semaphores; and then [`submitted`](Self::submitted) is called. Or it is never
     ///   submitted, and this is dropped.
     pub unsafe fn encode(&mut self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<(), SubmitError> {
-        // SAFETY: the caller's.
-        match unsafe { self.try_encode(&mut recorder, commands) }.during("encode") {
-            Ok(undo) => {
-                self.recordings.push((recorder.recording, undo));
+        // SAFETY: the contract above gives the command buffer, and there are no passes.
+        let encoded = recorder
+            .can_go_alone(&self.engine)
+            .and_then(|()| unsafe { self.try_encode(&mut recorder, commands, None) });
+        match encoded.during("encode") {
+            Ok(()) => {
+                self.recordings.push_back(recorder.recording);
                 Ok(())
             }
-            Err(error) => Err(SubmitError { error, recorder }),
+            Err(error) => Err(recorder.refused(error)),
         }
     }
 
+    /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
+    ///
+    /// # Errors
+    /// Those of `encode`, and a closure's. After that or its panic, the command buffer has half a frame
+    /// in it, and [`must_discard`](Self::must_discard) says so.
+    ///
     /// # Safety
-    /// That of `encode`.
-    unsafe fn try_encode(&mut self, recorder: &mut Recorder, raw: vk::CommandBuffer) -> Result<Vec<Undo>> {
-        let link = &self.link;
-        recorder.belongs_to(link)?;
-        require!(
-            recorder.recording.commands.list.raws.is_empty(),
-            "a raw section has a command buffer of its own; record those commands between two recordings"
-        )?;
-        recorder.recording.lend(|recording, resources| {
-            link.with_claim(resources, |pass, claim| {
-                let wait = link.prepare(pass, recording, claim, Some(self.signal))?;
-                let Recording { commands, scheduler, encoder, .. } = recording;
-                // SAFETY: the caller's.
-                unsafe { encode(&link.gpu, &commands.list, &scheduler.schedule, encoder, Destination::Lent(raw)) }?;
-                self.wait = self.wait.into_iter().chain(wait).max_by_key(|point| point.value);
-                let commit = (0..).map(Id).zip(&mut claim.states).map(|(id, state)| {
-                    let undo = scheduler.undo(id, &state.history);
-                    scheduler.commit(id, &mut state.history, 0);
-                    state.lent_to = Some(self.signal);
-                    undo
-                });
-                Ok(commit.collect())
-            })
+    /// That of [`encode`](Self::encode). No query or conditional rendering is active that a pass
+    /// does not expect, and the application's later commands take all bound state for undefined.
+    pub unsafe fn encode_frame<C>(&mut self, frame: &mut Frame<C>, commands: vk::CommandBuffer) -> Result {
+        let engine = self.engine.clone();
+        // SAFETY: the contract above gives the command buffer, and `hand_on` the callbacks.
+        let encode = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
+            self.try_encode(recorder, commands, callbacks).map(|()| self)
+        };
+        frame.hand_on(Some(&engine), "encode_frame", encode, |recorder, this| {
+            this.recordings.push_back(recorder.recording)
         })
     }
 
+    /// Whether a closure has failed or panicked half way through a frame. The command buffer must then
+    /// never be submitted: drop this, and start again.
+    pub fn must_discard(&self) -> bool {
+        self.must_discard
+    }
+
+    /// # Safety
+    /// That of `encode`, and the callbacks are those of the recorder's passes.
+    unsafe fn try_encode(
+        &mut self,
+        recorder: &mut Recorder,
+        raw: vk::CommandBuffer,
+        callbacks: Option<&mut dyn Callbacks>,
+    ) -> Result {
+        require!(!self.must_discard, "an earlier frame has failed half way; discard the command buffer")?;
+        recorder.fits_a_command_buffer()?;
+        let recording = &mut *recorder.recording;
+        self.engine.prepare_for(&recording.commands)?;
+        // Another queue could be made to wait for a release that is never submitted.
+        recording.commands.list.releases.clear();
+        let (submitter, is_half_done) = (&self.engine.submitter, &mut self.must_discard);
+        // SAFETY: the contract above gives the command buffer and the callbacks.
+        let waits = unsafe { submitter.encode_external(recording, (raw, self.signal), callbacks, is_half_done) }?;
+        self.waits.extend(waits.iter());
+        Ok(())
+    }
+
     /// The timeline semaphores that the submission must wait for, with their values and stages.
-    /// There are none unless it uses uploads from the transfer queue. Ask after the last
+    /// There are none unless it uses what another queue has had. Ask after the last
     /// [`encode`](Self::encode).
     #[must_use]
     pub fn wait_semaphores(&self) -> Vec<vk::SemaphoreSubmitInfo<'static>> {
-        Vec::from_iter(self.wait.map(Point::submit_info))
+        self.waits.iter().map(Point::submit_info).collect()
     }
 
     /// The timeline semaphore that the submission must signal, with its value and stages.
@@ -111,21 +134,18 @@ impl ExternalSubmission {
     pub unsafe fn submitted(mut self) -> Ticket {
         self.is_submitted = true;
         // All are marked before any is free, or another thread could map what a later one writes.
-        for (recording, _) in &self.recordings {
-            recording.mark_used(&mut Claim::new(&recording.commands.resources), self.signal);
-        }
+        self.recordings.iter().for_each(|recording| recording.note_submitted(self.signal));
         self.give_back();
-        let stats = self.recordings.iter().map(|entry| entry.0.stats()).fold(Stats::default(), Stats::plus);
-        for (recording, _) in self.recordings.drain(..) {
-            self.link.hold(QueueId::Main, self.signal, Held::Recording(recording));
-        }
-        self.link.hold(QueueId::Main, self.signal, Held::Timeline);
-        Ticket::new(&self.link, Goal { point: Some(self.signal), works: Vec::new() }, stats)
+        let stats = self.recordings.iter().map(|recording| recording.stats()).fold(Stats::default(), Stats::plus);
+        let in_flight = &self.engine.submitter.in_flight;
+        self.recordings.drain(..).for_each(|recording| in_flight.hold(recording, self.signal));
+        in_flight.hold_timeline(self.signal);
+        Ticket::new(&self.engine, Completion::Point(self.signal), stats)
     }
 
     fn give_back(&self) {
-        for resource in self.recordings.iter().flat_map(|entry| &entry.0.commands.resources) {
-            lock(&resource.shared).lent_to.take_if(|point| *point == self.signal);
+        for resource in self.recordings.iter().flat_map(|recording| &recording.commands.resources) {
+            lock(&resource.tracked).lent_to.take_if(|point| *point == self.signal);
         }
     }
 }
@@ -135,16 +155,9 @@ impl Drop for ExternalSubmission {
         if self.is_submitted {
             return;
         }
-        for (recording, undo) in self.recordings.iter_mut().rev() {
-            recording
-                .commands
-                .resources
-                .iter()
-                .zip(undo.drain(..))
-                .for_each(|(resource, undo)| lock(&resource.shared).history.undo(undo));
-        }
+        self.recordings.iter().rev().for_each(|recording| recording.roll_back());
         self.give_back();
-        self.link.gpu.return_timeline(Point { value: self.signal.value - 1, ..self.signal });
+        self.engine.gpu.return_timeline(Point { value: self.signal.value - 1, ..self.signal });
     }
 }
 

@@ -2,109 +2,17 @@
 
 #![forbid(unsafe_code)]
 
-use super::cache::{prefetch, stream};
-use super::engine::Engine;
-
-use super::readback::{Piece, Readback};
 use super::recorder::Recorder;
-use super::source::{Packing, Source};
-use super::staging::Cursor;
-use super::ticket::Ticket;
-use super::work::{Goal, Work};
-use crate::command::buffer_image::{self, Direction};
-
-use crate::command::{Caps, ImageInfo, Span, blit, copy_buffer};
+use crate::cache::prefetch;
+use crate::command::buffer_image::Direction;
+use crate::command::{ImageInfo, Span, copy_buffer};
 use crate::error::{Context, Result};
 use crate::gpu::Memory;
-use crate::region::{Bounds, Window};
 use crate::resource::{BufferSlice, ImageRegion};
-use ash::vk;
+use crate::staging::{Packing, Source, check_staged, staging_alignment};
+use crate::submit::Outcome;
+use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
 use std::sync::Arc;
-
-const FIRST_CHUNK: u64 = 64 << 10;
-const LARGEST_CHUNK: u64 = 4 << 20;
-
-/// A multiple of the block, which may be 3, 6 or 12 bytes, and of the 4 that some queues need. It
-/// is one of 16 too, which copies faster.
-#[inline]
-pub(crate) fn staging_alignment(image: &ImageInfo, span: &Span) -> u64 {
-    let bytes = u64::from(image.texel.bytes_of(span.sub.aspect_mask));
-    bytes << 4u32.saturating_sub(bytes.trailing_zeros())
-}
-
-/// Lowers a region to spans, and checks them for a copy from or to staging.
-#[inline]
-pub(crate) fn check_staged(
-    caps: &Caps,
-    image: &ImageInfo,
-    window: &Window,
-    direction: Direction,
-    spans: &mut Vec<Span>,
-) -> Result {
-    image.spans(window, spans)?;
-    check_spans(caps, image, spans, direction)
-}
-
-#[inline(always)]
-fn check_spans(caps: &Caps, image: &ImageInfo, spans: &[Span], direction: Direction) -> Result {
-    buffer_image::check_image(image, direction)?;
-    spans.iter().try_for_each(|span| buffer_image::check_texels(caps, image, &span.at(0), direction))
-}
-
-impl Source<'_> {
-    /// Checks a write to a buffer, and returns its size.
-    #[inline]
-    pub(crate) fn check_buffer(&self, dst: &BufferSlice) -> Result<u64> {
-        let size = self.for_buffer(dst.len())?;
-        copy_buffer::check_destination(&dst.buffer.0.info, dst.range.start, size)?;
-        dst.takes(size).map(|()| size)
-    }
-
-    /// Checks a write to an image, and gives its spans, its packing and the levels to generate.
-    #[inline]
-    pub(crate) fn check_image(
-        &self,
-        caps: &Caps,
-        dst: &ImageRegion,
-        spans: &mut Vec<Span>,
-    ) -> Result<(Packing, Option<vk::ImageSubresourceRange>)> {
-        let (image, mut window) = (dst.image.info(), dst.window);
-        let mips = self.mips.map(|filter| blit::check_mips(caps, image, &window, filter)).transpose()?;
-        if let Some(range) = mips {
-            window.levels = Bounds::new(range.base_mip_level..range.base_mip_level + range.level_count.min(1));
-        }
-        check_staged(caps, image, &window, Direction::ToImage, spans)?;
-        Ok((self.for_image(image, spans)?, mips))
-    }
-}
-
-/// A cursor with this much room. Chunks double in size, so that a small recording takes little.
-#[inline(always)]
-pub(super) fn cursor<'c>(
-    engine: &Engine,
-    cursors: &'c mut [Option<Cursor>; 2],
-    memory: Memory,
-    len: u64,
-    alignment: u64,
-) -> Result<&'c mut Cursor> {
-    let slot = &mut cursors[usize::from(memory == Memory::Readback)];
-    let full = slot.take_if(|cursor| cursor.room(alignment) < len).map(|cursor| cursor.size());
-    match slot {
-        Some(cursor) => Ok(cursor),
-        None => Ok(slot.insert(next_chunk(engine, memory, full, len)?)),
-    }
-}
-
-#[cold]
-fn next_chunk(engine: &Engine, memory: Memory, last_size: Option<u64>, len: u64) -> Result<Cursor> {
-    let size = match len {
-        ..=LARGEST_CHUNK => {
-            len.next_power_of_two().max(last_size.map_or(FIRST_CHUNK, |size| size.min(LARGEST_CHUNK / 2) * 2))
-        }
-        _ => len.checked_next_multiple_of(1 << 20).unwrap_or(len),
-    };
-    engine.staging.lease(memory, size)
-}
 
 /// Room for every span, each aligned, and the alignment of the first.
 #[inline]
@@ -129,11 +37,7 @@ impl Recorder {
     /// Writes host data to any part of an image, through staging like [`write_buffer`](Self::write_buffer).
     #[inline]
     pub fn write_image<'a, 'b>(&mut self, dst: impl Into<ImageRegion<'a>>, data: impl Into<Source<'b>>) -> Result {
-        let (dst, mut data) = (dst.into(), data.into());
-        match data.plain().filter(|_| data.mips.is_none()) {
-            Some(bytes) if self.write_simple(&dst, bytes).is_some() => Ok(()),
-            _ => self.write_texels(&dst, &mut data).during("write_image"),
-        }
+        self.write_texels(&dst.into(), &mut data.into()).during("write_image")
     }
 
     /// Reads a buffer as it is at this point of the recording. The bytes arrive after submission.
@@ -151,32 +55,19 @@ impl Recorder {
         recording.commands.admit([dst.buffer.resource()], 1)?;
         let size = data.check_buffer(&dst)?;
         if size > 0 {
-            let (chunk, offset, bytes) =
-                cursor(&self.link, &mut recording.cursors, Memory::Upload, size, 16)?.take(size, 16);
+            let (chunk, offset, bytes) = recording
+                .staging
+                .with_room(Memory::Upload, size, 16, |memory, size| self.engine.take_chunk(memory, size))?
+                .take(size, 16);
             data.fill(&Packing::default(), 0, bytes)?;
             recording.commands.stage_bytes(chunk, dst.buffer, [offset, dst.range.start], size, false);
         }
         Ok(())
     }
 
-    /// `write_texels` without its loops, for one span. Whatever fails here is tried again there.
-    fn write_simple(&mut self, dst: &ImageRegion, data: &[u8]) -> Option<()> {
-        prefetch(&*dst.image.0);
-        prefetch(data);
-        let (recording, image, len) = (&mut *self.recording, dst.image.info(), data.len() as u64);
-        let span = image.simple_span(&dst.window).filter(|span| len > 0 && span.bytes(image) == len)?;
-        let alignment = staging_alignment(image, &span);
-        recording.commands.admit([dst.image.resource()], 1).ok()?;
-        check_spans(&recording.commands.caps, image, &[span], Direction::ToImage).ok()?;
-        let (chunk, offset, bytes) =
-            cursor(&self.link, &mut recording.cursors, Memory::Upload, len, alignment).ok()?.take(len, alignment);
-
-        recording.commands.stage_texels(chunk, dst.image, &[span.at(offset)], Direction::ToImage);
-        stream(bytes, data);
-        Some(())
-    }
-
     fn write_texels(&mut self, dst: &ImageRegion, data: &mut Source) -> Result {
+        prefetch(&*dst.image.0);
+        data.plain().inspect(|bytes| prefetch(*bytes));
         let (recording, image) = (&mut *self.recording, dst.image.info());
         let (commands, spans, regions) =
             (&mut recording.commands, &mut recording.scratch.spans[0], &mut recording.scratch.buffer_images);
@@ -186,7 +77,12 @@ impl Recorder {
             return Ok(());
         }
         let (len, alignment) = room_for(image, spans);
-        let (cursor, mut at) = (cursor(&self.link, &mut recording.cursors, Memory::Upload, len, alignment)?, 0);
+        let (cursor, mut at) = (
+            recording
+                .staging
+                .with_room(Memory::Upload, len, alignment, |memory, size| self.engine.take_chunk(memory, size))?,
+            0,
+        );
         regions.clear();
         for span in spans.iter() {
             let (_, offset, bytes) = cursor.take(span.bytes(image), staging_alignment(image, span));
@@ -194,7 +90,7 @@ impl Recorder {
             at += bytes.len() as u64;
             regions.push(span.at(offset));
         }
-        commands.stage_texels(cursor.lease(), dst.image, regions, Direction::ToImage);
+        commands.stage_texels(cursor.chunk(), dst.image, regions, Direction::ToImage);
         if let Some((range, filter)) = mips.zip(data.mips) {
             let id = commands.id(&dst.image.0);
             commands.list.generate_mips(id, image, &range, filter);
@@ -202,13 +98,10 @@ impl Recorder {
         Ok(())
     }
 
-    fn readback(&mut self, pieces: Vec<Arc<Piece>>, size: u64) -> Readback {
-        let outcome = self.recording.outcome.get_or_insert_with(|| Work::of_recorder(&self.link));
-        Readback::new(
-            Ticket::new(&self.link, Goal { point: None, works: vec![outcome.clone()] }, Default::default()),
-            pieces,
-            size,
-        )
+    fn readback(&mut self, pieces: Vec<Arc<ReadbackPiece>>, size: u64) -> Readback {
+        let outcome = self.recording.outcome.get_or_insert_with(|| Outcome::new(&self.engine.news));
+        let ticket = Ticket::new(&self.engine, Completion::Recording(outcome.clone()), Default::default());
+        Readback::new(ticket, pieces, size)
     }
 
     fn read_bytes(&mut self, src: BufferSlice) -> Result<Readback> {
@@ -216,9 +109,12 @@ impl Recorder {
         recording.commands.admit([src.buffer.resource()], 1)?;
         copy_buffer::check_source(&src.buffer.0.info, src.range.start, size)?;
         if size > 0 {
-            let room = cursor(&self.link, &mut recording.cursors, Memory::Readback, size, 16)?.take_room(size, 16);
-            recording.commands.stage_bytes(&room.lease, src.buffer, [room.offset, src.range.start], size, true);
-            pieces.push(Piece::new(room));
+            let range = recording
+                .staging
+                .with_room(Memory::Readback, size, 16, |memory, size| self.engine.take_chunk(memory, size))?
+                .take_range(size, 16);
+            recording.commands.stage_bytes(&range.chunk, src.buffer, [range.offset, src.range.start], size, true);
+            pieces.push(ReadbackPiece::new(range));
         }
         Ok(self.readback(pieces, size))
     }
@@ -232,17 +128,19 @@ impl Recorder {
         spans.retain(|span| span.bytes(image) > 0);
         if let (len @ 1.., alignment) = room_for(image, spans) {
             // In memory that is not coherent, each span's room is padded to the atom.
-            let padding = (spans.len() as u64 - 1) * self.link.gpu.facts.limits.non_coherent_atom_size;
+            let padding = (spans.len() as u64 - 1) * self.engine.gpu.facts.limits.non_coherent_atom_size;
             let len = len.saturating_add(padding);
-            let cursor = cursor(&self.link, &mut recording.cursors, Memory::Readback, len, alignment)?;
+            let cursor = recording
+                .staging
+                .with_room(Memory::Readback, len, alignment, |memory, size| self.engine.take_chunk(memory, size))?;
             regions.clear();
             for span in spans.iter() {
-                let room = cursor.take_room(span.bytes(image), staging_alignment(image, span));
-                regions.push(span.at(room.offset));
-                size += room.len();
-                pieces.push(Piece::new(room));
+                let range = cursor.take_range(span.bytes(image), staging_alignment(image, span));
+                regions.push(span.at(range.offset));
+                size += range.len();
+                pieces.push(ReadbackPiece::new(range));
             }
-            commands.stage_texels(cursor.lease(), src.image, regions, Direction::ToBuffer);
+            commands.stage_texels(cursor.chunk(), src.image, regions, Direction::ToBuffer);
         }
         Ok(self.readback(pieces, size))
     }

@@ -3,8 +3,7 @@
 
 #![forbid(unsafe_code)]
 
-use super::commands::Commands;
-use super::recording::Recording;
+use crate::checked::CheckedCommands;
 use crate::command::blit::{self, Blit, Filter};
 use crate::command::buffer_image::{self, Direction};
 use crate::command::clear::{self, ClearValue};
@@ -13,6 +12,7 @@ use crate::command::{Span, copy_buffer, copy_image, count_layers, resolve};
 use crate::error::{Result, require};
 use crate::region::{axes, blocks, to_extent, to_offset};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
+use crate::submit::Recording;
 use ash::vk;
 
 /// A slice with an end must have room. In an open one, the command's own check says so.
@@ -27,7 +27,7 @@ fn needs_room(slice: &BufferSlice, bytes: u64) -> Result {
     )
 }
 
-impl Commands {
+impl CheckedCommands {
     pub(super) fn fill(&mut self, dst: BufferSlice, value: FillValue) -> Result {
         self.admit([dst.buffer.resource()], 1)?;
         let (size, id) = (fill::check_fill(&dst.buffer.0.info, dst.range)?, self.id(&dst.buffer.0));
@@ -112,7 +112,7 @@ impl Commands {
         Ok(())
     }
 
-    pub(super) fn clear_image(
+    pub(crate) fn clear_image(
         &mut self,
         image: &Image,
         ranges: &[vk::ImageSubresourceRange],

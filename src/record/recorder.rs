@@ -1,15 +1,13 @@
 //! The recorder, and its way to the queue.
 
-use super::engine::{Held, Link};
-use super::recording::{Recording, Unwritten};
-use super::submit::Claim;
-use super::ticket::Ticket;
-use super::work::Goal;
+use crate::encode::Callbacks;
 use crate::error::{Context, Error, Result, require};
 use crate::gpu::SubmitDesc;
-use crate::track::{Plan, QueueId};
+use crate::submit::Recording;
+use crate::timeline::{Point, Queue};
+use crate::track::Plan;
+use crate::wait::{Completion, EngineHandle, Ticket};
 use std::fmt;
-use std::sync::Arc;
 
 /// Collects checked commands for one submission, and derives every barrier between them.
 ///
@@ -29,28 +27,56 @@ use std::sync::Arc;
 /// ```
 #[must_use = "nothing happens until the recorder is submitted"]
 pub struct Recorder {
-    pub(super) recording: Box<Recording>,
-    pub(super) link: Link,
+    pub(crate) recording: Box<Recording>,
+    pub(super) engine: EngineHandle,
 }
 
 impl Recorder {
-    pub(crate) fn new(link: &Link) -> Self {
-        Self { recording: link.recording(QueueId::Main), link: link.clone() }
+    pub(crate) fn new(engine: &EngineHandle, role: Queue) -> Self {
+        let (queue, caps) = engine.gpu.role(role);
+        let mut recording = engine.submitter.in_flight.recording(queue);
+        (recording.commands.role, recording.commands.caps) = (role, caps);
+        Self { recording, engine: engine.clone() }
     }
 
     /// Puts whatever `record` records under a label, for debuggers and the plan. Labels nest. They
     /// do not hold commands in place, so a label shows once in each wave that it has commands in.
     #[doc(alias("vkCmdBeginDebugUtilsLabelEXT", "vkCmdEndDebugUtilsLabelEXT"))]
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
-        let list = &mut self.recording.commands.list;
-        let parent = list.label;
-        list.labels.push((parent, name.into()));
-        list.label = list.labels.len() as u32;
+        let parent = self.enter_label(name);
         let result = record(self);
-        // The closure may have swapped the recorder for another.
-        let list = &mut self.recording.commands.list;
-        list.label = if parent as usize <= list.labels.len() { parent } else { 0 };
+        self.leave_label(parent);
         result
+    }
+
+    pub(super) fn enter_label(&mut self, name: &str) -> u32 {
+        let list = &mut self.recording.commands.list;
+        let label = list.labels.add(list.label, name);
+        std::mem::replace(&mut list.label, label)
+    }
+
+    /// A closure may have swapped the recorder for another.
+    pub(super) fn leave_label(&mut self, parent: u32) {
+        let list = &mut self.recording.commands.list;
+        list.label = if list.labels.contains(parent) { parent } else { 0 };
+    }
+
+    /// Keeps whatever `record` records in the order of its calls, and behind what earlier such scopes
+    /// have. Only neighbours that do not conflict share a barrier.
+    ///
+    /// Fewest barriers is not always least time on a GPU: waves tie short chains of passes to long
+    /// ones, and switch pipelines more often.
+    pub fn in_order<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
+        let was_ordered = self.set_ordered(true);
+        let result = record(self);
+        self.set_ordered(was_ordered);
+        result
+    }
+
+    pub(super) fn set_ordered(&mut self, is_ordered: bool) -> bool {
+        let list = &mut self.recording.commands.list;
+        list.has_ordered |= is_ordered;
+        std::mem::replace(&mut list.is_ordered, is_ordered)
     }
 
     /// The waves and barriers that submitting the recording now would give, each with its reason.
@@ -58,39 +84,67 @@ impl Recorder {
     /// # Errors
     /// An uploader has writes pending to one of its resources, and submitting those fails.
     pub fn explain(&self) -> Result<Plan> {
-        let commands = &self.recording.commands;
-        commands.resources.iter().try_for_each(|resource| resource.settle().map(drop))?;
-        let names: Vec<_> = commands.resources.iter().map(|resource| resource.info.name()).collect();
-        Ok(Plan::new(&commands.list, &Claim::new(&commands.resources).histories(), &names, &self.link.gpu.explicit))
+        self.engine.explain(&self.recording.commands).during("explain")
     }
 
-    pub(super) fn belongs_to(&self, link: &Link) -> Result {
-        require!(Arc::ptr_eq(&self.link, link), "the recorder belongs to another `Device`")
+    pub(super) fn belongs_to(&self, engine: &EngineHandle) -> Result {
+        require!(self.engine.is(engine), "the recorder belongs to another `Device`")
+    }
+
+    /// For the ways on that take a recorder alone.
+    pub(crate) fn can_go_alone(&self, engine: &EngineHandle) -> Result {
+        self.belongs_to(engine)?;
+        let has_passes = !self.recording.commands.list.passes.is_empty();
+        require!(!has_passes, "the recorder has the passes of a frame; put it back, and submit that")
+    }
+
+    /// For the ways into a command buffer of the application's, which is for the main queue.
+    pub(crate) fn fits_a_command_buffer(&self) -> Result {
+        let commands = &self.recording.commands;
+        require!(commands.role == Queue::Main, "the recording is for the compute queue; submit it instead")?;
+        require!(
+            commands.list.raws.is_empty(),
+            "a raw section has a command buffer of its own; make it a pass of a frame, or record those commands between two recordings"
+        )
+    }
+
+    /// # Safety
+    /// That of `Device::submit_with`, and the callbacks are those of its passes. On success, the
+    /// caller goes on with `into_ticket`.
+    pub(super) unsafe fn try_submit(
+        &mut self,
+        semaphores: SubmitDesc,
+        callbacks: Option<&mut (dyn Callbacks + '_)>,
+    ) -> Result<Point> {
+        self.engine.gpu.needs_a_queue()?;
+        self.engine.prepare_for(&self.recording.commands)?;
+        // SAFETY: the contract above gives the semaphores and callbacks, and `into_ticket` holds the recording.
+        unsafe { self.engine.submitter.submit(&mut self.recording, semaphores, callbacks) }
+    }
+
+    /// Has the engine hold the recording until the device reaches `point`.
+    pub(crate) fn into_ticket(self, point: Point) -> Ticket {
+        let ticket = Ticket::new(&self.engine, Completion::Point(point), self.recording.stats());
+        self.engine.submitter.in_flight.hold_and_warn(self.recording, point);
+        ticket
+    }
+
+    pub(crate) fn refused(self, error: Error) -> SubmitError {
+        SubmitError { error, recorder: self }
     }
 
     /// # Safety
     /// That of `Device::submit_with`.
-    pub(crate) unsafe fn submit(mut self, link: &Link, semaphores: SubmitDesc) -> Result<Ticket, SubmitError> {
-        let submitted = self.belongs_to(link).and_then(|()| {
-            if !self.recording.commands.list.raws.is_empty() {
-                link.flush_resting()?;
-            }
-            self.recording.lend(|recording, resources| {
-                // SAFETY: the caller's; the recording is held below.
-                link.with_claim(resources, |pass, claim| unsafe {
-                    link.submit_claimed(pass, recording, claim, semaphores)
-                })
-            })
-        });
+    pub(crate) unsafe fn submit(
+        mut self,
+        engine: &EngineHandle,
+        semaphores: SubmitDesc,
+    ) -> Result<Ticket, SubmitError> {
+        // SAFETY: the contract above gives the semaphores, and there are no passes.
+        let submitted = self.can_go_alone(engine).and_then(|()| unsafe { self.try_submit(semaphores, None) });
         match submitted.during("submit") {
-            Ok(point) => {
-                let stats = self.recording.stats();
-                let unwritten = self.recording.take_unwritten();
-                link.hold(QueueId::Main, point, Held::Recording(self.recording));
-                unwritten.into_iter().for_each(Unwritten::report);
-                Ok(Ticket::new(link, Goal { point: Some(point), works: Vec::new() }, stats))
-            }
-            Err(error) => Err(SubmitError { error, recorder: self }),
+            Ok(point) => Ok(self.into_ticket(point)),
+            Err(error) => Err(self.refused(error)),
         }
     }
 }
@@ -107,8 +161,8 @@ impl fmt::Debug for Recorder {
 #[derive(Debug, thiserror::Error)]
 #[error("{error}")]
 pub struct SubmitError {
-    pub(super) error: Error,
-    pub(super) recorder: Recorder,
+    error: Error,
+    recorder: Recorder,
 }
 
 impl SubmitError {

@@ -1,122 +1,17 @@
 //! A rendering scope with tracked attachments.
 
-use super::accesses::Accesses;
-use super::commands::Commands;
-use super::encode::Writer;
-use super::pool::CommandPool;
 use super::recorder::Recorder;
-use super::recording::Recording;
+use super::render_desc::RenderDesc;
+use crate::checked::CheckedCommands;
 use crate::command::clear::ClearValue;
-use crate::command::render::{Frame, Pass, Slot, Surface};
+use crate::command::render::{Rendering, check_color_clear};
+use crate::encode::{CommandPool, Writer};
 use crate::error::{Context, Result};
-use crate::resource::ImageView;
+use crate::submit::Recording;
 use ash::vk;
 use std::fmt;
 
-/// A view to render to. Its contents are loaded, unless it is cleared, and always stored.
-#[derive(Clone, Copy, Debug)]
-#[must_use]
-pub struct Attachment<'a> {
-    view: &'a ImageView,
-    resolve: Option<&'a ImageView>,
-    clear: Option<ClearValue>,
-}
-
-impl<'a> Attachment<'a> {
-    /// Renders to a view of one level.
-    pub fn new(view: &'a ImageView) -> Self {
-        Self { view, resolve: None, clear: None }
-    }
-
-    /// Clears the area when the scope begins.
-    pub fn clear(mut self, value: ClearValue) -> Self {
-        self.clear = Some(value);
-        self
-    }
-
-    /// Resolves into this view when the scope ends: the average, or the first sample for integer,
-    /// depth and stencil formats.
-    pub fn resolve_to(mut self, view: &'a ImageView) -> Self {
-        self.resolve = Some(view);
-        self
-    }
-
-    fn views(&self) -> impl Iterator<Item = &'a ImageView> + use<'a> {
-        [self.view].into_iter().chain(self.resolve)
-    }
-
-    fn enlist(&self, commands: &mut Commands) -> Result<Slot<'a>> {
-        let mut surface = |view: &'a ImageView| -> Result<_> {
-            commands.admit([view.image().resource()], 1)?;
-            Ok(Surface { id: commands.id(&view.image().0), image: view.image().info(), view: view.info() })
-        };
-        Ok(Slot { surface: surface(self.view)?, resolve: self.resolve.map(surface).transpose()?, clear: self.clear })
-    }
-}
-
-impl<'a> From<&'a ImageView> for Attachment<'a> {
-    fn from(view: &'a ImageView) -> Self {
-        Self::new(view)
-    }
-}
-
-/// What a [rendering scope](Recorder::render) renders to.
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct RenderDesc<'a> {
-    colors: Vec<Attachment<'a>>,
-    depth_stencil: Option<Attachment<'a>>,
-    area: Option<vk::Rect2D>,
-    layers: Option<u32>,
-    view_mask: u32,
-    accesses: Accesses<'a>,
-}
-
-impl<'a> RenderDesc<'a> {
-    /// No attachments yet. The area and the layers are those of the first, unless set. A scope that
-    /// gets no attachment needs an [`area`](Self::area), and has one layer unless set.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Adds the next colour attachment.
-    pub fn color(mut self, attachment: impl Into<Attachment<'a>>) -> Self {
-        self.colors.push(attachment.into());
-        self
-    }
-
-    /// Attaches depth and stencil, as far as the format has them.
-    pub fn depth_stencil(mut self, attachment: impl Into<Attachment<'a>>) -> Self {
-        self.depth_stencil = Some(attachment.into());
-        self
-    }
-
-    /// The texels to render.
-    pub fn area(mut self, area: vk::Rect2D) -> Self {
-        self.area = Some(area);
-        self
-    }
-
-    /// How many layers of each view to render.
-    pub fn layer_count(mut self, count: u32) -> Self {
-        self.layers = Some(count);
-        self
-    }
-
-    /// Renders with multiview, to the layers whose bits are set.
-    pub fn view_mask(mut self, mask: u32) -> Self {
-        self.view_mask = mask;
-        self
-    }
-
-    /// What the scope's draws use besides the attachments.
-    pub fn accesses(mut self, accesses: Accesses<'a>) -> Self {
-        self.accesses = accesses;
-        self
-    }
-}
-
-/// The inside of [`Recorder::render`]. It has no transfer commands, and the recorder is out of reach:
+/// The inside of [`Recorder::render`] or [`Frame::draw`](crate::Frame::draw). It has no transfer commands, and the recorder is out of reach:
 ///
 /// ```compile_fail,E0499
 /// # use vk_transfer::*;
@@ -135,12 +30,22 @@ impl<'a> RenderDesc<'a> {
 /// # }
 /// ```
 pub struct RenderScope<'a> {
-    commands: &'a Commands,
-    pool: &'a mut CommandPool,
-    frame: Frame<'a>,
-    pass: Pass,
-    /// The first draw turns the scope into a raw section. Until then it is a command like any other.
-    writer: Option<Writer<'a>>,
+    commands: &'a CheckedCommands,
+    rendering: &'a Rendering,
+    output: ScopeOutput<'a>,
+}
+
+enum ScopeOutput<'a> {
+    /// Until its first draw, which makes it a raw section, a recorder's scope is a command like any other.
+    Clears(Vec<(vk::ClearAttachment, vk::ClearRect)>, &'a mut CommandPool),
+    Begun(Writer<'a>),
+}
+
+impl<'a> RenderScope<'a> {
+    /// For a command buffer in which the scope has begun.
+    pub(super) fn begun(commands: &'a CheckedCommands, rendering: &'a Rendering, writer: Writer<'a>) -> Self {
+        Self { commands, rendering, output: ScopeOutput::Begun(writer) }
+    }
 }
 
 impl RenderScope<'_> {
@@ -167,17 +72,25 @@ impl RenderScope<'_> {
     }
 
     fn everything(&self) -> vk::ClearRect {
-        vk::ClearRect { rect: self.pass.area, base_array_layer: 0, layer_count: self.pass.layers }
+        vk::ClearRect { rect: self.rendering.area, base_array_layer: 0, layer_count: self.rendering.layers }
     }
 
     fn clear(&mut self, color: Option<u32>, value: ClearValue, rects: &[vk::ClearRect]) -> Result {
-        let attachment = self.frame.check_clear(&self.commands.caps, color, value)?;
-        rects.iter().enumerate().try_for_each(|(i, rect)| self.pass.check_rect(rect).region(i))?;
+        let (caps, count) = (&self.commands.caps, self.rendering.colors.len());
+        let colors = &self.commands.views[self.rendering.first_view..][..count];
+        let attachment = match color {
+            Some(index) => {
+                let image = colors.get(index as usize).map(|view| view.image().info());
+                Some(check_color_clear(caps, index, count, image, value)?)
+            }
+            None => self.rendering.check_depth_stencil_clear(caps, value)?,
+        };
+        rects.iter().enumerate().try_for_each(|(i, rect)| self.rendering.check_rect(rect).region(i))?;
         let rects = rects.iter().filter(|r| r.layer_count > 0 && r.rect.extent.width > 0 && r.rect.extent.height > 0);
         let clears = rects.filter_map(|&rect| Some((attachment?, rect)));
-        match &self.writer {
-            Some(writer) => clears.for_each(|clear| writer.clear_attachment(&clear)),
-            None => self.pass.clears.extend(clears),
+        match &mut self.output {
+            ScopeOutput::Begun(writer) => clears.for_each(|clear| writer.clear_attachment(&clear)),
+            ScopeOutput::Clears(earlier, _) => earlier.extend(clears),
         }
         Ok(())
     }
@@ -185,24 +98,28 @@ impl RenderScope<'_> {
     /// The command buffer, inside the render pass instance, for the application's own draws.
     ///
     /// # Safety
-    /// That of [`Recorder::raw_section`], with [`RenderDesc::accesses`] as the declaration. The command
+    /// That of [`Recorder::raw_section`], or in a frame that of [`Frame::pass`](crate::Frame::pass), with [`RenderDesc::accesses`] as the declaration. The command
     /// buffer is used only within the scope's closure, and the render pass instance is not ended.
     /// Attachment locations that are changed are restored before the scope clears anything.
     pub unsafe fn command_buffer(&mut self) -> Result<vk::CommandBuffer> {
-        if let Some(writer) = &self.writer {
-            return Ok(writer.raw);
-        }
-        // SAFETY: the command buffer was just begun, and the pass is checked.
-        let writer = self.writer.insert(unsafe { Writer::new(&self.commands.gpu, self.pool.begin()?) });
-        writer.label(&self.commands.list, self.commands.list.label);
-        writer.begin_pass(&self.pass);
-        Ok(writer.raw)
+        let (clears, pool) = match &mut self.output {
+            ScopeOutput::Begun(writer) => return Ok(writer.raw),
+            ScopeOutput::Clears(clears, pool) => (clears, pool),
+        };
+        // SAFETY: the command buffer was just begun, and the scope is checked.
+        let mut writer = unsafe { Writer::new(&self.commands.gpu, pool.begin()?) };
+        let (list, raw) = (&self.commands.list, writer.raw);
+        writer.set_label(&list.labels, list.label, |_| {});
+        writer.begin_rendering(self.rendering);
+        clears.iter().for_each(|clear| writer.clear_attachment(clear));
+        self.output = ScopeOutput::Begun(writer);
+        Ok(raw)
     }
 }
 
 impl fmt::Debug for RenderScope<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("RenderScope").field("area", &self.pass.area).finish_non_exhaustive()
+        f.debug_struct("RenderScope").field("area", &self.rendering.area).finish_non_exhaustive()
     }
 }
 
@@ -214,40 +131,24 @@ impl Recorder {
     #[doc(alias("vkCmdBeginRendering", "vkCmdEndRendering"))]
     pub fn render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
         self.recording.attempt(|Recording { commands, scratch, pool, .. }| {
-            let (frame, pass) = check(commands, desc, &mut scratch.uses).during("render")?;
-            let mut scope = RenderScope { commands, pool, frame, pass, writer: None };
+            let mut rendering = desc.check(commands, &mut scratch.uses).during("render")?;
+            let output = ScopeOutput::Clears(Vec::new(), pool);
+            let mut scope = RenderScope { commands, rendering: &rendering, output };
             let result = inside(&mut scope)?;
-            let RenderScope { pass, writer, .. } = scope;
-            if let Some(mut writer) = writer {
-                writer.end_pass();
-                writer.label(&commands.list, 0);
-                let raw = writer.raw;
-                // SAFETY: the scope began it, and the pass has ended.
-                unsafe { pool.end(raw) }?;
-                commands.list.raw(raw, &scratch.uses);
-            } else {
-                commands.list.render(pass, &scratch.uses);
+            match scope.output {
+                ScopeOutput::Begun(mut writer) => {
+                    writer.end_rendering();
+                    writer.set_label(&commands.list.labels, 0, |_| {});
+                    let raw = writer.raw;
+                    commands.list.raw(raw, &scratch.uses);
+                }
+                ScopeOutput::Clears(clears, _) => {
+                    rendering.clears = clears;
+                    commands.list.render(rendering, &scratch.uses);
+                }
             }
             commands.keep(&desc.accesses);
-            commands.views.extend(desc.colors.iter().chain(&desc.depth_stencil).flat_map(Attachment::views).cloned());
             Ok(result)
         })
     }
-}
-
-fn check<'a>(
-    commands: &mut Commands,
-    desc: &RenderDesc<'a>,
-    uses: &mut Vec<crate::command::Use>,
-) -> Result<(Frame<'a>, Pass)> {
-    let frame = Frame {
-        colors: desc.colors.iter().map(|color| color.enlist(commands)).collect::<Result<_>>()?,
-        depth_stencil: desc.depth_stencil.map(|attachment| attachment.enlist(commands)).transpose()?,
-        area: desc.area,
-        layers: desc.layers,
-        view_mask: desc.view_mask,
-    };
-    let pass = frame.check(&commands.caps, commands.gpu.facts.render, uses)?;
-    commands.lower_all(&desc.accesses, false, uses)?;
-    Ok((frame, pass))
 }

@@ -7,7 +7,9 @@ use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::gpu::{Block, Gpu, Memory, Object, Request};
 use crate::region::Bounds;
-use crate::track::{History, QueueId};
+use crate::sync::lock;
+use crate::timeline::QueueId;
+use crate::track::History;
 use ash::vk::{self, BufferUsageFlags as Usage, Handle};
 use std::{fmt, ops::RangeBounds, ptr::NonNull, sync::Arc};
 
@@ -21,6 +23,7 @@ pub struct BufferDesc {
     memory: Memory,
     name: String,
     resting: Option<BufferAccess>,
+    is_shared: bool,
     pub(crate) is_zeroed: bool,
 }
 
@@ -34,6 +37,7 @@ impl BufferDesc {
             memory: Memory::Device,
             name: String::new(),
             resting: None,
+            is_shared: false,
             is_zeroed: false,
         }
     }
@@ -68,6 +72,12 @@ impl BufferDesc {
         self
     }
 
+    /// Lets every queue use it without owning it: see [`ImageDesc::shared`](super::ImageDesc::shared).
+    pub fn shared(mut self) -> Self {
+        self.is_shared = true;
+        self
+    }
+
     /// Starts with every byte zero, where otherwise the bytes are unspecified.
     pub fn zeroed(mut self) -> Self {
         self.is_zeroed = true;
@@ -90,9 +100,10 @@ impl BufferDesc {
         require!(self.size > 0, "{name:?} needs at least one byte").vuid("VUID-VkBufferCreateInfo-size-00912")?;
         require!(Unsupported => self.size <= most, "{name:?} has {} bytes, and the device allows {most}", self.size)
             .vuid("VUID-VkBufferCreateInfo-size-06409")?;
-        let need = |access| check_resting(declare::buffer_need(&gpu.queue(QueueId::Main).caps, &info, access)?, name);
+        let caps = &gpu.queue(QueueId::MAIN).caps;
+        let need = |access| check_resting(declare::buffer_need(caps, &info, access)?, self.is_shared, name);
         let resting = self.resting.map(need).transpose()?;
-        Ok((info, Target { handle: 0, keys: self.size, shape, resting }))
+        Ok((info, Target { handle: 0, keys: self.size, shape, resting, is_shared: self.is_shared }))
     }
 }
 
@@ -127,10 +138,13 @@ impl Buffer {
         if usage.contains(Usage::SHADER_DEVICE_ADDRESS) {
             gpu.features.needs(Features::BUFFER_DEVICE_ADDRESS)?;
         }
-        let families = [QueueId::Main, QueueId::Transfer].map(|id| gpu.queue(id).family);
+        // The host can read a mappable buffer at any time, so that cannot be on its way between two queues.
+        let may_leave_main = gpu.compute_queue != QueueId::MAIN && target.resting.is_none();
+        target.is_shared |= shape == Shape::HostBuffer && may_leave_main;
+        let families = (shape == Shape::Staging || target.is_shared).then(|| gpu.sharing_families()).flatten();
         let mut create = vk::BufferCreateInfo::default().size(desc.size).usage(usage);
-        if shape == Shape::Staging && families[0] != families[1] {
-            create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(&families);
+        if let Some(families) = &families {
+            create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
         }
         // SAFETY: size and usage are checked.
         let raw = gpu.check("vkCreateBuffer", unsafe { gpu.raw.create_buffer(&create, None) })?;
@@ -141,9 +155,13 @@ impl Buffer {
         let history = match target.resting.filter(|_| shape == Shape::HostBuffer) {
             // A mapping can fill it without any submission, so it is at rest from the start.
             Some(need) => History::being_read(desc.size, need.bits),
-            None => History::new(desc.size, shape != Shape::Buffer),
+            None => History::new(desc.size, shape != Shape::Buffer || target.is_shared),
         };
-        Ok(Self(Arc::new(Resource::new(gpu, target, history, Some(object), info))))
+        let resource = Resource::new(gpu, target, history, Some(object), info);
+        if let Some(last_uses) = &mut lock(&resource.tracked).last_uses {
+            last_uses.is_by_range |= desc.is_shared;
+        }
+        Ok(Self(Arc::new(resource)))
     }
 
     pub(crate) fn import(gpu: &Arc<Gpu>, raw: vk::Buffer, desc: &BufferDesc, state: ResourceState) -> Result<Self> {

@@ -5,7 +5,8 @@ use crate::command::{ImageInfo, Shape, Target, declare};
 use crate::error::{Result, require};
 use crate::gpu::{Gpu, Memory, Object, Request};
 use crate::region::to_extent;
-use crate::track::{History, QueueId};
+use crate::timeline::QueueId;
+use crate::track::History;
 use ash::vk::{self, Handle};
 use std::{fmt, ops::RangeBounds, sync::Arc};
 
@@ -20,16 +21,27 @@ super::identity!(Image);
 
 /// The image as the tracker will know it, but for its handle.
 fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
-    let need = |access| check_resting(declare::image_need(&gpu.queue(QueueId::Main).caps, info, access)?, &info.name);
+    let (caps, is_shared) = (&gpu.queue(QueueId::MAIN).caps, desc.is_shared);
+    let need = |access| check_resting(declare::image_need(caps, info, access)?, is_shared, &info.name);
     let shape = Shape::Image { layers: info.layers, aspects: info.texel.barrier_aspects() };
-    Ok(Target { handle: 0, keys: info.key(info.levels, 0), shape, resting: desc.resting.map(need).transpose()? })
+    Ok(Target {
+        handle: 0,
+        keys: info.key(info.levels, 0),
+        shape,
+        resting: desc.resting.map(need).transpose()?,
+        is_shared,
+    })
 }
 
 impl Image {
     pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc) -> Result<Self> {
         let info = desc.check(gpu)?;
         let mut target = target(gpu, desc, &info)?;
-        let create = image_rules::create_info(&info, info.usage);
+        let mut create = image_rules::create_info(&info, info.usage);
+        let families = desc.is_shared.then(|| gpu.sharing_families()).flatten();
+        if let Some(families) = &families {
+            create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
+        }
         // SAFETY: the description is checked against the rules and the device's limits.
         let raw = gpu.check("vkCreateImage", unsafe { gpu.raw.create_image(&create, None) })?;
         gpu.set_name(raw, &desc.name);

@@ -18,6 +18,7 @@ pub struct ImageDesc {
     pub(super) is_exact: bool,
     pub(super) name: String,
     pub(super) resting: Option<ImageAccess>,
+    pub(super) is_shared: bool,
     pub(crate) is_zeroed: bool,
 }
 
@@ -35,6 +36,7 @@ impl ImageDesc {
             is_exact: false,
             name: String::new(),
             resting: None,
+            is_shared: false,
             is_zeroed: false,
         }
     }
@@ -102,19 +104,29 @@ impl ImageDesc {
         self
     }
 
-    /// Every submission that uses the image returns it to this read-only access, and so does every
-    /// raw section, but for the parts that it declares. Draws on the main queue can then use it
+    /// Every submission that uses the image returns it to this read-only access, and every pass and
+    /// raw section finds it there, but for the parts that it declares. Draws on the main queue can then use it
     /// without declaring anything, as bindless renderers do.
     ///
-    /// It comes to rest with the first submission that uses it; for an uploader, when that ticket is
-    /// done. An import is at rest if its state is this access, and otherwise after its next use.
+    /// It comes to rest with the first submission that uses it; for an uploader, when the ticket of
+    /// a flush is done that follows the upload's end, or its failure or drop. An import is at rest if its state is this access, and otherwise after its next use.
     ///
     /// Declaring a write or another layout for it is an error, since that would not outlast the
-    /// recording. A raw section or a rendering scope may have any access.
+    /// recording. A pass, a raw section or a rendering scope may have any access.
     ///
     /// Once dropped, it lives on until the main queue has finished what anyone submitted before.
     pub fn resting(mut self, access: ImageAccess) -> Self {
         self.resting = Some(access);
+        self
+    }
+
+    /// Lets every queue of the device use it without owning it (`VK_SHARING_MODE_CONCURRENT`). Reads in
+    /// one layout then overlap across queues, while a write or a change of layout waits for them all.
+    /// Some devices compress a shared image less. It cannot [rest](Self::resting).
+    ///
+    /// For an import, this states that it is concurrent among the families of all those queues.
+    pub fn shared(mut self) -> Self {
+        self.is_shared = true;
         self
     }
 

@@ -1,10 +1,12 @@
 //! The state in which a resource changes hands between the application and the tracker.
 
-use super::{Buffer, Image, Resource};
-use crate::access::{ImageAccess, SyncScope};
+use super::{Buffer, Image, Resource, Tracked};
+use crate::access::{Bits, ImageAccess, SyncScope};
 use crate::command::{Need, Shape, Target};
 use crate::error::{Context, Result, refusal, require};
 use crate::gpu::Gpu;
+use crate::sync::MutexGuard;
+use crate::timeline::QueueId;
 use crate::track::History;
 use ash::vk;
 
@@ -59,20 +61,22 @@ impl ResourceState {
         let layout = if is_image { self.layout } else { vk::ImageLayout::UNDEFINED };
         // Reads at rest may begin before any submission of ours.
         let resting = target.resting.map(|need| need.bits).unwrap_or_default();
-        let last = Need { bits: gpu.explicit.bits(self.scope.as_source()) | resting, layout };
+        // A change of layout needs a stage, to chain with the wait for another queue's reads.
+        let shared = if target.is_shared && is_image { Bits::ANY_READ } else { Bits::NONE };
+        let last = Need { bits: gpu.explicit.bits(self.scope.as_source()) | resting | shared, layout };
         History::assumed(target.keys, last, !is_image || layout != vk::ImageLayout::UNDEFINED)
     }
 }
 
 impl Resource {
-    fn imported(&self) -> Result<std::sync::MutexGuard<'_, super::Shared>> {
+    fn imported(&self) -> Result<MutexGuard<'_, Tracked>> {
         require!(self.is_imported(), "{:?} was not imported; declare its accesses instead", self.info.name())?;
         self.settle()
     }
 
     fn take(&self) -> Result<ResourceState> {
-        let mut shared = self.imported()?;
-        shared.admits(self, None, || true)?;
+        let mut tracked = self.imported()?;
+        tracked.admits(|| self.info.name(), None, |_, _| true)?;
         let mixed = || {
             refusal!(
                 Invalid,
@@ -80,16 +84,21 @@ impl Resource {
                 self.info.name()
             )
         };
-        let Need { bits, layout } = shared.history.summary().ok_or_else(mixed)?;
-        shared.is_taken_back = true;
+        let Need { bits, layout } = tracked.history.summary().ok_or_else(mixed)?;
+        let elsewhere = QueueId::MAIN.others().filter_map(|queue| tracked.last_use[queue]);
+        let is_busy = self.gpu.first_running(elsewhere)?.is_some();
+        require!(Busy => !is_busy, "another queue may still be using {:?}; wait for its ticket", self.info.name())?;
+        tracked.is_taken_back = true;
         Ok(ResourceState::new(bits.source_scope(&self.gpu.explicit), layout))
     }
 
     fn assume(&self, state: ResourceState) -> Result {
-        let mut shared = self.imported()?;
-        shared.is_taken_back = false;
-        shared.admits(self, None, || true)?;
-        shared.history = state.history(&self.gpu, &self.target);
+        let mut tracked = self.imported()?;
+        tracked.is_taken_back = false;
+        tracked.admits(|| self.info.name(), None, |_, _| true)?;
+        let mut history = state.history(&self.gpu, &self.target);
+        history.flags.is_acquired = self.info.is_presentable() && state.layout == vk::ImageLayout::UNDEFINED;
+        tracked.start_from(&self.target, history);
         Ok(())
     }
 }
@@ -101,7 +110,8 @@ macro_rules! changes_hands {
             /// far leave it in. Submitting a use of it is then an error, until `assume_state`.
             ///
             /// # Errors
-            /// It was not imported, or an image's subresources differ in layout.
+            /// It was not imported, an image's subresources differ in layout, or it is shared and
+            /// another queue than the main one is still using it.
             pub fn take_state(&self) -> Result<ResourceState> {
                 self.resource().take().during("take_state")
             }

@@ -1,14 +1,17 @@
 //! Guarded host access to buffers.
 
-use super::Buffer;
+use super::{Buffer, BufferSlice};
 use crate::command::Shape;
 use crate::error::{Context, Result, refusal, report, require};
-use crate::gpu::lock;
+use crate::region::{Bounds, overlap};
+use crate::sync::lock;
+use crate::timeline::{Points, QueueSet};
 use std::ops::{Deref, DerefMut, Range};
+use std::ptr::NonNull;
 
-/// The bytes of a buffer, to read. While it lives, submitting a write to the buffer is an error.
+/// The bytes of a buffer, to read. While it lives, submitting a write to them is an error.
 ///
-/// They are aligned to 64, so `bytemuck::cast_slice` can give them a type. They cannot be written:
+/// The buffer's first byte is aligned to 64, so `bytemuck::cast_slice` can give them a type. They cannot be written:
 ///
 /// ```compile_fail,E0594
 /// # fn f(buffer: &vk_transfer::Buffer) {
@@ -26,14 +29,22 @@ use std::ops::{Deref, DerefMut, Range};
 /// ```
 #[derive(Debug)]
 #[must_use]
-pub struct Mapped<'a>(&'a Buffer);
+pub struct Mapped<'a>(Mapping<'a>);
 
-/// The bytes of a buffer, to write. While it lives, submitting any use of the buffer is an error.
+/// The bytes of a buffer, to write. While it lives, submitting any use of them is an error.
 ///
-/// They are aligned to 64, so `bytemuck::cast_slice_mut` can give them a type.
+/// The buffer's first byte is aligned to 64, so `bytemuck::cast_slice_mut` can give them a type.
 #[derive(Debug)]
 #[must_use]
-pub struct MappedMut<'a>(&'a Buffer);
+pub struct MappedMut<'a>(Mapping<'a>);
+
+/// An entry among a buffer's mappings, which keeps conflicting uses off its bytes.
+#[derive(Debug)]
+struct Mapping<'a> {
+    buffer: &'a Buffer,
+    bytes: Range<u64>,
+    writes: bool,
+}
 
 impl Buffer {
     /// Reads a buffer in [`Upload`](crate::Memory::Upload) or [`Readback`](crate::Memory::Readback) memory.
@@ -43,7 +54,7 @@ impl Buffer {
     /// This never waits for the device: wait for the submission's ticket first.
     #[doc(alias = "vkMapMemory")]
     pub fn map(&self) -> Result<Mapped<'_>> {
-        self.claim(false).during("map").map(|()| Mapped(self))
+        self.slice(..).map()
     }
 
     /// Writes a buffer in [`Upload`](crate::Memory::Upload) or [`Readback`](crate::Memory::Readback) memory.
@@ -51,30 +62,16 @@ impl Buffer {
     /// # Errors
     /// [`Busy`](crate::Error::Busy) while the device may be using it, or it is mapped already.
     pub fn map_mut(&self) -> Result<MappedMut<'_>> {
-        self.claim(true).during("map_mut").map(|()| MappedMut(self))
+        self.slice(..).map_mut()
     }
 
-    fn claim(&self, write: bool) -> Result {
-        let (resource, name) = (self.resource(), self.name());
-        self.pointer()
-            .filter(|_| resource.target.shape == Shape::HostBuffer)
-            .ok_or_else(|| refusal!(Invalid, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`"))?;
-        let mut shared = resource.settle()?;
-        shared.admits(resource, None, || write)?;
-        let is_free = match write {
-            true => shared.is_idle(&resource.gpu)?,
-            false => shared.last_write.map_or(Ok(true), |point| resource.gpu.is_done(point))?,
-        };
-        require!(Busy => is_free, "the device may still be using {name:?}; wait for its ticket")?;
-        if shared.host_readers == 0 {
-            // SAFETY: the device's writes are done, and every `MappedMut` has flushed.
-            unsafe { self.invalidate(0..self.size()) }?;
-        }
-        match write {
-            true => shared.host_writer = true,
-            false => shared.host_readers = shared.host_readers.saturating_add(1),
-        }
-        Ok(())
+    /// Where the bytes of a buffer in [`Upload`](crate::Memory::Upload) or [`Readback`](crate::Memory::Readback)
+    /// memory are, for as long as it lives. `None` for any other, and where that memory is not coherent.
+    ///
+    /// Nothing guards what is done through the pointer. It serves where a guard is refused although
+    /// the device is not at work yet: between encoding into a command buffer and submitting that.
+    pub fn mapped_ptr(&self) -> Option<NonNull<u8>> {
+        self.pointer().filter(|_| self.0.target.shape == Shape::HostBuffer && self.is_coherent())
     }
 
     /// Lets the host see what the device has written to these bytes of a mapped buffer.
@@ -95,12 +92,73 @@ impl Buffer {
     }
 }
 
+impl<'a> BufferSlice<'a> {
+    /// Like [`Buffer::map`], while the device may be writing other bytes of the buffer.
+    ///
+    /// A buffer is tracked by range from the first time that a part of it is mapped. Work that was
+    /// submitted before that counts as using all of it. In readback memory that is not coherent, the
+    /// range counts as grown to multiples of `nonCoherentAtomSize`.
+    pub fn map(self) -> Result<Mapped<'a>> {
+        Mapping::new(self, false).during("map").map(Mapped)
+    }
+
+    /// Like [`Buffer::map_mut`], while the device may be using other bytes of the buffer, as it does
+    /// in a ring. Ranges count as for [`map`](Self::map).
+    pub fn map_mut(self) -> Result<MappedMut<'a>> {
+        Mapping::new(self, true).during("map_mut").map(MappedMut)
+    }
+}
+
+impl<'a> Mapping<'a> {
+    fn new(slice: BufferSlice<'a>, writes: bool) -> Result<Self> {
+        let buffer = slice.buffer;
+        let (resource, name) = (buffer.resource(), buffer.name());
+        (buffer.pointer().filter(|_| resource.target.shape == Shape::HostBuffer))
+            .ok_or_else(|| refusal!(Invalid, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`"))?;
+        let end = slice.range.end.unwrap_or(buffer.size());
+        buffer.0.info.needs_slice(Bounds { end: Some(end), ..slice.range })?;
+        let bytes = slice.range.start..end;
+        let guarded = Self::guarded(buffer, &bytes);
+
+        let mut tracked = resource.settle()?;
+        let meets = |other: &Range<u64>| overlap(other, &guarded);
+        tracked.admits(|| name, None, |other, only_writes| meets(other) && (writes || !only_writes))?;
+        let mut points = Points::default();
+        if let Some(last_uses) = &mut tracked.last_uses {
+            last_uses.is_by_range |= bytes != (0..buffer.size());
+            last_uses.conflicts(guarded.clone(), writes, QueueSet::ALL, &mut points);
+        }
+        let is_free = resource.gpu.first_running(points.iter())?.is_none();
+        require!(Busy => is_free, "the device may still be using {name:?}; wait for its ticket")?;
+        if !guarded.is_empty() {
+            // SAFETY: the device's writes to these atoms are done, and every guard that wrote them has flushed.
+            unsafe { buffer.invalidate(guarded.clone()) }?;
+        }
+        tracked.mappings.push((guarded, writes));
+        Ok(Self { buffer, bytes, writes })
+    }
+
+    /// The bytes that nobody else may have meanwhile. Caches are flushed and invalidated by the atom.
+    fn guarded(buffer: &Buffer, bytes: &Range<u64>) -> Range<u64> {
+        let atom = if buffer.is_coherent() { 1 } else { buffer.0.gpu.facts.limits.non_coherent_atom_size };
+        match bytes.is_empty() {
+            true => 0..0,
+            false => bytes.start - bytes.start % atom..bytes.end.next_multiple_of(atom).min(buffer.size()),
+        }
+    }
+
+    fn as_ptr(&self) -> *mut [u8] {
+        let start = self.buffer.bytes().cast::<u8>().wrapping_add(self.bytes.start as usize);
+        std::ptr::slice_from_raw_parts_mut(start, (self.bytes.end - self.bytes.start) as usize)
+    }
+}
+
 impl Deref for Mapped<'_> {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        // SAFETY: `host_readers` keeps out every writer, on the host and on the device.
-        unsafe { &*self.0.bytes() }
+        // SAFETY: the bytes lie in the buffer, and the mapping keeps out every writer, on the host and on the device.
+        unsafe { &*self.0.as_ptr() }
     }
 }
 
@@ -108,30 +166,29 @@ impl Deref for MappedMut<'_> {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        // SAFETY: `host_writer` keeps out everyone but this guard.
-        unsafe { &*self.0.bytes() }
+        // SAFETY: the bytes lie in the buffer, and the mapping keeps out everyone but this guard.
+        unsafe { &*self.0.as_ptr() }
     }
 }
 
 impl DerefMut for MappedMut<'_> {
     fn deref_mut(&mut self) -> &mut [u8] {
-        // SAFETY: `host_writer` keeps out everyone but this guard, which is borrowed mutably.
-        unsafe { &mut *self.0.bytes() }
+        // SAFETY: as for `deref`, and the guard is borrowed mutably.
+        unsafe { &mut *self.0.as_ptr() }
     }
 }
 
-impl Drop for Mapped<'_> {
+impl Drop for Mapping<'_> {
     fn drop(&mut self) {
-        lock(&self.0.0.shared).host_readers -= 1;
-    }
-}
-
-impl Drop for MappedMut<'_> {
-    fn drop(&mut self) {
-        let buffer = self.0;
-        // SAFETY: `host_writer` still keeps the device off the buffer.
-        let flushed = buffer.block().map_or(Ok(()), |block| unsafe { buffer.0.gpu.flush(block) });
-        lock(&buffer.0.shared).host_writer = false;
+        let (buffer, entry) = (self.buffer, (Self::guarded(self.buffer, &self.bytes), self.writes));
+        let written = buffer.block().filter(|_| self.writes && !entry.0.is_empty());
+        // SAFETY: the entry still keeps the device off these atoms of the buffer.
+        let flushed = written.map_or(Ok(()), |block| unsafe { buffer.0.gpu.flush(block, entry.0.clone()) });
+        let mut tracked = lock(&buffer.0.tracked);
+        if let Some(index) = tracked.mappings.iter().position(|other| *other == entry) {
+            tracked.mappings.swap_remove(index);
+        }
+        drop(tracked);
         flushed.unwrap_or_else(|error| report!(error, "the device may miss writes to {:?}: {error}", buffer.name()));
     }
 }

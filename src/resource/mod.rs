@@ -8,6 +8,7 @@ mod import;
 mod mapping;
 mod piece;
 mod sampler;
+mod tracked;
 mod view;
 
 pub use buffer::{Buffer, BufferDesc};
@@ -17,16 +18,23 @@ pub use import::ResourceState;
 pub use mapping::{Mapped, MappedMut};
 pub use piece::{BufferSlice, ImageRegion};
 pub use sampler::{AddressMode, Sampler, SamplerDesc};
+pub(crate) use tracked::{Pending, Tracked};
 pub use view::{ImageView, ViewDesc};
 
-use crate::command::{BufferInfo, ImageInfo, Target};
+use crate::access::Bits;
+use crate::command::{BufferInfo, ImageInfo, Need, Shape, Target};
 use crate::error::{Result, require};
-use crate::gpu::{Gpu, Object, Point, lock};
+use crate::gpu::{Gpu, Object};
+use crate::sync::{Mutex, MutexGuard, lock};
 use crate::track::History;
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::sync::Arc;
 
 pub(crate) trait Named: Send + Sync {
     fn name(&self) -> &str;
+
+    fn is_presentable(&self) -> bool {
+        false
+    }
 }
 
 impl Named for BufferInfo {
@@ -36,6 +44,10 @@ impl Named for BufferInfo {
 }
 
 impl Named for ImageInfo {
+    fn is_presentable(&self) -> bool {
+        self.presentable
+    }
+
     fn name(&self) -> &str {
         &self.name
     }
@@ -45,7 +57,7 @@ impl Named for ImageInfo {
 /// the device has finished it, so the last `Arc` never goes while the device needs one.
 #[repr(C)]
 pub(crate) struct Resource<Info: ?Sized = dyn Named> {
-    pub shared: Mutex<Shared>,
+    pub tracked: Mutex<Tracked>,
     /// `None` for an import, which is not ours to destroy.
     object: Option<Box<Object>>,
     pub target: Target,
@@ -55,55 +67,10 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     pub info: Info,
 }
 
-/// Writes of an `Uploader` that have taken effect but are not yet submitted.
-pub(crate) trait Pending: Send + Sync {
-    /// Submits as much as it takes to be done with the resource in this slot.
-    fn flush_for(self: Arc<Self>, slot: u32) -> Result;
-}
-
-/// A submission holds this locked, for each of its resources, from scheduling to commit.
-#[derive(Default)]
-pub(crate) struct Shared {
-    pub history: History,
-    /// On the main and on the transfer queue.
-    pub last_use: [Option<Point>; 2],
-    /// Only kept for buffers that the host can map.
-    pub last_write: Option<Point>,
-    pub pending: Option<Weak<dyn Pending>>,
-    /// The signal of the application's submission that has the resource until it is made.
-    pub lent_to: Option<Point>,
-    host_readers: usize,
-    host_writer: bool,
-    is_taken_back: bool,
-    /// Draws that we never see may be reading it.
-    pub has_rested: bool,
-}
-
-impl Shared {
-    /// Whether the device may be given work on the resource. `writes` is asked only if it matters.
-    #[inline]
-    pub fn admits(&self, resource: &Resource, borrower: Option<Point>, writes: impl FnOnce() -> bool) -> Result {
-        let name = || resource.info.name();
-        require!(!self.is_taken_back, "{:?} was taken back; call `assume_state` first", name())?;
-        require!(Busy => self.lent_to.is_none() || self.lent_to == borrower, "{:?} is in an external submission that is not yet marked as submitted", name())?;
-        require!(Busy => !self.host_writer && (self.host_readers == 0 || !writes()), "{:?} is mapped; drop the guard first", name())
-    }
-
-    pub fn is_idle(&self, gpu: &Gpu) -> Result<bool> {
-        self.last_use.iter().flatten().try_fold(true, |idle, &point| Ok(idle && gpu.is_done(point)?))
-    }
-
-    #[inline]
-    pub fn pending(&self) -> Option<Arc<dyn Pending>> {
-        self.pending.as_ref()?.upgrade()
-    }
-}
-
 impl<Info> Resource<Info> {
     fn new(gpu: &Arc<Gpu>, target: Target, history: History, object: Option<Object>, info: Info) -> Self {
-        let has_rested = target.resting.is_some() && history.is_declared;
-        let shared = Mutex::new(Shared { history, has_rested, ..Shared::default() });
-        Self { gpu: gpu.clone(), slot: gpu.take_slot(), target, shared, object: object.map(Box::new), info }
+        let tracked = Mutex::new(Tracked::new(&target, history));
+        Self { gpu: gpu.clone(), slot: gpu.take_slot(), target, tracked, object: object.map(Box::new), info }
     }
 }
 
@@ -112,17 +79,44 @@ impl Resource {
         self.object.is_none()
     }
 
+    /// The bytes of memory that it has from us.
+    pub fn memory_size(&self) -> u64 {
+        match self.object.as_deref() {
+            Some(Object::Buffer(_, Some(block)) | Object::Image(_, Some(block))) => block.size(),
+            _ => 0,
+        }
+    }
+
     #[inline]
     pub fn belongs_to(&self, gpu: &Arc<Gpu>) -> Result {
         require!(Arc::ptr_eq(&self.gpu, gpu), "{:?} belongs to another `Device`", self.info.name())
     }
 
-    /// Locks the shared state, once no write to the resource is pending.
-    pub fn settle(&self) -> Result<MutexGuard<'_, Shared>> {
+    /// The application's unseen work on the main queue counts on owning these.
+    pub fn may_leave_main(&self) -> Result {
+        let name = self.info.name();
+        require!(Unsupported => self.target.resting.is_none(), "{name:?} rests, and so stays on the main queue")?;
+        let is_exclusive_import = self.is_imported() && !self.target.is_shared;
+        require!(Unsupported => !is_exclusive_import, "{name:?} is imported and not `shared`, and so stays on the main queue")
+    }
+
+    /// Locks the tracked state, once no frame has reserved the resource.
+    pub fn lock_unreserved(&self) -> Result<MutexGuard<'_, Tracked>> {
         loop {
-            let shared = lock(&self.shared);
-            let Some(pending) = shared.pending() else { return Ok(shared) };
-            drop(shared);
+            let tracked = lock(&self.tracked);
+            if !tracked.is_reserved {
+                return Ok(tracked);
+            }
+            self.gpu.gate.await_reservation(tracked, self.info.name())?;
+        }
+    }
+
+    /// Like `lock_unreserved`, and once no write to the resource is pending either.
+    pub fn settle(&self) -> Result<MutexGuard<'_, Tracked>> {
+        loop {
+            let tracked = self.lock_unreserved()?;
+            let Some(pending) = tracked.pending() else { return Ok(tracked) };
+            drop(tracked);
             pending.flush_for(self.slot)?;
         }
     }
@@ -131,9 +125,11 @@ impl Resource {
 impl<Info: ?Sized> Drop for Resource<Info> {
     fn drop(&mut self) {
         self.gpu.return_slot(self.slot);
+        let has_unseen_uses =
+            self.target.resting.is_some() || self.gpu.is_guest() && self.target.shape != Shape::Staging;
         match self.object.take() {
             // SAFETY: no recording holds it, which leaves the main queue's unseen draws.
-            Some(object) if self.target.resting.is_some() => unsafe { self.gpu.bury(*object) },
+            Some(object) if has_unseen_uses => unsafe { self.gpu.destroy_later(*object) },
             // SAFETY: no recording holds it. The application keeps a handle for work of its own.
             Some(object) => unsafe { self.gpu.destroy(*object) },
             None => {}
@@ -166,9 +162,10 @@ fn name_or(name: &str, fallback: std::fmt::Arguments) -> Box<str> {
     if name.is_empty() { fallback.to_string().into() } else { name.into() }
 }
 
-fn check_resting(need: crate::command::Need, name: &str) -> Result<crate::command::Need> {
+fn check_resting(need: Need, is_shared: bool, name: &str) -> Result<Need> {
+    require!(!is_shared, "{name:?} cannot both rest and be shared; a resting resource stays on the main queue")?;
     require!(
-        !need.bits.writes() && !need.bits.any(crate::access::Bits::HOST),
+        !need.bits.writes() && !need.bits.any(Bits::HOST),
         "the resting access of {name:?} may only read, and only on the device"
     )?;
     Ok(need)

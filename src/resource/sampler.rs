@@ -227,7 +227,7 @@ impl Sampler {
 impl Drop for Inner {
     fn drop(&mut self) {
         // SAFETY: only the application's commands use a sampler, and they have been submitted.
-        unsafe { self.gpu.bury(Object::Sampler(self.raw)) }
+        unsafe { self.gpu.destroy_later(Object::Sampler(self.raw)) }
     }
 }
 

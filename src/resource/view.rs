@@ -7,7 +7,8 @@ use crate::command::{HasUsage, ImageInfo, declare};
 use crate::error::{Context, Result, require};
 use crate::features::Features;
 use crate::format::DEPTH_STENCIL;
-use crate::track::QueueId;
+use crate::gpu::Object;
+use crate::timeline::QueueId;
 use ash::vk::{self, ComponentSwizzle as Swizzle, ImageUsageFlags as Usage, ImageViewType as Type};
 use std::{fmt, sync::Arc};
 
@@ -185,7 +186,7 @@ impl ImageView {
     pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
         let (image, gpu) = (self.0.image.info(), &self.0.image.0.gpu);
         let checked = || {
-            let need = declare::image_need(&gpu.queue(QueueId::Main).caps, image, access)?;
+            let need = declare::image_need(&gpu.queue(QueueId::MAIN).caps, image, access)?;
             let (aspects, direct) =
                 (self.0.info.range.aspect_mask, Bits::STORAGE | ImageAccess::INPUT_ATTACHMENT.to_bits());
             require!(need.bits.any(Bits::SAMPLED | direct), "no shader reaches {:?} by {access:?}", image.name)?;
@@ -226,7 +227,7 @@ impl<'a> From<&'a ImageView> for ImageRegion<'a> {
 impl Drop for Inner {
     fn drop(&mut self) {
         // SAFETY: recordings that use the view hold it, which leaves the application's submissions.
-        unsafe { self.image.0.gpu.bury_view(self.info.raw, self.image.raw()) }
+        unsafe { self.image.0.gpu.destroy_later(Object::View(self.info.raw, self.image.raw())) }
     }
 }
 

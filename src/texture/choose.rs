@@ -9,7 +9,7 @@ use crate::error::{Error, Result, refusal};
 use crate::format::{FormatInfo, Numeric};
 use crate::gpu::Gpu;
 use crate::resource::ImageDesc;
-use crate::track::QueueId;
+use crate::timeline::QueueId;
 use ash::vk::{self, ComponentSwizzle as Swizzle, Format, ImageViewType as Type};
 
 /// One way to put a file on the device.
@@ -37,7 +37,7 @@ pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<I
     for filter in [Filter::Linear, Filter::Nearest].into_iter().filter(|_| wants_mips) {
         let can_blit = |way: &mut ImageChoice| {
             let image = way.desc.clone().full_mips().check(gpu);
-            image.and_then(|it| check_mips(&gpu.queue(QueueId::Main).caps, &it, &Default::default(), filter)).is_ok()
+            image.and_then(|it| check_mips(&gpu.queue(QueueId::MAIN).caps, &it, &Default::default(), filter)).is_ok()
         };
         if let Some(way) = usable.extract_if(.., can_blit).next() {
             return Ok(ImageChoice { desc: way.desc.full_mips(), mips: Some(filter), ..way });

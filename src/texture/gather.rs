@@ -1,7 +1,7 @@
 //! A file's chunks as one `Source`, with texels rearranged on their way into staging.
 
 use super::header::{Chunks, Header};
-use crate::record::Source;
+use crate::staging::Source;
 use ash::vk::Format;
 
 pub(super) const ZERO: u8 = 0xfe;

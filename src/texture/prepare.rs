@@ -11,7 +11,7 @@ use super::orientation::Orientation;
 use super::parse::detect;
 use crate::error::{Error, Result, refusal};
 use crate::gpu::Gpu;
-use crate::record::Source;
+use crate::staging::Source;
 use crate::resource::{Image, ImageDesc};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

@@ -1,13 +1,15 @@
 //! Writes the plan of a list, by scheduling it with notes.
 
-use super::history::{History, foreign_ranges};
+use super::history::History;
+use super::ownership::foreign_ranges;
 use super::plan::{Plan, Reason, Wave};
-use super::schedule::{Hazard, IMPLIED, Notes, Site, rectangles};
+use super::schedule::{Handoff, Hazard, IMPLIED, Notes, Site, rectangles};
 use super::scheduler::Scheduler;
-use super::state::QueueId;
 use crate::access::{Bits, BufferAccess, Explicit, ImageAccess};
-use crate::command::{Id, List, Op, Shape, Use};
+use crate::command::{Id, List, Op, Shape, Target, Use};
 use crate::region::overlap;
+use crate::timeline::{Point, QueueId};
+use ash::vk;
 use std::ops::Range;
 
 struct Explainer<'a> {
@@ -28,12 +30,19 @@ const MOST_NAMED: usize = 8;
 
 impl Plan {
     /// `histories` and `names` go with the list's targets.
-    pub(crate) fn new(list: &List, histories: &[&History], names: &[&str], explicit: &Explicit) -> Self {
+    pub(crate) fn new(
+        list: &List,
+        histories: &[&History],
+        queue: QueueId,
+        names: &[&str],
+        queue_names: impl Fn(QueueId) -> &'static str,
+        explicit: &Explicit,
+    ) -> Self {
         let mut scheduler = Scheduler::default();
-        let released = after_release(list, histories, &mut scheduler);
+        let released = after_release(list, histories, queue, &mut scheduler);
         let histories = &released.as_ref().map_or(histories.to_vec(), |all| all.iter().collect());
         scheduler.schedule.notes = Some(Notes::default());
-        scheduler.run(list, histories, QueueId::Main);
+        scheduler.run(list, histories, queue);
         let mut schedule = scheduler.schedule;
         let notes = schedule.notes.take().unwrap_or_default();
         let (uses, blocks) = (vec![Vec::new(); names.len()], vec![Vec::new(); names.len()]);
@@ -45,8 +54,10 @@ impl Plan {
         }
         for (id, handoff, _) in &schedule.acquires {
             let after = explainer.uses[id.index()].iter().find(|(_, used)| overlap(&used.keys(), &handoff.keys));
-            let (subject, hazard) =
-                (explainer.subject(*id, &handoff.keys), "acquire from the transfer queue".to_owned());
+            let (subject, hazard) = (
+                explainer.subject(*id, &handoff.keys),
+                format!("acquire from the {} queue", queue_names(handoff.from)),
+            );
             let accesses = accesses([handoff.src, Bits::ANY], explicit);
             waves[0].reasons.push(Reason {
                 before: Vec::new(),
@@ -55,6 +66,16 @@ impl Plan {
                 hazard,
                 accesses,
             });
+        }
+        if !schedule.releases.is_empty() {
+            let release = |(id, handoff): &(Id, Handoff)| Reason {
+                before: Vec::new(),
+                after: None,
+                subject: explainer.subject(*id, &handoff.keys),
+                hazard: format!("release to the {} queue", queue_names(handoff.to)),
+                accesses: accesses([handoff.src, Bits::ANY], explicit),
+            };
+            waves.push(Wave { reasons: schedule.releases.iter().map(release).collect(), commands: Vec::new() });
         }
         let cause = |(site, hazard, sides): (Site, _, [Bits; 2])| {
             let before = explainer.before(&site, hazard, sides[0]);
@@ -90,14 +111,25 @@ impl Plan {
     }
 }
 
-/// If the transfer queue holds a part of what the list uses: the histories once it has released that.
-fn after_release(list: &List, histories: &[&History], scheduler: &mut Scheduler) -> Option<Vec<History>> {
-    let releases = Some(foreign_ranges(list, histories, QueueId::Main)).filter(|ranges| !ranges.is_empty())?;
-    let mut release = List::default();
-    (release.targets, release.releases) = (list.targets.clone(), releases);
-    scheduler.run(&release, histories, QueueId::Transfer);
+/// If other queues hold a part of what the list uses: the histories once they have released that.
+fn after_release(
+    list: &List,
+    histories: &[&History],
+    queue: QueueId,
+    scheduler: &mut Scheduler,
+) -> Option<Vec<History>> {
+    let foreign = Some(foreign_ranges(list, histories, queue)).filter(|ranges| !ranges.is_empty())?;
     let mut released: Vec<_> = histories.iter().copied().cloned().collect();
-    scheduler.commit_all(&mut released, |history| history, 0);
+    let mut release = List::default();
+    release.targets.extend(list.targets.iter().map(|target| Target { resting: None, ..*target }));
+    for ranges in foreign.chunk_by(|a, b| a.owner == b.owner) {
+        release.releases = ranges.iter().map(|range| (range.id, range.keys.clone(), queue)).collect();
+        scheduler.run(&release, &Vec::from_iter(&released), ranges[0].owner);
+        for same in ranges.chunk_by(|a, b| a.id == b.id) {
+            let id = same[0].id;
+            scheduler.commit_one(id, &mut released[id.index()], Point { semaphore: vk::Semaphore::null(), value: 0 });
+        }
+    }
     Some(released)
 }
 
@@ -128,6 +160,8 @@ impl Explainer<'_> {
             Op::Clear => "clear",
             Op::Render => "render",
             Op::Declare => "use",
+            Op::Pass if self.list.passes[command.data().start].rendering.is_some() => "draw",
+            Op::Pass => "pass",
             Op::Raw => "raw",
         });
         let mut names: Vec<_> = self.list.uses_of(index).map(|used| self.name(used.id)).collect();
@@ -136,8 +170,8 @@ impl Explainer<'_> {
             true => text += &format!(" {} -> {}", self.name(command.src), self.name(command.dst)),
             false => text += &format!(" {}", names.join(", ")),
         }
-        if let Some((_, label)) = self.list.labels.get((command.label as usize).wrapping_sub(1)) {
-            text += &format!(" in {label:?}");
+        if command.label != 0 {
+            text += &format!(" in {:?}", self.list.labels.name(command.label));
         }
         text
     }

@@ -2,41 +2,42 @@
 
 use super::ranges::RangeMap;
 use super::schedule::Handoff;
-use super::sheets::Patch;
-use super::state::{Owner, QueueId, State};
+use super::state::{Owner, State};
+use super::texels::TexelState;
 use crate::access::Bits;
-use crate::command::{Id, List, Need};
+use crate::command::Need;
+use crate::timeline::{Point, QueueId, QueueSet};
 use ash::vk;
 use std::collections::BTreeMap;
 use std::ops::Range;
+
+/// A history that may have more states than this joins them. That costs the next submission a
+/// barrier at most, and keeps its time from depending on what earlier ones left behind.
+const MOST_STATES: usize = 512;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct History {
     pub(super) states: RangeMap<State>,
     /// Finer states for a few subresources. Without them, `states` is coarser but still safe.
-    pub(super) patches: Vec<Patch>,
-    /// Ranges that one queue has released and the other has yet to acquire, by their first key,
-    /// with the timeline value that follows the release.
-    pub(super) handoffs: BTreeMap<u64, (Handoff, u64)>,
-    pub(super) has_left_main: bool,
+    pub(super) texel_states: Vec<TexelState>,
+    /// Ranges that one queue has released and another has yet to acquire, by their first key, with
+    /// the point that follows the release.
+    pub(super) handoffs: BTreeMap<u64, (Handoff, Point)>,
+    /// No other queue has a part of the resource.
+    pub(super) owners: QueueSet,
+    /// How many states were left when they were last joined, since they differ in layout or owner.
+    pub(super) distinct_states: u32,
+    pub flags: HistoryFlags,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct HistoryFlags {
     /// The application has declared an access, so its own submissions may be using the resource.
     pub is_declared: bool,
-}
-
-/// Takes back a commit.
-pub(crate) struct Undo {
-    pub(super) states: Vec<(Range<u64>, State)>,
-    pub(super) patches: Vec<Patch>,
-    pub(super) handoffs: Vec<(Handoff, u64)>,
-    pub(super) is_declared: bool,
-}
-
-impl Undo {
-    /// The commit leaves alone what the transfer queue has. That queue may release it before the
-    /// commit is taken back, in a submission that stands.
-    pub(super) fn covers(state: &State) -> bool {
-        state.owner != Owner::Queue(QueueId::Transfer)
-    }
+    /// All of a resting resource is at rest.
+    pub is_at_rest: bool,
+    /// A swapchain image, whose first use will wait for the presentation engine.
+    pub is_acquired: bool,
 }
 
 impl History {
@@ -50,23 +51,63 @@ impl History {
         let state = State {
             write: last.bits,
             layout: last.layout,
-            owner: Owner::Queue(QueueId::Main),
+            owner: Owner::Queue(QueueId::MAIN),
             has_contents,
             ..State::NEW
         };
-        Self { is_declared: true, ..Self::uniform(keys, state) }
+        Self { flags: HistoryFlags { is_declared: true, ..Default::default() }, ..Self::uniform(keys, state) }
     }
 
     /// For a buffer that only the host has written, and that the application may be reading.
     pub fn being_read(keys: u64, reads: Bits) -> Self {
-        let state = State { reads, owner: Owner::Queue(QueueId::Main), has_contents: true, ..State::NEW };
-        Self { is_declared: true, ..Self::uniform(keys, state) }
+        let state = State { reads, owner: Owner::Queue(QueueId::MAIN), has_contents: true, ..State::NEW };
+        let flags = HistoryFlags { is_declared: true, is_at_rest: true, is_acquired: false };
+        Self { flags, ..Self::uniform(keys, state) }
     }
 
     fn uniform(keys: u64, state: State) -> Self {
         let mut history = Self::default();
         history.states.push(keys, state);
+        if let Owner::Queue(owner) = state.owner {
+            history.owners.insert(owner);
+        }
         history
+    }
+
+    /// What another queue knows of a shared resource that has this first history on the main queue.
+    pub fn as_seen_by(&self, queue: QueueId) -> Self {
+        let (keys, state) = self.states.get(0);
+        Self::uniform(keys, if state.owner == Owner::Nobody { *state } else { state.handed_to(queue) })
+    }
+
+    /// The runs of these subresources, with their layouts.
+    pub fn layouts(&self, keys: Range<u64>) -> Vec<(Range<u64>, vk::ImageLayout)> {
+        let mut layouts = Vec::new();
+        self.states.each(keys, |keys, state| layouts.push((keys, state.layout)));
+        layouts
+    }
+
+    /// Another queue has changed the layout of a shared image, after all that this one did to it.
+    pub fn changed_elsewhere(&mut self, queue: QueueId, keys: Range<u64>, layout: vk::ImageLayout) {
+        self.texel_states.retain(|texels| !keys.contains(&texels.key));
+        self.states.set(keys, State { layout, has_contents: true, ..State::NEW }.handed_to(queue));
+    }
+
+    #[inline]
+    pub(super) fn is_too_fragmented(&self, states: usize) -> bool {
+        states > MOST_STATES + 4 * self.distinct_states as usize
+    }
+
+    pub(super) fn join_states(&mut self, queue: QueueId) {
+        let mut keys = 0;
+        self.states.each_run(|end, _| keys = end);
+        self.states.join_runs(0..keys, |a, b| a.join(b, queue));
+        self.distinct_states = u32::try_from(self.states.run_count()).unwrap_or(u32::MAX);
+    }
+
+    /// How many states, texel boxes and pending handoffs it keeps.
+    pub fn len(&self) -> usize {
+        self.states.run_count() + self.texel_states.len() + self.handoffs.len()
     }
 
     #[inline]
@@ -105,46 +146,13 @@ impl History {
         self.states.update(keys, |_, state| (state.has_contents, state.layout) = (true, layout));
     }
 
-    /// The transfer queue's value after which the main queue can acquire these keys without waiting.
-    pub fn released_at(&self, keys: Range<u64>) -> Option<u64> {
-        self.handoffs_in(keys).filter(|entry| entry.0.to == QueueId::Main).map(|entry| entry.1).max()
+    /// The points after which these keys, where they have been released, can be acquired without waiting.
+    pub fn releases_in(&self, keys: Range<u64>) -> impl Iterator<Item = Point> {
+        self.handoffs_in(keys).map(|entry| entry.1)
     }
 
-    pub fn undo(&mut self, undo: Undo) {
-        for (keys, old) in undo.states {
-            self.states.set(keys, old);
-        }
-        self.patches.retain(|patch| !Undo::covers(&patch.state));
-        self.patches.extend(undo.patches);
-        self.patches.sort_by_key(|patch| patch.key);
-        self.is_declared = undo.is_declared;
-        self.handoffs.extend(undo.handoffs.into_iter().map(|entry| (entry.0.keys.start, entry)));
-    }
-
-    pub(super) fn handoffs_in(&self, keys: Range<u64>) -> impl Iterator<Item = &(Handoff, u64)> {
+    pub(super) fn handoffs_in(&self, keys: Range<u64>) -> impl Iterator<Item = &(Handoff, Point)> {
         let before_end = self.handoffs.range(..keys.end).rev().map(|(_, entry)| entry);
         before_end.take_while(move |entry| entry.0.keys.end > keys.start)
     }
-}
-
-/// Every range that a list accesses on a queue, return to rest included.
-pub(super) fn accessed(list: &List, queue: QueueId) -> impl Iterator<Item = (Id, Range<u64>)> {
-    let resting =
-        (0..).zip(&list.targets).filter(move |(_, target)| target.resting.is_some() && queue == QueueId::Main);
-    list.all_uses().map(|used| (used.id, used.keys())).chain(resting.map(|(id, target)| (Id(id), 0..target.keys)))
-}
-
-/// The ranges that the other queue must release before a list can run on `queue`.
-pub(crate) fn foreign_ranges(list: &List, histories: &[&History], queue: QueueId) -> Vec<(Id, Range<u64>)> {
-    let mut foreign = Vec::new();
-    if queue == QueueId::Transfer || histories.iter().any(|history| history.has_left_main) {
-        for (id, keys) in accessed(list, queue) {
-            histories[id.index()].states.each(keys, |keys, state| {
-                if state.owner == Owner::Queue(queue.other()) {
-                    foreign.push((id, keys));
-                }
-            });
-        }
-    }
-    foreign
 }

@@ -12,18 +12,24 @@
 
 #![forbid(unsafe_code)]
 
+mod commit;
 mod explain;
 mod history;
+mod last_use;
 mod overlay;
+mod ownership;
 mod plan;
 mod ranges;
+mod resting;
 mod schedule;
 mod scheduler;
-mod sheets;
 mod state;
+mod texels;
 
-pub(crate) use history::{History, Undo, foreign_ranges};
+pub(crate) use commit::Undo;
+pub(crate) use history::History;
+pub(crate) use last_use::LastUses;
+pub(crate) use ownership::{Foreign, foreign_ranges};
 pub use plan::{Plan, Stats};
 pub(crate) use schedule::{Dependency, Group, Handoff, Schedule, Transition, rectangles};
 pub(crate) use scheduler::Scheduler;
-pub(crate) use state::QueueId;

@@ -3,20 +3,24 @@
 use super::history::History;
 use super::ranges::RangeMap;
 use super::schedule::{Schedule, Site};
-use super::sheets::{Sheets, columns};
-use super::state::{Owner, QueueId, State};
+use super::state::{Owner, State};
+use super::texels::{TexelMaps, columns};
 use crate::access::Bits;
-use crate::command::{Part, Use, UseKind};
+use crate::command::{TexelRegion, Use, UseKind};
+use crate::timeline::{QueueId, QueueSet};
 use ash::vk;
 use std::ops::Range;
 
 /// A history keeps at most this many texel boxes, which bounds what they cost each submission.
-const PATCHES: usize = 256;
+const MOST_TEXEL_STATES: usize = 256;
+
+/// A read that meets more states than this joins them, so that the next one need not walk them again.
+const MOST_READ: usize = 64;
 
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Overlay {
-    streak: Streak,
+    sequence: Sequence,
     pub states: RangeMap<State>,
     /// A fragmented history is copied only where it is touched.
     is_partial: bool,
@@ -31,8 +35,8 @@ pub(super) struct Overlay {
 /// and all that changes is how far the new state reaches. The map learns of it at the next other use.
 #[derive(Default)]
 #[repr(C)]
-struct Streak {
-    /// Empty if there is no streak.
+struct Sequence {
+    /// Empty if there is no sequence.
     bits: Bits,
     /// Taken, but not yet in the map: bytes, or columns for a `tile`.
     taken: Range<u64>,
@@ -41,20 +45,20 @@ struct Streak {
     earliest: u32,
     wave: u32,
     /// The subresource and layout, and the first use's box.
-    tile: Option<(u64, vk::ImageLayout, Part)>,
+    tile: Option<(u64, vk::ImageLayout, TexelRegion)>,
 }
 
-impl Streak {
-    /// Where the streak would end with this use, if that continues it.
+impl Sequence {
+    /// Where the sequence would end with this use, if that continues it.
     #[inline(always)]
-    fn continued(&self, used: &Use, part: Option<&Part>) -> Option<u64> {
+    fn continued(&self, used: &Use, part: Option<&TexelRegion>) -> Option<u64> {
         if used.bits != self.bits {
             return None;
         }
         let run = match (part, &self.tile) {
             (None, None) => used.keys(),
             (Some(part), Some((key, layout, first))) => {
-                let rows = |part: &Part| {
+                let rows = |part: &TexelRegion| {
                     (part.slots, part.texels.lo[1], part.texels.lo[2], part.texels.hi[1], part.texels.hi[2])
                 };
                 let is_alike =
@@ -74,27 +78,27 @@ impl Streak {
 
 impl Overlay {
     #[inline]
-    pub fn start(&mut self, keys: u64, history: &History, sheets: &mut Sheets) {
+    pub fn start(&mut self, keys: u64, history: &History, texel_maps: &mut TexelMaps) {
         self.states.clear();
-        self.streak.bits = Bits::NONE;
-        self.streak.taken = 0..0;
+        self.sequence.bits = Bits::NONE;
+        self.sequence.taken = 0..0;
         self.is_partial = !history.states.is_small();
         self.patience = history.states.most_runs() / 64;
         match self.is_partial {
             true => self.states.push(keys, State { owner: Owner::Unknown, ..State::NEW }),
             false => self.states.copy_small(&history.states),
         }
-        for patches in history.patches.chunk_by(|a, b| a.key == b.key) {
-            let (key, sheet) = (patches[0].key, sheets.restore(patches));
-            self.states.set(key..key + 1, State { sheet, ..*history.states.get(key).1 });
+        for texel_states in history.texel_states.chunk_by(|a, b| a.key == b.key) {
+            let (key, texel_map) = (texel_states[0].key, texel_maps.restore(texel_states));
+            self.states.set(key..key + 1, State { texel_map, ..*history.states.get(key).1 });
         }
     }
 
     #[inline]
-    pub fn load(&mut self, keys: Range<u64>, history: &History, sheets: &mut Sheets) {
+    pub fn load(&mut self, keys: Range<u64>, history: &History, texel_maps: &mut TexelMaps) {
         match self.patience {
             _ if !self.is_partial => {}
-            0 => self.load_all(history, &mut sheets.spare),
+            0 => self.load_all(history, &mut texel_maps.spare),
             _ => self.load_missing(keys, history),
         }
     }
@@ -126,15 +130,15 @@ impl Overlay {
         }
     }
 
-    /// Puts the streak in the map, and ends it.
+    /// Puts the sequence in the map, and ends it.
     #[inline]
-    pub fn settle(&mut self, sheets: &mut Sheets) {
-        self.streak.bits = Bits::NONE;
-        if !self.streak.taken.is_empty() {
-            let taken = std::mem::take(&mut self.streak.taken);
-            match &self.streak.tile {
+    pub fn settle(&mut self, texel_maps: &mut TexelMaps) {
+        self.sequence.bits = Bits::NONE;
+        if !self.sequence.taken.is_empty() {
+            let taken = std::mem::take(&mut self.sequence.taken);
+            match &self.sequence.tile {
                 None => self.states.stretch(taken),
-                Some((key, _, part)) => sheets.stretch(self.states.get(*key).1.sheet, part, taken),
+                Some((key, _, part)) => texel_maps.stretch(self.states.get(*key).1.texel_map, part, taken),
             }
         }
     }
@@ -142,53 +146,61 @@ impl Overlay {
     /// The state of a resource that has only one, if the use is of all of it. Most are like that.
     #[inline(always)]
     fn whole(&mut self, used: &Use) -> Option<&mut State> {
-        let is_plain = used.part == 0 && used.kind != UseKind::Left && !self.is_partial && self.streak.bits.is_empty();
-        self.states.whole(used.keys()).filter(|state| is_plain && state.sheet == 0)
+        let is_plain =
+            used.part == 0 && used.kind != UseKind::Left && !self.is_partial && self.sequence.bits.is_empty();
+        self.states.whole(used.keys()).filter(|state| is_plain && state.texel_map == 0)
     }
 
     /// The earliest wave for a use.
     #[inline(always)]
-    pub fn earliest(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
-        if self.streak.continued(used, part).is_some() {
-            return self.streak.earliest;
+    pub fn earliest(
+        &mut self,
+        used: &Use,
+        part: Option<&TexelRegion>,
+        history: &History,
+        texel_maps: &mut TexelMaps,
+    ) -> u32 {
+        if self.sequence.continued(used, part).is_some() {
+            return self.sequence.earliest;
         }
         match self.whole(used) {
             Some(state) => state.earliest(used),
-            None => self.search(used, part, history, sheets),
+            None => self.search(used, part, history, texel_maps),
         }
     }
 
     #[inline(never)]
-    fn search(&mut self, used: &Use, part: Option<&Part>, history: &History, sheets: &mut Sheets) -> u32 {
-        self.settle(sheets);
-        self.load(used.keys(), history, sheets);
+    fn search(&mut self, used: &Use, part: Option<&TexelRegion>, history: &History, texel_maps: &mut TexelMaps) -> u32 {
+        self.settle(texel_maps);
+        self.load(used.keys(), history, texel_maps);
         let mut wave = 0;
-        self.states.each(used.keys(), |_, state| match state.sheet {
+        self.states.each(used.keys(), |_, state| match state.texel_map {
             0 => wave = wave.max(state.earliest(used)),
             // A layout change is of the whole subresource.
-            sheet => sheets
-                .each(sheet, part.filter(|_| state.layout == used.layout), |cell| wave = wave.max(cell.earliest(used))),
+            texel_map => texel_maps.each(texel_map, part.filter(|_| state.layout == used.layout), |cell| {
+                wave = wave.max(cell.earliest(used))
+            }),
         });
         if used.kind == UseKind::Left { 0 } else { wave }
     }
 
-    /// For a use of a buffer that continues the streak: its earliest wave, and the streak's wave.
+    /// For a use of a buffer that continues the sequence: its earliest wave, and the sequence's wave.
     #[inline(always)]
-    pub fn streak_waves(&self, used: &Use) -> Option<(u32, u32)> {
-        self.streak.reaches(used.bits, used.keys()).then_some((self.streak.earliest, self.streak.wave))
+    pub fn sequence_waves(&self, used: &Use) -> Option<(u32, u32)> {
+        self.sequence.reaches(used.bits, used.keys()).then_some((self.sequence.earliest, self.sequence.wave))
     }
 
     #[inline(always)]
-    pub fn continue_streak(&mut self, used: &Use) {
-        self.streak.taken.end = used.end;
+    pub fn continue_sequence(&mut self, used: &Use) {
+        self.sequence.taken.end = used.end;
     }
 
     /// The state of whole subresources, if they all have the same.
-    pub fn uniform(&mut self, keys: Range<u64>, history: &History, sheets: &mut Sheets) -> Option<State> {
-        self.settle(sheets);
-        self.load(keys.clone(), history, sheets);
+    pub fn uniform(&mut self, keys: Range<u64>, history: &History, texel_maps: &mut TexelMaps) -> Option<State> {
+        self.settle(texel_maps);
+        self.load(keys.clone(), history, texel_maps);
         let (end, state) = self.states.get(keys.start);
-        (end >= keys.end && state.sheet == 0).then_some(*state)
+        (end >= keys.end && state.texel_map == 0).then_some(*state)
     }
 
     /// Takes a use in a wave, and adds what it must wait for to that wave's barrier.
@@ -196,19 +208,19 @@ impl Overlay {
     pub fn apply(
         &mut self,
         used: &Use,
-        part: Option<&Part>,
+        part: Option<&TexelRegion>,
         (wave, command): (u32, u32),
-        sheets: &mut Sheets,
+        texel_maps: &mut TexelMaps,
         schedule: &mut Schedule,
     ) {
-        if let Some(end) = self.streak.continued(used, part).filter(|_| wave == self.streak.wave) {
-            self.streak.taken.end = end;
+        if let Some(end) = self.sequence.continued(used, part).filter(|_| wave == self.sequence.wave) {
+            self.sequence.taken.end = end;
             return;
         }
         let site = Site { wave, command, id: used.id, part: used.part, keys: used.keys() };
-        let Some(state) = self.whole(used) else { return self.change(used, part, site, sheets, schedule) };
+        let Some(state) = self.whole(used) else { return self.change(used, part, site, texel_maps, schedule) };
         state.owner = Owner::Queue(schedule.queue);
-        change_layout(state, used, &site, sheets, schedule);
+        change_layout(state, used, &site, texel_maps, schedule);
         state.access(used.bits, &site, schedule);
     }
 
@@ -216,12 +228,12 @@ impl Overlay {
     fn change(
         &mut self,
         used: &Use,
-        part: Option<&Part>,
+        part: Option<&TexelRegion>,
         mut site: Site,
-        sheets: &mut Sheets,
+        texel_maps: &mut TexelMaps,
         schedule: &mut Schedule,
     ) {
-        self.settle(sheets);
+        self.settle(texel_maps);
         if used.kind == UseKind::Left {
             return self.left_in(used, site.wave, schedule.queue);
         }
@@ -230,16 +242,16 @@ impl Overlay {
         let (mut runs, mut earliest) = (0, 0);
         let limit = if let Some(part) = part {
             let mut limit = 0;
-            // A sheet belongs to one subresource, so a box in several layers is taken layer by layer.
+            // A texel map belongs to one subresource, so a box in several layers is taken layer by layer.
             for key in used.keys() {
                 site.keys = key..key + 1;
                 self.states.update(key..key + 1, |_, state| {
                     state.owner = owner;
-                    change_layout(state, used, &site, sheets, schedule);
-                    if state.sheet == 0 {
-                        state.sheet = sheets.create(part, *state);
+                    change_layout(state, used, &site, texel_maps, schedule);
+                    if state.texel_map == 0 {
+                        state.texel_map = texel_maps.create(part, *state);
                     }
-                    limit = sheets.update(state.sheet, Some(part), |cell| {
+                    limit = texel_maps.update(state.texel_map, Some(part), |cell| {
                         (runs, earliest) = (runs + 1, cell.earliest(used));
                         cell.access(used.bits, &site, schedule);
                     });
@@ -249,22 +261,33 @@ impl Overlay {
         } else {
             self.states.update(used.keys(), |keys, state| {
                 (runs, earliest, site.keys, state.owner) = (runs + 1, state.earliest(used), keys, owner);
-                change_layout(state, used, &site, sheets, schedule);
-                match state.sheet {
+                change_layout(state, used, &site, texel_maps, schedule);
+                match state.texel_map {
                     0 => state.access(used.bits, &site, schedule),
-                    _ => access_sheet(state, used.bits, &site, sheets, schedule),
+                    _ => access_texel_map(state, used.bits, &site, texel_maps, schedule),
                 }
             })
         };
+        if runs > MOST_READ && part.is_none() && !used.bits.writes() {
+            self.join_after_read(used, site.wave, schedule.queue);
+        }
         let is_buffer = used.layout == vk::ImageLayout::UNDEFINED;
         if runs == 1 && (is_buffer || part.is_some()) && schedule.notes.is_none() {
             let (end, tile) =
                 (part.map_or(used.end, |part| columns(part).end), part.map(|part| (used.start, used.layout, *part)));
-            self.streak = Streak { bits: used.bits, taken: end..end, limit, earliest, wave: site.wave, tile };
+            self.sequence = Sequence { bits: used.bits, taken: end..end, limit, earliest, wave: site.wave, tile };
         }
     }
 
-    /// A raw section has changed the layout, in a way that only the catch-all is sure to follow.
+    fn join_after_read(&mut self, used: &Use, wave: u32, queue: QueueId) {
+        self.states.join_runs(used.keys(), |a, b| {
+            let joined = a.join(b, queue)?;
+            // Both have just been read, so that access sees them from this wave on.
+            Some(if joined.ready == wave { State { visible: joined.visible | used.bits, ..joined } } else { joined })
+        });
+    }
+
+    /// A pass or a raw section has changed the layout, in a way that only the catch-all is sure to follow.
     fn left_in(&mut self, used: &Use, wave: u32, queue: QueueId) {
         let (write, owner) = (Bits::ANY, Owner::Queue(queue));
         let left = State {
@@ -291,37 +314,46 @@ impl Overlay {
     }
 
     #[inline]
-    pub fn commit(&self, history: &mut History, sheets: &Sheets) {
-        let History { states, patches, .. } = history;
-        patches.clear();
+    pub fn commit(&self, history: &mut History, texel_maps: &TexelMaps, queue: QueueId) {
+        let is_fragmented = history.is_too_fragmented(self.states.most_runs());
+        let History { states, texel_states, owners, .. } = history;
+        texel_states.clear();
         if !self.is_partial {
             states.clear();
+            *owners = QueueSet::default();
         }
         self.each_known(|keys, state| {
             let mut settled = state.settled();
-            if state.sheet != 0 {
-                let first = patches.len();
-                sheets.save(state.sheet, keys.start, patches);
-                let is_uniform = patches.len() == first + 1;
-                settled = if is_uniform { patches[first].state } else { sheets.blur(state).settled() };
-                if is_uniform || patches.len() > PATCHES {
-                    patches.truncate(first);
+            if state.texel_map != 0 {
+                let first = texel_states.len();
+                texel_maps.save(state.texel_map, keys.start, texel_states);
+                let is_uniform = texel_states.len() == first + 1;
+                settled = if is_uniform { texel_states[first].state } else { texel_maps.widen(state).settled() };
+                if is_uniform || texel_states.len() > MOST_TEXEL_STATES {
+                    texel_states.truncate(first);
                 }
             }
-            match self.is_partial {
-                true => states.set(keys, settled),
-                false => states.push(keys.end, settled),
+            if let Owner::Queue(owner) = settled.owner {
+                owners.insert(owner);
+            }
+            match (self.is_partial, is_fragmented) {
+                (true, _) => states.set(keys, settled),
+                (false, true) => states.push_joined(keys.end, settled, |a, b| a.join(b, queue)),
+                (false, false) => states.push(keys.end, settled),
             }
         });
+        if is_fragmented || history.is_too_fragmented(history.states.most_runs()) {
+            history.join_states(queue);
+        }
     }
 }
 
 #[inline(always)]
-fn change_layout(state: &mut State, used: &Use, site: &Site, sheets: &mut Sheets, schedule: &mut Schedule) {
+fn change_layout(state: &mut State, used: &Use, site: &Site, texel_maps: &mut TexelMaps, schedule: &mut Schedule) {
     if state.layout != used.layout {
-        if let sheet @ 1.. = state.sheet {
-            *state = sheets.blur(state);
-            sheets.release(sheet);
+        if let texel_map @ 1.. = state.texel_map {
+            *state = texel_maps.widen(state);
+            texel_maps.release(texel_map);
         }
         state.transition(used, site, schedule);
     }
@@ -329,14 +361,14 @@ fn change_layout(state: &mut State, used: &Use, site: &Site, sheets: &mut Sheets
 
 /// An access to all of a subresource whose parts differ. After a write they agree again.
 #[inline(never)]
-fn access_sheet(state: &mut State, bits: Bits, site: &Site, sheets: &mut Sheets, schedule: &mut Schedule) {
+fn access_texel_map(state: &mut State, bits: Bits, site: &Site, texel_maps: &mut TexelMaps, schedule: &mut Schedule) {
     let mut last = *state;
-    sheets.update(state.sheet, None, |cell| {
+    texel_maps.update(state.texel_map, None, |cell| {
         cell.access(bits, site, schedule);
         last = *cell;
     });
     if bits.writes() {
-        sheets.release(state.sheet);
+        texel_maps.release(state.texel_map);
         *state = last;
     }
 }

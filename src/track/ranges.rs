@@ -65,6 +65,46 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         }
     }
 
+    /// Like `push`, but the last run grows if `join` has a value for both.
+    #[inline]
+    pub fn push_joined(&mut self, end: u64, value: V, join: impl Fn(&V, &V) -> Option<V>) {
+        let last = self.leaf_count() - 1;
+        match self.leaf_mut(last).last_mut().and_then(|run| Some((join(&run.value, &value)?, run))) {
+            Some((value, run)) => *run = Run { end, value },
+            None => self.push(end, value),
+        }
+    }
+
+    /// Makes one run of all neighbours within `keys` for which `join` has a value.
+    pub fn join_runs(&mut self, keys: Range<u64>, join: impl Fn(&V, &V) -> Option<V>) {
+        let mut start = keys.start;
+        while start < keys.end {
+            let (first_end, &first) = self.get(start);
+            let (mut end, mut value) = (first_end, first);
+            while end < keys.end
+                && let (next_end, next) = self.get(end)
+                && let Some(joined) = join(&value, next)
+            {
+                (end, value) = (next_end, joined);
+            }
+            if end > first_end {
+                self.set(start..end.min(keys.end), value);
+            }
+            start = end;
+        }
+    }
+
+    /// The same runs with other values, in no more memory than they need.
+    pub fn map(&self, mut change: impl FnMut(&V) -> V) -> Self {
+        let mut changed = Self::default();
+        self.each_run(|end, value| changed.push(end, change(value)));
+        changed
+    }
+
+    pub fn run_count(&self) -> usize {
+        (0..self.leaf_count()).map(|leaf| self.leaf(leaf).len()).sum()
+    }
+
     /// Whether copying all of it costs no more than a few searches.
     #[inline]
     pub fn is_small(&self) -> bool {

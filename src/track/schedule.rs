@@ -1,9 +1,9 @@
 //! The outcome of scheduling: what to encode, in order.
 
 use super::plan::Stats;
-use super::state::QueueId;
 use crate::access::Bits;
 use crate::command::{Command, Id, Op};
+use crate::timeline::{Point, QueueId};
 use ash::vk;
 use std::ops::Range;
 
@@ -25,6 +25,8 @@ pub(crate) struct Transition {
     pub src: Bits,
     pub dst: Bits,
     pub layouts: [vk::ImageLayout; 2],
+    /// The access does not need the old contents, whatever they are.
+    pub discards: bool,
 }
 
 /// A range on its way to another queue. Release and acquire are built from it, and so match.
@@ -33,6 +35,7 @@ pub(crate) struct Handoff {
     pub keys: Range<u64>,
     pub layout: vk::ImageLayout,
     pub src: Bits,
+    pub from: QueueId,
     pub to: QueueId,
 }
 
@@ -43,7 +46,11 @@ struct Key(u64, u64);
 impl Key {
     #[inline(always)]
     fn of(command: &Command) -> Self {
-        let kind = u64::from(command.op == Op::Raw) << 48 | u64::from(command.label) << 16 | (command.op as u64) << 8;
+        // Commands with equal keys keep the order of their calls.
+        if command.op == Op::Pass || command.is_ordered && command.op != Op::Raw {
+            return Self(1 << 48, 0);
+        }
+        let kind = u64::from(command.op == Op::Raw) << 49 | u64::from(command.label) << 16 | (command.op as u64) << 8;
         Self(kind | u64::from(command.general), u64::from(command.dst.0) << 32 | u64::from(command.src.0))
     }
 }
@@ -89,6 +96,7 @@ pub(super) struct Notes {
     pub reasons: Vec<(Site, Hazard, [Bits; 2])>,
 }
 
+#[derive(Default)]
 pub(crate) struct Schedule {
     pub queue: QueueId,
     /// One for each wave. The first stays empty: acquires are all that can come before wave 0.
@@ -96,8 +104,8 @@ pub(crate) struct Schedule {
     /// By wave, once finished. So are the groups.
     pub transitions: Vec<Transition>,
     pub groups: Vec<Group>,
-    /// With the timeline value of the other queue that each must wait for.
-    pub acquires: Vec<(Id, Handoff, u64)>,
+    /// With the point that follows each one's release.
+    pub acquires: Vec<(Id, Handoff, Point)>,
     /// These follow the last wave.
     pub releases: Vec<(Id, Handoff)>,
     /// A resource that is read where it was never written.
@@ -107,26 +115,12 @@ pub(crate) struct Schedule {
     spare: (Vec<u32>, Vec<Transition>, Vec<Group>),
 }
 
-impl Default for Schedule {
-    fn default() -> Self {
-        Self {
-            queue: QueueId::Main,
-            dependencies: Vec::new(),
-            transitions: Vec::new(),
-            groups: Vec::new(),
-            acquires: Vec::new(),
-            releases: Vec::new(),
-            reads_nothing: None,
-            next: Vec::new(),
-            notes: None,
-            spare: Default::default(),
-        }
-    }
-}
-
 impl Schedule {
     pub(super) fn start(&mut self, queue: QueueId, commands: usize) {
         (self.queue, self.reads_nothing) = (queue, None);
+        if let Some(notes) = &mut self.notes {
+            *notes = Notes::default();
+        }
         self.dependencies.clear();
         self.transitions.clear();
         self.groups.clear();
@@ -179,9 +173,15 @@ impl Schedule {
 
     /// Returns the transition's index plus one.
     #[inline]
-    pub(super) fn transition(&mut self, site: &Site, src: Bits, dst: Bits, layouts: [vk::ImageLayout; 2]) -> u32 {
+    pub(super) fn transition(
+        &mut self,
+        site: &Site,
+        [src, dst]: [Bits; 2],
+        layouts: [vk::ImageLayout; 2],
+        discards: bool,
+    ) -> u32 {
         self.note(site, Hazard::Layout(layouts), [src, dst]);
-        let new = Transition { wave: site.wave, id: site.id, keys: site.keys.clone(), src, dst, layouts };
+        let new = Transition { wave: site.wave, id: site.id, keys: site.keys.clone(), src, dst, layouts, discards };
         if !self.transitions.last_mut().is_some_and(|last| last.absorb(&new)) {
             self.transitions.push(new);
         }
@@ -198,7 +198,7 @@ impl Schedule {
     pub(super) fn place(&mut self, index: u32, command: &Command, wave: u32, hint: &mut u32) {
         // Within one subresource, one copy may read the depth where another writes the stencil. In
         // one command, that counts as an overlap.
-        let is_copy = command.op <= Op::CopyImage && !command.general;
+        let is_copy = command.op <= Op::CopyImage && !command.general && !command.is_ordered;
         let group = Group { key: Key::of(command), wave, is_copy, is_run: true, first: index, last: index };
         if !self.groups.get_mut(*hint as usize).is_some_and(|open| open.absorb(&group, &mut self.next)) {
             *hint = self.groups.len() as u32;
@@ -251,6 +251,7 @@ impl Transition {
             (self.wave, self.id, self.keys.end, self.layouts) == (next.wave, next.id, next.keys.start, next.layouts);
         if adjacent {
             (self.keys.end, self.src, self.dst) = (next.keys.end, self.src | next.src, self.dst | next.dst);
+            self.discards &= next.discards;
         }
         adjacent
     }
@@ -260,7 +261,7 @@ impl Group {
     /// Copies of one wave cannot collide, so their regions can go into one command.
     #[inline]
     fn absorb(&mut self, other: &Self, next: &mut [u32]) -> bool {
-        let merges = other.is_copy && self.key == other.key && self.wave == other.wave;
+        let merges = other.is_copy && self.is_copy && self.key == other.key && self.wave == other.wave;
         if merges {
             next[self.last as usize] = other.first;
             self.is_run &= other.is_run && other.first == self.last + 1;
@@ -268,6 +269,24 @@ impl Group {
         }
         merges
     }
+}
+
+/// One resource's entries of a sorted list.
+#[inline]
+pub(super) fn entries_of<T>(entries: &[T], id: Id, key: impl Fn(&T) -> Id) -> &[T] {
+    &entries[entries.partition_point(|entry| key(entry) < id)..entries.partition_point(|entry| key(entry) <= id)]
+}
+
+/// Sorts ranges of resources, and joins those that touch.
+pub(super) fn sort_and_join(ranges: &mut Vec<(Id, Range<u64>)>) {
+    ranges.sort_unstable_by_key(|(id, keys)| (*id, keys.start));
+    ranges.dedup_by(|(id, next), (kept_id, kept)| {
+        let touches = id == kept_id && next.start <= kept.end;
+        if touches {
+            kept.end = kept.end.max(next.end);
+        }
+        touches
+    });
 }
 
 /// A stable counting sort.

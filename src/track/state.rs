@@ -3,19 +3,8 @@
 use super::schedule::{Hazard, Schedule, Site};
 use crate::access::{Bits, ImageAccess};
 use crate::command::{Use, UseKind};
+use crate::timeline::QueueId;
 use ash::vk;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum QueueId {
-    Main,
-    Transfer,
-}
-
-impl QueueId {
-    pub fn other(self) -> Self {
-        if self == Self::Main { Self::Transfer } else { Self::Main }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Owner {
@@ -38,16 +27,21 @@ pub(super) struct State {
     pub write: Bits,
     /// The reads since. Each has seen the write, from its own wave on.
     pub reads: Bits,
+    /// Where states were joined: what else a write or a layout change must wait for.
+    pub others: Bits,
     /// The accesses that see the write from wave `ready` on, with no further barrier.
     pub visible: Bits,
-    /// If the last write is a layout change in this schedule: its index plus one.
+    /// If the last write is a layout change in this schedule: its index plus one, or `SEVERAL`.
     pub origin: u32,
-    /// If parts of this subresource differ: their sheet plus one. The hazards above then mean nothing.
-    pub sheet: u32,
+    /// If parts of this subresource differ: their texel map plus one. The hazards above then mean nothing.
+    pub texel_map: u32,
     pub layout: vk::ImageLayout,
     pub owner: Owner,
     pub has_contents: bool,
 }
+
+/// The origin of joined states. No more accesses can be made to wait for their layout changes.
+const SEVERAL: u32 = u32::MAX;
 
 const BOTH_SIDES: [Bits; 2] = [
     ImageAccess::COPY_READ.union(ImageAccess::COPY_WRITE).to_bits(),
@@ -60,9 +54,10 @@ impl State {
         free: 0,
         write: Bits::NONE,
         reads: Bits::NONE,
+        others: Bits::NONE,
         visible: Bits::NONE,
         origin: 0,
-        sheet: 0,
+        texel_map: 0,
         layout: vk::ImageLayout::UNDEFINED,
         owner: Owner::Nobody,
         has_contents: false,
@@ -71,7 +66,7 @@ impl State {
     /// The host's reads end before any later submission, so nothing waits for them.
     #[inline]
     fn device_reads(&self) -> Bits {
-        self.reads - Bits::HOST
+        (self.reads - Bits::HOST) | self.others
     }
 
     /// What a write or a layout change waits for. Reads have waited for the write already.
@@ -90,8 +85,10 @@ impl State {
     pub fn earliest(&self, used: &Use) -> u32 {
         if self.layout != used.layout || used.bits.writes() && !self.device_reads().is_empty() {
             self.free.max(1)
+        } else if self.hides_write_from(used.bits) {
+            (self.ready + u32::from(self.origin == SEVERAL)).max(1)
         } else {
-            self.ready.max(self.hides_write_from(used.bits).into())
+            self.ready
         }
     }
 
@@ -108,9 +105,10 @@ impl State {
             free: site.wave,
             write: used.bits,
             reads: Bits::NONE,
+            others: Bits::NONE,
             visible,
-            origin: schedule.transition(site, self.outstanding(), visible, [old, used.layout]),
-            sheet: 0,
+            origin: schedule.transition(site, [self.outstanding(), visible], [old, used.layout], !keep),
+            texel_map: 0,
             layout: used.layout,
             owner: self.owner,
             has_contents: self.has_contents && keep,
@@ -136,7 +134,7 @@ impl State {
             schedule.depend(site, hazard, self.write, bits, true);
         }
         if writes {
-            (self.write, self.reads, self.visible) = (bits, Bits::NONE, Bits::NONE);
+            (self.write, self.reads, self.others, self.visible) = (bits, Bits::NONE, Bits::NONE, Bits::NONE);
             (self.ready, self.free, self.origin, self.has_contents) = (wave + 1, wave + 1, 0, true);
         } else {
             if !self.has_contents && bits.any(Bits::TRANSFER_READ) {
@@ -153,11 +151,51 @@ impl State {
         Self { ready: 0, free: 0, origin: 0, visible: self.visible | self.reads, ..*self }
     }
 
-    /// A state that makes every access wait for all that either would make it wait for.
-    pub fn blur(&self, other: &Self) -> Self {
-        let free = self.free.max(other.free);
-        let (write, has_contents) = (self.outstanding() | other.outstanding(), self.has_contents || other.has_contents);
-        Self { ready: free, free, write, has_contents, layout: self.layout, owner: self.owner, ..Self::NEW }
+    /// A state that makes every access wait for all that either would make it wait for. Both have
+    /// one layout and owner.
+    pub fn widen(&self, other: &Self) -> Self {
+        // Where nothing was written, there is nothing that an access could fail to see.
+        let in_both = |of: fn(&Self) -> Bits| {
+            let seen = |state: &Self| if state.write.is_empty() { Bits::ALL } else { of(state) };
+            (of(self) | of(other)) & seen(self) & seen(other)
+        };
+        let reads = in_both(|state| state.reads);
+        let is_read = !(self.device_reads() | other.device_reads()).is_empty();
+        Self {
+            ready: self.ready.max(other.ready),
+            free: self.free.max(other.free),
+            write: self.write | other.write,
+            reads,
+            others: if is_read { (self.outstanding() | other.outstanding()) - reads } else { Bits::NONE },
+            visible: in_both(|state| state.visible),
+            origin: if self.origin | other.origin == 0 { 0 } else { SEVERAL },
+            has_contents: self.has_contents || other.has_contents,
+            ..*self
+        }
+    }
+
+    /// `widen` for neighbours, if they can be one. What is untouched can go to the main queue, or to `queue`.
+    pub fn join(&self, other: &Self, queue: QueueId) -> Option<Self> {
+        let owner = match (self.owner, other.owner) {
+            (a, b) if a == b => a,
+            (Owner::Nobody, Owner::Queue(owner)) | (Owner::Queue(owner), Owner::Nobody)
+                if owner == queue || owner == QueueId::MAIN =>
+            {
+                Owner::Queue(owner)
+            }
+            _ => return None,
+        };
+        let is_alike = self.layout == other.layout && self.texel_map | other.texel_map == 0;
+        is_alike.then(|| Self { owner, ..self.widen(other) })
+    }
+
+    /// Whether a queue other than this one has the range.
+    #[inline]
+    pub fn foreign_owner(&self, queue: QueueId) -> Option<QueueId> {
+        match self.owner {
+            Owner::Queue(owner) if owner != queue => Some(owner),
+            _ => None,
+        }
     }
 
     /// After a release: the acquire makes everything visible to the device, in every stage.

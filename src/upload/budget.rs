@@ -1,111 +1,112 @@
 //! Finding room in staging, and the batches that use it.
 
 use super::Uploader;
-use crate::error::Result;
-use crate::gpu::{Memory, lock};
-use crate::record::{Appended, Commands, Cursor, Piece, Room, Status, Subject, Work};
-use crate::track::QueueId;
-use std::collections::VecDeque;
-use std::sync::{Arc, Weak};
+use crate::checked::CheckedCommands;
+use crate::command::Span;
+use crate::error::{Result, refusal};
+use crate::gpu::Memory;
+use crate::resource::Image;
+use crate::staging::{Cursor, Cutter, StagingRange, staging_alignment};
+use crate::submit::{Appended, Batch, Status, Subject};
+use crate::sync::lock;
+use crate::timeline::QueueId;
+use crate::wait::ReadbackPiece;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// How many batches may be in flight beyond one for each chunk. Each holds a command pool, which
 /// the bytes of small writes do not account for.
 pub(super) const SMALL_BATCHES: u64 = 256;
 
-#[derive(Default)]
-pub(super) struct State {
-    /// The chunks being filled, for uploads and for readbacks.
-    pub cursors: [Option<Cursor>; 2],
-    /// The batches not known to be done, oldest first, with their bytes.
-    works: VecDeque<(Arc<Work>, u64)>,
-    /// One of them, while it may still take commands.
-    open: Option<Arc<Work>>,
-    /// Readbacks that may still be in staging, oldest first.
-    pieces: VecDeque<(Arc<Work>, Weak<Piece>)>,
-    /// The bytes that have skipped staging since they last closed a batch.
-    skipped: u64,
-    pub queued: u64,
-    pub done: u64,
-}
-
-impl State {
-    pub fn works(&self) -> Vec<Arc<Work>> {
-        self.works.iter().map(|entry| entry.0.clone()).collect()
-    }
-
-    pub fn add_piece(&mut self, work: &Arc<Work>, piece: &Arc<Piece>) {
-        if self.pieces.len() == self.pieces.capacity() {
-            self.pieces.retain(|entry| entry.1.strong_count() > 0);
-            self.pieces.reserve(self.pieces.len());
-        }
-        self.pieces.push_back((work.clone(), Arc::downgrade(piece)));
-    }
-
-    fn count(&mut self, work: &Arc<Work>, bytes: u64) {
-        self.queued += bytes;
-        match self.works.iter_mut().rfind(|entry| Arc::ptr_eq(&entry.0, work)) {
-            Some(entry) => entry.1 += bytes,
-            None => self.works.push_back((work.clone(), bytes)),
-        }
-    }
-}
-
-/// What to find room for. `fit` says how many bytes of the room that there is to take.
-pub(super) struct Wanted<F> {
-    pub memory: Memory,
-    pub least: u64,
-    pub alignment: u64,
-    pub fit: F,
-}
-
 impl Uploader {
-    /// Room in staging. `None` only if there is none and `may_block` is not set.
-    pub(super) fn reserve(&self, wanted: Wanted<impl FnOnce(u64) -> u64>, may_block: bool) -> Result<Option<Room>> {
-        let Wanted { memory, least, alignment, fit } = wanted;
+    /// A range of staging. `fit` says how many bytes of the room that there is to take, which is at
+    /// least `least`. `None` only if there is none and `may_block` is not set.
+    pub(super) fn reserve(
+        &self,
+        memory: Memory,
+        (least, alignment): (u64, u64),
+        fit: impl FnOnce(u64) -> u64,
+        may_block: bool,
+    ) -> Result<Option<StagingRange>> {
         let side = usize::from(memory == Memory::Readback);
         let has_room = |cursor: &&mut Cursor| cursor.room(alignment) >= least;
         loop {
-            let mut state = lock(&self.state);
-            if let Some(cursor) = state.cursors[side].as_mut().filter(has_room) {
-                return Ok(Some(cursor.take_room(fit(cursor.room(alignment)), alignment)));
+            let mut cursors = lock(&self.pool.cursors);
+            if let Some(cursor) = cursors[side].as_mut().filter(has_room) {
+                return Ok(Some(cursor.take_range(fit(cursor.room(alignment)), alignment)));
             }
-            // The device copies a full chunk while the next is filled.
-            let full = state.cursors[side].take().and_then(|_| state.open.take());
-            drop(state);
-            full.map(|work| work.status(&self.link, may_block)).transpose()?;
+            let was_full = cursors[side].take().is_some();
+            drop(cursors);
+            // The device copies a full chunk while the next is filled. While the queue is lent, chunks pile up.
+            let full = was_full.then(|| lock(&self.state).open.take()).flatten();
+            full.map(|batch| batch.status(false)).transpose()?;
             self.reap()?;
 
-            let mut state = lock(&self.state);
-            if state.cursors[side].is_none() {
-                state.cursors[side] = self.pool.try_lease(memory, self.chunk)?;
-            }
-            if state.cursors[side].is_none() && state.cursors[1 - side].take().is_none() {
-                drop(state);
-                if !self.make_room(may_block)? {
-                    return Ok(None);
+            let is_worth_trying = self.engine.reclaiming(may_block, || {
+                let mut cursors = lock(&self.pool.cursors);
+                if cursors[side].is_none() {
+                    cursors[side] = self.pool.try_take(memory, self.chunk)?;
                 }
+                Ok(cursors[side].is_some() || cursors[1 - side].take().is_some())
+            })?;
+            if !is_worth_trying && !self.make_room(may_block)? {
+                return Ok(None);
             }
         }
+    }
+
+    /// Room for as many of `left` bytes as fit.
+    pub(super) fn reserve_bytes(&self, memory: Memory, left: u64, may_block: bool) -> Result<Option<StagingRange>> {
+        self.reserve(memory, (left.min(self.chunk / 8), 16), |room| room.min(left), may_block)
+    }
+
+    /// Room for the piece of a span that starts at its byte `at`.
+    pub(super) fn reserve_texels(
+        &self,
+        memory: Memory,
+        queue: QueueId,
+        image: &Image,
+        (span, at): (Span, u64),
+        may_block: bool,
+    ) -> Result<Option<(StagingRange, Span)>> {
+        let (cutter, mut piece) = (Cutter::new(&self.engine.gpu.queue(queue).caps, image.info(), span), span);
+        let least = cutter.least(self.chunk).ok_or_else(|| {
+            let (name, chunk) = (image.name(), self.chunk);
+            refusal!(Unsupported, "the queue copies {name:?} in pieces of more than {chunk} bytes; raise the budget")
+        })?;
+        let fit = |room| {
+            let cut = cutter.cut(at, room);
+            piece = cut.0;
+            cut.1
+        };
+        let wanted = (least.min(cutter.total() - at), staging_alignment(image.info(), &span));
+        Ok(self.reserve(memory, wanted, fit, may_block)?.map(|range| (range, piece)))
     }
 
     /// Takes one step towards a free chunk. Returns `false` if that would block and may not.
     fn make_room(&self, may_block: bool) -> Result<bool> {
-        let works = {
+        let batches = {
             let mut state = lock(&self.state);
             state.open = None;
-            state.works()
+            state.batches()
         };
-        let statuses = works.iter().map(|work| work.status(&self.link, may_block)).collect::<Result<Vec<_>>>()?;
+        let statuses = batches.iter().map(|batch| batch.status(false)).collect::<Result<Vec<_>>>()?;
         if self.evict()? {
             return Ok(true);
         }
+        let gpu = &self.engine.gpu;
         match statuses.first() {
             Some(Status::Done) => {}
             _ if !may_block => return Ok(false),
-            Some(&Status::Running(point)) => self.link.gpu.wait(point, Duration::MAX)?,
+            Some(&Status::Running(point)) => gpu.wait(point, Duration::MAX)?,
+            // What runs on another queue meanwhile gives its chunks back too.
+            Some(&Status::Lent(queue)) => match batches.iter().find_map(|batch| batch.running().transpose()) {
+                Some(point) => gpu.wait(point?, Duration::MAX)?,
+                None if self.engine.poll().map(|()| self.pool.has_room_for(self.chunk))? => {}
+                None => gpu.gate.wait(queue, Duration::MAX)?,
+            },
             // Other threads are filling the chunks, or retiring them.
-            _ => self.pool.await_return(),
+            Some(Status::Unsubmitted) | None => self.pool.await_return(),
         }
         Ok(true)
     }
@@ -114,10 +115,10 @@ impl Uploader {
     fn evict(&self) -> Result<bool> {
         let (oldest, mut moved) = (|| lock(&self.state).pieces.front().cloned(), 0);
         while moved < self.chunk
-            && let Some((work, weak)) = oldest()
+            && let Some((batch, weak)) = oldest()
         {
             if let Some(piece) = weak.upgrade() {
-                if work.status(&self.link, false)? != Status::Done {
+                if batch.status(false)? != Status::Done {
                     break;
                 }
                 // SAFETY: the batch with the piece's copy is done.
@@ -128,21 +129,30 @@ impl Uploader {
         Ok(moved > 0)
     }
 
+    pub(super) fn add_piece(&self, batch: &Arc<Batch>, piece: &Arc<ReadbackPiece>) {
+        let pieces = &mut lock(&self.state).pieces;
+        if pieces.len() == pieces.capacity() {
+            pieces.retain(|entry| entry.1.strong_count() > 0);
+            pieces.reserve(pieces.len());
+        }
+        pieces.push_back((batch.clone(), Arc::downgrade(piece)));
+    }
+
     /// Counts and forgets the batches that are done, and returns their chunks to the pool.
     pub(super) fn reap(&self) -> Result {
         let oldest = || {
             let state = lock(&self.state);
-            let is_open = |work| state.open.as_ref().is_some_and(|open| Arc::ptr_eq(open, work));
-            state.works.front().map(|entry| &entry.0).filter(|work| !is_open(work)).cloned()
+            let is_open = |batch| state.open.as_ref().is_some_and(|open| Arc::ptr_eq(open, batch));
+            state.batches.front().map(|entry| &entry.0).filter(|batch| !is_open(batch)).cloned()
         };
         lock(&self.state).open.take_if(|open| open.is_closed());
-        while let Some(work) = oldest()
-            && work.status(&self.link, false)? == Status::Done
+        while let Some(batch) = oldest()
+            && batch.status(false)? == Status::Done
         {
             let mut state = lock(&self.state);
-            state.done += state.works.pop_front_if(|front| Arc::ptr_eq(&front.0, &work)).map_or(0, |entry| entry.1);
+            state.done += state.batches.pop_front_if(|front| Arc::ptr_eq(&front.0, &batch)).map_or(0, |entry| entry.1);
         }
-        self.link.poll()
+        self.engine.poll()
     }
 
     /// Counts a write that skipped staging. It fills no chunk, but what follows such writes has to
@@ -157,55 +167,51 @@ impl Uploader {
             let full = state.open.take();
             drop(state);
             // A failure here shows again in the next call that depends on the batch.
-            let _ = full.map(|work| work.status(&self.link, false));
+            let _ = full.map(|batch| batch.status(false));
         }
     }
 
     /// The batch that takes commands. `None` only if too many are in flight and `may_block` is not set.
-    fn open(&self, may_block: bool) -> Result<Option<Arc<Work>>> {
+    pub(super) fn open(&self, may_block: bool) -> Result<Option<Arc<Batch>>> {
         loop {
             if let Some(open) = &lock(&self.state).open {
                 return Ok(Some(open.clone()));
             }
             self.reap()?;
             let mut state = lock(&self.state);
-            let oldest = match state.works.front() {
+            let oldest = match state.batches.front() {
                 _ if state.open.is_some() => continue,
-                Some(oldest) if state.works.len() as u64 >= self.most_batches => oldest.0.clone(),
-                _ => {
-                    let work = Work::batch(&self.link);
-                    state.works.push_back((work.clone(), 0));
-                    return Ok(Some(state.open.insert(work).clone()));
-                }
+                Some(oldest) if state.batches.len() as u64 >= self.most_batches => oldest.0.clone(),
+                _ => return Ok(Some(state.start_batch(&self.engine))),
             };
             drop(state);
             if !may_block {
                 return Ok(None);
             }
-            if let Status::Running(point) = oldest.status(&self.link, true)? {
-                self.link.gpu.wait(point, Duration::MAX)?;
+            if let Status::Running(point) = oldest.status(true)? {
+                self.engine.gpu.wait(point, Duration::MAX)?;
             }
         }
     }
 
-    /// Adds commands that move `bytes` to a batch, and returns that. `None` only if that would
-    /// block and may not.
+    /// Adds commands that move `bytes` to a batch, and returns that. `None` if a frame has reserved
+    /// the resource, or if it would block and may not.
     pub(super) fn append(
         &self,
         subject: Subject,
         bytes: u64,
         may_block: bool,
-        mut add: impl FnMut(&mut Commands, QueueId),
-    ) -> Result<Option<Arc<Work>>> {
-        self.link.gpu.alive()?;
+        mut add: impl FnMut(&mut CheckedCommands),
+    ) -> Result<Option<Arc<Batch>>> {
+        self.engine.gpu.alive()?;
         while let Some(open) = self.open(may_block)? {
-            match open.append(&self.link, subject, may_block, &mut add)? {
-                Appended::To(work) => {
-                    lock(&self.state).count(&work, bytes);
-                    return Ok(Some(work));
+            match open.append(subject, &mut add)? {
+                Appended::To(batch) => {
+                    lock(&self.state).count(&batch, bytes);
+                    return Ok(Some(batch));
                 }
-                Appended::Closed => drop(lock(&self.state).open.take_if(|work| Arc::ptr_eq(work, &open))),
-                Appended::Stalled => break,
+                Appended::Closed => drop(lock(&self.state).open.take_if(|batch| Arc::ptr_eq(batch, &open))),
+                Appended::Reserved => break,
             }
         }
         Ok(None)

@@ -1,20 +1,22 @@
 //! Streaming under a budget: a policy over recordings.
 
 mod budget;
+mod job;
 mod read;
 mod shortcut;
+mod state;
 mod write;
 
-pub use write::Upload;
+pub use job::Upload;
 
 use crate::access::{BufferAccess, ImageAccess};
 use crate::error::{Context, Result, require};
-use crate::gpu::lock;
-use crate::record::{Goal, Link, Source, StagingPool, Ticket};
 use crate::resource::{Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion};
-use crate::track::QueueId;
+use crate::staging::{Source, StagingPool};
+use crate::sync::{Mutex, lock};
+use crate::wait::{Completion, EngineHandle, Ticket};
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 /// How an [`Uploader`] works.
 #[derive(Clone, Debug)]
@@ -77,24 +79,24 @@ pub struct Progress {
 ///
 /// Dropping it flushes. If that fails, the error is logged and its tickets fail.
 pub struct Uploader {
-    state: Mutex<budget::State>,
+    state: Mutex<state::UploaderState>,
     pool: Arc<StagingPool>,
     chunk: u64,
     most_batches: u64,
     shortcuts: bool,
-    link: Link,
+    engine: EngineHandle,
 }
 
 impl Uploader {
-    pub(crate) fn new(link: &Link, desc: UploaderDesc) -> Result<Self> {
+    pub(crate) fn new(engine: &EngineHandle, desc: UploaderDesc) -> Result<Self> {
         require!(desc.budget >= 4096, "the budget is {} bytes, and the least is 4096", desc.budget)?;
         // With several chunks, filling one overlaps the copy of another, and small ones stay in the
         // cache meanwhile. But a queue that copies only whole levels needs room for them.
-        let whole_levels = link.gpu.queue(QueueId::Transfer).caps.granularity == [0; 3];
+        let whole_levels = engine.gpu.queue(engine.gpu.transfer_queue).caps.granularity == [0; 3];
         let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
-        let (pool, shortcuts) = (StagingPool::new(&link.gpu, desc.budget), desc.shortcuts && link.gpu.facts.is_unified);
+        let (pool, shortcuts) = (engine.new_staging(desc.budget), desc.shortcuts && engine.gpu.facts.is_unified);
         let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
-        Ok(Self { state: Mutex::default(), pool, chunk, most_batches, shortcuts, link: link.clone() })
+        Ok(Self { state: Mutex::default(), pool, chunk, most_batches, shortcuts, engine: engine.clone() })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits
@@ -118,7 +120,7 @@ impl Uploader {
         access: BufferAccess,
     ) -> Result<Buffer> {
         let create = || {
-            let buffer = Buffer::create(&self.link.gpu, &desc)?;
+            let buffer = self.engine.reclaiming(true, || Buffer::create(&self.engine.gpu, &desc))?;
             self.write(&mut Upload::buffer(buffer.slice(0..buffer.size()), data)?.then(access)?)?;
             Ok(buffer)
         };
@@ -129,7 +131,7 @@ impl Uploader {
     /// next [`flush`](Self::flush) is done. The data has every level, or [generates them](Source::generate_mips).
     pub fn create_image<'a>(&self, desc: ImageDesc, data: impl Into<Source<'a>>, access: ImageAccess) -> Result<Image> {
         let create = || {
-            let image = Image::create(&self.link.gpu, &desc)?;
+            let image = self.engine.reclaiming(true, || Image::create(&self.engine.gpu, &desc))?;
             self.write(&mut Upload::image(&image, data)?.then(access)?)?;
             Ok(image)
         };
@@ -152,10 +154,11 @@ impl Uploader {
     }
 
     fn submit(&self, may_block: bool) -> Result<Ticket> {
-        let goal = Goal { point: None, works: lock(&self.state).works() };
-        goal.status(&self.link, may_block)?;
+        self.rest_stopped_uploads(false)?;
+        let completion = Completion::Batches(lock(&self.state).batches());
+        completion.status(&self.engine.gpu, may_block)?;
         self.reap()?;
-        Ok(Ticket::new(&self.link, goal, Default::default()))
+        Ok(Ticket::new(&self.engine, completion, Default::default()))
     }
 
     /// Flushes, and waits for every write so far. Unlike a drop, it returns its errors.
@@ -168,27 +171,35 @@ impl Uploader {
     pub fn progress(&self) -> Progress {
         // A failure here shows again in the next call that can return it.
         let _ = self.reap();
-        let ([staging_in_use, staging_allocated, staging_peak], state) = (self.pool.usage(), lock(&self.state));
-        Progress { queued: state.queued, done: state.done, staging_in_use, staging_allocated, staging_peak }
+        let (staging, state) = (self.pool.usage(), lock(&self.state));
+        Progress {
+            queued: state.queued,
+            done: state.done,
+            staging_in_use: staging.in_use,
+            staging_allocated: staging.allocated,
+            staging_peak: staging.peak,
+        }
     }
 
-    /// Frees the staging that is idle. Later writes allocate it again.
+    /// Frees the staging that is idle. That also happens by itself once it has been unused for a
+    /// while. Later writes allocate it again.
     pub fn trim(&self) {
-        lock(&self.state).cursors = [None, None];
         let _ = self.reap();
         self.pool.trim();
     }
 
     #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
     pub(crate) fn gpu(&self) -> &Arc<crate::gpu::Gpu> {
-        &self.link.gpu
+        &self.engine.gpu
     }
 }
 
 impl Drop for Uploader {
     fn drop(&mut self) {
-        let works = lock(&self.state).works();
-        works.iter().for_each(|work| work.flush_or_fail(&self.link, false));
+        // A resource that cannot be reached now is in other hands, which bring it to rest.
+        let _ = self.rest_stopped_uploads(true);
+        let batches = lock(&self.state).batches();
+        batches.iter().for_each(|batch| batch.flush_or_fail(false));
     }
 }
 

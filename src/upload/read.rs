@@ -3,19 +3,23 @@
 #![forbid(unsafe_code)]
 
 use super::Uploader;
+use crate::checked::CheckedCommands;
 use crate::command::buffer_image::Direction;
-use crate::command::copy_buffer;
-use crate::error::{Context, Error, Result};
-use crate::gpu::{Memory, lock};
-use crate::record::{Commands, Goal, Piece, Readback, Room, Subject, Ticket, Work, check_staged};
+use crate::command::{Span, copy_buffer};
+use crate::error::{Context, Result};
+use crate::gpu::Memory;
 use crate::resource::{BufferSlice, ImageRegion, Resource};
-use crate::track::QueueId;
+use crate::staging::{StagingRange, check_staged};
+use crate::submit::{Batch, Route, Subject};
+use crate::timeline::QueueId;
+use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::{io, sync::Arc};
 
 /// A piece that has been asked for, its size, and the batch that copies it.
-type Part = (Arc<Piece>, u64, Arc<Work>);
-type Sink<'a> = &'a mut dyn FnMut(Part) -> Result;
+type Requested = (Arc<ReadbackPiece>, u64, Arc<Batch>);
+type Sink<'a> = &'a mut dyn FnMut(Requested) -> Result;
 
 impl Uploader {
     /// Reads a buffer as it is now. Waits for staging when the budget is used up; finished pieces
@@ -39,32 +43,32 @@ impl Uploader {
         self.stream(out, |sink| self.read_texels(src.into(), sink)).during("read_image_to")
     }
 
-    fn readback(&self, parts: impl IntoIterator<Item = Part>) -> Readback {
-        let (mut pieces, mut size, mut works) = (Vec::new(), 0, Vec::new());
-        for (piece, len, work) in parts {
+    fn readback(&self, requested: impl IntoIterator<Item = Requested>) -> Readback {
+        let (mut pieces, mut size, mut batches) = (Vec::new(), 0, Vec::new());
+        for (piece, len, batch) in requested {
             pieces.push(piece);
             size += len;
-            works.push(work);
+            batches.push(batch);
         }
-        works.dedup_by(|a, b| Arc::ptr_eq(a, b));
-        Readback::new(Ticket::new(&self.link, Goal { point: None, works }, Default::default()), pieces, size)
+        batches.dedup_by(|a, b| Arc::ptr_eq(a, b));
+        Readback::new(Ticket::new(&self.engine, Completion::Batches(batches), Default::default()), pieces, size)
     }
 
     fn gather(&self, read: impl FnOnce(Sink) -> Result) -> Result<Readback> {
-        let mut parts = Vec::new();
-        read(&mut |part| {
-            parts.push(part);
+        let mut requested = Vec::new();
+        read(&mut |piece| {
+            requested.push(piece);
             Ok(())
         })?;
-        Ok(self.readback(parts))
+        Ok(self.readback(requested))
     }
 
     /// Keeps about two chunks ahead of the writer.
     fn stream(&self, mut out: impl io::Write, read: impl FnOnce(Sink) -> Result) -> Result {
         let (mut ahead, mut bytes) = (VecDeque::new(), 0);
-        read(&mut |part| {
-            bytes += part.1;
-            ahead.push_back(part);
+        read(&mut |piece| {
+            bytes += piece.1;
+            ahead.push_back(piece);
             while let Some(oldest) = ahead.pop_front_if(|_| bytes > 2 * self.chunk) {
                 bytes -= oldest.1;
                 self.readback([oldest]).wait_into_writer(&mut out)?;
@@ -74,48 +78,62 @@ impl Uploader {
         self.readback(ahead).wait_into_writer(out)
     }
 
-    /// Has `copy` fill a room, and hands that on.
-    fn ask(&self, resource: &Arc<Resource>, room: Room, copy: impl Fn(&mut Commands, &Room), sink: Sink) -> Result {
-        let (subject, len) = (Subject { resource, written: &[], queue: QueueId::Main }, room.len());
-        let work = self.append(subject, len, true, |commands, _| copy(commands, &room))?;
-        let (work, piece) = (work.ok_or(Error::NotSubmitted)?, Piece::new(room));
-        lock(&self.state).add_piece(&work, &piece);
-        sink((piece, len, work))
+    /// Asks for the piece that starts at the first of these keys, and returns its size. `reserve` finds it
+    /// a range of staging, which `copy` fills. While it waits for a frame that has the resource, it holds none.
+    fn ask<T>(
+        &self,
+        (resource, keys): (&Arc<Resource>, Range<u64>),
+        reserve: impl Fn() -> Result<Option<(StagingRange, T)>>,
+        copy: impl Fn(&mut CheckedCommands, &StagingRange, &T),
+        sink: Sink,
+    ) -> Result<u64> {
+        let subject = Subject { resource, keys: &[keys], writes: false, route: Route::Only(QueueId::MAIN) };
+        loop {
+            drop(resource.lock_unreserved()?);
+            if let Some((range, what)) = reserve()?
+                && let Some(batch) =
+                    self.append(subject, range.len(), true, |commands| copy(commands, &range, &what))?
+            {
+                let (len, piece) = (range.len(), ReadbackPiece::new(range));
+                self.add_piece(&batch, &piece);
+                return sink((piece, len, batch)).map(|()| len);
+            }
+        }
     }
 
     fn read_bytes(&self, src: BufferSlice, sink: Sink) -> Result {
         let (resource, size, mut at): (Arc<Resource>, _, _) = (src.buffer.0.clone(), src.len(), 0);
-        resource.belongs_to(&self.link.gpu)?;
+        resource.belongs_to(&self.engine.gpu)?;
         copy_buffer::check_source(&src.buffer.0.info, src.range.start, size)?;
-        while at < size
-            && let Some(room) = self.reserve_bytes(Memory::Readback, size - at, true)?
-        {
-            let offsets = [room.offset, src.range.start + at];
-            at += room.len();
-            let copy = |commands: &mut Commands, room: &Room| {
-                commands.stage_bytes(&room.lease, src.buffer, offsets, room.len(), true)
+        while at < size {
+            let start = src.range.start + at;
+            let reserve = || Ok(self.reserve_bytes(Memory::Readback, size - at, true)?.map(|range| (range, ())));
+            let copy = |commands: &mut CheckedCommands, range: &StagingRange, _: &()| {
+                commands.stage_bytes(&range.chunk, src.buffer, [range.offset, start], range.len(), true)
             };
-            self.ask(&resource, room, copy, sink)?;
+            at += self.ask((&resource, start..src.range.start + size), reserve, copy, sink)?;
         }
         Ok(())
     }
 
     fn read_texels(&self, ImageRegion { image, window, .. }: ImageRegion, sink: Sink) -> Result {
         let (resource, mut spans): (Arc<Resource>, _) = (image.0.clone(), Vec::new());
-        resource.belongs_to(&self.link.gpu)?;
-        check_staged(&self.link.gpu.queue(QueueId::Main).caps, image.info(), &window, Direction::ToBuffer, &mut spans)?;
+        resource.belongs_to(&self.engine.gpu)?;
+        check_staged(
+            &self.engine.gpu.queue(QueueId::MAIN).caps,
+            image.info(),
+            &window,
+            Direction::ToBuffer,
+            &mut spans,
+        )?;
         for span in spans {
             let mut at = 0;
-            while at < span.bytes(image.info())
-                && let Some((room, piece)) =
-                    self.reserve_texels(Memory::Readback, QueueId::Main, image, (span, at), true)?
-            {
-                let regions = [piece.at(room.offset)];
-                at += room.len();
-                let copy = |commands: &mut Commands, room: &Room| {
-                    commands.stage_texels(&room.lease, image, &regions, Direction::ToBuffer)
+            while at < span.bytes(image.info()) {
+                let reserve = || self.reserve_texels(Memory::Readback, QueueId::MAIN, image, (span, at), true);
+                let copy = |commands: &mut CheckedCommands, range: &StagingRange, piece: &Span| {
+                    commands.stage_texels(&range.chunk, image, &[piece.at(range.offset)], Direction::ToBuffer)
                 };
-                self.ask(&resource, room, copy, sink)?;
+                at += self.ask((&resource, 0..resource.target.keys), reserve, copy, sink)?;
             }
         }
         Ok(())

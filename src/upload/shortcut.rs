@@ -4,11 +4,12 @@
 //! and only where nothing that the device does or will do could come between.
 
 use super::Uploader;
-use super::write::{Destination, Job};
+use super::job::{Destination, Job};
 use crate::command::{Shape, Span};
 use crate::error::Result;
-use crate::gpu::lock;
-use crate::resource::{Image, Shared};
+use crate::resource::{Image, Tracked};
+use crate::sync::lock;
+use crate::timeline::QueueId;
 use crate::track::rectangles;
 use ash::vk::{self, ImageLayout as Layout};
 
@@ -16,27 +17,33 @@ impl Uploader {
     /// Writes all of a job's data and returns `true`, or writes none.
     pub(super) fn take_shortcut(&self, job: &mut Job) -> Result<bool> {
         let Some(data) = job.source.plain().filter(|_| self.shortcuts) else { return Ok(false) };
-        self.link.gpu.alive()?;
-        let mut shared = lock(&job.resource.shared);
-        let is_unseen = shared.has_rested || shared.history.is_declared;
-        if is_unseen || shared.pending.is_some() || shared.admits(&job.resource, None, || true).is_err() {
+        self.engine.gpu.alive()?;
+        let mut tracked = lock(&job.resource.tracked);
+        let is_unseen = tracked.has_rested || tracked.history.flags.is_declared;
+        // The main queue's history does not show these.
+        let is_used_elsewhere = QueueId::MAIN.others().any(|queue| tracked.last_use[queue].is_some());
+        let is_shared =
+            job.resource.target.is_shared && (is_used_elsewhere || job.resource.target.shape != Shape::HostBuffer);
+        let is_pending = tracked.pending.is_some() || tracked.is_zeroed;
+        if is_unseen || is_shared || is_pending || tracked.admits(|| "", None, |_, _| true).is_err() {
             return Ok(false);
         }
         let written = match &job.destination {
             Destination::Buffer(buffer, start) => {
                 let keys = *start..start + data.len() as u64;
-                let is_free = shared.history.is_host_current(keys.clone()) && shared.is_idle(&self.link.gpu)?;
+                let is_free = tracked.history.is_host_current(keys.clone())
+                    && self.engine.gpu.first_running(tracked.last_points())?.is_none();
                 buffer.pointer().filter(|_| is_free && buffer.is_coherent()).is_some_and(|base| {
                     // SAFETY: the range is checked. Neither the device nor a guard is using the
                     // buffer, so `data` is not part of it, and the lock keeps it that way.
                     unsafe { base.add(*start as usize).as_ptr().copy_from_nonoverlapping(data.as_ptr(), data.len()) };
-                    shared.history.written_by_host(keys, Layout::UNDEFINED);
+                    tracked.history.written_by_host(keys, Layout::UNDEFINED);
                     true
                 })
             }
-            Destination::Image(image, spans) => self.copy_on_host(image, spans, data, &mut shared)?,
+            Destination::Image(image, spans) => self.copy_on_host(image, spans, data, &mut tracked)?,
         };
-        drop(shared);
+        drop(tracked);
         if written {
             job.done = data.len() as u64;
             self.count_shortcut(job.done);
@@ -45,8 +52,8 @@ impl Uploader {
     }
 
     /// Only for subresources that the device has never touched.
-    fn copy_on_host(&self, image: &Image, spans: &[Span], mut data: &[u8], shared: &mut Shared) -> Result<bool> {
-        let (gpu, info) = (&self.link.gpu, image.info());
+    fn copy_on_host(&self, image: &Image, spans: &[Span], mut data: &[u8], tracked: &mut Tracked) -> Result<bool> {
+        let (gpu, info) = (&self.engine.gpu, image.info());
         let device = gpu.raw.handle();
         let (Some(host), Shape::Image { layers, aspects }) = (&gpu.functions.host_copy, image.0.target.shape) else {
             return Ok(false);
@@ -58,11 +65,11 @@ impl Uploader {
         let is_plain = aspects == vk::ImageAspectFlags::COLOR
             && !info.texel.is_ycbcr()
             && info.usage.contains(vk::ImageUsageFlags::HOST_TRANSFER_EXT);
-        if !is_plain || spans.iter().any(|span| shared.history.untouched_layout(keys(span)).is_none()) {
+        if !is_plain || spans.iter().any(|span| tracked.history.untouched_layout(keys(span)).is_none()) {
             return Ok(false);
         }
         for span in spans {
-            if shared.history.untouched_layout(keys(span)) == Some(Layout::UNDEFINED) {
+            if tracked.history.untouched_layout(keys(span)) == Some(Layout::UNDEFINED) {
                 let change = |range| {
                     vk::HostImageLayoutTransitionInfoEXT::default()
                         .image(image.raw())
@@ -75,7 +82,7 @@ impl Uploader {
                 let result =
                     unsafe { (host.transition_image_layout_ext)(device, changes.len() as u32, changes.as_ptr()) };
                 gpu.check("vkTransitionImageLayoutEXT", result.result())?;
-                shared.history.written_by_host(keys(span), Layout::GENERAL);
+                tracked.history.written_by_host(keys(span), Layout::GENERAL);
             }
             let ((bytes, rest), at) = (data.split_at(span.bytes(info) as usize), span.at(0));
             let regions = [vk::MemoryToImageCopyEXT::default()

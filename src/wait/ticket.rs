@@ -2,9 +2,10 @@
 
 #![forbid(unsafe_code)]
 
-use super::engine::Link;
-use super::work::{Goal, Status};
-use crate::error::Result;
+use super::completion::Completion;
+use super::handle::EngineHandle;
+use crate::error::{Context as _, Result};
+use crate::submit::Status;
 use crate::track::Stats;
 use ash::vk;
 use std::pin::Pin;
@@ -15,32 +16,33 @@ use std::{fmt, time::Duration};
 ///
 /// It is cheap to clone, `Send` and `Sync`. Dropping it changes nothing about the work.
 pub struct Ticket {
-    link: Link,
-    goal: Goal,
+    completion: Completion,
+    engine: EngineHandle,
     stats: Stats,
     watch: Option<u64>,
 }
 
 impl Ticket {
-    pub(crate) fn new(link: &Link, goal: Goal, stats: Stats) -> Self {
-        Self { link: link.clone(), goal, stats, watch: None }
+    pub(crate) fn new(engine: &EngineHandle, completion: Completion, stats: Stats) -> Self {
+        Self { engine: engine.clone(), completion, stats, watch: None }
     }
 
     /// Whether the work is done. Never blocks.
     pub fn is_done(&self) -> Result<bool> {
-        let is_done = self.goal.status(&self.link, false)? == Status::Done;
-        self.link.poll()?;
+        let is_done = self.completion.status(&self.engine.gpu, false)? == Status::Done;
+        self.engine.poll()?;
         Ok(is_done)
     }
 
-    /// Blocks until the work is done.
+    /// Blocks until the work is done. Only its host can advance a [`Guest`](crate::Guest), so there
+    /// this fails with [`Error::Busy`](crate::Error::Busy) instead.
     pub fn wait(&self) -> Result {
         self.wait_timeout(Duration::MAX)
     }
 
     /// Blocks until the work is done, or fails with [`Error::Timeout`](crate::Error::Timeout).
     pub fn wait_timeout(&self, timeout: Duration) -> Result {
-        self.link.wait(&self.goal, timeout)
+        self.completion.wait(&self.engine, timeout)
     }
 
     /// A timeline semaphore and the value that it has once the work is done, for the application's
@@ -49,13 +51,8 @@ impl Ticket {
     ///
     /// For an [`Uploader`](crate::Uploader)'s ticket this makes the main queue wait for the uploads.
     pub fn semaphore(&self) -> Result<vk::SemaphoreSubmitInfo<'static>> {
-        let mut transfer = None;
-        for work in &self.goal.works {
-            let point = work.force(&self.link)?;
-            transfer = transfer.into_iter().chain(point).max_by_key(|point| point.value);
-        }
-        let point = self.goal.point.map_or_else(|| self.link.mark(&self.link.gpu.gate.pass()?, transfer), Ok)?;
-        Ok(point.submit_info())
+        self.engine.gpu.needs_a_queue().during("semaphore")?;
+        Ok(self.completion.point(&self.engine)?.submit_info())
     }
 
     /// The counters of the submitted recording, or the sums for an external submission. The ticket
@@ -73,21 +70,26 @@ impl Future for Ticket {
         if this.is_done()? {
             return Poll::Ready(Ok(()));
         }
-        this.link.watcher.watch(&this.link, &mut this.watch, &this.goal, context.waker())?;
+        let gpu = &this.engine.gpu;
+        this.engine.watcher().watch(gpu, &mut this.watch, &this.completion, context.waker())?;
+        // No thread looks again for a guest, whose host may have spoken just now.
+        if gpu.is_guest() && this.is_done()? {
+            return Poll::Ready(Ok(()));
+        }
         Poll::Pending
     }
 }
 
 impl Clone for Ticket {
     fn clone(&self) -> Self {
-        Self::new(&self.link, self.goal.clone(), self.stats)
+        Self::new(&self.engine, self.completion.clone(), self.stats)
     }
 }
 
 impl Drop for Ticket {
     fn drop(&mut self) {
         if let Some(id) = self.watch {
-            self.link.watcher.forget(id);
+            self.engine.watcher().forget(id);
         }
     }
 }

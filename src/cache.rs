@@ -1,6 +1,5 @@
 //! Hints to the processor's cache. Elsewhere than on x86-64 they do nothing.
 
-use crate::resource::Resource;
 use std::sync::Arc;
 
 /// Below this, the fence costs more than the cache does.
@@ -9,7 +8,7 @@ const LEAST: usize = 4096;
 
 /// Starts to fetch the first kilobyte of a value, which then arrives while other work goes on.
 #[inline(always)]
-pub(super) fn prefetch<T: ?Sized>(value: &T) {
+pub(crate) fn prefetch<T: ?Sized>(value: &T) {
     #[cfg(target_arch = "x86_64")]
     for offset in (0..size_of_val(value).min(1024)).step_by(64) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
@@ -21,14 +20,14 @@ pub(super) fn prefetch<T: ?Sized>(value: &T) {
 
 /// Fetches the resource that a walk over all of them will reach a little after this one.
 #[inline(always)]
-pub(super) fn prefetch_after(resources: &[Arc<Resource>], index: usize) {
-    resources.get(index + 8).inspect(|resource| prefetch::<Resource>(resource));
+pub(crate) fn prefetch_after<T: ?Sized>(resources: &[Arc<T>], index: usize) {
+    resources.get(index + 8).inspect(|resource| prefetch::<T>(resource));
 }
 
 /// `copy_from_slice`, for bytes that this processor will not read again. An ordinary store first
 /// reads the line that it is about to replace, and evicts one that the program still wants.
 #[inline]
-pub(super) fn stream(to: &mut [u8], from: &[u8]) {
+pub(crate) fn stream(to: &mut [u8], from: &[u8]) {
     #[cfg(target_arch = "x86_64")]
     if from.len() >= LEAST {
         return stream_lines(to, from);

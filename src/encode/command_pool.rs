@@ -6,7 +6,7 @@ use ash::vk;
 use std::sync::Arc;
 
 /// Created on first use. `&mut self` is the external synchronization that Vulkan asks for.
-pub(super) struct CommandPool {
+pub(crate) struct CommandPool {
     gpu: Arc<Gpu>,
     family: u32,
     raw: Option<vk::CommandPool>,
@@ -49,7 +49,7 @@ impl CommandPool {
     /// # Safety
     /// `commands` came from `begin`, and is still recording, outside any render pass.
     pub unsafe fn end(&mut self, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller's.
+        // SAFETY: it may be ended, by the contract above, and `&mut self` has the pool.
         self.gpu.check("vkEndCommandBuffer", unsafe { self.gpu.raw.end_command_buffer(commands) })
     }
 
@@ -57,7 +57,7 @@ impl CommandPool {
     /// None of its command buffers is pending.
     pub unsafe fn reset(&mut self) -> Result {
         let Some(pool) = self.raw.filter(|_| std::mem::take(&mut self.used) > 0) else { return Ok(()) };
-        // SAFETY: the caller's.
+        // SAFETY: nothing is pending, by the contract above, and `&mut self` has the pool.
         self.gpu.check("vkResetCommandPool", unsafe { self.gpu.raw.reset_command_pool(pool, Default::default()) })
     }
 }

@@ -1,12 +1,12 @@
 //! States within a subresource, by texel box.
 //!
-//! A subresource's aspects, slices and rows are numbered as one long column of rows. A sheet
+//! A subresource's aspects, slices and rows are numbered as one long column of rows. A texel map
 //! divides that column into bands, and each band has one map along x. An atlas that is filled tile
 //! by tile has one band for each row of tiles, with two runs in each.
 
 use super::ranges::RangeMap;
 use super::state::State;
-use crate::command::Part;
+use crate::command::TexelRegion;
 use std::ops::Range;
 
 #[derive(Clone, Copy)]
@@ -15,19 +15,19 @@ struct Band {
     line: usize,
 }
 
-/// One rectangle of a sheet. In order, they give the sheet again.
+/// One rectangle of a texel map. In order, they give the texel map again.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Patch {
+pub(super) struct TexelState {
     pub key: u64,
     row_end: u64,
     column_end: u64,
     pub state: State,
 }
 
-/// Every sheet of one schedule. Sheets are named by their index plus one.
+/// Every texel map of one schedule. Texel maps are named by their index plus one.
 #[derive(Default)]
-pub(super) struct Sheets {
-    sheets: Pool<Vec<Band>>,
+pub(super) struct TexelMaps {
+    texel_maps: Pool<Vec<Band>>,
     lines: Pool<RangeMap<State>>,
     /// Room to rebuild a map in.
     pub spare: RangeMap<State>,
@@ -58,7 +58,7 @@ impl<T: Default> Pool<T> {
 
 /// Visits the runs of rows of a part.
 #[inline]
-fn rows(part: &Part, mut visit: impl FnMut(Range<u64>)) {
+fn rows(part: &TexelRegion, mut visit: impl FnMut(Range<u64>)) {
     let [_, height, depth] = part.level_extent.map(u64::from);
     let ([_, y0, z0], [_, y1, z1]) = (part.texels.lo.map(u64::from), part.texels.hi.map(u64::from));
     for slot in (0..part.slot_count).filter(|slot| part.slots >> slot & 1 == 1) {
@@ -71,20 +71,20 @@ fn rows(part: &Part, mut visit: impl FnMut(Range<u64>)) {
 }
 
 #[inline]
-pub(super) fn columns(part: &Part) -> Range<u64> {
+pub(super) fn columns(part: &TexelRegion) -> Range<u64> {
     part.texels.lo[0].into()..part.texels.hi[0].into()
 }
 
-impl Sheets {
+impl TexelMaps {
     pub fn reset(&mut self) {
-        self.sheets.reset();
+        self.texel_maps.reset();
         self.lines.reset();
     }
 
-    /// A sheet with one state everywhere.
-    pub fn create(&mut self, part: &Part, state: State) -> u32 {
+    /// A texel map with one state everywhere.
+    pub fn create(&mut self, part: &TexelRegion, state: State) -> u32 {
         let [width, height, depth] = part.level_extent.map(u64::from);
-        self.restore(&[Patch {
+        self.restore(&[TexelState {
             key: 0,
             row_end: u64::from(part.slot_count) * depth * height,
             column_end: width,
@@ -92,57 +92,57 @@ impl Sheets {
         }])
     }
 
-    pub fn restore(&mut self, patches: &[Patch]) -> u32 {
-        let sheet = self.sheets.take();
-        self.sheets.items[sheet].clear();
-        for band in patches.chunk_by(|a, b| a.row_end == b.row_end) {
+    pub fn restore(&mut self, texel_states: &[TexelState]) -> u32 {
+        let texel_map = self.texel_maps.take();
+        self.texel_maps.items[texel_map].clear();
+        for band in texel_states.chunk_by(|a, b| a.row_end == b.row_end) {
             let line = self.lines.take();
             self.lines.items[line].clear();
-            band.iter().for_each(|patch| self.lines.items[line].push(patch.column_end, patch.state));
-            self.sheets.items[sheet].push(Band { end: band[0].row_end, line });
+            band.iter().for_each(|texels| self.lines.items[line].push(texels.column_end, texels.state));
+            self.texel_maps.items[texel_map].push(Band { end: band[0].row_end, line });
         }
-        sheet as u32 + 1
+        texel_map as u32 + 1
     }
 
-    /// Appends the sheet as later submissions find it, joining what then agrees.
-    pub fn save(&self, sheet: u32, key: u64, patches: &mut Vec<Patch>) {
-        let mut above = patches.len();
-        for band in self.bands(sheet) {
-            let first = patches.len();
-            self.lines.items[band.line].each_run(|column_end, state| match patches[first..].last_mut() {
+    /// Appends the texel map as later submissions find it, joining what then agrees.
+    pub fn save(&self, texel_map: u32, key: u64, texel_states: &mut Vec<TexelState>) {
+        let mut above = texel_states.len();
+        for band in self.bands(texel_map) {
+            let first = texel_states.len();
+            self.lines.items[band.line].each_run(|column_end, state| match texel_states[first..].last_mut() {
                 Some(last) if last.state == state.settled() => last.column_end = column_end,
-                _ => patches.push(Patch { key, row_end: band.end, column_end, state: state.settled() }),
+                _ => texel_states.push(TexelState { key, row_end: band.end, column_end, state: state.settled() }),
             });
-            let shape = |patch: &Patch| (patch.column_end, patch.state);
-            if patches[above..first].iter().map(shape).eq(patches[first..].iter().map(shape)) {
-                patches.drain(above..first);
+            let shape = |texels: &TexelState| (texels.column_end, texels.state);
+            if texel_states[above..first].iter().map(shape).eq(texel_states[first..].iter().map(shape)) {
+                texel_states.drain(above..first);
             } else {
                 above = first;
             }
         }
     }
 
-    /// One state that is safe for the whole sheet.
-    pub fn blur(&self, state: &State) -> State {
-        let mut all = State { layout: state.layout, owner: state.owner, ..State::NEW };
-        self.each(state.sheet, None, |cell| all = all.blur(cell));
-        all
+    /// One state that is safe for the whole texel map.
+    pub fn widen(&self, state: &State) -> State {
+        let mut all: Option<State> = None;
+        self.each(state.texel_map, None, |cell| all = Some(all.map_or(*cell, |all| all.widen(cell))));
+        State { layout: state.layout, owner: state.owner, texel_map: 0, ..all.unwrap_or(State::NEW) }
     }
 
-    pub fn release(&mut self, sheet: u32) {
-        self.lines.free.extend(self.sheets.items[sheet as usize - 1].iter().map(|band| band.line));
-        self.sheets.free.push(sheet as usize - 1);
+    pub fn release(&mut self, texel_map: u32) {
+        self.lines.free.extend(self.texel_maps.items[texel_map as usize - 1].iter().map(|band| band.line));
+        self.texel_maps.free.push(texel_map as usize - 1);
     }
 
     #[inline]
-    fn bands(&self, sheet: u32) -> &[Band] {
-        &self.sheets.items[sheet as usize - 1]
+    fn bands(&self, texel_map: u32) -> &[Band] {
+        &self.texel_maps.items[texel_map as usize - 1]
     }
 
-    /// Visits the states of a part, or of the whole sheet.
+    /// Visits the states of a part, or of the whole texel map.
     #[inline]
-    pub fn each(&self, sheet: u32, part: Option<&Part>, mut visit: impl FnMut(&State)) {
-        let bands = self.bands(sheet);
+    pub fn each(&self, texel_map: u32, part: Option<&TexelRegion>, mut visit: impl FnMut(&State)) {
+        let bands = self.bands(texel_map);
         let Some(part) = part else {
             return bands.iter().for_each(|band| self.lines.items[band.line].each_run(|_, state| visit(state)));
         };
@@ -157,19 +157,19 @@ impl Sheets {
     }
 
     /// Extends the state of a part, which lies in one band, over the columns to its right.
-    pub fn stretch(&mut self, sheet: u32, part: &Part, columns: Range<u64>) {
-        let bands = &self.sheets.items[sheet as usize - 1];
+    pub fn stretch(&mut self, texel_map: u32, part: &TexelRegion, columns: Range<u64>) {
+        let bands = &self.texel_maps.items[texel_map as usize - 1];
         rows(part, |rows| {
             self.lines.items[bands[bands.partition_point(|band| band.end <= rows.start)].line].stretch(columns.clone())
         });
     }
 
-    /// Changes the states of a part, or of the whole sheet. For a part, returns the column where the
+    /// Changes the states of a part, or of the whole texel map. For a part, returns the column where the
     /// last state that it met used to end.
     #[inline]
-    pub fn update(&mut self, sheet: u32, part: Option<&Part>, mut change: impl FnMut(&mut State)) -> u64 {
+    pub fn update(&mut self, texel_map: u32, part: Option<&TexelRegion>, mut change: impl FnMut(&mut State)) -> u64 {
         let Some(part) = part else {
-            for band in &self.sheets.items[sheet as usize - 1] {
+            for band in &self.texel_maps.items[texel_map as usize - 1] {
                 let (line, mut width) = (&mut self.lines.items[band.line], 0);
                 line.each_run(|end, _| width = end);
                 line.update(0..width, |_, state| change(state));
@@ -178,17 +178,17 @@ impl Sheets {
         };
         let mut old_end = 0;
         rows(part, |rows| {
-            let bands = self.bands(sheet);
+            let bands = self.bands(texel_map);
             let mut i = bands.partition_point(|band| band.end <= rows.start);
             if i.checked_sub(1).map_or(0, |above| bands[above].end) < rows.start {
-                self.cut(sheet, i, rows.start);
+                self.cut(texel_map, i, rows.start);
                 i += 1;
             }
             for i in i.. {
-                if self.bands(sheet)[i].end > rows.end {
-                    self.cut(sheet, i, rows.end);
+                if self.bands(texel_map)[i].end > rows.end {
+                    self.cut(texel_map, i, rows.end);
                 }
-                let Band { end, line } = self.bands(sheet)[i];
+                let Band { end, line } = self.bands(texel_map)[i];
                 old_end = self.lines.items[line].update(columns(part), |_, state| change(state));
                 if end == rows.end {
                     break;
@@ -199,12 +199,12 @@ impl Sheets {
     }
 
     /// Divides band `i` at `row`.
-    fn cut(&mut self, sheet: u32, i: usize, row: u64) {
+    fn cut(&mut self, texel_map: u32, i: usize, row: u64) {
         let line = self.lines.take();
         let mut copy = std::mem::take(&mut self.lines.items[line]);
         copy.clear();
-        self.lines.items[self.bands(sheet)[i].line].each_run(|end, state| copy.push(end, *state));
+        self.lines.items[self.bands(texel_map)[i].line].each_run(|end, state| copy.push(end, *state));
         self.lines.items[line] = copy;
-        self.sheets.items[sheet as usize - 1].insert(i, Band { end: row, line });
+        self.texel_maps.items[texel_map as usize - 1].insert(i, Band { end: row, line });
     }
 }

@@ -1,21 +1,21 @@
 //! Bytes on their way back to the host.
 
-use super::staging::Room;
 use super::ticket::Ticket;
 use crate::error::{Context as _, Error, Result, refusal, require};
-use crate::gpu::lock;
+use crate::staging::StagingRange;
+use crate::sync::{Mutex, lock};
 use ash::vk;
 use bytemuck::Pod;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
 /// One run of a readback's bytes.
-pub(crate) struct Piece(Mutex<Place>);
+pub(crate) struct ReadbackPiece(Mutex<Place>);
 
 enum Place {
-    Staging(Room),
+    Staging(StagingRange),
     Host(Vec<u8>),
 }
 
@@ -26,9 +26,9 @@ pub(crate) fn allocate(len: u64) -> Result<Vec<u8>> {
     reserved.map(|()| bytes).ok_or(Error::vulkan("a readback", vk::Result::ERROR_OUT_OF_HOST_MEMORY))
 }
 
-impl Piece {
-    pub fn new(room: Room) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(Place::Staging(room))))
+impl ReadbackPiece {
+    pub fn new(range: StagingRange) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(Place::Staging(range))))
     }
 
     /// Moves the bytes out of staging, and returns how many that were.
@@ -37,10 +37,10 @@ impl Piece {
     /// The device has finished writing them.
     pub unsafe fn evict(&self) -> Result<u64> {
         let mut place = lock(&self.0);
-        let Place::Staging(room) = &mut *place else { return Ok(0) };
-        let (len, mut bytes) = (room.len(), allocate(room.len())?);
-        // SAFETY: the caller's.
-        bytes.extend_from_slice(unsafe { room.read() }?);
+        let Place::Staging(range) = &mut *place else { return Ok(0) };
+        let (len, mut bytes) = (range.len(), allocate(range.len())?);
+        // SAFETY: the device is done with the range, by the contract above, and only it has written there.
+        bytes.extend_from_slice(unsafe { range.read() }?);
         *place = Place::Host(bytes);
         Ok(len)
     }
@@ -52,8 +52,8 @@ impl Piece {
     unsafe fn drain(&self, out: &mut dyn io::Write) -> Result {
         let place = std::mem::replace(&mut *lock(&self.0), Place::Host(Vec::new()));
         Ok(match place {
-            // SAFETY: the caller's.
-            Place::Staging(mut room) => out.write_all(unsafe { room.read() }?),
+            // SAFETY: the device is done with the range, by the contract above, and only it has written there.
+            Place::Staging(mut range) => out.write_all(unsafe { range.read() }?),
             Place::Host(bytes) => out.write_all(&bytes),
         }?)
     }
@@ -67,13 +67,13 @@ impl Piece {
 pub struct Readback {
     ticket: Ticket,
     /// `None` once they are collected.
-    pieces: Option<Vec<Arc<Piece>>>,
+    pieces: Option<Vec<Arc<ReadbackPiece>>>,
     size: u64,
 }
 
 impl Readback {
     /// The ticket must cover the copy into each piece.
-    pub(crate) fn new(ticket: Ticket, pieces: Vec<Arc<Piece>>, size: u64) -> Self {
+    pub(crate) fn new(ticket: Ticket, pieces: Vec<Arc<ReadbackPiece>>, size: u64) -> Self {
         Self { ticket, pieces: Some(pieces), size }
     }
 

@@ -1,54 +1,61 @@
-//! A list of commands together with the resources that it names.
+//! A list of checked commands together with the resources that it names.
 
 #![forbid(unsafe_code)]
 
-use super::cache::prefetch_after;
-use super::staging::Lease;
+use crate::cache::prefetch_after;
 use crate::command::buffer_image::Direction;
 use crate::command::{Caps, Id, List};
 use crate::error::{Result, require};
 use crate::gpu::Gpu;
 use crate::resource::{Buffer, Image, ImageView, Named, Resource, Sampler};
+use crate::staging::Chunk;
+use crate::timeline::{Queue, QueueId};
 use ash::vk;
 use std::sync::Arc;
 
-pub(crate) struct Commands {
+pub(crate) struct CheckedCommands {
     pub gpu: Arc<Gpu>,
+    pub queue: QueueId,
+    /// What the application asked for. Its restrictions hold whichever queue stands in.
+    pub role: Queue,
     pub caps: Caps,
     pub list: List,
     /// They go with the list's targets.
     pub resources: Vec<Arc<Resource>>,
     /// For each of the device's resource slots: its id here plus one, or zero.
     ids: Vec<u32>,
-    leases: Vec<Arc<Lease>>,
-    pub(super) views: Vec<ImageView>,
-    pub(super) samplers: Vec<Sampler>,
+    chunks: Vec<Arc<Chunk>>,
+    pub views: Vec<ImageView>,
+    pub samplers: Vec<Sampler>,
 }
 
-impl Commands {
-    pub(super) fn new(gpu: &Arc<Gpu>, caps: Caps) -> Self {
+impl CheckedCommands {
+    pub fn new(gpu: &Arc<Gpu>, queue: QueueId) -> Self {
         Self {
             gpu: gpu.clone(),
-            caps,
+            queue,
+            role: Queue::Main,
+            caps: gpu.queue(queue).caps,
             list: List::default(),
             resources: Vec::new(),
             ids: Vec::new(),
-            leases: Vec::new(),
+            chunks: Vec::new(),
             views: Vec::new(),
             samplers: Vec::new(),
         }
     }
 
-    pub(super) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.forget_from(0);
+        (self.role, self.caps) = (Queue::Main, self.gpu.queue(self.queue).caps);
         self.list.clear();
-        self.leases.clear();
+        self.chunks.clear();
         self.views.clear();
         self.samplers.clear();
     }
 
     /// Lets go of the resources from this id on, which no command names.
-    pub(super) fn forget_from(&mut self, first: usize) {
+    pub fn forget_from(&mut self, first: usize) {
         self.list.targets.truncate(first);
         let mut resources = self.resources.drain(first..);
         while let Some(resource) = resources.next() {
@@ -59,8 +66,11 @@ impl Commands {
 
     /// The checks that every command has.
     #[inline]
-    pub(super) fn admit<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
+    pub fn admit<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
         resources.iter().try_for_each(|resource| resource.belongs_to(&self.gpu))?;
+        if self.role != Queue::Main {
+            resources.into_iter().try_for_each(Resource::may_leave_main)?;
+        }
         require!(
             self.list.has_room(regions),
             "the recording has no room for {regions} more regions; submit it and start another"
@@ -78,6 +88,11 @@ impl Commands {
         self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
     }
 
+    /// `id`, for a resource of either kind.
+    pub fn id_of(&mut self, resource: &Arc<Resource>) -> Id {
+        self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
+    }
+
     pub fn enlist(&mut self, resource: Arc<Resource>) -> Id {
         let slot = resource.slot as usize;
         if self.ids.len() <= slot {
@@ -90,16 +105,16 @@ impl Commands {
     }
 
     #[inline]
-    fn chunk_id(&mut self, lease: &Arc<Lease>) -> Id {
-        self.find(lease.buffer.0.slot).unwrap_or_else(|| {
-            self.leases.push(lease.clone());
-            self.id(&lease.buffer.0)
+    fn chunk_id(&mut self, chunk: &Arc<Chunk>) -> Id {
+        self.find(chunk.buffer.0.slot).unwrap_or_else(|| {
+            self.chunks.push(chunk.clone());
+            self.id(&chunk.buffer.0)
         })
     }
 
     /// Adds a checked copy between staging and a buffer. `offsets` are the chunk's and the buffer's.
     #[inline]
-    pub fn stage_bytes(&mut self, chunk: &Arc<Lease>, buffer: &Buffer, offsets: [u64; 2], size: u64, is_read: bool) {
+    pub fn stage_bytes(&mut self, chunk: &Arc<Chunk>, buffer: &Buffer, offsets: [u64; 2], size: u64, is_read: bool) {
         let mut sides = [(self.chunk_id(chunk), offsets[0]), (self.id(&buffer.0), offsets[1])];
         if is_read {
             sides.reverse();
@@ -112,7 +127,7 @@ impl Commands {
     #[inline(always)]
     pub fn stage_texels(
         &mut self,
-        chunk: &Arc<Lease>,
+        chunk: &Arc<Chunk>,
         image: &Image,
         regions: &[vk::BufferImageCopy],
         direction: Direction,

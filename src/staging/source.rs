@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+use crate::cache::stream;
 use crate::command::blit::Filter;
 use crate::command::{Caps, ImageInfo, Span};
 use crate::error::{Context, Result, refusal, require};
@@ -154,7 +155,7 @@ impl<'a> Source<'a> {
     }
 
     /// Checks the data against spans that have passed their own checks, and puts them in its order.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn for_image(&self, image: &ImageInfo, spans: &mut Vec<Span>) -> Result<Packing> {
         let (name, total) = (&image.name, spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add));
         let mut packing = Packing { total, pitches: None, alpha: self.is_rgb.then(|| opaque(image)).transpose()? };
@@ -262,8 +263,8 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
-    /// Like `fill`, for part of an image. Float depth is the one kind of texel with invalid values.
-    #[inline]
+    /// Like `fill`, for part of an image.
+    #[inline(always)]
     pub(crate) fn fill_texels(
         &mut self,
         caps: &Caps,
@@ -272,13 +273,29 @@ impl<'a> Source<'a> {
         (packing, at): (&Packing, u64),
         out: &mut [u8],
     ) -> Result {
-        self.fill(packing, at, out)?;
         if matches!(image.texel.kind, Kind::DepthStencil(32, _)) && span.sub.aspect_mask == vk::ImageAspectFlags::DEPTH
         {
-            let mut depths = out.as_chunks().0.iter().map(|&bytes| f32::from_ne_bytes(bytes));
+            return self.fill_depths(caps, packing, at, out);
+        }
+        let Some(bytes) = self.plain() else { return self.fill(packing, at, out) };
+        stream(out, &bytes[at as usize..][..out.len()]);
+        Ok(())
+    }
+
+    /// Float depth is the one kind of texel with invalid values. It is checked on its way, since
+    /// staging may be write-combined, and reading that is very slow.
+    #[inline(never)]
+    fn fill_depths(&mut self, caps: &Caps, packing: &Packing, mut at: u64, out: &mut [u8]) -> Result {
+        let mut scratch = [0; 16 << 10];
+        for out in out.chunks_mut(scratch.len()) {
+            let bytes = &mut scratch[..out.len()];
+            self.fill(packing, at, bytes)?;
+            let mut depths = bytes.as_chunks().0.iter().map(|&bytes| f32::from_ne_bytes(bytes));
             depths
                 .try_for_each(|depth| caps.needs_depth_in_range(depth))
                 .vuid("VUID-vkCmdCopyBufferToImage-pRegions-07931")?;
+            out.copy_from_slice(bytes);
+            at += out.len() as u64;
         }
         Ok(())
     }

@@ -1,0 +1,220 @@
+//! The front door for a library or a program that is only given command buffers.
+
+use crate::create::resource_methods;
+use crate::encode::Callbacks;
+use crate::error::{Context, Result};
+use crate::features::Features;
+use crate::gpu::{AdoptDesc, Gpu};
+use crate::record::{Frame, Recorder, SubmitError};
+use crate::timeline::Point;
+use crate::wait::EngineHandle;
+use ash::vk;
+use gpu_allocator::vulkan::Allocator;
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+/// A host's device, for [`Guest::adopt`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct GuestDesc<'a>(AdoptDesc<'a>);
+
+impl<'a> GuestDesc<'a> {
+    /// The instance and the `apiVersion` that it was created with, the device, and the family of the
+    /// command buffers that the guest is given. Where the version is not known, Vulkan 1.0 is always right.
+    pub fn new(
+        instance: &'a ash::Instance,
+        api_version: u32,
+        physical: vk::PhysicalDevice,
+        device: &'a ash::Device,
+        queue_family: u32,
+    ) -> Self {
+        let (features, queue) = (Features::empty(), vk::Queue::null());
+        let mut desc = AdoptDesc::new(instance, api_version, physical, device, features, queue_family, queue);
+        desc.is_guest = true;
+        Self(desc)
+    }
+
+    /// States what the host has enabled, so that it is used. A guest needs none of it.
+    pub fn features(mut self, features: Features) -> Self {
+        self.0.features = features;
+        self
+    }
+
+    /// As [`AdoptDesc::debug_utils`].
+    pub fn debug_utils(self) -> Self {
+        Self(self.0.debug_utils())
+    }
+
+    /// As [`AdoptDesc::allocator`]. Several guests can share one.
+    pub fn allocator(self, allocator: Arc<Mutex<Allocator>>) -> Self {
+        Self(self.0.allocator(allocator))
+    }
+}
+
+/// Stands for one encode of a [`Guest`]. Later ones are greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Serial(u64);
+
+/// Resources, recorders and frames on a device whose queue is somebody else's.
+///
+/// A guest encodes into command buffers that its host submits. It never submits, never waits for the
+/// device, starts no thread and creates no semaphore, and it needs Vulkan 1.0 and no feature.
+///
+/// It learns only from the host what has finished: through [`begin_frame`](Self::begin_frame),
+/// [`finished`](Self::finished) or [`all_finished`](Self::all_finished). That word frees staging, destroys
+/// what was dropped, completes readbacks and wakes futures. Waiting before it is [`Busy`](crate::Error::Busy).
+///
+/// A handle is cheap to clone, `Send` and `Sync`. Dropping the last with work outstanding, or in a
+/// frame, leaks the guest's objects and logs that.
+#[derive(Clone)]
+pub struct Guest(EngineHandle);
+
+impl Guest {
+    /// [`adopt`](Self::adopt) with nothing more said than [`GuestDesc::new`] takes.
+    ///
+    /// # Safety
+    /// That of [`adopt`](Self::adopt).
+    pub unsafe fn new(
+        instance: &ash::Instance,
+        api_version: u32,
+        physical: vk::PhysicalDevice,
+        device: &ash::Device,
+        queue_family: u32,
+    ) -> Result<Self> {
+        // SAFETY: the contracts are the same.
+        unsafe { Self::adopt(GuestDesc::new(instance, api_version, physical, device, queue_family)) }
+    }
+
+    /// Works on the host's device, and changes nothing about it. Any number of guests can share one.
+    ///
+    /// # Safety
+    /// - The description is true, as for [`Device::adopt`](crate::Device::adopt), and the `ash::Entry`,
+    ///   the instance and the device outlive every handle of the guest.
+    /// - All work that uses the guest's objects goes to one queue of that family, which counts as
+    ///   its main queue. The host's own commands use them only in a frame that
+    ///   [`begin_frame`](Self::begin_frame) has begun, or else in a command buffer that also has an encode.
+    pub unsafe fn adopt(desc: GuestDesc) -> Result<Self> {
+        // SAFETY: the description is true, by the contract above.
+        Ok(Self(EngineHandle::new(unsafe { Gpu::adopt(desc.0) }.during("adopt")?)))
+    }
+
+    /// Encodes a recording into the host's command buffer, barriers included, after the zeroing of any
+    /// new resources. Later encodes and the host's own commands find what it leaves.
+    ///
+    /// # Errors
+    /// A resource is mapped, or the recording has a raw section or a draw. Nothing is encoded then.
+    ///
+    /// # Safety
+    /// - `commands` is an unprotected primary command buffer of the guest's family. It is being recorded,
+    ///   by this thread alone, outside any render pass or video coding scope, and with no render pass suspended.
+    /// - No other encode or abandon of this guest is under way, on this thread or another.
+    /// - The host submits it once, and the encodes run in the order of these calls. Or it is never
+    ///   submitted, and [`abandon`](Self::abandon) is called before the next encode.
+    pub unsafe fn encode(&self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<Serial, SubmitError> {
+        // SAFETY: the contract above gives the command buffer, and there are no passes.
+        let encoded =
+            recorder.can_go_alone(&self.0).and_then(|()| unsafe { self.try_encode(&mut recorder, commands, None) });
+        match encoded.during("encode") {
+            Ok(point) => Ok(hold(recorder, point)),
+            Err(error) => Err(recorder.refused(error)),
+        }
+    }
+
+    /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
+    ///
+    /// # Errors
+    /// Those of `encode`, and a closure's.
+    ///
+    /// # Safety
+    /// That of [`encode`](Self::encode). No query or conditional rendering is active that a pass does not
+    /// expect, and the host's later commands take all bound state for undefined. If a closure fails or
+    /// panics, the command buffer is never submitted, and any earlier encodes in it are abandoned.
+    pub unsafe fn encode_frame<C>(&self, frame: &mut Frame<C>, commands: vk::CommandBuffer) -> Result<Serial> {
+        // SAFETY: the contract above gives the command buffer, and `hand_on` the callbacks.
+        let encode = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
+            self.try_encode(recorder, commands, callbacks)
+        };
+        frame.hand_on(Some(&self.0), "encode_frame", encode, hold)
+    }
+
+    /// # Safety
+    /// That of `encode_frame`, and the callbacks are those of the recorder's passes. On success, the caller has it held.
+    unsafe fn try_encode(
+        &self,
+        recorder: &mut Recorder,
+        raw: vk::CommandBuffer,
+        callbacks: Option<&mut dyn Callbacks>,
+    ) -> Result<Point> {
+        recorder.fits_a_command_buffer()?;
+        // SAFETY: the contracts are the same.
+        unsafe { self.0.encode_as_guest(&mut recorder.recording, raw, callbacks) }
+    }
+
+    /// Takes back this encode and all later ones, as if they had never been made. Their readbacks fail
+    /// with [`Abandoned`](crate::Error::Abandoned). What they used can be mapped again once a later
+    /// encode or the frame has finished.
+    ///
+    /// # Safety
+    /// The serial is this guest's. None of those encodes has been submitted or ever will be, and no
+    /// encode is under way.
+    pub unsafe fn abandon(&self, first: Serial) {
+        // SAFETY: the contract above says that they are never submitted.
+        unsafe { self.0.abandon_from(first.0) };
+        self.0.wake_futures();
+    }
+
+    /// Says that the host begins a frame, and has this many in flight at most, the new one included.
+    /// Call it once a frame, however many encodes that has. Whatever is dropped in a frame stays until
+    /// that has finished.
+    ///
+    /// # Safety
+    /// The device has finished all work of the frames that began `frames_in_flight` or more calls
+    /// ago, and the host has seen that, as by waiting for a fence. No encode is under way.
+    pub unsafe fn begin_frame(&self, frames_in_flight: usize) {
+        // SAFETY: the contracts are the same.
+        unsafe { self.0.begin_host_frame(frames_in_flight) };
+        self.catch_up();
+    }
+
+    /// Says that the submission with this encode has finished, and all before it.
+    ///
+    /// # Safety
+    /// The serial is this guest's. The device has finished that submission and all earlier work that
+    /// uses the guest's objects, be it only recorded earlier, and the host has seen that.
+    pub unsafe fn finished(&self, serial: Serial) {
+        // SAFETY: the contract above says that the device has come this far.
+        unsafe { self.0.gpu.host_has_reached(serial.0) };
+        self.catch_up();
+    }
+
+    /// Says that everything has finished, as after `vkDeviceWaitIdle`, and that no frame is under way.
+    /// It comes before the guest is dropped.
+    ///
+    /// # Safety
+    /// The device has finished all that was encoded and not abandoned, and all of the host's work that
+    /// uses the guest's objects, and the host has seen that. No more of it waits to be submitted.
+    pub unsafe fn all_finished(&self) {
+        // SAFETY: the contracts are the same.
+        unsafe { self.0.finish_host_frames() };
+        self.catch_up();
+    }
+
+    /// A lost device is all that can fail here, and every later call reports that.
+    fn catch_up(&self) {
+        let _ = self.0.poll();
+        self.0.wake_futures();
+    }
+}
+
+fn hold(recorder: Recorder, point: Point) -> Serial {
+    drop(recorder.into_ticket(point));
+    Serial(point.value)
+}
+
+resource_methods!(Guest);
+
+impl fmt::Debug for Guest {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Guest").field("name", &self.name()).field("features", &self.features()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,137 @@
+//! What a rendering scope renders to.
+
+#![forbid(unsafe_code)]
+
+use super::accesses::Accesses;
+use crate::checked::CheckedCommands;
+use crate::command::Use;
+use crate::command::clear::ClearValue;
+use crate::command::render::{Attachments, Rendering, Slot, Surface};
+use crate::error::Result;
+use crate::resource::ImageView;
+use crate::scratch::ScratchVec;
+use ash::vk;
+
+/// A view to render to. Its contents are loaded, unless it is cleared, and always stored.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Attachment<'a> {
+    view: &'a ImageView,
+    resolve: Option<&'a ImageView>,
+    clear: Option<ClearValue>,
+}
+
+impl<'a> Attachment<'a> {
+    /// Renders to a view of one level.
+    pub fn new(view: &'a ImageView) -> Self {
+        Self { view, resolve: None, clear: None }
+    }
+
+    /// Clears the area when the scope begins.
+    pub fn clear(mut self, value: ClearValue) -> Self {
+        self.clear = Some(value);
+        self
+    }
+
+    /// Resolves into this view when the scope ends: the average, or the first sample for integer,
+    /// depth and stencil formats.
+    pub fn resolve_to(mut self, view: &'a ImageView) -> Self {
+        self.resolve = Some(view);
+        self
+    }
+
+    fn enlist(&self, commands: &mut CheckedCommands) -> Result<Slot<'a>> {
+        let mut surface = |view: &'a ImageView| -> Result<_> {
+            commands.admit([view.image().resource()], 1)?;
+            Ok(Surface { id: commands.id(&view.image().0), image: view.image().info(), view: view.info() })
+        };
+        Ok(Slot { surface: surface(self.view)?, resolve: self.resolve.map(surface).transpose()?, clear: self.clear })
+    }
+}
+
+impl<'a> From<&'a ImageView> for Attachment<'a> {
+    fn from(view: &'a ImageView) -> Self {
+        Self::new(view)
+    }
+}
+
+/// What a [rendering scope](crate::Recorder::render) renders to.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct RenderDesc<'a> {
+    colors: ScratchVec<Attachment<'a>>,
+    depth_stencil: Option<Attachment<'a>>,
+    area: Option<vk::Rect2D>,
+    layers: Option<u32>,
+    view_mask: u32,
+    pub(super) accesses: Accesses<'a>,
+    label: Option<&'a str>,
+}
+
+impl<'a> RenderDesc<'a> {
+    /// No attachments yet. The area and the layers are those of the first, unless set. A scope that
+    /// gets no attachment needs an [`area`](Self::area), and has one layer unless set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds the next colour attachment.
+    pub fn color(mut self, attachment: impl Into<Attachment<'a>>) -> Self {
+        self.colors.push(attachment.into());
+        self
+    }
+
+    /// Attaches depth and stencil, as far as the format has them.
+    pub fn depth_stencil(mut self, attachment: impl Into<Attachment<'a>>) -> Self {
+        self.depth_stencil = Some(attachment.into());
+        self
+    }
+
+    /// The texels to render.
+    pub fn area(mut self, area: vk::Rect2D) -> Self {
+        self.area = Some(area);
+        self
+    }
+
+    /// How many layers of each view to render.
+    pub fn layer_count(mut self, count: u32) -> Self {
+        self.layers = Some(count);
+        self
+    }
+
+    /// Renders with multiview, to the layers whose bits are set.
+    pub fn view_mask(mut self, mask: u32) -> Self {
+        self.view_mask = mask;
+        self
+    }
+
+    /// What the scope's draws use besides the attachments.
+    pub fn accesses(mut self, accesses: Accesses<'a>) -> Self {
+        self.accesses = accesses;
+        self
+    }
+
+    /// Names the scope, for debuggers, the plan and a frame's hook.
+    pub fn label(mut self, name: &'a str) -> Self {
+        self.label = Some(name);
+        self
+    }
+
+    /// Checks the scope, and adds its label, its attachments and all of its uses. It is for an attempt.
+    pub(super) fn check(&self, commands: &mut CheckedCommands, uses: &mut Vec<Use>) -> Result<Rendering> {
+        let attachments = Attachments {
+            colors: self.colors.iter().map(|color| color.enlist(commands)).collect::<Result<_>>()?,
+            depth_stencil: self.depth_stencil.map(|attachment| attachment.enlist(commands)).transpose()?,
+            area: self.area,
+            layers: self.layers,
+            view_mask: self.view_mask,
+        };
+        let rendering = attachments.check(&commands.caps, commands.gpu.facts.render, uses)?;
+        commands.lower_all(&self.accesses, false, uses)?;
+        commands.put_under(self.label.or(self.accesses.label));
+        let (first_view, all) = (commands.views.len(), || self.colors.iter().chain(&self.depth_stencil));
+        commands.views.extend(all().map(|attachment| attachment.view.clone()));
+        commands.views.extend(all().filter_map(|attachment| attachment.resolve.cloned()));
+        Ok(Rendering { first_view, ..rendering })
+    }
+}

@@ -1,0 +1,111 @@
+//! All that changes about a resource, and that its users share.
+
+#![forbid(unsafe_code)]
+
+use crate::command::{Shape, Target};
+use crate::error::{Result, require};
+use crate::timeline::{PerQueue, Point, QueueId};
+use crate::track::{History, LastUses};
+use std::any::Any;
+use std::ops::Range;
+use std::sync::{Arc, Weak};
+
+/// Writes of an `Uploader` that have taken effect but are not yet submitted.
+pub(crate) trait Pending: Any + Send + Sync {
+    /// Submits as much as it takes to be done with the resource in this slot.
+    fn flush_for(&self, slot: u32) -> Result;
+}
+
+/// A submission has this locked or reserved, for each of its resources, from scheduling to commit.
+#[derive(Default)]
+pub(crate) struct Tracked {
+    /// For a shared resource: that of the main queue.
+    pub history: History,
+    pub last_use: PerQueue<Option<Point>>,
+    /// Only for what the host can map, and for shared resources.
+    pub last_uses: Option<Box<LastUses>>,
+    /// Barriers order a queue only against itself, so each keeps its own history of a shared resource.
+    other_histories: Vec<History>,
+    pub pending: Option<Weak<dyn Pending>>,
+    /// The signal of the application's submission that has the resource until it is made.
+    pub lent_to: Option<Point>,
+    /// The bytes of each guard, and whether it writes them.
+    pub(super) mappings: Vec<(Range<u64>, bool)>,
+    /// A frame has been scheduled against the history, and its passes are being recorded.
+    pub is_reserved: bool,
+    pub(super) is_taken_back: bool,
+    /// Draws that we never see may be reading it.
+    pub has_rested: bool,
+    /// The device zeroes it before any other use, which the history may not show yet.
+    pub is_zeroed: bool,
+}
+
+impl Tracked {
+    pub(super) fn new(target: &Target, history: History) -> Self {
+        let is_mappable = target.shape == Shape::HostBuffer;
+        let last_uses = (target.is_shared || is_mappable).then(|| Box::new(LastUses::new(target.keys, !is_mappable)));
+        let mut tracked =
+            Self { has_rested: target.resting.is_some() && history.flags.is_declared, last_uses, ..Self::default() };
+        tracked.start_from(target, history);
+        tracked
+    }
+
+    /// Replaces the history by one of a single state.
+    pub(super) fn start_from(&mut self, target: &Target, history: History) {
+        if let Some(last_uses) = self.last_uses.as_mut().filter(|_| target.is_shared) {
+            self.other_histories = QueueId::MAIN.others().map(|queue| history.as_seen_by(queue)).collect();
+            if history.flags.is_declared {
+                last_uses.declare(0..target.keys, QueueId::MAIN, true);
+            }
+        }
+        self.history = history;
+    }
+
+    #[inline]
+    pub fn history_on(&self, queue: QueueId) -> &History {
+        self.other_histories.get(queue.index().wrapping_sub(1)).unwrap_or(&self.history)
+    }
+
+    #[inline]
+    pub fn history_on_mut(&mut self, queue: QueueId) -> &mut History {
+        self.other_histories.get_mut(queue.index().wrapping_sub(1)).unwrap_or(&mut self.history)
+    }
+
+    /// Whether the device or the host may be given some accesses to the resource. `any_access` tells
+    /// whether one of them meets these bytes, counting only writes if it is asked to.
+    #[inline]
+    pub fn admits<'a>(
+        &self,
+        name: impl Fn() -> &'a str,
+        borrower: Option<Point>,
+        any_access: impl Fn(&Range<u64>, bool) -> bool,
+    ) -> Result {
+        let (name, is_lent) = (&name, self.lent_to.is_some() && self.lent_to != borrower);
+        require!(!self.is_taken_back, "{:?} was taken back; call `assume_state` first", name())?;
+        require!(Busy => !is_lent, "{:?} is in an external submission that is not yet marked as submitted", name())?;
+        require!(Busy => !self.is_reserved, "{:?} is in a frame that is being encoded", name())?;
+        let is_mapped = self.mappings.iter().any(|(bytes, writes)| any_access(bytes, !writes));
+        require!(Busy => !is_mapped, "{:?} is mapped; drop the guard first", name())
+    }
+
+    /// Whether a resting resource has been written, and has yet to come to rest.
+    pub fn is_unrested(&self) -> bool {
+        !self.has_rested && (self.pending.is_some() || self.last_points().next().is_some())
+    }
+
+    /// Where its last use on each queue ends.
+    pub fn last_points(&self) -> impl Iterator<Item = Point> {
+        self.last_use.0.iter().flatten().copied()
+    }
+
+    #[inline]
+    pub fn pending(&self) -> Option<Arc<dyn Pending>> {
+        self.pending.as_ref()?.upgrade()
+    }
+
+    /// How many entries it keeps about ranges of the resource.
+    pub fn len(&self) -> usize {
+        let histories = self.other_histories.iter().chain([&self.history]);
+        histories.map(History::len).sum::<usize>() + self.last_uses.as_ref().map_or(0, |uses| uses.len())
+    }
+}

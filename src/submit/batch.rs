@@ -1,0 +1,317 @@
+//! Commands that have taken effect but are not yet submitted: what an uploader gathers.
+//!
+//! A batch is a list of recordings, each for one queue. A resource names the one batch that has
+//! commands pending for it, and those keep the order of the list. Where they go on to another
+//! queue, that recording is held back until the earlier queue has finished, unless a submission
+//! needs the resource. That way the main queue never waits for an upload that it does not use.
+
+use super::recording::Recording;
+use super::submitter::Submitter;
+use crate::checked::CheckedCommands;
+use crate::error::{Error, Result, report};
+use crate::gpu::{Gpu, QueueAccess, Unsubmitted};
+use crate::region::overlap;
+use crate::resource::{Pending, Resource, Tracked};
+use crate::sync::{Mutex, MutexGuard, lock};
+use crate::timeline::{Point, Points, QueueId, QueueSet};
+use std::any::Any;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
+
+pub(crate) struct Batch {
+    submitter: Arc<Submitter>,
+    state: Mutex<BatchState>,
+    /// It takes no more resources, and is submitted as soon as it can be. Set under the lock.
+    is_closed: AtomicBool,
+}
+
+#[derive(Default)]
+struct BatchState {
+    waiting: Vec<PendingRecording>,
+    submitted: Points,
+    error: Option<Error>,
+    /// It writes a resource that the application may read undeclared.
+    has_rested_resource: bool,
+    /// It may have commands of another uploader than its own.
+    is_joined: bool,
+}
+
+struct PendingRecording {
+    recording: Box<Recording>,
+    /// If it is held back: until these points, and those of the recordings before it.
+    held_until: Option<Points>,
+}
+
+/// What some commands of an uploader touch.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub resource: &'a Arc<Resource>,
+    pub keys: &'a [Range<u64>],
+    pub writes: bool,
+    pub route: Route,
+}
+
+/// Where commands can run.
+#[derive(Clone, Copy)]
+pub(crate) enum Route {
+    Only(QueueId),
+    /// On any queue. The transfer queue is best, and this one is the next best.
+    TransferOr(QueueId),
+}
+
+pub(crate) enum Appended {
+    /// To the batch that was asked, or to the one that had the resource pending.
+    To(Arc<Batch>),
+    Closed,
+    /// A frame has reserved the resource.
+    Reserved,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Status {
+    Done,
+    /// Worth asking again at this point.
+    Running(Point),
+    /// Ready to submit, but this queue is lent.
+    Lent(QueueId),
+    /// Only the application can submit it.
+    Unsubmitted,
+}
+
+impl BatchState {
+    fn last_with(&self, slot: u32) -> Option<usize> {
+        self.waiting.iter().rposition(|pending| pending.recording.commands.find(slot).is_some())
+    }
+
+    /// The recording that keeps a resource's commands in order, and their queue from waiting.
+    fn choose(&mut self, submitter: &Submitter, subject: Subject, tracked: &Tracked) -> Result<usize> {
+        let (gpu, last) = (&*submitter.gpu, self.last_with(subject.resource.slot));
+        let last_queue = last.map(|index| self.waiting[index].recording.commands.queue);
+        let queue = match (subject.route, last_queue) {
+            (Route::Only(queue), _) => queue,
+            (Route::TransferOr(_), Some(queue)) if queue != gpu.transfer_queue => queue,
+            (Route::TransferOr(_), _) if suits_transfer_queue(gpu, subject, tracked)? => gpu.transfer_queue,
+            (Route::TransferOr(queue), _) => queue,
+        };
+        if let Some(last) = last.filter(|_| last_queue == Some(queue)) {
+            return Ok(last);
+        }
+        // The transfer queue is there to wait. And the main queue has waited for what has rested.
+        let may_wait = tracked.has_rested || queue == gpu.transfer_queue && queue != gpu.compute_queue;
+        let elsewhere = || queue.others().filter_map(|other| tracked.last_use[other]);
+        let is_held = last.is_some() || !may_wait && gpu.first_running(elsewhere())?.is_some();
+        let suits = |pending: &PendingRecording| {
+            pending.recording.commands.queue == queue && pending.held_until.is_some() == is_held
+        };
+        let found = self.waiting.iter().rposition(suits).filter(|index| Some(*index) > last);
+        let index = found.unwrap_or(self.waiting.len());
+        if found.is_none() {
+            let (recording, held_until) = (submitter.in_flight.recording(queue), is_held.then(Points::default));
+            self.waiting.push(PendingRecording { recording, held_until });
+        }
+        self.waiting[index].held_until.iter_mut().for_each(|points| points.extend(elsewhere()));
+        Ok(index)
+    }
+
+    /// Whether the recording at this index can go now. The first `forced` do not wait for their points.
+    fn is_due(&self, gpu: &Gpu, index: usize, forced: usize) -> Result<bool> {
+        let Some(points) = &self.waiting[index].held_until else { return Ok(true) };
+        Ok(index == 0 && (forced > 0 || gpu.first_running(points.iter())?.is_none()))
+    }
+
+    /// Submits what is due. A lent queue stops only the recordings that need it.
+    fn advance(&mut self, submitter: &Submitter, access: &QueueAccess, mut forced: usize) -> Result<(), Unsubmitted> {
+        let (mut index, mut result) = (0, Ok(()));
+        while index < self.waiting.len() {
+            if self.is_due(&submitter.gpu, index, forced)? {
+                match self.submit(submitter, access, index) {
+                    Ok(()) => {
+                        forced -= usize::from(index < forced);
+                        continue;
+                    }
+                    lent @ Err(Unsubmitted::Lent(_)) => result = lent,
+                    failed => return failed,
+                }
+            }
+            index += 1;
+        }
+        result
+    }
+
+    fn submit(&mut self, submitter: &Submitter, access: &QueueAccess, index: usize) -> Result<(), Unsubmitted> {
+        let recording = &mut self.waiting[index].recording;
+        access.needs(recording.commands.queue)?;
+        submitter.submit_zeroing(access)?;
+        recording.commands.list.declare_final_uses();
+        // SAFETY: it is held below.
+        let point = unsafe { submitter.try_submit(access, recording) }?;
+        let recording = self.waiting.remove(index).recording;
+        let is_elsewhere = |later: &&mut PendingRecording| later.recording.commands.queue != recording.commands.queue;
+        for later in self.waiting[index..].iter_mut().filter(is_elsewhere) {
+            later.held_until.iter_mut().for_each(|points| points.extend([point]));
+        }
+        self.submitted.extend([point]);
+        self.dismiss(&recording);
+        submitter.in_flight.hold(recording, point);
+        Ok(())
+    }
+
+    /// Lets go of the resources of a recording that has left the list, unless another has them.
+    fn dismiss(&self, recording: &Recording) {
+        for resource in recording.commands.resources.iter().filter(|resource| self.last_with(resource.slot).is_none()) {
+            lock(&resource.tracked).pending = None;
+        }
+    }
+}
+
+/// What has rested stays on the main queue. What is released can only come back through the queue
+/// that it is released to, which would wait for it.
+fn suits_transfer_queue(gpu: &Gpu, subject: Subject, tracked: &Tracked) -> Result<bool> {
+    let releases = subject.keys.iter().flat_map(|keys| tracked.history.releases_in(keys.clone()));
+    Ok(!tracked.has_rested && gpu.first_running(releases)?.is_none())
+}
+
+impl Batch {
+    pub(super) fn new(submitter: &Arc<Submitter>) -> Arc<Self> {
+        Arc::new(Self { submitter: submitter.clone(), state: Mutex::default(), is_closed: AtomicBool::new(false) })
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::Relaxed)
+    }
+
+    fn close(&self) -> MutexGuard<'_, BatchState> {
+        let state = lock(&self.state);
+        self.is_closed.store(true, Ordering::Relaxed);
+        state
+    }
+
+    /// Adds commands on one resource, after whatever else is pending for it. It never waits.
+    pub fn append(self: &Arc<Self>, subject: Subject, add: &mut impl FnMut(&mut CheckedCommands)) -> Result<Appended> {
+        let (resource, mut batch) = (subject.resource, self.clone());
+        loop {
+            let mut state = lock(&batch.state);
+            let mut tracked = lock(&resource.tracked);
+            let pending = tracked.pending().and_then(|pending| (pending as Arc<dyn Any + Send + Sync>).downcast().ok());
+            let wanted = pending.as_ref().unwrap_or(self);
+            if !Arc::ptr_eq(wanted, &batch) {
+                drop((tracked, state));
+                batch = wanted.clone();
+                continue;
+            }
+            if pending.is_none() && batch.is_closed() {
+                return Ok(Appended::Closed);
+            }
+            if tracked.is_reserved {
+                return Ok(Appended::Reserved);
+            }
+            let any_access = |bytes: &Range<u64>, only_writes: bool| {
+                (subject.writes || !only_writes) && subject.keys.iter().any(|keys| overlap(keys, bytes))
+            };
+            tracked.admits(|| resource.info.name(), None, any_access)?;
+            let index = state.choose(&self.submitter, subject, &tracked)?;
+            tracked.pending = Some(Arc::downgrade(&batch) as Weak<dyn Pending>);
+            state.has_rested_resource |= tracked.has_rested;
+            state.is_joined |= !Arc::ptr_eq(self, &batch);
+            drop(tracked);
+            let commands = &mut state.waiting[index].recording.commands;
+            commands.id_of(resource);
+            add(commands);
+            drop(state);
+            return Ok(Appended::To(batch));
+        }
+    }
+
+    /// Closes the batch, and submits what is due. `may_block` on the queue guard, never on the device.
+    pub fn status(&self, may_block: bool) -> Result<Status> {
+        let gpu = &self.submitter.gpu;
+        let mut state = self.close();
+        if (0..state.waiting.len()).try_fold(false, |due, i| Ok::<_, Error>(due || state.is_due(gpu, i, 0)?))? {
+            drop(state);
+            let advance = |access: QueueAccess| self.close().advance(&self.submitter, &access, 0);
+            match may_block {
+                true => gpu.gate.with_access(QueueSet::default(), advance)?,
+                false => match advance(gpu.gate.try_enter()) {
+                    Ok(()) => {}
+                    Err(Unsubmitted::Lent(queue)) => return Ok(Status::Lent(queue)),
+                    Err(Unsubmitted::Failed(error)) => return Err(error),
+                },
+            }
+            state = self.close();
+        }
+        if let Some(error) = &state.error {
+            return Err(error.clone());
+        }
+        let Some(first) = state.waiting.first() else {
+            return Ok(gpu.first_running(state.submitted.iter())?.map_or(Status::Done, Status::Running));
+        };
+        // It is held back. If its points have just been reached, a wait for one of them ends at once.
+        let points = || first.held_until.iter().flat_map(Points::iter);
+        let point = gpu.first_running(points())?.or(points().next());
+        Ok(point.map_or(Status::Lent(first.recording.commands.queue), Status::Running))
+    }
+
+    /// A point of what it has submitted that the device has yet to reach.
+    pub fn running(&self) -> Result<Option<Point>> {
+        self.submitter.gpu.first_running(lock(&self.state).submitted.iter())
+    }
+
+    /// Like `status`, for a batch that is closed and that no other thread is busy with. A failure
+    /// leaves it as it is, for whoever waits on it to try again and be told.
+    pub(super) fn nudge(&self) {
+        if self.is_closed() && self.state.try_lock().is_ok_and(|state| !state.waiting.is_empty()) {
+            let _ = self.status(false);
+        }
+    }
+
+    /// `false` also while another thread is busy with it.
+    pub(super) fn has_nothing_left(&self) -> bool {
+        self.is_closed() && self.state.try_lock().is_ok_and(|state| state.waiting.is_empty())
+    }
+
+    /// Submits its writes to what the application may read undeclared, which are never held back.
+    pub(super) fn flush_rested(&self) -> Result {
+        let has_rested_resource = lock(&self.state).has_rested_resource;
+        if has_rested_resource { self.status(true).map(drop) } else { Ok(()) }
+    }
+
+    /// Submits all of it. Returns where it ends.
+    pub fn force(&self) -> Result<Points> {
+        self.submitter.gpu.gate.with_access(QueueSet::default(), |access| {
+            let mut state = self.close();
+            state.advance(&self.submitter, &access, usize::MAX)?;
+            state.error.clone().map_or_else(|| Ok(state.submitted.clone()), |error| Err(error.into()))
+        })
+    }
+
+    /// For a `Drop`, which can neither wait for the queue guard nor return an error. Unless this
+    /// is the `last` chance, what has to wait is left to a later poll.
+    pub fn flush_or_fail(&self, last: bool) {
+        let access = self.submitter.gpu.gate.try_enter();
+        let mut state = self.close();
+        let error = match state.advance(&self.submitter, &access, if last { usize::MAX } else { 0 }) {
+            Err(Unsubmitted::Failed(error)) if last || !state.is_joined => error,
+            Err(Unsubmitted::Lent(_)) if last => Error::Abandoned,
+            _ => return,
+        };
+        let lost = std::mem::take(&mut state.waiting);
+        lost.iter().for_each(|pending| state.dismiss(&pending.recording));
+        state.error = Some(error.clone());
+        drop((state, access));
+        report!(error, "uploads were lost when their uploader was dropped: {error}");
+    }
+}
+
+impl Pending for Batch {
+    fn flush_for(&self, slot: u32) -> Result {
+        self.submitter.gpu.gate.with_access(QueueSet::default(), |access| {
+            let mut state = self.close();
+            let held = state.last_with(slot).filter(|index| state.waiting[*index].held_until.is_some());
+            match state.advance(&self.submitter, &access, held.map_or(0, |index| index + 1)) {
+                Err(Unsubmitted::Lent(_)) if state.last_with(slot).is_none() => Ok(()),
+                result => result,
+            }
+        })
+    }
+}

@@ -1,0 +1,107 @@
+//! What a submission leaves in the tracked state of its resources.
+
+#![forbid(unsafe_code)]
+
+use super::locked::LockedStates;
+use super::recording::Recording;
+use crate::access::Bits;
+use crate::checked::CheckedCommands;
+use crate::command::{Id, Op, UseKind};
+use crate::resource::Tracked;
+use crate::timeline::{Point, QueueId};
+use crate::track::{Schedule, Scheduler, Undo};
+use std::ops::{DerefMut, Range};
+
+/// For a recording that its queue has accepted.
+pub(super) fn commit<T: DerefMut<Target = Tracked>>(
+    commands: &CheckedCommands,
+    scheduler: &Scheduler,
+    states: &mut [T],
+    point: Point,
+) {
+    scheduler.commit(states, |state| state.history_on_mut(commands.queue), point);
+    note_use(commands, &scheduler.schedule, states, point);
+}
+
+/// Changes the histories of a recording that the application has yet to submit, and may abandon.
+pub(super) fn commit_for_now(locked: &mut LockedStates, scheduler: &Scheduler, undo: &mut Undo, point: Point) {
+    scheduler.prepare_undo(&locked.histories(), undo);
+    scheduler.commit(&mut locked.states, |state| &mut state.history, point);
+}
+
+/// Notes that the device uses the resources until `point`.
+pub(super) fn note_use<T: DerefMut<Target = Tracked>>(
+    commands: &CheckedCommands,
+    schedule: &Schedule,
+    states: &mut [T],
+    point: Point,
+) {
+    let (queue, mut has_ranges) = (commands.queue, false);
+    for (state, target) in states.iter_mut().zip(&commands.list.targets) {
+        state.last_use[queue] = Some(point);
+        state.has_rested |= target.resting.is_some() && queue == QueueId::MAIN;
+        if let Some(last_uses) = &mut state.last_uses {
+            has_ranges = true;
+            // An error only keeps what could have been forgotten.
+            last_uses.forget_finished(|point| commands.gpu.is_done(point).unwrap_or(false));
+            if !last_uses.is_by_range {
+                last_uses.note(0..target.keys, queue, point, false);
+            }
+        }
+    }
+    if has_ranges {
+        note_ranges(commands, schedule, states, point);
+    }
+}
+
+fn note_ranges<T: DerefMut<Target = Tracked>>(
+    commands: &CheckedCommands,
+    schedule: &Schedule,
+    states: &mut [T],
+    point: Point,
+) {
+    let (list, queue) = (&commands.list, commands.queue);
+    let is_shared = |id: Id| list.targets[id.index()].is_shared;
+    for transition in schedule.transitions.iter().filter(|transition| is_shared(transition.id)) {
+        share_layouts(&mut states[transition.id.index()], transition.keys.clone(), queue, point);
+    }
+    for (index, command) in list.commands.iter().enumerate() {
+        for used in list.uses_of(index) {
+            let (state, writes) = (&mut states[used.id.index()], used.bits.writes());
+            let Some(last_uses) = &mut state.last_uses else { continue };
+            if writes || last_uses.is_by_range {
+                last_uses.note(used.keys(), queue, point, writes);
+            }
+            match command.op {
+                _ if !is_shared(used.id) => {}
+                Op::Declare if !Bits::HOST.has(used.bits) => last_uses.declare(used.keys(), queue, writes),
+                _ if used.kind == UseKind::Left => share_layouts(state, used.keys(), queue, point),
+                _ if writes => last_uses.end_declarations(used.keys(), queue, point, true),
+                _ => {}
+            }
+        }
+    }
+}
+
+/// Tells the other queues' histories of a shared image which layouts this queue has left.
+fn share_layouts(state: &mut Tracked, keys: Range<u64>, queue: QueueId, point: Point) {
+    for (keys, layout) in state.history_on(queue).layouts(keys.clone()) {
+        queue.others().for_each(|other| state.history_on_mut(other).changed_elsewhere(other, keys.clone(), layout));
+    }
+    if let Some(last_uses) = &mut state.last_uses {
+        last_uses.note(keys, queue, point, true);
+    }
+}
+
+impl Recording {
+    /// Completes `commit_for_now`, once the application has submitted the recording.
+    pub fn note_submitted(&self, point: Point) {
+        note_use(&self.commands, &self.scheduler.schedule, &mut LockedStates::new(&self.commands).states, point);
+    }
+
+    /// Takes back `commit_for_now`. Later ones have been taken back already.
+    pub fn roll_back(&self) {
+        let mut locked = LockedStates::new(&self.commands);
+        (0..).map(Id).zip(&mut locked.states).for_each(|(id, state)| self.undo.restore(id, &mut state.history));
+    }
+}

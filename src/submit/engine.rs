@@ -1,0 +1,241 @@
+//! What a device keeps between calls, and the housekeeping that its calls do on the way.
+
+#![forbid(unsafe_code)]
+
+use super::batch::Batch;
+use super::locked::LockedStates;
+use super::outcome::News;
+use super::recording::Recording;
+use super::submitter::Submitter;
+use crate::checked::CheckedCommands;
+use crate::error::{Error, Result, report};
+use crate::gpu::{Gpu, Memory, Unsubmitted};
+use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, Resource};
+use crate::staging::{Cursor, StagingPool};
+use crate::sync::{Mutex, lock};
+use crate::timeline::{Point, Points, QueueId, QueueSet};
+use crate::track::Plan;
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+/// How long running out of memory waits for the main queue to pass dropped objects. An idle queue
+/// takes far less, and one that the application has stopped must not stop the caller too.
+const RECLAIM_WAIT: Duration = Duration::from_millis(250);
+
+pub(crate) struct Engine {
+    pub gpu: Arc<Gpu>,
+    pub submitter: Arc<Submitter>,
+    pub news: Arc<News>,
+    /// That of the recorders.
+    staging: Arc<StagingPool>,
+    uploader_staging: Mutex<Vec<Weak<StagingPool>>>,
+    /// Those of uploaders, until all of each is submitted.
+    batches: Mutex<Vec<Arc<Batch>>>,
+    /// While a guest's host is in a frame: where the earlier ones that may be in flight end.
+    pub(super) host_frames: Mutex<Option<VecDeque<u64>>>,
+}
+
+impl Engine {
+    pub fn new(gpu: Gpu) -> Self {
+        let gpu = Arc::new(gpu);
+        Self {
+            submitter: Arc::new(Submitter::new(&gpu)),
+            news: Arc::default(),
+            staging: StagingPool::new(&gpu, u64::MAX),
+            uploader_staging: Mutex::default(),
+            batches: Mutex::default(),
+            host_frames: Mutex::default(),
+            gpu,
+        }
+    }
+
+    pub fn new_batch(&self) -> Arc<Batch> {
+        let batch = Batch::new(&self.submitter);
+        lock(&self.batches).push(batch.clone());
+        batch
+    }
+
+    pub fn batches(&self) -> Vec<Arc<Batch>> {
+        lock(&self.batches).clone()
+    }
+
+    pub fn new_staging(&self, budget: u64) -> Arc<StagingPool> {
+        let pool = StagingPool::new(&self.gpu, budget);
+        pool.decay(self.submitter.ticks.load(Ordering::Relaxed));
+        let mut pools = lock(&self.uploader_staging);
+        pools.retain(|pool| pool.strong_count() > 0);
+        pools.push(Arc::downgrade(&pool));
+        pool
+    }
+
+    fn each_staging(&self, mut visit: impl FnMut(&StagingPool)) {
+        visit(&self.staging);
+        let pools = Vec::from_iter(lock(&self.uploader_staging).iter().filter_map(Weak::upgrade));
+        pools.iter().for_each(|pool| visit(pool));
+    }
+
+    /// A chunk of staging for a recorder.
+    #[cold]
+    pub fn take_chunk(&self, memory: Memory, size: u64) -> Result<Cursor> {
+        // What the device has finished with may serve again.
+        self.submitter.in_flight.retire().or_else(|_| self.gpu.alive())?;
+        self.reclaiming(true, || self.staging.take(memory, size))
+    }
+
+    /// Retires what is finished, and submits what was only waiting for that. Never blocks.
+    pub fn poll(&self) -> Result {
+        self.submitter.in_flight.retire()?;
+        let batches = self.batches();
+        if !batches.is_empty() {
+            batches.iter().for_each(|batch| batch.nudge());
+            let submitted = Vec::from_iter(batches.iter().filter(|batch| batch.has_nothing_left()));
+            if !submitted.is_empty() {
+                lock(&self.batches).retain(|batch| !submitted.iter().any(|other| Arc::ptr_eq(batch, other)));
+            }
+        }
+        let ticks = self.submitter.ticks.load(Ordering::Relaxed);
+        self.each_staging(|pool| pool.decay(ticks));
+        self.gpu.collect()
+    }
+
+    /// Submits the pending zeroing. And since dropped objects go after a submission of ours to the main
+    /// queue, which an application that makes its own may never give us, it makes an empty one for them.
+    /// It does neither if that queue is lent.
+    pub fn sweep(&self) -> Result {
+        let access = self.gpu.gate.try_enter();
+        let swept = self.submitter.submit_zeroing(&access).and_then(|()| {
+            let is_due = self.gpu.awaits_submission() && !self.gpu.is_guest();
+            if is_due { self.submitter.mark(&access, QueueId::MAIN, &Points::default()).map(drop) } else { Ok(()) }
+        });
+        match swept {
+            Err(Unsubmitted::Failed(error)) => Err(error),
+            Ok(()) | Err(Unsubmitted::Lent(_)) => Ok(()),
+        }
+    }
+
+    /// A point on the main queue that follows all its work so far, and `after`.
+    pub fn mark(&self, after: &Points) -> Result<Point> {
+        self.gpu.gate.with_access(QueueSet::of(QueueId::MAIN), |access| {
+            self.submitter.submit_zeroing(&access)?;
+            self.submitter.mark(&access, QueueId::MAIN, after)
+        })
+    }
+
+    fn flush_zeroing(&self) -> Result {
+        self.gpu.gate.with_access(QueueSet::default(), |access| self.submitter.submit_zeroing(&access))
+    }
+
+    /// What comes before each of the application's recordings.
+    pub fn prepare_for(&self, commands: &CheckedCommands) -> Result {
+        if commands.list.reads_resting() {
+            self.batches().iter().try_for_each(|batch| batch.flush_rested())?;
+        }
+        self.poll()
+    }
+
+    pub fn explain(&self, commands: &CheckedCommands) -> Result<Plan> {
+        self.flush_zeroing()?;
+        let locked = LockedStates::settled(commands)?;
+        let names: Vec<_> = commands.resources.iter().map(|resource| resource.info.name()).collect();
+        let queue_names = |queue| self.gpu.queue_name(queue);
+        Ok(Plan::new(&commands.list, &locked.histories(), commands.queue, &names, queue_names, &self.gpu.explicit))
+    }
+
+    /// Waits for all that has been submitted, and frees what it held.
+    pub fn wait_for_submitted(&self) -> Result {
+        self.flush_zeroing()?;
+        self.submitter.in_flight.points().into_iter().try_for_each(|point| self.gpu.wait(point, Duration::MAX))?;
+        self.poll()?;
+        if self.gpu.awaits_submission() {
+            self.gpu.wait(self.mark(&Points::default())?, Duration::MAX)?;
+        }
+        self.poll()
+    }
+
+    /// Frees all that is only kept for reuse.
+    pub fn trim(&self) {
+        self.each_staging(StagingPool::trim);
+        self.submitter.in_flight.trim();
+    }
+
+    /// Calls `allocate`, and if memory runs out, once more after freeing all that can be freed. No lock may be held.
+    #[inline]
+    pub fn reclaiming<T>(&self, may_block: bool, mut allocate: impl FnMut() -> Result<T>) -> Result<T> {
+        match allocate() {
+            Err(Error::OutOfMemory { .. }) => {
+                self.reclaim(may_block);
+                allocate()
+            }
+            result => result,
+        }
+    }
+
+    /// Whatever fails here has freed nothing, which the next attempt to allocate will show.
+    #[cold]
+    fn reclaim(&self, may_block: bool) {
+        // Retiring one round of work can drop the last handles of objects that then need another.
+        for _ in 0..2 {
+            let had_zeroing = !lock(&self.submitter.zeroing).recordings.is_empty();
+            let _ = self.poll().and_then(|()| self.sweep());
+            if may_block && (had_zeroing || self.gpu.has_garbage()) {
+                let _ = self.gpu.wait(self.gpu.queue(QueueId::MAIN).last_point(), RECLAIM_WAIT);
+            }
+        }
+        let _ = self.poll();
+        self.trim();
+    }
+
+    pub fn create_buffer(&self, desc: &BufferDesc) -> Result<Buffer> {
+        let buffer = self.reclaiming(true, || Buffer::create(&self.gpu, desc))?;
+        if desc.is_zeroed && desc.is_mappable() {
+            buffer.map_mut()?.fill(0);
+        } else if desc.is_zeroed {
+            self.zero(buffer.resource(), |recording| recording.zero_buffer(&buffer, &self.staging))?;
+        }
+        Ok(buffer)
+    }
+
+    pub fn create_image(&self, desc: &ImageDesc) -> Result<Image> {
+        let image = self.reclaiming(true, || Image::create(&self.gpu, desc))?;
+        if desc.is_zeroed {
+            self.zero(image.resource(), |recording| recording.zero_image(&image, &self.staging))?;
+        }
+        Ok(image)
+    }
+
+    /// Adds to the pending zeroing. It waits for the main queue's guard, whose holder counts on having flushed that.
+    fn zero(&self, resource: &Resource, add: impl Fn(&mut Recording) -> Result) -> Result {
+        self.gpu.alive()?;
+        let mut tracked = lock(&resource.tracked);
+        (tracked.is_zeroed, tracked.has_rested) = (true, resource.target.resting.is_some());
+        drop(tracked);
+        let is_full = self.reclaiming(true, || {
+            let _access = self.gpu.gate.enter(QueueSet::of(QueueId::MAIN))?;
+            let mut zeroing = lock(&self.submitter.zeroing);
+            let mut recording = zeroing.recordings.pop_back();
+            let recording_mut = recording.get_or_insert_with(|| self.submitter.in_flight.recording(QueueId::MAIN));
+            recording_mut.is_zeroing = true;
+            let added = add(recording_mut);
+            zeroing.recordings.extend(recording.filter(|recording| !recording.commands.list.commands.is_empty()));
+            zeroing.bytes = zeroing.bytes.saturating_add(resource.memory_size());
+            added.map(|()| zeroing.is_full())
+        })?;
+        if is_full { self.poll().and_then(|()| self.sweep()) } else { Ok(()) }
+    }
+
+    /// Submits what is left, waits for it, and lets go of it.
+    pub fn shut_down(&self) {
+        if lock(&self.host_frames).is_some() {
+            report!(error, "leaking a guest whose host may still be at work; call `all_finished` before dropping it");
+            std::mem::forget(self.gpu.clone());
+        }
+        let batches = std::mem::take(&mut *lock(&self.batches));
+        batches.iter().for_each(|batch| batch.flush_or_fail(true));
+        // Resources may outlive every other handle, and the application may still use those.
+        let _ = self.submitter.submit_zeroing(&self.gpu.gate.try_enter());
+        self.submitter.in_flight.drain();
+        self.gpu.outlast_submit_threads();
+    }
+}

@@ -1,0 +1,137 @@
+//! Submitted work, which is held until the device has finished it, and then used again.
+
+use super::recording::Recording;
+use crate::error::{Error, Result, report};
+use crate::gpu::Gpu;
+use crate::sync::{Mutex, lock};
+use crate::timeline::{PerQueue, Point, QueueId};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+const SPARE_RECORDINGS: usize = 16;
+
+/// What the device needs until it reaches a point.
+pub(super) enum Needed {
+    Recording(Box<Recording>),
+    /// The point's own timeline, which an external submission signals.
+    Timeline,
+    /// An empty submission keeps nothing but the device.
+    Nothing,
+}
+
+pub(crate) struct InFlight {
+    gpu: Arc<Gpu>,
+    /// In about the order of completion.
+    submitted: PerQueue<Mutex<VecDeque<(Point, Needed)>>>,
+    spare: PerQueue<Mutex<VecDeque<Box<Recording>>>>,
+}
+
+/// No lock may be held here, since the logger may call this crate.
+fn warn_of_unwritten(name: Option<Box<str>>) {
+    name.inspect(|name| report!(warn, "reading a part of {name:?} that was never written"));
+}
+
+impl InFlight {
+    pub(super) fn new(gpu: &Arc<Gpu>) -> Self {
+        Self { gpu: gpu.clone(), submitted: PerQueue::default(), spare: PerQueue::default() }
+    }
+
+    /// An empty recording.
+    pub fn recording(&self, queue: QueueId) -> Box<Recording> {
+        let spare = lock(&self.spare[queue]).pop_back();
+        spare.unwrap_or_else(|| Recording::new(&self.gpu, queue))
+    }
+
+    /// Keeps a recording until the device reaches `point`. A warning about it waits until then too.
+    pub fn hold(&self, recording: Box<Recording>, point: Point) {
+        if let Some(outcome) = &recording.outcome {
+            outcome.set(Ok(point));
+        }
+        self.push(recording.commands.queue, point, Needed::Recording(recording));
+    }
+
+    /// Like `hold`, with any warning at once. No lock may be held.
+    pub fn hold_and_warn(&self, mut recording: Box<Recording>, point: Point) {
+        let unwritten = recording.take_unwritten();
+        self.hold(recording, point);
+        warn_of_unwritten(unwritten);
+    }
+
+    /// Gives back the timeline of an external submission once that is done.
+    pub fn hold_timeline(&self, point: Point) {
+        self.push(QueueId::MAIN, point, Needed::Timeline);
+    }
+
+    pub(super) fn push(&self, queue: QueueId, point: Point, needed: Needed) {
+        lock(&self.submitted[queue]).push_back((point, needed));
+    }
+
+    /// Takes the newest recording of the main queue back, if its point is at least this value.
+    pub(super) fn take_newest(&self, least: u64) -> Option<Box<Recording>> {
+        match lock(&self.submitted[QueueId::MAIN]).pop_back_if(|entry| entry.0.value >= least)?.1 {
+            Needed::Recording(recording) => Some(recording),
+            Needed::Timeline | Needed::Nothing => None,
+        }
+    }
+
+    /// Where each submission ends that has not been retired.
+    pub(super) fn points(&self) -> Vec<Point> {
+        self.submitted.0.iter().flat_map(|queue| Vec::from_iter(lock(queue).iter().map(|entry| entry.0))).collect()
+    }
+
+    /// For what the device has finished, or will never finish.
+    fn release(&self, point: Point, needed: Needed) {
+        let mut recording = match needed {
+            Needed::Recording(recording) => recording,
+            Needed::Timeline => return self.gpu.return_timeline(point),
+            Needed::Nothing => return,
+        };
+        warn_of_unwritten(recording.take_unwritten());
+        // SAFETY: the device has passed the recording's point.
+        if unsafe { recording.reset() }.is_ok() {
+            let mut spare = lock(&self.spare[recording.commands.queue]);
+            if spare.len() < SPARE_RECORDINGS {
+                spare.push_back(recording);
+            }
+        }
+    }
+
+    /// Lets go of what is finished. Never blocks.
+    pub(super) fn retire(&self) -> Result {
+        for submitted in &self.submitted.0 {
+            let oldest = || lock(submitted).front().map(|entry| entry.0);
+            while let Some(point) = oldest()
+                && self.gpu.is_done(point)?
+            {
+                let finished = lock(submitted).pop_front_if(|entry| entry.0 == point);
+                finished.into_iter().for_each(|(point, needed)| self.release(point, needed));
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits for everything and lets go of it, or else leaks it.
+    pub(super) fn drain(&self) {
+        for submitted in &self.submitted.0 {
+            let all = std::mem::take(&mut *lock(submitted));
+            for (point, needed) in all {
+                let is_over = || matches!(self.gpu.wait(point, Duration::MAX), Ok(()) | Err(Error::DeviceLost));
+                // A wait can run out of memory, and a guest cannot wait at all. Leaking is all that is safe then.
+                if (0..8).any(|_| is_over()) {
+                    self.release(point, needed);
+                } else {
+                    report!(error, "leaking a submission that could not be waited for");
+                    std::mem::forget((needed, self.gpu.clone()));
+                }
+            }
+        }
+    }
+
+    pub(super) fn trim(&self) {
+        for spare in &self.spare.0 {
+            let recordings = std::mem::take(&mut *lock(spare));
+            drop(recordings);
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! From a recording to the queue, and from there to its retirement.
+//!
+//! Locks are taken in this order: access through the queue gate, a [`Batch`], the zeroing, resources,
+//! and then any one of the rest. None is held while waiting for the device or running the caller's code.
+
+mod batch;
+mod commit;
+mod engine;
+mod guest;
+mod in_flight;
+mod locked;
+mod outcome;
+mod queues;
+mod recording;
+mod submitter;
+mod zeroing;
+
+pub(crate) use batch::{Appended, Batch, Route, Status, Subject};
+pub(crate) use engine::Engine;
+pub(crate) use outcome::{News, Outcome};
+pub(crate) use recording::Recording;

@@ -1,0 +1,45 @@
+//! What the threads of an uploader share.
+
+#![forbid(unsafe_code)]
+
+use crate::resource::Resource;
+use crate::submit::{Batch, Engine};
+use crate::wait::ReadbackPiece;
+use std::collections::VecDeque;
+use std::sync::{Arc, Weak};
+
+#[derive(Default)]
+pub(super) struct UploaderState {
+    /// The batches not known to be done, oldest first, with their bytes.
+    pub batches: VecDeque<(Arc<Batch>, u64)>,
+    /// One of them, while it may still take commands.
+    pub open: Option<Arc<Batch>>,
+    /// Readbacks that may still be in staging, oldest first.
+    pub pieces: VecDeque<(Arc<Batch>, Weak<ReadbackPiece>)>,
+    /// Resting resources whose upload has left its first call unfinished, and what lives while it may go on.
+    pub unrested: Vec<(Weak<Resource>, Weak<()>)>,
+    /// The bytes that have skipped staging since they last closed a batch.
+    pub skipped: u64,
+    pub queued: u64,
+    pub done: u64,
+}
+
+impl UploaderState {
+    pub fn batches(&self) -> Vec<Arc<Batch>> {
+        self.batches.iter().map(|entry| entry.0.clone()).collect()
+    }
+
+    pub fn start_batch(&mut self, engine: &Engine) -> Arc<Batch> {
+        let batch = engine.new_batch();
+        self.batches.push_back((batch.clone(), 0));
+        self.open.insert(batch).clone()
+    }
+
+    pub fn count(&mut self, batch: &Arc<Batch>, bytes: u64) {
+        self.queued += bytes;
+        match self.batches.iter_mut().rfind(|entry| Arc::ptr_eq(&entry.0, batch)) {
+            Some(entry) => entry.1 += bytes,
+            None => self.batches.push_back((batch.clone(), bytes)),
+        }
+    }
+}

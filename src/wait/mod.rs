@@ -1,0 +1,13 @@
+//! Waiting for the device: tickets, readbacks, futures, and the last handle's wait for everything.
+
+mod completion;
+mod handle;
+mod readback;
+mod ticket;
+mod watcher;
+
+pub(crate) use completion::Completion;
+pub(crate) use handle::EngineHandle;
+pub use readback::Readback;
+pub(crate) use readback::{ReadbackPiece, allocate};
+pub use ticket::Ticket;

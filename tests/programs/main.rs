@@ -99,6 +99,12 @@ fn the_applications_own_submissions_see_what_is_promised() {
 }
 
 #[test]
+fn they_see_it_also_while_the_transfer_queue_is_held_back() {
+    let config = Config::discrete(Config::default().discrete.unwrap_or(1));
+    run_all(config, Scope::Application, seeds(0..1000));
+}
+
+#[test]
 fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it() {
     let (mut bench, mut tallies) = (Bench::new(Config::default()), Default::default());
     for seed in seeds(0..60) {

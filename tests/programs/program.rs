@@ -172,6 +172,8 @@ pub enum Moment {
     Now,
     /// As soon as an awaited ticket has woken the program's thread.
     Woken,
+    /// Likewise, under an executor that runs a task on the thread that wakes it.
+    InWaker,
 }
 
 impl Spec {

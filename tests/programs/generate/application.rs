@@ -46,7 +46,7 @@ impl Generator {
         if self.rng.one_in(3) {
             // These leave work in flight, and writes that nobody has flushed.
             (0..self.rng.range(0..=3)).for_each(|_| self.application_step(&menu, &mut steps));
-            let moment = *self.rng.pick(&[Moment::Now, Moment::Woken]);
+            let moment = *self.rng.pick(&[Moment::Now, Moment::Woken, Moment::InWaker]);
             steps.push(Step::TearDown(self.seed(), moment));
         }
         steps

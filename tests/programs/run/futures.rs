@@ -1,11 +1,11 @@
-//! An executor that sleeps until it is woken.
+//! Two executors: one sleeps until it is woken, and one runs its task inside the waker.
 
 use super::Run;
 use crate::Outcome;
 use crate::hold::PATIENCE;
 use std::mem::take;
 use std::pin::Pin;
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::task::{Context, Poll, Wake, Waker};
 
 struct Alarm(mpsc::Sender<()>);
@@ -28,6 +28,21 @@ pub fn block_on<F: Future + Unpin>(mut future: F, mut before_sleeping: impl FnMu
         before_sleeping();
         woken.recv_timeout(PATIENCE).map_err(|_| "a future is never woken")?;
     }
+}
+
+struct Task(Mutex<Option<Pin<Box<dyn Future<Output = ()> + Send>>>>);
+
+impl Wake for Task {
+    fn wake(self: Arc<Self>) {
+        let waker = Waker::from(self.clone());
+        let mut task = self.0.lock().unwrap();
+        task.take_if(|task| task.as_mut().poll(&mut Context::from_waker(&waker)).is_ready());
+    }
+}
+
+/// Runs a task until it is pending. From then on, whoever wakes it runs it.
+pub fn spawn_inline(task: impl Future<Output = ()> + Send + 'static) {
+    Arc::new(Task(Mutex::new(Some(Box::pin(task))))).wake();
 }
 
 impl Run<'_> {

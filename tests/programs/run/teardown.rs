@@ -1,13 +1,14 @@
 //! Drops every handle in any order, with work in flight. When the last drop returns, the application
 //! may destroy its device, so nothing of the crate's may be left.
 
-use super::futures::block_on;
+use super::futures::{block_on, spawn_inline};
 use super::{Run, own};
 use crate::hold::PATIENCE;
 use crate::program::Moment;
 use crate::{Outcome, require};
 use harness::Rng;
 use oracle::model;
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 use vk_transfer::{Device, Readback};
 
@@ -66,10 +67,23 @@ impl Run<'_> {
 
         let (collected, alive) = match awaited.transpose()? {
             None => (end_all(handles, rng), raw.live_objects()),
-            Some((mut ticket, gate)) => {
+            Some((mut ticket, gate)) if moment == Moment::Woken => {
                 block_on(&mut ticket, || gate.open())??;
                 handles.push(dropped(ticket));
                 (end_all(handles, rng), raw.live_objects())
+            }
+            Some((mut ticket, gate)) => {
+                let ((sender, ended), (_counting, counted)) = (mpsc::channel(), mpsc::channel::<()>());
+                spawn_inline(async move {
+                    let outcome = (&mut ticket).await;
+                    handles.push(dropped(ticket));
+                    let collected = end_all(handles, rng);
+                    sender.send(outcome.map_err(Into::into).and(collected)).unwrap();
+                    // The task stays where it would destroy the device, until the objects are counted.
+                    counted.recv().unwrap_err();
+                });
+                gate.open();
+                (ended.recv_timeout(PATIENCE).map_err(|_| "the task never ends")?, raw.live_objects())
             }
         };
         // A teardown that comes late must not meet the next program.

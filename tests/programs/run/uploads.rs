@@ -54,7 +54,7 @@ impl Run<'_> {
         let (accepted, outcome) = self.resources.stopped_upload(uploader, parts, stop, &mut self.hold);
         if accepted > 0 {
             parts.iter().for_each(|part| self.model.forget(part));
-            self.promises.used(parts[0].of);
+            self.promises.written(index, parts[0].of, None);
         }
         let is_as_expected = if stop == Stop::Dropped { outcome.is_ok() } else { matches!(outcome, Err(Error::Io(_))) };
         require(is_as_expected, || format!("{stop:?} gave {outcome:?}"))

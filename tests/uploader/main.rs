@@ -3,6 +3,7 @@
 mod budget;
 mod failure;
 mod futures;
+mod own;
 mod queues;
 mod readback;
 mod shapes;

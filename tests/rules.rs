@@ -10,17 +10,19 @@ mod pure {
     pub mod features;
     pub mod format;
     pub mod region;
+    pub mod scratch;
+    pub mod timeline;
 }
 
 use ash::vk::{self, Format, FormatFeatureFlags as Feature};
 use command::buffer_image::{self, Direction};
 use command::clear::{self, ClearValue};
-use command::render::{Frame, RenderLimits, Slot, Surface, ViewInfo};
+use command::render::{Attachments, RenderLimits, Slot, Surface, ViewInfo, check_color_clear};
 use command::{Caps, Id, ImageInfo, copy_image, count_layers, resolve};
 use error::Result;
 use features::Features;
 use format::FormatInfo;
-use pure::{access, command, error, features, format, region};
+use pure::{access, command, error, features, format, region, scratch, timeline};
 
 const CAPS: Caps = Caps { features: Features::all(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };
 const LIMITS: RenderLimits = RenderLimits { extent: [1; 2], layers: 1, colors: 1, views: 1 };
@@ -74,9 +76,7 @@ fn a_texel_wider_than_a_clear_value_is_not_cleared() {
     assert_eq!(vuid(clear::check(&CAPS, image, &[], value)), "VUID-vkCmdClearColorImage-image-09678");
     let (raw, kind, range) = Default::default();
     let surface = Surface { id: Id::default(), image, view: &ViewInfo { raw, kind, range, swizzled: false } };
-    let colors = vec![Slot { surface, resolve: None, clear: None }];
-    let frame = Frame { colors, depth_stencil: None, area: None, layers: None, view_mask: 0 };
-    assert_eq!(vuid(frame.check_clear(&CAPS, Some(0), value)), "VUID-vkCmdClearAttachments-None-09679");
+    assert_eq!(vuid(check_color_clear(&CAPS, 0, 1, Some(surface.image), value)), "VUID-vkCmdClearAttachments-None-09679");
 }
 
 /// Turnip says so of its depth formats.
@@ -93,7 +93,7 @@ fn a_depth_format_that_claims_every_feature_is_still_no_colour() {
     let attach = |image, as_color: bool| {
         let slot = Slot { surface: Surface { id: Id::default(), image, view }, resolve: None, clear: None };
         let (colors, depth_stencil) = if as_color { (vec![slot], None) } else { (vec![], Some(slot)) };
-        let frame = Frame { colors, depth_stencil, area: None, layers: None, view_mask: 0 };
+        let frame = Attachments { colors: colors.into_iter().collect(), depth_stencil, area: None, layers: None, view_mask: 0 };
         frame.check(&CAPS, LIMITS, &mut Vec::new()).is_ok()
     };
     let color = &image(Format::R8_UNORM, Feature::empty());
@@ -111,7 +111,7 @@ fn a_format_that_cannot_be_rendered_to_is_not_resolved() {
 #[test]
 fn a_view_past_the_limit_is_refused() {
     let area = Some(vk::Extent2D { width: 1, height: 1 }.into());
-    let frame = Frame { colors: vec![], depth_stencil: None, area, layers: None, view_mask: 2 };
+    let frame = Attachments { colors: Default::default(), depth_stencil: None, area, layers: None, view_mask: 2 };
     assert_eq!(vuid(frame.check(&CAPS, LIMITS, &mut Vec::new())), "VUID-VkRenderingInfo-viewMask-06128");
 }
 

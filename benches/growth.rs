@@ -13,6 +13,8 @@ mod pure {
     pub mod features;
     pub mod format;
     pub mod region;
+    pub mod scratch;
+    pub mod timeline;
     pub mod track;
 }
 
@@ -20,9 +22,10 @@ use ash::vk;
 use command::buffer_image::{self, Direction};
 use command::{BufferInfo, Caps, Id, ImageInfo, List, Shape, Target, copy_buffer};
 use criterion::{BenchmarkId, Criterion, Throughput};
-use pure::{access, command, error, features, format, region, track};
+use pure::{access, command, error, features, format, region, scratch, timeline, track};
 use std::time::Duration;
-use track::{History, QueueId, Scheduler};
+use timeline::{Point, QueueId};
+use track::{History, Scheduler};
 
 const SIZES: [u64; 3] = [1_000, 10_000, 100_000];
 const CAPS: Caps = Caps { features: features::Features::empty(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };
@@ -49,7 +52,7 @@ struct Work {
 impl Work {
     fn new(buffers: u64, size: u64, image: Option<ImageInfo>, copies: impl Iterator<Item = Copy>) -> Self {
         let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
-        let target = |keys, shape| Target { handle: 0, keys, shape, resting: None };
+        let target = |keys, shape| Target { handle: 0, keys, shape, resting: None, is_shared: false };
         let mut targets =
             vec![target(size, if image.is_some() { Shape::Staging } else { Shape::Buffer }); buffers as usize];
         targets.extend(image.iter().map(|image| {
@@ -99,8 +102,8 @@ impl Work {
                     }
                 }
             }
-            scheduler.run(list, &histories.iter().collect::<Vec<_>>(), QueueId::Main);
-            scheduler.commit_all(histories, |history| history, 0);
+            scheduler.run(list, &histories.iter().collect::<Vec<_>>(), QueueId::MAIN);
+            scheduler.commit(histories, |history| history, Point { semaphore: vk::Semaphore::null(), value: 0 });
         }
     }
 }

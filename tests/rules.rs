@@ -76,7 +76,10 @@ fn a_texel_wider_than_a_clear_value_is_not_cleared() {
     assert_eq!(vuid(clear::check(&CAPS, image, &[], value)), "VUID-vkCmdClearColorImage-image-09678");
     let (raw, kind, range) = Default::default();
     let surface = Surface { id: Id::default(), image, view: &ViewInfo { raw, kind, range, swizzled: false } };
-    assert_eq!(vuid(check_color_clear(&CAPS, 0, 1, Some(surface.image), value)), "VUID-vkCmdClearAttachments-None-09679");
+    assert_eq!(
+        vuid(check_color_clear(&CAPS, 0, 1, Some(surface.image), value)),
+        "VUID-vkCmdClearAttachments-None-09679"
+    );
 }
 
 /// Turnip says so of its depth formats.
@@ -93,7 +96,8 @@ fn a_depth_format_that_claims_every_feature_is_still_no_colour() {
     let attach = |image, as_color: bool| {
         let slot = Slot { surface: Surface { id: Id::default(), image, view }, resolve: None, clear: None };
         let (colors, depth_stencil) = if as_color { (vec![slot], None) } else { (vec![], Some(slot)) };
-        let frame = Attachments { colors: colors.into_iter().collect(), depth_stencil, area: None, layers: None, view_mask: 0 };
+        let frame =
+            Attachments { colors: colors.into_iter().collect(), depth_stencil, area: None, layers: None, view_mask: 0 };
         frame.check(&CAPS, LIMITS, &mut Vec::new()).is_ok()
     };
     let color = &image(Format::R8_UNORM, Feature::empty());

@@ -32,7 +32,7 @@ fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 3]) -> Result {
     Ok(())
 }
 
-/// Refuses explicit stages that the queue lacks.
+/// Refuses explicit stages that the queue lacks. On the main queue, they are the caller's promise.
 pub(crate) fn check_explicit(caps: &Caps, stages: vk::PipelineStageFlags2) -> Result {
     use vk::PipelineStageFlags2 as Stage;
     let graphics = Stage::VERTEX_INPUT

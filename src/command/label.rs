@@ -7,7 +7,7 @@ use std::ops::Range;
 pub(crate) struct Labels {
     /// Each label's parent, which comes before it, and its run of `text`.
     entries: Vec<(u32, Range<usize>)>,
-    /// A NUL follows each run, for Vulkan.
+    /// A NUL follows each run, for Vulkan. If the name itself has one, a copy without follows too.
     text: String,
 }
 
@@ -19,12 +19,13 @@ impl Labels {
 
     pub fn add(&mut self, parent: u32, name: &str) -> u32 {
         let start = self.text.len();
-        match name.contains('\0') {
-            true => self.text += &name.replace('\0', "\\0"),
-            false => self.text += name,
-        }
+        self.text += name;
         self.entries.push((parent, start..self.text.len()));
         self.text.push('\0');
+        if name.contains('\0') {
+            self.text += &name.replace('\0', "\\0");
+            self.text.push('\0');
+        }
         self.entries.len() as u32
     }
 
@@ -41,7 +42,8 @@ impl Labels {
     }
 
     pub fn c_name(&self, label: u32) -> &CStr {
-        let start = self.entries[label as usize - 1].1.start;
-        CStr::from_bytes_until_nul(&self.text.as_bytes()[start..]).unwrap_or_default()
+        let run = &self.entries[label as usize - 1].1;
+        let from = |start: usize| CStr::from_bytes_until_nul(&self.text.as_bytes()[start..]).unwrap_or_default();
+        Some(from(run.start)).filter(|name| name.count_bytes() == run.len()).unwrap_or_else(|| from(run.end + 1))
     }
 }

@@ -17,7 +17,9 @@ use std::sync::Arc;
 impl CheckedCommands {
     fn explicit(&self, scope: SyncScope, layout: vk::ImageLayout, kind: UseKind) -> Result<Need> {
         require!(!scope.stages().is_empty(), "an explicit access needs a stage")?;
-        declare::check_explicit(&self.caps, scope.stages())?;
+        if self.role != Queue::Main {
+            declare::check_explicit(&self.caps, scope.stages())?;
+        }
         Ok(Need { bits: if kind == UseKind::Left { Bits::ANY } else { self.gpu.explicit.bits(scope) }, layout })
     }
 

@@ -11,8 +11,8 @@ use super::orientation::Orientation;
 use super::parse::detect;
 use crate::error::{Error, Result, refusal};
 use crate::gpu::Gpu;
-use crate::staging::Source;
 use crate::resource::{Image, ImageDesc};
+use crate::staging::Source;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// A texture in host memory, in a format that the device has. It does not know who will write it.

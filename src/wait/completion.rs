@@ -31,13 +31,12 @@ impl Completion {
         }
     }
 
-    pub fn wait(&self, engine: &Engine, timeout: Duration) -> Result {
-        let (gpu, deadline) = (&engine.gpu, Instant::now().checked_add(timeout));
+    pub fn wait(&self, gpu: &Gpu, timeout: Duration) -> Result {
+        let deadline = Instant::now().checked_add(timeout);
         loop {
             let left = deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
             match self.status(gpu, false)? {
-                // The work is done, even if tidying up has to wait for a later call.
-                Status::Done => return engine.poll().or_else(|_| gpu.alive()),
+                Status::Done => return Ok(()),
                 Status::Running(point) => gpu.wait(point, left)?,
                 Status::Unsubmitted => return Err(Error::NotSubmitted),
                 Status::Lent(queue) => gpu.gate.wait(queue, left)?,

@@ -9,6 +9,7 @@ use crate::submit::Status;
 use crate::track::Stats;
 use ash::vk;
 use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 use std::{fmt, time::Duration};
 
@@ -20,16 +21,20 @@ pub struct Ticket {
     engine: EngineHandle,
     stats: Stats,
     watch: Option<u64>,
+    /// Once the work is known to be done, the device is not asked again, which could fail.
+    was_done: AtomicBool,
 }
 
 impl Ticket {
     pub(crate) fn new(engine: &EngineHandle, completion: Completion, stats: Stats) -> Self {
-        Self { engine: engine.clone(), completion, stats, watch: None }
+        Self { engine: engine.clone(), completion, stats, watch: None, was_done: AtomicBool::new(false) }
     }
 
     /// Whether the work is done. Never blocks.
     pub fn is_done(&self) -> Result<bool> {
-        let is_done = self.completion.status(&self.engine.gpu, false)? == Status::Done;
+        let is_done =
+            self.was_done.load(Ordering::Acquire) || self.completion.status(&self.engine.gpu, false)? == Status::Done;
+        self.was_done.fetch_or(is_done, Ordering::Release);
         self.engine.poll()?;
         Ok(is_done)
     }
@@ -42,7 +47,12 @@ impl Ticket {
 
     /// Blocks until the work is done, or fails with [`Error::Timeout`](crate::Error::Timeout).
     pub fn wait_timeout(&self, timeout: Duration) -> Result {
-        self.completion.wait(&self.engine, timeout)
+        if !self.was_done.load(Ordering::Acquire) {
+            self.completion.wait(&self.engine.gpu, timeout)?;
+            self.was_done.store(true, Ordering::Release);
+        }
+        // The work is done, even if tidying up has to wait for a later call.
+        self.engine.poll().or_else(|_| self.engine.gpu.alive())
     }
 
     /// A timeline semaphore and the value that it has once the work is done, for the application's

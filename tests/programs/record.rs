@@ -13,7 +13,7 @@ use vk_transfer::{
     ViewDesc, vk,
 };
 
-/// Stated first in each raw section, to tell its command buffer from the library's.
+/// Stated first and last in each raw section, to tell its commands from the library's.
 pub const RAW_SECTION: Command = Command::Dispatch;
 
 #[derive(Clone)]
@@ -187,6 +187,7 @@ impl<'a> Resources<'a> {
                 unsafe { raw.device.cmd_pipeline_barrier(commands, all, all, Default::default(), &[], &[], &change) };
             }
         }
+        raw.state_in(commands, RAW_SECTION);
     }
 
     fn render(

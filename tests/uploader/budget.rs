@@ -166,7 +166,7 @@ fn an_access_named_after_the_last_piece_takes_one_more_write() {
 fn nothing_that_never_blocks_waits_for_the_queue_guard() {
     harness::needs_execution!();
     let gpu = Gpu::new();
-    let (dst, data) = (buffer(&gpu, 40 * KIB), noise(3, 40 * KIB));
+    let (dst, data) = (buffer(&gpu, 80 * KIB), noise(3, 80 * KIB));
     let (uploader, dropped, other) = (staged(&gpu, 64 * KIB), staged(&gpu, 64 * KIB), buffer(&gpu, 4));
     let mut upload = Upload::buffer(&dst, Source::from_reader(&data[..])).unwrap();
     dropped.write_buffer(&other, &[1u8, 2, 3, 4]).unwrap();

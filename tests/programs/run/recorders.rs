@@ -87,7 +87,7 @@ impl Run<'_> {
         };
         self.catch_up();
         let signal = point(ticket.semaphore()?);
-        let mut buffers = take(self.submission(signal));
+        let mut buffers = Vec::from_iter(take(self.submission(signal)).into_iter().flat_map(split_after_section));
         let ours = buffers.iter().filter(|commands| !is_raw_section(commands)).flatten();
         let calls = ours.filter(|command| matches!(command, Command::PipelineBarrier { .. })).count();
         let stats = ticket.stats();
@@ -180,6 +180,13 @@ impl Run<'_> {
 
 fn is_raw_section(commands: &[Command]) -> bool {
     commands.iter().any(|command| discriminant(command) == discriminant(&RAW_SECTION))
+}
+
+/// The library puts the barrier that follows a raw section in the section's command buffer.
+fn split_after_section(mut commands: Vec<Command>) -> impl Iterator<Item = Vec<Command>> {
+    let last = commands.iter().rposition(|command| is_raw_section(std::slice::from_ref(command)));
+    let rest = last.map(|last| commands.split_off(last + 1)).filter(|rest| !rest.is_empty());
+    [commands].into_iter().chain(rest)
 }
 
 fn abandoned(readbacks: Vec<Readback>) -> Outcome {

@@ -120,7 +120,7 @@ impl Device {
 
     /// Waits for all of this crate's work so far, uploaders' included, and frees what it held.
     pub fn wait_idle(&self) -> Result {
-        let uploads = Completion::Batches(self.0.batches());
+        let uploads = Completion::Batches(self.0.all_uploads().during("wait_idle")?);
         uploads.wait(&self.0.gpu, Duration::MAX).and_then(|()| self.0.wait_for_submitted()).during("wait_idle")
     }
 

@@ -7,6 +7,7 @@ use super::locked::LockedStates;
 use super::outcome::News;
 use super::recording::Recording;
 use super::submitter::Submitter;
+use super::unrested::Unrested;
 use crate::checked::CheckedCommands;
 use crate::error::{Error, Result, report};
 use crate::gpu::{Gpu, Memory, Unsubmitted};
@@ -31,6 +32,7 @@ pub(crate) struct Engine {
     /// That of the recorders.
     staging: Arc<StagingPool>,
     uploader_staging: Mutex<Vec<Weak<StagingPool>>>,
+    unrested: Mutex<Vec<Weak<Unrested>>>,
     /// Those of uploaders, until all of each is submitted.
     batches: Mutex<Vec<Arc<Batch>>>,
     /// While a guest's host is in a frame: where the earlier ones that may be in flight end.
@@ -45,6 +47,7 @@ impl Engine {
             news: Arc::default(),
             staging: StagingPool::new(&gpu, u64::MAX),
             uploader_staging: Mutex::default(),
+            unrested: Mutex::default(),
             batches: Mutex::default(),
             host_frames: Mutex::default(),
             gpu,
@@ -59,6 +62,22 @@ impl Engine {
 
     pub fn batches(&self) -> Vec<Arc<Batch>> {
         lock(&self.batches).clone()
+    }
+
+    pub fn new_unrested(&self) -> Arc<Unrested> {
+        let (new, mut all) = (Arc::default(), lock(&self.unrested));
+        all.retain(|unrested| unrested.strong_count() > 0);
+        all.push(Arc::downgrade(&new));
+        new
+    }
+
+    /// All that uploaders have gathered, with the return to rest of what their stopped uploads have left.
+    pub fn all_uploads(&self) -> Result<Vec<Arc<Batch>>> {
+        let all = Vec::from_iter(lock(&self.unrested).iter().filter_map(Weak::upgrade));
+        for (resource, _) in all.iter().flat_map(|unrested| unrested.stopped(false)) {
+            Batch::rest(&resource, || self.new_batch())?;
+        }
+        Ok(self.batches())
     }
 
     pub fn new_staging(&self, budget: u64) -> Arc<StagingPool> {

@@ -13,9 +13,11 @@ mod outcome;
 mod queues;
 mod recording;
 mod submitter;
+mod unrested;
 mod zeroing;
 
 pub(crate) use batch::{Appended, Batch, Route, Status, Subject};
 pub(crate) use engine::Engine;
 pub(crate) use outcome::{News, Outcome};
 pub(crate) use recording::Recording;
+pub(crate) use unrested::Unrested;

@@ -13,6 +13,7 @@ use crate::access::{BufferAccess, ImageAccess};
 use crate::error::{Context, Result, require};
 use crate::resource::{Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion};
 use crate::staging::{Source, StagingPool};
+use crate::submit::Unrested;
 use crate::sync::{Mutex, lock};
 use crate::wait::{Completion, EngineHandle, Ticket};
 use std::fmt;
@@ -81,6 +82,7 @@ pub struct Progress {
 pub struct Uploader {
     state: Mutex<state::UploaderState>,
     pool: Arc<StagingPool>,
+    unrested: Arc<Unrested>,
     chunk: u64,
     most_batches: u64,
     shortcuts: bool,
@@ -96,7 +98,8 @@ impl Uploader {
         let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
         let (pool, shortcuts) = (engine.new_staging(desc.budget), desc.shortcuts && engine.gpu.facts.is_unified);
         let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
-        Ok(Self { state: Mutex::default(), pool, chunk, most_batches, shortcuts, engine: engine.clone() })
+        let (state, unrested) = (Mutex::default(), engine.new_unrested());
+        Ok(Self { state, pool, unrested, chunk, most_batches, shortcuts, engine: engine.clone() })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits

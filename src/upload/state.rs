@@ -2,7 +2,6 @@
 
 #![forbid(unsafe_code)]
 
-use crate::resource::Resource;
 use crate::submit::{Batch, Engine};
 use crate::wait::ReadbackPiece;
 use std::collections::VecDeque;
@@ -16,8 +15,6 @@ pub(super) struct UploaderState {
     pub open: Option<Arc<Batch>>,
     /// Readbacks that may still be in staging, oldest first.
     pub pieces: VecDeque<(Arc<Batch>, Weak<ReadbackPiece>)>,
-    /// Resting resources whose upload has left its first call unfinished, and what lives while it may go on.
-    pub unrested: Vec<(Weak<Resource>, Weak<()>)>,
     /// The bytes that have skipped staging since they last closed a batch.
     pub skipped: u64,
     pub queued: u64,
@@ -33,6 +30,11 @@ impl UploaderState {
         let batch = engine.new_batch();
         self.batches.push_back((batch.clone(), 0));
         self.open.insert(batch).clone()
+    }
+
+    /// The batch that takes commands, however many are in flight.
+    pub fn open_now(&mut self, engine: &Engine) -> Arc<Batch> {
+        self.open.clone().filter(|open| !open.is_closed()).unwrap_or_else(|| self.start_batch(engine))
     }
 
     pub fn count(&mut self, batch: &Arc<Batch>, bytes: u64) {

@@ -8,11 +8,11 @@ use crate::command::{Shape, Span};
 use crate::error::{Context, Result, require};
 use crate::gpu::Memory;
 use crate::staging::{Cutter, StagingRange, staging_alignment};
-use crate::submit::{Route, Subject};
+use crate::submit::{Batch, Route};
 use crate::sync::lock;
 use crate::timeline::QueueId;
 use crate::wait::allocate;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::task::Poll;
 
 impl Uploader {
@@ -44,7 +44,7 @@ impl Uploader {
             drop(job.resource.lock_unreserved()?);
         }
         if let Some(finished) = under_way.as_ref().map(Arc::downgrade) {
-            lock(&self.state).unrested.retain(|entry| !entry.1.ptr_eq(&finished));
+            self.unrested.forget(&finished);
         }
         (job.mips, job.is_finished) = (None, true);
         Ok(Poll::Ready(()))
@@ -62,8 +62,8 @@ impl Uploader {
             Route::Only(queue) => queue,
             Route::TransferOr(_) => self.engine.gpu.transfer_queue,
         };
-        if queue != QueueId::MAIN && job.resource.target.resting.is_some() {
-            self.note_unrested(job, under_way);
+        if queue != QueueId::MAIN && job.resource.target.resting.is_some() && !lock(&job.resource.tracked).has_rested {
+            self.unrested.note(&job.resource, under_way.get_or_insert_default());
         }
         while job.done < job.packing.total {
             // A device that keeps up with the source never lets the staging run out.
@@ -104,35 +104,13 @@ impl Uploader {
         Ok(!is_reserved && self.open(may_block)?.is_some())
     }
 
-    /// The end of an upload brings a resting resource from the transfer queue to its rest. If that
-    /// never comes, a flush does.
-    fn note_unrested(&self, job: &Job, under_way: &mut Option<Arc<()>>) {
-        if lock(&job.resource.tracked).has_rested {
-            return;
-        }
-        let token = Arc::downgrade(under_way.get_or_insert_default());
-        let unrested = &mut lock(&self.state).unrested;
-        if !unrested.iter().any(|entry| entry.1.ptr_eq(&token)) {
-            unrested.push((Arc::downgrade(&job.resource), token));
-        }
-    }
-
     /// Brings to rest what uploads have left when they failed or were dropped, or else what `all` have so far.
     pub(super) fn rest_stopped_uploads(&self, all: bool) -> Result {
-        let is_stopped = |token: &Weak<()>| all || token.strong_count() == 0;
-        let next = || lock(&self.state).unrested.iter().find(|entry| is_stopped(&entry.1)).cloned();
-        while let Some((resource, token)) = next() {
-            if let Some(resource) = resource.upgrade().filter(|resource| lock(&resource.tracked).is_unrested()) {
-                // Naming it in a recording for the main queue is all that it takes. This may exceed
-                // the number of batches, since it must not wait.
-                let subject =
-                    Subject { resource: &resource, keys: &[], writes: false, route: Route::Only(QueueId::MAIN) };
-                if self.append(subject, 0, false, |_| {})?.is_none() && !lock(&resource.tracked).is_reserved {
-                    lock(&self.state).start_batch(&self.engine);
-                    continue;
-                }
+        for (resource, token) in self.unrested.stopped(all) {
+            if let Some(batch) = Batch::rest(&resource, || lock(&self.state).open_now(&self.engine))? {
+                lock(&self.state).count(&batch, 0);
             }
-            lock(&self.state).unrested.retain(|entry| !entry.1.ptr_eq(&token));
+            self.unrested.forget(&token);
         }
         Ok(())
     }

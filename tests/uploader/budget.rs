@@ -166,7 +166,7 @@ fn an_access_named_after_the_last_piece_takes_one_more_write() {
 fn nothing_that_never_blocks_waits_for_the_queue_guard() {
     harness::needs_execution!();
     let gpu = Gpu::new();
-    let (dst, data) = (buffer(&gpu, 80 * KIB), noise(3, 80 * KIB));
+    let (dst, data) = (buffer(&gpu, 160 * KIB), noise(3, 160 * KIB));
     let (uploader, dropped, other) = (staged(&gpu, 64 * KIB), staged(&gpu, 64 * KIB), buffer(&gpu, 4));
     let mut upload = Upload::buffer(&dst, Source::from_reader(&data[..])).unwrap();
     dropped.write_buffer(&other, &[1u8, 2, 3, 4]).unwrap();
@@ -181,10 +181,12 @@ fn nothing_that_never_blocks_waits_for_the_queue_guard() {
         uploader.trim();
         drop(dropped);
     });
+    uploader.finish().unwrap();
     let guard = gpu.lock_queues().unwrap();
+    let late = uploader.read_buffer(&other).unwrap();
     assert!(uploader.try_write(&mut upload).unwrap().is_pending());
     assert!(matches!(uploader.flush(), Err(Error::Busy(_))));
-    assert!(matches!(readback.ticket().wait(), Err(Error::Busy(_))));
+    assert!(matches!(late.ticket().wait(), Err(Error::Busy(_))));
     drop(guard);
     uploader.write(&mut upload).unwrap();
     assert!(gpu.buffer_bytes(&dst) == data);

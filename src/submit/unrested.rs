@@ -1,0 +1,52 @@
+//! Resting resources that an upload has on the transfer queue.
+//!
+//! The end of the upload brings such a resource to its rest. If that never comes, a flush does.
+
+#![forbid(unsafe_code)]
+
+use super::batch::{Appended, Batch, Route, Subject};
+use crate::error::Result;
+use crate::resource::Resource;
+use crate::sync::{Mutex, lock};
+use crate::timeline::QueueId;
+use std::sync::{Arc, Weak};
+
+/// Those of one uploader, each with what lives while its upload may go on.
+#[derive(Default)]
+pub(crate) struct Unrested(Mutex<Vec<(Weak<Resource>, Weak<()>)>>);
+
+impl Unrested {
+    pub fn note(&self, resource: &Arc<Resource>, under_way: &Arc<()>) {
+        let (mut entries, token) = (lock(&self.0), Arc::downgrade(under_way));
+        if !entries.iter().any(|entry| entry.1.ptr_eq(&token)) {
+            entries.push((Arc::downgrade(resource), token));
+        }
+    }
+
+    pub fn forget(&self, token: &Weak<()>) {
+        lock(&self.0).retain(|entry| !entry.1.ptr_eq(token));
+    }
+
+    /// Those whose upload has failed or was dropped, or else `all`.
+    pub fn stopped(&self, all: bool) -> Vec<(Weak<Resource>, Weak<()>)> {
+        Vec::from_iter(lock(&self.0).iter().filter(|entry| all || entry.1.strong_count() == 0).cloned())
+    }
+}
+
+impl Batch {
+    /// Brings a resource to its rest, unless it is there or a frame is about to. Returns the batch that
+    /// does it, which is one that `open` gives or the one that has the resource pending. It never waits.
+    pub fn rest(resource: &Weak<Resource>, mut open: impl FnMut() -> Arc<Self>) -> Result<Option<Arc<Self>>> {
+        let is_unrested = |resource: &Arc<Resource>| lock(&resource.tracked).is_unrested();
+        let Some(resource) = resource.upgrade().filter(is_unrested) else { return Ok(None) };
+        // Naming it in a recording for the main queue is all that it takes.
+        let subject = Subject { resource: &resource, keys: &[], writes: false, route: Route::Only(QueueId::MAIN) };
+        loop {
+            match open().append(subject, &mut |_| {})? {
+                Appended::To(batch) => return Ok(Some(batch)),
+                Appended::Reserved => return Ok(None),
+                Appended::Closed => {}
+            }
+        }
+    }
+}

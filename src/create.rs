@@ -66,7 +66,27 @@ macro_rules! resource_methods {
                     desc: BufferDesc,
                     state: ResourceState,
                 ) -> Result<Buffer> {
-                    Buffer::import(&self.0.gpu, raw, &desc, state).during("import_buffer")
+                    Buffer::import(&self.0.gpu, raw, &desc, state, None).during("import_buffer")
+                }
+
+                /// Like [`import_buffer`](Self::import_buffer), for a buffer that the application has mapped. It can then
+                /// be [mapped](crate::Buffer::map) like one of ours, and writes to it end with a host barrier.
+                ///
+                /// # Safety
+                /// That of [`import_buffer`](Self::import_buffer), and:
+                /// - `bytes` is where the buffer's first byte is mapped. All of it stays mapped for as long as it
+                ///   must live, in memory that is `HOST_COHERENT`.
+                /// - While a guard has some bytes, neither the application nor a submission of its own uses them
+                ///   in a conflicting way. That includes those from before the import.
+                pub unsafe fn import_mapped_buffer(
+                    &self,
+                    raw: vk::Buffer,
+                    desc: BufferDesc,
+                    state: ResourceState,
+                    bytes: std::ptr::NonNull<u8>,
+                ) -> Result<Buffer> {
+                    let desc = if desc.is_mappable() { desc } else { desc.memory($crate::gpu::Memory::Upload) };
+                    Buffer::import(&self.0.gpu, raw, &desc, state, Some(bytes)).during("import_mapped_buffer")
                 }
 
                 /// Tracks an image of the application's, which stays the application's to destroy.
@@ -103,6 +123,15 @@ macro_rules! resource_methods {
                 /// Starts a frame for the main queue: a recording that takes the application's own passes too.
                 pub fn frame<'a>(&self) -> Frame<'a> {
                     self.record().into()
+                }
+
+                /// Calls `callback` once the last handle is gone and every object of this crate is destroyed. It is
+                /// where an application whose fields are such handles destroys its device.
+                ///
+                /// It runs on the thread that drops the last handle, after any callback that is added later. It never
+                /// runs if a handle is forgotten, if it holds one itself, or if objects had to be leaked.
+                pub fn on_teardown(&self, callback: impl FnOnce() + Send + 'static) {
+                    self.0.gpu.on_teardown.push(Box::new(callback));
                 }
 
                 /// Frees all that is only kept for reuse: idle staging, uploaders' included, and command pools.

@@ -1,15 +1,15 @@
 //! The front door for an application that lets the crate submit.
 
 use crate::create::resource_methods;
-use crate::error::{Context, Result, require};
+use crate::error::{Context, Result};
 use crate::gpu::{AdoptDesc, Gpu, SubmitDesc};
 use crate::guard::{OneQueueGuard, QueueGuard};
 use crate::record::{ExternalSubmission, Frame, Recorder, SubmitError};
 use crate::timeline::Queue;
 use crate::upload::{Uploader, UploaderDesc};
 use crate::wait::{Completion, EngineHandle, Ticket};
+use std::fmt;
 use std::time::Duration;
-use std::{fmt, sync::Arc};
 
 /// A Vulkan device, ours or the application's, with the state of all that is tracked on it.
 ///
@@ -43,7 +43,7 @@ impl Device {
     ///   and has `buffer_device_address` set if that feature is named.
     /// - The device was created with a graphics or compute queue, named here or not.
     /// - The `ash::Entry`, the instance and the device outlive every handle of this crate.
-    ///   [`destroy`](Self::destroy) tells whether any is left.
+    ///   [`destroy`](Self::destroy) tells whether any is left, and [`on_teardown`](Self::on_teardown) when none is.
     /// - Until then, every use of those queues, `vkDeviceWaitIdle` included, holds the guard from
     ///   [`lock_queues`](Self::lock_queues). So no other `Device` adopts the same queues.
     pub unsafe fn adopt(desc: AdoptDesc) -> Result<Self> {
@@ -74,6 +74,7 @@ impl Device {
     /// # Errors
     /// [`Error::Busy`](crate::Error::Busy) if this thread holds the [queue guard](Self::lock_queues), or a resource is
     /// mapped or in an [`ExternalSubmission`]. Whatever the error, it hands the recorder back.
+    /// [`Recorder::submit`] gives the plain [`Error`](crate::Error) instead.
     #[doc(alias = "vkQueueSubmit")]
     pub fn submit(&self, recorder: Recorder) -> Result<Ticket, SubmitError> {
         // SAFETY: there are no semaphores.
@@ -89,7 +90,7 @@ impl Device {
     ///   happened, which can be later.
     pub unsafe fn submit_with(&self, recorder: Recorder, desc: SubmitDesc) -> Result<Ticket, SubmitError> {
         // SAFETY: the semaphores and the fence are valid, by the contract above.
-        unsafe { recorder.submit(&self.0, desc) }
+        unsafe { recorder.submit_to(&self.0, desc) }
     }
 
     /// Starts a submission that the application makes itself, from a command buffer of its own.
@@ -126,20 +127,13 @@ impl Device {
 
     /// Waits for all work and destroys this crate's objects, before the application destroys its
     /// device. Dropping every handle does the same; this also tells whether one was missed.
+    /// Where handles are fields that go later, use [`on_teardown`](Self::on_teardown).
     ///
     /// # Errors
-    /// [`Error::Invalid`](crate::Error::Invalid) if any other handle is alive, be it only a finished ticket. The
+    /// [`Error::Invalid`](crate::Error::Invalid), which names them, if any other handle is alive, be it only a finished ticket. The
     /// application's device must then stay until the last of them is dropped, which finishes the job.
     pub fn destroy(self) -> Result {
-        let witness = self.0.gpu.witness.clone();
-        let kinds = match self.0.is_shared() {
-            true => "a device, recorder, ticket, readback, uploader or external submission",
-            false => "a buffer, image, view, sampler or upload",
-        };
-        drop(self);
-        // Another thread may have dropped the last handle, and still be destroying objects.
-        require!(Arc::into_inner(witness).is_some(), "{kinds} is still alive; drop every handle first")
-            .during("destroy")
+        self.0.destroy().during("destroy")
     }
 
     /// The family of a queue, or of the one that stands in for it.

@@ -9,7 +9,9 @@ use std::{fmt, io, sync::Arc};
 pub type Result<T = (), E = Error> = std::result::Result<T, E>;
 
 /// Why a call failed. A failed call on a `Recorder` records nothing and leaves it usable.
-#[derive(Clone, Debug, thiserror::Error)]
+///
+/// `Debug` prints the message as `Display` does, since that is what `main` and `unwrap` show.
+#[derive(Clone, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The request breaks a rule of Vulkan or of this crate.
@@ -99,6 +101,12 @@ impl Error {
             change(&mut r.0);
         }
         self
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

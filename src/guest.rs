@@ -4,8 +4,8 @@ use crate::create::resource_methods;
 use crate::encode::Callbacks;
 use crate::error::{Context, Result};
 use crate::features::Features;
-use crate::gpu::{AdoptDesc, Gpu};
-use crate::record::{Frame, Recorder, SubmitError};
+use crate::gpu::{AdoptDesc, Gpu, RawHandles};
+use crate::record::{Frame, Recorder};
 use crate::timeline::Point;
 use crate::wait::EngineHandle;
 use ash::vk;
@@ -32,6 +32,11 @@ impl<'a> GuestDesc<'a> {
         let mut desc = AdoptDesc::new(instance, api_version, physical, device, features, queue_family, queue);
         desc.is_guest = true;
         Self(desc)
+    }
+
+    /// Like [`new`](Self::new), for a host that has another version of ash, or none.
+    pub fn from_raw(handles: &'a RawHandles, api_version: u32, queue_family: u32) -> Self {
+        Self::new(&handles.instance, api_version, handles.physical, &handles.device, queue_family)
     }
 
     /// States what the host has enabled, so that it is used. A guest needs none of it.
@@ -102,7 +107,8 @@ impl Guest {
     /// new resources. Later encodes and the host's own commands find what it leaves.
     ///
     /// # Errors
-    /// A resource is mapped, or the recording has a raw section or a draw. Nothing is encoded then.
+    /// A resource is mapped, or the recording has a raw section or a draw. Nothing is encoded then, and the
+    /// recording is dropped. [`encode_frame`](Self::encode_frame) keeps it for another try.
     ///
     /// # Safety
     /// - `commands` is an unprotected primary command buffer of the guest's family. It is being recorded,
@@ -110,14 +116,11 @@ impl Guest {
     /// - No other encode or abandon of this guest is under way, on this thread or another.
     /// - The host submits it once, and the encodes run in the order of these calls. Or it is never
     ///   submitted, and [`abandon`](Self::abandon) is called before the next encode.
-    pub unsafe fn encode(&self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<Serial, SubmitError> {
+    pub unsafe fn encode(&self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<Serial> {
+        recorder.can_go_alone(&self.0).during("encode")?;
         // SAFETY: the contract above gives the command buffer, and there are no passes.
-        let encoded =
-            recorder.can_go_alone(&self.0).and_then(|()| unsafe { self.try_encode(&mut recorder, commands, None) });
-        match encoded.during("encode") {
-            Ok(point) => Ok(hold(recorder, point)),
-            Err(error) => Err(recorder.refused(error)),
-        }
+        let point = unsafe { self.try_encode(&mut recorder, commands, None) }.during("encode")?;
+        Ok(hold(recorder, point))
     }
 
     /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
@@ -197,6 +200,15 @@ impl Guest {
         // SAFETY: the contracts are the same.
         unsafe { self.0.finish_host_frames() };
         self.catch_up();
+    }
+
+    /// Destroys this crate's objects, as dropping every handle does, and tells whether one was missed.
+    /// It comes after [`all_finished`](Self::all_finished).
+    ///
+    /// # Errors
+    /// [`Error::Invalid`](crate::Error::Invalid), which names them, if any other handle is alive, or work was outstanding.
+    pub fn destroy(self) -> Result {
+        self.0.destroy().during("destroy")
     }
 
     /// A lost device is all that can fail here, and every later call reports that.

@@ -75,7 +75,7 @@ pub use encode::Marker;
 pub use error::{Error, Refusal, Result};
 pub use features::Features;
 pub use format::{FormatInfo, Numeric};
-pub use gpu::{AdoptDesc, Memory, SubmitDesc};
+pub use gpu::{AdoptDesc, Memory, RawHandles, SubmitDesc};
 pub use guard::{OneQueueGuard, QueueGuard};
 pub use guest::{Guest, GuestDesc, Serial};
 pub use record::{

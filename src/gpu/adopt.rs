@@ -3,6 +3,7 @@
 use super::memory::Heaps;
 use super::owned::Owned;
 use super::queue::DeviceQueue;
+use super::raw_handles::RawHandles;
 use super::{Facts, Functions, Gpu, enabled};
 use crate::command::Caps;
 use crate::command::render::RenderLimits;
@@ -61,6 +62,19 @@ impl<'a> AdoptDesc<'a> {
             debug_utils: false,
             allocator: None,
         }
+    }
+
+    /// Like [`new`](Self::new), for an application that has another version of ash, or none. The queue is
+    /// the number that `as_raw` gives.
+    pub fn from_raw(
+        handles: &'a RawHandles,
+        api_version: u32,
+        features: Features,
+        queue_family: u32,
+        queue: u64,
+    ) -> Self {
+        let RawHandles { instance, physical, device } = handles;
+        Self::new(instance, api_version, *physical, device, features, queue_family, vk::Handle::from_raw(queue))
     }
 
     /// A second queue, on which an [`Uploader`](crate::Uploader) copies without holding up the first.
@@ -171,8 +185,10 @@ impl Gpu {
             resolve_queries: None,
             spare_timelines: Default::default(),
             garbage: Default::default(),
-            slots: Default::default(),
+            resources: Default::default(),
+            views_and_samplers: Default::default(),
             is_lost: Default::default(),
+            on_teardown: Default::default(),
             _owned: owned,
             witness: Arc::default(),
         };

@@ -124,7 +124,10 @@ impl Gpu {
                 // SAFETY: the queue is idle.
                 objects.into_iter().for_each(|object| unsafe { self.destroy(object) })
             }
-            Err(code) => report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", objects.len()),
+            Err(code) => {
+                report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", objects.len());
+                self.on_teardown.leak();
+            }
         }
     }
 }

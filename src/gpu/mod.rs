@@ -8,13 +8,17 @@ mod headless;
 mod memory;
 mod owned;
 mod queue;
+mod raw_handles;
+mod roster;
 mod submit_desc;
+mod teardown;
 mod workaround;
 
 pub use adopt::AdoptDesc;
 pub(crate) use gate::{QueueAccess, Unsubmitted};
 pub use memory::Memory;
 pub(crate) use memory::{Block, Object, Request};
+pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
 
 use crate::access::Explicit;
@@ -52,11 +56,14 @@ pub(crate) struct Gpu {
     /// Idle timelines for submissions that the application makes, at their last value.
     spare_timelines: Mutex<Vec<Point>>,
     garbage: Mutex<garbage::Garbage>,
-    /// Resource slots that are free, and how many have been handed out at all.
-    slots: Mutex<(Vec<u32>, u32)>,
+    /// Buffers and images, whose slots index a recorder's arrays.
+    pub resources: roster::Roster,
+    pub views_and_samplers: roster::Roster,
     is_lost: AtomicBool,
     // The allocator goes before the device that it allocates from.
     heaps: memory::Heaps,
+    /// They go after all of our objects, and before a device of our own.
+    pub on_teardown: teardown::TeardownCallbacks,
     _owned: Option<owned::Owned>,
     /// Goes last. The count of an `Arc<Gpu>` is zero as soon as teardown begins, this one's when it ends.
     pub witness: Arc<()>,
@@ -102,16 +109,6 @@ impl Gpu {
 
     pub fn alive(&self) -> Result {
         if self.is_lost.load(Ordering::Relaxed) { Err(Error::DeviceLost) } else { Ok(()) }
-    }
-
-    /// A small number that no other live resource of this device has.
-    pub fn take_slot(&self) -> u32 {
-        let (free, count) = &mut *lock(&self.slots);
-        free.pop().unwrap_or_else(|| std::mem::replace(count, *count + 1))
-    }
-
-    pub fn return_slot(&self, slot: u32) {
-        lock(&self.slots).0.push(slot);
     }
 
     /// Names an object that was just created. A name is a courtesy, so failure is ignored.

@@ -8,7 +8,7 @@ use crate::submit::Recording;
 use crate::sync::lock;
 use crate::timeline::{Point, Points};
 use crate::track::Stats;
-use crate::wait::{Completion, EngineHandle, Ticket};
+use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use ash::vk;
 use std::collections::VecDeque;
 use std::fmt;
@@ -34,7 +34,8 @@ impl ExternalSubmission {
         engine.sweep()?;
         let idle = engine.gpu.take_timeline()?;
         let signal = Point { value: idle.value + 1, ..idle };
-        let (recordings, waits, engine) = (VecDeque::new(), Points::default(), engine.clone());
+        let (recordings, waits, engine) =
+            (VecDeque::new(), Points::default(), engine.clone_for(Holder::ExternalSubmission));
         Ok(Self { recordings, waits, signal, is_submitted: false, must_discard: false, engine })
     }
 

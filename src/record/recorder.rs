@@ -6,7 +6,7 @@ use crate::gpu::SubmitDesc;
 use crate::submit::Recording;
 use crate::timeline::{Point, Queue};
 use crate::track::Plan;
-use crate::wait::{Completion, EngineHandle, Ticket};
+use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
 
 /// Collects checked commands for one submission, and derives every barrier between them.
@@ -36,7 +36,7 @@ impl Recorder {
         let (queue, caps) = engine.gpu.role(role);
         let mut recording = engine.submitter.in_flight.recording(queue);
         (recording.commands.role, recording.commands.caps) = (role, caps);
-        Self { recording, engine: engine.clone() }
+        Self { recording, engine: engine.clone_for(Holder::Recorder) }
     }
 
     /// Puts whatever `record` records under a label, for debuggers and the plan. Labels nest. They
@@ -87,6 +87,16 @@ impl Recorder {
         self.engine.explain(&self.recording.commands).during("explain")
     }
 
+    /// [`Device::submit`](crate::Device::submit) with a plain [`Error`], which `?` turns into any error that
+    /// wraps ours. The recording is dropped if it fails.
+    #[doc(alias = "vkQueueSubmit")]
+    pub fn submit(mut self) -> Result<Ticket> {
+        self.can_go_alone(&self.engine).during("submit")?;
+        // SAFETY: there are neither semaphores nor passes.
+        let point = unsafe { self.try_submit(SubmitDesc::new(), None) }.during("submit")?;
+        Ok(self.into_ticket(point))
+    }
+
     pub(super) fn belongs_to(&self, engine: &EngineHandle) -> Result {
         require!(self.engine.is(engine), "the recorder belongs to another `Device`")
     }
@@ -135,7 +145,7 @@ impl Recorder {
 
     /// # Safety
     /// That of `Device::submit_with`.
-    pub(crate) unsafe fn submit(
+    pub(crate) unsafe fn submit_to(
         mut self,
         engine: &EngineHandle,
         semaphores: SubmitDesc,
@@ -158,7 +168,10 @@ impl fmt::Debug for Recorder {
 }
 
 /// A failed submission, with its recorder, which can be submitted again. `?` makes it an [`Error`].
-#[derive(Debug, thiserror::Error)]
+///
+/// `?` converts only once, so for an error of your own that wraps ours, use [`Recorder::submit`], a
+/// [`Frame`](crate::Frame), or `.map_err(Error::from)`.
+#[derive(thiserror::Error)]
 #[error("{error}")]
 pub struct SubmitError {
     error: Error,
@@ -174,6 +187,12 @@ impl SubmitError {
     /// The recorder, as it was.
     pub fn into_recorder(self) -> Recorder {
         self.recorder
+    }
+}
+
+impl fmt::Debug for SubmitError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Debug::fmt(&self.error, f)
     }
 }
 

@@ -164,11 +164,19 @@ impl Buffer {
         Ok(Self(Arc::new(resource)))
     }
 
-    pub(crate) fn import(gpu: &Arc<Gpu>, raw: vk::Buffer, desc: &BufferDesc, state: ResourceState) -> Result<Self> {
+    pub(crate) fn import(
+        gpu: &Arc<Gpu>,
+        raw: vk::Buffer,
+        desc: &BufferDesc,
+        state: ResourceState,
+        mapped: Option<NonNull<u8>>,
+    ) -> Result<Self> {
         require!(!desc.is_zeroed, "an import keeps its contents; fill it instead of asking for `zeroed`")?;
         let (info, mut target) = desc.describe(gpu, desc.usage, desc.shape())?;
         target.handle = raw.as_raw();
-        Ok(Self(Arc::new(Resource::new(gpu, target, state.history(gpu, &target), None, info))))
+        let mut resource = Resource::new(gpu, target, state.history(gpu, &target), None, info);
+        resource.imported_bytes = mapped.map_or(std::ptr::null_mut(), NonNull::as_ptr).into();
+        Ok(Self(Arc::new(resource)))
     }
 
     /// The Vulkan handle. Keep a `Buffer` for as long as your own submissions use it.

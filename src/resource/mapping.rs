@@ -8,10 +8,11 @@ use crate::sync::lock;
 use crate::timeline::{Points, QueueSet};
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
+use std::sync::atomic::Ordering;
 
 /// The bytes of a buffer, to read. While it lives, submitting a write to them is an error.
 ///
-/// The buffer's first byte is aligned to 64, so `bytemuck::cast_slice` can give them a type. They cannot be written:
+/// The first byte of a buffer of ours is aligned to 64, so `bytemuck::cast_slice` can give them a type. They cannot be written:
 ///
 /// ```compile_fail,E0594
 /// # fn f(buffer: &vk_transfer::Buffer) {
@@ -33,7 +34,7 @@ pub struct Mapped<'a>(Mapping<'a>);
 
 /// The bytes of a buffer, to write. While it lives, submitting any use of them is an error.
 ///
-/// The buffer's first byte is aligned to 64, so `bytemuck::cast_slice_mut` can give them a type.
+/// The first byte of a buffer of ours is aligned to 64, so `bytemuck::cast_slice_mut` can give them a type.
 #[derive(Debug)]
 #[must_use]
 pub struct MappedMut<'a>(Mapping<'a>);
@@ -71,7 +72,18 @@ impl Buffer {
     /// Nothing guards what is done through the pointer. It serves where a guard is refused although
     /// the device is not at work yet: between encoding into a command buffer and submitting that.
     pub fn mapped_ptr(&self) -> Option<NonNull<u8>> {
-        self.pointer().filter(|_| self.0.target.shape == Shape::HostBuffer && self.is_coherent())
+        self.host_pointer().filter(|_| !self.needs_flushing())
+    }
+
+    /// Where its bytes are, if the application may map it.
+    fn host_pointer(&self) -> Option<NonNull<u8>> {
+        let imported = || NonNull::new(self.0.imported_bytes.load(Ordering::Relaxed));
+        self.pointer().or_else(imported).filter(|_| self.0.target.shape == Shape::HostBuffer)
+    }
+
+    /// A mapped import is coherent by its contract.
+    fn needs_flushing(&self) -> bool {
+        !self.is_coherent() && !self.resource().is_imported()
     }
 
     /// Lets the host see what the device has written to these bytes of a mapped buffer.
@@ -95,9 +107,9 @@ impl Buffer {
 impl<'a> BufferSlice<'a> {
     /// Like [`Buffer::map`], while the device may be writing other bytes of the buffer.
     ///
-    /// A buffer is tracked by range from the first time that a part of it is mapped. Work that was
-    /// submitted before that counts as using all of it. In readback memory that is not coherent, the
-    /// range counts as grown to multiples of `nonCoherentAtomSize`.
+    /// Until a part of a buffer is first mapped, a submission counts as using all from the first byte
+    /// that it names to the last. In readback memory that is not coherent, the range counts as grown to
+    /// multiples of `nonCoherentAtomSize`.
     pub fn map(self) -> Result<Mapped<'a>> {
         Mapping::new(self, false).during("map").map(Mapped)
     }
@@ -113,8 +125,10 @@ impl<'a> Mapping<'a> {
     fn new(slice: BufferSlice<'a>, writes: bool) -> Result<Self> {
         let buffer = slice.buffer;
         let (resource, name) = (buffer.resource(), buffer.name());
-        (buffer.pointer().filter(|_| resource.target.shape == Shape::HostBuffer))
-            .ok_or_else(|| refusal!(Invalid, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`"))?;
+        buffer.host_pointer().ok_or_else(|| match resource.is_imported() {
+            true => refusal!(Invalid, "{name:?} was imported without its pointer; use `import_mapped_buffer`"),
+            false => refusal!(Invalid, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`"),
+        })?;
         let end = slice.range.end.unwrap_or(buffer.size());
         buffer.0.info.needs_slice(Bounds { end: Some(end), ..slice.range })?;
         let bytes = slice.range.start..end;
@@ -140,7 +154,7 @@ impl<'a> Mapping<'a> {
 
     /// The bytes that nobody else may have meanwhile. Caches are flushed and invalidated by the atom.
     fn guarded(buffer: &Buffer, bytes: &Range<u64>) -> Range<u64> {
-        let atom = if buffer.is_coherent() { 1 } else { buffer.0.gpu.facts.limits.non_coherent_atom_size };
+        let atom = if buffer.needs_flushing() { buffer.0.gpu.facts.limits.non_coherent_atom_size } else { 1 };
         match bytes.is_empty() {
             true => 0..0,
             false => bytes.start - bytes.start % atom..bytes.end.next_multiple_of(atom).min(buffer.size()),
@@ -148,7 +162,8 @@ impl<'a> Mapping<'a> {
     }
 
     fn as_ptr(&self) -> *mut [u8] {
-        let start = self.buffer.bytes().cast::<u8>().wrapping_add(self.bytes.start as usize);
+        let start =
+            self.buffer.host_pointer().unwrap_or(NonNull::dangling()).as_ptr().wrapping_add(self.bytes.start as usize);
         std::ptr::slice_from_raw_parts_mut(start, (self.bytes.end - self.bytes.start) as usize)
     }
 }

@@ -28,6 +28,7 @@ use crate::gpu::{Gpu, Object};
 use crate::sync::{Mutex, MutexGuard, lock};
 use crate::track::History;
 use std::sync::Arc;
+use std::sync::atomic::AtomicPtr;
 
 pub(crate) trait Named: Send + Sync {
     fn name(&self) -> &str;
@@ -60,6 +61,8 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     pub tracked: Mutex<Tracked>,
     /// `None` for an import, which is not ours to destroy.
     object: Option<Box<Object>>,
+    /// Where the application has mapped an imported buffer, or else null. It never changes.
+    imported_bytes: AtomicPtr<u8>,
     pub target: Target,
     // What every command reads lies together, at the end.
     pub gpu: Arc<Gpu>,
@@ -67,10 +70,17 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     pub info: Info,
 }
 
-impl<Info> Resource<Info> {
+impl<Info: Named> Resource<Info> {
     fn new(gpu: &Arc<Gpu>, target: Target, history: History, object: Option<Object>, info: Info) -> Self {
         let tracked = Mutex::new(Tracked::new(&target, history));
-        Self { gpu: gpu.clone(), slot: gpu.take_slot(), target, tracked, object: object.map(Box::new), info }
+        let kind = match target.shape {
+            Shape::Staging => None,
+            Shape::Image { .. } => Some("image"),
+            _ => Some("buffer"),
+        };
+        let slot = gpu.resources.take_slot(kind, info.name());
+        let (object, imported_bytes) = (object.map(Box::new), AtomicPtr::default());
+        Self { gpu: gpu.clone(), slot, target, tracked, object, imported_bytes, info }
     }
 }
 
@@ -124,7 +134,7 @@ impl Resource {
 
 impl<Info: ?Sized> Drop for Resource<Info> {
     fn drop(&mut self) {
-        self.gpu.return_slot(self.slot);
+        self.gpu.resources.return_slot(self.slot);
         let has_unseen_uses =
             self.target.resting.is_some() || self.gpu.is_guest() && self.target.shape != Shape::Staging;
         match self.object.take() {

@@ -151,6 +151,7 @@ super::identity!(Sampler);
 struct Inner {
     gpu: Arc<Gpu>,
     raw: vk::Sampler,
+    slot: u32,
     is_linear: bool,
     /// If some axis clamps to it.
     border: Option<vk::BorderColor>,
@@ -184,7 +185,9 @@ impl Sampler {
             .inspect_err(|_| _ = gpu.samplers.fetch_sub(1, Ordering::Relaxed))?;
         gpu.set_name(raw, &desc.name);
         let border = desc.modes.contains(&AddressMode::ClampToBorder).then_some(desc.border);
-        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, is_linear: desc.filters.contains(&Filter::Linear), border })))
+        let slot = gpu.views_and_samplers.take_slot(Some("sampler"), &desc.name);
+        let is_linear = desc.filters.contains(&Filter::Linear);
+        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, slot, is_linear, border })))
     }
 
     /// The Vulkan handle.
@@ -226,6 +229,7 @@ impl Sampler {
 
 impl Drop for Inner {
     fn drop(&mut self) {
+        self.gpu.views_and_samplers.return_slot(self.slot);
         // SAFETY: only the application's commands use a sampler, and they have been submitted.
         unsafe { self.gpu.destroy_later(Object::Sampler(self.raw)) }
     }

@@ -65,6 +65,7 @@ super::identity!(ImageView);
 struct Inner {
     image: Image,
     info: ViewInfo,
+    slot: u32,
 }
 
 macro_rules! vuid {
@@ -156,7 +157,9 @@ impl ImageView {
         // SAFETY: checked above; the image's creation checked its usage against the format.
         let raw = gpu.check("vkCreateImageView", unsafe { gpu.raw.create_image_view(&create, None) })?;
         gpu.set_name(raw, name);
-        Ok(Self(Arc::new(Inner { image: desc.region.image.clone(), info: ViewInfo { raw, kind, range, swizzled } })))
+        let slot = gpu.views_and_samplers.take_slot(Some("view of"), name);
+        let info = ViewInfo { raw, kind, range, swizzled };
+        Ok(Self(Arc::new(Inner { image: desc.region.image.clone(), info, slot })))
     }
 
     /// The Vulkan handle.
@@ -226,6 +229,7 @@ impl<'a> From<&'a ImageView> for ImageRegion<'a> {
 
 impl Drop for Inner {
     fn drop(&mut self) {
+        self.image.0.gpu.views_and_samplers.return_slot(self.slot);
         // SAFETY: recordings that use the view hold it, which leaves the application's submissions.
         unsafe { self.image.0.gpu.destroy_later(Object::View(self.info.raw, self.image.raw())) }
     }

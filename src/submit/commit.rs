@@ -44,9 +44,6 @@ pub(super) fn note_use<T: DerefMut<Target = Tracked>>(
             has_ranges = true;
             // An error only keeps what could have been forgotten.
             last_uses.forget_finished(|point| commands.gpu.is_done(point).unwrap_or(false));
-            if !last_uses.is_by_range {
-                last_uses.note(0..target.keys, queue, point, false);
-            }
         }
     }
     if has_ranges {
@@ -69,9 +66,7 @@ fn note_ranges<T: DerefMut<Target = Tracked>>(
         for used in list.uses_of(index) {
             let (state, writes) = (&mut states[used.id.index()], used.bits.writes());
             let Some(last_uses) = &mut state.last_uses else { continue };
-            if writes || last_uses.is_by_range {
-                last_uses.note(used.keys(), queue, point, writes);
-            }
+            last_uses.note_one_of_many(used.keys(), queue, point, writes);
             match command.op {
                 _ if !is_shared(used.id) => {}
                 Op::Declare if !Bits::HOST.has(used.bits) => last_uses.declare(used.keys(), queue, writes),
@@ -80,6 +75,9 @@ fn note_ranges<T: DerefMut<Target = Tracked>>(
                 _ => {}
             }
         }
+    }
+    for last_uses in states.iter_mut().filter_map(|state| state.last_uses.as_mut()) {
+        last_uses.end_submission(queue, point);
     }
 }
 

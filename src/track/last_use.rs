@@ -20,8 +20,10 @@ struct LastUse {
 pub(crate) struct LastUses {
     uses: RangeMap<LastUse>,
     keys: u64,
-    /// Until ranges matter to someone, each use counts as one of the whole resource.
+    /// Until ranges matter to someone, a submission's uses count as one, with all that lies between them.
     pub is_by_range: bool,
+    /// Meanwhile, what the reads and the writes span of the submission that is being noted.
+    spans: [Option<Range<u64>>; 2],
     /// How many runs there were when finished uses were last forgotten.
     unfinished: usize,
     /// The queues that have ever used it.
@@ -32,7 +34,7 @@ impl LastUses {
     pub fn new(keys: u64, is_by_range: bool) -> Self {
         let mut uses = RangeMap::default();
         uses.push(keys, LastUse::default());
-        Self { uses, keys, is_by_range, unfinished: 0, users: QueueSet::default() }
+        Self { uses, keys, is_by_range, spans: [None, None], unfinished: 0, users: QueueSet::default() }
     }
 
     pub fn is_used_by(&self, queues: QueueSet) -> bool {
@@ -47,12 +49,28 @@ impl LastUses {
     /// Notes an access by the submission that `point` follows.
     pub fn note(&mut self, keys: Range<u64>, queue: QueueId, point: Point, writes: bool) {
         self.users.insert(queue);
-        self.update(keys, |last| {
+        self.uses.update(keys, |_, last| {
             last.access[queue] = Some(point);
             if writes {
                 last.write[queue] = Some(point);
             }
         });
+    }
+
+    /// Like `note`, for one of a submission's many uses. `end_submission` follows the last.
+    #[inline]
+    pub fn note_one_of_many(&mut self, keys: Range<u64>, queue: QueueId, point: Point, writes: bool) {
+        if self.is_by_range {
+            return self.note(keys, queue, point, writes);
+        }
+        let span = self.spans[usize::from(writes)].get_or_insert(keys.clone());
+        *span = span.start.min(keys.start)..span.end.max(keys.end);
+    }
+
+    pub fn end_submission(&mut self, queue: QueueId, point: Point) {
+        for (span, writes) in std::mem::take(&mut self.spans).into_iter().zip([false, true]) {
+            span.into_iter().for_each(|keys| self.note(keys, queue, point, writes));
+        }
     }
 
     /// Notes an access by the application's later submissions.

@@ -15,7 +15,7 @@ use crate::resource::{Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRe
 use crate::staging::{Source, StagingPool};
 use crate::submit::Unrested;
 use crate::sync::{Mutex, lock};
-use crate::wait::{Completion, EngineHandle, Ticket};
+use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
 use std::sync::Arc;
 
@@ -99,7 +99,7 @@ impl Uploader {
         let (pool, shortcuts) = (engine.new_staging(desc.budget), desc.shortcuts && engine.gpu.facts.is_unified);
         let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
         let (state, unrested) = (Mutex::default(), engine.new_unrested());
-        Ok(Self { state, pool, unrested, chunk, most_batches, shortcuts, engine: engine.clone() })
+        Ok(Self { state, pool, unrested, chunk, most_batches, shortcuts, engine: engine.clone_for(Holder::Uploader) })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits

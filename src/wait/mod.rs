@@ -7,7 +7,7 @@ mod ticket;
 mod watcher;
 
 pub(crate) use completion::Completion;
-pub(crate) use handle::EngineHandle;
+pub(crate) use handle::{EngineHandle, Holder};
 pub use readback::Readback;
 pub(crate) use readback::{ReadbackPiece, allocate};
 pub use ticket::Ticket;

@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::completion::Completion;
-use super::handle::EngineHandle;
+use super::handle::{EngineHandle, Holder};
 use crate::error::{Context as _, Result};
 use crate::submit::Status;
 use crate::track::Stats;
@@ -27,7 +27,13 @@ pub struct Ticket {
 
 impl Ticket {
     pub(crate) fn new(engine: &EngineHandle, completion: Completion, stats: Stats) -> Self {
-        Self { engine: engine.clone(), completion, stats, watch: None, was_done: AtomicBool::new(false) }
+        Self {
+            engine: engine.clone_for(Holder::Ticket),
+            completion,
+            stats,
+            watch: None,
+            was_done: AtomicBool::new(false),
+        }
     }
 
     /// Whether the work is done. Never blocks.

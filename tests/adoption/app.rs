@@ -3,6 +3,7 @@
 use crate::program::{Binding, Program, Target};
 use harness::Gpu;
 use std::cell::RefCell;
+use std::ptr::NonNull;
 use vk_transfer::*;
 
 type Undo = Box<dyn FnOnce(&ash::Device)>;
@@ -59,6 +60,27 @@ impl<'a> App<'a> {
         // SAFETY: the buffer is new, and the memory is made for it.
         unsafe { device.bind_buffer_memory(raw, self.memory(device.get_buffer_memory_requirements(raw)), 0) }.unwrap();
         (raw, BufferDesc::new(size).usage(usage).name("theirs"))
+    }
+
+    /// A buffer in coherent memory that it does not start, and where its first byte is mapped.
+    pub fn mapped_buffer(&self, size: u64) -> (vk::Buffer, BufferDesc, NonNull<u8>) {
+        let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
+        let raw = create!(self, create_buffer, destroy_buffer, vk::BufferCreateInfo::default().size(size).usage(usage));
+        let (device, instance) = (self.gpu.raw(), self.gpu.instance());
+        // SAFETY: the buffer and the physical device are valid.
+        let (needs, all) = unsafe {
+            let all = instance.get_physical_device_memory_properties(self.gpu.physical_device());
+            (device.get_buffer_memory_requirements(raw), all)
+        };
+        let is_coherent = |it: &vk::MemoryType| it.property_flags.contains(vk::MemoryPropertyFlags::HOST_COHERENT);
+        let memory_type_bits = 1 << all.memory_types.iter().position(is_coherent).unwrap();
+        let memory = self.memory(needs.size(needs.size + needs.alignment).memory_type_bits(memory_type_bits));
+        // SAFETY: the buffer is new, and the memory is made for it.
+        let bytes = unsafe {
+            device.bind_buffer_memory(raw, memory, needs.alignment).unwrap();
+            device.map_memory(memory, needs.alignment, size, Default::default()).unwrap()
+        };
+        (raw, BufferDesc::new(size).usage(usage).name("theirs"), NonNull::new(bytes.cast()).unwrap())
     }
 
     pub fn image(&self, format: vk::Format, [width, height]: [u32; 2], levels: u32) -> (vk::Image, ImageDesc) {

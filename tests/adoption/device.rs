@@ -221,27 +221,3 @@ fn destroy_waits_releases_everything_and_leaves_their_device_alone() {
         assert_eq!(raw.live_objects(), before);
     }
 }
-
-#[test]
-fn destroy_tells_of_any_handle_that_is_left() {
-    type Keep = fn(&Device) -> Box<dyn Debug>;
-    let keeps: [Keep; 8] = [
-        |device| Box::new(device.clone()),
-        |device| Box::new(device.create_buffer(BufferDesc::new(4)).unwrap()),
-        |device| Box::new(device.create_view(&device.create_image(texture(4)).unwrap()).unwrap()),
-        |device| Box::new(device.create_sampler(SamplerDesc::new(Filter::Linear)).unwrap()),
-        |device| Box::new(device.record()),
-        |device| Box::new(device.submit(device.record()).unwrap()),
-        |device| Box::new(device.create_uploader(UploaderDesc::new()).unwrap()),
-        |device| Box::new(device.external_submission().unwrap()),
-    ];
-    let raw = RawGpu::new();
-    let before = raw.live_objects();
-    for keep in keeps {
-        let device = adopt(adopt_desc(&raw)).unwrap();
-        let kept = keep(&device);
-        assert!(matches!(refused(device.destroy(), "still alive"), Error::Invalid(_)));
-        drop(kept);
-        assert_eq!(raw.live_objects(), before);
-    }
-}

@@ -3,13 +3,17 @@
 mod app;
 mod commands;
 mod device;
+mod errors;
 mod external;
+mod host;
 mod imports;
+mod mapping;
 #[path = "../../examples/renderer/program.rs"]
 mod program;
 mod queue;
 mod resting;
 mod sampling;
+mod teardown;
 
 use harness::Gpu;
 use oracle::log::{Barrier, Command, Event};

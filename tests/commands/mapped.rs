@@ -185,6 +185,49 @@ fn a_mapping_sees_the_device_and_the_device_sees_a_mapping() {
 }
 
 #[test]
+fn a_range_takes_its_whole_atoms_and_no_more() {
+    harness::needs_execution!();
+    let gpu = incoherent();
+    // SAFETY: the physical device is the instance's.
+    let limits = unsafe { gpu.instance().get_physical_device_properties(gpu.physical_device()) }.limits;
+    let atom = limits.non_coherent_atom_size;
+    // Its last atom is not whole.
+    let size = 3 * atom + 5;
+    let buffer = gpu.create_buffer(BufferDesc::new(size).memory(Memory::Readback)).unwrap();
+    let mut expected = pattern(size as usize);
+    gpu.run(|rec| rec.write_buffer(&buffer, &expected));
+    assert_eq!(buffer.mapped_ptr(), None);
+    let write = |at: u64| {
+        let mut rec = gpu.record();
+        rec.write_buffer(buffer.slice(at..), &[0u8]).and_then(|()| rec.submit()?.wait())
+    };
+
+    let mut guard = buffer.slice(atom + 1..atom + 2).map_mut().unwrap();
+    guard[0] = 255;
+    for at in [atom, 2 * atom - 1] {
+        assert!(matches!(buffer.slice(at..=at).map(), Err(Error::Busy(_))));
+        assert!(matches!(write(at), Err(Error::Busy(_))));
+    }
+    // A flush or an invalidation that reached further would lose one of these writes.
+    for at in [atom - 1, 2 * atom] {
+        write(at).unwrap();
+        assert_eq!(*buffer.slice(at..=at).map().unwrap(), [0]);
+    }
+    buffer.slice(size - 1..).map_mut().unwrap()[0] = 254;
+    drop(guard);
+    for (at, byte) in [(atom - 1, 0), (atom + 1, 255), (2 * atom, 0), (size - 1, 254)] {
+        expected[at as usize] = byte;
+    }
+    assert_eq!(gpu.buffer_bytes(&buffer), expected);
+
+    let mut rec = gpu.record();
+    rec.write_buffer(buffer.slice(atom..), &[7u8]).unwrap();
+    let _held = gpu.submit_gated(rec);
+    let is_free = |at: u64| buffer.slice(at..=at).map().is_ok();
+    assert_eq!([atom - 1, 2 * atom - 1, 2 * atom].map(is_free), [true, false, true]);
+}
+
+#[test]
 fn a_failure_to_invalidate_is_an_error_and_not_stale_bytes() {
     harness::needs_execution!();
     let gpu = incoherent();

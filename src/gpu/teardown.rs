@@ -1,0 +1,27 @@
+//! What the application wants done once our last object is gone.
+
+#![forbid(unsafe_code)]
+
+use crate::sync::{Mutex, lock};
+
+/// Runs its callbacks when it is dropped, the newest first.
+#[derive(Default)]
+pub(crate) struct TeardownCallbacks(Mutex<Vec<Box<dyn FnOnce() + Send>>>);
+
+impl TeardownCallbacks {
+    pub fn push(&self, callback: Box<dyn FnOnce() + Send>) {
+        lock(&self.0).push(callback);
+    }
+
+    /// For when objects are leaked. Even dropping a callback may destroy the device.
+    pub(super) fn leak(&self) {
+        std::mem::forget(std::mem::take(&mut *lock(&self.0)));
+    }
+}
+
+impl Drop for TeardownCallbacks {
+    fn drop(&mut self) {
+        let callbacks = std::mem::take(&mut *lock(&self.0));
+        callbacks.into_iter().rev().for_each(|callback| callback());
+    }
+}

@@ -64,7 +64,7 @@ enter_profile() {
         swiftshader) use_driver "$chromium/vk_swiftshader_icd.json" ;;
         discrete) VK_TRANSFER_TEST_LAYER=discrete=8 ;;
         discrete-[018]) VK_TRANSFER_TEST_LAYER=discrete=${1#discrete-} ;;
-        no-sync2) VK_TRANSFER_TEST_LAYER=no-sync2 ;;
+        no-sync2 | vulkan-1.0) VK_TRANSFER_TEST_LAYER=$1 ;;
         lavapipe-new) use_mesa lvp ;;
         radv) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=navi31 ;;
         radv-apu) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=vangogh RADV_EXPERIMENTAL=hic ;;

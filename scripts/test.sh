@@ -1,6 +1,6 @@
 # Runs the tests on one profile after another.
 
-all_profiles=(lavapipe swiftshader discrete no-sync2 lavapipe-new radv radv-apu nvk turnip honeykrisp)
+all_profiles=(lavapipe swiftshader discrete no-sync2 vulkan-1.0 lavapipe-new radv radv-apu nvk turnip honeykrisp)
 
 # Runs "${@:2}", which tests on $1. A device that a test makes without the harness can only print its complaints.
 watch_layers() {
@@ -55,6 +55,14 @@ run_tests() {
     for profile in "${profiles[@]}"; do
         case $profile in
             lavapipe | system) test_on "$profile" ${everything[@]+"${everything[@]}"} "$@" ;;
+            # A `Device` needs more, so this profile has only the guests' tests.
+            vulkan-1.0)
+                if [[ ${integration[*]:-} ]]; then
+                    test_on "$profile" --test guest "$@"
+                elif [[ " $* " == *" --test guest "* ]]; then
+                    test_on "$profile" "$@"
+                fi
+                ;;
             *) test_on "$profile" ${integration[@]+"${integration[@]}"} "$@" ;;
         esac
     done

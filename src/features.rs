@@ -9,12 +9,12 @@ use std::ffi::CStr;
 bitflags::bitflags! {
     /// Device features and extensions that this crate uses or checks for.
     ///
-    /// Only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE) is required. A call that cannot do
-    /// without one of the others returns [`Error::Unsupported`](crate::Error::Unsupported). Later
+    /// A `Device` requires only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE), and a `Guest` none. A call
+    /// that cannot do without one of the others returns [`Error::Unsupported`](crate::Error::Unsupported). Later
     /// versions may add members.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Features: u64 {
-        /// `timelineSemaphore`: tickets. Required.
+        /// `timelineSemaphore`: the tickets of a `Device`.
         const TIMELINE_SEMAPHORE = 1 << 0;
         /// `synchronization2`: finer stages in barriers.
         const SYNCHRONIZATION2 = 1 << 1;
@@ -47,6 +47,9 @@ bitflags::bitflags! {
         const IMAGE_VIEW_FORMAT_SWIZZLE = 1 << 14;
         /// `multisampleArrayImage`: multisampled arrays. Only a portability driver can lack it.
         const MULTISAMPLE_ARRAY_IMAGE = 1 << 15;
+        /// `VK_KHR_maintenance1`: copies between 2D and 3D images, and fills on a transfer queue.
+        /// From Vulkan 1.1 on, it need not be stated.
+        const MAINTENANCE1 = 1 << 32;
     }
 }
 
@@ -56,11 +59,12 @@ pub(crate) const API_VERSION_1_4: u32 = vk::make_api_version(0, 1, 4, 0);
 
 /// Each feature's name in the specification, its extension, and the version that made it core.
 #[rustfmt::skip]
-const NAMES: [(Features, &str, Option<&CStr>, u32); 16] = [
+const NAMES: &[(Features, &str, Option<&CStr>, u32)] = &[
     (Features::TIMELINE_SEMAPHORE, "timelineSemaphore", Some(khr::timeline_semaphore::NAME), vk::API_VERSION_1_2),
+    (Features::MAINTENANCE1, "VK_KHR_maintenance1", Some(khr::maintenance1::NAME), vk::API_VERSION_1_1),
     (Features::SYNCHRONIZATION2, "synchronization2", Some(khr::synchronization2::NAME), vk::API_VERSION_1_3),
     (Features::DYNAMIC_RENDERING, "dynamicRendering", Some(khr::dynamic_rendering::NAME), vk::API_VERSION_1_3),
-    (Features::MULTIVIEW, "multiview", None, 0),
+    (Features::MULTIVIEW, "multiview", Some(khr::multiview::NAME), vk::API_VERSION_1_1),
     (Features::GEOMETRY_SHADER, "geometryShader", None, 0),
     (Features::TESSELLATION_SHADER, "tessellationShader", None, 0),
     (Features::SAMPLER_ANISOTROPY, "samplerAnisotropy", None, 0),
@@ -77,7 +81,10 @@ const NAMES: [(Features, &str, Option<&CStr>, u32); 16] = [
 
 /// Extensions that those of a feature depend on, each with the version that made it core.
 #[rustfmt::skip]
-const DEPENDENCIES: [(Features, &CStr, u32); 5] = [
+const DEPENDENCIES: [(Features, &CStr, u32); 8] = [
+    (Features::DYNAMIC_RENDERING, khr::multiview::NAME, vk::API_VERSION_1_1),
+    (Features::DYNAMIC_RENDERING, khr::maintenance2::NAME, vk::API_VERSION_1_1),
+    (Features::BUFFER_DEVICE_ADDRESS, khr::device_group::NAME, vk::API_VERSION_1_1),
     (Features::MAINTENANCE5, khr::dynamic_rendering::NAME, vk::API_VERSION_1_3),
     (Features::DYNAMIC_RENDERING.union(Features::MAINTENANCE5), khr::depth_stencil_resolve::NAME, vk::API_VERSION_1_2),
     (Features::DYNAMIC_RENDERING.union(Features::MAINTENANCE5), khr::create_renderpass2::NAME, vk::API_VERSION_1_2),

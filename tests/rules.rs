@@ -178,7 +178,13 @@ fn with_maintenance5_a_1d_image_takes_one_row_of_any_other() {
     let copy = |features, height, depth| {
         let region = vk::ImageCopy::default().src_subresource(layers(0, 1)).dst_subresource(layers(0, 1));
         let regions = [region.extent(vk::Extent3D { width: 4, height, depth })];
-        copy_image::check(&Caps { features, ..CAPS }, &volume, &line, &regions, &mut Default::default())
+        copy_image::check(
+            &Caps { features: features | Features::MAINTENANCE1, ..CAPS },
+            &volume,
+            &line,
+            &regions,
+            &mut Default::default(),
+        )
     };
     copy(Features::MAINTENANCE5, 1, 1).unwrap();
     assert_eq!(vuid(copy(Features::MAINTENANCE5, 2, 1)), "VUID-vkCmdCopyImage-srcImage-10908");

@@ -33,6 +33,13 @@ pub(crate) fn check(
     )
     .vuid(vuid!("srcImage-00136"))?;
     require!(
+        Unsupported => src.kind == dst.kind || caps.features.contains(Features::MAINTENANCE1),
+        "{from:?} is {:?} and {to:?} is {:?}; without Vulkan 1.1 or VK_KHR_maintenance1, copy through a buffer",
+        src.kind,
+        dst.kind
+    )
+    .vuid(vuid!("apiVersion-07933"))?;
+    require!(
         src.is_1d() == dst.is_1d() || caps.features.contains(Features::MAINTENANCE5),
         "{from:?} is {:?} and {to:?} is {:?}; without maintenance5 only 2D and 3D mix",
         src.kind,

@@ -1,10 +1,11 @@
 //! `vkCmdFillBuffer` and `vkCmdUpdateBuffer`.
 
-use super::{BufferInfo, HasUsage, Id, List, Op};
+use super::{BufferInfo, Caps, HasUsage, Id, List, Op};
 use crate::access::Bits;
 use crate::error::{Context, Result, require};
+use crate::features::Features;
 use crate::region::Bounds;
-use ash::vk::BufferUsageFlags as Usage;
+use ash::vk::{BufferUsageFlags as Usage, QueueFlags};
 
 /// The four bytes that a fill repeats, from a `u32`, an `i32` or an `f32`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,16 @@ impl From<i32> for FillValue {
 impl From<f32> for FillValue {
     fn from(value: f32) -> Self {
         Self(value.to_bits())
+    }
+}
+
+impl Caps {
+    /// Only maintenance1 lets a transfer queue fill.
+    pub fn needs_fills(&self) -> Result {
+        if self.features.contains(Features::MAINTENANCE1) {
+            return Ok(());
+        }
+        self.needs_queue(QueueFlags::GRAPHICS | QueueFlags::COMPUTE).vuid("VUID-vkCmdFillBuffer-apiVersion-07894")
     }
 }
 

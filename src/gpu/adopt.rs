@@ -129,8 +129,9 @@ impl Gpu {
         };
         if !desc.is_guest {
             features.needs(Features::TIMELINE_SEMAPHORE)?;
+            require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device; a `Guest` does not")?;
         }
-        require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device")?;
+        let implied = if version >= vk::API_VERSION_1_1 { Features::MAINTENANCE1 } else { Features::empty() };
         let offers = |wanted: &CStr| offered.iter().any(|name| **name == *wanted);
         if !offers(khr::portability_subset::NAME) {
             features |= Features::IMAGE_VIEW_FORMAT_SWIZZLE | Features::MULTISAMPLE_ARRAY_IMAGE;
@@ -151,17 +152,15 @@ impl Gpu {
                 .get(family as usize)
                 .ok_or_else(|| refusal!(Invalid, "the device has no queue family {family}"))?;
             let caps = Caps {
-                features,
+                features: features | implied,
                 queue: properties.queue_flags,
                 granularity: from_extent(properties.min_image_transfer_granularity),
             };
             caps.needs_queue(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)?;
             Ok(DeviceQueue::new(raw, family, caps))
         });
-        // SAFETY: the handles are valid, and the version is at least 1.1.
-        let facts = unsafe {
-            Facts::query(instance, physical, version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME))
-        };
+        // SAFETY: the handles are valid, and the device has this version and these extensions.
+        let facts = unsafe { Facts::query(instance, physical, version, offers) };
         let mut gpu = Self {
             heaps: match &desc.allocator {
                 Some(allocator) => Heaps::shared(allocator.clone()),
@@ -208,18 +207,28 @@ impl Gpu {
 
 impl Facts {
     /// # Safety
-    /// The handles are valid, of Vulkan 1.1 or later, and have maintenance4 if that is said.
-    unsafe fn query(instance: &ash::Instance, physical: vk::PhysicalDevice, has_maintenance4: bool) -> Self {
-        let mut views = vk::PhysicalDeviceMultiviewProperties::default();
-        let mut allocations = vk::PhysicalDeviceMaintenance3Properties::default();
+    /// The handles are valid, and the device has this version and what it `offers`.
+    unsafe fn query(
+        instance: &ash::Instance,
+        physical: vk::PhysicalDevice,
+        version: u32,
+        offers: impl Fn(&CStr) -> bool,
+    ) -> Self {
+        // Vulkan 1.0 is not asked. It has no limits on sizes, and multiview has at least six views.
+        let mut views = vk::PhysicalDeviceMultiviewProperties::default().max_multiview_view_count(6);
+        let mut allocations =
+            vk::PhysicalDeviceMaintenance3Properties::default().max_memory_allocation_size(u64::MAX >> 1);
         let mut buffers = vk::PhysicalDeviceMaintenance4Properties::default().max_buffer_size(u64::MAX >> 1);
         let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut views).push_next(&mut allocations);
-        if has_maintenance4 {
+        if version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME) {
             all = all.push_next(&mut buffers);
         }
         // SAFETY: the handles are valid by this function's contract, and the chain holds only what the device has.
         let memory = unsafe {
-            instance.get_physical_device_properties2(physical, &mut all);
+            match version >= vk::API_VERSION_1_1 {
+                true => instance.get_physical_device_properties2(physical, &mut all),
+                false => all.properties = instance.get_physical_device_properties(physical),
+            }
             instance.get_physical_device_memory_properties(physical)
         };
         let (properties, limits) = (all.properties, all.properties.limits);
@@ -236,6 +245,7 @@ impl Facts {
             max_buffer_size: buffers.max_buffer_size.min(u64::MAX >> 1),
             max_allocation_size: allocations.max_memory_allocation_size,
             memory,
+            reports_transfers: version >= vk::API_VERSION_1_1 || offers(khr::maintenance1::NAME),
             is_unified: [vk::PhysicalDeviceType::INTEGRATED_GPU, vk::PhysicalDeviceType::CPU]
                 .contains(&properties.device_type),
         }
@@ -258,7 +268,7 @@ impl Functions {
         ] {
             let name = if feature.extensions(version).is_empty() { core } else { extended };
             require!(
-                Unsupported => is_there(name) || !has(feature),
+                Unsupported => !has(feature) || is_there(name),
                 "{} is said to be enabled at Vulkan 1.{}, but the device has no {name:?}; check the version and the extensions",
                 feature.names().concat(),
                 vk::api_version_minor(version)

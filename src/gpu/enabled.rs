@@ -97,7 +97,8 @@ impl Vulkan14Features {
 }
 
 /// Features that an extension gives by itself.
-const BY_EXTENSION: Features = Features::SAMPLER_MIRROR_CLAMP_TO_EDGE.union(Features::DEPTH_RANGE_UNRESTRICTED);
+const BY_EXTENSION: Features =
+    Features::SAMPLER_MIRROR_CLAMP_TO_EDGE.union(Features::DEPTH_RANGE_UNRESTRICTED).union(Features::MAINTENANCE1);
 
 fn core(features: &mut vk::PhysicalDeviceFeatures) -> [(Features, &mut vk::Bool32); 5] {
     [
@@ -173,11 +174,12 @@ impl Features {
             (names, read_chain(info.p_next.cast()), info.p_enabled_features.as_ref())
         };
         let set = chained | plain.map_or(Self::empty(), |&features| read_core(features));
-        set | backed_by(BY_EXTENSION, vk::API_VERSION_1_1, &names)
+        set | backed_by(BY_EXTENSION, vk::API_VERSION_1_0, &names)
     }
 
     /// What can be enabled on a device, given the instance's `apiVersion`. [`names`](Self::names)
-    /// and [`extensions`](Self::extensions) then say how.
+    /// and [`extensions`](Self::extensions) then say how. Vulkan 1.0 cannot be asked about an extension's
+    /// features, so they are left out there.
     ///
     /// # Safety
     /// `physical` is of `instance`, which is alive and was created with `api_version`.
@@ -185,7 +187,9 @@ impl Features {
         // SAFETY: the caller's.
         let (version, names) = unsafe { (version(instance, physical, api_version), extensions(instance, physical)?) };
         if version < vk::API_VERSION_1_1 {
-            return Ok(Self::empty());
+            // SAFETY: the caller's.
+            let core = read_core(unsafe { instance.get_physical_device_features(physical) });
+            return Ok(core | backed_by(BY_EXTENSION, version, &names));
         }
         let (possible, mut chain) = (backed_by(Self::all(), version, &names), Chain::default());
         let mut head = chain.link(possible);

@@ -159,30 +159,44 @@ impl Gpu {
         Ok(object)
     }
 
-    fn bind(&self, object: &mut Object, request: Request) -> Result {
+    /// What a buffer or an image needs, and the scheme of an allocation for it alone. Vulkan 1.0 has
+    /// no dedicated allocations, so there an object is alone only if it is larger than a block.
+    fn requirements(
+        &self,
+        object: &Object,
+    ) -> Option<(vk::MemoryRequirements, vk::MemoryDedicatedRequirements<'static>, AllocationScheme)> {
         let mut dedicated = vk::MemoryDedicatedRequirements::default();
         let mut needs = vk::MemoryRequirements2::default().push_next(&mut dedicated);
-        // SAFETY: the object is of this device, which has at least Vulkan 1.1.
+        // SAFETY: the object is of this device, whose version has the call.
         let own = unsafe {
-            match *object {
-                Object::Buffer(raw, _) => {
-                    self.raw.get_buffer_memory_requirements2(
-                        &vk::BufferMemoryRequirementsInfo2::default().buffer(raw),
-                        &mut needs,
-                    );
+            match (object, self.version >= vk::API_VERSION_1_1) {
+                (&Object::Buffer(raw, _), true) => {
+                    let info = vk::BufferMemoryRequirementsInfo2::default().buffer(raw);
+                    self.raw.get_buffer_memory_requirements2(&info, &mut needs);
                     AllocationScheme::DedicatedBuffer(raw)
                 }
-                Object::Image(raw, _) => {
-                    self.raw.get_image_memory_requirements2(
-                        &vk::ImageMemoryRequirementsInfo2::default().image(raw),
-                        &mut needs,
-                    );
+                (&Object::Image(raw, _), true) => {
+                    let info = vk::ImageMemoryRequirementsInfo2::default().image(raw);
+                    self.raw.get_image_memory_requirements2(&info, &mut needs);
                     AllocationScheme::DedicatedImage(raw)
                 }
-                Object::View(..) | Object::Sampler(_) => return Ok(()),
+                (&Object::Buffer(raw, _), false) => {
+                    needs.memory_requirements = self.raw.get_buffer_memory_requirements(raw);
+                    AllocationScheme::GpuAllocatorManaged
+                }
+                (&Object::Image(raw, _), false) => {
+                    needs.memory_requirements = self.raw.get_image_memory_requirements(raw);
+                    AllocationScheme::GpuAllocatorManaged
+                }
+                (Object::View(..) | Object::Sampler(_), _) => return None,
             }
         };
-        let (requirements, linear) = (needs.memory_requirements, matches!(object, Object::Buffer(..)));
+        Some((needs.memory_requirements, dedicated, own))
+    }
+
+    fn bind(&self, object: &mut Object, request: Request) -> Result {
+        let Some((requirements, dedicated, own)) = self.requirements(object) else { return Ok(()) };
+        let linear = matches!(object, Object::Buffer(..));
         let own = AllocationCreateDesc {
             name: request.name,
             requirements,
@@ -236,11 +250,13 @@ impl Gpu {
             return Err(convert(AllocationError::OutOfMemory));
         }
         // The allocator holds an object against the heap's size, but not the block that it makes for it.
-        let must = dedicated.requires_dedicated_allocation != 0 || heap_size(memory, index) < self.heaps.largest_block;
+        let is_heap_small = heap_size(memory, index) < self.heaps.largest_block;
+        let can = own.allocation_scheme != AllocationScheme::GpuAllocatorManaged;
+        let must = dedicated.requires_dedicated_allocation != 0 || can && is_heap_small;
         // A device may allow only 4,096 allocations. So small objects share even if they prefer not
         // to, and half of the limit is left to shared blocks and to the application.
         let prefers = request.alone || dedicated.prefers_dedicated_allocation != 0 && size >= 16 * MIB;
-        let may = count < most / 2;
+        let may = can && count < most / 2;
         let allocate = |desc: &AllocationCreateDesc| lock(&self.heaps.allocator).allocate(desc).map_err(convert);
         let mut shared = AllocationCreateDesc { allocation_scheme: AllocationScheme::GpuAllocatorManaged, ..own };
         if request.memory != Memory::Device && !kind.property_flags.contains(MAPPABLE) {

@@ -78,6 +78,8 @@ pub(crate) struct Facts {
     pub max_buffer_size: u64,
     pub max_allocation_size: u64,
     pub memory: vk::PhysicalDeviceMemoryProperties,
+    /// Format features have the bits for transfers. Before those, a format with any feature had both.
+    pub reports_transfers: bool,
     /// The host and the device share their memory.
     pub is_unified: bool,
 }

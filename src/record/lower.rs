@@ -30,6 +30,7 @@ fn needs_room(slice: &BufferSlice, bytes: u64) -> Result {
 impl CheckedCommands {
     pub(super) fn fill(&mut self, dst: BufferSlice, value: FillValue) -> Result {
         self.admit([dst.buffer.resource()], 1)?;
+        self.caps.needs_fills()?;
         let (size, id) = (fill::check_fill(&dst.buffer.0.info, dst.range)?, self.id(&dst.buffer.0));
         self.list.fill(id, dst.range.start, size, value);
         Ok(())

@@ -22,11 +22,24 @@ const ATTACHMENTS: Usage = Usage::from_raw(
 fn is_in_reach(gpu: &Gpu, format: vk::Format) -> bool {
     // An extension's formats are numbered from 1,000,000,000, a thousand for each extension.
     match format.as_raw() / 1000 {
-        0 | 1_000_156 => true,
+        0 => true,
+        1_000_156 => gpu.version >= vk::API_VERSION_1_1,
         1_000_066 | 1_000_330 | 1_000_340 => gpu.version >= vk::API_VERSION_1_3,
         1_000_470 => gpu.version >= API_VERSION_1_4 || gpu.features.contains(Features::MAINTENANCE5),
         _ => false,
     }
+}
+
+/// What the device can do with optimally tiled images of a format.
+fn format_features(gpu: &Gpu, format: vk::Format) -> Feature {
+    if !is_in_reach(gpu, format) {
+        return Feature::empty();
+    }
+    // SAFETY: the device knows the format.
+    let features =
+        unsafe { gpu.instance.get_physical_device_format_properties(gpu.physical, format) }.optimal_tiling_features;
+    let are_transfers_implied = !gpu.facts.reports_transfers && !features.is_empty();
+    if are_transfers_implied { features | Feature::TRANSFER_SRC | Feature::TRANSFER_DST } else { features }
 }
 
 fn flags(image: &ImageInfo) -> vk::ImageCreateFlags {
@@ -97,14 +110,6 @@ impl ImageDesc {
             require!(extent[1] % y == 0, "{name:?} ({format:?}) is {} high; use an even height", extent[1])
                 .vuid(vuid!("format-04713"))?;
         }
-        let features = match is_in_reach(gpu, format) {
-            true => {
-                // SAFETY: the device knows the format.
-                unsafe { gpu.instance.get_physical_device_format_properties(gpu.physical, format) }
-                    .optimal_tiling_features
-            }
-            false => Feature::empty(),
-        };
         Ok(ImageInfo {
             name: owned_name,
             format,
@@ -115,7 +120,7 @@ impl ImageDesc {
             layers,
             samples,
             usage,
-            features,
+            features: format_features(gpu, format),
             cube: self.is_cube,
             presentable: false,
             clearable: gpu.can_clear(format),
@@ -193,7 +198,7 @@ fn check_usage(gpu: &Gpu, image: &ImageInfo) -> Result {
 }
 
 fn copies_on_host(gpu: &Gpu, format: vk::Format) -> bool {
-    if !gpu.features.contains(Features::HOST_IMAGE_COPY) {
+    if !gpu.features.contains(Features::HOST_IMAGE_COPY) || gpu.version < vk::API_VERSION_1_1 {
         return false;
     }
     let mut wide = vk::FormatProperties3::default();
@@ -209,6 +214,7 @@ fn host_copies_are_free(gpu: &Gpu, image: &ImageInfo) -> bool {
     let is_texture = image.samples.as_raw() == 1 && !image.usage.intersects(ATTACHMENTS);
     let is_plain_color = !image.texel.is_depth_stencil() && !image.texel.is_ycbcr();
     gpu.facts.is_unified
+        && !gpu.is_guest()
         && is_texture
         && is_plain_color
         && copies_on_host(gpu, image.format)
@@ -246,14 +252,29 @@ fn check_limits(gpu: &Gpu, image: &ImageInfo, usage: Usage) -> Result<bool> {
         answer = answer.push_next(&mut host);
     }
     // SAFETY: format, type, usage and flags are all values that the device knows.
-    match unsafe { gpu.instance.get_physical_device_image_format_properties2(gpu.physical, &info, &mut answer) } {
+    let answered = unsafe {
+        match gpu.version >= vk::API_VERSION_1_1 {
+            true => gpu.instance.get_physical_device_image_format_properties2(gpu.physical, &info, &mut answer),
+            false => (gpu.instance)
+                .get_physical_device_image_format_properties(
+                    gpu.physical,
+                    *format,
+                    *kind,
+                    info.tiling,
+                    usage,
+                    info.flags,
+                )
+                .map(|limits| answer.image_format_properties = limits),
+        }
+    };
+    match answered {
         Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED) => Err(refusal!(
             Unsupported,
             "{} has no {kind:?} images of {format:?} with the usage {usage:?}, as {name:?} asks",
             gpu.facts.name
         ))
         .vuid(vuid!("imageCreateMaxMipLevels-02251")),
-        other => gpu.check("vkGetPhysicalDeviceImageFormatProperties2", other),
+        other => gpu.check("vkGetPhysicalDeviceImageFormatProperties", other),
     }?;
     let limits = answer.image_format_properties;
     let ([width, height, depth], [x, y, z]) = (image.extent, from_extent(limits.max_extent));

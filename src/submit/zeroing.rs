@@ -17,6 +17,8 @@ use std::sync::Arc;
 /// A recording keeps its resources even if they are dropped, so it is submitted at this size.
 const MOST_RESOURCES: usize = 4096;
 const MOST_BYTES: u64 = 64 << 20;
+/// The zeros in staging, which are copied as often as it takes.
+const LONGEST_RUN: u64 = 1 << 20;
 /// A multiple of every block's size.
 const ANY_BLOCK: u64 = 96;
 
@@ -41,15 +43,19 @@ impl Zeroing {
 }
 
 impl Recording {
-    /// A fill takes whole words, so the last bytes may have to come from staging.
+    /// A fill takes whole words, so the last bytes come from staging. On a queue that cannot fill, all do.
     pub(super) fn zero_buffer(&mut self, buffer: &Buffer, pool: &Arc<StagingPool>) -> Result {
-        let (commands, tail) = (&mut self.commands, buffer.size() % 4);
+        let (commands, size) = (&mut self.commands, buffer.size());
         let words = fill::check_fill(&buffer.0.info, Bounds::default())?;
-        if tail > 0 {
-            let cursor = self.staging.with_room(Memory::Upload, tail, 4, |memory, size| pool.take(memory, size))?;
-            let (chunk, offset, zeros) = cursor.take(tail, 4);
+        let words = if commands.caps.needs_fills().is_ok() { words } else { 0 };
+        if words < size {
+            let len = LONGEST_RUN.min(size - words);
+            let cursor = self.staging.with_room(Memory::Upload, len, 4, |memory, size| pool.take(memory, size))?;
+            let (chunk, offset, zeros) = cursor.take(len, 4);
             zeros.fill(0);
-            commands.stage_bytes(chunk, buffer, [offset, words], tail, false);
+            for at in (words..size).step_by(len as usize) {
+                commands.stage_bytes(chunk, buffer, [offset, at], len.min(size - at), false);
+            }
         }
         let id = commands.id(&buffer.0);
         commands.list.fill(id, 0, words, 0.into());
@@ -67,7 +73,7 @@ impl Recording {
         }
         check_staged(&commands.caps, image, &window, Direction::ToImage, spans)?;
         let cutters: Vec<_> = spans.iter().map(|span| Cutter::new(&commands.caps, image, *span)).collect();
-        let room = |cutter: &Cutter| cutter.total().min(cutter.least(1 << 20).map_or(u64::MAX, |_| 1 << 20));
+        let room = |cutter: &Cutter| cutter.total().min(cutter.least(LONGEST_RUN).map_or(u64::MAX, |_| LONGEST_RUN));
         let len = cutters.iter().map(room).max().unwrap_or(1);
         let cursor = self.staging.with_room(Memory::Upload, len, ANY_BLOCK, |memory, size| pool.take(memory, size))?;
         let (chunk, offset, zeros) = cursor.take(len, ANY_BLOCK);

@@ -292,6 +292,19 @@ fn by_a_portability_driver(seen: &mut BTreeSet<&'static str>) {
     }
 }
 
+fn by_vulkan_1_0(seen: &mut BTreeSet<&'static str>) {
+    let raw = RawGpu::with(Config { discrete: Some(8), ..Config::plain() });
+    let family = raw.transfer_queue().unwrap().family;
+    // SAFETY: the description is true, and `raw` is dropped last.
+    let guest = unsafe { Guest::new(&raw.instance, raw.api_version, raw.physical, &raw.device, family) }.unwrap();
+    let [flat, volume] =
+        [ImageDesc::new_2d(RGBA, 4, 4), ImageDesc::new_3d(RGBA, 4, 4, 1)].map(|desc| guest.create_image(desc).unwrap());
+    refused! { seen;
+        "07933": guest.record().copy_image(&flat, &volume),
+        "07894": guest.record().fill_buffer(&guest.create_buffer(BufferDesc::new(4)).unwrap(), 0),
+    }
+}
+
 #[test]
 fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     let (raw, mut seen) = (RawGpu::with(Config::discrete(8)), BTreeSet::new());
@@ -302,8 +315,8 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     by_split_barriers(&device, &mut seen);
     by_missing_features(&raw, &mut seen);
     by_a_transfer_queue(&adopt_transfer_queue(&raw), &mut seen);
-
     by_a_portability_driver(&mut seen);
+    by_vulkan_1_0(&mut seen);
 
     let ledger = ledger();
     let unlisted = seen.iter().filter(|vuid| ledger.get(*vuid).is_none_or(|row| row.0 != "checked"));

@@ -15,11 +15,15 @@ pub struct Config {
     pub allocation_limit: u32,
     /// Present a Vulkan 1.2 device that has no synchronization2 at all.
     pub hide_sync2: bool,
+    /// Present a Vulkan 1.0 device that has no extensions.
+    pub vulkan_1_0: bool,
     /// Present a portability driver that has none of the subset's features.
     pub portability: bool,
-    /// The version in `VkApplicationInfo`: 1.1 to 1.4. Below the version that made a feature
+    /// The version in `VkApplicationInfo`: 1.0 to 1.4. Below the version that made a feature
     /// core, its extension is enabled.
     pub api_version: u32,
+    /// Enable the features of Vulkan 1.0 that tests use, Y′CbCr conversion and the mirror-clamp address mode.
+    pub basics: bool,
     /// Enable synchronization2.
     pub sync2: bool,
     /// Enable dynamic rendering.
@@ -46,14 +50,17 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        let Options { discrete, heap_size, allocation_limit, hide_sync2, portability, .. } = Options::from_env();
+        let Options { discrete, heap_size, allocation_limit, hide_sync2, vulkan_1_0, portability, .. } =
+            Options::from_env();
         Self {
             discrete,
             heap_size,
             allocation_limit,
             hide_sync2,
+            vulkan_1_0,
             portability,
             api_version: vk::API_VERSION_1_3,
+            basics: true,
             sync2: true,
             dynamic_rendering: true,
             multiview: true,
@@ -78,14 +85,40 @@ impl Config {
         Self { keep_log: true, ..Self::default() }
     }
 
+    /// An application of Vulkan 1.0 that enables nothing, on the profile's device.
+    pub fn plain() -> Self {
+        Self {
+            api_version: vk::API_VERSION_1_0,
+            basics: false,
+            sync2: false,
+            dynamic_rendering: false,
+            multiview: false,
+            timeline: false,
+            host_image_copy: false,
+            ..Self::default()
+        }
+    }
+
     /// The default, on the discrete GPU.
     pub fn discrete(granularity: u32) -> Self {
         Self { discrete: Some(granularity), ..Self::default() }
     }
 
     pub(crate) fn options(&self) -> Options {
-        let Self { discrete, heap_size, allocation_limit, hide_sync2, portability, checker, keep_log, .. } = *self;
+        let Self {
+            discrete, heap_size, allocation_limit, hide_sync2, vulkan_1_0, portability, checker, keep_log, ..
+        } = *self;
         let profile = Options::from_env();
-        Options { discrete, heap_size, allocation_limit, hide_sync2, portability, check: checker, keep_log, ..profile }
+        Options {
+            discrete,
+            heap_size,
+            allocation_limit,
+            hide_sync2,
+            vulkan_1_0,
+            portability,
+            check: checker,
+            keep_log,
+            ..profile
+        }
     }
 }

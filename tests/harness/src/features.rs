@@ -39,14 +39,17 @@ impl Enabled {
         let mut multiview = vk::PhysicalDeviceMultiviewFeatures::default();
         let mut ycbcr = vk::PhysicalDeviceSamplerYcbcrConversionFeatures::default();
         let mut all = vk::PhysicalDeviceFeatures2::default().push_next(&mut multiview).push_next(&mut ycbcr);
-        // SAFETY: `gpu` belongs to `instance`, and both have Vulkan 1.1.
-        let (device_version, offered) = unsafe {
-            instance.get_physical_device_features2(gpu, &mut all);
-            let version = instance.get_physical_device_properties(gpu).api_version;
+        // SAFETY: `gpu` belongs to `instance`, and is asked only what their version has.
+        let (version, offered) = unsafe {
+            let version = instance.get_physical_device_properties(gpu).api_version.min(config.api_version);
+            match version >= vk::API_VERSION_1_1 {
+                true => instance.get_physical_device_features2(gpu, &mut all),
+                false => all.features = instance.get_physical_device_features(gpu),
+            }
             (version, instance.enumerate_device_extension_properties(gpu).expect("extensions are listed"))
         };
-        let has = all.features;
-        let version = vk::make_api_version(0, 1, vk::api_version_minor(device_version.min(config.api_version)), 0);
+        let has = if config.basics { all.features } else { Default::default() };
+        let version = vk::make_api_version(0, 1, vk::api_version_minor(version), 0);
         let offered = |name| offered.iter().any(|it| it.extension_name_as_c_str() == Ok(name));
 
         // Each entry is an extension that is needed, and the minor version that made it core. The
@@ -67,6 +70,8 @@ impl Enabled {
             (khr::dynamic_rendering::NAME, 3),
             (khr::depth_stencil_resolve::NAME, 2),
             (khr::create_renderpass2::NAME, 2),
+            (khr::multiview::NAME, 1),
+            (khr::maintenance2::NAME, 1),
         ];
         let host_copy =
             [(ext::host_image_copy::NAME, 4), (khr::copy_commands2::NAME, 3), (khr::format_feature_flags2::NAME, 3)];
@@ -86,9 +91,9 @@ impl Enabled {
             sync2: enable(config.sync2, &[(khr::synchronization2::NAME, 3)]),
             dynamic_rendering: enable(config.dynamic_rendering, &rendering),
             multiview: config.multiview && multiview.multiview == vk::TRUE,
-            ycbcr: ycbcr.sampler_ycbcr_conversion == vk::TRUE,
+            ycbcr: config.basics && ycbcr.sampler_ycbcr_conversion == vk::TRUE,
             mirror_clamp_to_edge: offered(khr::sampler_mirror_clamp_to_edge::NAME)
-                && enable(true, &[(khr::sampler_mirror_clamp_to_edge::NAME, 2)]),
+                && enable(config.basics, &[(khr::sampler_mirror_clamp_to_edge::NAME, 2)]),
             host_image_copy: enable(config.host_image_copy && offered(ext::host_image_copy::NAME), &host_copy),
             maintenance5: enable(config.maintenance5, &[(khr::maintenance5::NAME, 4)]),
             depth_range_unrestricted: enable(
@@ -125,14 +130,15 @@ impl Enabled {
         let mut rendering = vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
         let mut host_copy = vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
         let mut maintenance5 = vk::PhysicalDeviceMaintenance5FeaturesKHR::default().maintenance5(true);
+        let has_11 = self.version >= vk::API_VERSION_1_1;
         let (has_12, has_13) = (self.version >= vk::API_VERSION_1_2, self.version >= vk::API_VERSION_1_3);
         let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); 11] = [
-            (true, &mut v10),
+            (has_11, &mut v10),
             (has_12, &mut v11),
             (has_12, &mut v12),
             (has_13, &mut v13),
-            (!has_12, &mut multiview),
-            (!has_12, &mut ycbcr),
+            (has_11 && !has_12, &mut multiview),
+            (has_11 && !has_12, &mut ycbcr),
             (!has_12 && self.timeline, &mut timeline),
             (!has_13 && self.sync2, &mut sync2),
             (!has_13 && self.dynamic_rendering, &mut rendering),
@@ -140,6 +146,7 @@ impl Enabled {
             (self.maintenance5, &mut maintenance5),
         ];
         let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_extension_names(&names);
+        let info = if has_11 { info } else { info.enabled_features(&self.features) };
         call(&chain.into_iter().filter(|(used, _)| *used).fold(info, |info, (_, next)| info.push_next(next)))
     }
 }

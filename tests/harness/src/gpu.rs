@@ -93,7 +93,12 @@ impl RawGpu {
         let (probe, faults) = (Probe::new(config.options()), Faults::new());
         let inbox = Arc::new(Inbox { messages: Mutex::default(), stop_invalid_calls: config.stop_invalid_calls });
         let application = vk::ApplicationInfo::default().api_version(config.api_version);
-        let (layers, extensions) = (environment::NAMES.map(|name| name.as_ptr()), [debug_utils::NAME.as_ptr()]);
+        let (layers, mut extensions) = (environment::NAMES.map(|name| name.as_ptr()), vec![debug_utils::NAME.as_ptr()]);
+        // On Vulkan 1.0, the device extensions that have features depend on it.
+        let has_extensions = config.sync2 || config.dynamic_rendering || config.timeline || config.host_image_copy;
+        if config.api_version < vk::API_VERSION_1_1 && (has_extensions || config.portability) {
+            extensions.push(ash::khr::get_physical_device_properties2::NAME.as_ptr());
+        }
         let mut early_messenger = inbox.messenger();
         let info = vk::InstanceCreateInfo::default()
             .application_info(&application)
@@ -111,7 +116,9 @@ impl RawGpu {
                 .create_debug_utils_messenger(&inbox.messenger(), None)
                 .expect("the messenger is created");
             let physical = (plain.enumerate_physical_devices().expect(NO_DEVICE).into_iter())
-                .find(|&it| plain.get_physical_device_properties(it).api_version >= vk::API_VERSION_1_1)
+                .find(|&it| {
+                    config.vulkan_1_0 || plain.get_physical_device_properties(it).api_version >= vk::API_VERSION_1_1
+                })
                 .expect(NO_DEVICE);
             let families = families(&plain, physical);
             let enabled = Enabled::choose(&plain, physical, &config);
@@ -186,7 +193,7 @@ impl RawGpu {
         &self.faults
     }
 
-    fn bare(&self) -> &ash::Device {
+    pub(crate) fn bare(&self) -> &ash::Device {
         self.faults.device.get().expect("it is set at creation")
     }
 

@@ -10,6 +10,7 @@ mod faults;
 mod features;
 mod gate;
 mod gpu;
+mod host;
 mod layers;
 mod messages;
 mod rng;
@@ -22,11 +23,12 @@ pub use faults::Faults;
 pub use features::Enabled;
 pub use gate::Gate;
 pub use gpu::{Queue, RawGpu};
+pub use host::{Host, guest_desc};
 pub use layers::prepare;
 pub use messages::Message;
 pub use rng::Rng;
 pub use test_layer::environment::{command, this_program, under_layers};
-pub use test_layer::{Memory, Probe};
+pub use test_layer::{Memory, Probe, QueueCalls};
 
 /// Locks even after a test has panicked, so that teardown goes on.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

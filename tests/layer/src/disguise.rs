@@ -17,6 +17,7 @@ pub unsafe fn hook(name: &str) -> vk::PFN_vkVoidFunction {
         "vkGetPhysicalDeviceProperties" => properties as PFN_vkGetPhysicalDeviceProperties,
         "vkGetPhysicalDeviceProperties2" => properties2 as PFN_vkGetPhysicalDeviceProperties2,
         "vkGetPhysicalDeviceFeatures2" => features2 as PFN_vkGetPhysicalDeviceFeatures2,
+        "vkGetPhysicalDeviceFormatProperties" => format as PFN_vkGetPhysicalDeviceFormatProperties,
         "vkGetPhysicalDeviceMemoryProperties" => memory as PFN_vkGetPhysicalDeviceMemoryProperties,
         "vkGetPhysicalDeviceMemoryProperties2" => memory2 as PFN_vkGetPhysicalDeviceMemoryProperties2,
         "vkGetPhysicalDeviceQueueFamilyProperties" => families as PFN_vkGetPhysicalDeviceQueueFamilyProperties,
@@ -30,6 +31,7 @@ pub fn hides(options: Options, extension: &CStr) -> bool {
     let unified =
         [ash::ext::host_image_copy::NAME, ash::ext::depth_range_unrestricted::NAME, ash::ext::memory_budget::NAME];
     options.hide_sync2 && extension == ash::khr::synchronization2::NAME
+        || options.vulkan_1_0 && ![ash::khr::swapchain::NAME, ash::khr::portability_subset::NAME].contains(&extension)
         || options.discrete.is_some() && unified.contains(&extension)
 }
 
@@ -41,6 +43,21 @@ fn disguise(options: Options, properties: &mut vk::PhysicalDeviceProperties) {
     }
     if options.hide_sync2 {
         properties.api_version = properties.api_version.min(vk::API_VERSION_1_2);
+    }
+    if options.vulkan_1_0 {
+        properties.api_version = vk::API_VERSION_1_0;
+    }
+}
+
+unsafe extern "system" fn format(gpu: vk::PhysicalDevice, format: vk::Format, out: *mut vk::FormatProperties) {
+    let instance = INSTANCES.get(gpu);
+    *out = instance.next.get_physical_device_format_properties(gpu, format);
+    if instance.options.vulkan_1_0 {
+        let known =
+            vk::FormatFeatureFlags::from_raw(vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR.as_raw() * 2 - 1);
+        (*out).linear_tiling_features &= known;
+        (*out).optimal_tiling_features &= known;
+        (*out).buffer_features &= known;
     }
 }
 

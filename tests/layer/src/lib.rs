@@ -34,7 +34,7 @@ mod queue;
 mod rendering;
 mod stand_in;
 
-pub use probe::{Memory, Options, Probe, REPORT_PREFIX};
+pub use probe::{Memory, Options, Probe, QueueCalls, REPORT_PREFIX};
 
 use ash::vk::{self, Handle};
 use std::collections::BTreeMap;

@@ -157,6 +157,7 @@ unsafe extern "system" fn allocate(
     out: *mut vk::DeviceMemory,
 ) -> vk::Result {
     let state = DEVICES.get(device);
+    lock(&state.probe.counters).allocations += 1;
     let (memory_type, size) = ((*info).memory_type_index, (*info).allocation_size);
     let info = (*info).memory_type_index(if state.discrete() { state.backing_type } else { memory_type });
     created(&state, (state.next.fp_v1_0().allocate_memory)(device, &info, allocator, out), out, |memory| {
@@ -225,6 +226,7 @@ unsafe extern "system" fn create_semaphore(
 ) -> vk::Result {
     let state = DEVICES.get(device);
     let timeline = initial_value(&*info);
+    lock(&state.probe.counters).queue_calls.semaphores += 1;
     created(&state, (state.next.fp_v1_0().create_semaphore)(device, info, allocator, out), out, |semaphore| {
         state.probe.state(Event::CreateSemaphore { semaphore, timeline });
     })

@@ -23,6 +23,8 @@ pub struct Options {
     pub allocation_limit: u32,
     /// Report Vulkan 1.2 without `VK_KHR_synchronization2`.
     pub hide_sync2: bool,
+    /// Report Vulkan 1.0, with no extension but the swapchain's, and no format features for transfers.
+    pub vulkan_1_0: bool,
     /// Offer `VK_KHR_portability_subset`, with none of its features.
     pub portability: bool,
     /// Whether the driver executes what it is given. If not, the layer stands in for its progress.
@@ -49,6 +51,7 @@ impl Options {
             heap_size: 8 << 30,
             allocation_limit: u32::MAX,
             hide_sync2: false,
+            vulkan_1_0: false,
             portability: false,
             executes: true,
             bare: false,
@@ -60,6 +63,7 @@ impl Options {
             match word.strip_prefix("discrete=").map(str::parse) {
                 Some(Ok(granularity)) => options.discrete = Some(granularity),
                 None if word == "no-sync2" => options.hide_sync2 = true,
+                None if word == "vulkan-1.0" => options.vulkan_1_0 = true,
                 None if word == "portability" => options.portability = true,
                 None if word == "no-execution" => options.executes = false,
                 None if word == "bare" => (options.executes, options.bare) = (false, true),
@@ -72,8 +76,12 @@ impl Options {
     /// The value of [`Options::VARIABLE`] that gives this disguise.
     pub fn to_env(&self) -> String {
         let discrete = self.discrete.map(|granularity| format!("discrete={granularity}"));
-        let flags =
-            [(self.hide_sync2, "no-sync2"), (self.portability, "portability"), (!self.executes, "no-execution")];
+        let flags = [
+            (self.hide_sync2, "no-sync2"),
+            (self.vulkan_1_0, "vulkan-1.0"),
+            (self.portability, "portability"),
+            (!self.executes, "no-execution"),
+        ];
         let flags = flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, word)| word.to_owned());
         let words: Vec<_> = discrete.into_iter().chain(flags).collect();
         words.join(",")
@@ -89,8 +97,21 @@ pub struct Memory {
     pub peak: u64,
 }
 
+/// The calls that only the owner of a queue makes, whether or not they succeed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct QueueCalls {
+    /// `vkQueueSubmit` and `vkQueueSubmit2`.
+    pub submits: u64,
+    /// Waits for a queue, the device, a fence or a semaphore, and questions about the last two.
+    pub waits: u64,
+    /// `vkCreateSemaphore`.
+    pub semaphores: u64,
+}
+
 #[derive(Default)]
 pub(crate) struct Counters {
+    pub queue_calls: QueueCalls,
+    pub allocations: u64,
     pub objects: HashMap<vk::ObjectType, isize>,
     pub by_type: [Memory; vk::MAX_MEMORY_TYPES],
     pub host_visible: Memory,
@@ -196,6 +217,16 @@ impl Probe {
         counters.objects.iter().filter(|(_, n)| **n != 0).map(|(kind, n)| (*kind, *n)).collect()
     }
 
+    /// How often the device has been given work, waited for, or asked for a semaphore.
+    pub fn queue_calls(&self) -> QueueCalls {
+        lock(&self.counters).queue_calls
+    }
+
+    /// How often memory has been allocated.
+    pub fn allocations_made(&self) -> u64 {
+        lock(&self.counters).allocations
+    }
+
     /// What is allocated from one memory type.
     pub fn memory(&self, memory_type: u32) -> Memory {
         lock(&self.counters).by_type[memory_type as usize]
@@ -229,6 +260,7 @@ impl Probe {
         if self.has_read_back_nothing() {
             eprintln!("{REPORT_PREFIX} not executed: what was read back is not what a device would have written");
         }
+        eprintln!("{REPORT_PREFIX} {:?}", self.queue_calls());
         eprintln!("{REPORT_PREFIX} peak host-visible bytes: {}", self.host_visible_memory().peak);
     }
 }

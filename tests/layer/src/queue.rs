@@ -58,6 +58,12 @@ fn learn<I: IntoIterator<Item = Event>>(state: &Device, result: vk::Result, even
     result
 }
 
+/// `learn`, for a call that waits for the device or asks how far it has come.
+fn waited<I: IntoIterator<Item = Event>>(state: &Device, result: vk::Result, events: impl FnOnce() -> I) -> vk::Result {
+    lock(&state.probe.counters).queue_calls.waits += 1;
+    learn(state, result, events)
+}
+
 unsafe extern "system" fn get_queue(device: vk::Device, family: u32, index: u32, out: *mut vk::Queue) {
     let state = DEVICES.get(device);
     *out = hand_out(&state, Queue { family, index }, || state.next.get_device_queue(family, index));
@@ -79,6 +85,7 @@ unsafe extern "system" fn submit(
     let batch = |it| batch::from_submit(it, |buffer| state.probe.recorded(buffer));
     let batches = slice(infos, count).iter().map(batch).collect();
     on_queue(&state, queue, |queue, real| {
+        lock(&state.probe.counters).queue_calls.submits += 1;
         state.probe.state(Event::Submit { queue, batches, fence });
         (state.next.fp_v1_0().queue_submit)(real, count, infos, fence)
     })
@@ -94,6 +101,7 @@ unsafe extern "system" fn submit2(
     let batch = |it| batch::from_submit2(it, |buffer| state.probe.recorded(buffer));
     let batches = slice(infos, count).iter().map(batch).collect();
     on_queue(&state, queue, |queue, real| {
+        lock(&state.probe.counters).queue_calls.submits += 1;
         state.probe.state(Event::Submit { queue, batches, fence });
         (state.next.fp_v1_3().queue_submit2)(real, count, infos, fence)
     })
@@ -102,13 +110,13 @@ unsafe extern "system" fn submit2(
 unsafe extern "system" fn queue_idle(queue: vk::Queue) -> vk::Result {
     let state = DEVICES.get(queue);
     on_queue(&state, queue, |queue, real| {
-        learn(&state, (state.next.fp_v1_0().queue_wait_idle)(real), || [Event::Idle(Some(queue))])
+        waited(&state, (state.next.fp_v1_0().queue_wait_idle)(real), || [Event::Idle(Some(queue))])
     })
 }
 
 unsafe extern "system" fn device_idle(device: vk::Device) -> vk::Result {
     let state = DEVICES.get(device);
-    learn(&state, (state.next.fp_v1_0().device_wait_idle)(device), || [Event::Idle(None)])
+    waited(&state, (state.next.fp_v1_0().device_wait_idle)(device), || [Event::Idle(None)])
 }
 
 unsafe extern "system" fn signal(device: vk::Device, info: *const vk::SemaphoreSignalInfo<'_>) -> vk::Result {
@@ -123,7 +131,7 @@ unsafe extern "system" fn wait(device: vk::Device, info: *const vk::SemaphoreWai
     // A wait for any of several does not tell the host which.
     let count = if any && count > 1 { 0 } else { count };
     let waits = slice((*info).p_semaphores, count).iter().zip(slice((*info).p_values, count));
-    learn(&state, (state.next.fp_v1_2().wait_semaphores)(device, info, timeout), || {
+    waited(&state, (state.next.fp_v1_2().wait_semaphores)(device, info, timeout), || {
         waits.map(|(&semaphore, &value)| Event::Reached { semaphore, value })
     })
 }
@@ -131,7 +139,7 @@ unsafe extern "system" fn wait(device: vk::Device, info: *const vk::SemaphoreWai
 unsafe extern "system" fn counter(device: vk::Device, semaphore: vk::Semaphore, out: *mut u64) -> vk::Result {
     let state = DEVICES.get(device);
     let result = (state.next.fp_v1_2().get_semaphore_counter_value)(device, semaphore, out);
-    learn(&state, result, || [Event::Reached { semaphore, value: *out }])
+    waited(&state, result, || [Event::Reached { semaphore, value: *out }])
 }
 
 unsafe extern "system" fn wait_fences(
@@ -144,12 +152,12 @@ unsafe extern "system" fn wait_fences(
     let state = DEVICES.get(device);
     let result = (state.next.fp_v1_0().wait_for_fences)(device, count, fences, all, timeout);
     let known = slice(fences, if all == vk::FALSE && count > 1 { 0 } else { count });
-    learn(&state, result, || known.iter().copied().map(Event::FenceSignalled))
+    waited(&state, result, || known.iter().copied().map(Event::FenceSignalled))
 }
 
 unsafe extern "system" fn fence_status(device: vk::Device, fence: vk::Fence) -> vk::Result {
     let state = DEVICES.get(device);
-    learn(&state, (state.next.fp_v1_0().get_fence_status)(device, fence), || [Event::FenceSignalled(fence)])
+    waited(&state, (state.next.fp_v1_0().get_fence_status)(device, fence), || [Event::FenceSignalled(fence)])
 }
 
 unsafe extern "system" fn query_results(

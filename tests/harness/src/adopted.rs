@@ -15,7 +15,7 @@ pub struct Gpu {
     pub raw: RawGpu,
 }
 
-/// A true description of a test device, with its transfer queue.
+/// A true description of a test device, with its transfer queue, and its compute queue if [`Config`] asks.
 pub fn adopt_desc(raw: &RawGpu) -> AdoptDesc<'_> {
     // SAFETY: the device was created from this.
     let features = raw.with_create_info(|info| unsafe { Features::from_create_info(info) });
@@ -27,7 +27,8 @@ pub fn adopt_desc_as(raw: &RawGpu, api_version: u32, features: Features) -> Adop
     let main = raw.main_queue();
     let desc =
         AdoptDesc::new(&raw.instance, api_version, raw.physical, &raw.device, features, main.family, main.handle);
-    let desc = desc.debug_utils();
+    let compute = raw.compute_queue().filter(|_| raw.config.compute_queue);
+    let desc = compute.into_iter().fold(desc.debug_utils(), |desc, it| desc.compute_queue(it.family, it.handle));
     raw.transfer_queue().into_iter().fold(desc, |desc, queue| desc.transfer_queue(queue.family, queue.handle))
 }
 

@@ -38,6 +38,8 @@ pub struct Config {
     pub maintenance5: bool,
     /// Enable `VK_EXT_depth_range_unrestricted`. Off by default.
     pub depth_range_unrestricted: bool,
+    /// Give the crate the compute family's queue, if the device has one. Off by default.
+    pub compute_queue: bool,
     /// More device extensions to enable.
     pub extensions: &'static [&'static std::ffi::CStr],
     /// Run the checker. Without it, only the validation layer judges.
@@ -68,6 +70,7 @@ impl Default for Config {
             host_image_copy: true,
             maintenance5: false,
             depth_range_unrestricted: false,
+            compute_queue: false,
             extensions: &[],
             checker: true,
             keep_log: false,

@@ -2,10 +2,19 @@
 
 use crate::Result;
 
-pub const WORKLOADS: &[&str] = &["scatter", "chain", "textures", "atlas", "mips", "bulk", "readback"];
+pub const WORKLOADS: &[&str] =
+    &["scatter", "chain", "textures", "atlas", "mips", "bulk", "readback", "frame", "bindless", "sections"];
 
 /// Bytes moved by one buffer copy.
 pub const COPY_SIZE: u64 = 256;
+
+const CHAINS: usize = 20;
+/// Dispatches in one chain.
+const LINKS: usize = 10;
+/// Words in a buffer of a chain, and texels in a texture of the table. The shaders have the same number.
+const WORDS: usize = 64;
+/// Textures in `bindless`. Its shader has the same number.
+pub const TABLE_LEN: usize = 6000;
 
 /// The operation that is timed.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -15,6 +24,23 @@ pub enum Kind {
     Upload,
     Mips,
     Readback,
+    Dispatch,
+}
+
+/// One link of a chain, which reads a buffer and writes the next.
+#[derive(Clone, Copy)]
+pub struct Dispatch {
+    /// Its place in program order.
+    pub index: usize,
+    pub src: usize,
+    pub dst: usize,
+}
+
+impl Dispatch {
+    /// Its push constant.
+    pub fn salt(&self) -> u32 {
+        self.index as u32 + 1
+    }
 }
 
 /// A copy between two buffers, at the same offset in both.
@@ -54,6 +80,13 @@ pub struct Job {
     /// Whether each copy depends on the one before.
     pub chained: bool,
     by_pair: Vec<BufferCopy>,
+    /// Chain by chain.
+    pub dispatches: Vec<Dispatch>,
+    by_wave: Vec<Dispatch>,
+    /// Whether the dispatches must keep their order, each behind a barrier.
+    pub in_order: bool,
+    /// Whether the shader gets all images in one descriptor set, and reads them.
+    pub has_table: bool,
     pub images: usize,
     pub size: [u32; 2],
     pub levels: u32,
@@ -62,8 +95,9 @@ pub struct Job {
 }
 
 impl Job {
-    /// Builds a workload. The seed changes the bytes and nothing else.
-    pub fn new(workload: &str, seed: u64) -> Self {
+    /// Builds a workload, for a device that can bind the table of textures or cannot. The seed changes
+    /// the bytes and nothing else.
+    pub fn new(workload: &str, has_table: bool, seed: u64) -> Self {
         let rng = &mut Rng(seed);
         match workload {
             "scatter" => Self::of_buffers(rng, 2000, 4096, false, |i| BufferCopy {
@@ -79,8 +113,28 @@ impl Job {
             "mips" => Self::of_images(rng, Kind::Mips, 100, [256; 2], [256; 2]),
             "bulk" => Self::of_images(rng, Kind::Upload, 8, [2048; 2], [2048; 2]),
             "readback" => Self::of_images(rng, Kind::Readback, 1, [1920, 1080], [1920, 1080]),
+            "frame" => Self::default().with_chains(rng),
+            "bindless" => {
+                let size = [WORDS as u32, 1];
+                Self { has_table, ..Self::of_images(rng, Kind::Dispatch, TABLE_LEN, size, size) }.with_chains(rng)
+            }
+            "sections" => Self { in_order: true, ..Self::default() }.with_chains(rng),
             _ => unreachable!("unknown workload"),
         }
+    }
+
+    fn with_chains(self, rng: &mut Rng) -> Self {
+        // A chain has one buffer more than it has links.
+        let link = |index| {
+            let src = index + index / LINKS;
+            Dispatch { index, src, dst: src + 1 }
+        };
+        let dispatches: Vec<_> = (0..CHAINS * LINKS).map(link).collect();
+        let mut by_wave = dispatches.clone();
+        by_wave.sort_by_key(|dispatch| dispatch.index % LINKS);
+        let (buffers, size) = (CHAINS * (LINKS + 1), WORDS * 4);
+        let contents = rng.bytes(buffers * size);
+        Self { kind: Kind::Dispatch, buffers, buffer_size: size as u64, contents, dispatches, by_wave, ..self }
     }
 
     fn of_buffers(
@@ -138,6 +192,43 @@ impl Job {
         self.tiles.chunk_by(move |a, b| batched && a.image == b.image)
     }
 
+    /// The dispatches, one per group in program order or, if `batched` and allowed, grouped in waves.
+    pub fn dispatch_groups(&self, batched: bool) -> std::slice::Chunks<'_, Dispatch> {
+        match batched && !self.in_order {
+            true => self.by_wave.chunks(CHAINS),
+            false => self.dispatches.chunks(1),
+        }
+    }
+
+    /// Refuses `bindless` without its table, for a library that learns what is read only from what is bound.
+    #[cfg(any(feature = "vulkano", feature = "wgpu"))]
+    pub fn needs_table(&self) -> Result {
+        match self.kind == Kind::Dispatch && self.images > 0 && !self.has_table {
+            true => Err("skipped (the device cannot bind the textures)".into()),
+            false => Ok(()),
+        }
+    }
+
+    /// The shader of the dispatches.
+    pub fn spirv(&self) -> &'static [u32] {
+        match self.has_table {
+            true => &include!(concat!(env!("OUT_DIR"), "/bindless.rs")),
+            false => &include!(concat!(env!("OUT_DIR"), "/frame.rs")),
+        }
+    }
+
+    /// Does to the bytes of all buffers what the shader does.
+    fn run_dispatch(&self, dispatch: &Dispatch, buffers: &mut [u8]) {
+        let word = |bytes: &[u8], i: usize| u32::from_le_bytes(bytes.as_chunks().0[i]);
+        let (src, dst) = (dispatch.src * WORDS, dispatch.dst * WORDS);
+        let texture = self.has_table.then(|| &self.tiles[word(buffers, src) as usize % TABLE_LEN]);
+        for i in 0..WORDS {
+            let texel = texture.map_or(0, |texture| word(&texture.pixels, i));
+            let mixed = word(buffers, src + (i + 1) % WORDS).wrapping_mul(3).wrapping_add(dispatch.salt());
+            buffers.as_chunks_mut().0[dst + i] = mixed.wrapping_add(texel).to_le_bytes();
+        }
+    }
+
     /// The `(image, level)` to generate: image by image or, if `batched`, level by level.
     pub fn blits(&self, batched: bool) -> impl Iterator<Item = (usize, u32)> {
         let (images, steps) = (self.images, self.levels as usize - 1);
@@ -152,7 +243,7 @@ impl Job {
     }
 
     pub fn all_levels(&self) -> impl Iterator<Item = Level> {
-        let mut end = 0;
+        let mut end = self.contents.len() as u64;
         (0..self.images).flat_map(|image| (0..self.levels).map(move |level| (image, level))).map(
             move |(image, level)| {
                 let (size, offset) = (self.level_size(level), end);
@@ -187,6 +278,9 @@ impl Job {
             let at = |buffer| buffer * self.buffer_size as usize + copy.offset as usize;
             let from = at(copy.src);
             expected.copy_within(from..from + COPY_SIZE as usize, at(copy.dst));
+        }
+        for dispatch in &self.dispatches {
+            self.run_dispatch(dispatch, &mut expected);
         }
         if !output.starts_with(&expected) {
             return Err("wrong buffer contents".into());

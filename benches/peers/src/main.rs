@@ -1,11 +1,11 @@
-//! Side-by-side benchmark of Rust Vulkan libraries on transfer workloads.
+//! Side-by-side benchmark of Rust Vulkan libraries on transfers and frames.
 
 mod contenders;
 mod job;
 mod run;
 
-use contenders::ENTRIES;
-use job::{Job, Rng, WORKLOADS};
+use contenders::{ENTRIES, RawDevice};
+use job::{Job, Rng, TABLE_LEN, WORKLOADS};
 use run::{Outcome, Step, Worker};
 use std::process::ExitCode;
 
@@ -47,15 +47,25 @@ impl Options {
     }
 }
 
+/// Whether a shader can choose among all textures of `bindless`. If there is no device, each row says so.
+fn can_bind_table() -> bool {
+    let is_too_small = RawDevice::open().is_ok_and(|raw| raw.table_limit < TABLE_LEN);
+    if is_too_small {
+        eprintln!("note: this device cannot bind {TABLE_LEN} textures, so in `bindless` they are alive but never read");
+    }
+    !is_too_small
+}
+
 fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
     let entries: Vec<_> = ENTRIES
         .iter()
         .filter(|entry| entry.workloads.contains(&workload))
         .filter(|entry| options.only.is_empty() || options.only.iter().any(|only| only == entry.name))
         .collect();
-    let job = &Job::new(workload, 1);
+    let has_table = workload == "bindless" && can_bind_table();
+    let job = &Job::new(workload, has_table, 1);
     // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.
-    let checked = options.verify.then(|| Job::new(workload, 2));
+    let checked = options.verify.then(|| Job::new(workload, has_table, 2));
 
     std::thread::scope(|scope| {
         let spawn = |&entry| Worker::spawn(scope, entry, job);
@@ -92,9 +102,9 @@ fn print(workload: &str, rows: &[(&str, Outcome)]) {
             (Err(reason), _) => format!("{reason}\t-\t-\t-"),
             (Ok([cpu, wall]), Some((_, Ok([base_cpu, base_wall])))) => {
                 let (cpu_ratio, wall_ratio) = (cpu / base_cpu, wall / base_wall);
-                format!("{cpu:.0}\t{wall:.0}\t{cpu_ratio:.2}\t{wall_ratio:.2}")
+                format!("{cpu:.1}\t{wall:.1}\t{cpu_ratio:.2}\t{wall_ratio:.2}")
             }
-            (Ok([cpu, wall]), _) => format!("{cpu:.0}\t{wall:.0}\t-\t-"),
+            (Ok([cpu, wall]), _) => format!("{cpu:.1}\t{wall:.1}\t-\t-"),
         };
         println!("{workload}\t{name}\t{cells}");
     }

@@ -82,8 +82,16 @@ impl Run {
         match (step, job.kind) {
             (Load, Kind::Upload) | (Verify, Kind::Readback) => {}
             (Load, Kind::Copy) => contender.fill_buffers(job)?,
+            (Load, Kind::Dispatch) => {
+                contender.fill_buffers(job)?;
+                if job.images > 0 {
+                    contender.recycle()?;
+                    contender.upload(job)?;
+                }
+            }
             (Load, _) | (Warm | Measure, Kind::Upload) => contender.upload(job)?,
             (Warm | Measure, Kind::Copy) => contender.copy(job)?,
+            (Warm | Measure, Kind::Dispatch) => contender.dispatch(job)?,
             (Warm | Measure, Kind::Mips) => contender.mips(job)?,
             (Warm | Measure, Kind::Readback) | (Verify, _) => contender.download(job, &mut self.host)?,
         }

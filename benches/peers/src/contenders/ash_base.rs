@@ -3,8 +3,10 @@
 //! Every handle used here belongs to `Base`, and every submission is waited for before the next
 //! step; that is the safety argument for all `unsafe` blocks in this file.
 
+use super::ash_device::RawDevice;
+use super::ash_program::Program;
 use crate::Result;
-use crate::job::{BufferCopy, COPY_SIZE, Job, Level, Tile};
+use crate::job::{BufferCopy, COPY_SIZE, Job, Kind, Level, Tile};
 use ash::vk::{self, AccessFlags2 as Access, ImageLayout as Layout, PipelineStageFlags2 as Stage};
 use gpu_allocator::MemoryLocation;
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator, AllocatorCreateDesc};
@@ -19,6 +21,8 @@ pub const HOST: State = State(Stage::HOST, Access::HOST_READ, Layout::GENERAL);
 pub const READ: State = State(Stage::TRANSFER, Access::TRANSFER_READ, Layout::TRANSFER_SRC_OPTIMAL);
 pub const WRITE: State = State(Stage::TRANSFER, Access::TRANSFER_WRITE, Layout::TRANSFER_DST_OPTIMAL);
 pub const SAMPLED: State = State(Stage::FRAGMENT_SHADER, Access::SHADER_SAMPLED_READ, Layout::SHADER_READ_ONLY_OPTIMAL);
+pub const SHADER_READ: State = State(Stage::COMPUTE_SHADER, Access::SHADER_STORAGE_READ, Layout::GENERAL);
+pub const SHADER_WRITE: State = State(Stage::COMPUTE_SHADER, Access::SHADER_STORAGE_WRITE, Layout::GENERAL);
 pub const READ_WRITE: State = State(
     Stage::TRANSFER,
     Access::from_raw(Access::TRANSFER_READ.as_raw() | Access::TRANSFER_WRITE.as_raw()),
@@ -26,12 +30,9 @@ pub const READ_WRITE: State = State(
 );
 
 pub struct Base {
-    _entry: ash::Entry,
-    instance: ash::Instance,
     device: ash::Device,
-    queue: vk::Queue,
     pool: vk::CommandPool,
-    commands: vk::CommandBuffer,
+    pub commands: vk::CommandBuffer,
     fence: vk::Fence,
     allocator: ManuallyDrop<Allocator>,
     allocations: Vec<Allocation>,
@@ -39,15 +40,17 @@ pub struct Base {
     download: (vk::Buffer, Allocation),
     buffers: Vec<vk::Buffer>,
     images: Vec<vk::Image>,
+    program: Option<Program>,
+    raw: RawDevice,
 }
 
 impl Base {
     pub fn new(job: &Job) -> Result<Self> {
         let mut base = Self::open()?;
-        base.upload = base.create_buffer(job.input_len(), MemoryLocation::CpuToGpu)?;
-        base.download = base.create_buffer(job.output_len(), MemoryLocation::GpuToCpu)?;
+        base.upload = base.create_buffer(job, job.input_len(), MemoryLocation::CpuToGpu)?;
+        base.download = base.create_buffer(job, job.output_len(), MemoryLocation::GpuToCpu)?;
         for _ in 0..job.buffers {
-            let (buffer, memory) = base.create_buffer(job.buffer_size, MemoryLocation::GpuOnly)?;
+            let (buffer, memory) = base.create_buffer(job, job.buffer_size, MemoryLocation::GpuOnly)?;
             base.buffers.push(buffer);
             base.allocations.push(memory);
         }
@@ -56,34 +59,26 @@ impl Base {
             base.images.push(image);
             base.allocations.push(memory);
         }
+        base.program = Program::new(&base.device, job, &base.buffers, &base.images)?;
         Ok(base)
     }
 
     fn open() -> Result<Self> {
         unsafe {
-            let entry = ash::Entry::load()?;
-            let app = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_3);
-            let info = vk::InstanceCreateInfo::default().application_info(&app);
-            let instance = entry.create_instance(&info, None)?;
-            let physical_devices = instance.enumerate_physical_devices()?;
-            let physical_device = *physical_devices.first().ok_or("no device")?;
-            let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
-            let mut features = vk::PhysicalDeviceVulkan13Features::default().synchronization2(true);
-            let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).push_next(&mut features);
-            let device = instance.create_device(physical_device, &info, None)?;
+            let raw = RawDevice::open()?;
+            let device = raw.device.clone();
             let info = vk::CommandPoolCreateInfo::default().flags(vk::CommandPoolCreateFlags::TRANSIENT);
             let pool = device.create_command_pool(&info, None)?;
             let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
             let allocator = Allocator::new(&AllocatorCreateDesc {
-                instance: instance.clone(),
+                instance: raw.instance.clone(),
                 device: device.clone(),
-                physical_device,
+                physical_device: raw.physical,
                 debug_settings: Default::default(),
                 buffer_device_address: false,
                 allocation_sizes: Default::default(),
             })?;
             Ok(Self {
-                queue: device.get_device_queue(0, 0),
                 pool,
                 commands: device.allocate_command_buffers(&info)?[0],
                 fence: device.create_fence(&Default::default(), None)?,
@@ -94,8 +89,8 @@ impl Base {
                 buffers: Vec::new(),
                 images: Vec::new(),
                 device,
-                instance,
-                _entry: entry,
+                program: None,
+                raw,
             })
         }
     }
@@ -115,9 +110,8 @@ impl Base {
         })?)
     }
 
-    fn create_buffer(&mut self, size: u64, at: MemoryLocation) -> Result<(vk::Buffer, Allocation)> {
-        let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
-        let info = vk::BufferCreateInfo::default().size(size).usage(usage);
+    fn create_buffer(&mut self, job: &Job, size: u64, at: MemoryLocation) -> Result<(vk::Buffer, Allocation)> {
+        let info = vk::BufferCreateInfo::default().size(size).usage(buffer_usage(job));
         unsafe {
             let buffer = self.device.create_buffer(&info, None)?;
             let requirements = self.device.get_buffer_memory_requirements(buffer);
@@ -145,6 +139,10 @@ impl Base {
         }
     }
 
+    pub fn program(&self) -> Result<&Program> {
+        Ok(self.program.as_ref().ok_or("no dispatches")?)
+    }
+
     pub fn staging(&mut self) -> &mut [u8] {
         self.upload.1.mapped_slice_mut().expect("host visible")
     }
@@ -163,7 +161,7 @@ impl Base {
             device.begin_command_buffer(self.commands, &begin)?;
             record(self);
             device.end_command_buffer(self.commands)?;
-            device.queue_submit2(self.queue, &[submit], self.fence)?;
+            device.queue_submit2(self.raw.queue, &[submit], self.fence)?;
             Ok(device.wait_for_fences(&[self.fence], true, u64::MAX)?)
         }
     }
@@ -245,6 +243,7 @@ impl Drop for Base {
     fn drop(&mut self) {
         unsafe {
             let _ = self.device.device_wait_idle();
+            self.program = None;
             for &buffer in self.buffers.iter().chain([&self.upload.0, &self.download.0]) {
                 self.device.destroy_buffer(buffer, None);
             }
@@ -258,8 +257,6 @@ impl Drop for Base {
             ManuallyDrop::drop(&mut self.allocator);
             self.device.destroy_fence(self.fence, None);
             self.device.destroy_command_pool(self.pool, None);
-            self.device.destroy_device(None);
-            self.instance.destroy_instance(None);
         }
     }
 }
@@ -270,6 +267,12 @@ pub fn memory(from: State, to: State) -> vk::MemoryBarrier2<'static> {
         .src_access_mask(from.1)
         .dst_stage_mask(to.0)
         .dst_access_mask(to.1)
+}
+
+pub fn buffer_usage(job: &Job) -> vk::BufferUsageFlags {
+    use vk::BufferUsageFlags as Usage;
+    let storage = if job.kind == Kind::Dispatch { Usage::STORAGE_BUFFER } else { Usage::empty() };
+    Usage::TRANSFER_SRC | Usage::TRANSFER_DST | storage
 }
 
 pub fn image_usage() -> vk::ImageUsageFlags {

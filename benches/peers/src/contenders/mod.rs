@@ -1,14 +1,26 @@
 //! What a contender implements, and the list of contenders.
 
 mod ash_base;
+mod ash_device;
 mod ash_naive;
+mod ash_program;
 mod ash_tuned;
 mod memcpy;
+#[cfg(feature = "vk-graph")]
 mod vk_graph;
 mod vk_transfer;
+#[cfg(feature = "vulkano")]
 mod vulkano;
+#[cfg(feature = "vulkano")]
+mod vulkano_program;
+#[cfg(feature = "vulkano-taskgraph")]
 mod vulkano_taskgraph;
+#[cfg(feature = "wgpu")]
 mod wgpu;
+#[cfg(feature = "wgpu")]
+mod wgpu_program;
+
+pub use ash_device::RawDevice;
 
 use crate::Result;
 use crate::job::{Job, WORKLOADS};
@@ -27,6 +39,11 @@ pub trait Contender {
 
     /// Generates every level of every image from level 0.
     fn mips(&mut self, job: &Job) -> Result;
+
+    /// Performs `job.dispatches`.
+    fn dispatch(&mut self, _: &Job) -> Result {
+        Err("unsupported".into())
+    }
 
     /// Reads all buffers, or all levels of all images, back to back into `out`.
     fn download(&mut self, job: &Job, out: &mut [u8]) -> Result;
@@ -49,20 +66,46 @@ const fn entry(name: &'static str, workloads: &'static [&'static str], create: f
     Entry { name, workloads, create }
 }
 
+/// All but the last, `sections`, which measures a call that only vk-transfer has.
+const COMMON: &[&str] = WORKLOADS.split_at(WORKLOADS.len() - 1).0;
+
 /// Variants run only on the workloads where they differ from the plain contender.
 pub const ENTRIES: &[Entry] = &[
     entry("ash-tuned", WORKLOADS, |job| ash_tuned::new(job, false)),
     entry("ash-batched", &["scatter", "atlas"], |job| ash_tuned::new(job, true)),
-    entry("ash-naive", WORKLOADS, ash_naive::new),
+    entry("ash-naive", COMMON, ash_naive::new),
     entry("vk-transfer", WORKLOADS, vk_transfer::new),
-    entry("wgpu", WORKLOADS, |job| wgpu::new(job, false)),
+    #[cfg(feature = "wgpu")]
+    entry("wgpu", COMMON, |job| wgpu::new(job, false)),
+    #[cfg(feature = "wgpu")]
     entry("wgpu-staged", &["textures", "atlas", "bulk"], |job| wgpu::new(job, true)),
-    entry("vulkano", WORKLOADS, |job| vulkano::new(job, false)),
-    entry("vulkano-batched", &["scatter", "atlas", "mips"], |job| vulkano::new(job, true)),
-    entry("vk-graph", WORKLOADS, |job| vk_graph::new(job, vk_graph::Style::Plain)),
+    #[cfg(feature = "vulkano")]
+    entry("vulkano", COMMON, |job| vulkano::new(job, false)),
+    #[cfg(feature = "vulkano")]
+    entry("vulkano-batched", &["scatter", "atlas", "mips", "frame", "bindless"], |job| vulkano::new(job, true)),
+    #[cfg(feature = "vk-graph")]
+    entry("vk-graph", COMMON, |job| vk_graph::new(job, vk_graph::Style::Plain)),
+    #[cfg(feature = "vk-graph")]
     entry("vk-graph-batched", &["scatter", "atlas"], |job| vk_graph::new(job, vk_graph::Style::Batched)),
-    entry("vk-graph-raw", &["scatter", "textures", "atlas", "mips"], |job| vk_graph::new(job, vk_graph::Style::Raw)),
-    entry("vulkano-taskgraph", WORKLOADS, |job| vulkano_taskgraph::new(job, true)),
-    entry("vulkano-taskgraph-oneshot", WORKLOADS, |job| vulkano_taskgraph::new(job, false)),
+    #[cfg(feature = "vk-graph")]
+    entry("vk-graph-raw", &["scatter", "textures", "atlas", "mips", "frame", "bindless"], |job| {
+        vk_graph::new(job, vk_graph::Style::Raw)
+    }),
+    #[cfg(feature = "vulkano-taskgraph")]
+    entry("vulkano-taskgraph", COMMON, |job| {
+        vulkano_taskgraph::new(job, vulkano_taskgraph::Style { reuse: true, batched: false })
+    }),
+    #[cfg(feature = "vulkano-taskgraph")]
+    entry("vulkano-taskgraph-oneshot", COMMON, |job| {
+        vulkano_taskgraph::new(job, vulkano_taskgraph::Style { reuse: false, batched: false })
+    }),
+    #[cfg(feature = "vulkano-taskgraph")]
+    entry("vulkano-taskgraph-batched", &["frame", "bindless"], |job| {
+        vulkano_taskgraph::new(job, vulkano_taskgraph::Style { reuse: true, batched: true })
+    }),
+    #[cfg(feature = "vulkano-taskgraph")]
+    entry("vulkano-taskgraph-batched-oneshot", &["frame", "bindless"], |job| {
+        vulkano_taskgraph::new(job, vulkano_taskgraph::Style { reuse: false, batched: true })
+    }),
     entry("memcpy", &["bulk"], memcpy::new),
 ];

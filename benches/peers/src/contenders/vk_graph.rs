@@ -1,17 +1,22 @@
 //! vk-graph with one big staging buffer and a new graph for each pass.
 
 use super::ash_base::{
-    blit_region, copy_region, download_region, fill_region, image_usage, level_range, level_region, tile_region,
+    blit_region, buffer_usage, copy_region, download_region, fill_region, image_usage, level_range, level_region,
+    tile_region,
 };
-use super::{Contender, Created};
-use crate::{Result, job::Job};
+use super::{Contender, Created, ash_program};
+use crate::Result;
+use crate::job::{Dispatch, Job, Kind};
 use ash::vk::{self, ImageLayout as Layout};
 use std::sync::Arc;
 use vk_graph::Graph;
 use vk_graph::driver::buffer::{Buffer, BufferInfo};
+use vk_graph::driver::compute::{ComputePipeline, ComputePipelineInfo};
+use vk_graph::driver::descriptor_set::{DescriptorSet, DescriptorSetInfo, DescriptorSetUpdateInfo as Write};
 use vk_graph::driver::device::{Device, DeviceInfo};
 use vk_graph::driver::image::{Image, ImageInfo};
 use vk_graph::driver::sync::AccessType::{
+    ComputeShaderReadOther, ComputeShaderReadSampledImageOrUniformTexelBuffer as ComputeSampled, ComputeShaderWrite,
     FragmentShaderReadSampledImageOrUniformTexelBuffer as Sampled, HostRead, TransferRead, TransferWrite,
 };
 use vk_graph::node::{BufferNode, ImageNode};
@@ -27,8 +32,21 @@ pub enum Style {
     Raw,
 }
 
+enum Program {
+    Own(OwnProgram),
+    Raw(Arc<ash_program::Program>),
+}
+
+/// vk-graph's own pipeline, with descriptor sets that are written once.
+struct OwnProgram {
+    pipeline: ComputePipeline,
+    sets: Vec<DescriptorSet>,
+    table: Option<DescriptorSet>,
+}
+
 struct VkGraph {
     style: Style,
+    program: Option<Program>,
     pool: HashPool,
     staging: Arc<Buffer>,
     download: Arc<Buffer>,
@@ -38,21 +56,88 @@ struct VkGraph {
 
 pub fn new(job: &Job, style: Style) -> Created {
     let device = Device::create(DeviceInfo::default())?;
-    let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
+    let usage = buffer_usage(job);
     let buffer = |info| -> Result<_> { Ok(Arc::new(Buffer::create(&device, info)?)) };
     let sized = |size| BufferInfo::device_mem(size, usage).into_builder();
     let [width, height] = job.size;
     let image = ImageInfo::image_2d(width, height, vk::Format::R8G8B8A8_UNORM, image_usage())
         .into_builder()
         .mip_level_count(job.levels);
+    let buffers: Vec<_> = (0..job.buffers).map(|_| buffer(sized(job.buffer_size))).collect::<Result<_>>()?;
+    let images: Vec<_> =
+        (0..job.images).map(|_| Ok(Arc::new(Image::create(&device, image)?))).collect::<Result<_>>()?;
+    let program = match (job.kind, style) {
+        (Kind::Dispatch, Style::Raw) => {
+            let buffers: Vec<_> = buffers.iter().map(|buffer| buffer.handle).collect();
+            let images: Vec<_> = images.iter().map(|image| image.handle).collect();
+            ash_program::Program::new(&device, job, &buffers, &images)?.map(|program| Program::Raw(Arc::new(program)))
+        }
+        (Kind::Dispatch, _) => Some(Program::Own(OwnProgram::new(&device, job, &buffers, &images)?)),
+        _ => None,
+    };
     Ok(Box::new(VkGraph {
         style,
+        program,
         pool: HashPool::new(&device),
         staging: buffer(sized(job.input_len()).host_writable(true))?,
         download: buffer(sized(job.output_len()).host_readable(true))?,
-        buffers: (0..job.buffers).map(|_| buffer(sized(job.buffer_size))).collect::<Result<_>>()?,
-        images: (0..job.images).map(|_| Ok(Arc::new(Image::create(&device, image)?))).collect::<Result<_>>()?,
+        buffers,
+        images,
     }))
+}
+
+impl OwnProgram {
+    fn new(device: &Device, job: &Job, buffers: &[Arc<Buffer>], images: &[Arc<Image>]) -> Result<Self> {
+        let pipeline = ComputePipeline::create(device, ComputePipelineInfo::default(), job.spirv())?;
+        let create_set = |number, writes: Vec<_>| -> Result<_> {
+            Ok(DescriptorSet::alloc_and_update(&pipeline, DescriptorSetInfo::builder().set(number).build(), writes)?)
+        };
+        let own_set = |dispatch: &Dispatch| {
+            create_set(0, vec![Write::buffer(0, &buffers[dispatch.src]), Write::buffer(1, &buffers[dispatch.dst])])
+        };
+        let table = || create_set(1, (0..).zip(images).map(|(i, image)| Write::image((0, [i]), image)).collect());
+        Ok(Self {
+            sets: job.dispatches.iter().map(own_set).collect::<Result<_>>()?,
+            table: job.has_table.then(table).transpose()?,
+            pipeline,
+        })
+    }
+
+    /// One command with an execution for each dispatch. The first declares the textures for all of them.
+    fn record(&self, job: &Job, graph: &mut Graph, buffers: &[BufferNode], images: &[Arc<Image>]) {
+        let mut cmd = graph.begin_cmd().bind_pipeline(&self.pipeline);
+        if let Some(table) = &self.table {
+            cmd.set_descriptor_set(table);
+        }
+        for image in images {
+            let image = cmd.bind_resource(image);
+            cmd.set_resource_access(image, ComputeSampled);
+        }
+        for &dispatch in &job.dispatches {
+            cmd.set_descriptor_set(&self.sets[dispatch.index])
+                .set_resource_access(buffers[dispatch.src], ComputeShaderReadOther)
+                .set_resource_access(buffers[dispatch.dst], ComputeShaderWrite)
+                .record_cmd_mut(move |cmd| {
+                    cmd.push_constants(0, &dispatch.salt().to_ne_bytes()).dispatch(1, 1, 1);
+                });
+        }
+    }
+}
+
+/// One command with an execution for each wave. The textures are left out, being ready since their upload.
+fn dispatch_raw(program: &Arc<ash_program::Program>, job: &Job, graph: &mut Graph, buffers: &[BufferNode]) {
+    let mut cmd = graph.begin_cmd();
+    for wave in job.dispatch_groups(true) {
+        for dispatch in wave {
+            cmd.set_resource_access(buffers[dispatch.src], ComputeShaderReadOther);
+            cmd.set_resource_access(buffers[dispatch.dst], ComputeShaderWrite);
+        }
+        let (program, wave) = (program.clone(), wave.to_vec());
+        cmd.record_cmd_mut(move |cmd| {
+            program.bind_table(cmd.handle);
+            wave.iter().for_each(|dispatch| program.dispatch(cmd.handle, dispatch));
+        });
+    }
 }
 
 impl VkGraph {
@@ -74,6 +159,10 @@ impl VkGraph {
             }
             cmd.record_cmd(|_| {});
         }
+        self.finish(graph)
+    }
+
+    fn finish(&mut self, graph: Graph) -> Result {
         graph.finalize().queue_submit(&mut self.pool, 0, 0)?.wait()?;
         Ok(())
     }
@@ -142,7 +231,7 @@ impl VkGraph {
 
 impl Contender for VkGraph {
     fn fill_buffers(&mut self, job: &Job) -> Result {
-        self.staging()?.copy_from_slice(&job.contents);
+        self.staging()?[..job.contents.len()].copy_from_slice(&job.contents);
         self.submit(|this, graph, buffers, _| {
             let staging = graph.bind_resource(&this.staging);
             for (i, &buffer) in buffers.iter().enumerate() {
@@ -194,6 +283,16 @@ impl Contender for VkGraph {
                 cmd = cmd.blit_image(image, image, vk::Filter::LINEAR, regions);
             }
         })
+    }
+
+    fn dispatch(&mut self, job: &Job) -> Result {
+        let mut graph = Graph::new();
+        let buffers: Vec<_> = self.buffers.iter().map(|buffer| graph.bind_resource(buffer)).collect();
+        match self.program.as_ref().ok_or("no dispatches")? {
+            Program::Own(program) => program.record(job, &mut graph, &buffers, &self.images),
+            Program::Raw(program) => dispatch_raw(program, job, &mut graph, &buffers),
+        }
+        self.finish(graph)
     }
 
     fn download(&mut self, job: &Job, out: &mut [u8]) -> Result {

@@ -1,36 +1,58 @@
-//! vk-transfer's safe API, with one call for each operation, in program order.
+//! vk-transfer with one call for each operation, in program order. Only passes and raw sections are `unsafe`.
 
+use super::ash_base::buffer_usage;
+use super::ash_device::{API_VERSION, RawDevice};
+use super::ash_program::Program;
 use super::{Contender, Created};
 use crate::Result;
-use crate::job::{COPY_SIZE, Job, Tile};
+use crate::job::{COPY_SIZE, Dispatch, Job, Kind, Tile};
 use vk_transfer::{
-    Buffer, BufferDesc, Device, Filter, Image, ImageAccess, ImageDesc, ImageRegion, Recorder, Uploader, UploaderDesc,
-    vk,
+    Accesses, AdoptDesc, Buffer, BufferAccess, BufferDesc, Device, Features, Filter, Image, ImageAccess, ImageDesc,
+    ImageRegion, Recorder, Uploader, UploaderDesc, vk,
 };
 
 struct VkTransfer {
+    program: Option<Program>,
     device: Device,
     uploader: Uploader,
     buffers: Vec<Buffer>,
     images: Vec<Image>,
+    /// What `device` has adopted, if anything. It is dropped last.
+    _raw: Option<RawDevice>,
 }
 
 /// What an application would not stage all at once.
 const STREAMED: u64 = 64 << 20;
 
 pub fn new(job: &Job) -> Created {
-    let device = Device::headless()?;
-    let buffer = |_| device.create_buffer(BufferDesc::new(job.buffer_size));
+    // A program with shaders has a device of its own, with the features that they need.
+    let raw = (job.kind == Kind::Dispatch).then(RawDevice::open).transpose()?;
+    let device = raw.as_ref().map_or_else(Device::headless, adopt)?;
+    let buffer = |_| device.create_buffer(BufferDesc::new(job.buffer_size).usage(buffer_usage(job)));
     let image = |_| {
         let desc = ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, job.size[0], job.size[1]);
-        device.create_image(desc.level_count(job.levels).usage(vk::ImageUsageFlags::SAMPLED))
+        let desc = desc.level_count(job.levels).usage(vk::ImageUsageFlags::SAMPLED);
+        device.create_image(if job.kind == Kind::Dispatch { desc.resting(ImageAccess::COMPUTE_SAMPLED) } else { desc })
     };
+    let buffers: Vec<_> = (0..job.buffers).map(buffer).collect::<vk_transfer::Result<_>>()?;
+    let images: Vec<_> = (0..job.images).map(image).collect::<vk_transfer::Result<_>>()?;
+    let raw_buffers: Vec<_> = buffers.iter().map(Buffer::raw).collect();
+    let raw_images: Vec<_> = images.iter().map(Image::raw).collect();
     Ok(Box::new(VkTransfer {
+        program: Program::new(device.raw(), job, &raw_buffers, &raw_images)?,
         uploader: device.create_uploader(UploaderDesc::new())?,
-        buffers: (0..job.buffers).map(buffer).collect::<vk_transfer::Result<_>>()?,
-        images: (0..job.images).map(image).collect::<vk_transfer::Result<_>>()?,
+        buffers,
+        images,
         device,
+        _raw: raw,
     }))
+}
+
+fn adopt(raw: &RawDevice) -> vk_transfer::Result<Device> {
+    let features = Features::TIMELINE_SEMAPHORE | Features::SYNCHRONIZATION2;
+    let desc = AdoptDesc::new(&raw.instance, API_VERSION, raw.physical, &raw.device, features, 0, raw.queue);
+    // SAFETY: That is how the device was made. It outlives every handle, and nothing else uses its queue.
+    unsafe { Device::adopt(desc) }
 }
 
 impl VkTransfer {
@@ -38,11 +60,40 @@ impl VkTransfer {
     fn run<T>(&self, record: impl FnOnce(&mut Recorder) -> vk_transfer::Result<T>) -> Result<T> {
         let mut rec = self.device.record();
         let result = record(&mut rec)?;
-        for image in &self.images {
-            rec.use_image(image, ImageAccess::FRAGMENT_SAMPLED)?;
+        // The textures of dispatches are resting, and need no word.
+        if self.program.is_none() {
+            self.images.iter().try_for_each(|image| rec.use_image(image, ImageAccess::FRAGMENT_SAMPLED))?;
         }
         self.device.submit(rec)?.wait()?;
         Ok(result)
+    }
+
+    fn accesses(&self, dispatch: &Dispatch) -> Accesses<'_> {
+        Accesses::new()
+            .buffer(&self.buffers[dispatch.src], BufferAccess::COMPUTE_STORAGE_READ)
+            .buffer(&self.buffers[dispatch.dst], BufferAccess::COMPUTE_STORAGE_WRITE)
+    }
+
+    fn passes(&self, job: &Job, program: &Program) -> Result {
+        let mut frame = self.device.frame();
+        for dispatch in &job.dispatches {
+            // SAFETY: The dispatch binds all that it needs, and uses those two buffers and resting textures.
+            unsafe {
+                frame.pass(&self.accesses(dispatch), move |commands| program.dispatch_alone(commands, dispatch))
+            }?;
+        }
+        Ok(frame.submit()?.wait()?)
+    }
+
+    fn raw_sections(&self, job: &Job, program: &Program) -> Result {
+        let mut rec = self.device.record();
+        for dispatch in &job.dispatches {
+            // SAFETY: As for a pass.
+            unsafe {
+                rec.raw_section(&self.accesses(dispatch), |commands| program.dispatch_alone(commands, dispatch))
+            }?;
+        }
+        Ok(self.device.submit(rec)?.wait()?)
     }
 
     fn region(&self, tile: &Tile) -> ImageRegion<'_> {
@@ -82,6 +133,11 @@ impl Contender for VkTransfer {
 
     fn mips(&mut self, _: &Job) -> Result {
         self.run(|rec| self.images.iter().try_for_each(|image| rec.generate_mips(image, Filter::Linear)))
+    }
+
+    fn dispatch(&mut self, job: &Job) -> Result {
+        let program = self.program.as_ref().ok_or("no dispatches")?;
+        if job.in_order { self.raw_sections(job, program) } else { self.passes(job, program) }
     }
 
     fn download(&mut self, _: &Job, mut out: &mut [u8]) -> Result {

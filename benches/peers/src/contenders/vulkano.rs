@@ -1,9 +1,10 @@
 //! vulkano's `AutoCommandBufferBuilder` with one big staging buffer. It returns sampled images
 //! to their sampling layout at the end of each command buffer by itself.
 
+use super::vulkano_program::Program;
 use super::{Contender, Created};
 use crate::Result;
-use crate::job::{COPY_SIZE, Job};
+use crate::job::{COPY_SIZE, Job, Kind};
 use std::sync::Arc;
 use vulkano::VulkanLibrary;
 use vulkano::buffer::{Buffer, BufferCreateInfo, BufferUsage, Subbuffer};
@@ -15,6 +16,7 @@ use vulkano::image::sampler::Filter;
 use vulkano::image::{Image, ImageAspects, ImageCreateInfo, ImageSubresourceLayers, ImageUsage};
 use vulkano::instance::Instance;
 use vulkano::memory::allocator::{AllocationCreateInfo, MemoryTypeFilter, StandardMemoryAllocator};
+use vulkano::pipeline::PipelineBindPoint;
 use vulkano::sync::GpuFuture;
 
 type Builder = AutoCommandBufferBuilder<PrimaryAutoCommandBuffer>;
@@ -31,28 +33,33 @@ struct Vulkano {
     download: Subbuffer<[u8]>,
     buffers: Vec<Subbuffer<[u8]>>,
     images: Vec<Arc<Image>>,
+    program: Option<Program>,
 }
 
 pub fn new(job: &Job, batched: bool) -> Created {
-    let queue = open()?;
+    job.needs_table()?;
+    let queue = open(job)?;
     let memory = Arc::new(StandardMemoryAllocator::new_default(queue.device().clone()));
-    let buffer = |size, filter| Buffer::new_slice(memory.clone(), buffer_info(), placed(filter), size);
+    let buffer = |size, filter| Buffer::new_slice(memory.clone(), buffer_info(job), placed(filter), size);
     // One command buffer per pool, so that every pass pays for one reset and medians include it.
     let pools = StandardCommandBufferAllocatorCreateInfo { primary_buffer_count: 1, ..Default::default() };
     let allocator = StandardCommandBufferAllocator::new(queue.device().clone(), pools);
+    let buffers: Vec<_> = (0..job.buffers)
+        .map(|_| Ok(buffer(job.buffer_size, MemoryTypeFilter::PREFER_DEVICE)?))
+        .collect::<Result<_>>()?;
+    let images: Vec<_> = (0..job.images)
+        .map(|_| Ok(Image::new(memory.clone(), image_info(job), Default::default())?))
+        .collect::<Result<_>>()?;
     Ok(Box::new(Vulkano {
         batched,
+        program: Program::new(queue.device(), job, &buffers, &images)?,
         queue,
         allocator: Arc::new(allocator),
         finished: None,
         staging: buffer(job.input_len(), UPLOAD)?,
         download: buffer(job.output_len(), DOWNLOAD)?,
-        buffers: (0..job.buffers)
-            .map(|_| Ok(buffer(job.buffer_size, MemoryTypeFilter::PREFER_DEVICE)?))
-            .collect::<Result<_>>()?,
-        images: (0..job.images)
-            .map(|_| Ok(Image::new(memory.clone(), image_info(job), Default::default())?))
-            .collect::<Result<_>>()?,
+        buffers,
+        images,
     }))
 }
 
@@ -69,7 +76,7 @@ impl Vulkano {
 
 impl Contender for Vulkano {
     fn fill_buffers(&mut self, job: &Job) -> Result {
-        self.staging.write()?.copy_from_slice(&job.contents);
+        self.staging.write()?[..job.contents.len()].copy_from_slice(&job.contents);
         self.submit(|this, builder| {
             for (i, buffer) in (0..).zip(&this.buffers) {
                 let src = this.staging.clone().slice(i * job.buffer_size..);
@@ -140,6 +147,24 @@ impl Contender for Vulkano {
         })
     }
 
+    fn dispatch(&mut self, job: &Job) -> Result {
+        self.submit(|this, builder| {
+            let Program { layout, pipeline, sets, table } = this.program.as_ref().ok_or("no dispatches")?;
+            if let Some(table) = table {
+                builder.bind_descriptor_sets(PipelineBindPoint::Compute, layout.clone(), 1, table.clone())?;
+            }
+            for dispatch in job.dispatch_groups(this.batched).flatten() {
+                builder
+                    .bind_pipeline_compute(pipeline.clone())?
+                    .bind_descriptor_sets(PipelineBindPoint::Compute, layout.clone(), 0, sets[dispatch.index].clone())?
+                    .push_constants(layout.clone(), 0, dispatch.salt())?;
+                // SAFETY: The shader stays within its buffers and its table.
+                unsafe { builder.dispatch([1; 3]) }?;
+            }
+            Ok(())
+        })
+    }
+
     fn download(&mut self, job: &Job, out: &mut [u8]) -> Result {
         self.submit(|this, builder| {
             for (i, buffer) in (0..).zip(&this.buffers) {
@@ -171,20 +196,25 @@ impl Contender for Vulkano {
     }
 }
 
-pub fn open() -> Result<Arc<Queue>> {
+pub fn open(job: &Job) -> Result<Arc<Queue>> {
     let instance = Instance::new(VulkanLibrary::new()?, Default::default())?;
     let physical_device = instance.enumerate_physical_devices()?.next();
     let info = DeviceCreateInfo {
         queue_create_infos: vec![QueueCreateInfo::default()],
-        enabled_features: DeviceFeatures { synchronization2: true, ..DeviceFeatures::empty() },
+        enabled_features: DeviceFeatures {
+            synchronization2: true,
+            shader_sampled_image_array_dynamic_indexing: job.has_table,
+            ..DeviceFeatures::empty()
+        },
         ..Default::default()
     };
     let (_, mut queues) = Device::new(physical_device.ok_or("no device")?, info)?;
     Ok(queues.next().ok_or("no queue")?)
 }
 
-pub fn buffer_info() -> BufferCreateInfo {
-    BufferCreateInfo { usage: BufferUsage::TRANSFER_SRC | BufferUsage::TRANSFER_DST, ..Default::default() }
+pub fn buffer_info(job: &Job) -> BufferCreateInfo {
+    let storage = if job.kind == Kind::Dispatch { BufferUsage::STORAGE_BUFFER } else { BufferUsage::empty() };
+    BufferCreateInfo { usage: BufferUsage::TRANSFER_SRC | BufferUsage::TRANSFER_DST | storage, ..Default::default() }
 }
 
 pub fn image_info(job: &Job) -> ImageCreateInfo {

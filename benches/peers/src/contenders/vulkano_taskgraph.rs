@@ -1,18 +1,22 @@
-//! vulkano-taskgraph with one node per set of independent operations. A graph is compiled on
-//! first use and executed again in later passes or, in the one-shot variant, built anew each time.
+//! vulkano-taskgraph with one node per set of independent transfers, and one per dispatch or, in the batched
+//! variants, per wave. A graph is compiled on first use and executed again in later passes or, in the one-shot
+//! variants, built anew each time.
 //!
-//! Every node declares all that it touches, and every execution is waited for before the next
-//! step; that is the safety argument for all `unsafe` blocks in this file.
+//! Every node declares all that it touches, but for textures that an earlier execution left ready for sampling, and
+//! every execution is waited for before the next step; that is the safety argument for all `unsafe` blocks in this
+//! file.
 
 use super::vulkano::{DOWNLOAD, UPLOAD, buffer_info, image_info, layers, open, placed, xyz};
+use super::vulkano_program::Program;
 use super::{Contender, Created};
 use crate::Result;
-use crate::job::{COPY_SIZE, Job};
+use crate::job::{COPY_SIZE, Dispatch, Job};
 use std::{collections::HashMap, ops::Range, sync::Arc};
 use vulkano::buffer::{Buffer, Subbuffer};
 use vulkano::device::Queue;
 use vulkano::image::{Image, sampler::Filter};
 use vulkano::memory::allocator::{DeviceLayout, MemoryTypeFilter};
+use vulkano::pipeline::PipelineBindPoint;
 use vulkano_taskgraph::command_buffer::*;
 use vulkano_taskgraph::graph::{CompileInfo, ExecutableTaskGraph, NodeId, ResourceMap, TaskGraph, TaskNodeBuilder};
 use vulkano_taskgraph::resource::ImageLayoutType::{self, General, Optimal};
@@ -22,16 +26,23 @@ use vulkano_taskgraph::{Id, QueueFamilyType, Task, TaskContext, TaskResult};
 const READ: AccessTypes = AccessTypes::COPY_TRANSFER_READ;
 const WRITE: AccessTypes = AccessTypes::COPY_TRANSFER_WRITE;
 
-#[derive(Clone)]
+pub struct Style {
+    /// Whether a graph is compiled only once.
+    pub reuse: bool,
+    /// Whether the dispatches are sorted into waves by hand.
+    pub batched: bool,
+}
+
 struct Ids {
     staging: Id<Buffer>,
     download: Id<Buffer>,
     buffers: Vec<Id<Buffer>>,
     images: Vec<Id<Image>>,
+    program: Option<Program>,
 }
 
 struct Taskgraph {
-    reuse: bool,
+    style: Style,
     compiled: HashMap<&'static str, ExecutableTaskGraph<Job>>,
     ids: Arc<Ids>,
     flight_id: Id<Flight>,
@@ -39,25 +50,30 @@ struct Taskgraph {
     queue: Arc<Queue>,
 }
 
-pub fn new(job: &Job, reuse: bool) -> Created {
-    let queue = open()?;
+pub fn new(job: &Job, style: Style) -> Created {
+    let queue = open(job)?;
     let resources = Resources::new(queue.device(), &Default::default());
     let buffer = |size, filter| -> Result<_> {
         let layout = DeviceLayout::new_unsized::<[u8]>(size).ok_or("empty buffer")?;
-        Ok(resources.create_buffer(buffer_info(), placed(filter), layout)?)
+        Ok(resources.create_buffer(buffer_info(job), placed(filter), layout)?)
     };
+    let buffers: Vec<_> =
+        (0..job.buffers).map(|_| buffer(job.buffer_size, MemoryTypeFilter::PREFER_DEVICE)).collect::<Result<_>>()?;
+    let images: Vec<_> = (0..job.images)
+        .map(|_| Ok(resources.create_image(image_info(job), Default::default())?))
+        .collect::<Result<_>>()?;
+    let whole = |&id| Ok(Subbuffer::new(resources.buffer(id)?.buffer().clone()));
+    let subbuffers: Vec<_> = buffers.iter().map(whole).collect::<Result<_>>()?;
+    let textures: Vec<_> = images.iter().map(|&id| Ok(resources.image(id)?.image().clone())).collect::<Result<_>>()?;
     let ids = Ids {
         staging: buffer(job.input_len(), UPLOAD)?,
         download: buffer(job.output_len(), DOWNLOAD)?,
-        buffers: (0..job.buffers)
-            .map(|_| buffer(job.buffer_size, MemoryTypeFilter::PREFER_DEVICE))
-            .collect::<Result<_>>()?,
-        images: (0..job.images)
-            .map(|_| Ok(resources.create_image(image_info(job), Default::default())?))
-            .collect::<Result<_>>()?,
+        program: Program::new(queue.device(), job, &subbuffers, &textures)?,
+        buffers,
+        images,
     };
     Ok(Box::new(Taskgraph {
-        reuse,
+        style,
         compiled: HashMap::new(),
         ids: Arc::new(ids),
         flight_id: resources.create_flight(1)?,
@@ -111,16 +127,23 @@ fn all_images(node: &mut TaskNodeBuilder, ids: &Ids, access: AccessTypes, layout
 }
 
 impl Taskgraph {
-    /// Executes the named graph, which ends by making the images ready for sampling, and waits.
+    /// Executes the named graph, which leaves the images ready for sampling, and waits.
     fn submit(&mut self, name: &'static str, job: &Job, build: impl FnOnce(&mut Steps)) -> Result {
         if !self.compiled.contains_key(name) {
+            // Compiling takes time for each place that is reserved, so a frame reserves what it needs.
+            let is_frame = name == "dispatch";
+            let (nodes, resources) = if is_frame {
+                (job.dispatches.len(), job.buffers)
+            } else {
+                (1 << 14, (job.buffers + job.images + 2).max(1 << 12))
+            };
             let mut steps = Steps {
-                graph: TaskGraph::new(&self.resources, 1 << 14, 1 << 12),
+                graph: TaskGraph::new(&self.resources, nodes as u32 + 1, resources as u32 + 1),
                 ids: self.ids.clone(),
                 order: Vec::new(),
             };
             build(&mut steps);
-            if job.images > 0 {
+            if job.images > 0 && !is_frame {
                 let sampled = AccessTypes::FRAGMENT_SHADER_SAMPLED_READ;
                 steps.push(|node, ids| all_images(node, ids, sampled, Optimal), |_, _, _, _| Ok(()));
             }
@@ -172,6 +195,36 @@ fn push_copies(steps: &mut Steps, job: &Job, range: Range<usize>) {
     );
 }
 
+/// Adds a node for the dispatches of a group, which `group` finds again in the job.
+fn push_dispatches(steps: &mut Steps, job: &Job, group: impl Fn(&Job) -> &[Dispatch] + Copy + Send + Sync + 'static) {
+    steps.push(
+        |node, ids| {
+            for dispatch in group(job) {
+                node.buffer_access(ids.buffers[dispatch.src], AccessTypes::COMPUTE_SHADER_STORAGE_READ);
+                node.buffer_access(ids.buffers[dispatch.dst], AccessTypes::COMPUTE_SHADER_STORAGE_WRITE);
+            }
+        },
+        move |commands, _, ids, job| {
+            let Program { layout, pipeline, sets, table } = ids.program.as_ref().expect("the job has dispatches");
+            // The first dispatch of a node binds the table along with its own set.
+            let mut table = table.as_ref();
+            for dispatch in group(job) {
+                let own = sets[dispatch.index].as_raw();
+                let sets: &[_] = match table.take() {
+                    Some(table) => &[own, table.as_raw()],
+                    None => &[own],
+                };
+                unsafe {
+                    commands.bind_pipeline_compute(pipeline)?;
+                    commands.as_raw().bind_descriptor_sets_unchecked(PipelineBindPoint::Compute, layout, 0, sets, &[]);
+                    commands.push_constants(layout, 0, &dispatch.salt())?.dispatch([1; 3])?;
+                }
+            }
+            Ok(())
+        },
+    );
+}
+
 impl Contender for Taskgraph {
     fn fill_buffers(&mut self, job: &Job) -> Result {
         self.submit("fill", job, |steps| {
@@ -186,7 +239,7 @@ impl Contender for Taskgraph {
                 },
                 |commands, context, ids, job| {
                     let staging = context.write_buffer::<[u8]>(ids.staging, ..)?;
-                    staging.copy_from_slice(&job.contents);
+                    staging[..job.contents.len()].copy_from_slice(&job.contents);
                     let size = job.buffer_size;
                     (0..)
                         .zip(&ids.buffers)
@@ -266,6 +319,15 @@ impl Contender for Taskgraph {
         })
     }
 
+    fn dispatch(&mut self, job: &Job) -> Result {
+        let batched = self.style.batched;
+        self.submit("dispatch", job, |steps| {
+            for i in 0..job.dispatch_groups(batched).count() {
+                push_dispatches(steps, job, move |job| job.dispatch_groups(batched).nth(i).unwrap_or_default());
+            }
+        })
+    }
+
     fn download(&mut self, job: &Job, out: &mut [u8]) -> Result {
         let download = self.ids.download;
         self.submit("download", job, |steps| {
@@ -306,7 +368,7 @@ impl Contender for Taskgraph {
     }
 
     fn recycle(&mut self) -> Result {
-        if !self.reuse {
+        if !self.style.reuse {
             self.compiled.clear();
         }
         Ok(())

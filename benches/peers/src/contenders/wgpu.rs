@@ -1,6 +1,7 @@
 //! wgpu on its Vulkan backend, uploading with `Queue::write_texture` or, in the staged variant,
 //! through one reused staging buffer.
 
+use super::wgpu_program::{Program, features};
 use super::{Contender, Created};
 use crate::Result;
 use crate::job::{COPY_SIZE, Job, Kind};
@@ -13,21 +14,25 @@ struct Wgpu {
     download: Buffer,
     buffers: Vec<Buffer>,
     textures: Vec<Texture>,
+    program: Option<Program>,
 }
 
 pub fn new(job: &Job, staged: bool) -> Created {
     if job.kind == Kind::Mips {
         return Err("skipped (no blit command)".into());
     }
+    job.needs_table()?;
     let instance = Instance::new(InstanceDescriptor {
         backends: Backends::VULKAN,
         flags: InstanceFlags::empty(),
         ..InstanceDescriptor::new_without_display_handle()
     });
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
-    let (device, queue) = pollster::block_on(
-        adapter.request_device(&DeviceDescriptor { required_limits: adapter.limits(), ..Default::default() }),
-    )?;
+    let (device, queue) = pollster::block_on(adapter.request_device(&DeviceDescriptor {
+        required_features: features(job),
+        required_limits: adapter.limits(),
+        ..Default::default()
+    }))?;
     let buffer = |size, usage: BufferUsages| {
         device.create_buffer(&BufferDescriptor {
             label: None,
@@ -48,11 +53,15 @@ pub fn new(job: &Job, staged: bool) -> Created {
         texture_binding_view_dimension: None,
     };
     let (src, dst) = (BufferUsages::COPY_SRC, BufferUsages::COPY_DST);
+    let storage = if job.kind == Kind::Dispatch { BufferUsages::STORAGE } else { BufferUsages::empty() };
+    let buffers: Vec<_> = (0..job.buffers).map(|_| buffer(job.buffer_size, src | dst | storage)).collect();
+    let textures: Vec<_> = (0..job.images).map(|_| device.create_texture(&texture)).collect();
     Ok(Box::new(Wgpu {
         staging: staged.then(|| buffer(job.input_len(), src | BufferUsages::MAP_WRITE)),
         download: buffer(job.output_len(), dst | BufferUsages::MAP_READ),
-        buffers: (0..job.buffers).map(|_| buffer(job.buffer_size, src | dst)).collect(),
-        textures: (0..job.images).map(|_| device.create_texture(&texture)).collect(),
+        program: Program::new(&device, job, &buffers, &textures),
+        buffers,
+        textures,
         device,
         queue,
     }))
@@ -69,6 +78,10 @@ impl Wgpu {
             state: TextureUses::RESOURCE,
         });
         encoder.transition_resources(std::iter::empty(), sampled);
+        self.finish(encoder)
+    }
+
+    fn finish(&self, encoder: CommandEncoder) -> Result {
         self.queue.submit([encoder.finish()]);
         self.device.poll(PollType::wait_indefinitely())?;
         Ok(())
@@ -137,6 +150,12 @@ impl Contender for Wgpu {
 
     fn mips(&mut self, _: &Job) -> Result {
         Err("unsupported".into())
+    }
+
+    fn dispatch(&mut self, job: &Job) -> Result {
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        self.program.as_ref().ok_or("no dispatches")?.record(job, &mut encoder);
+        self.finish(encoder)
     }
 
     fn download(&mut self, job: &Job, out: &mut [u8]) -> Result {

@@ -17,13 +17,13 @@ struct Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         HEAP.fetch_add(layout.size() as isize, Relaxed);
-        // SAFETY: the caller's.
+        // SAFETY: the contract of `alloc` gives a layout that is not empty.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         HEAP.fetch_sub(layout.size() as isize, Relaxed);
-        // SAFETY: the caller's.
+        // SAFETY: by the contract of `dealloc`, `alloc` gave the pointer for this layout.
         unsafe { System.dealloc(pointer, layout) }
     }
 }

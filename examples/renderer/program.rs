@@ -164,7 +164,7 @@ impl Program {
     /// `commands` is being recorded: inside a pass on the target for a draw, and outside any otherwise.
     pub unsafe fn run(&self, commands: vk::CommandBuffer, [width, height]: [u32; 2]) {
         let device = &self.device;
-        // SAFETY: the caller's.
+        // SAFETY: `commands` is recording in the right place, by the contract above, and the objects are ours.
         unsafe {
             device.cmd_bind_pipeline(commands, self.point, self.pipeline);
             device.cmd_bind_descriptor_sets(commands, self.point, self.layout, 0, &[self.set], &[]);

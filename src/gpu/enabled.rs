@@ -39,7 +39,7 @@ macro_rules! structures {
         /// `next` is null or starts a valid chain.
         unsafe fn read_chain(mut next: *const vk::BaseInStructure) -> Features {
             let mut found = Features::empty();
-            // SAFETY: the caller's; each structure is read as the type that its tag names.
+            // SAFETY: the chain is valid by the contract above, and each structure is read as the type that its tag names.
             unsafe {
                 while !next.is_null() {
                     if (*next).s_type == vk::PhysicalDeviceFeatures2::STRUCTURE_TYPE {
@@ -129,14 +129,14 @@ fn backed_by(features: Features, version: u32, names: &[impl AsRef<CStr>]) -> Fe
 /// # Safety
 /// The handles are valid.
 pub(super) unsafe fn version(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> u32 {
-    // SAFETY: the caller's.
+    // SAFETY: `physical` is of `instance`, by the contract above.
     unsafe { instance.get_physical_device_properties(physical) }.api_version.min(api_version)
 }
 
 /// # Safety
 /// The handles are valid.
 pub(super) unsafe fn extensions(instance: &ash::Instance, physical: vk::PhysicalDevice) -> Result<Vec<CString>> {
-    // SAFETY: the caller's.
+    // SAFETY: `physical` is of `instance`, by the contract above.
     let offered = unsafe { instance.enumerate_device_extension_properties(physical) };
     let offered = offered.map_err(|code| Error::vulkan("vkEnumerateDeviceExtensionProperties", code))?;
     Ok(offered.iter().flat_map(|each| each.extension_name_as_c_str()).map(CString::from).collect())
@@ -167,7 +167,7 @@ impl Features {
     /// # Safety
     /// `info` is valid for `vkCreateDevice`, with all that it points to.
     pub unsafe fn from_create_info(info: &vk::DeviceCreateInfo) -> Self {
-        // SAFETY: the caller's.
+        // SAFETY: by the contract above, every pointer of `info` is null or leads to what its count says.
         let (names, chained, plain) = unsafe {
             let name = |i| CStr::from_ptr(*info.pp_enabled_extension_names.add(i));
             let names: Vec<_> = (0..info.enabled_extension_count as usize).map(name).collect();
@@ -184,7 +184,7 @@ impl Features {
     /// # Safety
     /// `physical` is of `instance`, which is alive and was created with `api_version`.
     pub unsafe fn supported(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> Result<Self> {
-        // SAFETY: the caller's.
+        // SAFETY: `physical` is of `instance`, by the contract above.
         let (version, names) = unsafe { (version(instance, physical, api_version), extensions(instance, physical)?) };
         if version < vk::API_VERSION_1_1 {
             // SAFETY: the caller's.

@@ -219,7 +219,7 @@ impl Call<'_> {
     /// invalid, the layer keeps it from the driver and `cb` is never submitted.
     pub unsafe fn record_raw(&self, d: &ash::Device, cb: vk::CommandBuffer, refused: impl FnOnce() -> bool) {
         let l = Layout::GENERAL;
-        // SAFETY: the caller's.
+        // SAFETY: `cb` is recording, and an invalid call never reaches the driver, by the contract above.
         unsafe {
             match *self {
                 Self::Fill(dst, offset, size, word) => d.cmd_fill_buffer(cb, dst.raw(), offset, size, word),

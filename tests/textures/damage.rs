@@ -172,3 +172,21 @@ fn neither_a_huge_window_nor_a_bomb_allocates_much() {
         with_little_memory(1 << 20, || rig.assert_bad(&file(scheme, bomb), "more than the 64 bytes"));
     }
 }
+
+#[test]
+fn a_lossy_webp_frame_has_the_size_that_the_file_gives_it() {
+    let chunk = |name: &[u8], data: &[u8]| [name, &(data.len() as u32).to_le_bytes(), data].concat();
+    let lossy = |side: u16| {
+        chunk(b"VP8 ", &[&[0x10, 0, 0, 0x9d, 1, 0x2a][..], &side.to_le_bytes().repeat(2), &[0; 32]].concat())
+    };
+    // The canvas and the frame are 4x4.
+    let sides = [3, 0, 0, 3, 0, 0];
+    let file = |flags: u8, rest: Vec<u8>| {
+        let canvas = chunk(b"VP8X", &[&[flags, 0, 0, 0][..], &sides].concat());
+        chunk(b"RIFF", &[&b"WEBP"[..], &canvas, &rest].concat())
+    };
+    let frame = chunk(b"ANMF", &[&[0; 6][..], &sides, &[0; 4], &lossy(2)].concat());
+    let rig = Rig::new();
+    rig.assert_bad(&file(2, [chunk(b"ANIM", &[0; 6]), frame].concat()), "2x2 texels for a frame of another size");
+    with_little_memory(1 << 20, || rig.assert_bad(&file(0, lossy(16_000)), "larger than its 4x4 canvas"));
+}

@@ -106,12 +106,18 @@ pub(super) fn bmp(file: &[u8]) -> Result<u64> {
 #[cfg(feature = "webp")]
 pub(super) fn webp(file: &[u8]) -> Result<u64> {
     let end = 8 + part(file, 8, little_endian(&file[4..8]).into(), "the WebP data")?.len() as u64;
-    let (mut at, mut most_texels) = (12, 0);
+    let (mut at, mut most_texels, mut frame) = (12, 0, None);
     while at + 8 <= end {
         let (name, len) = part(file, at, 8, "the next WebP chunk")?.split_at(4);
         let data = part(file, at + 8, little_endian(len).into(), format_args!("the chunk {}", name.escape_ascii()))?;
+        if let (b"ANMF", Some(sides)) = (name, data.get(6..12)) {
+            frame = Some([0, 3].map(|at| u64::from(little_endian(&sides[at..][..3])) + 1));
+        }
         if let (b"VP8 ", Some(sides)) = (name, data.get(6..10)) {
             let [width, height] = [0, 2].map(|at| u64::from(little_endian(&sides[at..][..2]) & 0x3fff));
+            // The decoder panics on these.
+            let fits = width * height > 0 && frame.is_none_or(|frame| frame == [width, height]);
+            require!(BadFile => fits, "the WebP file has {width}x{height} texels for a frame of another size")?;
             most_texels = most_texels.max(width * height);
         }
         // The frame of an animation has 16 bytes of its own, and then chunks.

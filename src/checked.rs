@@ -46,10 +46,15 @@ impl CheckedCommands {
     }
 
     pub fn clear(&mut self) {
-        self.forget_from(0);
+        self.keep_only_staging();
         (self.role, self.caps) = (Queue::Main, self.gpu.queue(self.queue).caps);
         self.list.clear();
         self.chunks.clear();
+    }
+
+    /// Lets go of the application's resources. The commands cannot be encoded again.
+    pub fn keep_only_staging(&mut self) {
+        self.forget_from(0);
         self.views.clear();
         self.samplers.clear();
     }

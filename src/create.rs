@@ -152,6 +152,11 @@ macro_rules! resource_methods {
                     &self.0.gpu.facts.name
                 }
 
+                /// The version of Vulkan in use: the lower of the instance's and the device's.
+                pub fn api_version(&self) -> u32 {
+                    self.0.gpu.version
+                }
+
                 /// What is enabled.
                 pub fn features(&self) -> Features {
                     self.0.gpu.features

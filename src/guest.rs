@@ -20,7 +20,8 @@ pub struct GuestDesc<'a>(AdoptDesc<'a>);
 
 impl<'a> GuestDesc<'a> {
     /// The instance and the `apiVersion` that it was created with, the device, and the family of the
-    /// command buffers that the guest is given. Where the version is not known, Vulkan 1.0 is always right.
+    /// command buffers that the guest is given. Where the version is not known, Vulkan 1.0 is right as long as
+    /// no [features](Self::features) are stated.
     pub fn new(
         instance: &'a ash::Instance,
         api_version: u32,
@@ -107,20 +108,20 @@ impl Guest {
     /// new resources. Later encodes and the host's own commands find what it leaves.
     ///
     /// # Errors
-    /// A resource is mapped, or the recording has a raw section or a draw. Nothing is encoded then, and the
+    /// A resource is mapped, or the recorder is another guest's. Nothing is encoded then, and the
     /// recording is dropped. [`encode_frame`](Self::encode_frame) keeps it for another try.
     ///
     /// # Safety
     /// - `commands` is an unprotected primary command buffer of the guest's family. It is being recorded,
     ///   by this thread alone, outside any render pass or video coding scope, and with no render pass suspended.
     /// - No other encode or abandon of this guest is under way, on this thread or another.
-    /// - The host submits it once, and the encodes run in the order of these calls. Or it is never
-    ///   submitted, and [`abandon`](Self::abandon) is called before the next encode.
+    /// - The host submits it once, and the encodes run in the order of these calls. Or else neither it nor
+    ///   any later encode is submitted, and they are [abandoned](Self::abandon).
     pub unsafe fn encode(&self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<Serial> {
         recorder.can_go_alone(&self.0).during("encode")?;
         // SAFETY: the contract above gives the command buffer, and there are no passes.
         let point = unsafe { self.try_encode(&mut recorder, commands, None) }.during("encode")?;
-        Ok(hold(recorder, point))
+        Ok(self.hold(recorder, point))
     }
 
     /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
@@ -137,7 +138,7 @@ impl Guest {
         let encode = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
             self.try_encode(recorder, commands, callbacks)
         };
-        frame.hand_on(Some(&self.0), "encode_frame", encode, hold)
+        frame.hand_on(Some(&self.0), "encode_frame", encode, |recorder, point| self.hold(recorder, point))
     }
 
     /// # Safety
@@ -153,13 +154,17 @@ impl Guest {
         unsafe { self.0.encode_as_guest(&mut recorder.recording, raw, callbacks) }
     }
 
+    fn hold(&self, recorder: Recorder, point: Point) -> Serial {
+        self.0.hold_as_guest(recorder.recording, point);
+        Serial(point.value)
+    }
+
     /// Takes back this encode and all later ones, as if they had never been made. Their readbacks fail
-    /// with [`Abandoned`](crate::Error::Abandoned). What they used can be mapped again once a later
-    /// encode or the frame has finished.
+    /// with [`Abandoned`](crate::Error::Abandoned). What they would have zeroed, the next encode zeroes.
     ///
     /// # Safety
-    /// The serial is this guest's. None of those encodes has been submitted or ever will be, and no
-    /// encode is under way.
+    /// The serial is this guest's. None of those encodes has been submitted or ever will be, and none has
+    /// been said to have finished. No encode is under way, and no import that they use has changed hands since.
     pub unsafe fn abandon(&self, first: Serial) {
         // SAFETY: the contract above says that they are never submitted.
         unsafe { self.0.abandon_from(first.0) };
@@ -175,8 +180,10 @@ impl Guest {
     /// ago, and the host has seen that, as by waiting for a fence. No encode is under way.
     pub unsafe fn begin_frame(&self, frames_in_flight: usize) {
         // SAFETY: the contracts are the same.
-        unsafe { self.0.begin_host_frame(frames_in_flight) };
-        self.catch_up();
+        unsafe { self.0.host.begin_frame(&self.0.gpu, frames_in_flight) };
+        self.0.submitter.tick();
+        self.tidy_up();
+        self.0.wake_futures();
     }
 
     /// Says that the submission with this encode has finished, and all before it.
@@ -187,7 +194,8 @@ impl Guest {
     pub unsafe fn finished(&self, serial: Serial) {
         // SAFETY: the contract above says that the device has come this far.
         unsafe { self.0.gpu.host_has_reached(serial.0) };
-        self.catch_up();
+        self.tidy_up();
+        self.0.wake_futures();
     }
 
     /// Says that everything has finished, as after `vkDeviceWaitIdle`, and that no frame is under way.
@@ -195,11 +203,27 @@ impl Guest {
     ///
     /// # Safety
     /// The device has finished all that was encoded and not abandoned, and all of the host's work that
-    /// uses the guest's objects, and the host has seen that. No more of it waits to be submitted.
+    /// uses the guest's objects, and the host has seen that. No more of it waits to be submitted, and
+    /// none is recorded during this call, be it by a [deferred](Self::defer) callback. If every handle is only
+    /// dropped from here on, encodes that were never submitted need not have been abandoned.
     pub unsafe fn all_finished(&self) {
-        // SAFETY: the contracts are the same.
-        unsafe { self.0.finish_host_frames() };
-        self.catch_up();
+        // Retiring the work and running what was deferred can drop resources, which then take a second round.
+        for _ in 0..2 {
+            // SAFETY: the contracts are the same.
+            unsafe { self.0.host.finish(&self.0.gpu) };
+            self.tidy_up();
+        }
+        // A task may run inside its waker and encode again, so that comes last.
+        self.0.wake_futures();
+    }
+
+    /// Calls `callback` when an object that is dropped now would be destroyed: once the current frame has
+    /// finished, or outside frames the next encode. It is how a library frees its own descriptor sets and pipelines.
+    ///
+    /// It runs inside the call that gives the host's word, in the order of these calls. If the guest goes
+    /// first, it runs then, unless the guest leaks.
+    pub fn defer(&self, callback: impl FnOnce() + Send + 'static) {
+        self.0.host.defer(Box::new(callback));
     }
 
     /// Destroys this crate's objects, as dropping every handle does, and tells whether one was missed.
@@ -211,16 +235,11 @@ impl Guest {
         self.0.destroy().during("destroy")
     }
 
-    /// A lost device is all that can fail here, and every later call reports that.
-    fn catch_up(&self) {
+    fn tidy_up(&self) {
+        self.0.host.run_due(&self.0.gpu);
+        // A lost device is all that can fail here, and every later call reports that.
         let _ = self.0.poll();
-        self.0.wake_futures();
     }
-}
-
-fn hold(recorder: Recorder, point: Point) -> Serial {
-    drop(recorder.into_ticket(point));
-    Serial(point.value)
 }
 
 resource_methods!(Guest);

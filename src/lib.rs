@@ -27,7 +27,7 @@
 //! # vk_transfer::Result::<()>::Ok(())
 //! ```
 //!
-//! The features `ktx2`, `basis`, `dds`, `image`, `webp` and `exr` add `Uploader::load_texture` for
+//! The features `ktx2`, `basis`, `dds`, `image`, `webp` and `exr` add `load_texture` to uploaders and recorders for
 //! those kinds of file, and `decode` adds CPU decoders for block formats that a device lacks. The
 //! manual is in the package's `docs` folder.
 
@@ -100,6 +100,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../docs/adopting.md")]
     struct Adopting;
+    #[doc = include_str!("../docs/guests.md")]
+    struct Guests;
     #[doc = include_str!("../docs/commands.md")]
     struct CheckedCommands;
     #[doc = include_str!("../docs/barriers.md")]

@@ -1,6 +1,6 @@
 //! The command pool of one recording.
 
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::gpu::Gpu;
 use ash::vk;
 use std::sync::Arc;
@@ -22,6 +22,7 @@ impl CommandPool {
     /// A primary command buffer in the recording state.
     pub fn begin(&mut self) -> Result<vk::CommandBuffer> {
         let gpu = &*self.gpu;
+        require!(Unsupported => !gpu.is_guest(), "a guest has no command buffer of its own; make this a pass or a draw of a frame")?;
         let pool = match self.raw {
             Some(pool) => pool,
             None => {

@@ -124,13 +124,13 @@ fn backed_by(features: Features, version: u32, names: &[impl AsRef<CStr>]) -> Fe
     features.iter().filter(|feature| feature.extensions(version).iter().all(is_named)).collect()
 }
 
-/// The version at which a device is used.
+/// The version at which a device is used. An `apiVersion` of 0 stands for 1.0.
 ///
 /// # Safety
 /// The handles are valid.
 pub(super) unsafe fn version(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> u32 {
     // SAFETY: `physical` is of `instance`, by the contract above.
-    unsafe { instance.get_physical_device_properties(physical) }.api_version.min(api_version)
+    unsafe { instance.get_physical_device_properties(physical) }.api_version.min(api_version.max(vk::API_VERSION_1_0))
 }
 
 /// # Safety

@@ -75,7 +75,7 @@ impl Gpu {
     }
 
     /// This value of the main timeline follows all that the application has given that queue so far.
-    pub(super) fn date_garbage(&self, value: u64) {
+    pub fn date_garbage(&self, value: u64) {
         let Garbage { undated, dated, .. } = &mut *lock(&self.garbage);
         dated.extend(undated.drain(..).map(|object| (value, object)));
     }

@@ -84,15 +84,11 @@ impl Gpu {
         require!(Unsupported => !self.is_guest(), "a guest has no queue; `Guest::encode` is its way to the device")
     }
 
-    /// The next point of a guest's timeline. If it `follows_all` that the host has recorded so far,
-    /// what has been dropped goes after it.
-    pub fn next_host_point(&self, follows_all: bool) -> Point {
+    /// The next point of a guest's timeline.
+    pub fn next_host_point(&self) -> Point {
         let queue = self.queue(QueueId::MAIN);
         let mut submitted = lock(&queue.submitted);
         *submitted += 1;
-        if follows_all {
-            self.date_garbage(*submitted);
-        }
         queue.point(*submitted)
     }
 

@@ -28,7 +28,7 @@ use std::fmt;
 #[must_use = "nothing happens until the recorder is submitted"]
 pub struct Recorder {
     pub(crate) recording: Box<Recording>,
-    pub(super) engine: EngineHandle,
+    pub(crate) engine: EngineHandle,
 }
 
 impl Recorder {
@@ -98,7 +98,7 @@ impl Recorder {
     }
 
     pub(super) fn belongs_to(&self, engine: &EngineHandle) -> Result {
-        require!(self.engine.is(engine), "the recorder belongs to another `Device`")
+        require!(self.engine.is(engine), "the recorder belongs to another `Device` or `Guest`")
     }
 
     /// For the ways on that take a recorder alone.

@@ -143,7 +143,12 @@ impl<'a> Mapping<'a> {
             last_uses.conflicts(guarded.clone(), writes, QueueSet::ALL, &mut points);
         }
         let is_free = resource.gpu.first_running(points.iter())?.is_none();
-        require!(Busy => is_free, "the device may still be using {name:?}; wait for its ticket")?;
+        let advice = if resource.gpu.is_guest() {
+            "the host has not said yet that it has finished"
+        } else {
+            "wait for its ticket"
+        };
+        require!(Busy => is_free, "the device may still be using {name:?}; {advice}")?;
         if !guarded.is_empty() {
             // SAFETY: the device's writes to these atoms are done, and every guard that wrote them has flushed.
             unsafe { buffer.invalidate(guarded.clone()) }?;

@@ -99,7 +99,7 @@ impl Resource {
 
     #[inline]
     pub fn belongs_to(&self, gpu: &Arc<Gpu>) -> Result {
-        require!(Arc::ptr_eq(&self.gpu, gpu), "{:?} belongs to another `Device`", self.info.name())
+        require!(Arc::ptr_eq(&self.gpu, gpu), "{:?} belongs to another `Device` or `Guest`", self.info.name())
     }
 
     /// The application's unseen work on the main queue counts on owning these.

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::batch::Batch;
+use super::host_clock::HostClock;
 use super::locked::LockedStates;
 use super::outcome::News;
 use super::recording::Recording;
@@ -16,7 +17,6 @@ use crate::staging::{Cursor, StagingPool};
 use crate::sync::{Mutex, lock};
 use crate::timeline::{Point, Points, QueueId, QueueSet};
 use crate::track::Plan;
-use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -35,8 +35,8 @@ pub(crate) struct Engine {
     unrested: Mutex<Vec<Weak<Unrested>>>,
     /// Those of uploaders, until all of each is submitted.
     batches: Mutex<Vec<Arc<Batch>>>,
-    /// While a guest's host is in a frame: where the earlier ones that may be in flight end.
-    pub(super) host_frames: Mutex<Option<VecDeque<u64>>>,
+    /// Only a guest's advances.
+    pub host: HostClock,
 }
 
 impl Engine {
@@ -49,7 +49,7 @@ impl Engine {
             uploader_staging: Mutex::default(),
             unrested: Mutex::default(),
             batches: Mutex::default(),
-            host_frames: Mutex::default(),
+            host: HostClock::default(),
             gpu,
         }
     }
@@ -244,11 +244,24 @@ impl Engine {
         if is_full { self.poll().and_then(|()| self.sweep()) } else { Ok(()) }
     }
 
+    /// A guest cannot wait, so leaking is all that is safe while its host may be at work.
+    fn shut_down_guest(&self) {
+        let (in_flight, is_in_frame) = (&self.submitter.in_flight, self.host.is_in_frame());
+        let is_running = matches!(self.gpu.first_running(in_flight.points()), Ok(Some(_)));
+        let deferred = self.host.take_deferred();
+        if is_in_frame || is_running {
+            std::mem::forget((self.submitter.clone(), deferred));
+            report!(error, "leaking a guest whose host may still be at work; call `all_finished` before dropping it");
+        } else {
+            in_flight.drain();
+            deferred.into_iter().for_each(|deferred| deferred());
+        }
+    }
+
     /// Submits what is left, waits for it, and lets go of it.
     pub fn shut_down(&self) {
-        if lock(&self.host_frames).is_some() {
-            report!(error, "leaking a guest whose host may still be at work; call `all_finished` before dropping it");
-            std::mem::forget(self.gpu.clone());
+        if self.gpu.is_guest() {
+            return self.shut_down_guest();
         }
         let batches = std::mem::take(&mut *lock(&self.batches));
         batches.iter().for_each(|batch| batch.flush_or_fail(true));

@@ -28,7 +28,7 @@ pub(crate) struct InFlight {
 }
 
 /// No lock may be held here, since the logger may call this crate.
-fn warn_of_unwritten(name: Option<Box<str>>) {
+pub(super) fn warn_of_unwritten(name: Option<Box<str>>) {
     name.inspect(|name| report!(warn, "reading a part of {name:?} that was never written"));
 }
 
@@ -68,10 +68,10 @@ impl InFlight {
     }
 
     /// Takes the newest recording of the main queue back, if its point is at least this value.
-    pub(super) fn take_newest(&self, least: u64) -> Option<Box<Recording>> {
-        match lock(&self.submitted[QueueId::MAIN]).pop_back_if(|entry| entry.0.value >= least)?.1 {
-            Needed::Recording(recording) => Some(recording),
-            Needed::Timeline | Needed::Nothing => None,
+    pub(super) fn take_newest(&self, least: u64) -> Option<(Point, Box<Recording>)> {
+        match lock(&self.submitted[QueueId::MAIN]).pop_back_if(|entry| entry.0.value >= least)? {
+            (point, Needed::Recording(recording)) => Some((point, recording)),
+            (_, Needed::Timeline | Needed::Nothing) => None,
         }
     }
 
@@ -117,7 +117,7 @@ impl InFlight {
             let all = std::mem::take(&mut *lock(submitted));
             for (point, needed) in all {
                 let is_over = || matches!(self.gpu.wait(point, Duration::MAX), Ok(()) | Err(Error::DeviceLost));
-                // A wait can run out of memory, and a guest cannot wait at all. Leaking is all that is safe then.
+                // A wait can run out of memory. Leaking is all that is safe then.
                 if (0..8).any(|_| is_over()) {
                     self.release(point, needed);
                 } else {

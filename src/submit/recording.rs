@@ -6,11 +6,12 @@ use crate::command::{Span, Use};
 use crate::encode::{CommandPool, Encoding};
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
+use crate::resource::Resource;
 use crate::staging::GrowingStaging;
-use crate::timeline::QueueId;
+use crate::timeline::{Point, QueueId};
 use crate::track::{Scheduler, Stats, Undo};
 use ash::vk;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 pub(crate) struct Recording {
     // The command buffers go before the resources that they name.
@@ -22,6 +23,8 @@ pub(crate) struct Recording {
     pub(super) encoding: Encoding,
     /// Filled in where it is encoded into a command buffer that may never be submitted.
     pub(super) undo: Undo,
+    /// For a guest's, which holds no resources once it is encoded. They go with the ids of `undo`.
+    pub(super) used: Vec<Used>,
     /// What its readbacks wait for, if it has any.
     pub outcome: Option<Arc<Outcome>>,
     /// The frame that has the closures of its passes.
@@ -29,6 +32,9 @@ pub(crate) struct Recording {
     /// It zeroes new resources, which has to happen even if a guest's encode is abandoned.
     pub(super) is_zeroing: bool,
 }
+
+/// A resource, and where its last use ended before this one.
+pub(super) type Used = (Weak<Resource>, Option<Point>);
 
 /// Where pieces of resources become Vulkan's regions.
 #[derive(Default)]
@@ -51,6 +57,7 @@ impl Recording {
             scheduler: Scheduler::default(),
             encoding: Encoding::default(),
             undo: Undo::default(),
+            used: Vec::new(),
             outcome: None,
             frame: 0,
             is_zeroing: false,
@@ -74,6 +81,7 @@ impl Recording {
         // SAFETY: none of its command buffers is pending, by the contract above.
         let result = unsafe { self.pool.reset() };
         self.commands.clear();
+        self.used.clear();
         self.encoding.sections.clear();
         (self.staging, self.outcome, self.is_zeroing) = (GrowingStaging::default(), None, false);
         result

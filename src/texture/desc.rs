@@ -4,7 +4,8 @@ use crate::access::ImageAccess;
 use crate::error::{Result, require};
 use ash::vk;
 
-/// How to load a texture, for [`Uploader::load_texture`](crate::Uploader::load_texture).
+/// How to load a texture, for [`Uploader::load_texture`](crate::Uploader::load_texture) or
+/// [`Recorder::load_texture`](crate::Recorder::load_texture).
 ///
 /// Without [`color`](Self::color) or [`data`](Self::data), a file that names a format or a colour
 /// space keeps it, 8-bit pictures such as PNG and JPEG are colour, and 16-bit PNG files are data.

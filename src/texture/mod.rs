@@ -5,7 +5,7 @@
 //! | Parse | `parse/` | the headers become a `ParsedFile`: the formats that it can be read as. No device is known |
 //! | Choose | `choose.rs` | the first of those that the device has becomes an `ImageDesc` |
 //! | Read | `parse/`, `convert/` | the texels are decompressed, transcoded, decoded and turned |
-//! | Write | `upload.rs` | the image is created, and the texels go to an uploader |
+//! | Write | `upload.rs` | the image is created, and the texels go to an uploader or a recorder |
 //!
 //! `prepare.rs` runs the first three, and creates nothing on the device. In this order, a header that
 //! the file's length, the size limit or the device refutes never sizes an allocation.

@@ -1,9 +1,11 @@
-//! Handing a prepared texture to an uploader.
+//! Handing a prepared texture to an uploader or a recorder.
 
 use super::desc::TextureDesc;
 use super::loaded::Texture;
 use super::prepare::PreparedTexture;
+use crate::command::declare;
 use crate::error::{Context, Result};
+use crate::record::Recorder;
 use crate::resource::Image;
 use crate::upload::{Upload, Uploader};
 
@@ -39,6 +41,27 @@ impl Uploader {
             upload = upload.then(access)?;
         }
         self.write(&mut upload)?;
+        Ok(prepared.texture(image))
+    }
+}
+
+impl Recorder {
+    /// Like [`Uploader::load_texture`], as part of this recording, which is how a [`Guest`](crate::Guest) loads one.
+    /// All of its texels are staged at once. The image has them only if the recording is submitted or encoded.
+    pub fn load_texture(&mut self, bytes: &[u8], desc: TextureDesc) -> Result<Texture> {
+        self.load(bytes, &desc).during("load_texture")
+    }
+
+    fn load(&mut self, bytes: &[u8], desc: &TextureDesc) -> Result<Texture> {
+        let prepared = PreparedTexture::new(&self.engine.gpu, bytes, desc)?;
+        let image = self.engine.create_image(prepared.image_desc())?;
+        // A call that fails records nothing, so the access is checked before the write.
+        if let Some(access) = desc.then {
+            let need = declare::image_need(&self.recording.commands.caps, image.info(), access)?;
+            declare::needs_to_last(&image.resource().target, need, || image.name())?;
+        }
+        self.write_image(&image, prepared.source())?;
+        desc.then.map_or(Ok(()), |access| self.use_image(&image, access))?;
         Ok(prepared.texture(image))
     }
 }

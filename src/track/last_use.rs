@@ -116,6 +116,15 @@ impl LastUses {
         declaring
     }
 
+    /// Takes back the uses of a submission that is never made. `earlier` follows all those before it.
+    pub fn replace(&mut self, point: Point, earlier: Option<Point>) {
+        self.uses = self.uses.map(|&(mut last)| {
+            let points = last.access.0.iter_mut().chain(&mut last.write.0);
+            points.filter(|known| **known == Some(point)).for_each(|known| *known = earlier);
+            last
+        });
+    }
+
     /// Forgets finished uses whenever the runs have doubled, so that they follow what is in flight.
     pub fn forget_finished(&mut self, mut is_done: impl FnMut(Point) -> bool) {
         if self.uses.most_runs() > 64 + 4 * self.unfinished {

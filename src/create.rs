@@ -39,14 +39,14 @@ macro_rules! resource_methods {
                         .image
                         .resource()
                         .belongs_to(&self.0.gpu)
-                        .and_then(|()| ImageView::create(desc))
+                        .and_then(|()| self.0.reclaiming(true, || ImageView::create(desc)))
                         .during("create_view")
                 }
 
                 /// Creates a sampler.
                 #[doc(alias = "vkCreateSampler")]
                 pub fn create_sampler(&self, desc: SamplerDesc) -> Result<Sampler> {
-                    Sampler::create(&self.0.gpu, &desc).during("create_sampler")
+                    self.0.create_sampler(&desc).during("create_sampler")
                 }
 
                 /// Tracks a buffer of the application's, which stays the application's to destroy. No usage is
@@ -85,7 +85,7 @@ macro_rules! resource_methods {
                     state: ResourceState,
                     bytes: std::ptr::NonNull<u8>,
                 ) -> Result<Buffer> {
-                    let desc = if desc.is_mappable() { desc } else { desc.memory($crate::gpu::Memory::Upload) };
+                    let desc = if desc.is_mappable() { desc } else { desc.memory($crate::memory::Memory::Upload) };
                     Buffer::import(&self.0.gpu, raw, &desc, state, Some(bytes)).during("import_mapped_buffer")
                 }
 
@@ -134,9 +134,17 @@ macro_rules! resource_methods {
                     self.0.gpu.on_teardown.push(Box::new(callback));
                 }
 
-                /// Frees all that is only kept for reuse: idle staging, uploaders' included, and command pools.
+                /// Frees all that is only kept for reuse: idle staging, uploaders' included, empty blocks of memory
+                /// and command pools. That also happens by itself to what has been unused for a while.
                 pub fn trim(&self) {
                     self.0.trim();
+                }
+
+                /// What the crate holds in each memory heap, in Vulkan's order of the heaps. It frees nothing and
+                /// never waits for the device. Its cost follows the number of resources in unfinished work.
+                #[doc(alias = "VK_EXT_memory_budget")]
+                pub fn memory_report(&self) -> Vec<$crate::memory::HeapReport> {
+                    self.0.memory_report()
                 }
 
                 /// How many ranges the tracker tells apart in a buffer or an image. It is for tests and

@@ -17,8 +17,8 @@ pub enum Error {
     /// The request breaks a rule of Vulkan or of this crate.
     #[error("{0}")]
     Invalid(Refusal),
-    /// The device lacks a feature or format, or it was not enabled. For a texture file, the limit may
-    /// also be this crate's or the caller's; the message says whose.
+    /// The device lacks a feature or format, or it was not enabled, or the request is [larger](Refusal::size_and_limit)
+    /// than the device can ever serve. For a texture file, the limit may also be this crate's or the caller's; the message says whose.
     #[error("{0}")]
     Unsupported(Refusal),
     /// A resource or queue is in other hands for now. The same call can succeed later.
@@ -34,7 +34,7 @@ pub enum Error {
         /// What is missing, and what to install.
         advice: String,
     },
-    /// Host or device memory ran out. Nothing is lost; free some and try again.
+    /// Host or device memory ran out, or the number of allocations did. Nothing is lost; free some and try again.
     #[error("out of memory in {call} ({result:?})")]
     #[non_exhaustive]
     OutOfMemory {
@@ -133,12 +133,19 @@ struct Details {
     region: Option<usize>,
     message: String,
     vuid: Option<&'static str>,
+    size_and_limit: Option<(u64, u64)>,
 }
 
 impl Refusal {
     #[cold]
     pub(crate) fn new(message: fmt::Arguments) -> Self {
-        Self(Box::new(Details { operation: "", region: None, message: message.to_string(), vuid: None }))
+        Self(Box::new(Details {
+            operation: "",
+            region: None,
+            message: message.to_string(),
+            vuid: None,
+            size_and_limit: None,
+        }))
     }
 
     /// The function that refused, such as `"copy_buffer"`.
@@ -154,6 +161,11 @@ impl Refusal {
     /// The valid-usage rule, if there is one.
     pub fn vuid(&self) -> Option<&'static str> {
         self.0.vuid
+    }
+
+    /// For a resource that can never fit: the bytes that it needs, and the most that there can be.
+    pub fn size_and_limit(&self) -> Option<(u64, u64)> {
+        self.0.size_and_limit
     }
 }
 
@@ -222,6 +234,12 @@ macro_rules! report {
 }
 
 pub(crate) use {refusal, report, require};
+
+/// Refuses a size that no freeing of memory would help with. `limit_is` leads up to the number.
+pub(crate) fn within_limit(name: &str, size: u64, limit: u64, limit_is: &str) -> Result {
+    require!(Unsupported => size <= limit, "{name:?} needs {size} bytes, and {limit_is} {limit}")
+        .map_err(|error| error.amend(|details| details.size_and_limit = Some((size, limit))))
+}
 
 /// Formatting takes the address of each value. Doing that here leaves a check's own in registers.
 #[cold]

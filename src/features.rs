@@ -47,6 +47,8 @@ bitflags::bitflags! {
         const IMAGE_VIEW_FORMAT_SWIZZLE = 1 << 14;
         /// `multisampleArrayImage`: multisampled arrays. Only a portability driver can lack it.
         const MULTISAMPLE_ARRAY_IMAGE = 1 << 15;
+        /// `VK_EXT_memory_budget`: the driver's budget, in the memory report and as the point at which to spill.
+        const MEMORY_BUDGET = 1 << 24;
         /// `VK_KHR_maintenance1`: copies between 2D and 3D images, and fills on a transfer queue.
         /// From Vulkan 1.1 on, it need not be stated.
         const MAINTENANCE1 = 1 << 32;
@@ -77,6 +79,7 @@ const NAMES: &[(Features, &str, Option<&CStr>, u32)] = &[
     (Features::MAINTENANCE5, "maintenance5", Some(khr::maintenance5::NAME), API_VERSION_1_4),
     (Features::IMAGE_VIEW_FORMAT_SWIZZLE, "imageViewFormatSwizzle", Some(khr::portability_subset::NAME), NEVER),
     (Features::MULTISAMPLE_ARRAY_IMAGE, "multisampleArrayImage", Some(khr::portability_subset::NAME), NEVER),
+    (Features::MEMORY_BUDGET, "VK_EXT_memory_budget", Some(ext::memory_budget::NAME), NEVER),
 ];
 
 /// Extensions that those of a feature depend on, each with the version that made it core.

@@ -10,6 +10,7 @@
 //! | Work in a command buffer that somebody else submits | [`Guest`] |
 //! | Use a compute queue | [`Device::frame_on`] |
 //! | Stream data under a budget | [`Uploader`] |
+//! | See what memory is held | [`Device::memory_report`] |
 //! | See why there is a barrier | [`Recorder::explain`] |
 //!
 //! ```
@@ -48,6 +49,8 @@ mod format;
 mod gpu;
 mod guard;
 mod guest;
+mod idle;
+mod memory;
 mod record;
 mod region;
 mod resource;
@@ -75,9 +78,10 @@ pub use encode::Marker;
 pub use error::{Error, Refusal, Result};
 pub use features::Features;
 pub use format::{FormatInfo, Numeric};
-pub use gpu::{AdoptDesc, Memory, RawHandles, SubmitDesc};
+pub use gpu::{AdoptDesc, RawHandles, SubmitDesc};
 pub use guard::{OneQueueGuard, QueueGuard};
 pub use guest::{Guest, GuestDesc, Serial};
+pub use memory::{HeapReport, Memory, Placement};
 pub use record::{
     Accesses, Attachment, ExternalSubmission, Frame, PassResult, Recorder, RenderDesc, RenderScope, SubmitError,
 };

@@ -27,7 +27,7 @@ fn no_allocation_is_larger_than_its_heap() {
     let image = gpu.create_image(ImageDesc::new_2d(RGBA, 4, 4)).unwrap();
     gpu.run(|rec| rec.write_image(&image, pattern(64)));
     assert!(gpu.image_bytes(&image) == pattern(64) || !gpu.executes());
-    assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::OutOfMemory { .. })));
+    assert!(matches!(gpu.create_buffer(BufferDesc::new(7 << 20)), Err(Error::Unsupported(_))));
 }
 
 #[test]
@@ -37,13 +37,14 @@ fn small_objects_share_a_block_in_a_small_heap() {
     assert_eq!(gpu.raw.live_objects()[&vk::ObjectType::DEVICE_MEMORY], 1);
 }
 
-/// The allocator gives each of these a block of its own, since its first shared ones are smaller.
+/// Each of these has a block of its own, since no two fit in a shared one.
 #[test]
 fn large_objects_keep_within_the_allocation_limit() {
     let gpu = Gpu::with(Config { allocation_limit: 12, ..Config::discrete(1) });
-    let create = || gpu.create_buffer(BufferDesc::new(9 << 20).memory(Memory::Upload));
+    let create = || gpu.create_buffer(BufferDesc::new(33 << 20).memory(Memory::Upload));
     let mut buffers = Vec::from_iter((0..13).map_while(|_| create().ok()));
-    assert!(buffers.len() == 8 && matches!(create(), Err(Error::OutOfMemory { .. })));
+    assert_eq!(buffers.len(), 8);
+    assert!(matches!(create(), Err(Error::OutOfMemory { result: vk::Result::ERROR_TOO_MANY_OBJECTS, .. })));
     buffers.pop();
     create().unwrap();
 }

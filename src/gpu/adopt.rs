@@ -1,6 +1,5 @@
 //! Taking a device as it is described.
 
-use super::memory::Heaps;
 use super::owned::Owned;
 use super::queue::DeviceQueue;
 use super::raw_handles::RawHandles;
@@ -9,6 +8,7 @@ use crate::command::Caps;
 use crate::command::render::RenderLimits;
 use crate::error::{Result, refusal, require};
 use crate::features::Features;
+use crate::memory::{Heaps, Source};
 use crate::region::from_extent;
 use crate::timeline::QueueId;
 use ash::{ext, khr, vk};
@@ -98,6 +98,9 @@ impl<'a> AdoptDesc<'a> {
 
     /// Allocates from the application's allocator. Any call into this crate may lock it, and so
     /// may dropping a handle: do neither while holding the lock.
+    ///
+    /// A few hundred resources get an allocation each, under their name. Further small ones share
+    /// allocations of 4 MiB, since the allocator slows down with the number of its free ranges.
     pub fn allocator(mut self, allocator: Arc<Mutex<Allocator>>) -> Self {
         self.allocator = Some(allocator);
         self
@@ -161,10 +164,13 @@ impl Gpu {
         });
         // SAFETY: the handles are valid, and the device has this version and these extensions.
         let facts = unsafe { Facts::query(instance, physical, version, offers) };
+        let has_device_address = features.contains(Features::BUFFER_DEVICE_ADDRESS);
+        let driver = || Source::Driver { device: Box::new(device.clone()), has_device_address };
+        let source = desc.allocator.clone().map_or_else(driver, Source::Shared);
         let mut gpu = Self {
-            heaps: match &desc.allocator {
-                Some(allocator) => Heaps::shared(allocator.clone()),
-                None => Heaps::new(instance, physical, device, features, &facts.memory)?,
+            // SAFETY: the facts are the device's, and so is a shared allocator, by the caller's word.
+            heaps: unsafe {
+                Heaps::new(source, facts.memory, &facts.limits, facts.max_allocation_size, facts.is_unified)
             },
             raw: device.clone(),
             instance: instance.clone(),

@@ -97,8 +97,10 @@ impl Vulkan14Features {
 }
 
 /// Features that an extension gives by itself.
-const BY_EXTENSION: Features =
-    Features::SAMPLER_MIRROR_CLAMP_TO_EDGE.union(Features::DEPTH_RANGE_UNRESTRICTED).union(Features::MAINTENANCE1);
+const BY_EXTENSION: Features = Features::SAMPLER_MIRROR_CLAMP_TO_EDGE
+    .union(Features::DEPTH_RANGE_UNRESTRICTED)
+    .union(Features::MAINTENANCE1)
+    .union(Features::MEMORY_BUDGET);
 
 fn core(features: &mut vk::PhysicalDeviceFeatures) -> [(Features, &mut vk::Bool32); 5] {
     [

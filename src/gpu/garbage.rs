@@ -25,10 +25,11 @@ impl Gpu {
     ///
     /// # Safety
     /// The object is of this device, and is not used now or later, except through such views.
-    pub unsafe fn destroy(&self, object: Object) {
+    pub unsafe fn destroy(&self, mut object: Object) {
         if let Object::Image(raw, _) = object
             && let Some((_, waiting)) = lock(&self.garbage).viewed.get_mut(&raw)
         {
+            self.note_dropped(&mut object);
             *waiting = Some(object);
             return;
         }
@@ -42,7 +43,8 @@ impl Gpu {
             }
         }
         match object {
-            Object::Buffer(_, Some(block)) | Object::Image(_, Some(block)) => self.free(block),
+            // SAFETY: the allocation is ours, and its object is gone.
+            Object::Buffer(_, Some(own)) | Object::Image(_, Some(own)) => unsafe { self.heaps.free(own) },
             Object::Sampler(_) => drop(self.samplers.fetch_sub(1, Ordering::Relaxed)),
             Object::View(_, image) => {
                 if let Some(image) = self.forget_view_of(image) {
@@ -51,6 +53,12 @@ impl Gpu {
                 }
             }
             _ => {}
+        }
+    }
+
+    fn note_dropped(&self, object: &mut Object) {
+        if let Object::Buffer(_, Some(allocation)) | Object::Image(_, Some(allocation)) = object {
+            self.heaps.note_dropped(allocation);
         }
     }
 
@@ -66,7 +74,8 @@ impl Gpu {
     ///
     /// # Safety
     /// The object is of this device, and only that work uses it.
-    pub unsafe fn destroy_later(&self, object: Object) {
+    pub unsafe fn destroy_later(&self, mut object: Object) {
+        self.note_dropped(&mut object);
         let mut garbage = lock(&self.garbage);
         if let Object::View(_, image) = object {
             garbage.viewed.entry(image).or_default().0 += 1;
@@ -83,11 +92,6 @@ impl Gpu {
     /// Whether some dropped object waits for a submission that has not been made.
     pub fn awaits_submission(&self) -> bool {
         !lock(&self.garbage).undated.is_empty()
-    }
-
-    pub fn has_garbage(&self) -> bool {
-        let garbage = lock(&self.garbage);
-        !garbage.undated.is_empty() || !garbage.dated.is_empty()
     }
 
     /// Destroys the dropped objects whose time has come.

@@ -16,8 +16,7 @@ mod workaround;
 
 pub use adopt::AdoptDesc;
 pub(crate) use gate::{QueueAccess, Unsubmitted};
-pub use memory::Memory;
-pub(crate) use memory::{Block, Object, Request};
+pub(crate) use memory::Object;
 pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
 
@@ -25,6 +24,7 @@ use crate::access::Explicit;
 use crate::command::render::RenderLimits;
 use crate::error::{Error, Result};
 use crate::features::Features;
+use crate::memory::Heaps;
 use crate::sync::{Mutex, lock};
 use crate::timeline::{Point, QueueId};
 use ash::{ext, vk};
@@ -60,8 +60,8 @@ pub(crate) struct Gpu {
     pub resources: roster::Roster,
     pub views_and_samplers: roster::Roster,
     is_lost: AtomicBool,
-    // The allocator goes before the device that it allocates from.
-    heaps: memory::Heaps,
+    // The memory goes before its device.
+    pub heaps: Heaps,
     /// They go after all of our objects, and before a device of our own.
     pub on_teardown: teardown::TeardownCallbacks,
     _owned: Option<owned::Owned>,

@@ -9,7 +9,7 @@ pub(super) struct Owned {
 
 impl Drop for Owned {
     fn drop(&mut self) {
-        // SAFETY: the `Gpu` outlives every object, and drops this after its allocator.
+        // SAFETY: the `Gpu` outlives every object, and drops this after its memory.
         unsafe {
             if let Some(device) = &self.device {
                 device.destroy_device(None);

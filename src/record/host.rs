@@ -7,7 +7,7 @@ use crate::cache::prefetch;
 use crate::command::buffer_image::Direction;
 use crate::command::{ImageInfo, Span, copy_buffer};
 use crate::error::{Context, Result};
-use crate::gpu::Memory;
+use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion};
 use crate::staging::{Packing, Source, check_staged, staging_alignment};
 use crate::submit::Outcome;

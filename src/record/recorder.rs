@@ -129,7 +129,12 @@ impl Recorder {
         self.engine.gpu.needs_a_queue()?;
         self.engine.prepare_for(&self.recording.commands)?;
         // SAFETY: the contract above gives the semaphores and callbacks, and `into_ticket` holds the recording.
-        unsafe { self.engine.submitter.submit(&mut self.recording, semaphores, callbacks) }
+        let submitted = unsafe { self.engine.submitter.submit(&mut self.recording, semaphores, callbacks) };
+        if let Err(Error::OutOfMemory { .. }) = submitted {
+            // Trying again would run the closures again, which is for the caller to decide.
+            self.engine.trim();
+        }
+        submitted
     }
 
     /// Has the engine hold the recording until the device reaches `point`.

@@ -3,9 +3,10 @@
 use super::{BufferSlice, Resource, ResourceState, check_resting, name_or};
 use crate::access::BufferAccess;
 use crate::command::{BufferInfo, Shape, Target, declare};
-use crate::error::{Context, Result, require};
+use crate::error::{Context, Result, require, within_limit};
 use crate::features::Features;
-use crate::gpu::{Block, Gpu, Memory, Object, Request};
+use crate::gpu::{Gpu, Object};
+use crate::memory::{Allocation, Memory, Placement, Purpose, Request, Spill};
 use crate::region::Bounds;
 use crate::sync::lock;
 use crate::timeline::QueueId;
@@ -25,6 +26,7 @@ pub struct BufferDesc {
     resting: Option<BufferAccess>,
     is_shared: bool,
     pub(crate) is_zeroed: bool,
+    pub(crate) may_spill: bool,
 }
 
 impl BufferDesc {
@@ -39,6 +41,7 @@ impl BufferDesc {
             resting: None,
             is_shared: false,
             is_zeroed: false,
+            may_spill: false,
         }
     }
 
@@ -84,6 +87,12 @@ impl BufferDesc {
         self
     }
 
+    /// Lets it go to host memory if the device's is full: see [`ImageDesc::may_spill`](super::ImageDesc::may_spill).
+    pub fn may_spill(mut self) -> Self {
+        self.may_spill = true;
+        self
+    }
+
     pub(crate) fn is_mappable(&self) -> bool {
         self.memory != Memory::Device
     }
@@ -98,8 +107,7 @@ impl BufferDesc {
             BufferInfo { size: self.size, usage, name: name_or(&self.name, format_args!("{}-byte buffer", self.size)) };
         let (name, most) = (&info.name, gpu.facts.max_buffer_size);
         require!(self.size > 0, "{name:?} needs at least one byte").vuid("VUID-VkBufferCreateInfo-size-00912")?;
-        require!(Unsupported => self.size <= most, "{name:?} has {} bytes, and the device allows {most}", self.size)
-            .vuid("VUID-VkBufferCreateInfo-size-06409")?;
+        within_limit(name, self.size, most, "the device allows").vuid("VUID-VkBufferCreateInfo-size-06409")?;
         let caps = &gpu.queue(QueueId::MAIN).caps;
         let need = |access| check_resting(declare::buffer_need(caps, &info, access)?, self.is_shared, name);
         let resting = self.resting.map(need).transpose()?;
@@ -117,12 +125,18 @@ pub struct Buffer(pub(crate) Arc<Resource<BufferInfo>>);
 super::identity!(Buffer);
 
 impl Buffer {
-    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc) -> Result<Self> {
-        Self::create_as(gpu, desc, desc.shape(), false)
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc, spill: Spill) -> Result<Self> {
+        Self::create_as(gpu, desc, desc.shape(), false, spill)
     }
 
-    /// One that is `alone` shares its allocation with nothing.
-    pub(crate) fn create_as(gpu: &Arc<Gpu>, desc: &BufferDesc, shape: Shape, alone: bool) -> Result<Self> {
+    /// One that is `alone` shares its block with nothing.
+    pub(crate) fn create_as(
+        gpu: &Arc<Gpu>,
+        desc: &BufferDesc,
+        shape: Shape,
+        alone: bool,
+        spill: Spill,
+    ) -> Result<Self> {
         let usage = if desc.is_exact { desc.usage } else { desc.usage | Usage::TRANSFER_SRC | Usage::TRANSFER_DST };
         let (info, mut target) = desc.describe(gpu, usage, shape)?;
         let name = &info.name;
@@ -149,7 +163,8 @@ impl Buffer {
         // SAFETY: size and usage are checked.
         let raw = gpu.check("vkCreateBuffer", unsafe { gpu.raw.create_buffer(&create, None) })?;
         gpu.set_name(raw, &desc.name);
-        let request = Request { memory: desc.memory, name: &info.name, alone };
+        let purpose = if shape == Shape::Staging { Purpose::Staging } else { Purpose::Resource };
+        let request = Request { memory: desc.memory, name: &info.name, purpose, spill, alone };
         let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
         target.handle = raw.as_raw();
         let history = match target.resting.filter(|_| shape == Shape::HostBuffer) {
@@ -199,6 +214,11 @@ impl Buffer {
         &self.0.info.name
     }
 
+    /// Where its memory is, unless it is imported.
+    pub fn placement(&self) -> Option<Placement> {
+        self.resource().allocation().map(|allocation| allocation.placement)
+    }
+
     /// A range of its bytes. The command that takes the slice checks it.
     #[inline]
     pub fn slice(&self, range: impl RangeBounds<u64>) -> BufferSlice<'_> {
@@ -207,23 +227,20 @@ impl Buffer {
 
     /// Its memory, unless it is imported.
     #[inline]
-    pub(super) fn block(&self) -> Option<&Block> {
-        match self.0.object.as_deref() {
-            Some(Object::Buffer(_, block)) => block.as_ref(),
-            _ => None,
-        }
+    pub(super) fn allocation(&self) -> Option<&Allocation> {
+        self.resource().allocation()
     }
 
     /// Where its bytes are, if it lies in mapped memory of ours.
     #[inline]
     pub(crate) fn pointer(&self) -> Option<NonNull<u8>> {
-        self.block()?.mapped()
+        self.allocation()?.mapped()
     }
 
     /// Whether the host can use its bytes without invalidating and flushing.
     #[inline]
     pub(crate) fn is_coherent(&self) -> bool {
-        self.block().is_some_and(Block::is_coherent)
+        self.allocation().is_some_and(Allocation::is_coherent)
     }
 
     #[inline]

@@ -3,7 +3,8 @@
 use super::{ImageDesc, ImageRegion, Resource, ResourceState, check_resting, image_rules};
 use crate::command::{ImageInfo, Shape, Target, declare};
 use crate::error::{Result, require};
-use crate::gpu::{Gpu, Memory, Object, Request};
+use crate::gpu::{Gpu, Object};
+use crate::memory::{Memory, Placement, Purpose, Request, Spill};
 use crate::region::to_extent;
 use crate::timeline::QueueId;
 use crate::track::History;
@@ -34,7 +35,7 @@ fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
 }
 
 impl Image {
-    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc) -> Result<Self> {
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc, spill: Spill) -> Result<Self> {
         let info = desc.check(gpu)?;
         let mut target = target(gpu, desc, &info)?;
         let mut create = image_rules::create_info(&info, info.usage);
@@ -47,7 +48,7 @@ impl Image {
         gpu.set_name(raw, &desc.name);
         let object = gpu.with_memory(
             Object::Image(raw, None),
-            Request { memory: Memory::Device, name: &info.name, alone: false },
+            Request { memory: Memory::Device, name: &info.name, purpose: Purpose::Resource, spill, alone: false },
         )?;
         target.handle = raw.as_raw();
         Ok(Self(Arc::new(Resource::new(gpu, target, History::new(target.keys, false), Some(object), info))))
@@ -120,6 +121,11 @@ impl Image {
     /// host transfer where uploads can [skip staging](crate::Uploader) at no cost to the image.
     pub fn usage(&self) -> vk::ImageUsageFlags {
         self.0.info.usage
+    }
+
+    /// Where its memory is, unless it is imported.
+    pub fn placement(&self) -> Option<Placement> {
+        self.resource().allocation().map(|allocation| allocation.placement)
     }
 
     /// One mip level.

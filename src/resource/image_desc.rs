@@ -20,6 +20,7 @@ pub struct ImageDesc {
     pub(super) resting: Option<ImageAccess>,
     pub(super) is_shared: bool,
     pub(crate) is_zeroed: bool,
+    pub(crate) may_spill: bool,
 }
 
 impl ImageDesc {
@@ -38,6 +39,7 @@ impl ImageDesc {
             resting: None,
             is_shared: false,
             is_zeroed: false,
+            may_spill: false,
         }
     }
 
@@ -133,6 +135,14 @@ impl ImageDesc {
     /// Starts with every byte zero, where otherwise the bytes are unspecified.
     pub fn zeroed(mut self) -> Self {
         self.is_zeroed = true;
+        self
+    }
+
+    /// Lets it go to host memory, which the device reads more slowly, if the device's own is full or over
+    /// its [budget](crate::Features::MEMORY_BUDGET) and the driver allows that for such an image.
+    /// [`Image::placement`](super::Image::placement) tells where it went.
+    pub fn may_spill(mut self) -> Self {
+        self.may_spill = true;
         self
     }
 

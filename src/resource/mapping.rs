@@ -92,8 +92,8 @@ impl Buffer {
     /// The bytes are not none and lie in the buffer. The device has finished writing their atoms,
     /// and the host has no unflushed write to those.
     pub(crate) unsafe fn invalidate(&self, bytes: Range<u64>) -> Result {
-        // SAFETY: the block is the buffer's and so the device's; the rest is the contract above.
-        self.block().map_or(Ok(()), |block| unsafe { self.0.gpu.invalidate(block, bytes) })
+        // SAFETY: the allocation is the buffer's and so the device's; the rest is the contract above.
+        self.allocation().map_or(Ok(()), |own| unsafe { self.0.gpu.invalidate(own, bytes) })
     }
 
     /// All of its bytes, or none if it is not mapped.
@@ -201,9 +201,9 @@ impl DerefMut for MappedMut<'_> {
 impl Drop for Mapping<'_> {
     fn drop(&mut self) {
         let (buffer, entry) = (self.buffer, (Self::guarded(self.buffer, &self.bytes), self.writes));
-        let written = buffer.block().filter(|_| self.writes && !entry.0.is_empty());
+        let written = buffer.allocation().filter(|_| self.writes && !entry.0.is_empty());
         // SAFETY: the entry still keeps the device off these atoms of the buffer.
-        let flushed = written.map_or(Ok(()), |block| unsafe { buffer.0.gpu.flush(block, entry.0.clone()) });
+        let flushed = written.map_or(Ok(()), |own| unsafe { buffer.0.gpu.flush(own, entry.0.clone()) });
         let mut tracked = lock(&buffer.0.tracked);
         if let Some(index) = tracked.mappings.iter().position(|other| *other == entry) {
             tracked.mappings.swap_remove(index);

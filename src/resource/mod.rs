@@ -25,6 +25,7 @@ use crate::access::Bits;
 use crate::command::{BufferInfo, ImageInfo, Need, Shape, Target};
 use crate::error::{Result, require};
 use crate::gpu::{Gpu, Object};
+use crate::memory::Allocation;
 use crate::sync::{Mutex, MutexGuard, lock};
 use crate::track::History;
 use std::sync::Arc;
@@ -89,12 +90,10 @@ impl Resource {
         self.object.is_none()
     }
 
-    /// The bytes of memory that it has from us.
-    pub fn memory_size(&self) -> u64 {
-        match self.object.as_deref() {
-            Some(Object::Buffer(_, Some(block)) | Object::Image(_, Some(block))) => block.size(),
-            _ => 0,
-        }
+    /// Its memory, unless it is imported.
+    #[inline]
+    pub fn allocation(&self) -> Option<&Allocation> {
+        self.object.as_deref()?.allocation()
     }
 
     #[inline]

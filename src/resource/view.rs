@@ -213,6 +213,10 @@ impl ImageView {
         checked().during("descriptor")
     }
 
+    pub(crate) fn handle_count(&self) -> usize {
+        Arc::strong_count(&self.0)
+    }
+
     pub(crate) fn info(&self) -> &ViewInfo {
         &self.0.info
     }

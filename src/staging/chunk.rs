@@ -1,7 +1,7 @@
 //! A chunk of mapped memory in use, and its ranges.
 
 use crate::error::Result;
-use crate::gpu::Memory;
+use crate::memory::Memory;
 use crate::resource::Buffer;
 use std::sync::{Arc, Weak};
 

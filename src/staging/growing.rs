@@ -4,7 +4,7 @@
 
 use super::chunk::Cursor;
 use crate::error::Result;
-use crate::gpu::Memory;
+use crate::memory::Memory;
 
 const FIRST_CHUNK: u64 = 64 << 10;
 const LARGEST_CHUNK: u64 = 4 << 20;

@@ -5,17 +5,13 @@
 use super::chunk::{Cursor, Home};
 use crate::command::Shape;
 use crate::error::Result;
-use crate::gpu::{Gpu, Memory};
+use crate::gpu::Gpu;
+use crate::idle::{Idle, Moment};
+use crate::memory::{HeapReport, Memory, Spill};
 use crate::resource::{Buffer, BufferDesc};
 use crate::sync::{Condvar, Mutex, lock};
-use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
-use std::time::{Duration, Instant};
-
-/// A chunk goes once it has been idle for this many ticks at first, or for this long.
-const FIRST_PATIENCE: u64 = 256;
-const MOST_PATIENCE: u64 = 1 << 14;
-const LONGEST_IDLE: Duration = Duration::from_secs(10);
+use std::time::Duration;
 
 pub(crate) struct StagingPool {
     gpu: Arc<Gpu>,
@@ -35,68 +31,31 @@ pub(crate) struct StagingUsage {
     pub peak: u64,
 }
 
-/// Ticks count submissions and frames.
-#[derive(Clone, Copy)]
-struct Moment {
-    tick: u64,
-    time: Instant,
-}
-
 struct Chunks {
-    /// The most recently used come last, and are reused first while they are still in the cache.
-    idle: VecDeque<(Memory, Buffer, Moment)>,
+    /// The most recently used are reused first, while they are still in the cache.
+    idle: Idle<(Memory, Buffer)>,
     usage: StagingUsage,
-    tick: u64,
     last_taken: Moment,
-    patience: u64,
-    /// The tick at which a chunk last went for being idle, and its size.
-    last_decayed: Option<(u64, u64)>,
     waiters: usize,
 }
 
 impl Chunks {
-    fn now(&self) -> Moment {
-        Moment { tick: self.tick, time: Instant::now() }
+    fn free_oldest(&mut self) -> bool {
+        self.idle.take_oldest().map(|(_, buffer)| self.usage.allocated -= buffer.size()).is_some()
     }
 
-    fn is_long_ago(&self, then: Moment) -> bool {
-        self.tick - then.tick > self.patience || then.time.elapsed() > LONGEST_IDLE
-    }
-
-    fn free_oldest(&mut self) -> Option<u64> {
-        let size = self.idle.pop_front()?.1.size();
-        self.usage.allocated -= size;
-        Some(size)
-    }
-
-    /// A frame with more submissions than the pool has patience for would allocate every time.
-    fn learn_from_allocating(&mut self, size: u64) {
-        let was_too_soon = |(tick, freed): &mut (u64, u64)| *freed == size && self.tick - *tick < MOST_PATIENCE;
-        if self.last_decayed.take_if(was_too_soon).is_some() {
-            self.patience = MOST_PATIENCE.min(2 * self.patience);
-        }
-    }
-
-    /// The idle chunk that wastes least, if it wastes less than half.
-    fn find(&self, size: u64, suits: impl Fn(&Memory, &Buffer) -> bool) -> Option<usize> {
-        let last = |sizes: std::ops::Range<u64>| {
-            self.idle.iter().rposition(|(kind, buffer, _)| sizes.contains(&buffer.size()) && suits(kind, buffer))
-        };
-        last(size..size.saturating_add(1)).or_else(|| last(size..size.saturating_mul(2)))
+    /// An idle chunk of this size, or else one that wastes less than half.
+    fn reuse(&mut self, size: u64, suits: impl Fn(&Memory, &Buffer) -> bool) -> Option<(Memory, Buffer)> {
+        let mut below =
+            |end| self.idle.take(|(kind, buffer)| (size..end).contains(&buffer.size()) && suits(kind, buffer));
+        below(size.saturating_add(1)).or_else(|| below(size.saturating_mul(2)))
     }
 }
 
 impl StagingPool {
     pub fn new(gpu: &Arc<Gpu>, budget: u64) -> Arc<Self> {
-        let chunks = Mutex::new(Chunks {
-            idle: VecDeque::new(),
-            usage: StagingUsage::default(),
-            tick: 0,
-            last_taken: Moment { tick: 0, time: Instant::now() },
-            patience: FIRST_PATIENCE,
-            last_decayed: None,
-            waiters: 0,
-        });
+        let idle = Idle::default();
+        let chunks = Mutex::new(Chunks { last_taken: idle.now(), idle, usage: StagingUsage::default(), waiters: 0 });
         Arc::new(Self { gpu: gpu.clone(), budget, cursors: Mutex::default(), chunks, returned: Condvar::new() })
     }
 
@@ -117,24 +76,23 @@ impl StagingPool {
         // Cached memory serves both ways, which beats freeing it whenever the direction changes.
         // But nothing flushes staging, so it must be coherent.
         let serves_too = |kind: &Memory, buffer: &Buffer| *kind == Memory::Readback && buffer.is_coherent();
-        let found = chunks.find(size, |kind, _| *kind == memory);
-        let found = found.or_else(|| chunks.find(size, serves_too).filter(|_| has_no_room(chunks)));
-        let (memory, buffer) = match found.and_then(|index| chunks.idle.remove(index)) {
-            Some((memory, buffer, _)) => (memory, buffer),
+        let found = chunks.reuse(size, |kind, _| *kind == memory);
+        let (memory, buffer) = match found.or_else(|| has_no_room(chunks).then(|| chunks.reuse(size, serves_too))?) {
+            Some(found) => found,
             None => {
-                while has_no_room(chunks) && chunks.free_oldest().is_some() {}
+                while has_no_room(chunks) && chunks.free_oldest() {}
                 // Under a budget there are few chunks, and a shared block could be larger than all of them.
                 let alone = self.budget < u64::MAX || size >= 1 << 20;
                 let desc = BufferDesc::new(size).memory(memory).name("staging");
-                let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone)?;
-                chunks.learn_from_allocating(size);
+                let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone, Spill::Never)?;
+                chunks.idle.note_created(size);
                 chunks.usage.allocated += size;
                 chunks.usage.peak = chunks.usage.peak.max(chunks.usage.allocated);
                 (memory, buffer)
             }
         };
         chunks.usage.in_use += buffer.size();
-        chunks.last_taken = chunks.now();
+        chunks.last_taken = chunks.idle.now();
         Ok(Cursor::new(memory, buffer, Arc::downgrade(self) as Weak<dyn Home>))
     }
 
@@ -150,16 +108,15 @@ impl StagingPool {
         lock(&self.chunks).waiters -= 1;
     }
 
-    /// Frees what has been idle for long.
+    /// Frees what has been idle for long. It does not wait for a thread that is allocating.
     pub fn decay(&self, tick: u64) {
-        let mut chunks = lock(&self.chunks);
-        chunks.tick = chunks.tick.max(tick);
-        while chunks.idle.front().is_some_and(|(.., since)| chunks.is_long_ago(*since)) {
-            chunks.last_decayed = chunks.free_oldest().map(|size| (tick, size));
+        let Ok(mut chunks) = self.chunks.try_lock() else { return };
+        while let Some((_, buffer)) = chunks.idle.take_stale(tick) {
+            chunks.usage.allocated -= buffer.size();
         }
         let may_have_stale_cursors = self.budget < u64::MAX && chunks.usage.in_use > 0;
-        if may_have_stale_cursors && chunks.is_long_ago(chunks.last_taken) {
-            chunks.last_taken = chunks.now();
+        if may_have_stale_cursors && chunks.idle.is_long_ago(chunks.last_taken) {
+            chunks.last_taken = chunks.idle.now();
             drop(chunks);
             *lock(&self.cursors) = [None, None];
         }
@@ -168,7 +125,13 @@ impl StagingPool {
     pub fn trim(&self) {
         *lock(&self.cursors) = [None, None];
         let mut chunks = lock(&self.chunks);
-        while chunks.free_oldest().is_some() {}
+        while chunks.free_oldest() {}
+    }
+
+    pub fn add_idle_to(&self, heaps: &mut [HeapReport]) {
+        for placement in lock(&self.chunks).idle.iter().filter_map(|(_, buffer)| buffer.placement()) {
+            heaps[placement.heap].idle += placement.size;
+        }
     }
 
     pub fn usage(&self) -> StagingUsage {
@@ -179,9 +142,9 @@ impl StagingPool {
 impl Home for StagingPool {
     fn take_back(&self, memory: Memory, buffer: Buffer) {
         let mut chunks = lock(&self.chunks);
-        let now = chunks.now();
-        chunks.usage.in_use -= buffer.size();
-        chunks.idle.push_back((memory, buffer, now));
+        let size = buffer.size();
+        chunks.usage.in_use -= size;
+        chunks.idle.push((memory, buffer), size);
         if chunks.waiters > 0 {
             self.returned.notify_all();
         }

@@ -252,6 +252,10 @@ impl Batch {
         Ok(point.map_or(Status::Lent(first.recording.commands.queue), Status::Running))
     }
 
+    pub(super) fn each_recording(&self, visit: impl FnMut(&Recording)) {
+        lock(&self.state).waiting.iter().map(|pending| &*pending.recording).for_each(visit);
+    }
+
     /// A point of what it has submitted that the device has yet to reach.
     pub fn running(&self) -> Result<Option<Point>> {
         self.submitter.gpu.first_running(lock(&self.state).submitted.iter())

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::batch::Batch;
+use super::holdings::Holdings;
 use super::host_clock::HostClock;
 use super::locked::LockedStates;
 use super::outcome::News;
@@ -11,19 +12,23 @@ use super::submitter::Submitter;
 use super::unrested::Unrested;
 use crate::checked::CheckedCommands;
 use crate::error::{Error, Result, report};
-use crate::gpu::{Gpu, Memory, Unsubmitted};
-use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, Resource};
+use crate::gpu::{Gpu, Unsubmitted};
+use crate::memory::{HeapReport, Memory, Spill};
+use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, Resource, Sampler, SamplerDesc};
 use crate::staging::{Cursor, StagingPool};
 use crate::sync::{Mutex, lock};
 use crate::timeline::{Point, Points, QueueId, QueueSet};
 use crate::track::Plan;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// How long running out of memory waits for the main queue to pass dropped objects. An idle queue
-/// takes far less, and one that the application has stopped must not stop the caller too.
+/// How long running out of memory waits for the work in flight. A few frames take less, and a queue
+/// that the application has stopped must not stop the caller too.
 const RECLAIM_WAIT: Duration = Duration::from_millis(250);
+
+/// What is idle is looked at after this many ticks or this long, and not in every poll.
+const DECAY_EVERY: (u64, Duration) = (16, Duration::from_millis(100));
 
 pub(crate) struct Engine {
     pub gpu: Arc<Gpu>,
@@ -33,6 +38,7 @@ pub(crate) struct Engine {
     staging: Arc<StagingPool>,
     uploader_staging: Mutex<Vec<Weak<StagingPool>>>,
     unrested: Mutex<Vec<Weak<Unrested>>>,
+    last_decay: Mutex<(u64, Instant)>,
     /// Those of uploaders, until all of each is submitted.
     batches: Mutex<Vec<Arc<Batch>>>,
     /// Only a guest's advances.
@@ -48,6 +54,7 @@ impl Engine {
             staging: StagingPool::new(&gpu, u64::MAX),
             uploader_staging: Mutex::default(),
             unrested: Mutex::default(),
+            last_decay: Mutex::new((0, Instant::now())),
             batches: Mutex::default(),
             host: HostClock::default(),
             gpu,
@@ -114,9 +121,21 @@ impl Engine {
                 lock(&self.batches).retain(|batch| !submitted.iter().any(|other| Arc::ptr_eq(batch, other)));
             }
         }
-        let ticks = self.submitter.ticks.load(Ordering::Relaxed);
-        self.each_staging(|pool| pool.decay(ticks));
+        self.decay();
         self.gpu.collect()
+    }
+
+    /// Frees what has been idle for long.
+    fn decay(&self) {
+        let (mut last, ticks) = (lock(&self.last_decay), self.submitter.ticks.load(Ordering::Relaxed));
+        if ticks < last.0 + DECAY_EVERY.0 && last.1.elapsed() < DECAY_EVERY.1 {
+            return;
+        }
+        *last = (ticks, Instant::now());
+        drop(last);
+        self.each_staging(|pool| pool.decay(ticks));
+        self.submitter.in_flight.decay(ticks);
+        self.gpu.heaps.decay(ticks);
     }
 
     /// Submits the pending zeroing. And since dropped objects go after a submission of ours to the main
@@ -175,8 +194,27 @@ impl Engine {
 
     /// Frees all that is only kept for reuse.
     pub fn trim(&self) {
+        // A failure here shows again in the next call that can return it.
+        let _ = self.poll();
         self.each_staging(StagingPool::trim);
         self.submitter.in_flight.trim();
+        self.gpu.heaps.trim();
+    }
+
+    pub fn memory_report(&self) -> Vec<HeapReport> {
+        let mut holdings = Holdings::default();
+        let mut add = |recording: &Recording| holdings.add(&recording.commands);
+        // Recordings move from the later of these to the first, so none is counted twice.
+        self.submitter.in_flight.each_recording(&mut add);
+        lock(&self.submitter.zeroing).recordings.iter().for_each(|recording| add(recording));
+        self.batches().iter().for_each(|batch| batch.each_recording(&mut add));
+        let mut heaps = self.gpu.heaps.report();
+        holdings.move_to_dropped(&mut heaps);
+        self.each_staging(|pool| pool.add_idle_to(&mut heaps));
+        for (heap, [usage, budget]) in heaps.iter_mut().zip(self.gpu.budget().into_iter().flatten()) {
+            (heap.usage, heap.budget) = (Some(usage), Some(budget));
+        }
+        heaps
     }
 
     /// Calls `allocate`, and if memory runs out, once more after freeing all that can be freed. No lock may be held.
@@ -184,30 +222,67 @@ impl Engine {
     pub fn reclaiming<T>(&self, may_block: bool, mut allocate: impl FnMut() -> Result<T>) -> Result<T> {
         match allocate() {
             Err(Error::OutOfMemory { .. }) => {
-                self.reclaim(may_block);
+                self.destroy_dropped(may_block);
+                self.trim();
                 allocate()
             }
             result => result,
         }
     }
 
-    /// Whatever fails here has freed nothing, which the next attempt to allocate will show.
+    /// Sends on and waits for all that may be keeping dropped objects. Whatever fails here has freed
+    /// nothing, which the next attempt to allocate will show.
     #[cold]
-    fn reclaim(&self, may_block: bool) {
-        // Retiring one round of work can drop the last handles of objects that then need another.
-        for _ in 0..2 {
-            let had_zeroing = !lock(&self.submitter.zeroing).recordings.is_empty();
+    fn destroy_dropped(&self, may_block: bool) {
+        let deadline = Instant::now() + RECLAIM_WAIT;
+        self.batches().iter().for_each(|batch| drop(batch.status(false)));
+        // An upload can go through two queues, and what it kept can then need the main one once more.
+        for _ in 0..4 {
             let _ = self.poll().and_then(|()| self.sweep());
-            if may_block && (had_zeroing || self.gpu.has_garbage()) {
-                let _ = self.gpu.wait(self.gpu.queue(QueueId::MAIN).last_point(), RECLAIM_WAIT);
+            let wait = |point| self.gpu.wait(point, deadline.saturating_duration_since(Instant::now()));
+            if !may_block || self.submitter.in_flight.points().into_iter().try_for_each(wait).is_err() {
+                break;
             }
         }
         let _ = self.poll();
-        self.trim();
+    }
+
+    /// `reclaiming`, for a resource. A full heap is the usual state for those that spill, so they
+    /// wait for the device only if that is sure to free something, and leave idle staging alone.
+    fn placing<T>(&self, may_spill: bool, create: impl Fn(Spill) -> Result<T>) -> Result<T> {
+        if !may_spill {
+            return self.reclaiming(true, || create(Spill::Never));
+        }
+        match create(Spill::Later) {
+            Err(Error::OutOfMemory { .. }) => self.poll()?,
+            result => return result,
+        }
+        if self.gpu.heaps.has_dropped() {
+            self.destroy_dropped(true);
+        }
+        self.reclaiming(true, || create(Spill::Now))
+    }
+
+    /// A buffer that is not zeroed, whatever its description says.
+    pub fn allocate_buffer(&self, desc: &BufferDesc) -> Result<Buffer> {
+        self.placing(desc.may_spill, |spill| Buffer::create(&self.gpu, desc, spill))
+    }
+
+    /// An image that is not zeroed, whatever its description says.
+    pub fn allocate_image(&self, desc: &ImageDesc) -> Result<Image> {
+        self.placing(desc.may_spill, |spill| Image::create(&self.gpu, desc, spill))
+    }
+
+    pub fn create_sampler(&self, desc: &SamplerDesc) -> Result<Sampler> {
+        // Dropped ones count against the limit until they are destroyed.
+        if self.gpu.samplers.load(Ordering::Relaxed) >= self.gpu.facts.limits.max_sampler_allocation_count {
+            self.destroy_dropped(true);
+        }
+        self.reclaiming(true, || Sampler::create(&self.gpu, desc))
     }
 
     pub fn create_buffer(&self, desc: &BufferDesc) -> Result<Buffer> {
-        let buffer = self.reclaiming(true, || Buffer::create(&self.gpu, desc))?;
+        let buffer = self.allocate_buffer(desc)?;
         if desc.is_zeroed && desc.is_mappable() {
             buffer.map_mut()?.fill(0);
         } else if desc.is_zeroed {
@@ -217,7 +292,7 @@ impl Engine {
     }
 
     pub fn create_image(&self, desc: &ImageDesc) -> Result<Image> {
-        let image = self.reclaiming(true, || Image::create(&self.gpu, desc))?;
+        let image = self.allocate_image(desc)?;
         if desc.is_zeroed {
             self.zero(image.resource(), |recording| recording.zero_image(&image, &self.staging))?;
         }
@@ -238,7 +313,7 @@ impl Engine {
             recording_mut.is_zeroing = true;
             let added = add(recording_mut);
             zeroing.recordings.extend(recording.filter(|recording| !recording.commands.list.commands.is_empty()));
-            zeroing.bytes = zeroing.bytes.saturating_add(resource.memory_size());
+            zeroing.bytes = zeroing.bytes.saturating_add(resource.allocation().map_or(0, |own| own.placement.size));
             added.map(|()| zeroing.is_full())
         })?;
         if is_full { self.poll().and_then(|()| self.sweep()) } else { Ok(()) }

@@ -3,13 +3,12 @@
 use super::recording::Recording;
 use crate::error::{Error, Result, report};
 use crate::gpu::Gpu;
+use crate::idle::Idle;
 use crate::sync::{Mutex, lock};
 use crate::timeline::{PerQueue, Point, QueueId};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
-
-const SPARE_RECORDINGS: usize = 16;
 
 /// What the device needs until it reaches a point.
 pub(super) enum Needed {
@@ -24,7 +23,7 @@ pub(crate) struct InFlight {
     gpu: Arc<Gpu>,
     /// In about the order of completion.
     submitted: PerQueue<Mutex<VecDeque<(Point, Needed)>>>,
-    spare: PerQueue<Mutex<VecDeque<Box<Recording>>>>,
+    spare: PerQueue<Mutex<Idle<Box<Recording>>>>,
 }
 
 /// No lock may be held here, since the logger may call this crate.
@@ -39,8 +38,11 @@ impl InFlight {
 
     /// An empty recording.
     pub fn recording(&self, queue: QueueId) -> Box<Recording> {
-        let spare = lock(&self.spare[queue]).pop_back();
-        spare.unwrap_or_else(|| Recording::new(&self.gpu, queue))
+        let mut spare = lock(&self.spare[queue]);
+        spare.take(|_| true).unwrap_or_else(|| {
+            spare.note_created(1);
+            Recording::new(&self.gpu, queue)
+        })
     }
 
     /// Keeps a recording until the device reaches `point`. A warning about it waits until then too.
@@ -88,12 +90,10 @@ impl InFlight {
             Needed::Nothing => return,
         };
         warn_of_unwritten(recording.take_unwritten());
+        let is_worth_keeping = !recording.has_long_been_oversized();
         // SAFETY: the device has passed the recording's point.
-        if unsafe { recording.reset() }.is_ok() {
-            let mut spare = lock(&self.spare[recording.commands.queue]);
-            if spare.len() < SPARE_RECORDINGS {
-                spare.push_back(recording);
-            }
+        if unsafe { recording.reset() }.is_ok() && is_worth_keeping {
+            lock(&self.spare[recording.commands.queue]).push(recording, 1);
         }
     }
 
@@ -128,10 +128,28 @@ impl InFlight {
         }
     }
 
+    pub(super) fn each_recording(&self, mut visit: impl FnMut(&Recording)) {
+        for submitted in &self.submitted.0 {
+            for (_, needed) in lock(submitted).iter() {
+                if let Needed::Recording(recording) = needed {
+                    visit(recording);
+                }
+            }
+        }
+    }
+
+    /// Frees the spare recordings that have not been needed for long, with their command pools.
+    pub(super) fn decay(&self, tick: u64) {
+        self.free_spare(|spare| spare.take_stale(tick));
+    }
+
     pub(super) fn trim(&self) {
+        self.free_spare(Idle::take_oldest);
+    }
+
+    fn free_spare(&self, take: impl Fn(&mut Idle<Box<Recording>>) -> Option<Box<Recording>>) {
         for spare in &self.spare.0 {
-            let recordings = std::mem::take(&mut *lock(spare));
-            drop(recordings);
+            std::iter::from_fn(|| take(&mut lock(spare))).for_each(drop);
         }
     }
 }

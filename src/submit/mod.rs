@@ -7,6 +7,7 @@ mod batch;
 mod commit;
 mod engine;
 mod guest;
+mod holdings;
 mod host_clock;
 mod in_flight;
 mod locked;

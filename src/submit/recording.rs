@@ -13,6 +13,12 @@ use crate::track::{Scheduler, Stats, Undo};
 use ash::vk;
 use std::sync::{Arc, Weak};
 
+/// A recording keeps the memory of its largest use, and so does its command pool. It is let go once
+/// this many uses in a row have needed less than an eighth of that.
+const MOST_SMALL_USES: u32 = 256;
+/// Room for this many commands and uses is not worth getting back.
+const SMALL: usize = 1024;
+
 pub(crate) struct Recording {
     // The command buffers go before the resources that they name.
     pub pool: CommandPool,
@@ -31,6 +37,8 @@ pub(crate) struct Recording {
     pub frame: u64,
     /// It zeroes new resources, which has to happen even if a guest's encode is abandoned.
     pub(super) is_zeroing: bool,
+    largest_use: usize,
+    small_uses: u32,
 }
 
 /// A resource, and where its last use ended before this one.
@@ -61,6 +69,8 @@ impl Recording {
             outcome: None,
             frame: 0,
             is_zeroing: false,
+            largest_use: 0,
+            small_uses: 0,
         })
     }
 
@@ -73,6 +83,15 @@ impl Recording {
     /// As it was last scheduled.
     pub fn stats(&self) -> Stats {
         self.scheduler.schedule.stats(self.commands.list.commands.len())
+    }
+
+    /// Asked once after each use.
+    pub(super) fn has_long_been_oversized(&mut self) -> bool {
+        let list = &self.commands.list;
+        let size = list.commands.len() + list.uses.len() + list.buffer_copies.len() + list.bytes.len() / 64;
+        self.largest_use = self.largest_use.max(size);
+        self.small_uses = if self.largest_use > SMALL.max(8 * size) { self.small_uses + 1 } else { 0 };
+        self.small_uses >= MOST_SMALL_USES
     }
 
     /// # Safety

@@ -7,7 +7,7 @@ use crate::command::buffer_image::Direction;
 use crate::command::clear::ClearValue;
 use crate::command::fill;
 use crate::error::Result;
-use crate::gpu::Memory;
+use crate::memory::Memory;
 use crate::region::{Bounds, Window};
 use crate::resource::{Buffer, Image};
 use crate::staging::{Cutter, StagingPool, check_staged};

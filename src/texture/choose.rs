@@ -108,6 +108,7 @@ fn describe(header: &Header, desc: &TextureDesc, format: Format) -> ImageDesc {
     };
     let usage = desc.usage | vk::ImageUsageFlags::TRANSFER_DST;
     let image = image.level_count(header.levels).layer_count(header.layers).usage(usage).name(&desc.name);
+    let image = if desc.may_spill { image.may_spill() } else { image };
     desc.resting.into_iter().fold(image, ImageDesc::resting)
 }
 

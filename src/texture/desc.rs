@@ -17,6 +17,7 @@ pub struct TextureDesc {
     pub(super) usage: vk::ImageUsageFlags,
     pub(super) then: Option<ImageAccess>,
     pub(super) resting: Option<ImageAccess>,
+    pub(super) may_spill: bool,
     pub(super) wants_mips: bool,
     pub(super) wants_upright: bool,
     pub(super) may_decode: bool,
@@ -32,6 +33,7 @@ impl Default for TextureDesc {
             usage: vk::ImageUsageFlags::SAMPLED,
             then: None,
             resting: None,
+            may_spill: false,
             wants_mips: false,
             wants_upright: false,
             may_decode: false,
@@ -81,6 +83,12 @@ impl TextureDesc {
     /// Gives the image a [resting access](crate::ImageDesc::resting).
     pub fn resting(mut self, access: ImageAccess) -> Self {
         self.resting = Some(access);
+        self
+    }
+
+    /// Lets it go to host memory if the device's is full: see [`ImageDesc::may_spill`](crate::ImageDesc::may_spill).
+    pub fn may_spill(mut self) -> Self {
+        self.may_spill = true;
         self
     }
 

@@ -6,7 +6,6 @@ use super::prepare::PreparedTexture;
 use crate::command::declare;
 use crate::error::{Context, Result};
 use crate::record::Recorder;
-use crate::resource::Image;
 use crate::upload::{Upload, Uploader};
 
 impl Uploader {
@@ -34,8 +33,8 @@ impl Uploader {
     }
 
     fn load(&self, bytes: &[u8], desc: &TextureDesc) -> Result<Texture> {
-        let prepared = PreparedTexture::new(self.gpu(), bytes, desc)?;
-        let image = Image::create(self.gpu(), prepared.image_desc())?;
+        let prepared = PreparedTexture::new(&self.engine().gpu, bytes, desc)?;
+        let image = self.engine().allocate_image(prepared.image_desc())?;
         let mut upload = Upload::image(&image, prepared.source())?;
         if let Some(access) = desc.then {
             upload = upload.then(access)?;

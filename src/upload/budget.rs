@@ -4,7 +4,7 @@ use super::Uploader;
 use crate::checked::CheckedCommands;
 use crate::command::Span;
 use crate::error::{Result, refusal};
-use crate::gpu::Memory;
+use crate::memory::Memory;
 use crate::resource::Image;
 use crate::staging::{Cursor, Cutter, StagingRange, staging_alignment};
 use crate::submit::{Appended, Batch, Status, Subject};

@@ -123,7 +123,7 @@ impl Uploader {
         access: BufferAccess,
     ) -> Result<Buffer> {
         let create = || {
-            let buffer = self.engine.reclaiming(true, || Buffer::create(&self.engine.gpu, &desc))?;
+            let buffer = self.engine.allocate_buffer(&desc)?;
             self.write(&mut Upload::buffer(buffer.slice(0..buffer.size()), data)?.then(access)?)?;
             Ok(buffer)
         };
@@ -134,7 +134,7 @@ impl Uploader {
     /// next [`flush`](Self::flush) is done. The data has every level, or [generates them](Source::generate_mips).
     pub fn create_image<'a>(&self, desc: ImageDesc, data: impl Into<Source<'a>>, access: ImageAccess) -> Result<Image> {
         let create = || {
-            let image = self.engine.reclaiming(true, || Image::create(&self.engine.gpu, &desc))?;
+            let image = self.engine.allocate_image(&desc)?;
             self.write(&mut Upload::image(&image, data)?.then(access)?)?;
             Ok(image)
         };
@@ -192,8 +192,8 @@ impl Uploader {
     }
 
     #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
-    pub(crate) fn gpu(&self) -> &Arc<crate::gpu::Gpu> {
-        &self.engine.gpu
+    pub(crate) fn engine(&self) -> &EngineHandle {
+        &self.engine
     }
 }
 

@@ -7,7 +7,7 @@ use crate::checked::CheckedCommands;
 use crate::command::buffer_image::Direction;
 use crate::command::{Span, copy_buffer};
 use crate::error::{Context, Result};
-use crate::gpu::Memory;
+use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion, Resource};
 use crate::staging::{StagingRange, check_staged};
 use crate::submit::{Batch, Route, Subject};

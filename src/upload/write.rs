@@ -6,7 +6,7 @@ use crate::checked::CheckedCommands;
 use crate::command::buffer_image::{self, Direction};
 use crate::command::{Shape, Span};
 use crate::error::{Context, Result, require};
-use crate::gpu::Memory;
+use crate::memory::Memory;
 use crate::staging::{Cutter, StagingRange, staging_alignment};
 use crate::submit::{Batch, Route};
 use crate::sync::lock;

@@ -292,6 +292,13 @@ fn by_a_portability_driver(seen: &mut BTreeSet<&'static str>) {
     }
 }
 
+fn by_a_small_heap(seen: &mut BTreeSet<&'static str>) {
+    let gpu = Gpu::with(Config::small_card());
+    refused! { seen;
+        "01713": gpu.create_buffer(BufferDesc::new(257 << 20)),
+    }
+}
+
 fn by_vulkan_1_0(seen: &mut BTreeSet<&'static str>) {
     let raw = RawGpu::with(Config { discrete: Some(8), ..Config::plain() });
     let family = raw.transfer_queue().unwrap().family;
@@ -316,6 +323,7 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     by_missing_features(&raw, &mut seen);
     by_a_transfer_queue(&adopt_transfer_queue(&raw), &mut seen);
     by_a_portability_driver(&mut seen);
+    by_a_small_heap(&mut seen);
     by_vulkan_1_0(&mut seen);
 
     let ledger = ledger();

@@ -242,21 +242,14 @@ fn a_failure_to_invalidate_is_an_error_and_not_stale_bytes() {
     assert_eq!(*buffer.map_mut().unwrap(), [0; 4]);
 }
 
-/// The allocator maps whatever it can, and a 32-bit process can run out of addresses that way.
+/// A 32-bit process can run out of addresses long before a heap is full.
 #[test]
-fn only_memory_that_the_host_sees_takes_addresses_and_running_out_is_an_error() {
-    for config in [Config::discrete(1), Config::default()] {
-        let gpu = Gpu::with(config);
-        // SAFETY: the physical device is the instance's.
-        let memory = unsafe { gpu.instance().get_physical_device_memory_properties(gpu.physical_device()) };
-        let is_hidden = |it: &vk::MemoryType| it.property_flags == vk::MemoryPropertyFlags::DEVICE_LOCAL;
-        let texture = || gpu.create_image(ImageDesc::new_2d(vk::Format::R8_UNORM, 64, 64));
-        gpu.raw.faults().fail_every("vkMapMemory", vk::Result::ERROR_MEMORY_MAP_FAILED);
-        match memory.memory_types_as_slice().iter().any(is_hidden) {
-            true => drop(texture().unwrap()),
-            false => assert!(matches!(texture(), Err(Error::OutOfMemory { .. }))),
-        }
-        gpu.raw.faults().clear();
-        texture().unwrap();
-    }
+fn images_take_no_addresses_and_running_out_of_those_is_an_error() {
+    let gpu = Gpu::new();
+    let mappable = || gpu.create_buffer(BufferDesc::new(64).memory(Memory::Upload));
+    gpu.raw.faults().fail_every("vkMapMemory", vk::Result::ERROR_MEMORY_MAP_FAILED);
+    gpu.create_image(ImageDesc::new_2d(vk::Format::R8_UNORM, 64, 64)).unwrap();
+    assert!(matches!(mappable(), Err(Error::OutOfMemory { .. })));
+    gpu.raw.faults().clear();
+    mappable().unwrap();
 }

@@ -21,6 +21,8 @@ mod engine {
     pub mod gpu;
     pub mod guard;
     pub mod guest;
+    pub mod idle;
+    pub mod memory;
     pub mod record;
     pub mod region;
     pub mod resource;

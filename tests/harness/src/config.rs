@@ -11,6 +11,8 @@ pub struct Config {
     pub discrete: Option<u32>,
     /// The bytes of the discrete GPU's device heap, and of its host heap.
     pub heap_size: u64,
+    /// Give the host heap this many bytes instead, and let images lie there too.
+    pub roomy_host: Option<u64>,
     /// Report at most this `maxMemoryAllocationCount`.
     pub allocation_limit: u32,
     /// Present a Vulkan 1.2 device that has no synchronization2 at all.
@@ -57,6 +59,7 @@ impl Default for Config {
         Self {
             discrete,
             heap_size,
+            roomy_host: None,
             allocation_limit,
             hide_sync2,
             vulkan_1_0,
@@ -107,11 +110,16 @@ impl Config {
         Self { discrete: Some(granularity), ..Self::default() }
     }
 
+    /// The discrete GPU, with 256 MiB of its own and 2 GiB of host memory.
+    pub fn small_card() -> Self {
+        Self { heap_size: 256 << 20, roomy_host: Some(2 << 30), ..Self::discrete(1) }
+    }
+
     pub(crate) fn options(&self) -> Options {
         let Self {
             discrete, heap_size, allocation_limit, hide_sync2, vulkan_1_0, portability, checker, keep_log, ..
         } = *self;
-        let profile = Options::from_env();
+        let profile = Options { roomy_host: self.roomy_host, ..Options::from_env() };
         Options {
             discrete,
             heap_size,

@@ -104,7 +104,11 @@ pub unsafe fn memory_of(instance: &Instance, gpu: vk::PhysicalDevice) -> vk::Phy
     let (host, local) = (Flags::HOST_VISIBLE | Flags::HOST_COHERENT, vk::MemoryHeapFlags::DEVICE_LOCAL);
     let types = [(Flags::DEVICE_LOCAL, 0), (host, 1), (host | Flags::HOST_CACHED, 1), (Flags::DEVICE_LOCAL | host, 2)];
     let size = instance.options.heap_size;
-    let heaps = [(size, local), (size, vk::MemoryHeapFlags::empty()), (256 << 20, local)];
+    let heaps = [
+        (size, local),
+        (instance.options.roomy_host.unwrap_or(size), vk::MemoryHeapFlags::empty()),
+        (256 << 20, local),
+    ];
     vk::PhysicalDeviceMemoryProperties::default()
         .memory_types(&types.map(|(property_flags, heap_index)| vk::MemoryType { property_flags, heap_index }))
         .memory_heaps(&heaps.map(|(size, flags)| vk::MemoryHeap { size, flags }))

@@ -147,7 +147,19 @@ fn offer(state: &Device, bits: &mut u32, discrete_types: u32) {
 }
 
 fn image_types(state: &Device, image: vk::Image) -> u32 {
-    if state.objects().linear_images.get(&image) == Some(&true) { ANY_TYPE } else { DEVICE_TYPES }
+    types_for_images(state, state.objects().linear_images.get(&image) == Some(&true))
+}
+
+fn types_for_images(state: &Device, is_linear: bool) -> u32 {
+    if is_linear || state.probe.options.roomy_host.is_some() { ANY_TYPE } else { DEVICE_TYPES }
+}
+
+/// The discrete GPU gives no more than a heap has.
+fn has_room(state: &Device, memory_type: u32, size: u64) -> bool {
+    let heap = state.memory.memory_types[memory_type as usize].heap_index;
+    let types = (0..).zip(state.memory.memory_types_as_slice()).filter(|(_, it)| it.heap_index == heap);
+    let used: u64 = types.map(|(index, _)| state.probe.memory(index).current).sum();
+    !state.discrete() || used + size <= state.memory.memory_heaps[heap as usize].size
 }
 
 unsafe extern "system" fn allocate(
@@ -159,6 +171,9 @@ unsafe extern "system" fn allocate(
     let state = DEVICES.get(device);
     lock(&state.probe.counters).allocations += 1;
     let (memory_type, size) = ((*info).memory_type_index, (*info).allocation_size);
+    if !has_room(&state, memory_type, size) {
+        return vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
+    }
     let info = (*info).memory_type_index(if state.discrete() { state.backing_type } else { memory_type });
     created(&state, (state.next.fp_v1_0().allocate_memory)(device, &info, allocator, out), out, |memory| {
         state.objects().allocations.insert(memory, (memory_type, size));
@@ -303,7 +318,7 @@ unsafe extern "system" fn image_would_need(
     let state = DEVICES.get(device);
     state.next.get_device_image_memory_requirements(&*info, &mut *out);
     let linear = (*(*info).p_create_info).tiling == vk::ImageTiling::LINEAR;
-    offer(&state, &mut (*out).memory_requirements.memory_type_bits, if linear { ANY_TYPE } else { DEVICE_TYPES });
+    offer(&state, &mut (*out).memory_requirements.memory_type_bits, types_for_images(&state, linear));
 }
 
 unsafe extern "system" fn host_pointer(

@@ -19,6 +19,8 @@ pub struct Options {
     pub discrete: Option<u32>,
     /// The bytes of the discrete GPU's device heap, and of its host heap.
     pub heap_size: u64,
+    /// Give the host heap this many bytes instead, and let images lie there too.
+    pub roomy_host: Option<u64>,
     /// Report at most this `maxMemoryAllocationCount`.
     pub allocation_limit: u32,
     /// Report Vulkan 1.2 without `VK_KHR_synchronization2`.
@@ -49,6 +51,7 @@ impl Options {
         let mut options = Self {
             discrete: None,
             heap_size: 8 << 30,
+            roomy_host: None,
             allocation_limit: u32::MAX,
             hide_sync2: false,
             vulkan_1_0: false,
@@ -115,6 +118,7 @@ pub(crate) struct Counters {
     pub objects: HashMap<vk::ObjectType, isize>,
     pub by_type: [Memory; vk::MAX_MEMORY_TYPES],
     pub host_visible: Memory,
+    pub created: HashMap<vk::ObjectType, usize>,
 }
 
 #[derive(Default)]
@@ -227,6 +231,11 @@ impl Probe {
         lock(&self.counters).allocations
     }
 
+    /// How many objects of a kind have ever been created.
+    pub fn created(&self, kind: vk::ObjectType) -> usize {
+        lock(&self.counters).created.get(&kind).copied().unwrap_or(0)
+    }
+
     /// What is allocated from one memory type.
     pub fn memory(&self, memory_type: u32) -> Memory {
         lock(&self.counters).by_type[memory_type as usize]
@@ -247,7 +256,9 @@ impl Probe {
     }
 
     pub(crate) fn count(&self, kind: vk::ObjectType, change: isize) {
-        *lock(&self.counters).objects.entry(kind).or_default() += change;
+        let mut counters = lock(&self.counters);
+        *counters.objects.entry(kind).or_default() += change;
+        *counters.created.entry(kind).or_default() += change.max(0) as usize;
     }
 
     pub(crate) fn print_report(&self) {

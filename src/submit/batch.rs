@@ -8,6 +8,7 @@
 use super::recording::Recording;
 use super::submitter::Submitter;
 use crate::checked::CheckedCommands;
+use crate::command::Shape;
 use crate::error::{Error, Result, report};
 use crate::gpu::{Gpu, QueueAccess, Unsubmitted};
 use crate::region::overlap;
@@ -18,6 +19,11 @@ use std::any::Any;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
+
+/// Each write on the transfer queue leaves a handoff until its range is used, and scattered ones may
+/// never be. Once a buffer has this many, writes of fewer bytes than this leave no more.
+const MOST_HANDOFFS: usize = 256;
+const SMALL_WRITE: u64 = 16 << 10;
 
 pub(crate) struct Batch {
     submitter: Arc<Submitter>,
@@ -168,6 +174,12 @@ impl BatchState {
 /// What has rested stays on the main queue. What is released can only come back through the queue
 /// that it is released to, which would wait for it.
 fn suits_transfer_queue(gpu: &Gpu, subject: Subject, tracked: &Tracked) -> Result<bool> {
+    let is_small = |bytes: &Range<u64>| bytes.end - bytes.start < SMALL_WRITE;
+    let is_scattered =
+        subject.resource.target.shape == Shape::Buffer && tracked.history.handoff_count() >= MOST_HANDOFFS;
+    if is_scattered && subject.keys.iter().all(is_small) {
+        return Ok(false);
+    }
     let releases = subject.keys.iter().flat_map(|keys| tracked.history.releases_in(keys.clone()));
     Ok(!tracked.has_rested && gpu.first_running(releases)?.is_none())
 }

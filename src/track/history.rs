@@ -146,6 +146,10 @@ impl History {
         self.states.update(keys, |_, state| (state.has_contents, state.layout) = (true, layout));
     }
 
+    pub fn handoff_count(&self) -> usize {
+        self.handoffs.len()
+    }
+
     /// The points after which these keys, where they have been released, can be acquired without waiting.
     pub fn releases_in(&self, keys: Range<u64>) -> impl Iterator<Item = Point> {
         self.handoffs_in(keys).map(|entry| entry.1)

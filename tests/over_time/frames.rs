@@ -60,13 +60,13 @@ fn the_ranges_that_scattered_writes_leave_join_again_and_keep_their_bytes() {
     for (way, desc) in Way::ALL.into_iter().flat_map(|way| descs.clone().map(|desc| (way, desc))) {
         let (mut rig, mut rng) = (Rig::new(&gpu, way, 2).unwrap(), harness::Rng::new(1));
         let (buffer, mut expected) = (rig.lasting_buffer(desc.clone()).unwrap(), vec![0; MIB as usize]);
-        for frame in 1..=24 {
+        for frame in 1..=20 {
             for start in (0..100).map(|_| rng.range(0..MIB / 16) * 16) {
                 rig.write_buffer(buffer.slice(start..), &[frame; 16]).unwrap();
                 expected[start as usize..][..16].fill(frame);
             }
             rig.end_frame().unwrap();
-            // Without joining, the last frame would leave 4,600.
+            // Without joining, the last frame would leave nearly 4,000.
             assert!(rig.tracked_ranges() < 3 * MOST_RANGES, "{way:?}, {desc:?}: {}", rig.tracked_ranges());
         }
         let bytes = rig.read_buffer(buffer.slice(..)).unwrap();

@@ -230,6 +230,12 @@ impl List {
         !self.raws.is_empty() || self.passes.iter().any(|pass| pass.reads_resting)
     }
 
+    /// `reads_resting`, for one command.
+    #[inline]
+    pub fn reads_resting_in(&self, command: &Command) -> bool {
+        command.op == Op::Raw || command.op == Op::Pass && self.passes[command.data().start].reads_resting
+    }
+
     /// Whether a use keeps the application's commands from reading the range at rest.
     #[inline]
     pub fn disturbs_rest(&self, used: &Use) -> bool {

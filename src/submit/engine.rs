@@ -17,7 +17,7 @@ use crate::memory::{HeapReport, Memory, Spill};
 use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, Resource, Sampler, SamplerDesc};
 use crate::staging::{Cursor, StagingPool};
 use crate::sync::{Mutex, lock};
-use crate::timeline::{Point, Points, QueueId, QueueSet};
+use crate::timeline::{Point, Points, Queue, QueueId, QueueSet};
 use crate::track::Plan;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
@@ -167,10 +167,16 @@ impl Engine {
 
     /// What comes before each of the application's recordings.
     pub fn prepare_for(&self, commands: &CheckedCommands) -> Result {
-        if commands.list.reads_resting() {
+        self.flush_rested_for(commands)?;
+        self.poll()
+    }
+
+    /// Submits the uploaders' writes to what the application's commands in a recording may read undeclared.
+    pub fn flush_rested_for(&self, commands: &CheckedCommands) -> Result {
+        if commands.role == Queue::Main && commands.list.reads_resting() {
             self.batches().iter().try_for_each(|batch| batch.flush_rested())?;
         }
-        self.poll()
+        Ok(())
     }
 
     pub fn explain(&self, commands: &CheckedCommands) -> Result<Plan> {
@@ -178,7 +184,16 @@ impl Engine {
         let locked = LockedStates::settled(commands)?;
         let names: Vec<_> = commands.resources.iter().map(|resource| resource.info.name()).collect();
         let queue_names = |queue| self.gpu.queue_name(queue);
-        Ok(Plan::new(&commands.list, &locked.histories(), commands.queue, &names, queue_names, &self.gpu.explicit))
+        let last_uses = Vec::from_iter(locked.states.iter().map(|state| state.last_uses.as_deref()));
+        Ok(Plan::new(
+            &commands.list,
+            &locked.histories(),
+            &last_uses,
+            commands.queue,
+            &names,
+            queue_names,
+            &self.gpu.explicit,
+        ))
     }
 
     /// Waits for all that has been submitted, and frees what it held.

@@ -1,9 +1,10 @@
 //! Writes the plan of a list, by scheduling it with notes.
 
 use super::history::History;
+use super::last_use::LastUses;
 use super::ownership::foreign_ranges;
 use super::plan::{Plan, Reason, Wave};
-use super::schedule::{Handoff, Hazard, IMPLIED, Notes, Site, rectangles};
+use super::schedule::{Handoff, Hazard, IMPLIED, Notes, Schedule, Site, rectangles};
 use super::scheduler::Scheduler;
 use crate::access::{Bits, BufferAccess, Explicit, ImageAccess};
 use crate::command::{Id, List, Op, Shape, Target, Use};
@@ -22,6 +23,8 @@ struct Explainer<'a> {
     /// For each `BLOCK` of those: the keys that hold them all, and their first wave. The search for
     /// a hazard's earlier commands passes over whole blocks by these.
     blocks: Vec<Vec<(Range<u64>, u32)>>,
+    /// The passes that read every resting resource, in program order.
+    readers_at_rest: Vec<usize>,
 }
 
 const BLOCK: usize = 128;
@@ -29,10 +32,11 @@ const BLOCK: usize = 128;
 const MOST_NAMED: usize = 8;
 
 impl Plan {
-    /// `histories` and `names` go with the list's targets.
+    /// `histories`, `last_uses` and `names` go with the list's targets.
     pub(crate) fn new(
         list: &List,
         histories: &[&History],
+        last_uses: &[Option<&LastUses>],
         queue: QueueId,
         names: &[&str],
         queue_names: impl Fn(QueueId) -> &'static str,
@@ -46,7 +50,9 @@ impl Plan {
         let mut schedule = scheduler.schedule;
         let notes = schedule.notes.take().unwrap_or_default();
         let (uses, blocks) = (vec![Vec::new(); names.len()], vec![Vec::new(); names.len()]);
-        let mut explainer = Explainer { list, names, explicit, waves: &notes.waves, uses, blocks };
+        let is_reader = |&i: &usize| list.commands[i].op == Op::Pass && list.reads_resting_in(&list.commands[i]);
+        let readers_at_rest = (0..list.commands.len()).filter(is_reader).collect();
+        let mut explainer = Explainer { list, names, explicit, waves: &notes.waves, uses, blocks, readers_at_rest };
         let mut waves = vec![Wave::default(); schedule.dependencies.len()];
         for (command, &wave) in notes.waves.iter().enumerate() {
             list.uses_of(command).for_each(|used| explainer.add(command, used));
@@ -68,8 +74,9 @@ impl Plan {
             });
         }
         if !schedule.releases.is_empty() {
+            let site = |id, keys| Site { wave: u32::MAX, command: IMPLIED, id, part: 0, keys };
             let release = |(id, handoff): &(Id, Handoff)| Reason {
-                before: Vec::new(),
+                before: explainer.before(&site(*id, handoff.keys.clone()), Hazard::WriteAfterWrite, handoff.src),
                 after: None,
                 subject: explainer.subject(*id, &handoff.keys),
                 hazard: format!("release to the {} queue", queue_names(handoff.to)),
@@ -107,7 +114,8 @@ impl Plan {
             }));
         }
         waves.iter_mut().for_each(|wave| wave.reasons.dedup());
-        Self { stats: schedule.stats(list.commands.len()), waves }
+        let waits = explainer.waits(&schedule, last_uses, queue_names);
+        Self { stats: schedule.stats(list.commands.len()), waits, waves }
     }
 }
 
@@ -166,6 +174,10 @@ impl Explainer<'_> {
         });
         let mut names: Vec<_> = self.list.uses_of(index).map(|used| self.name(used.id)).collect();
         names.dedup();
+        if command.op == Op::Pass {
+            text.extend((command.label != 0).then(|| format!(" {:?}", self.list.labels.name(command.label))));
+            return if names.is_empty() { text } else { format!("{text}: {}", names.join(", ")) };
+        }
         match command.op <= Op::Resolve {
             true => text += &format!(" {} -> {}", self.name(command.src), self.name(command.dst)),
             false => text += &format!(" {}", names.join(", ")),
@@ -212,12 +224,55 @@ impl Explainer<'_> {
                 && overlap(&used.keys(), &site.keys)
                 && meets(used)
         });
+        let mut found = Vec::from_iter(found.map(|found| found.0).take(MOST_NAMED));
+        if self.list.targets[site.id.index()].resting.is_some_and(|rest| rest.bits.any(awaited)) {
+            found.extend(self.readers_before(site));
+            found.sort_unstable_by(|a, b| b.cmp(a));
+        }
         let mut wave = None;
-        let together = found.map(|found| found.0).take_while(|&i| *wave.get_or_insert(self.waves[i]) == self.waves[i]);
+        let together = found.into_iter().take_while(|&i| *wave.get_or_insert(self.waves[i]) == self.waves[i]);
         let mut before: Vec<_> = together.take(MOST_NAMED).collect();
         before.dedup();
         before.reverse();
         before
+    }
+
+    /// The last passes that have read a resting resource at the site without declaring it.
+    fn readers_before(&self, site: &Site) -> impl Iterator<Item = usize> {
+        let earlier = self.readers_at_rest.partition_point(|&pass| pass < site.command as usize);
+        self.readers_at_rest[..earlier]
+            .iter()
+            .rev()
+            .copied()
+            .filter(|&pass| self.waves[pass] < site.wave)
+            .take(MOST_NAMED)
+    }
+
+    /// For each shared resource and other queue, the first use that has to wait for that queue.
+    fn waits(
+        &self,
+        schedule: &Schedule,
+        last_uses: &[Option<&LastUses>],
+        queue_names: impl Fn(QueueId) -> &'static str,
+    ) -> Vec<Reason> {
+        let mut waits = Vec::new();
+        for (id, last_uses) in (0..).map(Id).zip(last_uses) {
+            let Some(last_uses) = last_uses.filter(|_| self.list.targets[id.index()].is_shared) else { continue };
+            let changes = Vec::from_iter(schedule.transitions.iter().filter(|change| change.id == id));
+            let writes = |used: &Use| used.bits.writes() || changes.iter().any(|it| overlap(&it.keys, &used.keys()));
+            for other in schedule.queue.others() {
+                let mut uses = self.uses[id.index()].iter();
+                let first = uses.find(|(_, used)| last_uses.conflicts_on(other, used.keys(), writes(used)));
+                waits.extend(first.map(|(command, used)| Reason {
+                    before: Vec::new(),
+                    after: Some(*command),
+                    subject: self.subject(id, &used.keys()),
+                    hazard: format!("wait for the {} queue", queue_names(other)),
+                    accesses: if writes(used) { "its reads and writes" } else { "its writes" }.to_owned(),
+                }));
+            }
+        }
+        waits
     }
 
     fn reason(&self, site: &Site, hazard: Hazard, sides: [Bits; 2], before: Vec<usize>) -> Reason {

@@ -125,6 +125,12 @@ impl LastUses {
         });
     }
 
+    /// Whether an access must wait for anything on this queue.
+    pub fn conflicts_on(&self, queue: QueueId, keys: Range<u64>, writes: bool) -> bool {
+        let mut points = Points::default();
+        self.conflicts(keys, writes, QueueSet::of(queue), &mut points).contains(queue) || !points.is_empty()
+    }
+
     /// Forgets finished uses whenever the runs have doubled, so that they follow what is in flight.
     pub fn forget_finished(&mut self, mut is_done: impl FnMut(Point) -> bool) {
         if self.uses.most_runs() > 64 + 4 * self.unfinished {

@@ -35,6 +35,8 @@ impl Stats {
 #[must_use]
 pub struct Plan {
     pub(super) stats: Stats,
+    /// Uses of shared resources that wait for another queue's semaphore.
+    pub(super) waits: Vec<Reason>,
     pub(super) waves: Vec<Wave>,
 }
 
@@ -53,6 +55,41 @@ pub(super) struct Reason {
     pub subject: String,
     pub hazard: String,
     pub accesses: String,
+}
+
+/// Writes a row of reasons, if there are any. Its name is a part of its nodes' names.
+fn write_dot_row(dot: &mut String, rows: &mut Vec<String>, row: &str, title: &str, all: &[Reason]) -> fmt::Result {
+    if all.is_empty() {
+        return Ok(());
+    }
+    writeln!(dot, "  {{ rank=same; node [style=filled, color=tan, fillcolor=cornsilk, fontsize=9];")?;
+    writeln!(dot, "    b{row} [label=\"{title}\", shape=plain, style=solid, fontsize=11];")?;
+    for (i, Reason { subject, hazard, .. }) in all.iter().enumerate() {
+        let hazard = escape(hazard).replace(" -> ", "\\n-> ");
+        writeln!(dot, "    r{row}_{i} [label=\"{}\\n{hazard}\"];", escape(subject))?;
+    }
+    rows.push(format!("b{row}"));
+    writeln!(dot, "  }}")
+}
+
+fn write_dot_arrows(dot: &mut String, row: &str, reasons: &[Reason]) -> fmt::Result {
+    for (i, reason) in reasons.iter().enumerate() {
+        reason.before.iter().try_for_each(|before| writeln!(dot, "  c{before} -> r{row}_{i} [dir=none];"))?;
+        reason.after.map_or(Ok(()), |after| writeln!(dot, "  r{row}_{i} -> c{after};"))?;
+    }
+    Ok(())
+}
+
+fn write_reasons(f: &mut fmt::Formatter, title: &str, reasons: &[Reason]) -> fmt::Result {
+    if !reasons.is_empty() {
+        writeln!(f, "{title}")?;
+    }
+    for Reason { before, after, subject, hazard, accesses } in reasons {
+        let before = before.iter().map(|i| format!("#{i}")).reduce(|all, next| format!("{all}, {next}"));
+        let (before, after) = (before.as_deref().unwrap_or("earlier"), after.map(|i| format!("#{i}")));
+        writeln!(f, "  {before} -> {}: {subject}: {hazard} ({accesses})", after.as_deref().unwrap_or("end"))?;
+    }
+    Ok(())
 }
 
 impl Plan {
@@ -78,17 +115,9 @@ impl Plan {
         )?;
         // Each row starts with its title, and a chain of the titles keeps the rows in order.
         let mut titles = Vec::new();
+        write_dot_row(dot, &mut titles, "s", "semaphores", &self.waits)?;
         for (index, wave) in self.waves.iter().enumerate() {
-            if !wave.reasons.is_empty() {
-                titles.push(format!("b{index}"));
-                writeln!(dot, "  {{ rank=same; node [style=filled, color=tan, fillcolor=cornsilk, fontsize=9];")?;
-                writeln!(dot, "    b{index} [label=\"barrier\", shape=plain, style=solid, fontsize=11];")?;
-                for (i, Reason { subject, hazard, .. }) in wave.reasons.iter().enumerate() {
-                    let hazard = escape(hazard).replace(" -> ", "\\n-> ");
-                    writeln!(dot, "    r{index}_{i} [label=\"{}\\n{hazard}\"];", escape(subject))?;
-                }
-                writeln!(dot, "  }}")?;
-            }
+            write_dot_row(dot, &mut titles, &index.to_string(), "barrier", &wave.reasons)?;
             if !wave.commands.is_empty() {
                 titles.push(format!("w{index}"));
                 writeln!(dot, "  {{ rank=same;\n    w{index} [label=\"wave {index}\", shape=plain, style=solid];")?;
@@ -97,11 +126,9 @@ impl Plan {
                 }
                 writeln!(dot, "  }}")?;
             }
-            for (i, reason) in wave.reasons.iter().enumerate() {
-                reason.before.iter().try_for_each(|before| writeln!(dot, "  c{before} -> r{index}_{i} [dir=none];"))?;
-                reason.after.map_or(Ok(()), |after| writeln!(dot, "  r{index}_{i} -> c{after};"))?;
-            }
+            write_dot_arrows(dot, &index.to_string(), &wave.reasons)?;
         }
+        write_dot_arrows(dot, "s", &self.waits)?;
         if titles.len() > 1 {
             writeln!(dot, "  {} [style=invis, weight=100];", titles.join(" -> "))?;
         }
@@ -128,15 +155,9 @@ impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Stats { commands, encoded_commands, barrier_calls, .. } = self.stats;
         writeln!(f, "{commands} commands, encoded as {encoded_commands}, with {barrier_calls} barrier calls")?;
+        write_reasons(f, "semaphores", &self.waits)?;
         for (index, wave) in self.waves.iter().enumerate() {
-            if !wave.reasons.is_empty() {
-                writeln!(f, "barrier")?;
-            }
-            for Reason { before, after, subject, hazard, accesses } in &wave.reasons {
-                let before = before.iter().map(|i| format!("#{i}")).reduce(|all, next| format!("{all}, {next}"));
-                let (before, after) = (before.as_deref().unwrap_or("earlier"), after.map(|i| format!("#{i}")));
-                writeln!(f, "  {before} -> {}: {subject}: {hazard} ({accesses})", after.as_deref().unwrap_or("end"))?;
-            }
+            write_reasons(f, "barrier", &wave.reasons)?;
             if !wave.commands.is_empty() {
                 writeln!(f, "wave {index}")?;
             }

@@ -161,6 +161,19 @@ impl Schedule {
     }
 
     #[inline]
+    pub(super) fn reasons_noted(&self) -> usize {
+        self.notes.as_ref().map_or(0, |notes| notes.reasons.len())
+    }
+
+    /// Names the command that the implied accesses were for, from this reason on.
+    #[inline]
+    pub(super) fn attribute_reasons(&mut self, first: usize, command: u32) {
+        if let Some(notes) = &mut self.notes {
+            notes.reasons[first..].iter_mut().for_each(|(site, ..)| site.command = command);
+        }
+    }
+
+    #[inline]
     pub(super) fn depend(&mut self, site: &Site, hazard: Hazard, src: Bits, dst: Bits, with_memory: bool) {
         // In wave 0, a command has met only itself: a blit's margin, or the gaps between rows.
         if site.wave > 0 {

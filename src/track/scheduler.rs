@@ -142,8 +142,10 @@ impl Scheduler {
     /// Holds the next command back for reasons other than its own hazards.
     fn raise_floor(&mut self, list: &List, histories: &[&History], uses: &[Use], index: usize) {
         let command = &list.commands[index];
-        if self.has_resting && reads_resting(list, command) {
+        if self.has_resting && list.reads_resting_in(command) {
+            let noted = self.schedule.reasons_noted();
             self.rest(list, histories, uses);
+            self.schedule.attribute_reasons(noted, index as u32);
             self.floor = self.floor.max(self.rested);
         }
         if self.rest_ends > self.floor && list.uses_of(index).any(|used| list.disturbs_rest(&used)) {
@@ -164,7 +166,7 @@ impl Scheduler {
             self.last_ordered = wave;
         }
         if self.has_resting {
-            if reads_resting(list, command) {
+            if list.reads_resting_in(command) {
                 self.rest_ends = self.rest_ends.max(wave + 1);
             }
             commands.for_each(|index| self.wake(list, index));
@@ -305,8 +307,4 @@ impl Scheduler {
             overlay.states.update(used.keys(), |_, state| state.reads = state.reads - Bits::HOST);
         }
     }
-}
-
-fn reads_resting(list: &List, command: &Command) -> bool {
-    command.op == Op::Raw || command.op == Op::Pass && list.passes[command.data().start].reads_resting
 }

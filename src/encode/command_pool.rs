@@ -57,9 +57,11 @@ impl CommandPool {
     /// # Safety
     /// None of its command buffers is pending.
     pub unsafe fn reset(&mut self) -> Result {
-        let Some(pool) = self.raw.filter(|_| std::mem::take(&mut self.used) > 0) else { return Ok(()) };
+        let Some(pool) = self.raw.filter(|_| self.used > 0) else { return Ok(()) };
         // SAFETY: nothing is pending, by the contract above, and `&mut self` has the pool.
-        self.gpu.check("vkResetCommandPool", unsafe { self.gpu.raw.reset_command_pool(pool, Default::default()) })
+        self.gpu.check("vkResetCommandPool", unsafe { self.gpu.raw.reset_command_pool(pool, Default::default()) })?;
+        self.used = 0;
+        Ok(())
     }
 }
 

@@ -44,7 +44,7 @@ impl ExternalSubmission {
     ///
     /// # Errors
     /// As for [`Device::submit`](crate::Device::submit), so take the queue guard only afterwards;
-    /// and if the recording has a raw section or a draw, or is for the compute queue. Nothing is encoded then.
+    /// and if the recording has a raw section or a `render` that draws, or is for the compute queue. Nothing is encoded then.
     ///
     /// # Safety
     /// - `commands` is an unprotected primary command buffer for the main queue's family. It is being
@@ -131,7 +131,8 @@ impl ExternalSubmission {
     ///
     /// # Safety
     /// The queue has accepted the submission, as [`encode`](Self::encode) describes it, or has
-    /// answered it with `ERROR_DEVICE_LOST`, after which it may be running all the same.
+    /// answered it with `ERROR_DEVICE_LOST`, after which it may be running all the same. It is not one
+    /// that [`must_discard`](Self::must_discard).
     pub unsafe fn submitted(mut self) -> Ticket {
         self.is_submitted = true;
         // All are marked before any is free, or another thread could map what a later one writes.

@@ -69,7 +69,8 @@ struct Closures<'a, C> {
 ///
 /// A pass's closure runs when the frame is submitted or encoded, on that thread and with no lock
 /// held. It may borrow, and need not be `Send`. It may create, map and submit other resources; for the
-/// frame's own it gets [`Busy`](crate::Error::Busy), while other threads that need those wait. If it
+/// frame's own it gets [`Busy`](crate::Error::Busy), as it does for those of a frame whose closures are running on
+/// another thread. Other threads that need them wait, so a closure must not wait for such a thread. If it
 /// fails or panics, every resource stays as it was, and the frame can be submitted again.
 ///
 /// ```
@@ -267,8 +268,13 @@ impl<'a, C> Frame<'a, C> {
         let callbacks = has_callbacks.then_some(&mut self.closures as &mut dyn Callbacks);
         let recorder = self.recorder.get_mut().ok_or_else(|| refusal!(Invalid, "the frame has no recorder"))?;
         let value = encode(recorder, callbacks).during(operation)?;
+        let is_ordered = recorder.recording.commands.list.is_ordered;
         let accepted = self.recorder.take().map(|recorder| accept(recorder, value));
         self.id = new_id();
+        if is_ordered {
+            // It was submitted inside `in_order`, which goes on.
+            self.set_ordered(true);
+        }
         self.closures.passes.clear();
         accepted.ok_or_else(|| refusal!(Invalid, "the frame has no recorder"))
     }

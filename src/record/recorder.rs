@@ -128,8 +128,9 @@ impl Recorder {
     ) -> Result<Point> {
         self.engine.gpu.needs_a_queue()?;
         self.engine.prepare_for(&self.recording.commands)?;
+        let flush = |commands: &_| self.engine.flush_rested_for(commands);
         // SAFETY: the contract above gives the semaphores and callbacks, and `into_ticket` holds the recording.
-        let submitted = unsafe { self.engine.submitter.submit(&mut self.recording, semaphores, callbacks) };
+        let submitted = unsafe { self.engine.submitter.submit(&mut self.recording, semaphores, callbacks, flush) };
         if let Err(Error::OutOfMemory { .. }) = submitted {
             // Trying again would run the closures again, which is for the caller to decide.
             self.engine.trim();

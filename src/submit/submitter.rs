@@ -34,6 +34,7 @@ impl Submitter {
     }
 
     /// Submits one of the application's recordings, and waits for the queue or a resource if it must.
+    /// `after_callbacks` submits what those have left pending, and is called with no lock held.
     ///
     /// # Safety
     /// `semaphores` are valid for the recording's queue, and the callbacks are those of its passes.
@@ -43,9 +44,14 @@ impl Submitter {
         recording: &mut Recording,
         semaphores: SubmitDesc,
         callbacks: Option<&mut (dyn Callbacks + '_)>,
+        after_callbacks: impl FnOnce(&CheckedCommands) -> Result,
     ) -> Result<Point> {
         let Recording { commands, scheduler, encoding, pool, .. } = recording;
         encoding.sections.account_for_last_attempt(&mut commands.list)?;
+        if commands.list.raws.is_empty() {
+            // SAFETY: it has not been submitted, so all that is in the pool is what failed attempts have left.
+            unsafe { pool.reset() }?;
+        }
         let (mut access, mut locked, waits) = self.lock_and_schedule(commands, scheduler, None)?;
         if callbacks.is_none() {
             // SAFETY: the commands have just been scheduled.
@@ -55,6 +61,7 @@ impl Submitter {
             drop(access);
             // SAFETY: as above, and the contract gives the callbacks.
             unsafe { encoding.run(commands, &scheduler.schedule, Output::Pool(pool), callbacks) }?;
+            after_callbacks(commands)?;
             let enter = |access| self.submit_zeroing(&access).map(|()| access);
             access = self.gpu.gate.with_access(QueueSet::of(commands.queue), enter)?;
             locked = reservation.end();

@@ -1,6 +1,6 @@
 //! What an ash renderer has before it meets this crate: a device and a pipeline of its own.
 
-mod program;
+pub mod program;
 
 pub use program::{Binding, Program, Target};
 

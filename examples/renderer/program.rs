@@ -1,10 +1,10 @@
-//! A pipeline with one descriptor set, from WGSL source.
+//! A pipeline and its descriptor sets, from WGSL source.
 
 use ash::vk;
 use naga::{back::spv, valid};
 use std::error::Error;
 
-/// What one binding of the set holds.
+/// What one binding of a set holds.
 #[derive(Clone, Copy, Default)]
 pub struct Binding {
     pub kind: vk::DescriptorType,
@@ -26,10 +26,20 @@ impl Binding {
 /// What a graphics pipeline draws to.
 #[derive(Clone, Copy)]
 pub struct Target {
+    /// `UNDEFINED` for no colour attachment.
     pub format: vk::Format,
     pub samples: vk::SampleCountFlags,
     /// Null for dynamic rendering.
     pub render_pass: vk::RenderPass,
+}
+
+/// How a graphics pipeline's fragments meet the attachments.
+#[derive(Clone, Copy, Default)]
+pub struct Merge {
+    /// The format of the depth to test against, or `UNDEFINED` for none.
+    pub depth: vk::Format,
+    /// Colours are added to what is there, and leave the depth as it is.
+    pub is_additive: bool,
 }
 
 /// Drop it only when its work is done.
@@ -40,7 +50,7 @@ pub struct Program {
     set_layout: vk::DescriptorSetLayout,
     layout: vk::PipelineLayout,
     pool: vk::DescriptorPool,
-    set: vk::DescriptorSet,
+    sets: Vec<vk::DescriptorSet>,
     pipeline: vk::Pipeline,
 }
 
@@ -53,7 +63,7 @@ fn compile(wgsl: &str) -> Result<Vec<u32>, Box<dyn Error>> {
 }
 
 impl Program {
-    /// Draws with the entry points `vertex` and `fragment`, or without a target dispatches `compute`.
+    /// Draws with the entry points `vertex` and, if there is a colour, `fragment`, or without a target dispatches `compute`.
     ///
     /// # Safety
     /// The bindings and the target are of this device and suit the shader. They and the device
@@ -64,7 +74,21 @@ impl Program {
         bindings: &[Binding],
         target: Option<Target>,
     ) -> Result<Self, Box<dyn Error>> {
-        let code = compile(wgsl)?;
+        // SAFETY: the caller's.
+        unsafe { Self::with_sets(device, wgsl, &[bindings], target.map(|target| (target, Merge::default()))) }
+    }
+
+    /// Like `new`, with one or more descriptor sets of the same kinds, one of which each draw or dispatch binds.
+    ///
+    /// # Safety
+    /// That of `new`.
+    pub unsafe fn with_sets(
+        device: &ash::Device,
+        wgsl: &str,
+        sets: &[impl AsRef<[Binding]>],
+        target: Option<(Target, Merge)>,
+    ) -> Result<Self, Box<dyn Error>> {
+        let (code, bindings, count) = (compile(wgsl)?, sets[0].as_ref(), sets.len() as u32);
         // What is created before a failure goes with this.
         let mut it = Self {
             device: device.clone(),
@@ -73,35 +97,39 @@ impl Program {
             set_layout: Default::default(),
             layout: Default::default(),
             pool: Default::default(),
-            set: Default::default(),
+            sets: Default::default(),
             pipeline: Default::default(),
         };
         let slot = |(i, binding): (u32, &Binding)| {
             let slot = vk::DescriptorSetLayoutBinding::default().binding(i).descriptor_type(binding.kind);
-            slot.descriptor_count(1).stage_flags(vk::ShaderStageFlags::FRAGMENT | vk::ShaderStageFlags::COMPUTE)
+            slot.descriptor_count(1).stage_flags(vk::ShaderStageFlags::ALL)
         };
         let slots: Vec<_> = (0..).zip(bindings).map(slot).collect();
-        let sizes: Vec<_> =
-            bindings.iter().map(|binding| vk::DescriptorPoolSize { ty: binding.kind, descriptor_count: 1 }).collect();
+        let sizes: Vec<_> = bindings
+            .iter()
+            .map(|binding| vk::DescriptorPoolSize { ty: binding.kind, descriptor_count: count })
+            .collect();
         // SAFETY: the caller's; each create-info is valid.
         unsafe {
             it.module = device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None)?;
             let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&slots);
             it.set_layout = device.create_descriptor_set_layout(&info, None)?;
-            let sets = [it.set_layout];
-            it.layout =
-                device.create_pipeline_layout(&vk::PipelineLayoutCreateInfo::default().set_layouts(&sets), None)?;
-            let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
+            let layouts = vec![it.set_layout; sets.len()];
+            it.layout = device
+                .create_pipeline_layout(&vk::PipelineLayoutCreateInfo::default().set_layouts(&layouts[..1]), None)?;
+            let info = vk::DescriptorPoolCreateInfo::default().max_sets(count).pool_sizes(&sizes);
             it.pool = device.create_descriptor_pool(&info, None)?;
-            let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(it.pool).set_layouts(&sets);
-            it.set = device.allocate_descriptor_sets(&info)?[0];
-            for (i, binding) in (0..).zip(bindings) {
-                let (image, buffer) = ([binding.image], [binding.buffer]);
-                let write =
-                    vk::WriteDescriptorSet::default().dst_set(it.set).dst_binding(i).descriptor_type(binding.kind);
-                device.update_descriptor_sets(&[write.image_info(&image).buffer_info(&buffer)], &[]);
+            let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(it.pool).set_layouts(&layouts);
+            it.sets = device.allocate_descriptor_sets(&info)?;
+            for (&set, bindings) in it.sets.iter().zip(sets) {
+                for (i, binding) in (0..).zip(bindings.as_ref()) {
+                    let (image, buffer) = ([binding.image], [binding.buffer]);
+                    let write =
+                        vk::WriteDescriptorSet::default().dst_set(set).dst_binding(i).descriptor_type(binding.kind);
+                    device.update_descriptor_sets(&[write.image_info(&image).buffer_info(&buffer)], &[]);
+                }
             }
-            it.pipeline = target.map_or_else(|| it.compute(), |target| it.graphics(target))?;
+            it.pipeline = target.map_or_else(|| it.compute(), |(target, merge)| it.graphics(target, merge))?;
         }
         Ok(it)
     }
@@ -122,7 +150,7 @@ impl Program {
         made.map(|all| all[0]).map_err(|failure| failure.1)
     }
 
-    fn graphics(&self, target: Target) -> ash::prelude::VkResult<vk::Pipeline> {
+    fn graphics(&self, target: Target, merge: Merge) -> ash::prelude::VkResult<vk::Pipeline> {
         let stages = [
             self.stage(vk::ShaderStageFlags::VERTEX, c"vertex"),
             self.stage(vk::ShaderStageFlags::FRAGMENT, c"fragment"),
@@ -133,20 +161,34 @@ impl Program {
         let viewport = vk::PipelineViewportStateCreateInfo::default().viewport_count(1).scissor_count(1);
         let raster = vk::PipelineRasterizationStateCreateInfo::default().line_width(1.0);
         let samples = vk::PipelineMultisampleStateCreateInfo::default().rasterization_samples(target.samples);
-        let writes = [vk::PipelineColorBlendAttachmentState::default().color_write_mask(vk::ColorComponentFlags::RGBA)];
-        let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&writes);
+        let colors = usize::from(target.format != vk::Format::UNDEFINED);
+        let writes = [vk::PipelineColorBlendAttachmentState::default()
+            .color_write_mask(vk::ColorComponentFlags::RGBA)
+            .blend_enable(merge.is_additive)
+            .src_color_blend_factor(vk::BlendFactor::ONE)
+            .dst_color_blend_factor(vk::BlendFactor::ONE)
+            .dst_alpha_blend_factor(vk::BlendFactor::ONE)];
+        let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&writes[..colors]);
+        let has_depth = merge.depth != vk::Format::UNDEFINED;
+        let depth = vk::PipelineDepthStencilStateCreateInfo::default()
+            .depth_test_enable(has_depth)
+            .depth_write_enable(has_depth && !merge.is_additive)
+            .depth_compare_op(vk::CompareOp::LESS);
         let dynamic = vk::PipelineDynamicStateCreateInfo::default()
             .dynamic_states(&[vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR]);
         let formats = [target.format];
-        let mut rendering = vk::PipelineRenderingCreateInfo::default().color_attachment_formats(&formats);
+        let mut rendering = vk::PipelineRenderingCreateInfo::default()
+            .color_attachment_formats(&formats[..colors])
+            .depth_attachment_format(merge.depth);
         let mut info = vk::GraphicsPipelineCreateInfo::default()
-            .stages(&stages)
+            .stages(&stages[..=colors])
             .vertex_input_state(&input)
             .input_assembly_state(&assembly)
             .viewport_state(&viewport)
             .rasterization_state(&raster)
             .multisample_state(&samples)
             .color_blend_state(&blend)
+            .depth_stencil_state(&depth)
             .dynamic_state(&dynamic)
             .layout(self.layout)
             .render_pass(target.render_pass);
@@ -162,19 +204,28 @@ impl Program {
     ///
     /// # Safety
     /// `commands` is being recorded: inside a pass on the target for a draw, and outside any otherwise.
-    pub unsafe fn run(&self, commands: vk::CommandBuffer, [width, height]: [u32; 2]) {
+    pub unsafe fn run(&self, commands: vk::CommandBuffer, size: [u32; 2]) {
+        // SAFETY: the caller's.
+        unsafe { self.run_with(commands, 0, size, 3) }
+    }
+
+    /// Like `run`, with one of the sets, and in a draw this many vertices.
+    ///
+    /// # Safety
+    /// That of `run`.
+    pub unsafe fn run_with(&self, commands: vk::CommandBuffer, set: usize, [width, height]: [u32; 2], vertices: u32) {
         let device = &self.device;
         // SAFETY: `commands` is recording in the right place, by the contract above, and the objects are ours.
         unsafe {
             device.cmd_bind_pipeline(commands, self.point, self.pipeline);
-            device.cmd_bind_descriptor_sets(commands, self.point, self.layout, 0, &[self.set], &[]);
+            device.cmd_bind_descriptor_sets(commands, self.point, self.layout, 0, &[self.sets[set]], &[]);
             if self.point == vk::PipelineBindPoint::COMPUTE {
                 return device.cmd_dispatch(commands, width, height, 1);
             }
             let viewport = vk::Viewport::default().width(width as f32).height(height as f32).max_depth(1.0);
             device.cmd_set_viewport(commands, 0, &[viewport]);
             device.cmd_set_scissor(commands, 0, &[vk::Extent2D { width, height }.into()]);
-            device.cmd_draw(commands, 3, 1, 0, 0);
+            device.cmd_draw(commands, vertices, 1, 0, 0);
         }
     }
 }

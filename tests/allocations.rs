@@ -26,13 +26,23 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
+/// The harness would run the test layer on this allocator, so a test counts in a process without it. In the first
+/// process, this runs that one and returns `true`.
+fn has_run_in_another_process() -> bool {
+    let is_first = std::env::var_os("COUNT_ALLOCATIONS").is_none();
+    if is_first {
+        let mut again = harness::command(&harness::this_program());
+        again.args(["--exact", std::thread::current().name().unwrap()]).env("COUNT_ALLOCATIONS", "1");
+        let output = harness::run(harness::under_layers(&mut again)).success();
+        assert!(output.stdout.contains("1 passed"), "{}", output.stdout);
+    }
+    is_first
+}
+
 #[test]
 fn a_warm_recorder_allocates_nothing_per_command() {
-    // The harness would run the test layer on this allocator, so count in a process without it.
-    if std::env::var_os("COUNT_ALLOCATIONS").is_none() {
-        let mut again = harness::command(&harness::this_program());
-        let output = harness::run(harness::under_layers(again.env("COUNT_ALLOCATIONS", "1"))).success();
-        return assert!(output.stdout.contains("1 passed"), "{}", output.stdout);
+    if has_run_in_another_process() {
+        return;
     }
     let gpu = Device::headless().unwrap();
     let [a, b, c] = [(); 3].map(|()| gpu.create_buffer(BufferDesc::new(1 << 16).zeroed()).unwrap());
@@ -66,4 +76,59 @@ fn a_warm_recorder_allocates_nothing_per_command() {
     (0..4).for_each(|_| _ = allocations(100));
     let (many, few) = (allocations(100), allocations(3));
     assert!(many <= few + 2 && few < 20, "1,100 commands made {many} allocations, and 33 made {few}");
+}
+
+#[test]
+fn a_warm_frame_allocates_nothing_for_a_pass_but_what_its_closure_captures() {
+    if has_run_in_another_process() {
+        return;
+    }
+    let gpu = Device::headless().unwrap();
+    let storage = BufferDesc::new(1 << 12).usage(vk::BufferUsageFlags::STORAGE_BUFFER).zeroed();
+    let [a, b] = [(); 2].map(|()| gpu.create_buffer(storage.clone()).unwrap());
+    let table = gpu.create_buffer(storage.resting(BufferAccess::COMPUTE_STORAGE_READ)).unwrap();
+    let desc = ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, 4, 4).usage(vk::ImageUsageFlags::COLOR_ATTACHMENT);
+    let view = gpu.create_view(&gpu.create_image(desc).unwrap()).unwrap();
+    let sampler = gpu.create_sampler(SamplerDesc::new(Filter::Nearest)).unwrap();
+    // A round has three closures, which count their calls in the context.
+    let round = |frame: &mut Frame<u32>, i: u32, captures: bool| {
+        let bytes = u64::from(i % 20) * 64..u64::from(i % 20) * 64 + 64;
+        let step = |src, dst| {
+            let accesses = Accesses::new()
+                .label("step")
+                .buffer(Buffer::slice(src, bytes.clone()), BufferAccess::COMPUTE_STORAGE_READ);
+            accesses.buffer(Buffer::slice(dst, bytes.clone()), BufferAccess::COMPUTE_STORAGE_WRITE).sampler(&sampler)
+        };
+        frame.write_buffer(table.slice(bytes.clone()), &[i; 16])?;
+        // SAFETY: the passes record nothing.
+        unsafe {
+            frame.in_order(|frame| frame.pass_with(&step(&a, &b).without_resting(), |_, calls| *calls += 1))?;
+            match captures {
+                true => frame.pass_with(&step(&b, &a), move |_, calls| *calls += u32::from(i < u32::MAX)),
+                false => frame.pass_with(&step(&b, &a), |_, calls| *calls += 1),
+            }?;
+        }
+        let reads = Accesses::new().buffer(&a, BufferAccess::VERTEX_STORAGE_READ);
+        frame.label("scene", |frame| {
+            frame.draw_with(&RenderDesc::new().color(&view).accesses(reads).label("draw"), |scope, calls| {
+                *calls += 1;
+                scope.clear_color(0, ClearValue::Float([0.0; 4]))
+            })
+        })
+    };
+    let allocations = |rounds: u32, captures: bool| {
+        let before = ALLOCATIONS.get();
+        let mut frame = Frame::with_context(gpu.record(), 0);
+        // SAFETY: it records nothing.
+        unsafe { frame.hook(|_, _, _| ()) };
+        (0..rounds).for_each(|i| round(&mut frame, i, captures).unwrap());
+        frame.submit().unwrap().wait().unwrap();
+        assert_eq!(*frame.context(), 3 * rounds);
+        ALLOCATIONS.get() - before
+    };
+    gpu.wait_idle().unwrap();
+    (0..4).for_each(|_| _ = allocations(100, false));
+    let (many, capturing, few) = (allocations(100, false), allocations(100, true), allocations(1, false));
+    assert!(many <= few + 2 && few < 20, "300 passes made {many} allocations, and 3 made {few}");
+    assert!(capturing.abs_diff(many + 100) <= 2, "100 closures that capture made {capturing} of {many}");
 }

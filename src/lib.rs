@@ -106,6 +106,10 @@ mod manual {
     struct Adopting;
     #[doc = include_str!("../docs/guests.md")]
     struct Guests;
+    #[doc = include_str!("../docs/frames.md")]
+    struct Frames;
+    #[doc = include_str!("../docs/queues.md")]
+    struct Queues;
     #[doc = include_str!("../docs/commands.md")]
     struct CheckedCommands;
     #[doc = include_str!("../docs/barriers.md")]

@@ -103,8 +103,8 @@ impl BatchState {
         if let Some(last) = last.filter(|_| last_queue == Some(queue)) {
             return Ok(last);
         }
-        // The transfer queue is there to wait. And the main queue has waited for what has rested.
-        let may_wait = tracked.has_rested || queue == gpu.transfer_queue && queue != gpu.compute_queue;
+        // A queue that only transfers is there to wait. And the main queue has waited for what has rested.
+        let may_wait = tracked.has_rested || queue != QueueId::MAIN && queue != gpu.compute_queue;
         let elsewhere = || queue.others().filter_map(|other| tracked.last_use[other]);
         let is_held = last.is_some() || !may_wait && gpu.first_running(elsewhere())?.is_some();
         let suits = |pending: &PendingRecording| {

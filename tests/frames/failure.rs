@@ -37,7 +37,7 @@ fn an_error_or_a_panic_in_any_closure_leaves_every_resource_as_it_was() {
 
         is_mended.set(true);
         frame.submit().unwrap();
-        assert!(readback.wait().unwrap() == 2u32.to_ne_bytes() || !gpu.executes());
+        assert!(!gpu.executes() || readback.wait().unwrap() == 2u32.to_ne_bytes());
         assert_texels(&gpu, view.image(), [255; 4]);
     }
 }

@@ -125,7 +125,7 @@ fn a_closure_can_drop_every_other_handle() {
     kept.set(Some((device, view)));
     frame.submit().unwrap();
     drop(frame);
-    assert!(readback.wait().unwrap() == [255; 16] || !raw.executes());
+    assert!(!raw.executes() || readback.wait().unwrap() == [255; 16]);
 }
 
 struct OnDrop<F: FnMut()>(F);

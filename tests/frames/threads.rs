@@ -151,7 +151,7 @@ fn frames_that_name_the_same_resources_in_opposite_orders_take_turns() {
         scope.spawn(|| run(&a, &b, 1));
         run(&b, &a, 2);
     });
-    assert!(gpu.buffer_bytes(&a) == gpu.buffer_bytes(&b) || !gpu.executes());
+    assert!(!gpu.executes() || gpu.buffer_bytes(&a) == gpu.buffer_bytes(&b));
 }
 
 #[test]

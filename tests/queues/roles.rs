@@ -4,7 +4,7 @@ use crate::*;
 use vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 
 /// A device whose compute and transfer queues are those that `choose` gives.
-fn adopted(config: Config, choose: impl Fn(&RawGpu) -> [Option<harness::Queue>; 2]) -> Gpu {
+pub fn adopted(config: Config, choose: impl Fn(&RawGpu) -> [Option<harness::Queue>; 2]) -> Gpu {
     let raw = RawGpu::with(config);
     let device = adopt(&raw, choose(&raw)).unwrap();
     Gpu { device, raw }

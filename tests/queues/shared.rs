@@ -146,7 +146,8 @@ fn a_shared_import_goes_to_the_compute_queue_after_the_applications_work_and_com
     story.assert(&["0 main:", "1 compute: waits, waits 0, works"]);
     busy(import.take_state(), "another queue");
     gate.open();
-    assert!(readback.wait().unwrap() == pattern(SIZE) || !gpu.executes());
+    let bytes = readback.wait().unwrap();
+    assert!(!gpu.executes() || bytes == pattern(SIZE));
     assert!(import.take_state().is_ok());
 }
 

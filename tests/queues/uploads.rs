@@ -77,7 +77,8 @@ fn an_uploader_reads_what_the_compute_queue_has() {
     let gpu = Gpu::with(with_compute());
     let [buffer] = buffers(&gpu, ["buffer"]);
     submit(&gpu, Compute, |rec| rec.write_buffer(&buffer, pattern(SIZE)));
-    assert!(uploader(&gpu).read_buffer(&buffer).unwrap().wait().unwrap() == pattern(SIZE) || !gpu.executes());
+    let bytes = uploader(&gpu).read_buffer(&buffer).unwrap().wait().unwrap();
+    assert!(!gpu.executes() || bytes == pattern(SIZE));
 }
 
 #[test]

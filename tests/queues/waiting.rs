@@ -44,23 +44,24 @@ fn the_main_queue_does_not_wait_for_compute_work_that_it_does_not_use() {
 
 #[test]
 fn an_upload_to_what_the_compute_queue_is_using_is_held_back_and_not_put_in_the_main_queues_way() {
-    let gpu = Gpu::with(with_compute());
-    let ([buffer], uploader) = (buffers(&gpu, ["buffer"]), uploader(&gpu));
-    let gate = hold(&gpu, Compute);
-    submit(&gpu, Compute, |rec| rec.fill_buffer(&buffer, 0));
-    let (story, data) = (Story::begin(&gpu.raw), pattern(SIZE));
-    uploader
-        .write(&mut Upload::buffer(&buffer, &data).unwrap().then(BufferAccess::VERTEX_STORAGE_READ).unwrap())
-        .unwrap();
-    let ticket = uploader.flush().unwrap();
-    assert!(
-        !ticket.is_done().unwrap() && story.lines().iter().all(|line| !line.contains(" main:")),
-        "{:?}",
-        story.lines()
-    );
-    gate.open();
-    ticket.wait().unwrap();
-    assert_bytes(&gpu, Main, &buffer, &data);
+    for gpu in [Gpu::with(three_queues()), roles::adopted(with_compute(), |raw| [raw.compute_queue(), None])] {
+        let ([buffer], uploader) = (buffers(&gpu, ["buffer"]), uploader(&gpu));
+        let gate = hold(&gpu, Compute);
+        submit(&gpu, Compute, |rec| rec.fill_buffer(&buffer, 0));
+        let (story, data) = (Story::begin(&gpu.raw), pattern(SIZE));
+        uploader
+            .write(&mut Upload::buffer(&buffer, &data).unwrap().then(BufferAccess::VERTEX_STORAGE_READ).unwrap())
+            .unwrap();
+        let ticket = uploader.flush().unwrap();
+        assert!(
+            !ticket.is_done().unwrap() && story.lines().iter().all(|line| !line.contains(" main:")),
+            "{:?}",
+            story.lines()
+        );
+        gate.open();
+        ticket.wait().unwrap();
+        assert_bytes(&gpu, Main, &buffer, &data);
+    }
 }
 
 struct Alarm(mpsc::Sender<()>);

@@ -138,7 +138,7 @@ fn one_queue_can_serve_uploads_and_compute_work_under_one_lock() {
     let gpu = adopted(with_compute(), |raw| [raw.compute_queue(); 2]);
     let ([streamed, simulated], uploader, story) =
         (buffers(&gpu, ["streamed", "simulated"]), uploader(&gpu), Story::begin(&gpu.raw));
-    uploader.write(&mut Upload::buffer(&streamed, &pattern(SIZE)).unwrap().queue(Compute).unwrap()).unwrap();
+    uploader.write(&mut Upload::buffer(&streamed, pattern(SIZE)).unwrap().queue(Compute).unwrap()).unwrap();
     submit(&gpu, Compute, |rec| rec.copy_buffer(&streamed, &simulated));
     story.assert(&["0 compute: works", "1 compute: works"]);
     let guard = gpu.lock_queues().unwrap();

@@ -10,18 +10,21 @@ const LEAST: usize = 4096;
 #[inline(always)]
 pub(crate) fn prefetch<T: ?Sized>(value: &T) {
     #[cfg(target_arch = "x86_64")]
-    for offset in (0..size_of_val(value).min(1024)).step_by(64) {
+    for line in 0..size_of_val(value).div_ceil(64).min(16) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: every x86-64 has SSE, and a prefetch is only a hint.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast::<i8>().wrapping_add(offset)) };
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast::<i8>().wrapping_add(64 * line)) };
     }
     let _ = value;
 }
 
-/// Fetches the resource that a walk over all of them will reach a little after this one.
+/// Fetches the resource that a walk over all of them will reach a little after this one. A few
+/// hundred stay in the cache from one walk to the next.
 #[inline(always)]
 pub(crate) fn prefetch_after<T: ?Sized>(resources: &[Arc<T>], index: usize) {
-    resources.get(index + 8).inspect(|resource| prefetch::<T>(resource));
+    if resources.len() > 512 {
+        resources.get(index + 8).inspect(|resource| prefetch::<T>(resource));
+    }
 }
 
 /// `copy_from_slice`, for bytes that this processor will not read again. An ordinary store first

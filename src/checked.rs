@@ -70,11 +70,11 @@ impl CheckedCommands {
     }
 
     /// The checks that every command has.
-    #[inline]
+    #[inline(always)]
     pub fn admit<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
         resources.iter().try_for_each(|resource| resource.belongs_to(&self.gpu))?;
         if self.role != Queue::Main {
-            resources.into_iter().try_for_each(Resource::may_leave_main)?;
+            may_leave_main(&resources)?;
         }
         require!(
             self.list.has_room(regions),
@@ -98,6 +98,7 @@ impl CheckedCommands {
         self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
     }
 
+    #[inline(always)]
     pub fn enlist(&mut self, resource: Arc<Resource>) -> Id {
         let slot = resource.slot as usize;
         if self.ids.len() <= slot {
@@ -140,4 +141,9 @@ impl CheckedCommands {
         let (chunk, id) = (self.chunk_id(chunk), self.id(&image.0));
         self.list.copy_buffer_image(chunk, id, image.info(), regions, direction);
     }
+}
+
+#[inline(never)]
+fn may_leave_main(resources: &[&Resource]) -> Result {
+    resources.iter().try_for_each(|resource| resource.may_leave_main())
 }

@@ -19,7 +19,7 @@ thread_local!(static SPARE: RefCell<Vec<Vec<MaybeUninit<u64>>>> = const { RefCel
 struct Words(Vec<MaybeUninit<u64>>);
 
 impl Drop for Words {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if (1..=MOST_SPARE_WORDS).contains(&self.0.len()) {
             let words = std::mem::take(&mut self.0);
@@ -35,13 +35,14 @@ impl Drop for Words {
 }
 
 impl Words {
+    #[inline]
+    fn spare() -> Self {
+        Self(SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default())
+    }
+
+    #[cold]
     fn grow(&mut self, least: usize) {
-        if self.0.is_empty() {
-            self.0 = SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default();
-        }
-        if self.0.len() < least {
-            self.0.resize(least.next_power_of_two().max(64), MaybeUninit::uninit());
-        }
+        self.0.resize(least.next_power_of_two().max(64), MaybeUninit::uninit());
     }
 }
 
@@ -57,6 +58,9 @@ impl<T: Copy> ScratchVec<T> {
     pub fn push(&mut self, item: T) {
         const { assert!(align_of::<T>() <= align_of::<u64>() && size_of::<T>() > 0) };
         let words = ((self.len + 1) * size_of::<T>()).div_ceil(size_of::<u64>());
+        if self.len == 0 {
+            self.words = Words::spare();
+        }
         if self.words.0.len() < words {
             self.words.grow(words);
         }

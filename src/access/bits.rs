@@ -56,6 +56,11 @@ impl Bits {
     );
 
     #[inline]
+    pub fn raw(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }

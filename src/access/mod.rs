@@ -163,7 +163,11 @@ impl ImageAccess {
     /// # Errors
     /// The set is empty, has `PRESENT` among others, or has the wrong kind of attachment.
     pub fn layout(self, format: vk::Format) -> Result<vk::ImageLayout> {
-        let depth = FormatInfo::known(format)?.is_depth_stencil();
+        self.layout_for(format, FormatInfo::known(format)?.is_depth_stencil())
+    }
+
+    #[inline]
+    pub(crate) fn layout_for(self, format: vk::Format, depth: bool) -> Result<vk::ImageLayout> {
         let is_resolvable = depth && self.contains(Self::DEPTH_STENCIL_WRITE);
         let bits = self.checked()? - if is_resolvable { Bits::COLOR } else { Bits::NONE };
         let alien = if depth { Bits::COLOR } else { Bits::DEPTH_STENCIL };

@@ -98,7 +98,6 @@ pub(crate) fn buffer_need(caps: &Caps, buffer: &BufferInfo, access: BufferAccess
     Ok(Need::buffer(bits))
 }
 
-#[inline]
 pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) -> Result<Need> {
     use vk::ImageUsageFlags as Usage;
     let (layout, bits, name) = (access.layout(image.format)?, access.to_bits(), &image.name);
@@ -151,6 +150,7 @@ pub(crate) fn needs_to_last<'a>(target: &Target, need: Need, name: impl FnOnce()
     )
 }
 
+#[inline(always)]
 pub(crate) fn buffer_keys(buffer: &BufferInfo, range: Bounds) -> Result<Range<u64>> {
     let size = range.len(buffer.size);
     buffer.needs_range(
@@ -191,11 +191,13 @@ pub(crate) fn image_keys(
 
 /// Makes uses that hold all at once consistent: those of one range are united, and others may
 /// overlap only if they read in one layout. Returns the resource of a pair that breaks this.
+#[inline(always)]
 pub(crate) fn unite(uses: &mut Vec<Use>) -> Option<Id> {
     // Most passes use each resource once, and no use then has to meet another.
-    if uses.is_sorted_by(|a, b| a.id < b.id && a.kind != UseKind::Left) {
-        return None;
-    }
+    if uses.is_sorted_by(|a, b| a.id < b.id && a.kind != UseKind::Left) { None } else { sort_and_unite(uses) }
+}
+
+fn sort_and_unite(uses: &mut Vec<Use>) -> Option<Id> {
     uses.sort_unstable_by_key(|u| (u.kind == UseKind::Left, u.id, u.start, u.end, u.layout));
     uses.dedup_by(|next, kept| {
         let same = (next.id, next.keys(), next.layout, next.kind) == (kept.id, kept.keys(), kept.layout, kept.kind);

@@ -37,7 +37,7 @@ pub(crate) enum Shape {
 }
 
 /// What scheduling and encoding know about a resource.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Target {
     pub handle: u64,
     /// How many bytes or subresources it has.
@@ -49,7 +49,7 @@ pub(crate) struct Target {
 }
 
 /// Part of a subresource: some of its aspects, or a box of texels.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct TexelRegion {
     /// One bit for each of the format's aspects, in order.
     pub slots: u8,
@@ -68,7 +68,7 @@ pub(crate) enum UseKind {
 }
 
 /// One command's access to a run of bytes or subresources.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Use {
     pub start: u64,
     pub end: u64,
@@ -112,14 +112,14 @@ pub(crate) enum Op {
 }
 
 /// Commands of the application's, which it records while the schedule is encoded.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Pass {
     /// An index into `List::renderings`, if they are draws in a rendering scope of ours.
     pub rendering: Option<usize>,
     pub reads_resting: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Command {
     pub op: Op,
     /// Both images are in the `GENERAL` layout.
@@ -150,6 +150,8 @@ impl Command {
 pub(super) type Sides = [(vk::ImageSubresourceLayers, TexelBox); 2];
 
 /// Flat arrays that keep their capacity, so that a warm list allocates nothing.
+///
+/// What the scheduler reads of them, `track/repeat.rs` has to compare.
 #[derive(Default)]
 pub(crate) struct List {
     pub targets: Vec<Target>,

@@ -157,7 +157,7 @@ impl<'a> Encoder<'a, '_> {
         self.emit_barriers()
     }
 
-    #[inline]
+    #[inline(always)]
     fn emit_barriers(&mut self) -> Result {
         if !self.encoding.barriers.call.is_empty() {
             let raw = self.writer()?.raw;

@@ -16,6 +16,7 @@ pub(super) enum How<Named> {
 pub(super) enum Entry<'a> {
     Buffer(BufferSlice<'a>, How<BufferAccess>),
     Image(ImageRegion<'a>, How<ImageAccess>, UseKind),
+    Sampler(&'a Sampler),
 }
 
 /// Accesses that all hold at one point: the destinations of a [barrier](crate::Recorder::barrier), or the
@@ -28,7 +29,8 @@ pub(super) enum Entry<'a> {
 #[must_use]
 pub struct Accesses<'a> {
     pub(super) entries: ScratchVec<Entry<'a>>,
-    pub(super) samplers: ScratchVec<&'a Sampler>,
+    /// Some entry has a view or a sampler.
+    pub(super) has_objects: bool,
     pub(super) label: Option<&'a str>,
     pub(super) is_without_resting: bool,
 }
@@ -42,24 +44,25 @@ impl<'a> Accesses<'a> {
 
     #[inline(always)]
     fn with(mut self, entry: Entry<'a>) -> Self {
+        self.has_objects |= matches!(entry, Entry::Sampler(_) | Entry::Image(ImageRegion { view: Some(_), .. }, ..));
         self.entries.push(entry);
         self
     }
 
     /// Adds a range of a buffer.
-    #[inline]
+    #[inline(always)]
     pub fn buffer(self, buffer: impl Into<BufferSlice<'a>>, access: BufferAccess) -> Self {
         self.with(Entry::Buffer(buffer.into(), How::Named(access)))
     }
 
     /// Adds levels and layers of an image, in the [layout](ImageAccess::layout) of `access`.
-    #[inline]
+    #[inline(always)]
     pub fn image(self, image: impl Into<ImageRegion<'a>>, access: ImageAccess) -> Self {
         self.with(Entry::Image(image.into(), How::Named(access), UseKind::Keep))
     }
 
     /// Like [`image`](Self::image), where the old contents are not needed.
-    #[inline]
+    #[inline(always)]
     pub fn image_discarded(self, image: impl Into<ImageRegion<'a>>, access: ImageAccess) -> Self {
         self.with(Entry::Image(image.into(), How::Named(access), UseKind::Discard))
     }
@@ -80,9 +83,8 @@ impl<'a> Accesses<'a> {
     }
 
     /// The recording keeps this sampler alive.
-    pub fn sampler(mut self, sampler: &'a Sampler) -> Self {
-        self.samplers.push(sampler);
-        self
+    pub fn sampler(self, sampler: &'a Sampler) -> Self {
+        self.with(Entry::Sampler(sampler))
     }
 
     /// Adds a range of a buffer, in stages and accesses that have no name here.

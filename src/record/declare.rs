@@ -24,39 +24,66 @@ impl CheckedCommands {
     }
 
     /// Checks one entry, and only then enlists its resource.
-    #[inline]
+    #[inline(always)]
     fn lower(&mut self, entry: &Entry, uses: &mut Vec<Use>) -> Result {
-        match *entry {
-            Entry::Buffer(BufferSlice { buffer, range }, how) => {
-                self.admit([buffer.resource()], uses.len())?;
-                let need = match how {
-                    How::Named(access) => declare::buffer_need(&self.caps, &buffer.0.info, access)?,
-                    How::Explicit(scope, layout) => self.explicit(scope, layout, UseKind::Keep)?,
-                };
-                let keys = declare::buffer_keys(&buffer.0.info, range)?;
-                uses.extend((!keys.is_empty()).then(|| Use::new(self.id(&buffer.0), keys, need, UseKind::Keep)));
+        match entry {
+            Entry::Buffer(slice, how) => self.lower_buffer(slice, how, uses),
+            Entry::Image(region, how, kind) => self.lower_image(region, how, *kind, uses),
+            Entry::Sampler(sampler) => sampler.belongs_to(&self.gpu),
+        }
+    }
+
+    #[inline(always)]
+    fn lower_buffer(&mut self, slice: &BufferSlice, how: &How<BufferAccess>, uses: &mut Vec<Use>) -> Result {
+        let (buffer, info) = (&slice.buffer.0, &slice.buffer.0.info);
+        self.admit([&**buffer], uses.len())?;
+        let need = match *how {
+            How::Named(access) => {
+                let check = || declare::buffer_need(&self.caps, info, access);
+                buffer.allowed.check_once(self.role, access.to_bits(), check)?;
+                Need::buffer(access.to_bits())
             }
-            Entry::Image(ImageRegion { image, window, .. }, how, kind) => {
-                self.admit([image.resource()], uses.len())?;
-                let need = match how {
-                    How::Named(access) => declare::image_need(&self.caps, image.info(), access)?,
-                    How::Explicit(scope, layout) => {
-                        crate::barrier::needs_real_layout(layout)?;
-                        self.explicit(scope, layout, kind)?
-                    }
-                };
-                let runs = declare::image_keys(image.info(), &window, kind)?;
-                uses.extend(runs.map(|keys| Use::new(self.id(&image.0), keys, need, kind)));
+            How::Explicit(scope, layout) => self.explicit(scope, layout, UseKind::Keep)?,
+        };
+        let keys = declare::buffer_keys(info, slice.range)?;
+        if !keys.is_empty() {
+            uses.push(Use::new(self.id(buffer), keys, need, UseKind::Keep));
+        }
+        Ok(())
+    }
+
+    fn lower_image(
+        &mut self,
+        region: &ImageRegion,
+        how: &How<ImageAccess>,
+        kind: UseKind,
+        uses: &mut Vec<Use>,
+    ) -> Result {
+        let (image, info) = (&region.image.0, region.image.info());
+        self.admit([&**image], uses.len())?;
+        let need = match *how {
+            How::Named(access) => {
+                let check = || declare::image_need(&self.caps, info, access);
+                image.allowed.check_once(self.role, access.to_bits(), check)?;
+                Need { bits: access.to_bits(), layout: access.layout_for(info.format, info.texel.is_depth_stencil())? }
             }
+            How::Explicit(scope, layout) => {
+                crate::barrier::needs_real_layout(layout)?;
+                self.explicit(scope, layout, kind)?
+            }
+        };
+        for keys in declare::image_keys(info, &region.window, kind)? {
+            uses.push(Use::new(self.id(image), keys, need, kind));
         }
         Ok(())
     }
 
     /// Adds accesses to `uses`, and makes all of those consistent.
-    #[inline]
+    #[inline(always)]
     pub(super) fn lower_all(&mut self, accesses: &Accesses, may_leave: bool, uses: &mut Vec<Use>) -> Result {
-        accesses.samplers.iter().try_for_each(|sampler| sampler.belongs_to(&self.gpu))?;
-        accesses.entries.iter().try_for_each(|entry| self.lower(entry, uses))?;
+        for entry in accesses.entries.iter() {
+            self.lower(entry, uses)?;
+        }
         require!(
             may_leave || uses.iter().all(|used| used.kind != UseKind::Left),
             "only a raw section or a pass `leaves` an image in a layout"
@@ -80,13 +107,15 @@ impl CheckedCommands {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn keep(&mut self, accesses: &Accesses) {
-        self.views.extend(accesses.entries.iter().filter_map(|entry| match entry {
-            Entry::Image(region, ..) => region.view.cloned(),
-            Entry::Buffer(..) => None,
-        }));
-        self.samplers.extend(accesses.samplers.iter().copied().cloned());
+        for entry in accesses.entries.iter().take_while(|_| accesses.has_objects) {
+            match *entry {
+                Entry::Image(region, ..) => self.views.extend(region.view.cloned()),
+                Entry::Sampler(sampler) => self.samplers.push(sampler.clone()),
+                Entry::Buffer(..) => {}
+            }
+        }
     }
 
     /// Names the commands that are added until the attempt ends.
@@ -121,7 +150,7 @@ struct Attempt<'a> {
 }
 
 impl Drop for Attempt<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         let commands = &mut self.recording.commands;
         commands.list.label = self.label;

@@ -1,6 +1,7 @@
 //! A recorder together with the closures of its passes.
 
 use super::accesses::Accesses;
+use super::closure::{Argument, Closure};
 use super::recorder::Recorder;
 use super::render::RenderScope;
 use super::render_desc::RenderDesc;
@@ -45,18 +46,24 @@ mod sealed {
     }
 }
 
-type PassFn<'a, C> = dyn FnMut(vk::CommandBuffer, &mut C) -> Result + 'a;
-type DrawFn<'a, C> = dyn FnMut(&mut RenderScope, &mut C) -> Result + 'a;
 type HookFn<'a, C> = dyn FnMut(vk::CommandBuffer, Marker, &mut C) + 'a;
 
-enum Closure<'a, C> {
-    Pass(Box<PassFn<'a, C>>),
-    Draw(Box<DrawFn<'a, C>>),
+impl Argument for vk::CommandBuffer {
+    type Borrowing<'b> = Self;
+}
+
+impl Argument for RenderScope<'static> {
+    type Borrowing<'b> = RenderScope<'b>;
+}
+
+enum PassClosure<'a, C> {
+    Commands(Closure<'a, vk::CommandBuffer, C>),
+    Draws(Closure<'a, RenderScope<'static>, C>),
 }
 
 struct Closures<'a, C> {
     /// They go with the list's passes.
-    passes: Vec<Closure<'a, C>>,
+    passes: Vec<PassClosure<'a, C>>,
     hook: Option<Box<HookFn<'a, C>>>,
     context: C,
 }
@@ -172,8 +179,8 @@ impl<'a, C> Frame<'a, C> {
         mut record: impl FnMut(vk::CommandBuffer, &mut C) -> R + 'a,
     ) -> Result {
         self.own_recording().and_then(|recording| recording.add_pass(accesses)).during("pass")?;
-        let closure = move |commands, context: &mut C| record(commands, context).into_result();
-        self.closures.passes.push(Closure::Pass(Box::new(closure)));
+        let closure = move |commands: &mut _, context: &mut C| record(*commands, context).into_result();
+        self.closures.passes.push(PassClosure::Commands(Closure::new(closure)));
         Ok(())
     }
 
@@ -197,7 +204,7 @@ impl<'a, C> Frame<'a, C> {
     ) -> Result {
         self.own_recording().and_then(|recording| recording.add_draw(desc)).during("draw")?;
         let closure = move |scope: &mut RenderScope, context: &mut C| record(scope, context).into_result();
-        self.closures.passes.push(Closure::Draw(Box::new(closure)));
+        self.closures.passes.push(PassClosure::Draws(Closure::new(closure)));
         Ok(())
     }
 
@@ -321,12 +328,12 @@ impl Recording {
 impl<C> Callbacks for Closures<'_, C> {
     fn record_pass(&mut self, commands: &CheckedCommands, index: usize, raw: vk::CommandBuffer) -> Result {
         match (&mut self.passes[index], commands.list.passes[index].rendering) {
-            (Closure::Pass(record), _) => record(raw, &mut self.context),
-            (Closure::Draw(record), rendering) => {
+            (PassClosure::Commands(record), _) => record.call(&mut { raw }, &mut self.context),
+            (PassClosure::Draws(record), rendering) => {
                 let rendering = &commands.list.renderings[rendering.unwrap_or_default()];
                 // SAFETY: the encoder is recording this command buffer, and the scope checks its clears.
                 let writer = unsafe { Writer::new(&commands.gpu, raw) };
-                record(&mut RenderScope::begun(commands, rendering, writer), &mut self.context)
+                record.call(&mut RenderScope::begun(commands, rendering, writer), &mut self.context)
             }
         }
     }

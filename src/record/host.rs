@@ -14,12 +14,14 @@ use crate::submit::Outcome;
 use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
 use std::sync::Arc;
 
-/// Room for every span, each aligned, and the alignment of the first.
-#[inline]
-fn room_for(image: &ImageInfo, spans: &[Span]) -> (u64, u64) {
-    let padding = spans.iter().skip(1).map(|span| staging_alignment(image, span));
-    let len = spans.iter().map(|span| span.bytes(image)).chain(padding).fold(0, u64::saturating_add);
-    (len, spans.first().map_or(1, |span| staging_alignment(image, span)))
+/// Room for spans of this many bytes in all, each aligned, and the alignment of the first.
+#[inline(always)]
+fn room_for(image: &ImageInfo, spans: &[Span], bytes: u64) -> (u64, u64) {
+    let Some((first, rest)) = spans.split_first() else { return (0, 1) };
+    (
+        rest.iter().map(|span| staging_alignment(image, span)).fold(bytes, u64::saturating_add),
+        staging_alignment(image, first),
+    )
 }
 
 impl Recorder {
@@ -76,7 +78,7 @@ impl Recorder {
         if spans.is_empty() {
             return Ok(());
         }
-        let (len, alignment) = room_for(image, spans);
+        let (len, alignment) = room_for(image, spans, packing.total);
         let (cursor, mut at) = (
             recording
                 .staging
@@ -126,7 +128,8 @@ impl Recorder {
         commands.admit([src.image.resource()], 1)?;
         check_staged(&commands.caps, image, &src.window, Direction::ToBuffer, spans)?;
         spans.retain(|span| span.bytes(image) > 0);
-        if let (len @ 1.., alignment) = room_for(image, spans) {
+        let bytes = spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add);
+        if let (len @ 1.., alignment) = room_for(image, spans, bytes) {
             // In memory that is not coherent, each span's room is padded to the atom.
             let padding = (spans.len() as u64 - 1) * self.engine.gpu.facts.limits.non_coherent_atom_size;
             let len = len.saturating_add(padding);

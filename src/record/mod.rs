@@ -1,6 +1,7 @@
 //! What the application says: recorders and frames, their commands, and the calls that hand them on.
 
 mod accesses;
+mod closure;
 mod declare;
 mod external;
 mod frame;

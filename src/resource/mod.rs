@@ -1,5 +1,6 @@
 //! Buffers, images, views and samplers, and the state that submissions share.
 
+mod allowed;
 mod buffer;
 mod image;
 mod image_desc;
@@ -66,6 +67,7 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     imported_bytes: AtomicPtr<u8>,
     pub target: Target,
     // What every command reads lies together, at the end.
+    pub allowed: allowed::Allowed,
     pub gpu: Arc<Gpu>,
     pub slot: u32,
     pub info: Info,
@@ -81,7 +83,7 @@ impl<Info: Named> Resource<Info> {
         };
         let slot = gpu.resources.take_slot(kind, info.name());
         let (object, imported_bytes) = (object.map(Box::new), AtomicPtr::default());
-        Self { gpu: gpu.clone(), slot, target, tracked, object, imported_bytes, info }
+        Self { gpu: gpu.clone(), allowed: Default::default(), slot, target, tracked, object, imported_bytes, info }
     }
 }
 

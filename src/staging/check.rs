@@ -29,7 +29,10 @@ pub(crate) fn check_staged(
 ) -> Result {
     image.spans(window, spans)?;
     buffer_image::check_image(image, direction)?;
-    spans.iter().try_for_each(|span| buffer_image::check_texels(caps, image, &span.at(0), direction))
+    for span in spans.iter() {
+        buffer_image::check_texels(caps, image, &span.at(0), direction)?;
+    }
+    Ok(())
 }
 
 impl Source<'_> {

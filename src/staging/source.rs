@@ -167,7 +167,9 @@ impl<'a> Source<'a> {
             let fits = len == needed || len > needed && packing.pitches.is_some();
             require!(fits, "the data has {len} bytes, but that part of {name:?} ({:?}) takes {needed}", image.format)?;
         }
-        spans.retain(|span| span.bytes(image) > 0);
+        if spans.len() > 1 || total == 0 {
+            spans.retain(|span| span.bytes(image) > 0);
+        }
         if let Some(Span { sub, .. }) = spans.first().copied().filter(|_| self.is_layer_major) {
             let count = spans.len();
             for layer in sub.base_array_layer..sub.base_array_layer + sub.layer_count {

@@ -15,7 +15,7 @@ use std::ops::{DerefMut, Range};
 /// For a recording that its queue has accepted.
 pub(super) fn commit<T: DerefMut<Target = Tracked>>(
     commands: &CheckedCommands,
-    scheduler: &Scheduler,
+    scheduler: &mut Scheduler,
     states: &mut [T],
     point: Point,
 ) {
@@ -24,7 +24,7 @@ pub(super) fn commit<T: DerefMut<Target = Tracked>>(
 }
 
 /// Changes the histories of a recording that the application has yet to submit, and may abandon.
-pub(super) fn commit_for_now(locked: &mut LockedStates, scheduler: &Scheduler, undo: &mut Undo, point: Point) {
+pub(super) fn commit_for_now(locked: &mut LockedStates, scheduler: &mut Scheduler, undo: &mut Undo, point: Point) {
     scheduler.prepare_undo(&locked.histories(), undo);
     scheduler.commit(&mut locked.states, |state| &mut state.history, point);
 }

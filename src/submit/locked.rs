@@ -25,10 +25,11 @@ impl<'a> LockedStates<'a> {
     pub fn new(commands: &'a CheckedCommands) -> Self {
         let resources = &commands.resources;
         let mut states = Vec::with_capacity(resources.len());
-        states.extend(resources.iter().enumerate().map_while(|(index, resource)| {
+        for (index, resource) in resources.iter().enumerate() {
             prefetch_after(resources, index);
-            resource.tracked.try_lock().ok()
-        }));
+            let Ok(state) = resource.tracked.try_lock() else { break };
+            states.push(state);
+        }
         if states.len() < resources.len() {
             // To wait without deadlock, everyone locks in the order of the slots.
             states.clear();

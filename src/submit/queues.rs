@@ -34,7 +34,7 @@ impl Submitter {
         let histories = Vec::from_iter(states.iter().map(|state| &state.history));
         release.scheduler.run(&release.commands.list, &histories, owner);
         let waits = acquired_after(&release.scheduler.schedule);
-        let (commands, scheduler) = (&release.commands, &release.scheduler);
+        let (commands, scheduler) = (&release.commands, &mut release.scheduler);
         // SAFETY: it has just been scheduled, the semaphores are ours, and it is held below.
         let point = unsafe {
             release.encoding.run(commands, &scheduler.schedule, Output::Pool(&mut release.pool), None)?;

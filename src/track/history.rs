@@ -30,7 +30,7 @@ pub(crate) struct History {
     pub flags: HistoryFlags,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct HistoryFlags {
     /// The application has declared an access, so its own submissions may be using the resource.
     pub is_declared: bool,

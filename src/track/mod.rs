@@ -20,6 +20,7 @@ mod overlay;
 mod ownership;
 mod plan;
 mod ranges;
+mod repeat;
 mod resting;
 mod schedule;
 mod scheduler;

@@ -111,6 +111,13 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         self.first.len() <= 16 && self.leaf_count() == 1
     }
 
+    /// Whether it is a small map of just these runs, each given by its end and value.
+    #[inline]
+    pub fn has_runs(&self, runs: &[(u64, V)]) -> bool {
+        let is_same = |(run, (end, value)): (&Run<V>, &(u64, V))| run.end == *end && run.value == *value;
+        self.first.len() == runs.len() && self.leaf_count() == 1 && self.first.iter().zip(runs).all(is_same)
+    }
+
     /// Becomes a copy of a map that [is small](Self::is_small).
     #[inline]
     pub fn copy_small(&mut self, other: &Self) {

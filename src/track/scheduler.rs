@@ -2,6 +2,7 @@
 
 use super::history::History;
 use super::overlay::Overlay;
+use super::repeat::Repeat;
 use super::schedule::{Dependency, IMPLIED, Schedule, Site, Transition};
 use super::state::State;
 use super::texels::TexelMaps;
@@ -25,6 +26,7 @@ pub(super) struct TargetState {
 #[derive(Default)]
 pub(crate) struct Scheduler {
     pub schedule: Schedule,
+    pub(super) repeat: Repeat,
     pub(super) targets: Vec<TargetState>,
     pub(super) texel_maps: TexelMaps,
     pub(super) implied: Vec<Use>,
@@ -48,6 +50,10 @@ pub(crate) struct Scheduler {
 impl Scheduler {
     /// Schedules a list. `histories` go with its targets, and are left as they are.
     pub fn run(&mut self, list: &List, histories: &[&History], queue: QueueId) {
+        if self.repeat.matches(list, histories, queue) {
+            self.schedule.reads_nothing = self.repeat.reads_nothing;
+            return;
+        }
         self.find_late(list, histories);
         match self.late.first() {
             None => self.place_from(0, list, histories, queue),
@@ -58,6 +64,8 @@ impl Scheduler {
         }
         self.release(list, histories);
         self.schedule.finish();
+        self.repeat.keep(list, histories, queue);
+        self.repeat.reads_nothing = self.schedule.reads_nothing;
     }
 
     fn find_late(&mut self, list: &List, histories: &[&History]) {

@@ -16,7 +16,7 @@ struct Band {
 }
 
 /// One rectangle of a texel map. In order, they give the texel map again.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct TexelState {
     pub key: u64,
     row_end: u64,

@@ -135,6 +135,7 @@ fn to_image(size: u32, layers: u32, tiles: impl Iterator<Item = [u64; 3]>) -> Wo
         samples: vk::SampleCountFlags::TYPE_1,
         usage: vk::ImageUsageFlags::TRANSFER_DST,
         features: vk::FormatFeatureFlags::TRANSFER_DST,
+        view_formats: Default::default(),
         cube: false,
         presentable: false,
         clearable: true,

@@ -17,13 +17,42 @@ macro_rules! resource_methods {
                 /// Creates a buffer. The device [zeroes](crate::BufferDesc::zeroed) many together, before any other work on them.
                 #[doc(alias = "vkCreateBuffer")]
                 pub fn create_buffer(&self, desc: BufferDesc) -> Result<Buffer> {
-                    self.0.create_buffer(&desc).during("create_buffer")
+                    self.0.create_buffer(&desc, None).during("create_buffer")
                 }
 
                 /// Creates an image in device memory, which is [zeroed](crate::ImageDesc::zeroed) as a buffer is.
                 #[doc(alias = "vkCreateImage")]
                 pub fn create_image(&self, desc: ImageDesc) -> Result<Image> {
-                    self.0.create_image(&desc).during("create_image")
+                    self.0.create_image(&desc, None).during("create_image")
+                }
+
+                /// Like [`create_buffer`](Self::create_buffer), where `create` gets the create-info, extends it, and calls
+                /// `vkCreateBuffer`. The buffer is then ours like any other. If memory runs out, `create` is called again.
+                ///
+                /// # Safety
+                /// - `create` returns a new buffer of this device, made without allocation callbacks from that create-info.
+                ///   It only adds flags and chained structures, and takes away no usage with them.
+                /// - Such a buffer can be bound to ordinary memory, and used as its description says. So it is neither
+                ///   sparse, protected nor external.
+                pub unsafe fn create_buffer_with(
+                    &self,
+                    desc: BufferDesc,
+                    create: impl Fn(vk::BufferCreateInfo) -> ash::prelude::VkResult<vk::Buffer>,
+                ) -> Result<Buffer> {
+                    self.0.create_buffer(&desc, Some(&create)).during("create_buffer_with")
+                }
+
+                /// Like [`create_buffer_with`](Self::create_buffer_with), for an image.
+                ///
+                /// # Safety
+                /// As for `create_buffer_with`. The image also is all that [`import_image`](Self::import_image) asks for,
+                /// and a list of formats is chained only through [`view_formats`](crate::ImageDesc::view_formats).
+                pub unsafe fn create_image_with(
+                    &self,
+                    desc: ImageDesc,
+                    create: impl Fn(vk::ImageCreateInfo) -> ash::prelude::VkResult<vk::Image>,
+                ) -> Result<Image> {
+                    self.0.create_image(&desc, Some(&create)).during("create_image_with")
                 }
 
                 /// Whether the device could create such an image, without creating it.
@@ -94,7 +123,8 @@ macro_rules! resource_methods {
                 /// # Safety
                 /// As for [`import_buffer`](Self::import_buffer). The image has optimal tiling, no disjoint
                 /// planes and no separate stencil usage, and all of it is in the state's layout. It is neither
-                /// subsampled nor corner-sampled, and its own format supports the description's usage.
+                /// subsampled nor corner-sampled, and each usage is supported by its own format or one of
+                /// its [`view_formats`](crate::ImageDesc::view_formats).
                 pub unsafe fn import_image(
                     &self,
                     raw: vk::Image,

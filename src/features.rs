@@ -47,6 +47,12 @@ bitflags::bitflags! {
         const IMAGE_VIEW_FORMAT_SWIZZLE = 1 << 14;
         /// `multisampleArrayImage`: multisampled arrays. Only a portability driver can lack it.
         const MULTISAMPLE_ARRAY_IMAGE = 1 << 15;
+        /// `imageViewFormatReinterpretation`: views with other components than their image. Only a portability driver can lack it.
+        const IMAGE_VIEW_FORMAT_REINTERPRETATION = 1 << 16;
+        /// `samplerMipLodBias`: samplers with a bias. Only a portability driver can lack it.
+        const SAMPLER_MIP_LOD_BIAS = 1 << 17;
+        /// `mutableComparisonSamplers`: comparison samplers that are written to descriptors. Only a portability driver can lack it.
+        const MUTABLE_COMPARISON_SAMPLERS = 1 << 18;
         /// `VK_EXT_memory_budget`: the driver's budget, in the memory report and as the point at which to spill.
         const MEMORY_BUDGET = 1 << 24;
         /// `VK_KHR_maintenance1`: copies between 2D and 3D images, and fills on a transfer queue.
@@ -79,6 +85,9 @@ const NAMES: &[(Features, &str, Option<&CStr>, u32)] = &[
     (Features::MAINTENANCE5, "maintenance5", Some(khr::maintenance5::NAME), API_VERSION_1_4),
     (Features::IMAGE_VIEW_FORMAT_SWIZZLE, "imageViewFormatSwizzle", Some(khr::portability_subset::NAME), NEVER),
     (Features::MULTISAMPLE_ARRAY_IMAGE, "multisampleArrayImage", Some(khr::portability_subset::NAME), NEVER),
+    (Features::IMAGE_VIEW_FORMAT_REINTERPRETATION, "imageViewFormatReinterpretation", Some(khr::portability_subset::NAME), NEVER),
+    (Features::SAMPLER_MIP_LOD_BIAS, "samplerMipLodBias", Some(khr::portability_subset::NAME), NEVER),
+    (Features::MUTABLE_COMPARISON_SAMPLERS, "mutableComparisonSamplers", Some(khr::portability_subset::NAME), NEVER),
     (Features::MEMORY_BUDGET, "VK_EXT_memory_budget", Some(ext::memory_budget::NAME), NEVER),
 ];
 
@@ -110,6 +119,11 @@ impl Features {
         extensions.sort_unstable();
         extensions.dedup();
         extensions
+    }
+
+    /// Those that only a portability driver can lack.
+    pub(crate) fn of_portability() -> Self {
+        NAMES.iter().filter(|row| row.2 == Some(khr::portability_subset::NAME)).map(|row| row.0).collect()
     }
 
     #[inline]

@@ -39,6 +39,7 @@ fn image(format: Format, lacking: Feature) -> ImageInfo {
         samples: vk::SampleCountFlags::TYPE_1,
         usage: !vk::ImageUsageFlags::empty(),
         features: !lacking,
+        view_formats: Default::default(),
         cube: false,
         presentable: false,
         clearable: true,
@@ -94,7 +95,12 @@ fn a_depth_format_that_claims_every_feature_is_still_no_colour() {
     let range = vk::ImageSubresourceRange::default().level_count(1).layer_count(1);
     let view = &ViewInfo { raw: Default::default(), kind: vk::ImageViewType::TYPE_2D, range, swizzled: false };
     let attach = |image, as_color: bool| {
-        let slot = Slot { surface: Surface { id: Id::default(), image, view }, resolve: None, clear: None };
+        let slot = Slot {
+            surface: Surface { id: Id::default(), image, view },
+            resolve: None,
+            clear: None,
+            store: vk::AttachmentStoreOp::STORE,
+        };
         let (colors, depth_stencil) = if as_color { (vec![slot], None) } else { (vec![], Some(slot)) };
         let frame =
             Attachments { colors: colors.into_iter().collect(), depth_stencil, area: None, layers: None, view_mask: 0 };

@@ -60,6 +60,8 @@ pub(crate) struct ImageInfo {
     pub samples: vk::SampleCountFlags,
     pub usage: vk::ImageUsageFlags,
     pub features: vk::FormatFeatureFlags,
+    /// The other formats that its views may have.
+    pub view_formats: Box<[vk::Format]>,
     pub cube: bool,
     pub presentable: bool,
     /// False where the driver would crash on a clear that Vulkan allows.

@@ -4,7 +4,7 @@ use super::clear::{ClearValue, needs_narrow_texels};
 use super::list::key_runs;
 use super::rules::same_format;
 use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Use, UseKind};
-use crate::access::Bits;
+use crate::access::{Bits, ImageAccess};
 use crate::error::{Context, Result, refusal, require};
 use crate::features::Features;
 use crate::format::Numeric;
@@ -41,6 +41,8 @@ pub(crate) struct Slot<'a> {
     pub surface: Surface<'a>,
     pub resolve: Option<Surface<'a>>,
     pub clear: Option<ClearValue>,
+    /// `NONE` for a read-only attachment.
+    pub store: vk::AttachmentStoreOp,
 }
 
 /// A rendering scope as the caller described it.
@@ -101,6 +103,22 @@ impl<'a> Slot<'a> {
         [Some(self.surface), self.resolve].into_iter().flatten()
     }
 
+    fn is_read_only(&self) -> bool {
+        self.store == vk::AttachmentStoreOp::NONE
+    }
+
+    /// That of the attachment, and of its resolve target.
+    fn need(&self) -> Need {
+        let (bits, layout) = match self.surface.image.texel.is_depth_stencil() {
+            false => (Bits::COLOR, Layout::COLOR_ATTACHMENT_OPTIMAL),
+            true if self.is_read_only() => {
+                (ImageAccess::DEPTH_STENCIL_READ.to_bits(), Layout::DEPTH_STENCIL_READ_ONLY_OPTIMAL)
+            }
+            true => (Bits::DEPTH_STENCIL, Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL),
+        };
+        Need { bits, layout }
+    }
+
     fn check(&self, caps: &Caps, rendering: &Rendering, is_color: bool) -> Result {
         let image = self.surface.image;
         let (usage, vuids) = match image.texel.aspects() {
@@ -138,6 +156,12 @@ impl<'a> Slot<'a> {
             image.name,
             image.format
         )?;
+        if self.is_read_only() {
+            require!(!is_color, "the colour attachment {:?} cannot be read-only", image.name)
+                .vuid(vuid!("colorAttachmentCount-06090"))?;
+            let only_tests = self.clear.is_none() && self.resolve.is_none();
+            require!(only_tests, "{:?} is read-only, so it can be neither cleared nor resolved", image.name)?;
+        }
         if let Some(target) = self.resolve {
             require!(image.samples.as_raw() > 1, "{:?} has one sample, so there is nothing to resolve", image.name)
                 .vuid("VUID-VkRenderingAttachmentInfo-imageView-06861")?;
@@ -148,13 +172,12 @@ impl<'a> Slot<'a> {
     }
 
     fn attachment(&self, aspect: Aspect) -> vk::RenderingAttachmentInfo<'static> {
-        let (layout, clear) =
-            (need(self.surface.image).layout, self.clear.filter(|value| value.aspects().contains(aspect)));
+        let (layout, clear) = (self.need().layout, self.clear.filter(|value| value.aspects().contains(aspect)));
         let info = vk::RenderingAttachmentInfo::default()
             .image_view(self.surface.view.raw)
             .image_layout(layout)
             .load_op(if clear.is_some() { vk::AttachmentLoadOp::CLEAR } else { vk::AttachmentLoadOp::LOAD })
-            .store_op(vk::AttachmentStoreOp::STORE)
+            .store_op(self.store)
             .clear_value(clear.map(|value| value.to_vk(self.surface.image)).unwrap_or_default());
         let Some(target) = self.resolve else { return info };
         // These are the modes that every device has.
@@ -168,7 +191,7 @@ impl<'a> Slot<'a> {
     fn uses(&self, rendering: &Rendering, uses: &mut Vec<Use>) {
         for (is_target, surface) in [false, true].into_iter().zip(self.surfaces()) {
             let Surface { id, image, view } = surface;
-            let mut need = need(image);
+            let mut need = self.need();
             if self.resolve.is_some() {
                 // Even depth and stencil are resolved in the colour output stage.
                 need.bits |= Bits::COLOR;
@@ -179,13 +202,6 @@ impl<'a> Slot<'a> {
             let kind = if replaced && covered { UseKind::Discard } else { UseKind::Keep };
             uses.extend(key_runs(image, &view.range).map(|keys| Use::new(id, keys, need, kind)));
         }
-    }
-}
-
-fn need(image: &ImageInfo) -> Need {
-    match image.texel.is_depth_stencil() {
-        true => Need { bits: Bits::DEPTH_STENCIL, layout: Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL },
-        false => Need { bits: Bits::COLOR, layout: Layout::COLOR_ATTACHMENT_OPTIMAL },
     }
 }
 
@@ -290,6 +306,8 @@ impl Rendering {
         let attached = |attachment: Option<_>, aspect| attachment.map_or(Aspect::empty(), |_| aspect);
         let aspect_mask =
             value.aspects() & (attached(self.depth, Aspect::DEPTH) | attached(self.stencil, Aspect::STENCIL));
+        let is_read_only = self.depth.or(self.stencil).is_some_and(|it| it.store_op == vk::AttachmentStoreOp::NONE);
+        require!(aspect_mask.is_empty() || !is_read_only, "depth and stencil are read-only in this scope")?;
         let clear_value = vk::ClearValue { depth_stencil: value.depth_stencil() };
         Ok((!aspect_mask.is_empty()).then_some(vk::ClearAttachment { aspect_mask, color_attachment: 0, clear_value }))
     }

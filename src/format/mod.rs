@@ -178,6 +178,22 @@ impl FormatInfo {
     }
 }
 
+/// Whether a view of one format can be made of an image of the other. A Y'CbCr or PVRTC format counts
+/// as compatible only with itself.
+pub(crate) fn are_compatible(formats: [vk::Format; 2]) -> bool {
+    let class = |format: vk::Format| match (FormatInfo::of(format)?, format.as_raw()) {
+        (FormatInfo { kind: Kind::Color(..), bytes, .. }, _) if format != vk::Format::A8_UNORM_KHR => {
+            Some(bytes.into())
+        }
+        // The core's compressed formats come in pairs, and the float ones of ASTC in the order of theirs.
+        (_, raw @ 131..=184) => Some(100 + (raw - 131) / 2),
+        (_, raw @ 1_000_066_000..=1_000_066_013) => Some(113 + raw - 1_000_066_000),
+        _ => None,
+    };
+    let [a, b] = formats.map(class);
+    formats[0] == formats[1] || a.is_some() && a == b
+}
+
 /// The single bits of a mask, lowest first.
 #[inline]
 pub(crate) fn each_aspect(mask: Aspect) -> impl Iterator<Item = Aspect> + Clone {
@@ -199,6 +215,15 @@ mod tests {
         for format in (1..300).chain(extensions).map(vk::Format::from_raw) {
             let named = format!("{format:?}").parse::<i32>().is_err();
             assert_eq!(FormatInfo::of(format).is_some(), named, "{format:?}");
+        }
+    }
+
+    #[test]
+    fn compressed_formats_are_compatible_if_only_their_numeric_class_differs() {
+        let all = Vec::from_iter((131..=184).chain(1_000_066_000..=1_000_066_013).map(vk::Format::from_raw));
+        let class = |format: vk::Format| format!("{format:?}").rsplitn(3, '_').last().map(String::from);
+        for pair in all.iter().flat_map(|&a| all.iter().map(move |&b| [a, b])) {
+            assert_eq!(are_compatible(pair), class(pair[0]) == class(pair[1]), "{pair:?}");
         }
     }
 

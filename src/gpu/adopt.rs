@@ -137,7 +137,7 @@ impl Gpu {
         let implied = if version >= vk::API_VERSION_1_1 { Features::MAINTENANCE1 } else { Features::empty() };
         let offers = |wanted: &CStr| offered.iter().any(|name| **name == *wanted);
         if !offers(khr::portability_subset::NAME) {
-            features |= Features::IMAGE_VIEW_FORMAT_SWIZZLE | Features::MULTISAMPLE_ARRAY_IMAGE;
+            features |= Features::of_portability();
         }
         require!(
             desc.transfer.is_none_or(|transfer| transfer.1 != desc.main.1),
@@ -286,6 +286,11 @@ impl Functions {
             let khr = khr::timeline_semaphore::Device::new(instance, device);
             (khr.fp().wait_semaphores_khr, khr.fp().get_semaphore_counter_value_khr)
         };
+        let address = match version >= vk::API_VERSION_1_2 {
+            true => Some(device.fp_v1_2().get_buffer_device_address),
+            false => is_there(c"vkGetBufferDeviceAddressKHR")
+                .then(|| khr::buffer_device_address::Device::new(instance, device).fp().get_buffer_device_address_khr),
+        };
         // Names and labels are a courtesy, so they are left out where they cannot be had.
         let debug = [c"vkSetDebugUtilsObjectNameEXT", c"vkCmdBeginDebugUtilsLabelEXT", c"vkCmdEndDebugUtilsLabelEXT"];
         let core = (version >= vk::API_VERSION_1_3).then(|| device.fp_v1_3());
@@ -303,6 +308,7 @@ impl Functions {
                     (khr.fp().cmd_begin_rendering_khr, khr.fp().cmd_end_rendering_khr)
                 }
             }),
+            address: address.filter(|_| has(Features::BUFFER_DEVICE_ADDRESS)),
             debug: (desc.debug_utils && debug.into_iter().all(is_there))
                 .then(|| ext::debug_utils::Device::new(instance, device)),
             host_copy: has(Features::HOST_IMAGE_COPY).then(|| {

@@ -69,7 +69,10 @@ structures! {
     maintenance5: PhysicalDeviceMaintenance5FeaturesKHR { maintenance5 => MAINTENANCE5 },
     portability: PhysicalDevicePortabilitySubsetFeaturesKHR {
         image_view_format_swizzle => IMAGE_VIEW_FORMAT_SWIZZLE,
-        multisample_array_image => MULTISAMPLE_ARRAY_IMAGE
+        multisample_array_image => MULTISAMPLE_ARRAY_IMAGE,
+        image_view_format_reinterpretation => IMAGE_VIEW_FORMAT_REINTERPRETATION,
+        sampler_mip_lod_bias => SAMPLER_MIP_LOD_BIAS,
+        mutable_comparison_samplers => MUTABLE_COMPARISON_SAMPLERS
     };
     vk::PhysicalDeviceVulkan11Features { multiview => MULTIVIEW },
     vk::PhysicalDeviceVulkan12Features {

@@ -90,6 +90,7 @@ pub(crate) struct Functions {
     counter: vk::PFN_vkGetSemaphoreCounterValue,
     pub barrier2: Option<vk::PFN_vkCmdPipelineBarrier2>,
     pub rendering: Option<(vk::PFN_vkCmdBeginRendering, vk::PFN_vkCmdEndRendering)>,
+    pub address: Option<vk::PFN_vkGetBufferDeviceAddress>,
     pub debug: Option<ext::debug_utils::Device>,
     pub host_copy: Option<ext::host_image_copy::DeviceFn>,
 }

@@ -41,6 +41,8 @@ pub(crate) struct Request<'a> {
     pub spill: Spill,
     /// Gets a block to itself while there are few, so that freeing it gives the memory back.
     pub alone: bool,
+    /// A power of two, besides what the object itself requires.
+    pub alignment: u64,
 }
 
 /// One object's try at one memory type.
@@ -149,7 +151,8 @@ impl Heaps {
     ) -> Result<Allocation> {
         let vk::MemoryType { property_flags: properties, heap_index } = self.properties.memory_types[memory_type];
         let (heap, name, must_map) = (heap_index as usize, request.name, request.memory != Memory::Device);
-        let vk::MemoryRequirements { mut size, mut alignment, .. } = needs.requirements;
+        let vk::MemoryRequirements { mut size, alignment, .. } = needs.requirements;
+        let mut alignment = alignment.max(request.alignment);
         if must_map {
             // So that mapped bytes can be cast to any plain type.
             alignment = alignment.max(64);

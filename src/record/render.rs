@@ -80,7 +80,7 @@ impl RenderScope<'_> {
         let colors = &self.commands.views[self.rendering.first_view..][..count];
         let attachment = match color {
             Some(index) => {
-                let image = colors.get(index as usize).map(|view| view.image().info());
+                let image = colors.get(index as usize).map(|view| view.image_info());
                 Some(check_color_clear(caps, index, count, image, value)?)
             }
             None => self.rendering.check_depth_stencil_clear(caps, value)?,
@@ -100,6 +100,7 @@ impl RenderScope<'_> {
     /// # Safety
     /// That of [`Recorder::raw_section`], or in a frame that of [`Frame::pass`](crate::Frame::pass), with [`RenderDesc::accesses`] as the declaration. The command
     /// buffer is used only within the scope's closure, and the render pass instance is not ended.
+    /// Nothing writes a [read-only](crate::Attachment::read_only) attachment.
     /// Attachment locations that are changed are restored before the scope clears anything.
     pub unsafe fn command_buffer(&mut self) -> Result<vk::CommandBuffer> {
         let (clears, pool) = match &mut self.output {

@@ -12,19 +12,20 @@ use crate::resource::ImageView;
 use crate::scratch::ScratchVec;
 use ash::vk;
 
-/// A view to render to. Its contents are loaded, unless it is cleared, and always stored.
+/// A view to render to. Its contents are loaded, unless it is cleared, and stored unless more is said.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Attachment<'a> {
     view: &'a ImageView,
     resolve: Option<&'a ImageView>,
     clear: Option<ClearValue>,
+    store: vk::AttachmentStoreOp,
 }
 
 impl<'a> Attachment<'a> {
     /// Renders to a view of one level.
     pub fn new(view: &'a ImageView) -> Self {
-        Self { view, resolve: None, clear: None }
+        Self { view, resolve: None, clear: None, store: vk::AttachmentStoreOp::STORE }
     }
 
     /// Clears the area when the scope begins.
@@ -40,12 +41,31 @@ impl<'a> Attachment<'a> {
         self
     }
 
+    /// Leaves the area unspecified when the scope ends, which saves storing what nothing reads again: depth,
+    /// or samples that are resolved. It replaces [`read_only`](Self::read_only).
+    #[doc(alias = "DONT_CARE")]
+    pub fn discard(mut self) -> Self {
+        self.store = vk::AttachmentStoreOp::DONT_CARE;
+        self
+    }
+
+    /// Only tests against depth and stencil: the scope's draws write neither, and nothing clears or resolves them.
+    /// It replaces [`discard`](Self::discard).
+    ///
+    /// The draws can sample the image too. For that, give `DEPTH_STENCIL_READ | FRAGMENT_SAMPLED` both to the
+    /// [descriptor](ImageView::descriptor) and to the scope's [accesses](RenderDesc::accesses).
+    pub fn read_only(mut self) -> Self {
+        self.store = vk::AttachmentStoreOp::NONE;
+        self
+    }
+
     fn enlist(&self, commands: &mut CheckedCommands) -> Result<Slot<'a>> {
         let mut surface = |view: &'a ImageView| -> Result<_> {
             commands.admit([view.image().resource()], 1)?;
-            Ok(Surface { id: commands.id(&view.image().0), image: view.image().info(), view: view.info() })
+            Ok(Surface { id: commands.id(&view.image().0), image: view.image_info(), view: view.info() })
         };
-        Ok(Slot { surface: surface(self.view)?, resolve: self.resolve.map(surface).transpose()?, clear: self.clear })
+        let Self { clear, store, .. } = *self;
+        Ok(Slot { surface: surface(self.view)?, resolve: self.resolve.map(surface).transpose()?, clear, store })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::{BufferSlice, Resource, ResourceState, check_resting, name_or};
 use crate::access::BufferAccess;
-use crate::command::{BufferInfo, Shape, Target, declare};
-use crate::error::{Context, Result, require, within_limit};
+use crate::command::{BufferInfo, HasUsage, Shape, Target, declare};
+use crate::error::{Context, Result, refusal, require, within_limit};
 use crate::features::Features;
 use crate::gpu::{Gpu, Object};
 use crate::memory::{Allocation, Memory, Placement, Purpose, Request, Spill};
@@ -11,8 +11,16 @@ use crate::region::Bounds;
 use crate::sync::lock;
 use crate::timeline::QueueId;
 use crate::track::History;
+use ash::prelude::VkResult;
 use ash::vk::{self, BufferUsageFlags as Usage, Handle};
 use std::{fmt, ops::RangeBounds, ptr::NonNull, sync::Arc};
+
+/// The most that Vulkan can ask of an address: for a descriptor buffer, a shader binding table or the
+/// scratch memory of an acceleration structure.
+const ADDRESS_ALIGNMENT: u64 = 256;
+
+/// The application's stand-in for `vkCreateBuffer`, under the contract of `create_buffer_with`.
+pub(crate) type CreateBuffer<'a> = dyn Fn(vk::BufferCreateInfo) -> VkResult<vk::Buffer> + 'a;
 
 /// What buffer to create.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -21,6 +29,7 @@ pub struct BufferDesc {
     size: u64,
     usage: Usage,
     is_exact: bool,
+    extension_usage: Usage,
     memory: Memory,
     name: String,
     resting: Option<BufferAccess>,
@@ -36,6 +45,7 @@ impl BufferDesc {
             size,
             usage: Usage::empty(),
             is_exact: false,
+            extension_usage: Usage::empty(),
             memory: Memory::Device,
             name: String::new(),
             resting: None,
@@ -54,6 +64,17 @@ impl BufferDesc {
     /// The usage, with nothing added.
     pub fn exact_usage(mut self, usage: vk::BufferUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, true);
+        self
+    }
+
+    /// Adds usage that an extension defines, such as that of acceleration structures or descriptor buffers.
+    /// Declare such uses with [`Accesses::buffer_explicit`](crate::Accesses::buffer_explicit).
+    ///
+    /// # Safety
+    /// On each device that is given this description, the extensions and features for these bits are
+    /// enabled, and the buffer keeps the rules that those add.
+    pub unsafe fn extension_usage(mut self, usage: vk::BufferUsageFlags) -> Self {
+        self.extension_usage |= usage;
         self
     }
 
@@ -103,6 +124,7 @@ impl BufferDesc {
 
     /// The buffer as the checks and the tracker will know it, but for its handle.
     fn describe(&self, gpu: &Gpu, usage: Usage, shape: Shape) -> Result<(BufferInfo, Target)> {
+        let usage = usage | self.extension_usage;
         let info =
             BufferInfo { size: self.size, usage, name: name_or(&self.name, format_args!("{}-byte buffer", self.size)) };
         let (name, most) = (&info.name, gpu.facts.max_buffer_size);
@@ -125,8 +147,13 @@ pub struct Buffer(pub(crate) Arc<Resource<BufferInfo>>);
 super::identity!(Buffer);
 
 impl Buffer {
-    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc, spill: Spill) -> Result<Self> {
-        Self::create_as(gpu, desc, desc.shape(), false, spill)
+    pub(crate) fn create(
+        gpu: &Arc<Gpu>,
+        desc: &BufferDesc,
+        spill: Spill,
+        theirs: Option<&CreateBuffer>,
+    ) -> Result<Self> {
+        Self::create_as(gpu, desc, desc.shape(), false, spill, theirs)
     }
 
     /// One that is `alone` shares its block with nothing.
@@ -136,16 +163,19 @@ impl Buffer {
         shape: Shape,
         alone: bool,
         spill: Spill,
+        theirs: Option<&CreateBuffer>,
     ) -> Result<Self> {
         let usage = if desc.is_exact { desc.usage } else { desc.usage | Usage::TRANSFER_SRC | Usage::TRANSFER_DST };
         let (info, mut target) = desc.describe(gpu, usage, shape)?;
-        let name = &info.name;
-        let core = Usage::from_raw(Usage::INDIRECT_BUFFER.as_raw() * 2 - 1) | Usage::SHADER_DEVICE_ADDRESS;
+        let (name, usage) = (&info.name, info.usage);
+        let known = Usage::from_raw(Usage::INDIRECT_BUFFER.as_raw() * 2 - 1)
+            | Usage::SHADER_DEVICE_ADDRESS
+            | desc.extension_usage;
         require!(!usage.is_empty(), "{:?} needs some usage", name).vuid("VUID-VkBufferCreateInfo-None-09500")?;
         require!(
-            core.contains(usage),
-            "the usage {:?} of {:?} is not core Vulkan; create the buffer yourself and import it",
-            usage & !core,
+            known.contains(usage),
+            "the usage {:?} of {:?} is not core Vulkan; give it with `extension_usage`",
+            usage & !known,
             name
         )
         .vuid("VUID-VkBufferCreateInfo-None-09499")?;
@@ -160,11 +190,16 @@ impl Buffer {
         if let Some(families) = &families {
             create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
         }
-        // SAFETY: size and usage are checked.
-        let raw = gpu.check("vkCreateBuffer", unsafe { gpu.raw.create_buffer(&create, None) })?;
+        let created = match theirs {
+            Some(theirs) => theirs(create),
+            // SAFETY: size and usage are checked, or else vouched for by the contract of `extension_usage`.
+            None => unsafe { gpu.raw.create_buffer(&create, None) },
+        };
+        let raw = gpu.check("vkCreateBuffer", created)?;
         gpu.set_name(raw, &desc.name);
+        let alignment = if usage.contains(Usage::SHADER_DEVICE_ADDRESS) { ADDRESS_ALIGNMENT } else { 1 };
         let purpose = if shape == Shape::Staging { Purpose::Staging } else { Purpose::Resource };
-        let request = Request { memory: desc.memory, name: &info.name, purpose, spill, alone };
+        let request = Request { memory: desc.memory, name: &info.name, purpose, spill, alone, alignment };
         let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
         target.handle = raw.as_raw();
         let history = match target.resting.filter(|_| shape == Shape::HostBuffer) {
@@ -217,6 +252,26 @@ impl Buffer {
     /// Where its memory is, unless it is imported.
     pub fn placement(&self) -> Option<Placement> {
         self.resource().allocation().map(|allocation| allocation.placement)
+    }
+
+    /// Where shaders and builds of acceleration structures find it. A buffer of ours starts at a multiple of 256 in
+    /// its memory, which is enough for any use of an address. Declare what is done through one as a storage access.
+    ///
+    /// # Errors
+    /// It lacks the usage `SHADER_DEVICE_ADDRESS`, or `bufferDeviceAddress` is not enabled.
+    #[doc(alias = "vkGetBufferDeviceAddress")]
+    pub fn device_address(&self) -> Result<vk::DeviceAddress> {
+        let (gpu, info) = (&self.0.gpu, &self.0.info);
+        let missing =
+            || refusal!(Unsupported, "this needs the device feature bufferDeviceAddress, which is not enabled");
+        let function = (gpu.functions.address.ok_or_else(missing))
+            .vuid("VUID-vkGetBufferDeviceAddress-bufferDeviceAddress-03324")
+            .during("device_address")?;
+        (info.needs_usage(Usage::SHADER_DEVICE_ADDRESS))
+            .vuid("VUID-VkBufferDeviceAddressInfo-buffer-02601")
+            .during("device_address")?;
+        // SAFETY: the feature and the usage are checked, and the buffer is bound.
+        Ok(unsafe { function(gpu.raw.handle(), &vk::BufferDeviceAddressInfo::default().buffer(self.raw())) })
     }
 
     /// A range of its bytes. The command that takes the slice checks it.

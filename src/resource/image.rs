@@ -1,6 +1,6 @@
 //! Images.
 
-use super::{ImageDesc, ImageRegion, Resource, ResourceState, check_resting, image_rules};
+use super::{ImageDesc, ImageRegion, Resource, ResourceState, check_resting, formats, image_rules};
 use crate::command::{ImageInfo, Shape, Target, declare};
 use crate::error::{Result, require};
 use crate::gpu::{Gpu, Object};
@@ -8,6 +8,7 @@ use crate::memory::{Memory, Placement, Purpose, Request, Spill};
 use crate::region::to_extent;
 use crate::timeline::QueueId;
 use crate::track::History;
+use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 use std::{fmt, ops::RangeBounds, sync::Arc};
 
@@ -19,6 +20,9 @@ use std::{fmt, ops::RangeBounds, sync::Arc};
 pub struct Image(pub(crate) Arc<Resource<ImageInfo>>);
 
 super::identity!(Image);
+
+/// The application's stand-in for `vkCreateImage`, under the contract of `create_image_with`.
+pub(crate) type CreateImage<'a> = dyn Fn(vk::ImageCreateInfo) -> VkResult<vk::Image> + 'a;
 
 /// The image as the tracker will know it, but for its handle.
 fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
@@ -35,20 +39,38 @@ fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
 }
 
 impl Image {
-    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc, spill: Spill) -> Result<Self> {
-        let info = desc.check(gpu)?;
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc, spill: Spill, theirs: Option<&CreateImage>) -> Result<Self> {
+        let mut info = desc.check(gpu)?;
+        if theirs.is_some() {
+            // We add that only to an image of which we know that it can have it.
+            info.usage &= desc.usage | desc.extension_usage | !vk::ImageUsageFlags::HOST_TRANSFER_EXT;
+        }
         let mut target = target(gpu, desc, &info)?;
         let mut create = image_rules::create_info(&info, info.usage);
         let families = desc.is_shared.then(|| gpu.sharing_families()).flatten();
         if let Some(families) = &families {
             create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
         }
-        // SAFETY: the description is checked against the rules and the device's limits.
-        let raw = gpu.check("vkCreateImage", unsafe { gpu.raw.create_image(&create, None) })?;
+        let formats = formats::format_list(gpu, &info);
+        let mut list = vk::ImageFormatListCreateInfo::default().view_formats(&formats);
+        let create = if formats.is_empty() { create } else { create.push_next(&mut list) };
+        let created = match theirs {
+            Some(theirs) => theirs(create),
+            // SAFETY: the description is checked against the rules and the device's limits.
+            None => unsafe { gpu.raw.create_image(&create, None) },
+        };
+        let raw = gpu.check("vkCreateImage", created)?;
         gpu.set_name(raw, &desc.name);
         let object = gpu.with_memory(
             Object::Image(raw, None),
-            Request { memory: Memory::Device, name: &info.name, purpose: Purpose::Resource, spill, alone: false },
+            Request {
+                memory: Memory::Device,
+                name: &info.name,
+                purpose: Purpose::Resource,
+                spill,
+                alone: false,
+                alignment: 1,
+            },
         )?;
         target.handle = raw.as_raw();
         Ok(Self(Arc::new(Resource::new(gpu, target, History::new(target.keys, false), Some(object), info))))

@@ -16,6 +16,8 @@ pub struct ImageDesc {
     pub(super) is_cube: bool,
     pub(super) usage: vk::ImageUsageFlags,
     pub(super) is_exact: bool,
+    pub(super) extension_usage: vk::ImageUsageFlags,
+    pub(super) view_formats: Vec<vk::Format>,
     pub(super) name: String,
     pub(super) resting: Option<ImageAccess>,
     pub(super) is_shared: bool,
@@ -35,6 +37,8 @@ impl ImageDesc {
             is_cube: false,
             usage: vk::ImageUsageFlags::empty(),
             is_exact: false,
+            extension_usage: vk::ImageUsageFlags::empty(),
+            view_formats: Vec::new(),
             name: String::new(),
             resting: None,
             is_shared: false,
@@ -97,6 +101,27 @@ impl ImageDesc {
     /// The usage, with nothing added.
     pub fn exact_usage(mut self, usage: vk::ImageUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, true);
+        self
+    }
+
+    /// Adds usage that an extension defines, such as that of a shading rate attachment. Declare such
+    /// uses with [`Accesses::image_explicit`](crate::Accesses::image_explicit).
+    ///
+    /// # Safety
+    /// On each device that is given this description, the extensions and features for these bits are
+    /// enabled. The image and all views of it keep the rules that those add, with no chained structure.
+    pub unsafe fn extension_usage(mut self, usage: vk::ImageUsageFlags) -> Self {
+        self.extension_usage |= usage;
+        self
+    }
+
+    /// Lets [views](crate::ViewDesc::format) have these formats too, such as the sRGB twin of its own. They must
+    /// be compatible with that: as many bytes a texel, or the same compression. From Vulkan 1.1 on, it is
+    /// enough that one of all the formats supports each usage.
+    ///
+    /// For an import, this states that it has `MUTABLE_FORMAT`, and these in its list of formats if it has one.
+    pub fn view_formats(mut self, formats: &[vk::Format]) -> Self {
+        self.view_formats = formats.to_vec();
         self
     }
 

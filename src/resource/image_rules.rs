@@ -1,9 +1,10 @@
 //! The rules of image creation, and what the device says to a description.
 
+use super::formats::{features_for_usage, format_features, format_list, other_formats, unsupported};
 use super::{ImageDesc, name_or};
 use crate::command::{HasUsage, ImageInfo};
 use crate::error::{Context, Result, refusal, require};
-use crate::features::{API_VERSION_1_4, Features};
+use crate::features::Features;
 use crate::format::FormatInfo;
 use crate::gpu::Gpu;
 use crate::region::{from_extent, to_extent};
@@ -18,32 +19,17 @@ const ATTACHMENTS: Usage = Usage::from_raw(
     Usage::COLOR_ATTACHMENT.as_raw() | Usage::DEPTH_STENCIL_ATTACHMENT.as_raw() | Usage::INPUT_ATTACHMENT.as_raw(),
 );
 
-/// Even asking about a format is invalid unless the device's version or an extension has it.
-fn is_in_reach(gpu: &Gpu, format: vk::Format) -> bool {
-    // An extension's formats are numbered from 1,000,000,000, a thousand for each extension.
-    match format.as_raw() / 1000 {
-        0 => true,
-        1_000_156 => gpu.version >= vk::API_VERSION_1_1,
-        1_000_066 | 1_000_330 | 1_000_340 => gpu.version >= vk::API_VERSION_1_3,
-        1_000_470 => gpu.version >= API_VERSION_1_4 || gpu.features.contains(Features::MAINTENANCE5),
-        _ => false,
-    }
-}
-
-/// What the device can do with optimally tiled images of a format.
-fn format_features(gpu: &Gpu, format: vk::Format) -> Feature {
-    if !is_in_reach(gpu, format) {
-        return Feature::empty();
-    }
-    // SAFETY: the device knows the format.
-    let features =
-        unsafe { gpu.instance.get_physical_device_format_properties(gpu.physical, format) }.optimal_tiling_features;
-    let are_transfers_implied = !gpu.facts.reports_transfers && !features.is_empty();
-    if are_transfers_implied { features | Feature::TRANSFER_SRC | Feature::TRANSFER_DST } else { features }
-}
-
 fn flags(image: &ImageInfo) -> vk::ImageCreateFlags {
-    if image.cube { vk::ImageCreateFlags::CUBE_COMPATIBLE } else { vk::ImageCreateFlags::empty() }
+    use vk::ImageCreateFlags as Flags;
+    let is_mutable = !image.view_formats.is_empty();
+    let has_usage_of_views = is_mutable && !unsupported(image.usage, image.features).is_empty();
+    [
+        (image.cube, Flags::CUBE_COMPATIBLE),
+        (is_mutable, Flags::MUTABLE_FORMAT),
+        (has_usage_of_views, Flags::EXTENDED_USAGE),
+    ]
+    .into_iter()
+    .fold(Flags::empty(), |all, (is_set, flag)| if is_set { all | flag } else { all })
 }
 
 pub(super) fn create_info(image: &ImageInfo, usage: Usage) -> vk::ImageCreateInfo<'static> {
@@ -61,7 +47,7 @@ pub(super) fn create_info(image: &ImageInfo, usage: Usage) -> vk::ImageCreateInf
 impl ImageDesc {
     /// Checks what holds for every image, ours or imported. The usage is the one given.
     pub(super) fn describe(&self, gpu: &Gpu) -> Result<ImageInfo> {
-        let Self { kind, format, extent, levels, layers, samples, usage, .. } = *self;
+        let Self { kind, format, extent, levels, layers, samples, .. } = *self;
         let texel = FormatInfo::known(format).vuid(if format == vk::Format::UNDEFINED {
             vuid!("pNext-01975")
         } else {
@@ -111,6 +97,7 @@ impl ImageDesc {
                 .vuid(vuid!("format-04713"))?;
         }
         Ok(ImageInfo {
+            view_formats: other_formats(gpu, name, format, &self.view_formats)?,
             name: owned_name,
             format,
             texel,
@@ -119,7 +106,7 @@ impl ImageDesc {
             levels,
             layers,
             samples,
-            usage,
+            usage: self.usage | self.extension_usage,
             features: format_features(gpu, format),
             cube: self.is_cube,
             presentable: false,
@@ -141,25 +128,26 @@ impl ImageDesc {
                 image.usage |= usage;
             }
         }
-        check_usage(gpu, &image)?;
+        check_usage(gpu, &image, self.extension_usage)?;
         check_limits(gpu, &image, image.usage)?;
-        if may_add && host_copies_are_free(gpu, &image) {
+        let is_plain = self.extension_usage.is_empty() && self.view_formats.is_empty();
+        if may_add && is_plain && host_copies_are_free(gpu, &image) {
             image.usage |= Usage::HOST_TRANSFER_EXT;
         }
         Ok(image)
     }
 }
 
-fn check_usage(gpu: &Gpu, image: &ImageInfo) -> Result {
+fn check_usage(gpu: &Gpu, image: &ImageInfo, trusted: Usage) -> Result {
     let (name, usage, limits) = (&image.name, image.usage, &gpu.facts.limits);
-    let mut known = Usage::from_raw(Usage::INPUT_ATTACHMENT.as_raw() * 2 - 1);
+    let mut known = Usage::from_raw(Usage::INPUT_ATTACHMENT.as_raw() * 2 - 1) | trusted;
     if gpu.features.contains(Features::HOST_IMAGE_COPY) {
         known |= Usage::HOST_TRANSFER_EXT;
     }
     require!(!usage.is_empty(), "{name:?} needs some usage").vuid(vuid!("usage-requiredbitmask"))?;
     require!(
         known.contains(usage),
-        "the usage {:?} of {name:?} is not Vulkan 1.0; create the image yourself and import it",
+        "the usage {:?} of {name:?} is not Vulkan 1.0; give it with `extension_usage`",
         usage & !known
     )
     .vuid(vuid!("usage-parameter"))?;
@@ -182,16 +170,9 @@ fn check_usage(gpu: &Gpu, image: &ImageInfo) -> Result {
         gpu.features.needs(Features::MULTISAMPLE_ARRAY_IMAGE).vuid(vuid!("multisampleArrayImage-04460"))?;
     }
     // Not every driver's answer about the whole image takes these into account.
-    for (wanted, feature) in [
-        (Usage::SAMPLED, Feature::SAMPLED_IMAGE),
-        (Usage::STORAGE, Feature::STORAGE_IMAGE),
-        (Usage::COLOR_ATTACHMENT, Feature::COLOR_ATTACHMENT),
-        (Usage::DEPTH_STENCIL_ATTACHMENT, Feature::DEPTH_STENCIL_ATTACHMENT),
-        (Usage::INPUT_ATTACHMENT, Feature::COLOR_ATTACHMENT | Feature::DEPTH_STENCIL_ATTACHMENT),
-    ] {
-        require!(Unsupported => !usage.contains(wanted) || image.features.intersects(feature), "{} cannot use {:?}, the format of {name:?}, as {wanted:?}", gpu.facts.name, image.format)
-            .vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
-    }
+    let lacking = unsupported(usage, features_for_usage(gpu, image));
+    require!(Unsupported => lacking.is_empty(), "{} cannot use {:?}, the format of {name:?}, as {lacking:?}", gpu.facts.name, image.format)
+        .vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
     let suits_host = !usage.contains(Usage::HOST_TRANSFER_EXT) || copies_on_host(gpu, image.format);
     require!(Unsupported => suits_host, "{} cannot copy {:?}, the format of {name:?}, on the host", gpu.facts.name, image.format)
         .vuid(vuid!("imageCreateMaxMipLevels-02251"))
@@ -246,6 +227,9 @@ fn host_copies_keep_memory(gpu: &Gpu, image: &ImageInfo) -> bool {
 fn check_limits(gpu: &Gpu, image: &ImageInfo, usage: Usage) -> Result<bool> {
     let ImageInfo { name, format, kind, samples, .. } = image;
     let info = vk::PhysicalDeviceImageFormatInfo2::default().format(*format).ty(*kind).usage(usage).flags(flags(image));
+    let formats = format_list(gpu, image);
+    let mut list = vk::ImageFormatListCreateInfo::default().view_formats(&formats);
+    let info = if formats.is_empty() { info } else { info.push_next(&mut list) };
     let (mut host, mut answer) =
         (vk::HostImageCopyDevicePerformanceQueryEXT::default(), vk::ImageFormatProperties2::default());
     if usage.contains(Usage::HOST_TRANSFER_EXT) {

@@ -2,6 +2,7 @@
 
 mod allowed;
 mod buffer;
+mod formats;
 mod image;
 mod image_desc;
 mod image_rules;
@@ -12,7 +13,9 @@ mod sampler;
 mod tracked;
 mod view;
 
+pub(crate) use buffer::CreateBuffer;
 pub use buffer::{Buffer, BufferDesc};
+pub(crate) use image::CreateImage;
 pub use image::Image;
 pub use image_desc::ImageDesc;
 pub use import::ResourceState;

@@ -47,7 +47,9 @@ pub struct SamplerDesc {
     filters: [Filter; 3],
     modes: [AddressMode; 3],
     lod: RangeInclusive<f32>,
+    lod_bias: f32,
     anisotropy: Option<f32>,
+    compare: Option<vk::CompareOp>,
     border: vk::BorderColor,
     name: String,
 }
@@ -60,7 +62,9 @@ impl SamplerDesc {
             filters: [filter; 3],
             modes: [AddressMode::Repeat; 3],
             lod,
+            lod_bias: 0.0,
             anisotropy: None,
+            compare: None,
             border,
             name: String::new(),
         }
@@ -101,6 +105,18 @@ impl SamplerDesc {
         self
     }
 
+    /// Adds this to the level of detail, before that is clamped.
+    pub fn lod_bias(mut self, bias: f32) -> Self {
+        self.lod_bias = bias;
+        self
+    }
+
+    /// Compares a reference with each depth, and filters the results, as shadow maps need.
+    pub fn compare(mut self, op: vk::CompareOp) -> Self {
+        self.compare = Some(op);
+        self
+    }
+
     /// Filters anisotropically, up to this ratio. Needs `samplerAnisotropy`.
     pub fn anisotropy(mut self, max: f32) -> Self {
         self.anisotropy = Some(max);
@@ -122,6 +138,18 @@ impl SamplerDesc {
     fn check(&self, gpu: &Gpu) -> Result {
         require!(!self.lod.is_empty(), "the levels of detail {:?} are none", self.lod)
             .vuid("VUID-VkSamplerCreateInfo-maxLod-01973")?;
+        let (bias, most) = (self.lod_bias, gpu.facts.limits.max_sampler_lod_bias);
+        require!(bias.abs() <= most, "the bias is {bias}, and the device allows {most} either way")
+            .vuid("VUID-VkSamplerCreateInfo-mipLodBias-01069")?;
+        if bias != 0.0 {
+            gpu.features
+                .needs(Features::SAMPLER_MIP_LOD_BIAS)
+                .vuid("VUID-VkSamplerCreateInfo-samplerMipLodBias-04467")?;
+        }
+        if let Some(op) = self.compare {
+            require!((vk::CompareOp::NEVER..=vk::CompareOp::ALWAYS).contains(&op), "{op:?} is not a comparison")
+                .vuid("VUID-VkSamplerCreateInfo-compareEnable-01080")?;
+        }
         if let Some(ratio) = self.anisotropy {
             let allowed = 1.0..=gpu.facts.limits.max_sampler_anisotropy;
             gpu.features.needs(Features::SAMPLER_ANISOTROPY).vuid("VUID-VkSamplerCreateInfo-anisotropyEnable-01070")?;
@@ -153,6 +181,7 @@ struct Inner {
     raw: vk::Sampler,
     slot: u32,
     is_linear: bool,
+    compares: bool,
     /// If some axis clamps to it.
     border: Option<vk::BorderColor>,
 }
@@ -174,6 +203,9 @@ impl Sampler {
             .address_mode_w(w)
             .anisotropy_enable(desc.anisotropy.is_some())
             .max_anisotropy(desc.anisotropy.unwrap_or(1.0))
+            .mip_lod_bias(desc.lod_bias)
+            .compare_enable(desc.compare.is_some())
+            .compare_op(desc.compare.unwrap_or_default())
             .min_lod(*desc.lod.start())
             .max_lod(*desc.lod.end())
             .border_color(desc.border);
@@ -186,8 +218,8 @@ impl Sampler {
         gpu.set_name(raw, &desc.name);
         let border = desc.modes.contains(&AddressMode::ClampToBorder).then_some(desc.border);
         let slot = gpu.views_and_samplers.take_slot(Some("sampler"), &desc.name);
-        let is_linear = desc.filters.contains(&Filter::Linear);
-        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, slot, is_linear, border })))
+        let (is_linear, compares) = (desc.filters.contains(&Filter::Linear), desc.compare.is_some());
+        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, slot, is_linear, compares, border })))
     }
 
     /// The Vulkan handle.
@@ -205,7 +237,13 @@ impl Sampler {
             vk::ImageAspectFlags::DEPTH => false,
             _ => matches!(image.texel.numeric(), Numeric::Uint | Numeric::Sint),
         };
-        if self.0.is_linear {
+        if self.0.compares {
+            let is_depth = view.range.aspect_mask == vk::ImageAspectFlags::DEPTH;
+            require!(is_depth, "the sampler compares, but the view of {:?} is not of depth", image.name)
+                .vuid("VUID-vkCmdDraw-None-06479")?;
+            (self.0.gpu.features.needs(Features::MUTABLE_COMPARISON_SAMPLERS))
+                .vuid("VUID-VkDescriptorImageInfo-mutableComparisonSamplers-04450")?;
+        } else if self.0.is_linear {
             require!(!is_integer, "the integers of {:?} cannot be filtered; use `Filter::Nearest`", image.name)?;
             image.needs_feature(vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR)?;
         }

@@ -1,6 +1,6 @@
 //! Image views.
 
-use super::{Image, ImageRegion, Sampler};
+use super::{Image, ImageRegion, Sampler, formats};
 use crate::access::{Bits, ImageAccess};
 use crate::command::render::ViewInfo;
 use crate::command::{HasUsage, ImageInfo, declare};
@@ -18,6 +18,7 @@ use std::{fmt, sync::Arc};
 pub struct ViewDesc<'a> {
     pub(crate) region: ImageRegion<'a>,
     kind: Option<Type>,
+    format: Option<vk::Format>,
     swizzle: vk::ComponentMapping,
 }
 
@@ -25,12 +26,20 @@ impl<'a> ViewDesc<'a> {
     /// A view of these levels, layers and aspects. Its type follows the image: a cube for six
     /// layers of a cube, and an array for any other number above one.
     pub fn new(region: impl Into<ImageRegion<'a>>) -> Self {
-        Self { region: region.into(), kind: None, swizzle: vk::ComponentMapping::default() }
+        Self { region: region.into(), kind: None, format: None, swizzle: vk::ComponentMapping::default() }
     }
 
     /// Chooses the type.
     pub fn view_type(mut self, view_type: vk::ImageViewType) -> Self {
         self.kind = Some(view_type);
+        self
+    }
+
+    /// Chooses one of the image's [`view_formats`](crate::ImageDesc::view_formats). The view has the part of
+    /// the image's usage that the format supports, so an sRGB view of a storage image can still be sampled.
+    /// Vulkan 1.0 refuses a view that would lose any.
+    pub fn format(mut self, format: vk::Format) -> Self {
+        self.format = Some(format);
         self
     }
 
@@ -64,6 +73,8 @@ super::identity!(ImageView);
 
 struct Inner {
     image: Image,
+    /// Only for an image that has other formats.
+    seen_as: Option<Box<ImageInfo>>,
     info: ViewInfo,
     slot: u32,
 }
@@ -128,7 +139,9 @@ impl ImageView {
                     | Usage::STORAGE
                     | Usage::COLOR_ATTACHMENT
                     | Usage::DEPTH_STENCIL_ATTACHMENT
-                    | Usage::INPUT_ATTACHMENT,
+                    | Usage::INPUT_ATTACHMENT
+                    | Usage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR
+                    | Usage::FRAGMENT_DENSITY_MAP_EXT,
             )
             .vuid(vuid!("image-04441"))?;
         let kind = check_type(image, desc.kind, range.layer_count, gpu.features)?;
@@ -148,18 +161,22 @@ impl ImageView {
         if swizzled {
             gpu.features.needs(Features::IMAGE_VIEW_FORMAT_SWIZZLE).vuid(vuid!("imageViewFormatSwizzle-04465"))?;
         }
+        let seen_as = formats::seen_as(gpu, image, desc.format.unwrap_or(image.format))?;
+        let seen = seen_as.as_deref().unwrap_or(image);
+        let mut narrowed = vk::ImageViewUsageCreateInfo::default().usage(seen.usage);
         let create = vk::ImageViewCreateInfo::default()
             .image(desc.region.image.raw())
             .view_type(kind)
-            .format(image.format)
+            .format(seen.format)
             .components(desc.swizzle)
             .subresource_range(range);
-        // SAFETY: checked above; the image's creation checked its usage against the format.
+        let create = if seen.usage == image.usage { create } else { create.push_next(&mut narrowed) };
+        // SAFETY: checked above; the image's creation or `seen_as` checked the usage against the format.
         let raw = gpu.check("vkCreateImageView", unsafe { gpu.raw.create_image_view(&create, None) })?;
         gpu.set_name(raw, name);
         let slot = gpu.views_and_samplers.take_slot(Some("view of"), name);
         let info = ViewInfo { raw, kind, range, swizzled };
-        Ok(Self(Arc::new(Inner { image: desc.region.image.clone(), info, slot })))
+        Ok(Self(Arc::new(Inner { image: desc.region.image.clone(), seen_as, info, slot })))
     }
 
     /// The Vulkan handle.
@@ -172,6 +189,11 @@ impl ImageView {
         &self.0.image
     }
 
+    /// Its format.
+    pub fn format(&self) -> vk::Format {
+        self.image_info().format
+    }
+
     /// Its type.
     pub fn view_type(&self) -> vk::ImageViewType {
         self.0.info.kind
@@ -181,13 +203,14 @@ impl ImageView {
     /// same accesses, or others with the same [layout](ImageAccess::layout).
     ///
     /// # Errors
-    /// - No access is a shader's, or the image's usage does not allow one.
+    /// - No access is a shader's, or the view's usage does not allow one.
     /// - The view has both depth and stencil, or is swizzled and not only sampled.
     /// - The sampler filters linearly and the format cannot, or it clamps to a border colour that
     ///   is an integer where the texels are not, or the other way round, or that is opaque black
     ///   where the view is swizzled.
+    /// - The sampler compares, and the view is not of depth.
     pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
-        let (image, gpu) = (self.0.image.info(), &self.0.image.0.gpu);
+        let (image, gpu) = (self.image_info(), &self.0.image.0.gpu);
         let checked = || {
             let need = declare::image_need(&gpu.queue(QueueId::MAIN).caps, image, access)?;
             let (aspects, direct) =
@@ -215,6 +238,11 @@ impl ImageView {
 
     pub(crate) fn handle_count(&self) -> usize {
         Arc::strong_count(&self.0)
+    }
+
+    /// Its image, with the view's format and usage.
+    pub(crate) fn image_info(&self) -> &ImageInfo {
+        self.0.seen_as.as_deref().unwrap_or(self.0.image.info())
     }
 
     pub(crate) fn info(&self) -> &ViewInfo {

@@ -84,7 +84,7 @@ impl StagingPool {
                 // Under a budget there are few chunks, and a shared block could be larger than all of them.
                 let alone = self.budget < u64::MAX || size >= 1 << 20;
                 let desc = BufferDesc::new(size).memory(memory).name("staging");
-                let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone, Spill::Never)?;
+                let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone, Spill::Never, None)?;
                 chunks.idle.note_created(size);
                 chunks.usage.allocated += size;
                 chunks.usage.peak = chunks.usage.peak.max(chunks.usage.allocated);

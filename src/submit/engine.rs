@@ -14,7 +14,9 @@ use crate::checked::CheckedCommands;
 use crate::error::{Error, Result, report};
 use crate::gpu::{Gpu, Unsubmitted};
 use crate::memory::{HeapReport, Memory, Spill};
-use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, Resource, Sampler, SamplerDesc};
+use crate::resource::{
+    Buffer, BufferDesc, CreateBuffer, CreateImage, Image, ImageDesc, Resource, Sampler, SamplerDesc,
+};
 use crate::staging::{Cursor, StagingPool};
 use crate::sync::{Mutex, lock};
 use crate::timeline::{Point, Points, Queue, QueueId, QueueSet};
@@ -280,12 +282,12 @@ impl Engine {
 
     /// A buffer that is not zeroed, whatever its description says.
     pub fn allocate_buffer(&self, desc: &BufferDesc) -> Result<Buffer> {
-        self.placing(desc.may_spill, |spill| Buffer::create(&self.gpu, desc, spill))
+        self.placing(desc.may_spill, |spill| Buffer::create(&self.gpu, desc, spill, None))
     }
 
     /// An image that is not zeroed, whatever its description says.
     pub fn allocate_image(&self, desc: &ImageDesc) -> Result<Image> {
-        self.placing(desc.may_spill, |spill| Image::create(&self.gpu, desc, spill))
+        self.placing(desc.may_spill, |spill| Image::create(&self.gpu, desc, spill, None))
     }
 
     pub fn create_sampler(&self, desc: &SamplerDesc) -> Result<Sampler> {
@@ -296,8 +298,8 @@ impl Engine {
         self.reclaiming(true, || Sampler::create(&self.gpu, desc))
     }
 
-    pub fn create_buffer(&self, desc: &BufferDesc) -> Result<Buffer> {
-        let buffer = self.allocate_buffer(desc)?;
+    pub fn create_buffer(&self, desc: &BufferDesc, theirs: Option<&CreateBuffer>) -> Result<Buffer> {
+        let buffer = self.placing(desc.may_spill, |spill| Buffer::create(&self.gpu, desc, spill, theirs))?;
         if desc.is_zeroed && desc.is_mappable() {
             buffer.map_mut()?.fill(0);
         } else if desc.is_zeroed {
@@ -306,8 +308,8 @@ impl Engine {
         Ok(buffer)
     }
 
-    pub fn create_image(&self, desc: &ImageDesc) -> Result<Image> {
-        let image = self.allocate_image(desc)?;
+    pub fn create_image(&self, desc: &ImageDesc, theirs: Option<&CreateImage>) -> Result<Image> {
+        let image = self.placing(desc.may_spill, |spill| Image::create(&self.gpu, desc, spill, theirs))?;
         if desc.is_zeroed {
             self.zero(image.resource(), |recording| recording.zero_image(&image, &self.staging))?;
         }

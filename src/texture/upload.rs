@@ -53,7 +53,7 @@ impl Recorder {
 
     fn load(&mut self, bytes: &[u8], desc: &TextureDesc) -> Result<Texture> {
         let prepared = PreparedTexture::new(&self.engine.gpu, bytes, desc)?;
-        let image = self.engine.create_image(prepared.image_desc())?;
+        let image = self.engine.create_image(prepared.image_desc(), None)?;
         // A call that fails records nothing, so the access is checked before the write.
         if let Some(access) = desc.then {
             let need = declare::image_need(&self.recording.commands.caps, image.info(), access)?;

@@ -6,10 +6,8 @@ use vk_transfer::*;
 
 /// A guest on the test's device, which knows what is enabled.
 pub fn guest(gpu: &Gpu) -> Guest {
-    let raw = &gpu.raw;
-    let desc = GuestDesc::new(&raw.instance, raw.api_version, raw.physical, &raw.device, gpu.queue_family());
     // SAFETY: the description is true, and each test drops the guest before its device.
-    unsafe { Guest::adopt(desc.features(gpu.features())) }.unwrap()
+    unsafe { Guest::adopt(harness::guest_desc(&gpu.raw)) }.unwrap()
 }
 
 /// Encodes a frame, submits it as a host would, waits, and tells the guest so.

@@ -1,9 +1,11 @@
 //! The crate inside an application that has its own device, queue, resources and commands.
 
 mod app;
+mod attachments;
 mod commands;
 mod device;
 mod errors;
+mod extensions;
 mod external;
 mod host;
 mod imports;
@@ -14,6 +16,7 @@ mod queue;
 mod resting;
 mod sampling;
 mod teardown;
+mod view_formats;
 
 use harness::Gpu;
 use oracle::log::{Barrier, Command, Event};

@@ -10,9 +10,10 @@ const R8: vk::Format = vk::Format::R8_UNORM;
 
 /// The value of a WGSL expression of the texture `t`, which has this type, and the sampler `s`.
 fn evaluate(gpu: &Gpu, view: &ImageView, sampler: SamplerDesc, kind: &str, expression: &str) -> [f32; 4] {
+    let sampler_kind = if expression.contains("Compare") { "sampler_comparison" } else { "sampler" };
     let wgsl = format!(
         "@group(0) @binding(0) var t: {kind};
-        @group(0) @binding(1) var s: sampler;
+        @group(0) @binding(1) var s: {sampler_kind};
         @group(0) @binding(2) var<storage, read_write> output: vec4f;
         @compute @workgroup_size(1) fn compute() {{ output = vec4f({expression}); }}"
     );
@@ -27,7 +28,7 @@ fn evaluate(gpu: &Gpu, view: &ImageView, sampler: SamplerDesc, kind: &str, expre
 }
 
 /// A sample of a view, on a scale of 255.
-fn sample(gpu: &Gpu, view: &ImageView, sampler: SamplerDesc, kind: &str, at: &str) -> [u8; 4] {
+pub fn sample(gpu: &Gpu, view: &ImageView, sampler: SamplerDesc, kind: &str, at: &str) -> [u8; 4] {
     let value =
         evaluate(gpu, view, sampler, &format!("texture_{kind}<f32>"), &format!("textureSampleLevel(t, s, {at})"));
     value.map(|component| (component * 255.0).round() as u8)
@@ -121,10 +122,29 @@ fn each_filter_and_the_lod_range_apply_where_they_should() {
         (nearest(), "vec2f(0.25), 9.0", 240),
         (nearest().lod(0.0..=1.0), "vec2f(0.25), 9.0", 120),
         (nearest().lod(2.0..=2.0), "vec2f(0.25), 0.0", 240),
+        (nearest().lod_bias(1.0), "vec2f(0.25), 1.0", 240),
+        (nearest().lod_bias(-1.0), "vec2f(0.25), 2.0", 120),
+        (nearest().lod_bias(2.0).lod(0.0..=1.0), "vec2f(0.25), 0.0", 120),
     ] {
         let red = sample(&gpu, &view, sampler.clone(), "2d", at)[0];
         assert!(red.abs_diff(expected) <= 1, "{red} at {at}, not {expected}, with {sampler:?}");
     }
+}
+
+#[test]
+fn a_comparison_sampler_filters_the_results_of_its_comparison() {
+    harness::needs_execution!();
+    let gpu = Gpu::new();
+    let depths = bytemuck::cast_slice(&[0x4000u16, 0xc000]);
+    let view = gpu.create_view(&filled(&gpu, ImageDesc::new_2d(vk::Format::D16_UNORM, 2, 1), depths)).unwrap();
+    let lit = |sampler: SamplerDesc, x: f32| {
+        let expression = format!("textureSampleCompareLevel(t, s, vec2f({x}, 0.5), 0.5)");
+        evaluate(&gpu, &view, sampler, "texture_depth_2d", &expression)[0]
+    };
+    let [less, greater] = [vk::CompareOp::LESS, vk::CompareOp::GREATER].map(|op| nearest().compare(op));
+    assert_eq!([lit(less.clone(), 0.25), lit(less.clone(), 0.75), lit(greater, 0.25)], [0.0, 1.0, 1.0]);
+    let between = lit(less.mag_filter(Filter::Linear).min_filter(Filter::Linear), 0.5);
+    assert!(0.25 < between && between < 0.75, "{between}");
 }
 
 #[test]

@@ -9,9 +9,18 @@ use vk::{Format as F, ImageAspectFlags as Aspect, ImageUsageFlags as Usage, Imag
 use vk_transfer::*;
 
 const RGBA: F = F::R8G8B8A8_UNORM;
+/// They are compatible with that, and devices can do less with them.
+const ODD_FORMATS: [F; 5] = [
+    F::R8G8B8A8_SRGB,
+    F::E5B9G9R9_UFLOAT_PACK32,
+    F::R8G8B8A8_USCALED,
+    F::A2B10G10R10_SINT_PACK32,
+    F::A2B10G10R10_USCALED_PACK32,
+];
 
 /// How the note of a `checked` rule begins if not every test device can provoke it.
 const NEEDS_PLANES: &str = "Provoked where the device has multi-planar formats";
+const NEEDS_UNSAMPLED: &str = "Provoked where the device has a format that cannot be sampled";
 const MADE_UP: &str = "Provoked on a made-up image";
 
 /// Status and note by VUID.
@@ -191,6 +200,25 @@ fn by_creation(device: &Device, seen: &mut BTreeSet<&'static str>) {
         "00336": device.create_view(swizzle).unwrap().descriptor(ImageAccess::COMPUTE_STORAGE_READ, None),
         "01976": device.create_view(&both).unwrap().descriptor(ImageAccess::COMPUTE_SAMPLED, None),
     }
+    let seen_as = |desc: ImageDesc, usage, listed: &[F], format| {
+        device.create_view(ViewDesc::new(&device.create_image(desc.usage(usage).view_formats(listed))?).format(format))
+    };
+    let srgb = F::R8G8B8A8_SRGB;
+    let comparing = device.create_sampler(sampler().compare(vk::CompareOp::LESS)).unwrap();
+    refused! { seen;
+        "06722": check(flat().view_formats(&[F::R8_UNORM])),
+        "12397": seen_as(flat(), Usage::SAMPLED, &[], srgb),
+        "01585": seen_as(flat(), Usage::SAMPLED, &[srgb], F::R32_UINT),
+        "01069": device.create_sampler(sampler().lod_bias(f32::NAN)),
+        "01069": device.create_sampler(sampler().lod_bias(-1e9)),
+        "01080": device.create_sampler(sampler().compare(vk::CompareOp::from_raw(8))),
+        "06479": device.create_view(&array).unwrap().descriptor(ImageAccess::COMPUTE_SAMPLED, Some(&comparing)),
+        "03324": buffer(BufferDesc::new(4)).unwrap().device_address(),
+    }
+    // Which formats lack these depends on the device.
+    for usage in [Usage::SAMPLED, Usage::STORAGE, Usage::COLOR_ATTACHMENT, Usage::INPUT_ATTACHMENT] {
+        seen.extend(ODD_FORMATS.into_iter().filter_map(|it| seen_as(flat(), usage, &[it], it).err()?.vuid()));
+    }
     if device.features().contains(Features::SAMPLER_ANISOTROPY) {
         refused! { seen; "01071": device.create_sampler(sampler().anisotropy(0.5)), }
     }
@@ -227,6 +255,7 @@ fn by_barriers_and_host_data(device: &Device, seen: &mut BTreeSet<&'static str>)
         "07931": rec.write_image(&depth, &[1.5f32]),
         "00241": rec.blit_image(plain.aspects(Aspect::DEPTH), plain.aspects(Aspect::DEPTH), Filter::Nearest),
         "07275": rec.read_image(blocks.rect(0, 1, 4, 4)),
+        "06090": rec.render(&RenderDesc::new().color(Attachment::new(&view).read_only()), |_| Ok(())),
         "07815": rec.render(&bare(u32::MAX, 1), |_| Ok(())),
         "07816": rec.render(&bare(1, u32::MAX), |_| Ok(())),
         "06106": rec.render(&(0..99).fold(RenderDesc::new(), |desc, _| desc.color(&view)), |_| Ok(())),
@@ -282,11 +311,19 @@ fn by_a_transfer_queue(device: &Device, seen: &mut BTreeSet<&'static str>) {
 }
 
 fn by_a_portability_driver(seen: &mut BTreeSet<&'static str>) {
-    let gpu = Gpu::with(Config { portability: true, ..Config::default() });
+    let gpu = Gpu::with(Config { portability: true, addresses: true, ..Config::default() });
     let desc = ImageDesc::new_2d(RGBA, 4, 4).layer_count(2).usage(Usage::SAMPLED);
     let (image, swizzle) =
         (gpu.create_image(desc.clone()).unwrap(), vk::ComponentMapping::default().r(vk::ComponentSwizzle::G));
+    let mutable = gpu.create_image(desc.clone().view_formats(&[F::R8G8B8A8_SRGB, F::R32_UINT])).unwrap();
+    gpu.create_view(ViewDesc::new(&mutable).format(F::R8G8B8A8_SRGB)).unwrap();
+    let depth = gpu.create_image(ImageDesc::new_2d(F::D16_UNORM, 4, 4).usage(Usage::SAMPLED)).unwrap();
+    let comparing = gpu.create_sampler(SamplerDesc::new(Filter::Linear).compare(vk::CompareOp::LESS)).unwrap();
     refused! { seen;
+        "04466": gpu.create_view(ViewDesc::new(&mutable).format(F::R32_UINT)),
+        "04467": gpu.create_sampler(SamplerDesc::new(Filter::Linear).lod_bias(1.0)),
+        "04450": gpu.create_view(&depth).unwrap().descriptor(ImageAccess::COMPUTE_SAMPLED, Some(&comparing)),
+        "02601": gpu.create_buffer(BufferDesc::new(4)).unwrap().device_address(),
         "04460": gpu.create_image(desc.samples(vk::SampleCountFlags::TYPE_4)),
         "04465": gpu.create_view(ViewDesc::new(&image).swizzle(swizzle)),
     }
@@ -329,8 +366,11 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     let ledger = ledger();
     let unlisted = seen.iter().filter(|vuid| ledger.get(*vuid).is_none_or(|row| row.0 != "checked"));
     let has_planes = device.check_image(&ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, 4, 4)).is_ok();
+    let has = |format, usage| device.check_image(&ImageDesc::new_2d(format, 4, 4).usage(usage)).is_ok();
+    let has_unsampled = ODD_FORMATS.iter().any(|&it| has(it, Usage::empty()) && !has(it, Usage::SAMPLED));
     let unprovoked = ledger.iter().filter(|&(vuid, &(status, note))| match status {
         "checked" if note.starts_with(MADE_UP) => !include_str!("../rules.rs").contains(vuid),
+        "checked" if note.starts_with(NEEDS_UNSAMPLED) && !has_unsampled => false,
         "checked" => !seen.contains(vuid) && (has_planes || !note.starts_with(NEEDS_PLANES)),
         _ => false,
     });

@@ -42,7 +42,10 @@ pub struct Config {
     pub depth_range_unrestricted: bool,
     /// Give the crate the compute family's queue, if the device has one. Off by default.
     pub compute_queue: bool,
-    /// More device extensions to enable.
+    /// Enable buffer device addresses. Off by default.
+    pub addresses: bool,
+    /// More device extensions to enable, with the feature of conditional rendering, acceleration
+    /// structures or shading rate attachments.
     pub extensions: &'static [&'static std::ffi::CStr],
     /// Run the checker. Without it, only the validation layer judges.
     pub checker: bool,
@@ -74,6 +77,7 @@ impl Default for Config {
             maintenance5: false,
             depth_range_unrestricted: false,
             compute_queue: false,
+            addresses: false,
             extensions: &[],
             checker: true,
             keep_log: false,

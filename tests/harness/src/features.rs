@@ -27,10 +27,22 @@ pub struct Enabled {
     pub mirror_clamp_to_edge: bool,
     /// Host image copy.
     pub host_image_copy: bool,
+    /// Buffer device addresses.
+    pub addresses: bool,
     /// Maintenance5.
     pub maintenance5: bool,
     /// `VK_EXT_depth_range_unrestricted`.
     pub depth_range_unrestricted: bool,
+}
+
+/// For a device that offers `VK_KHR_fragment_shading_rate`, which need not have this feature.
+fn has_rate_images(instance: &ash::Instance, gpu: vk::PhysicalDevice) -> bool {
+    let mut rates = vk::PhysicalDeviceFragmentShadingRateFeaturesKHR::default();
+    // SAFETY: `gpu` belongs to `instance`, and knows the structure.
+    unsafe {
+        instance.get_physical_device_features2(gpu, &mut vk::PhysicalDeviceFeatures2::default().push_next(&mut rates))
+    };
+    rates.attachment_fragment_shading_rate == vk::TRUE
 }
 
 impl Enabled {
@@ -63,7 +75,8 @@ impl Enabled {
             possible
         };
         for &name in config.extensions {
-            enable(true, &[(name, NEVER)]);
+            let is_of_use = name != khr::fragment_shading_rate::NAME || offered(name) && has_rate_images(instance, gpu);
+            enable(is_of_use, &[(name, NEVER)]);
         }
         enable(true, &[(khr::portability_subset::NAME, NEVER)]);
         let rendering = [
@@ -95,6 +108,10 @@ impl Enabled {
             mirror_clamp_to_edge: offered(khr::sampler_mirror_clamp_to_edge::NAME)
                 && enable(config.basics, &[(khr::sampler_mirror_clamp_to_edge::NAME, 2)]),
             host_image_copy: enable(config.host_image_copy && offered(ext::host_image_copy::NAME), &host_copy),
+            addresses: enable(
+                config.addresses && (version >= vk::API_VERSION_1_3 || offered(khr::buffer_device_address::NAME)),
+                &[(khr::buffer_device_address::NAME, 2)],
+            ),
             maintenance5: enable(config.maintenance5, &[(khr::maintenance5::NAME, 4)]),
             depth_range_unrestricted: enable(
                 config.depth_range_unrestricted,
@@ -118,6 +135,7 @@ impl Enabled {
             .sampler_ycbcr_conversion(self.ycbcr);
         let mut v12 = vk::PhysicalDeviceVulkan12Features::default()
             .timeline_semaphore(self.timeline)
+            .buffer_device_address(self.addresses)
             .sampler_mirror_clamp_to_edge(self.mirror_clamp_to_edge);
         let mut v13 = vk::PhysicalDeviceVulkan13Features::default()
             .synchronization2(self.sync2)
@@ -130,9 +148,14 @@ impl Enabled {
         let mut rendering = vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
         let mut host_copy = vk::PhysicalDeviceHostImageCopyFeaturesEXT::default().host_image_copy(true);
         let mut maintenance5 = vk::PhysicalDeviceMaintenance5FeaturesKHR::default().maintenance5(true);
+        let mut addresses = vk::PhysicalDeviceBufferDeviceAddressFeatures::default().buffer_device_address(true);
+        let mut conditional = vk::PhysicalDeviceConditionalRenderingFeaturesEXT::default().conditional_rendering(true);
+        let mut structures = vk::PhysicalDeviceAccelerationStructureFeaturesKHR::default().acceleration_structure(true);
+        let mut rates =
+            vk::PhysicalDeviceFragmentShadingRateFeaturesKHR::default().attachment_fragment_shading_rate(true);
         let has_11 = self.version >= vk::API_VERSION_1_1;
         let (has_12, has_13) = (self.version >= vk::API_VERSION_1_2, self.version >= vk::API_VERSION_1_3);
-        let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); 11] = [
+        let chain: [(bool, &mut dyn vk::ExtendsDeviceCreateInfo); _] = [
             (has_11, &mut v10),
             (has_12, &mut v11),
             (has_12, &mut v12),
@@ -144,6 +167,10 @@ impl Enabled {
             (!has_13 && self.dynamic_rendering, &mut rendering),
             (self.host_image_copy, &mut host_copy),
             (self.maintenance5, &mut maintenance5),
+            (!has_12 && self.addresses, &mut addresses),
+            (self.extensions.contains(&ext::conditional_rendering::NAME), &mut conditional),
+            (self.extensions.contains(&khr::acceleration_structure::NAME), &mut structures),
+            (self.extensions.contains(&khr::fragment_shading_rate::NAME), &mut rates),
         ];
         let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_extension_names(&names);
         let info = if has_11 { info } else { info.enabled_features(&self.features) };

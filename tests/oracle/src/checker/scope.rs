@@ -10,7 +10,7 @@ pub type Uses = u128;
 
 /// Every single stage. The first stands for operations that have none: layout transitions,
 /// releases, acquires and presentation. Only `ALL_COMMANDS` names it.
-pub const STAGES: [S; 21] = [
+pub const STAGES: [S; 22] = [
     S::NONE,
     S::HOST,
     S::DRAW_INDIRECT,
@@ -32,6 +32,7 @@ pub const STAGES: [S; 21] = [
     S::CLEAR,
     S::CONDITIONAL_RENDERING_EXT,
     S::RAY_TRACING_SHADER_KHR,
+    S::ACCELERATION_STRUCTURE_BUILD_KHR,
 ];
 pub const STAGELESS: usize = 0;
 pub const HOST: usize = 1;
@@ -67,6 +68,9 @@ pub static USES: LazyLock<Vec<Use>> = LazyLock::new(|| {
             S::COPY | S::BLIT | S::RESOLVE => (A::TRANSFER_READ, A::TRANSFER_WRITE),
             S::CLEAR => (A::NONE, A::TRANSFER_WRITE),
             S::CONDITIONAL_RENDERING_EXT => (A::CONDITIONAL_RENDERING_READ_EXT, A::NONE),
+            S::ACCELERATION_STRUCTURE_BUILD_KHR => {
+                (A::SHADER_STORAGE_READ | A::ACCELERATION_STRUCTURE_READ_KHR, A::ACCELERATION_STRUCTURE_WRITE_KHR)
+            }
             S::FRAGMENT_SHADER => (shader | A::INPUT_ATTACHMENT_READ, A::SHADER_STORAGE_WRITE),
             _ => (shader, A::SHADER_STORAGE_WRITE),
         };

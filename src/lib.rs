@@ -104,6 +104,8 @@ mod manual {
     struct Readme;
     #[doc = include_str!("../docs/adopting.md")]
     struct Adopting;
+    #[doc = include_str!("../docs/interop.md")]
+    struct Interop;
     #[doc = include_str!("../docs/guests.md")]
     struct Guests;
     #[doc = include_str!("../docs/frames.md")]

@@ -2,16 +2,18 @@
 
 mod contenders;
 mod job;
+mod packets;
 mod run;
 
-use contenders::{ENTRIES, RawDevice};
+use contenders::{ENTRIES, Entry, OVERLAPPING, RawDevice};
 use job::{Job, Rng, TABLE_LEN, WORKLOADS};
 use run::{Outcome, Step, Worker};
 use std::process::ExitCode;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const USAGE: &str = "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify]";
+const USAGE: &str =
+    "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify] [--packets]";
 const BASELINE: &str = "ash-tuned";
 /// Enough for vulkano-taskgraph to go through its pool of 32 command buffers once.
 const WARMUP: usize = 33;
@@ -22,11 +24,13 @@ struct Options {
     iterations: usize,
     warmup: bool,
     verify: bool,
+    packets: bool,
 }
 
 impl Options {
     fn parse() -> Result<Self> {
-        let mut options = Self { only: Vec::new(), workload: None, iterations: 31, warmup: true, verify: true };
+        let mut options =
+            Self { only: Vec::new(), workload: None, iterations: 31, warmup: true, verify: true, packets: false };
         let names: Vec<_> = ENTRIES.iter().map(|entry| entry.name).collect();
         let mut args = std::env::args().skip(1);
         while let Some(arg) = args.next() {
@@ -40,10 +44,16 @@ impl Options {
                 "--iterations" => options.iterations = args.next().ok_or(USAGE)?.parse()?,
                 "--no-warmup" => options.warmup = false,
                 "--no-verify" => options.verify = false,
+                "--packets" => options.packets = true,
                 _ => return Err(USAGE.into()),
             }
         }
         Ok(options)
+    }
+
+    fn entries(&self, workload: &str) -> Vec<&'static Entry> {
+        let is_chosen = |entry: &&Entry| self.only.is_empty() || self.only.iter().any(|only| only == entry.name);
+        ENTRIES.iter().filter(|entry| entry.workloads.contains(&workload)).filter(is_chosen).collect()
     }
 }
 
@@ -57,11 +67,7 @@ fn can_bind_table() -> bool {
 }
 
 fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
-    let entries: Vec<_> = ENTRIES
-        .iter()
-        .filter(|entry| entry.workloads.contains(&workload))
-        .filter(|entry| options.only.is_empty() || options.only.iter().any(|only| only == entry.name))
-        .collect();
+    let entries = options.entries(workload);
     let has_table = workload == "bindless" && can_bind_table();
     let job = &Job::new(workload, has_table, 1);
     // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.
@@ -110,6 +116,24 @@ fn print(workload: &str, rows: &[(&str, Outcome)]) {
     }
 }
 
+/// Prints the packets of each contender, and returns whether all could be counted.
+fn print_packets(workload: &str, options: &Options) -> bool {
+    // SAFETY: Counting starts no thread, and those of the driver have ended with the last workload's devices.
+    unsafe { packets::enable_dump(workload) };
+    let job = Job::new(workload, workload == "bindless" && can_bind_table(), 1);
+    let mut entries = options.entries(workload);
+    if entries.first().is_some_and(|entry| entry.name == BASELINE) && OVERLAPPING.workloads.contains(&workload) {
+        entries.insert(1, &OVERLAPPING);
+    }
+    let mut all_counted = true;
+    for entry in entries {
+        let cells = packets::of_second_pass(entry, &job);
+        all_counted &= cells.is_ok();
+        println!("{workload}\t{}\t{}", entry.name, cells.unwrap_or_else(|reason| format!("{reason}\t-\t-\t-")));
+    }
+    all_counted
+}
+
 fn main() -> ExitCode {
     let options = match Options::parse() {
         Ok(options) => options,
@@ -118,12 +142,14 @@ fn main() -> ExitCode {
             return ExitCode::FAILURE;
         }
     };
+    let workloads = WORKLOADS.iter().filter(|&workload| options.workload.as_ref().is_none_or(|w| w == workload));
+    if options.packets {
+        println!("{}", packets::HEADER);
+        let failures = workloads.filter(|workload| !print_packets(workload, &options)).count();
+        return if failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
     run::steady_heap();
     println!("workload\tcontender\tcpu_us\twall_us\tcpu_ratio\twall_ratio");
-    for workload in WORKLOADS {
-        if options.workload.as_ref().is_none_or(|w| w == workload) {
-            print(workload, &measure(workload, &options));
-        }
-    }
+    workloads.for_each(|workload| print(workload, &measure(workload, &options)));
     ExitCode::SUCCESS
 }

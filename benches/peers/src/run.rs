@@ -9,6 +9,9 @@ use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 const LIMIT: Duration = Duration::from_secs(10);
+/// Warming up makes no difference to a pass this long, and a few samples of it are enough.
+const SLOW: Duration = Duration::from_millis(500);
+const SLOW_SAMPLES: usize = 5;
 
 /// Median CPU and wall time in microseconds, or why there are none.
 pub type Outcome = std::result::Result<[f64; 2], String>;
@@ -62,20 +65,31 @@ impl<'s> Worker<'s> {
     }
 }
 
-struct Run {
+pub struct Run {
     contender: Box<dyn Contender>,
     /// Destination of downloads.
     host: Vec<u8>,
     /// CPU and wall time of each measured pass.
     samples: Vec<[Duration; 2]>,
+    /// How many passes in a row were slow.
+    slow_passes: usize,
+    /// No pass has run on the last contents that were loaded.
+    is_fresh: bool,
 }
 
 impl Run {
-    fn new(entry: &Entry, job: &Job) -> Result<Self> {
-        Ok(Self { contender: (entry.create)(job)?, host: vec![0; job.output_len() as usize], samples: Vec::new() })
+    pub fn new(entry: &Entry, job: &Job) -> Result<Self> {
+        Ok(Self {
+            contender: (entry.create)(job)?,
+            host: vec![0; job.output_len() as usize],
+            samples: Vec::new(),
+            slow_passes: 0,
+            is_fresh: false,
+        })
     }
 
-    fn step(&mut self, step: Step, job: &Job) -> Result {
+    /// Makes the calls of a step, and returns their CPU and wall time.
+    pub fn perform(&mut self, step: Step, job: &Job) -> Result<[Duration; 2]> {
         use Step::*;
         let contender = &mut self.contender;
         let (cpu, start) = (thread_cpu_time(), Instant::now());
@@ -97,7 +111,20 @@ impl Run {
         }
         let wall = start.elapsed();
         contender.recycle()?;
-        let cpu = thread_cpu_time() - cpu;
+        Ok([thread_cpu_time() - cpu, wall])
+    }
+
+    fn step(&mut self, step: Step, job: &Job) -> Result {
+        use Step::*;
+        let is_spare = step == Warm || step == Measure && self.samples.len() >= SLOW_SAMPLES;
+        if is_spare && self.slow_passes >= 3 && !self.is_fresh {
+            return Ok(());
+        }
+        let [cpu, wall] = self.perform(step, job)?;
+        self.is_fresh = step == Load;
+        if let Warm | Measure = step {
+            self.slow_passes = if cpu > SLOW { self.slow_passes + 1 } else { 0 };
+        }
         match step {
             Warm | Measure if wall > LIMIT => {
                 return Err(format!("over {LIMIT:?} (one pass took {wall:.1?})").into());

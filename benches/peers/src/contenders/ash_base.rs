@@ -17,6 +17,10 @@ use std::{mem::ManuallyDrop, ops::Range};
 pub struct State(Stage, Access, Layout);
 
 pub const DISCARD: State = State(Stage::NONE, Access::NONE, Layout::UNDEFINED);
+/// Like `DISCARD`, where an earlier submission may still be sampling.
+pub const DISCARD_SAMPLED: State = State(Stage::FRAGMENT_SHADER, Access::NONE, Layout::UNDEFINED);
+/// Orders execution, and no memory.
+pub const SHADER: State = State(Stage::COMPUTE_SHADER, Access::NONE, Layout::GENERAL);
 pub const HOST: State = State(Stage::HOST, Access::HOST_READ, Layout::GENERAL);
 pub const READ: State = State(Stage::TRANSFER, Access::TRANSFER_READ, Layout::TRANSFER_SRC_OPTIMAL);
 pub const WRITE: State = State(Stage::TRANSFER, Access::TRANSFER_WRITE, Layout::TRANSFER_DST_OPTIMAL);

@@ -69,10 +69,16 @@ const fn entry(name: &'static str, workloads: &'static [&'static str], create: f
 /// All but the last, `sections`, which measures a call that only vk-transfer has.
 const COMMON: &[&str] = WORKLOADS.split_at(WORKLOADS.len() - 1).0;
 
+/// Only its packets are counted, to show what the wait between two passes saves `ash-tuned`.
+pub const OVERLAPPING: Entry =
+    entry("ash-overlapping", &["scatter", "chain", "textures", "atlas", "bulk", "frame", "bindless"], |job| {
+        ash_tuned::new(job, ash_tuned::Style::Overlapping)
+    });
+
 /// Variants run only on the workloads where they differ from the plain contender.
 pub const ENTRIES: &[Entry] = &[
-    entry("ash-tuned", WORKLOADS, |job| ash_tuned::new(job, false)),
-    entry("ash-batched", &["scatter", "atlas"], |job| ash_tuned::new(job, true)),
+    entry("ash-tuned", WORKLOADS, |job| ash_tuned::new(job, ash_tuned::Style::Plain)),
+    entry("ash-batched", &["scatter", "atlas"], |job| ash_tuned::new(job, ash_tuned::Style::Batched)),
     entry("ash-naive", COMMON, ash_naive::new),
     entry("vk-transfer", WORKLOADS, vk_transfer::new),
     #[cfg(feature = "wgpu")]

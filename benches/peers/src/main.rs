@@ -12,8 +12,7 @@ use std::process::ExitCode;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const USAGE: &str =
-    "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify] [--packets]";
+const USAGE: &str = "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify] [--pairs] [--packets]";
 const BASELINE: &str = "ash-tuned";
 /// Enough for vulkano-taskgraph to go through its pool of 32 command buffers once.
 const WARMUP: usize = 33;
@@ -24,13 +23,21 @@ struct Options {
     iterations: usize,
     warmup: bool,
     verify: bool,
+    pairs: bool,
     packets: bool,
 }
 
 impl Options {
     fn parse() -> Result<Self> {
-        let mut options =
-            Self { only: Vec::new(), workload: None, iterations: 31, warmup: true, verify: true, packets: false };
+        let mut options = Self {
+            only: Vec::new(),
+            workload: None,
+            iterations: 31,
+            warmup: true,
+            verify: true,
+            pairs: false,
+            packets: false,
+        };
         let names: Vec<_> = ENTRIES.iter().map(|entry| entry.name).collect();
         let mut args = std::env::args().skip(1);
         while let Some(arg) = args.next() {
@@ -44,6 +51,7 @@ impl Options {
                 "--iterations" => options.iterations = args.next().ok_or(USAGE)?.parse()?,
                 "--no-warmup" => options.warmup = false,
                 "--no-verify" => options.verify = false,
+                "--pairs" => options.pairs = true,
                 "--packets" => options.packets = true,
                 _ => return Err(USAGE.into()),
             }
@@ -54,6 +62,18 @@ impl Options {
     fn entries(&self, workload: &str) -> Vec<&'static Entry> {
         let is_chosen = |entry: &&Entry| self.only.is_empty() || self.only.iter().any(|only| only == entry.name);
         ENTRIES.iter().filter(|entry| entry.workloads.contains(&workload)).filter(is_chosen).collect()
+    }
+
+    /// The contenders that take turns with each other: all, or each one with the baseline.
+    fn groups(&self, workload: &str) -> Vec<Vec<&'static Entry>> {
+        let entries = self.entries(workload);
+        match entries.split_first() {
+            Some((&first, others)) if self.pairs && first.name == BASELINE && !others.is_empty() => {
+                others.iter().map(|&other| vec![first, other]).collect()
+            }
+            _ if self.pairs => entries.into_iter().map(|entry| vec![entry]).collect(),
+            _ => vec![entries],
+        }
     }
 }
 
@@ -66,13 +86,17 @@ fn can_bind_table() -> bool {
     !is_too_small
 }
 
-fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
-    let entries = options.entries(workload);
+fn print_times(workload: &str, options: &Options) {
     let has_table = workload == "bindless" && can_bind_table();
-    let job = &Job::new(workload, has_table, 1);
+    let job = Job::new(workload, has_table, 1);
     // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.
     let checked = options.verify.then(|| Job::new(workload, has_table, 2));
+    for group in options.groups(workload) {
+        print(workload, &measure(&group, &job, checked.as_ref(), options));
+    }
+}
 
+fn measure(entries: &[&Entry], job: &Job, checked: Option<&Job>, options: &Options) -> Vec<(&'static str, Outcome)> {
     std::thread::scope(|scope| {
         let spawn = |&entry| Worker::spawn(scope, entry, job);
         let workers: Vec<_> = entries.iter().map(spawn).collect();
@@ -90,7 +114,7 @@ fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
             round(&[Step::Warm; WARMUP], job);
         }
         for i in 1..=options.iterations {
-            match &checked {
+            match checked {
                 Some(job) if i == options.iterations => round(&[Step::Load, Step::Measure, Step::Verify], job),
                 _ if options.warmup => round(&[Step::Warm, Step::Measure], job),
                 _ => round(&[Step::Measure], job),
@@ -150,6 +174,6 @@ fn main() -> ExitCode {
     }
     run::steady_heap();
     println!("workload\tcontender\tcpu_us\twall_us\tcpu_ratio\twall_ratio");
-    workloads.for_each(|workload| print(workload, &measure(workload, &options)));
+    workloads.for_each(|workload| print_times(workload, &options));
     ExitCode::SUCCESS
 }

@@ -134,9 +134,9 @@ unsafe extern "system" fn queue_idle(queue: vk::Queue) -> vk::Result {
 }
 
 unsafe extern "system" fn device_idle(device: vk::Device) -> vk::Result {
-    let state = STAND_INS.get(device);
-    let _ = state.wait(u64::MAX, |it| it.is_idle(None));
-    (state.driver.fp_v1_0().device_wait_idle)(device)
+    // The driver is not asked. It would submit a signal to each queue, and free that when its wait ends at once,
+    // while the thread that RADV has for a sparse queue is still reading it.
+    STAND_INS.get(device).wait(u64::MAX, |it| it.is_idle(None))
 }
 
 unsafe extern "system" fn signal(device: vk::Device, info: *const vk::SemaphoreSignalInfo<'_>) -> vk::Result {

@@ -8,7 +8,7 @@ mod run;
 use contenders::{ENTRIES, Entry, OVERLAPPING, RawDevice};
 use job::{Job, Rng, TABLE_LEN, WORKLOADS};
 use run::{Outcome, Step, Worker};
-use std::process::ExitCode;
+use std::process::{Command, ExitCode, Stdio};
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -63,18 +63,6 @@ impl Options {
         let is_chosen = |entry: &&Entry| self.only.is_empty() || self.only.iter().any(|only| only == entry.name);
         ENTRIES.iter().filter(|entry| entry.workloads.contains(&workload)).filter(is_chosen).collect()
     }
-
-    /// The contenders that take turns with each other: all, or each one with the baseline.
-    fn groups(&self, workload: &str) -> Vec<Vec<&'static Entry>> {
-        let entries = self.entries(workload);
-        match entries.split_first() {
-            Some((&first, others)) if self.pairs && first.name == BASELINE && !others.is_empty() => {
-                others.iter().map(|&other| vec![first, other]).collect()
-            }
-            _ if self.pairs => entries.into_iter().map(|entry| vec![entry]).collect(),
-            _ => vec![entries],
-        }
-    }
 }
 
 /// Whether a shader can choose among all textures of `bindless`. If there is no device, each row says so.
@@ -86,17 +74,13 @@ fn can_bind_table() -> bool {
     !is_too_small
 }
 
-fn print_times(workload: &str, options: &Options) {
+fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
+    let entries = options.entries(workload);
     let has_table = workload == "bindless" && can_bind_table();
-    let job = Job::new(workload, has_table, 1);
+    let job = &Job::new(workload, has_table, 1);
     // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.
     let checked = options.verify.then(|| Job::new(workload, has_table, 2));
-    for group in options.groups(workload) {
-        print(workload, &measure(&group, &job, checked.as_ref(), options));
-    }
-}
 
-fn measure(entries: &[&Entry], job: &Job, checked: Option<&Job>, options: &Options) -> Vec<(&'static str, Outcome)> {
     std::thread::scope(|scope| {
         let spawn = |&entry| Worker::spawn(scope, entry, job);
         let workers: Vec<_> = entries.iter().map(spawn).collect();
@@ -114,7 +98,7 @@ fn measure(entries: &[&Entry], job: &Job, checked: Option<&Job>, options: &Optio
             round(&[Step::Warm; WARMUP], job);
         }
         for i in 1..=options.iterations {
-            match checked {
+            match &checked {
                 Some(job) if i == options.iterations => round(&[Step::Load, Step::Measure, Step::Verify], job),
                 _ if options.warmup => round(&[Step::Warm, Step::Measure], job),
                 _ => round(&[Step::Measure], job),
@@ -137,6 +121,31 @@ fn print(workload: &str, rows: &[(&str, Outcome)]) {
             (Ok([cpu, wall]), _) => format!("{cpu:.1}\t{wall:.1}\t-\t-"),
         };
         println!("{workload}\t{name}\t{cells}");
+    }
+}
+
+/// The rows of one contender and the baseline, from a process of their own.
+fn measure_pair(workload: &str, contender: &str, options: &Options) -> Result<String> {
+    // Under `./dev`, some drivers load only in a program that their runner starts.
+    let mut words = std::env::var_os("VK_TRANSFER_RUNNER").into_iter().chain(std::env::args_os().take(1));
+    let mut command = Command::new(words.next().ok_or("the program has no name")?);
+    command.args(words).args(["--workload", workload, "--only", BASELINE, "--only", contender]);
+    command.args(["--iterations", &options.iterations.to_string()]);
+    command.args((!options.warmup).then_some("--no-warmup")).args((!options.verify).then_some("--no-verify"));
+    let output = command.stderr(Stdio::inherit()).output()?;
+    let text = String::from_utf8(output.stdout)?;
+    match text.split_once('\n') {
+        Some((_header, rows)) if output.status.success() => Ok(rows.into()),
+        _ => Err(output.status.to_string().into()),
+    }
+}
+
+fn print_pairs(workload: &str, options: &Options) {
+    for entry in options.entries(workload).into_iter().filter(|entry| entry.name != BASELINE) {
+        match measure_pair(workload, entry.name, options) {
+            Ok(rows) => print!("{rows}"),
+            Err(reason) => print(workload, &[(entry.name, Err(reason.to_string()))]),
+        }
     }
 }
 
@@ -174,6 +183,11 @@ fn main() -> ExitCode {
     }
     run::steady_heap();
     println!("workload\tcontender\tcpu_us\twall_us\tcpu_ratio\twall_ratio");
-    workloads.for_each(|workload| print_times(workload, &options));
+    for workload in workloads {
+        match options.pairs {
+            true => print_pairs(workload, &options),
+            false => print(workload, &measure(workload, &options)),
+        }
+    }
     ExitCode::SUCCESS
 }

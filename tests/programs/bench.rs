@@ -2,12 +2,14 @@
 //!
 //! The checker sees each program twice. In the layer, declared accesses happen only in the
 //! application's own submissions, as it may leave them out. Here, they are also written into the log
-//! where their waves put them.
+//! where their waves put them, and it is strict about ownership.
 
 use crate::app::App;
+use crate::door::Door;
 use crate::generate::{Driver, Scope};
 use crate::program::{Program, Step};
 use crate::run::{Report, Run};
+use crate::shaders::Shaders;
 use harness::{Config, RawGpu, adopt_desc};
 use oracle::Checker;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -19,13 +21,15 @@ pub struct Bench {
     /// Programs hand it on, until one tears it down.
     device: Option<Device>,
     app: App,
+    shaders: Shaders,
     raw: RawGpu,
 }
 
 impl Bench {
     pub fn new(config: Config) -> Self {
-        let raw = RawGpu::with(Config { keep_log: true, ..config });
-        Self { checker: Checker::default(), device: None, app: App::new(&raw).unwrap(), raw }
+        let raw = RawGpu::with(Config { keep_log: true, compute_queue: true, ..config });
+        let shaders = Shaders::new(&raw).unwrap();
+        Self { checker: Checker::strict(), device: None, app: App::new(&raw).unwrap(), shaders, raw }
     }
 
     pub fn executes(&self) -> bool {
@@ -38,27 +42,47 @@ impl Bench {
         // SAFETY: the physical device is the instance's.
         let properties = unsafe { self.raw.instance.get_physical_device_properties(self.raw.physical) };
         let name = properties.device_name_as_c_str().unwrap().to_string_lossy();
-        Driver { has_every_stage, is_lavapipe: name.contains("llvmpipe") }
+        Driver {
+            has_every_stage,
+            is_lavapipe: name.contains("llvmpipe"),
+            renders: self.raw.enabled.dynamic_rendering,
+            is_vulkan_1_0: self.raw.enabled.version < vk::API_VERSION_1_1,
+            storage_alignment: properties.limits.min_storage_buffer_offset_alignment.max(4) as u32,
+        }
     }
 
-    /// Returns the first objection of any judge.
-    pub fn run(&mut self, program: &Program, scope: Scope) -> Result<Report, String> {
+    fn door(&mut self, program: &Program) -> Door {
+        if let Some(host) = program.host {
+            // SAFETY: they end with the program, whose host keeps their rules.
+            return unsafe { Door::guests(&self.raw, host) }.unwrap();
+        }
         // SAFETY: the description is true, no other `Device` is left, and `raw` is dropped last.
         let device = self.device.take().unwrap_or_else(|| unsafe { Device::adopt(adopt_desc(&self.raw)) }.unwrap());
         if !program.steps.iter().any(|step| matches!(step, Step::TearDown(..))) {
             self.device = Some(device.clone());
         }
+        Door::Device(device)
+    }
+
+    /// Returns the first objection of any judge.
+    pub fn run(&mut self, program: &Program, scope: Scope) -> Result<Report, String> {
+        let door = self.door(program);
         let mut report = Report { has_results: self.executes(), ..Report::default() };
-        let run = || Run::new(&self.raw, device, &mut self.app, program, scope, &mut report)?.all();
+        let run = || Run::new(&self.raw, door, (&mut self.app, &self.shaders), program, scope, &mut report)?.all();
         let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("it panicked".into()));
+        self.raw.faults().clear();
         self.app.reset().map_err(|error| error.to_string())?;
         self.device.iter().try_for_each(Device::wait_idle).map_err(|error| error.to_string())?;
+        // SAFETY: the application and the crate have both waited.
+        unsafe { self.shaders.reset() }.map_err(|error| error.to_string())?;
 
         report.log.extend(self.raw.take_log());
         report.log.iter().for_each(|event| self.checker.feed(event));
         let messages = self.raw.take_messages().into_iter().map(|it| format!("validation: [{}] {}", it.id, it.text));
         let findings = self.raw.take_findings().into_iter().chain(self.checker.take_findings());
         let mut objections = messages.chain(findings.map(|it| format!("checker: {it}")));
-        objections.next().or(outcome.err().map(|error| error.to_string())).map_or(Ok(report), Err)
+        let (alive, own) = (self.raw.live_objects(), self.app.objects());
+        let leak = (self.device.is_none() && alive != own).then(|| format!("{alive:?} is left, and not {own:?}"));
+        objections.next().or(outcome.err().map(|error| error.to_string())).or(leak).map_or(Ok(report), Err)
     }
 }

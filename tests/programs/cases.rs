@@ -9,10 +9,10 @@ use vk_transfer::{BufferAccess, Filter, Memory};
 
 /// Submits each list of operations on a row of four texels. `lists` can name a texel's aspects.
 fn passes(kind: Kind, lists: impl FnOnce(&dyn Fn(u32, Aspect) -> Part) -> Vec<Vec<Op>>) {
-    let spec = Spec { kind, extent: [4, 1, 1], levels: 1, layers: 1, resting: None };
+    let spec = Spec::new(kind, [4, 1, 1]);
     let lists = lists(&|x, aspects| Part { aspects, lo: [x, 0, 0], size: [1; 3], ..spec.level(0, 0) });
-    let steps = lists.into_iter().flat_map(|ops| [Step::Record(vec![ops]), Step::Submit(0)]).collect();
-    let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
+    let steps = lists.into_iter().flat_map(|ops| [Step::record(ops), Step::Submit(0)]).collect();
+    let program = Program::new(vec![spec], steps);
     assert_eq!(Bench::new(Config::default()).run(&program, Scope::OneQueue).err(), None);
 }
 
@@ -31,14 +31,14 @@ fn copies_that_read_the_depth_and_write_the_stencil_of_one_texel_stay_apart() {
 
 #[test]
 fn the_plan_has_the_acquire_of_an_upload_that_stopped_halfway() {
-    let spec = Spec { kind: Kind::Buffer(Memory::Device), extent: [3000, 1, 1], levels: 1, layers: 1, resting: None };
+    let spec = Spec::new(Kind::Buffer(Memory::Device), [3000, 1, 1]);
     let used = Use { span: spec.whole(0), access: BufferAccess::INDEX.bits(), how: How::Named };
     let steps = vec![
-        Step::StoppedUpload(0, spec.parts(0), Stop::ClosureFails),
-        Step::Record(vec![vec![Op::Declare(vec![used])]]),
+        Step::StoppedUpload(0, spec.parts(0), Queue::Main, Stop::ClosureFails),
+        Step::record(vec![Op::Declare(vec![used])]),
         Step::Submit(0),
     ];
-    let program = Program { resources: vec![spec], budget: 4096, shortcuts: false, steps };
+    let program = Program::new(vec![spec], steps);
     let report = Bench::new(Config::discrete(1)).run(&program, Scope::Everything).unwrap();
     // The release and the acquire.
     assert_eq!(oracle::log::barrier_calls(&report.log), 2);

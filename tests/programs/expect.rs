@@ -16,7 +16,7 @@ pub struct Model<'a> {
     contents: Vec<Contents>,
 }
 
-/// What a raw section really fills its range with, if it declares a clear of whole words.
+/// What a raw section or a pass really fills its range with, if it declares a clear of whole words.
 pub fn raw_fill(spec: &Spec, used: &Use) -> Option<u32> {
     let Part { lo, size, .. } = used.span.part;
     let is_fill = spec.is_buffer() && used.access == BufferAccess::CLEAR_WRITE.bits() && (lo[0] | size[0]) % 4 == 0;
@@ -34,7 +34,14 @@ impl<'a> Model<'a> {
                 false => Contents::Image(model::Image::new(&info.array_layers(spec.layers))),
             }
         };
-        Self { specs, contents: specs.iter().map(new).collect() }
+        let mut model = Self { specs, contents: specs.iter().map(new).collect() };
+        for (of, spec) in specs.iter().enumerate().filter(|(_, spec)| spec.is_zeroed) {
+            match spec.kind {
+                Kind::Multisampled => model.clear(&spec.level(of, 0), ClearValue::Float([0.0; 4])),
+                _ => spec.parts(of).iter().for_each(|part| model.put(part, &vec![0; spec.bytes(part, 0) as usize])),
+            }
+        }
+        model
     }
 
     fn buffer(&mut self, of: usize) -> &mut model::Buffer {
@@ -66,13 +73,15 @@ impl<'a> Model<'a> {
         }
     }
 
-    fn write(&mut self, parts: &[Part], seed: u64) {
-        for (part, data) in parts.iter().zip(data(self.specs, parts, seed)) {
-            match &mut self.contents[part.of] {
-                Contents::Buffer(buffer) => buffer.update(part.lo[0].into(), &data),
-                Contents::Image(image) => image.write(part.region(), &data),
-            }
+    fn put(&mut self, part: &Part, data: &[u8]) {
+        match &mut self.contents[part.of] {
+            Contents::Buffer(buffer) => buffer.update(part.lo[0].into(), data),
+            Contents::Image(image) => image.write(part.region(), data),
         }
+    }
+
+    fn write(&mut self, parts: &[Part], seed: u64) {
+        parts.iter().zip(data(self.specs, parts, seed)).for_each(|(part, data)| self.put(part, &data));
     }
 
     fn blit(&mut self, pair: &[Part; 2], filter: Filter, mirrored: bool) {
@@ -107,7 +116,7 @@ impl<'a> Model<'a> {
             let Span { part, levels } = &used.span;
             if used.how == How::Discarded {
                 self.image(part.of).discard(&[part.range(*levels)]);
-            } else if let Some(word) = raw_fill(&specs[part.of], used).filter(|_| op.is_raw()) {
+            } else if let Some(word) = raw_fill(&specs[part.of], used).filter(|_| op.is_raw() || op.is_pass()) {
                 self.run(&Op::Fill(part.clone(), word));
             }
         }
@@ -144,7 +153,14 @@ impl<'a> Model<'a> {
                 rect.iter().for_each(|(part, value)| self.clear(part, *value));
                 resolve.iter().for_each(|target| self.resolve(&[area.clone(), target.clone()]));
             }
-            Op::Declare(_) | Op::Raw(_) => {}
+            Op::Pass(Pass { render, shader, .. }) => {
+                render.iter().for_each(|render| drop(self.run(&Op::Render(render.clone()))));
+                if let Some(pair @ [src, dst]) = shader {
+                    let is_alike = specs[src.of].is_buffer() == specs[dst.of].is_buffer();
+                    self.run(&if is_alike { Op::Copy(vec![pair.clone()]) } else { Op::Pitched(pair.clone(), 0) });
+                }
+            }
+            Op::Declare(_) | Op::Raw(_) | Op::Release(..) | Op::Enter(_) | Op::Leave => {}
         }
         Vec::new()
     }

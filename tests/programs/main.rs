@@ -6,20 +6,25 @@ mod app;
 mod bench;
 mod cases;
 mod chain;
+mod door;
 mod expect;
 mod generate;
+mod handoffs;
 mod hold;
 mod necessity;
 mod program;
 mod promises;
 mod record;
 mod run;
+mod shaders;
 mod shrink;
+mod touch;
+mod trace;
 
 use bench::Bench;
 use generate::{Scope, generate};
 use harness::Config;
-use program::Program;
+use program::{Program, Step};
 use run::Report;
 use std::ops::Range;
 
@@ -105,6 +110,42 @@ fn they_see_it_also_while_the_transfer_queue_is_held_back() {
 }
 
 #[test]
+fn guests_run_them_in_their_hosts_command_buffers() {
+    run_all(Config::default(), Scope::Guests, seeds(0..80));
+}
+
+#[test]
+fn guests_run_them_on_vulkan_1_0_with_nothing_enabled() {
+    run_all(Config::plain(), Scope::Guests, seeds(80..140));
+}
+
+#[test]
+fn tracked_state_stays_bounded_in_long_programs() {
+    let (mut bench, scope) =
+        (Bench::new(Config::discrete(1)), Scope::Long(std::env::var("ROUNDS").map_or(300, |it| it.parse().unwrap())));
+    for seed in seeds(0..1) {
+        let report = bench.run(&generate(seed, scope, bench.driver()), scope).unwrap();
+        println!("seed {seed}: at most {:?} ranges", report.most_ranges);
+    }
+}
+
+#[test]
+fn the_checker_objects_to_the_removal_of_any_release_acquire_or_wait_between_them() {
+    let (mut bench, mut tally) = (Bench::new(Config::discrete(1)), handoffs::Tally::default());
+    for seed in seeds(0..30) {
+        let (before, mut program) = (bench.checker.clone(), generate(seed, Scope::Everything, bench.driver()));
+        // The last step then uses every resource, so that whatever is released is needed.
+        program.steps.retain(|step| !matches!(step, Step::Drop(_) | Step::SubmitAndDrop(..)));
+        let mut report =
+            pass(&mut bench, seed, program, Scope::Everything).unwrap_or_else(|listing| panic!("{listing}"));
+        handoffs::remove_each(&before, &mut report.log, &mut tally);
+        let unnoticed = [tally.releases, tally.acquires, tally.waits_to_acquire].map(|counts| counts[1]);
+        assert_eq!(unnoticed, [0; 3], "seed {seed}:\n{tally}");
+    }
+    println!("{tally}");
+}
+
+#[test]
 fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it() {
     let (mut bench, mut tallies) = (Bench::new(Config::default()), Default::default());
     for seed in seeds(0..60) {
@@ -121,7 +162,13 @@ fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it
 
 #[test]
 fn a_failing_program_shrinks_to_the_operations_that_matter() {
-    let driver = generate::Driver { has_every_stage: true, is_lavapipe: false };
+    let driver = generate::Driver {
+        has_every_stage: true,
+        is_lavapipe: false,
+        renders: true,
+        is_vulkan_1_0: false,
+        storage_alignment: 4,
+    };
     let fails = |program: &Program| ["Blit(", "Upload(0"].iter().all(|it| shrink::listing(program).contains(it));
     let program = (0..).map(|seed| generate(seed, Scope::Everything, driver)).find(fails).unwrap();
     // The upload, the recording and its blit.

@@ -3,10 +3,10 @@
 //! | Resource | May be read | Has the model's bytes |
 //! | --- | --- | --- |
 //! | resting | after a submission that uses it, or once the ticket of an upload is done | once its uploads are flushed; one from before it came to rest needs its ticket |
-//! | declared | after the submission, or once the upload's ticket is done, until the crate next uses the resource | always |
+//! | declared | on its queue, after the submission, or once the upload's ticket is done, until the crate next uses the resource | always |
 
-use crate::chain::{declared, named};
 use crate::program::*;
+use crate::touch::{declared, named};
 
 /// A write through an uploader that is not known to be done.
 struct Write {
@@ -17,7 +17,7 @@ struct Write {
     /// The resource was at rest already, so the write runs in order with the application's submissions.
     is_update: bool,
     is_flushed: bool,
-    then: Option<Use>,
+    then: Option<(Use, Queue)>,
 }
 
 /// The writes that a ticket stands for.
@@ -27,7 +27,7 @@ pub struct Promises<'a> {
     specs: &'a [Spec],
     /// By resource: it is at rest, if it has a resting access.
     has_rested: Vec<bool>,
-    declared: Vec<Use>,
+    declared: Vec<(Use, Queue)>,
     writes: Vec<Write>,
     write_count: usize,
 }
@@ -39,7 +39,7 @@ impl<'a> Promises<'a> {
 
     /// The crate uses a resource, which ends what was declared for it.
     pub fn used(&mut self, of: usize) {
-        self.declared.retain(|used| used.span.part.of != of);
+        self.declared.retain(|(used, _)| used.span.part.of != of);
         self.writes.iter_mut().filter(|write| write.of == of).for_each(|write| write.then = None);
     }
 
@@ -47,22 +47,39 @@ impl<'a> Promises<'a> {
         !declared(self.specs, used)[0].writes
     }
 
-    /// The next operation of a recording that the main queue has.
-    pub fn submitted(&mut self, op: &Op) {
+    /// The zeroing is submitted, which brings a resting resource to rest.
+    pub fn zeroed(&mut self, guest: usize) {
+        for (has_rested, spec) in self.has_rested.iter_mut().zip(self.specs) {
+            *has_rested |= spec.is_zeroed && spec.guest == guest;
+        }
+    }
+
+    pub fn has_rested(&self, of: usize) -> bool {
+        self.has_rested[of]
+    }
+
+    /// Whether a pass that reads a resource at rest must see the model's bytes. It flushes the uploads itself.
+    pub fn is_current_for_passes(&self, of: usize) -> bool {
+        self.writes.iter().all(|write| write.of != of || write.is_update)
+    }
+
+    /// The next operation of a recording that its queue has.
+    pub fn submitted(&mut self, op: &Op, queue: Queue) {
         for of in named(self.specs, op) {
             self.used(of);
             self.has_rested[of] = true;
         }
         if let Op::Declare(uses) = op {
             let reads = Vec::from_iter(uses.iter().filter(|used| self.only_reads(used)).cloned());
-            self.declared.extend(reads);
+            self.declared.extend(reads.into_iter().map(|used| (used, queue)));
         }
     }
 
     /// An uploader has accepted all or some of a write.
-    pub fn written(&mut self, uploader: usize, of: usize, then: Option<Use>) {
+    pub fn written(&mut self, uploader: usize, of: usize, then: Option<(Use, Queue)>) {
         self.used(of);
-        let (id, is_update, then) = (self.write_count, self.has_rested[of], then.filter(|used| self.only_reads(used)));
+        let (id, is_update, then) =
+            (self.write_count, self.has_rested[of], then.filter(|(used, _)| self.only_reads(used)));
         self.writes.push(Write { id, of, uploader: Some(uploader), is_update, is_flushed: false, then });
         self.write_count += 1;
     }
@@ -82,15 +99,16 @@ impl<'a> Promises<'a> {
         self.writes.iter_mut().for_each(|write| write.uploader = write.uploader.filter(|&it| it != uploader));
     }
 
-    pub fn done(&mut self, covered: &Covered) {
+    /// The writes are done for every queue, or for `only` one.
+    pub fn done(&mut self, covered: &Covered, only: Option<Queue>) {
         for write in self.writes.extract_if(.., |write| covered.0.contains(&write.id)) {
             self.has_rested[write.of] = true;
-            self.declared.extend(write.then);
+            self.declared.extend(write.then.filter(|then| only.is_none_or(|queue| queue == then.1)));
         }
     }
 
     pub fn all_done(&mut self) {
-        self.done(&Covered(self.writes.iter().map(|write| write.id).collect()));
+        self.done(&Covered(self.writes.iter().map(|write| write.id).collect()), None);
     }
 
     /// All of each resource that is at rest, in its resting access.
@@ -99,10 +117,11 @@ impl<'a> Promises<'a> {
         at_rest.filter_map(|(of, spec)| Some(Use { span: spec.whole(of), access: spec.resting?, how: How::Named }))
     }
 
-    /// Each read that a submission may make now, and whether it must see the model's bytes.
-    pub fn reads(&self) -> Vec<(Use, bool)> {
+    /// Each read that a submission to a queue may make now, and whether it must see the model's bytes.
+    pub fn reads(&self, queue: Queue) -> Vec<(Use, bool)> {
         let is_current = |of| self.writes.iter().all(|write| write.of != of || write.is_update && write.is_flushed);
-        let resting = self.resting().map(|used| (used.clone(), is_current(used.span.part.of)));
-        resting.chain(self.declared.iter().map(|used| (used.clone(), true))).collect()
+        let resting = self.resting().filter(|_| queue == Queue::Main);
+        let declared = self.declared.iter().filter(|it| it.1 == queue).map(|it| (it.0.clone(), true));
+        resting.map(|used| (used.clone(), is_current(used.span.part.of))).chain(declared).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! Makes a failing program smaller, for as long as it still fails.
 
-use crate::program::{Op, Program, Step};
+use crate::program::{List, Op, Program, Step};
 
 /// Drops runs of items, long ones first, wherever the rest still fails.
 fn thin<T>(
@@ -21,7 +21,9 @@ fn thin<T>(
 }
 
 fn lists(program: &mut Program) -> impl Iterator<Item = &mut Vec<Op>> {
-    program.steps.iter_mut().flat_map(|step| if let Step::Record(lists) = step { &mut lists[..] } else { &mut [] })
+    let lists =
+        program.steps.iter_mut().flat_map(|step| if let Step::Record(all) = step { &mut all[..] } else { &mut [] });
+    lists.map(|list| &mut list.ops)
 }
 
 pub fn size(program: &mut Program) -> usize {
@@ -43,15 +45,16 @@ pub fn shrink(mut program: Program, mut fails: impl FnMut(&Program) -> bool) -> 
 
 /// One line for each resource, step and operation.
 pub fn listing(program: &Program) -> String {
-    let mut lines = vec![format!("budget {}, shortcuts {}", program.budget, program.shortcuts)];
+    let mut lines =
+        vec![format!("budget {}, shortcuts {}, host {:?}", program.budget, program.shortcuts, program.host)];
     lines.extend(program.resources.iter().enumerate().map(|(of, spec)| format!("{of}: {spec:?}")));
     for step in &program.steps {
         let Step::Record(lists) = step else {
             lines.push(format!("{step:?}"));
             continue;
         };
-        for ops in lists {
-            lines.push("Record".into());
+        for List { front, ops } in lists {
+            lines.push(format!("Record {front:?}"));
             lines.extend(ops.iter().map(|op| format!("  {op:?}")));
         }
     }

@@ -13,6 +13,7 @@ enum Choice {
     Finish,
     Ticket,
     Frame,
+    Recording,
     /// Any step through the crate.
     Other,
 }
@@ -23,7 +24,16 @@ impl Generator {
     fn menu(&mut self) -> Vec<Choice> {
         use Choice::*;
         let mut menu = vec![Hold, FlushedUpload, FlushedUpload];
-        let weights = [(LetGo, 1), (Upload, 2), (StoppedUpload, 3), (Finish, 2), (Ticket, 1), (Frame, 2), (Other, 2)];
+        let weights = [
+            (LetGo, 1),
+            (Upload, 2),
+            (StoppedUpload, 3),
+            (Finish, 2),
+            (Ticket, 1),
+            (Frame, 2),
+            (Recording, 2),
+            (Other, 2),
+        ];
         for (choice, weight) in weights {
             menu.extend(std::iter::repeat_n(choice, if self.rng.one_in(3) { 0 } else { weight }));
         }
@@ -34,12 +44,12 @@ impl Generator {
     pub(super) fn application(&mut self) -> Vec<Step> {
         let (menu, mut steps) = (self.menu(), Vec::new());
         for (of, spec) in self.specs.clone().iter().enumerate() {
-            if spec.kind != Kind::Multisampled && self.rng.one_in(3) {
-                steps.extend([Step::Record(vec![vec![Op::Write(spec.parts(of), self.seed(), None)]]), Step::Submit(0)]);
+            if spec.kind != Kind::Multisampled && !spec.is_zeroed && self.rng.one_in(3) {
+                steps.extend([Step::record(vec![Op::Write(spec.parts(of), self.seed(), None)]), Step::Submit(0)]);
             }
         }
         if !self.rng.one_in(3) {
-            steps.push(Step::Hold(Queue::Transfer));
+            steps.push(Step::Hold(*self.rng.pick(&[Queue::Transfer, Queue::Transfer, Queue::Compute])));
         }
         (0..self.rng.range(4..=14)).for_each(|_| self.application_step(&menu, &mut steps));
         steps.extend(self.read_everything());
@@ -56,20 +66,22 @@ impl Generator {
         let uploader = usize::from(self.rng.one_in(8));
         let wait = *self.rng.pick(&[Wait::Block, Wait::IsDone, Wait::Await, Wait::Poll, Wait::Semaphore]);
         match self.rng.pick(menu) {
-            Choice::Hold => steps.push(Step::Hold(*self.rng.pick(&[Queue::Transfer, Queue::Transfer, Queue::Main]))),
+            Choice::Hold => steps.push(Step::Hold(*self.rng.pick(&[Queue::Transfer, Queue::Compute, Queue::Main]))),
             Choice::LetGo => steps.push(if self.rng.one_in(2) { Step::LetGo } else { Step::AwaitReadbacks }),
             Choice::Upload => steps.extend(self.upload(uploader)),
             Choice::FlushedUpload => steps.extend(self.upload(uploader).into_iter().chain([Step::Flush(uploader)])),
             Choice::StoppedUpload => steps.extend(self.find(|spec| spec.kind != Kind::Multisampled).map(|of| {
                 let stop = *self.rng.pick(&[Stop::ClosureFails, Stop::ReaderFails, Stop::Dropped]);
-                Step::StoppedUpload(uploader, self.specs[of].parts(of), stop)
+                let queue = self.queue_for(self.specs[of].resting.is_none());
+                Step::StoppedUpload(uploader, self.specs[of].parts(of), queue, stop)
             })),
             Choice::Finish => steps.extend([Step::Flush(uploader), Step::Wait(0, wait)]),
             Choice::Ticket => {
                 let older = Step::Wait(self.rng.range(0..3), wait);
                 steps.push(self.rng.pick(&[older, Step::Flush(uploader), Step::DropUploader(uploader)]).clone());
             }
-            Choice::Frame => steps.extend([Step::Record(vec![self.frame()]), Step::Submit(0)]),
+            Choice::Frame => steps.extend([Step::Record(vec![self.list_of(Self::declarations)]), Step::Submit(0)]),
+            Choice::Recording => steps.extend([Step::Record(vec![self.list()]), Step::Submit(0)]),
             Choice::Other => self.step(steps),
         }
         if !self.rng.one_in(3) {
@@ -78,9 +90,12 @@ impl Generator {
     }
 
     /// Makes most resources ready for reading, as the recording before a frame's draws does.
-    fn frame(&mut self) -> Vec<Op> {
+    pub(super) fn declarations(&mut self) -> Vec<Op> {
         let mut ops = Vec::new();
         for (of, spec) in self.specs.clone().iter().enumerate() {
+            if !self.can_use(spec) {
+                continue;
+            }
             let access = self.access(spec, |name| !name.ends_with("WRITE") && !name.starts_with("HOST"));
             let access = spec.resting.filter(|_| !lasts(spec, access)).unwrap_or(access);
             if !self.rng.one_in(3) {

@@ -4,11 +4,14 @@
 //! adds its methods to [`Generator`].
 
 mod application;
+mod frames;
+mod guests;
+mod long;
 mod ops;
 mod steps;
 
-use crate::chain::{declared, members};
 use crate::program::*;
+use crate::touch::{declared, members};
 use harness::Rng;
 use std::array::from_fn;
 use std::ops::Range;
@@ -18,18 +21,30 @@ use vk_transfer::{ClearValue, Filter, ImageAccess, Memory};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scope {
     Everything,
-    /// Recorders on the main queue, without raw sections: where the count of barriers is promised.
+    /// Recorders and frames on the main queue, without raw sections: where the count of barriers is promised.
     OneQueue,
     /// Everything, but mostly uploads and resting resources among the application's own
     /// submissions, held queues, futures and teardown.
     Application,
+    /// All that a guest can do, with one or two of them on the device.
+    Guests,
+    /// Everything, on larger resources and for this many rounds of scattered accesses.
+    Long(usize),
 }
+
+/// How the names of the accesses that a compute queue has begin.
+const ON_COMPUTE: [&str; 8] = ["INDIRECT", "COMPUTE", "COPY", "BLIT", "RESOLVE", "CLEAR", "HOST", "ANY"];
 
 struct Generator {
     rng: Rng,
     specs: Vec<Spec>,
     is_full: bool,
     is_application: bool,
+    host: Option<Host>,
+    /// Whether the program names the compute queue.
+    has_compute: bool,
+    /// What the operations are being made for.
+    front: Front,
     driver: Driver,
 }
 
@@ -40,17 +55,32 @@ pub struct Driver {
     /// Asked to copy the depth or the stencil between images, lavapipe copies both. It also resolves
     /// attachments from and to layer 0, whichever layers their views start at.
     pub is_lavapipe: bool,
+    pub renders: bool,
+    /// It has no copies between slices and layers, and our shaders take no buffers there.
+    pub is_vulkan_1_0: bool,
+    pub storage_alignment: u32,
 }
 
 pub fn generate(seed: u64, scope: Scope, driver: Driver) -> Program {
     let (is_full, is_application) = (scope != Scope::OneQueue, scope == Scope::Application);
-    let mut g = Generator { rng: Rng::new(seed), specs: Vec::new(), is_full, is_application, driver };
-    for i in 0..g.rng.range(2..=4) {
+    let mut rng = Rng::new(seed);
+    let host = (scope == Scope::Guests).then(|| guests::host(&mut rng));
+    let has_compute = is_full && host.is_none() && !rng.one_in(3);
+    let front = Front::default();
+    let mut g = Generator { rng, specs: Vec::new(), is_full, is_application, host, has_compute, front, driver };
+    let guests = host.map_or(1, |host| host.guests);
+    for i in 0..g.rng.range(2..=4) + guests - 1 {
         let spec = g.spec(i);
-        g.specs.push(spec);
+        g.specs.push(Spec { guest: i % guests, ..spec });
     }
-    let steps = if is_application { g.application() } else { g.recordings() };
-    Program { budget: *g.rng.pick(&[4096, 4096, 6000, 65536]), shortcuts: g.rng.one_in(2), resources: g.specs, steps }
+    let steps = match scope {
+        Scope::Everything | Scope::OneQueue => g.recordings(),
+        Scope::Application => g.application(),
+        Scope::Guests => g.guests(),
+        Scope::Long(rounds) => g.long(rounds),
+    };
+    let (budget, shortcuts) = (*g.rng.pick(&[4096, 4096, 6000, 65536]), g.rng.one_in(2));
+    Program { budget, shortcuts, resources: g.specs, host, steps }
 }
 
 impl Generator {
@@ -88,9 +118,15 @@ impl Generator {
             Multisampled => (1, rng.range(1..=2)),
             _ => (*rng.pick(&[1, 2.min(chain), chain]), *rng.pick(&[1, 1, 2, 3])),
         };
-        let mut spec = Spec { kind, extent, levels, layers, resting: None };
-        if self.rng.one_in(if self.is_application { 2 } else { 6 }) {
-            spec.resting = Some(self.access(&spec, |name| !name.ends_with("WRITE") && !name.starts_with("HOST")));
+        let is_zeroed = self.is_full && self.rng.one_in(6);
+        let mut spec = Spec { levels, layers, is_zeroed, ..Spec::new(kind, extent) };
+        if self.rng.one_in(if self.is_application { 2 } else { 4 }) {
+            let access = self.access(&spec, |name| !name.ends_with("WRITE") && !name.starts_with("HOST"));
+            let for_shaders = [false, true].map(|is_draw| frames::shader_read(&spec, is_draw));
+            let is_for_shaders = frames::suits_shaders(&spec) && self.rng.one_in(2);
+            spec.resting = Some(if is_for_shaders { access | for_shaders[0] | for_shaders[1] } else { access });
+        } else {
+            spec.is_shared = self.is_full && self.rng.one_in(3);
         }
         spec
     }
@@ -108,6 +144,7 @@ impl Generator {
             let lacks = |&(word, usage): &(&str, Usage)| name.contains(word) && !spec.usage().contains(usage);
             allowed(name)
                 && name != "PRESENT"
+                && (self.front.queue == Queue::Main || ON_COMPUTE.iter().any(|start| name.starts_with(start)))
                 && (spec.is_buffer() || !usages.iter().any(lacks))
                 && (!name.starts_with("HOST") || self.is_full && spec.is_mappable())
                 && (self.driver.has_every_stage || !name.starts_with("TESS") && !name.starts_with("GEOMETRY"))
@@ -123,8 +160,14 @@ impl Generator {
         *self.rng.pick(&[copy, copy, copy | access, access])
     }
 
+    fn can_use(&self, spec: &Spec) -> bool {
+        spec.guest == self.front.guest && (self.front.queue == Queue::Main || spec.resting.is_none())
+    }
+
+    /// A resource that the current front can use.
     fn find(&mut self, suits: impl Fn(&Spec) -> bool) -> Option<usize> {
-        let found = Vec::from_iter((0..self.specs.len()).filter(|&of| suits(&self.specs[of])));
+        let fits = |spec: &Spec| self.can_use(spec) && suits(spec);
+        let found = Vec::from_iter((0..self.specs.len()).filter(|&of| fits(&self.specs[of])));
         (!found.is_empty()).then(|| *self.rng.pick(&found))
     }
 
@@ -210,7 +253,12 @@ impl Generator {
             let spec = self.specs[span.part.of];
             let (access, mut how) = (self.access(&spec, allowed), *self.rng.pick(hows));
             let has_host = members(&spec, access).iter().any(|(name, _)| name.starts_with("HOST"));
-            if if how == How::Explicit { !self.is_full || has_host } else { spec.is_buffer() } {
+            let is_impossible = match how {
+                How::Explicit => !self.is_full || has_host,
+                How::LeftGeneral => !self.is_full || spec.is_buffer(),
+                _ => spec.is_buffer(),
+            };
+            if is_impossible {
                 how = How::Named;
             }
             let new = Use { span, access, how };
@@ -233,5 +281,5 @@ fn is_blittable(spec: &Spec) -> bool {
 /// Whether a declared access outlasts the return to rest.
 fn lasts(spec: &Spec, access: Access) -> bool {
     let writes = members(spec, access).iter().any(|(name, _)| name.ends_with("WRITE") && !name.starts_with("HOST"));
-    spec.resting.is_none_or(|rest| !writes && crate::chain::layout(spec, access) == crate::chain::layout(spec, rest))
+    spec.resting.is_none_or(|rest| !writes && crate::touch::layout(spec, access) == crate::touch::layout(spec, rest))
 }

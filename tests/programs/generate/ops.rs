@@ -1,8 +1,8 @@
 //! The calls on a recorder.
 
 use super::{Generator, is_blittable, lasts};
-use crate::chain::{commands, grown};
 use crate::program::*;
+use crate::touch::{commands, grown, named};
 use vk_transfer::Filter;
 use vk_transfer::vk::ImageUsageFlags as Usage;
 
@@ -24,6 +24,10 @@ impl Generator {
     /// A second part for a copy from `src`. Slices of a volume pair with layers.
     fn copy_to(&mut self, src: Part, of: usize) -> Option<[Part; 2]> {
         let ([width, height, depth], layers) = (src.size, src.layers.len() as u32);
+        let is_volume = |of: usize| self.specs[of].kind == Kind::Volume;
+        if self.driver.is_vulkan_1_0 && is_volume(src.of) != is_volume(of) {
+            return None;
+        }
         let dst = match self.specs[of].kind {
             Kind::Volume => self.place(of, [width, height, depth * layers], 1, 1),
             _ => self.place(of, [width, height, 1], depth * layers, 1),
@@ -46,7 +50,7 @@ impl Generator {
         Some(Op::Copy((0..count).map(&mut region).collect::<Option<_>>()?))
     }
 
-    fn render(&mut self) -> Option<Op> {
+    pub(super) fn render(&mut self) -> Option<Render> {
         let attachable = Usage::COLOR_ATTACHMENT | Usage::DEPTH_STENCIL_ATTACHMENT;
         let mut area = self.part(|spec| spec.usage().intersects(attachable))?;
         let (of, spec) = (area.of, self.specs[area.of]);
@@ -64,13 +68,31 @@ impl Generator {
             let is_misplaced = self.driver.is_lavapipe && area.layers.start + room.layers.start > 0;
             resolve = (!is_misplaced).then_some(Part { lo: area.lo, size: area.size, ..room });
         }
-        let in_draws = |name: &str| ["VERTEX", "INDEX", "FRAGMENT"].iter().any(|stage| name.starts_with(stage));
-        let draws = if self.is_full && self.rng.one_in(3) { self.uses(&[How::Named], in_draws) } else { None };
         let rect = inner.map(|value| (self.within(area.clone()), value));
-        Some(Op::Render(Render { area, load, rect, resolve, draws }))
+        Some(Render { area, load, rect, resolve, draws: None })
+    }
+
+    pub(super) fn uses_of_draws(&mut self) -> Option<Vec<Use>> {
+        if self.front.queue != Queue::Main {
+            return None;
+        }
+        self.uses(&[How::Named], |name| ["VERTEX", "INDEX", "FRAGMENT"].iter().any(|stage| name.starts_with(stage)))
+    }
+
+    pub(super) fn uses_of_section(&mut self) -> Option<Vec<Use>> {
+        let hows = [How::Named, How::Named, How::Explicit, How::Discarded, How::LeftGeneral];
+        self.uses(&hows, |name| !name.starts_with("HOST"))
     }
 
     fn candidate(&mut self) -> Option<Op> {
+        if self.front.is_frame && self.rng.one_in(2) {
+            return self.pass().map(Op::Pass);
+        }
+        if self.has_compute && self.rng.one_in(10) {
+            let to = *self.rng.pick(&[Queue::Main, Queue::Compute]);
+            return Some(Op::Release(self.span(|spec| spec.resting.is_none())?, to));
+        }
+        let has_raw_sections = self.is_full && self.host.is_none();
         Some(match self.rng.range(0..25) {
             0 => Op::Fill(self.words()?, self.rng.next_u64() as u32),
             1 => Op::Update(self.words()?, self.seed()),
@@ -103,21 +125,35 @@ impl Generator {
                 let value = self.value(span.part.aspects);
                 Op::Clear(span, value)
             }
-            19..21 => self.render()?,
-            21 if self.is_full => {
-                let hows = [How::Named, How::Named, How::Explicit, How::Discarded, How::LeftGeneral];
-                Op::Raw(self.uses(&hows, |name| !name.starts_with("HOST"))?)
+            19..21 => {
+                let draws = if has_raw_sections && self.rng.one_in(3) { self.uses_of_draws() } else { None };
+                Op::Render(Render { draws, ..self.render()? })
             }
+            21 if has_raw_sections => Op::Raw(self.uses_of_section()?),
             _ => {
                 Op::Declare(self.uses(&[How::Named, How::Named, How::Named, How::Explicit, How::Discarded], |_| true)?)
             }
         })
     }
 
+    /// Whether the device and the front's queue have the command.
+    fn is_supported(&self, op: &Op) -> bool {
+        let has_graphics = self.front.queue == Queue::Main;
+        match op {
+            Op::Render(_) | Op::Pass(Pass { render: Some(_), .. }) => has_graphics && self.driver.renders,
+            Op::Blit(..) | Op::Resolve(_) | Op::Mips(..) | Op::Write(_, _, Some(_)) => has_graphics,
+            Op::Write(..) | Op::Read(_) | Op::Pitched(..) | Op::Clear(..) => {
+                has_graphics || named(&self.specs, op).all(|of| self.specs[of].kind != Kind::DepthStencil)
+            }
+            _ => true,
+        }
+    }
+
     /// Vulkan wants what a command writes apart from all else that it touches.
-    fn is_valid(&self, op: &Op) -> bool {
+    pub(super) fn is_valid(&self, op: &Op) -> bool {
         let both = |part: &Part| Part { aspects: self.specs[part.of].aspects(), ..part.clone() };
         match op {
+            _ if !self.is_supported(op) => false,
             Op::Blit([src, dst], Filter::Nearest, _) => !src.overlaps(dst),
             Op::Blit([src, dst], ..) => !grown(&self.specs, src).overlaps(dst),
             // The Khronos layer takes depth and stencil for one memory location.
@@ -131,7 +167,7 @@ impl Generator {
         }
     }
 
-    fn op(&mut self) -> Op {
+    pub(super) fn op(&mut self) -> Op {
         loop {
             if let Some(op) = self.candidate().filter(|op| self.is_valid(op)) {
                 return op;
@@ -189,15 +225,19 @@ impl Generator {
             let (lo, aspects) = (level.size.map(|size| self.rng.range(0..size)), self.aspects(of, false));
             let part = vec![Part { aspects, layers: layer..layer + 1, lo, size: [1; 3], ..level }];
             let reads = spec.is_buffer() && self.rng.one_in(4);
-            ops.push(if reads { Op::Read(part) } else { Op::Write(part, self.seed(), None) });
+            let op = if reads { Op::Read(part) } else { Op::Write(part, self.seed(), None) };
+            ops.extend(self.is_supported(&op).then_some(op));
         }
         Some(())
     }
 
     pub(super) fn ops(&mut self) -> Vec<Op> {
         let mut ops = Vec::new();
-        for _ in 0..self.rng.range(1..=5) {
-            match self.rng.range(0..10) {
+        for _ in 0..self.rng.range(1..=if self.front.is_frame { 9 } else { 5 }) {
+            if self.front.is_frame && self.rng.one_in(3) {
+                ops.push(self.rng.pick(&[Op::Enter(Group::Label), Op::Enter(Group::InOrder), Op::Leave]).clone());
+            }
+            match self.rng.range(0..if self.front.is_frame { 20 } else { 10 }) {
                 0..3 => drop(self.streak(&mut ops)),
                 _ => ops.push(self.op()),
             }

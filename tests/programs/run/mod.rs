@@ -3,7 +3,9 @@
 //! Each kind of step has a file that adds its methods to [`Run`], and a line in [`Run::step`]. A step
 //! tells [`Promises`] what it has used, and lets go of the [`Hold`] before any call that may wait.
 
+mod commit;
 mod futures;
+mod host;
 mod own;
 mod recorders;
 mod teardown;
@@ -11,18 +13,20 @@ mod uploads;
 
 use crate::app::App;
 use crate::chain::History;
+use crate::door::Door;
 use crate::expect::Model;
 use crate::generate::Scope;
 use crate::hold::Hold;
 use crate::program::*;
 use crate::promises::{Covered, Promises};
-use crate::record::Resources;
+use crate::record::{Context, Resources};
+use crate::shaders::Shaders;
 use crate::{Outcome, require};
 use harness::RawGpu;
 use oracle::log::{self, Batch, Command, Event, Log};
 use oracle::model;
 use std::mem::take;
-use vk_transfer::{Device, Error, Readback, Ticket, Uploader, vk};
+use vk_transfer::{Error, Frame, Readback, Ticket, Uploader, vk};
 
 /// What a program that passed has done.
 #[derive(Default)]
@@ -33,6 +37,8 @@ pub struct Report {
     /// Of those, what the application's own submissions copied.
     pub own_bytes: usize,
     pub unknown_bytes: usize,
+    /// For each resource, the most ranges that the tracker has told apart after any step.
+    pub most_ranges: Vec<usize>,
     /// The driver executes, so bytes are compared.
     pub has_results: bool,
 }
@@ -55,15 +61,19 @@ pub struct Run<'a> {
     /// First, since dropping the handles below can wait for the device.
     hold: Hold,
     raw: &'a RawGpu,
-    device: Device,
+    door: Door,
     app: &'a mut App,
+    shaders: &'a Shaders,
     program: &'a Program,
     specs: &'a [Spec],
     resources: Resources<'a>,
     model: Model<'a>,
     promises: Promises<'a>,
     history: Option<History>,
-    open: Vec<recorders::Open>,
+    open: Vec<recorders::Open<'a>>,
+    /// The frame that was last handed on, which can take the next list of its kind.
+    spare_frame: Option<(Front, Box<Frame<'a, Context>>)>,
+    clock: host::Clock,
     uploaders: [Option<Uploader>; 2],
     tickets: Vec<(Ticket, Covered)>,
     expected: Vec<(Readback, Vec<model::Buffer>)>,
@@ -74,23 +84,24 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     pub fn new(
         raw: &'a RawGpu,
-        device: Device,
-        app: &'a mut App,
+        door: Door,
+        (app, shaders): (&'a mut App, &'a Shaders),
         program: &'a Program,
         scope: Scope,
         report: &'a mut Report,
     ) -> Outcome<Self> {
         let specs = &program.resources[..];
-        let resources = Resources::new(raw, &device, specs)?;
+        let resources = Resources::new(raw, &door, specs)?;
         for of in (0..specs.len()).filter(|&of| specs[of].is_mappable()) {
             raw.state(Event::ExpectHostBarriers(Some(resources.raw(of))));
         }
-        report.log = raw.take_log();
+        (report.log, report.most_ranges) = (raw.take_log(), vec![0; specs.len()]);
         Ok(Self {
             hold: Hold::default(),
             raw,
-            device,
+            door,
             app,
+            shaders,
             program,
             specs,
             resources,
@@ -98,6 +109,8 @@ impl<'a> Run<'a> {
             promises: Promises::new(specs),
             history: (scope == Scope::OneQueue).then(History::default),
             open: Vec::new(),
+            spare_frame: None,
+            clock: Default::default(),
             uploaders: [None, None],
             tickets: Vec::new(),
             expected: Vec::new(),
@@ -107,12 +120,19 @@ impl<'a> Run<'a> {
     }
 
     pub fn all(mut self) -> Outcome {
+        self.begin_frame();
         for step in &self.program.steps {
             if let Step::TearDown(seed, moment) = *step {
                 return self.tear_down(seed, moment);
             }
             self.step(step)?;
-            self.happen(self.resting(|of| self.resources.has(of)));
+            self.happen(Queue::Main, self.resting(|of| self.resources.has(of)));
+            for (of, most) in self.report.most_ranges.iter_mut().enumerate() {
+                *most = self.resources.tracked_ranges(of).max(*most);
+            }
+        }
+        if self.program.host.is_some() {
+            self.finish_all()?;
         }
         self.hold.finish()?;
         for (readback, parts) in take(&mut self.expected) {
@@ -124,13 +144,18 @@ impl<'a> Run<'a> {
     fn step(&mut self, step: &Step) -> Outcome {
         match *step {
             Step::Record(ref lists) => self.record(lists)?,
+            Step::Submit(number) if self.program.host.is_some() => self.encode(number)?,
             Step::Submit(number) => self.submit(number, None)?,
+            Step::Fail(number, failure) => self.fail(number, failure)?,
+            Step::Host(step) => self.host_step(step)?,
             Step::SubmitAndDrop(number, of) => self.submit(number, Some(of))?,
             Step::Abandon(number) => self.abandon(number)?,
             Step::External(ref numbers, is_submitted) => self.external(numbers, is_submitted)?,
-            Step::Upload(index, ref op, then) if self.resources.has_all(op) => self.upload(index, op, then)?,
-            Step::StoppedUpload(index, ref parts, stop) if self.resources.has(parts[0].of) => {
-                self.stopped_upload(index, parts, stop)?
+            Step::Upload(index, ref op, queue, then) if self.resources.has_all(op) => {
+                self.upload(index, op, queue, then)?
+            }
+            Step::StoppedUpload(index, ref parts, queue, stop) if self.resources.has(parts[0].of) => {
+                self.stopped_upload(index, parts, queue, stop)?
             }
             Step::Flush(index) => self.flush(index)?,
             Step::Wait(number, wait) => self.wait(number, wait)?,
@@ -166,10 +191,10 @@ impl<'a> Run<'a> {
     }
 
     /// States a submission of the application's own.
-    fn happen(&mut self, commands: Vec<Command>) {
+    fn happen(&mut self, queue: Queue, commands: Vec<Command>) {
         self.catch_up();
         if !commands.is_empty() {
-            let queue = log::Queue { family: self.device.queue_family(), index: 0 };
+            let queue = log::Queue { family: self.app.queue(queue).family, index: 0 };
             let batches = vec![Batch { command_buffers: vec![commands], ..Batch::default() }];
             self.report.log.push(Event::Submit { queue, batches, fence: vk::Fence::null() });
         }
@@ -182,8 +207,13 @@ impl<'a> Run<'a> {
     }
 
     fn wait_idle(&mut self) -> Outcome {
+        if self.program.host.is_some() {
+            self.finish_all()?;
+            self.begin_frame();
+            return Ok(());
+        }
         self.hold.let_go();
-        self.device.wait_idle()?;
+        self.door.device().wait_idle()?;
         self.promises.all_done();
         Ok(())
     }
@@ -191,17 +221,21 @@ impl<'a> Run<'a> {
     fn map(&mut self, part: &Part, seed: Option<u64>) -> Outcome {
         let (buffer, parts) = (self.resources.buffer(part.of).clone(), vec![part.clone()]);
         let bytes = log::Bytes::new(buffer.raw(), part.lo[0].into(), part.size[0].into());
-        let range = part.lo[0] as usize..part.hi()[0] as usize;
+        // A buffer is tracked by range from the first time that only a part of it is mapped.
+        let (slice, range) = match part.size[0] % 2 {
+            0 => (buffer.slice(part.bytes()), 0..part.size[0] as usize),
+            _ => (buffer.slice(..), part.lo[0] as usize..part.hi()[0] as usize),
+        };
         self.promises.used(part.of);
         let Some(seed) = seed else {
-            let mapped = buffer.map()?;
+            let mapped = slice.map()?;
             self.raw.state(Event::HostRead(bytes));
             return self.report.compare(&mapped[range], &[self.model.read(part)]);
         };
         // The application's own reads are its own to wait for, and those of a resting buffer never end.
         if self.specs[part.of].resting.is_none() {
             self.wait_for_own_reads()?;
-            buffer.map_mut()?[range].copy_from_slice(&data(self.specs, &parts, seed)[0]);
+            slice.map_mut()?[range].copy_from_slice(&data(self.specs, &parts, seed)[0]);
             self.raw.state(Event::HostWrite(bytes));
             self.model.run(&Op::Write(parts, seed, None));
         }

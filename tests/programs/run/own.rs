@@ -3,8 +3,8 @@
 use super::{Report, Run};
 use crate::Outcome;
 use crate::app::App;
-use crate::chain::layout;
 use crate::program::*;
+use crate::touch::layout;
 use harness::RawGpu;
 use oracle::log::Bytes;
 use oracle::model;
@@ -19,35 +19,43 @@ pub struct Copied {
 
 impl Run<'_> {
     pub(super) fn hold(&mut self, queue: Queue) -> Outcome {
-        if !self.hold.is_held() {
-            let queues = self.device.lock_queues()?;
-            let queue = match queue {
-                Queue::Main => None,
-                Queue::Transfer => queues.transfer(),
-            };
-            self.hold.keep(self.app.hold(self.raw, &queues, queue.unwrap_or(queues.main())));
+        if !self.hold.is_held() && self.raw.enabled.timeline {
+            let queues = self.program.host.is_none().then(|| self.door.device().lock_queues()).transpose()?;
+            self.hold.keep(self.app.hold(self.raw, queues.as_ref(), queue));
         }
         Ok(())
     }
 
+    pub(super) fn look(&mut self) -> Outcome {
+        match self.program.host {
+            // Taking a guard submits the zeroing.
+            None => self.promises.zeroed(0),
+            Some(Host { frames_in_flight: Some(_), .. }) => self.submit_encodes()?,
+            // A host uses a guest's resources only within a frame.
+            Some(_) => return Ok(()),
+        }
+        [Queue::Main, Queue::Compute].into_iter().try_for_each(|queue| self.look_on(queue))
+    }
+
     /// States each read that is allowed now, and really copies where the access is a copy's. There is
     /// no barrier but one from its own buffer to the host.
-    pub(super) fn look(&mut self) -> Outcome {
-        let mut reads = self.promises.reads();
+    fn look_on(&mut self, queue: Queue) -> Outcome {
+        let mut reads = self.promises.reads(queue);
         reads.retain(|(used, _)| self.resources.has(used.span.part.of));
         if reads.is_empty() {
             return Ok(());
         }
-        let commands = self.app.begin()?;
+        let commands = self.app.begin(queue)?;
         for (used, is_current) in reads {
             let (of, spec) = (used.span.part.of, &self.specs[used.span.part.of]);
             self.resources.statements(&used).into_iter().for_each(|statement| self.raw.state_in(commands, statement));
             let may_copy = used.access & (ImageAccess::COPY_READ | ImageAccess::ANY_READ).bits() != 0;
-            if may_copy && spec.kind != Kind::Multisampled {
+            let needs_graphics = spec.kind == Kind::DepthStencil;
+            if may_copy && spec.kind != Kind::Multisampled && (queue == Queue::Main || !needs_graphics) {
                 self.copy_out(commands, &used, is_current);
             }
-            // A resting resource outlives the submission by itself.
-            if spec.resting.is_none() {
+            // A resting resource outlives the submission by itself, and so does each of a guest's.
+            if spec.resting.is_none() && self.program.host.is_none() {
                 self.app.kept.push(Box::new(self.resources.handle(of)));
             }
         }
@@ -60,7 +68,9 @@ impl Run<'_> {
             self.raw.device.cmd_pipeline_barrier(commands, src, dst, Default::default(), &[], &[to_host], &[]);
             self.raw.device.end_command_buffer(commands)?;
         }
-        self.app.submit(&self.device.lock_queues()?, &[], &[commands], &[])
+        let _lent = self.door.lend(queue)?;
+        // SAFETY: the queue is lent, or the host's.
+        unsafe { self.app.submit(queue, &[], &[commands], &[]) }
     }
 
     fn copy_out(&mut self, commands: vk::CommandBuffer, used: &Use, is_current: bool) {
@@ -84,9 +94,9 @@ impl Run<'_> {
         }
     }
 
-    /// Waits for the submissions that need a handle kept.
+    /// Waits for the submissions that need a handle kept, which for a host are all.
     pub(super) fn wait_for_own_reads(&mut self) -> Outcome {
-        if !self.app.kept.is_empty() {
+        if !self.app.kept.is_empty() || self.program.host.is_some() {
             self.hold.let_go();
             self.app.wait()?;
         }

@@ -1,50 +1,146 @@
-//! Recording, submitting and abandoning, and where a recording's declared accesses lie in the log.
+//! Recording, submitting, failing and abandoning.
 
 use super::Run;
-use crate::chain::named;
+use super::commit::{Recorded, library_barriers};
+use crate::door::Door;
 use crate::program::*;
-use crate::record::RAW_SECTION;
+use crate::record::Context;
+use crate::touch::named;
 use crate::{Outcome, require};
 use harness::point;
 use oracle::log::{Command, Event};
-use std::mem::{discriminant, take};
-use vk_transfer::{Error, Plan, Readback, Recorder, vk};
+use std::mem::{replace, take};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use vk_transfer::{Error, ExternalSubmission, Frame, Readback, Recorder, SubmitDesc, SubmitError, Ticket, vk};
 
-pub struct Open {
-    pub recorder: Recorder,
-    ops: Vec<Op>,
-    pub readbacks: Vec<Readback>,
+pub enum Recording<'a> {
+    Recorder(Recorder),
+    Frame(Box<Frame<'a, Context>>),
 }
 
-impl Run<'_> {
-    fn pick(&mut self, number: usize) -> Option<Open> {
+pub struct Open<'a> {
+    pub recording: Recording<'a>,
+    pub recorded: Recorded,
+}
+
+impl Recording<'_> {
+    /// Makes the call for a recorder or the one for a frame. After a failure, it is as it was.
+    fn hand_on<S, T>(
+        &mut self,
+        (door, mut to): (&Door, S),
+        alone: impl FnOnce(&mut S, Recorder) -> Result<T, SubmitError>,
+        whole: impl FnOnce(&mut S, &mut Frame<Context>) -> vk_transfer::Result<T>,
+    ) -> vk_transfer::Result<T> {
+        match self {
+            Self::Frame(frame) => whole(&mut to, frame),
+            Self::Recorder(recorder) => {
+                alone(&mut to, replace(recorder, door.record(Front::default()))).map_err(|failed| {
+                    let error = failed.error().clone();
+                    *recorder = failed.into_recorder();
+                    error
+                })
+            }
+        }
+    }
+
+    /// # Safety
+    /// That of `Device::submit_with`.
+    unsafe fn submit(&mut self, door: &Door, desc: SubmitDesc) -> vk_transfer::Result<Ticket> {
+        // SAFETY: the contracts are the same.
+        unsafe {
+            self.hand_on(
+                (door, desc),
+                |desc, it| door.device().submit_with(it, take(desc)),
+                |desc, it| it.submit_with(take(desc)),
+            )
+        }
+    }
+
+    /// # Safety
+    /// That of `ExternalSubmission::encode`.
+    unsafe fn encode(
+        &mut self,
+        door: &Door,
+        into: &mut ExternalSubmission,
+        commands: vk::CommandBuffer,
+    ) -> vk_transfer::Result {
+        // SAFETY: the contracts are the same.
+        unsafe {
+            self.hand_on((door, into), |into, it| into.encode(it, commands), |into, it| into.encode_frame(it, commands))
+        }
+    }
+}
+
+impl Recorded {
+    fn fits_a_command_buffer(&self) -> bool {
+        self.list.front.queue == Queue::Main && !self.list.ops.iter().any(Op::is_raw)
+    }
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn pick(&mut self, number: usize) -> Option<Open<'a>> {
         let index = number.checked_rem(self.open.len())?;
         Some(self.open.remove(self.open.len() - 1 - index))
     }
 
-    pub(super) fn record(&mut self, lists: &[Vec<Op>]) -> Outcome {
-        let (device, resources) = (&self.device, &self.resources);
-        let record = |list: &[Op]| -> vk_transfer::Result<Open> {
-            let (mut recorder, mut readbacks) = (device.record(), Vec::new());
-            let ops: Vec<_> = list.iter().filter(|op| resources.has_all(op)).cloned().collect();
-            for op in &ops {
-                readbacks.extend(resources.record(device, &mut recorder, op)?);
+    /// Leaves out what names a dropped resource, and declares what has yet to come to rest.
+    fn possible(&self, List { front, ops }: &List) -> List {
+        let mut ops = Vec::from_iter(ops.iter().filter(|op| self.resources.has_all(op)).cloned());
+        let mut has_rested = Vec::from_iter((0..self.specs.len()).map(|of| self.promises.has_rested(of)));
+        for op in &mut ops {
+            if let Op::Pass(Pass { uses, .. }) = op {
+                let is_early = |used: &&mut Use| used.how == How::Resting && !has_rested[used.span.part.of];
+                uses.iter_mut().filter(is_early).for_each(|used| used.how = How::Named);
             }
-            Ok(Open { recorder, ops, readbacks })
+            named(self.specs, op).for_each(|of| has_rested[of] = true);
+        }
+        List { front: *front, ops }
+    }
+
+    fn record_frame(&mut self, list: List) -> Outcome<Open<'a>> {
+        let spare = self.spare_frame.take_if(|spare| spare.0 == list.front).map(|spare| spare.1);
+        let mut frame = spare.unwrap_or_else(|| {
+            let mut frame = Box::new(Frame::with_context(self.door.record(list.front), Context::default()));
+            if list.front.has_hook {
+                // SAFETY: it records nothing.
+                unsafe { frame.hook(Context::hook) };
+            }
+            frame
+        });
+        self.resources.record_frame(&mut frame, self.shaders, &list.ops)?;
+        let Context { readbacks, kept, .. } = take(frame.context());
+        Ok(Open { recording: Recording::Frame(frame), recorded: Recorded { kept, ..Recorded::new(list, readbacks) } })
+    }
+
+    pub(super) fn record(&mut self, lists: &[List]) -> Outcome {
+        let (frames, lists): (Vec<_>, Vec<_>) =
+            lists.iter().map(|it| self.possible(it)).partition(|it| it.front.is_frame);
+        let (door, resources) = (&self.door, &self.resources);
+        let record = |list: List| -> vk_transfer::Result<(Recorder, Recorded)> {
+            let (mut recorder, mut readbacks) = (door.record(list.front), Vec::new());
+            for (index, op) in list.ops.iter().enumerate() {
+                readbacks.extend(resources.record(&mut recorder, index, op)?);
+            }
+            Ok((recorder, Recorded::new(list, readbacks)))
         };
-        let opened: Result<Vec<_>, _> = match lists {
-            [list] => record(list).map(|open| vec![open]),
+        let opened: Result<Vec<_>, _> = match lists.len() {
+            0 | 1 => lists.into_iter().map(record).collect(),
             _ => std::thread::scope(|scope| {
-                let threads = Vec::from_iter(lists.iter().map(|list| scope.spawn(|| record(list))));
+                let threads = Vec::from_iter(lists.into_iter().map(|list| scope.spawn(|| record(list))));
                 threads.into_iter().map(|thread| thread.join().unwrap()).collect()
             }),
         };
-        self.open.extend(opened?);
+        self.open
+            .extend(opened?.into_iter().map(|(it, recorded)| Open { recording: Recording::Recorder(it), recorded }));
+        for list in frames {
+            let open = self.record_frame(list)?;
+            self.open.push(open);
+        }
         Ok(())
     }
 
-    fn permit_discards(&mut self, ops: &[Op], permitted: bool) {
-        for Use { span, .. } in ops.iter().flat_map(Op::uses).filter(|used| used.how == How::Discarded) {
+    pub(super) fn permit_discards(&mut self, list: &List, permitted: bool) {
+        for Use { span, .. } in list.ops.iter().flat_map(Op::uses).filter(|used| used.how == How::Discarded) {
             // The checker takes a permission at once, but a submission only when it can run.
             self.hold.let_go();
             let (image, range) = (self.resources.raw(span.part.of), span.part.range(span.levels));
@@ -52,10 +148,25 @@ impl Run<'_> {
         }
     }
 
-    /// The plan, where it is needed. Asking for it flushes uploads, which submitting must do alone too.
-    fn plan(&self, open: &Open) -> Outcome<Option<Plan>> {
-        let is_needed = self.history.is_some() || open.ops.iter().any(|op| matches!(op, Op::Declare(_)));
-        Ok(is_needed.then(|| open.recorder.explain()).transpose()?)
+    /// Asks for the plan where it is needed. That flushes uploads, which submitting must do alone too.
+    pub(super) fn plan(&self, Open { recording, recorded }: &mut Open) -> Outcome {
+        let recorder: &Recorder = match recording {
+            Recording::Recorder(recorder) => recorder,
+            Recording::Frame(frame) => frame,
+        };
+        let is_needed = self.history.is_some() || recorded.has_declarations();
+        recorded.plan = is_needed.then(|| recorder.explain()).transpose()?;
+        Ok(())
+    }
+
+    /// Checks what the closures of a frame that has been handed on have seen, and keeps it for another list.
+    pub(super) fn close(&mut self, Open { recording, mut recorded }: Open<'a>) -> Outcome<Recorded> {
+        if let Recording::Frame(mut frame) = recording {
+            recorded.seen = take(&mut frame.context().seen);
+            crate::trace::check(&recorded.list, &recorded.seen)?;
+            self.spare_frame = Some((recorded.list.front, frame));
+        }
+        Ok(recorded)
     }
 
     /// The command buffers of the submission that signals a semaphore. Others may have come since.
@@ -69,157 +180,136 @@ impl Run<'_> {
     }
 
     pub(super) fn abandon(&mut self, number: usize) -> Outcome {
-        let Some(Open { recorder, readbacks, .. }) = self.pick(number) else { return Ok(()) };
-        drop(recorder);
-        abandoned(readbacks)
+        let Some(Open { recording, recorded }) = self.pick(number) else { return Ok(()) };
+        drop(recording);
+        abandoned(recorded.readbacks)
     }
 
     pub(super) fn submit(&mut self, number: usize, dropped: Option<usize>) -> Outcome {
-        let Some(open) = self.pick(number) else { return Ok(()) };
-        let (plan, Open { recorder, ops, readbacks }) = (self.plan(&open)?, open);
-        self.permit_discards(&ops, true);
+        let Some(mut open) = self.pick(number) else { return Ok(()) };
+        self.plan(&mut open)?;
+        self.permit_discards(&open.recorded.list, true);
+        // SAFETY: a gate's semaphore lives as long as the device, and the gate opens when dropped.
+        let mut submit = |desc: SubmitDesc| Ok(unsafe { open.recording.submit(&self.door, desc) }?);
         let (ticket, gate) = match dropped {
-            Some(_) => {
-                let (ticket, gate) = self.app.submit_gated(self.raw, &self.device, recorder)?;
-                (ticket, Some(gate))
-            }
-            None => (self.device.submit(recorder).map_err(Error::from)?, None),
+            Some(_) => self.app.gated(self.raw, submit).map(|(ticket, gate)| (ticket, Some(gate)))?,
+            None => (submit(SubmitDesc::new())?, None),
         };
+        let mut recorded = self.close(open)?;
         self.catch_up();
         let signal = point(ticket.semaphore()?);
-        let mut buffers = Vec::from_iter(take(self.submission(signal)).into_iter().flat_map(split_after_section));
-        let ours = buffers.iter().filter(|commands| !is_raw_section(commands)).flatten();
-        let calls = ours.filter(|command| matches!(command, Command::PipelineBarrier { .. })).count();
-        let stats = ticket.stats();
-        self.commit(&ops, readbacks, plan.as_ref(), &mut buffers);
-        *self.submission(signal) = buffers;
+        let mut commands = take(self.submission(signal)).concat();
+        let (calls, stats) = (library_barriers(&commands), ticket.stats());
+        self.commit(&mut recorded, &mut commands)?;
+        *self.submission(signal) = vec![commands];
         if let Some(of) = dropped {
             self.resources.drop_handle(of);
-            self.device.poll()?;
+            self.door.device().poll()?;
         }
         drop(gate);
-        self.permit_discards(&ops, false);
-        require(stats.barrier_calls == calls, || format!("{calls} barrier calls, but the ticket has {stats:?}"))?;
-        let Some(plan) = plan else { return Ok(()) };
-        require(plan.stats() == stats, || format!("the ticket has {stats:?}, but the plan is\n{plan}"))?;
-        let Some((waves, longest)) = self.history.as_mut().map(|it| it.submit(self.specs, &ops)) else { return Ok(()) };
-        require((&harness::waves(&plan), calls) == (&waves, longest as usize), || {
-            format!("the longest chain is {longest}, with waves {waves:?}, but the plan is\n{plan}")
-        })
+        self.permit_discards(&recorded.list, false);
+        let is_right = stats.barrier_calls == calls || recorded.has_old_barriers;
+        require(is_right, || format!("{calls} barrier calls, but the ticket has {stats:?}"))?;
+        let Some(plan) = recorded.plan else { return Ok(()) };
+        require(plan.stats() == stats, || format!("the ticket has {stats:?}, but the plan is\n{plan}"))
+    }
+
+    pub(super) fn fail(&mut self, number: usize, failure: Failure) -> Outcome {
+        let Some(mut open) = self.pick(number) else { return Ok(()) };
+        // What an attempt leaves in raw sections changes the plan, by which declarations are found in the log.
+        let has_raw_sections = open.recorded.list.ops.iter().any(Op::is_raw);
+        if !(has_raw_sections && open.recorded.has_declarations()) {
+            open.recorded.has_old_barriers |= has_raw_sections;
+            match failure {
+                Failure::Closure { pass, panics, is_external } => {
+                    self.fail_closure(&mut open, (pass, panics), is_external)?
+                }
+                Failure::Queue => {
+                    self.raw.faults().fail_every("vkQueueSubmit", vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
+                    // SAFETY: there are no semaphores.
+                    let outcome = unsafe { open.recording.submit(&self.door, SubmitDesc::new()) };
+                    self.raw.faults().clear();
+                    let is_right = matches!(outcome, Err(Error::OutOfMemory { .. }));
+                    require(is_right, || format!("a queue without memory gave {outcome:?}"))?;
+                }
+            }
+        }
+        if let Recording::Frame(frame) = &mut open.recording {
+            frame.context().seen.clear();
+        }
+        self.open.push(open);
+        Ok(())
+    }
+
+    fn fail_closure(&mut self, open: &mut Open, (pass, panics): (usize, bool), is_external: bool) -> Outcome {
+        let Open { recording, recorded } = open;
+        let passes = recorded.list.ops.iter().filter(|op| op.is_pass()).count();
+        let (Recording::Frame(frame), Some(pass)) = (&mut *recording, pass.checked_rem(passes)) else { return Ok(()) };
+        frame.context().failure = Some((pass, panics));
+        let door = &self.door;
+        // SAFETY: there are no semaphores. The command buffers are new, and are never submitted.
+        let outcome = unsafe {
+            if let Some(guest) = door.all_guests().get(recorded.list.front.guest) {
+                let commands = self.app.begin(Queue::Main)?;
+                catch_unwind(AssertUnwindSafe(|| recording.encode_as(guest, commands).map(drop)))
+            } else if is_external && recorded.fits_a_command_buffer() {
+                let (mut submission, commands) = (door.device().external_submission()?, self.app.begin(Queue::Main)?);
+                let outcome = catch_unwind(AssertUnwindSafe(|| recording.encode(door, &mut submission, commands)));
+                require(submission.must_discard(), || "half a frame need not be discarded".into())?;
+                outcome
+            } else {
+                catch_unwind(AssertUnwindSafe(|| recording.submit(door, SubmitDesc::new()).map(drop)))
+            }
+        };
+        let is_right = if panics { outcome.is_err() } else { matches!(outcome, Ok(Err(Error::Io(_)))) };
+        require(is_right, || format!("a closure that fails gave {outcome:?}"))
     }
 
     pub(super) fn external(&mut self, numbers: &[usize], is_submitted: bool) -> Outcome {
-        let (device, mut submission) = (&self.raw.device, self.device.external_submission()?);
+        let mut submission = self.door.device().external_submission()?;
         let (mut lent, mut encoded) = (Vec::new(), Vec::new());
         for &number in numbers {
-            let Some(open) = self.pick(number) else { break };
-            if open.ops.iter().any(Op::is_raw) {
+            let Some(mut open) = self.pick(number) else { break };
+            if !open.recorded.fits_a_command_buffer() {
                 self.open.push(open);
                 continue;
             }
-            let plan = self.plan(&open)?;
-            let commands = self.app.begin()?;
+            self.plan(&mut open)?;
+            let commands = self.app.begin(Queue::Main)?;
             lent.push(commands);
             // SAFETY: the command buffer is new, and is submitted below in its turn, or never.
             unsafe {
-                submission.encode(open.recorder, commands).map_err(Error::from)?;
-                device.end_command_buffer(commands)?;
+                open.recording.encode(&self.door, &mut submission, commands)?;
+                self.raw.device.end_command_buffer(commands)?;
             }
-            encoded.push((open.ops, open.readbacks, plan));
+            encoded.push(self.close(open)?);
         }
         if !is_submitted {
             drop(submission);
-            return encoded.into_iter().try_for_each(|(_, readbacks, _)| abandoned(readbacks));
+            return encoded.into_iter().try_for_each(|recorded| abandoned(recorded.readbacks));
         }
-        encoded.iter().for_each(|(ops, ..)| self.permit_discards(ops, true));
+        encoded.iter().for_each(|recorded| self.permit_discards(&recorded.list, true));
         let (waits, signal) = (submission.wait_semaphores(), submission.signal_semaphore());
-        let queues = self.device.lock_queues()?;
-        self.app.submit(&queues, &waits, &lent, &[signal])?;
-        // SAFETY: the queue has accepted the submission, which is as `encode` wants it.
-        drop((queues, unsafe { submission.submitted() }));
+        let queues = self.door.device().lock_queues()?;
+        // SAFETY: the guard lends the queue, which then has the submission, as `encode` wants it.
+        let ticket = unsafe {
+            self.app.submit(Queue::Main, &waits, &lent, &[signal])?;
+            submission.submitted()
+        };
+        drop((queues, ticket));
         let signal = point(signal);
-        encoded.iter().for_each(|(ops, ..)| self.permit_discards(ops, false));
+        encoded.iter().for_each(|recorded| self.permit_discards(&recorded.list, false));
         self.catch_up();
         let mut buffers = take(self.submission(signal));
-        for ((ops, readbacks, plan), commands) in encoded.into_iter().zip(buffers.chunks_mut(1)) {
-            self.commit(&ops, readbacks, plan.as_ref(), commands);
+        for (recorded, commands) in encoded.iter_mut().zip(&mut buffers) {
+            self.commit(recorded, commands)?;
         }
         *self.submission(signal) = buffers;
         Ok(())
     }
-
-    /// Runs a submitted recording on the model, and states its declared accesses in its commands.
-    fn commit(&mut self, ops: &[Op], readbacks: Vec<Readback>, plan: Option<&Plan>, buffers: &mut [Vec<Command>]) {
-        let (mut readbacks, mut barriers) = (readbacks.into_iter(), plan.map(barriers_before_uses).unwrap_or_default());
-        let (mut raws, mut stated) = (0, Vec::new());
-        for op in ops {
-            let (expected, names) = (self.model.run(op), Vec::from_iter(named(self.specs, op)));
-            if !expected.is_empty() {
-                self.expected.extend(readbacks.next().map(|readback| (readback, expected)));
-            } else if let Op::Declare(uses) = op {
-                let statements = uses.iter().flat_map(|used| self.resources.statements(used)).collect();
-                stated.push((barriers.remove(0), raws, statements));
-            } else if op.is_raw() {
-                let section = buffers.iter_mut().filter(|commands| is_raw_section(commands)).nth(raws);
-                section
-                    .expect("each raw section is submitted")
-                    .extend(self.resting(|of| self.resources.has(of) && !names.contains(&of)));
-                raws += 1;
-            }
-            self.promises.submitted(op);
-        }
-        for (barriers, raws, statements) in stated.into_iter().rev() {
-            insert(buffers, barriers, raws, statements);
-        }
-        // The recording keeps these alive, even if the program has dropped them.
-        let is_named = |of| ops.iter().any(|op| named(self.specs, op).any(|it| it == of));
-        let held = self.resting(|of| self.specs[of].resting.is_some() && is_named(of));
-        buffers.last_mut().into_iter().for_each(|commands| commands.extend(held.clone()));
-    }
 }
 
-fn is_raw_section(commands: &[Command]) -> bool {
-    commands.iter().any(|command| discriminant(command) == discriminant(&RAW_SECTION))
-}
-
-/// The library puts the barrier that follows a raw section in the section's command buffer.
-fn split_after_section(mut commands: Vec<Command>) -> impl Iterator<Item = Vec<Command>> {
-    let last = commands.iter().rposition(|command| is_raw_section(std::slice::from_ref(command)));
-    let rest = last.map(|last| commands.split_off(last + 1)).filter(|rest| !rest.is_empty());
-    [commands].into_iter().chain(rest)
-}
-
-fn abandoned(readbacks: Vec<Readback>) -> Outcome {
+pub(super) fn abandoned(readbacks: Vec<Readback>) -> Outcome {
     let all_fail = readbacks.into_iter().all(|readback| matches!(readback.wait(), Err(Error::Abandoned)));
     require(all_fail, || "a readback outlived its recording".into())
-}
-
-/// For each declaration in program order, how many barriers the plan has between waves before it.
-fn barriers_before_uses(plan: &Plan) -> Vec<usize> {
-    let (mut barriers, mut uses) = (0, Vec::new());
-    for line in plan.to_string().lines() {
-        match line.trim_start().split(' ').collect::<Vec<_>>()[..] {
-            ["barrier"] => barriers += 1,
-            [command, "use", ..] => uses.push((command[1..].parse::<u32>().unwrap(), barriers)),
-            _ => {}
-        }
-    }
-    uses.sort_unstable();
-    uses.into_iter().map(|(_, barriers)| barriers).collect()
-}
-
-/// Puts statements at the first place that follows this many barriers and raw sections.
-fn insert(buffers: &mut [Vec<Command>], mut barriers: usize, mut raws: usize, statements: Vec<Command>) {
-    for commands in buffers {
-        let is_raw = is_raw_section(commands);
-        for at in 0..=commands.len() {
-            raws -= usize::from(is_raw && at == commands.len() && raws > 0);
-            if (barriers, raws) == (0, 0) {
-                return drop(commands.splice(at..at, statements));
-            }
-            barriers -= usize::from(
-                !is_raw && barriers > 0 && matches!(commands.get(at), Some(Command::PipelineBarrier { .. })),
-            );
-        }
-    }
 }

@@ -2,6 +2,7 @@
 //! may destroy its device, so nothing of the crate's may be left.
 
 use super::futures::{block_on, spawn_inline};
+use super::recorders::{Open, Recording};
 use super::{Run, own};
 use crate::hold::PATIENCE;
 use crate::program::Moment;
@@ -10,7 +11,7 @@ use harness::Rng;
 use oracle::model;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
-use vk_transfer::{Device, Readback};
+use vk_transfer::{Device, Error, Readback, SubmitDesc};
 
 /// A handle, and how it ends.
 enum End {
@@ -47,18 +48,24 @@ fn end_all(mut handles: Vec<End>, mut rng: Rng) -> Outcome<Vec<Collected>> {
 impl Run<'_> {
     pub(super) fn tear_down(mut self, seed: u64, moment: Moment) -> Outcome {
         self.wait_for_own_reads()?;
-        let Self { mut hold, raw, device, app, resources, open, uploaders, tickets, expected, copies, report, .. } =
-            self;
-        let awaited = (moment != Moment::Now).then(|| app.submit_gated(raw, &device, device.record()));
+        let Self { mut hold, raw, door, app, resources, open, uploaders, tickets, expected, copies, report, .. } = self;
+        let device = door.device().clone();
+        drop((door, self.spare_frame));
+        // SAFETY: a gate's semaphore lives as long as the device, and the gate opens when dropped.
+        let submit = |desc: SubmitDesc| Ok(unsafe { device.submit_with(device.record(), desc) }.map_err(Error::from)?);
+        let awaited = (moment != Moment::Now).then(|| app.gated(raw, submit));
         hold.finish()?;
 
         let (mut rng, mut handles) = (Rng::new(seed), Vec::new());
         handles.extend(resources.into_handles().map(dropped));
         handles.extend(uploaders.into_iter().flatten().map(dropped));
         handles.extend(tickets.into_iter().map(|(ticket, _)| dropped(ticket)));
-        for open in open {
-            handles.push(dropped(open.recorder));
-            handles.extend(open.readbacks.into_iter().map(dropped));
+        for Open { recording, recorded } in open {
+            // A frame stays on its thread, and so goes at once.
+            if let Recording::Recorder(recorder) = recording {
+                handles.push(dropped(recorder));
+            }
+            handles.extend(recorded.readbacks.into_iter().map(dropped));
         }
         for (readback, parts) in expected {
             handles.push(if rng.one_in(4) { dropped(readback) } else { End::Collect(readback, parts) });

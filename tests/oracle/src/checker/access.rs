@@ -111,8 +111,8 @@ impl Checker {
         let mut complaints = Complaints::default();
         for span in spans {
             resource.update(span.clone(), |cell| {
-                if exclusive {
-                    cell.claim(queue.id.family, place);
+                if exclusive && cell.claim(queue.id.family, place) && self.is_strict {
+                    complaints.add(Kind::Ownership, None);
                 }
                 access.check(cell, &queue.known, &mut complaints);
                 if access.effect == Effect::Use {
@@ -139,7 +139,7 @@ impl Checker {
     /// Checks the layout of subresources that a command uses, and takes them for its family: an
     /// image is owned by whole subresources, however little of them is touched.
     pub(super) fn enter(&mut self, actor: usize, view: View) {
-        let (family, place) = (self.queues[actor - 1].id.family, self.place);
+        let (family, place, is_strict) = (self.queues[actor - 1].id.family, self.place, self.is_strict);
         let exclusive = self.resources.get(&key(view.image)).is_some_and(|it| !it.concurrent);
         let (mut complaints, mut actual) = (Complaints::default(), view.layout);
         let (base, count) = (view.range.base_array_layer, view.range.layer_count);
@@ -159,8 +159,8 @@ impl Checker {
                     complaints.add(Kind::WrongLayout, None);
                     actual = cell.layout;
                 }
-                if exclusive {
-                    cell.claim(family, place);
+                if exclusive && cell.claim(family, place) && is_strict {
+                    complaints.add(Kind::Ownership, None);
                 }
             });
         }

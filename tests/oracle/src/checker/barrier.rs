@@ -206,8 +206,8 @@ impl Checker {
                     if !keeps && old != new {
                         cell.discard(place);
                     }
-                    if exclusive {
-                        cell.claim(family, place);
+                    if exclusive && cell.claim(family, place) && self.is_strict {
+                        complaints.add(Kind::Ownership, last);
                     }
                 }
                 match role {

@@ -90,13 +90,14 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// `family` starts to use it without an acquire.
-    pub fn claim(&mut self, family: u32, place: Place) {
+    /// `family` starts to use it without an acquire. Returns whether it takes it from another.
+    pub fn claim(&mut self, family: u32, place: Place) -> bool {
         let foreign = ![Owner::Nobody, Owner::Family(family)].contains(&self.owner);
         if foreign && self.contents == Contents::Written {
             self.contents = Contents::Abandoned(place);
         }
         self.owner = Owner::Family(family);
+        foreign
     }
 
     /// A transition from `UNDEFINED`.

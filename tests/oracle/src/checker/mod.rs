@@ -122,6 +122,7 @@ pub struct Checker {
     /// All that the host has waited for.
     host: Signal,
     all_need_host_barriers: bool,
+    is_strict: bool,
     /// The buffers whose writes the running submission must leave visible to the host.
     owed_to_host: Vec<(Key, std::ops::Range<u64>)>,
     tick: u64,
@@ -134,6 +135,12 @@ pub struct Checker {
 impl Checker {
     /// Findings beyond this many are dropped until some are taken.
     const MAX_FINDINGS: usize = 10_000;
+
+    /// A checker that wants an ownership transfer even where the contents are not needed, for which
+    /// the specification lets a family just begin to use a range.
+    pub fn strict() -> Self {
+        Self { is_strict: true, ..Self::default() }
+    }
 
     /// Checks the next event. A batch that waits for a later signal is checked when that comes.
     pub fn feed(&mut self, event: &Event) {

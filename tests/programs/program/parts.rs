@@ -1,18 +1,11 @@
-//! A program as plain data. Any subset of its steps and operations is a valid program too.
+//! Resources, and parts of them.
 
+use super::Access;
 use oracle::model;
 use std::array::from_fn;
 use std::ops::Range;
+use vk_transfer::Memory;
 use vk_transfer::vk::{self, ImageAspectFlags as Aspect};
-use vk_transfer::{ClearValue, Filter, Memory};
-
-#[derive(Clone, Debug)]
-pub struct Program {
-    pub resources: Vec<Spec>,
-    pub budget: u64,
-    pub shortcuts: bool,
-    pub steps: Vec<Step>,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -33,10 +26,11 @@ pub struct Spec {
     pub levels: u32,
     pub layers: u32,
     pub resting: Option<Access>,
+    pub is_shared: bool,
+    pub is_zeroed: bool,
+    /// Which guest has it, in a program that has several.
+    pub guest: usize,
 }
-
-/// The bits of a `BufferAccess` or an `ImageAccess`.
-pub type Access = u64;
 
 /// A box in some layers of one level, or a range of a buffer.
 #[derive(Clone)]
@@ -56,127 +50,12 @@ pub struct Span {
     pub levels: u32,
 }
 
-/// A declared access.
-#[derive(Clone, Debug)]
-pub struct Use {
-    pub span: Span,
-    pub access: Access,
-    pub how: How,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum How {
-    Named,
-    Explicit,
-    Discarded,
-    /// The raw section moves the image to `GENERAL` itself.
-    LeftGeneral,
-}
-
-/// A call on a recorder. Pairs are source and destination, and data comes from a seed.
-#[derive(Clone, Debug)]
-pub enum Op {
-    Fill(Part, u32),
-    Update(Part, u64),
-    /// One part, or all of an image. With a filter, level 0 and mips from it.
-    Write(Vec<Part>, u64, Option<Filter>),
-    Read(Vec<Part>),
-    Copy(Vec<[Part; 2]>),
-    /// Between a buffer and an image, with this many blocks of padding after each row.
-    Pitched([Part; 2], u32),
-    /// The flag mirrors it from left to right.
-    Blit([Part; 2], Filter, bool),
-    Resolve([Part; 2]),
-    Mips(Span, Filter),
-    Clear(Span, ClearValue),
-    Declare(Vec<Use>),
-    Raw(Vec<Use>),
-    Render(Render),
-}
-
-#[derive(Clone, Debug)]
-pub struct Render {
-    pub area: Part,
-    pub load: Option<ClearValue>,
-    pub rect: Option<(Part, ClearValue)>,
-    pub resolve: Option<Part>,
-    /// Makes it a raw section with these accesses.
-    pub draws: Option<Vec<Use>>,
-}
-
-/// Numbers pick among the open recorders or the tickets, newest first and modulo their count.
-#[derive(Clone, Debug)]
-pub enum Step {
-    /// Opens a recorder for each list. Several are recorded on a thread each.
-    Record(Vec<Vec<Op>>),
-    Submit(usize),
-    /// Drops a resource while the submission is held back.
-    SubmitAndDrop(usize, usize),
-    Abandon(usize),
-    /// Encodes recorders into the program's own command buffers, and submits or abandons them.
-    External(Vec<usize>, bool),
-    /// A write or a read on one of two uploaders, and the access that a write is left in.
-    Upload(usize, Op, Option<Access>),
-    /// A write that ends early, by when some of it may be on the transfer queue.
-    StoppedUpload(usize, Vec<Part>, Stop),
-    /// Flushes an uploader, and keeps the ticket.
-    Flush(usize),
-    Wait(usize, Wait),
-    DropUploader(usize),
-    /// Reads a host buffer through a mapping, or writes it.
-    Map(Part, Option<u64>),
-    Drop(usize),
-    WaitIdle,
-    /// A submission of the application's own, which reads all that the docs let it.
-    Look,
-    /// Stops a queue until `LetGo`, or until a call that may wait for the device.
-    Hold(Queue),
-    LetGo,
-    /// Awaits the readbacks so far.
-    AwaitReadbacks,
-    /// Drops every handle, in the order that the seed gives, and ends the program.
-    TearDown(u64, Moment),
-}
-
-/// On a device that lacks the queue, it is the main one.
-#[derive(Clone, Copy, Debug)]
-pub enum Queue {
-    Main,
-    Transfer,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stop {
-    /// At its last bytes.
-    ClosureFails,
-    ReaderFails,
-    /// After one `try_write`.
-    Dropped,
-}
-
-/// How the application finds out that a ticket is done.
-#[derive(Clone, Copy, Debug)]
-pub enum Wait {
-    Block,
-    /// It asks once.
-    IsDone,
-    Await,
-    /// It polls the future once, which leaves the crate's thread to move the work along.
-    Poll,
-    /// A submission of its own waits for the ticket's semaphore.
-    Semaphore,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Moment {
-    Now,
-    /// As soon as an awaited ticket has woken the program's thread.
-    Woken,
-    /// Likewise, under an executor that runs a task on the thread that wakes it.
-    InWaker,
-}
-
 impl Spec {
+    /// With one level and layer, and nothing more said.
+    pub fn new(kind: Kind, extent: [u32; 3]) -> Self {
+        Self { kind, extent, levels: 1, layers: 1, resting: None, is_shared: false, is_zeroed: false, guest: 0 }
+    }
+
     pub fn is_buffer(&self) -> bool {
         matches!(self.kind, Kind::Buffer(_))
     }
@@ -246,6 +125,33 @@ impl Spec {
         Span { part: self.level(of, 0), levels: self.levels }
     }
 
+    /// What is left of resource `of` without these spans. Naming one aspect takes them all.
+    pub fn without(&self, of: usize, taken: &[Span]) -> Vec<Span> {
+        let taken = Vec::from_iter(taken.iter().filter(|span| span.part.of == of));
+        if taken.is_empty() {
+            return vec![self.whole(of)];
+        }
+        let mut pieces = Vec::new();
+        if self.is_buffer() {
+            let mut cuts = vec![0, self.extent[0]];
+            cuts.extend(taken.iter().flat_map(|span| [span.part.lo[0], span.part.hi()[0]]));
+            cuts.sort_unstable();
+            cuts.dedup();
+            let piece = |cut: &[u32]| Part { lo: [cut[0], 0, 0], size: [cut[1] - cut[0], 1, 1], ..self.level(of, 0) };
+            pieces.extend(cuts.windows(2).map(piece));
+        } else {
+            for level in 0..self.levels {
+                pieces.extend((0..self.layers).map(|layer| Part { layers: layer..layer + 1, ..self.level(of, level) }));
+            }
+        }
+        let has = |span: &Span, piece: &Part| {
+            let has_level = (span.part.level..span.part.level + span.levels).contains(&piece.level);
+            has_level && Part { level: piece.level, ..span.part.clone() }.overlaps(piece)
+        };
+        pieces.retain(|piece| !taken.iter().any(|span| has(span, piece)));
+        pieces.into_iter().map(|part| Span { part, levels: 1 }).collect()
+    }
+
     /// Each aspect of each level, in the order of host data.
     pub fn parts(&self, of: usize) -> Vec<Part> {
         let level = |level| each(self.aspects()).map(move |aspects| Part { aspects, ..self.level(of, level) });
@@ -257,7 +163,7 @@ pub fn each(aspects: Aspect) -> impl Iterator<Item = Aspect> {
     [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL].into_iter().filter(move |&aspect| aspects.contains(aspect))
 }
 
-fn offset([x, y, z]: [u32; 3]) -> vk::Offset3D {
+pub(super) fn offset([x, y, z]: [u32; 3]) -> vk::Offset3D {
     vk::Offset3D { x: x as i32, y: y as i32, z: z as i32 }
 }
 
@@ -329,68 +235,4 @@ impl Span {
     pub fn steps(&self, specs: &[Spec]) -> Vec<[Part; 2]> {
         self.parts(specs).windows(2).map(|pair| [pair[0].clone(), pair[1].clone()]).collect()
     }
-}
-
-impl Op {
-    pub fn uses(&self) -> &[Use] {
-        match self {
-            Self::Declare(uses) | Self::Raw(uses) | Self::Render(Render { draws: Some(uses), .. }) => uses,
-            _ => &[],
-        }
-    }
-
-    pub fn is_raw(&self) -> bool {
-        matches!(self, Self::Raw(_) | Self::Render(Render { draws: Some(_), .. }))
-    }
-}
-
-pub fn buffer_copy([src, dst]: &[Part; 2]) -> vk::BufferCopy {
-    vk::BufferCopy { src_offset: src.lo[0].into(), dst_offset: dst.lo[0].into(), size: src.size[0].into() }
-}
-
-pub fn pitched(bytes: &Part, texels: &Part, spec: &Spec, padding: u32) -> vk::BufferImageCopy {
-    let (region, block) = (texels.region(), spec.block(texels.aspects).0);
-    vk::BufferImageCopy {
-        buffer_offset: bytes.lo[0].into(),
-        buffer_row_length: (texels.size[0].div_ceil(block) + padding) * block,
-        buffer_image_height: 0,
-        image_subresource: region.subresource,
-        image_offset: region.offset,
-        image_extent: region.extent,
-    }
-}
-
-pub fn image_copy(pair: &[Part; 2]) -> vk::ImageCopy {
-    let [src, dst] = pair.each_ref().map(Part::region);
-    vk::ImageCopy {
-        src_subresource: src.subresource,
-        src_offset: src.offset,
-        dst_subresource: dst.subresource,
-        dst_offset: dst.offset,
-        extent: vk::Extent3D { depth: src.extent.depth.max(dst.extent.depth), ..src.extent },
-    }
-}
-
-pub fn resolve(pair: &[Part; 2]) -> vk::ImageResolve {
-    let vk::ImageCopy { src_subresource, src_offset, dst_subresource, dst_offset, extent } = image_copy(pair);
-    vk::ImageResolve { src_subresource, src_offset, dst_subresource, dst_offset, extent }
-}
-
-pub fn blit(pair: &[Part; 2], mirrored: bool) -> vk::ImageBlit {
-    let [mut src_offsets, dst_offsets] = pair.each_ref().map(|part| [offset(part.lo), offset(part.hi())]);
-    if mirrored {
-        (src_offsets[0].x, src_offsets[1].x) = (src_offsets[1].x, src_offsets[0].x);
-    }
-    let [src_subresource, dst_subresource] = pair.each_ref().map(|part| part.region().subresource);
-    vk::ImageBlit { src_subresource, src_offsets, dst_subresource, dst_offsets }
-}
-
-/// The host data for each of some parts. Depths are within 0..1.
-pub fn data(specs: &[Spec], parts: &[Part], seed: u64) -> Vec<Vec<u8>> {
-    let mut rng = harness::Rng::new(seed);
-    let data = |part: &Part| match (part.aspects, specs[part.of].bytes(part, 0) as usize) {
-        (Aspect::DEPTH, len) => rng.bytes(len / 4).iter().flat_map(|&n| (f32::from(n) / 256.0).to_le_bytes()).collect(),
-        (_, len) => rng.bytes(len),
-    };
-    parts.iter().map(data).collect()
 }

@@ -1,20 +1,22 @@
 //! Makes the library's calls for an operation.
 
-use crate::chain::{declared, layout, masks, members, named};
-use crate::expect::raw_fill;
-use crate::hold::Hold;
+mod frames;
+mod sections;
+mod uploads;
+
+pub use frames::{Context, Seen, group_label, pass_label};
+pub use sections::Bracket;
+
+use crate::door::{Door, through};
 use crate::program::*;
+use crate::touch::{declared, layout, masks, members, named};
 use harness::RawGpu;
 use oracle::log::{self, Command, Target};
-use std::io::{self, Read};
 use vk_transfer::{
-    Accesses, Attachment, Buffer, BufferAccess, BufferDesc, BufferSlice, ClearValue, Device, Filter, Image,
-    ImageAccess, ImageDesc, ImageRegion, Readback, Recorder, RenderDesc, Result, Source, SyncScope, Upload, Uploader,
+    Accesses, Attachment, Buffer, BufferAccess, BufferDesc, BufferSlice, ClearValue, Filter, Image, ImageAccess,
+    ImageDesc, ImageRegion, ImageView, Readback, Recorder, RenderDesc, RenderScope, Result, Source, SyncScope,
     ViewDesc, vk,
 };
-
-/// Stated first and last in each raw section, to tell its commands from the library's.
-pub const RAW_SECTION: Command = Command::Dispatch;
 
 #[derive(Clone)]
 pub enum Handle {
@@ -24,6 +26,7 @@ pub enum Handle {
 
 pub struct Resources<'a> {
     raw: &'a RawGpu,
+    door: Door,
     specs: &'a [Spec],
     handles: Vec<Option<Handle>>,
     /// These outlast the handles, as open recorders may.
@@ -31,7 +34,7 @@ pub struct Resources<'a> {
 }
 
 impl<'a> Resources<'a> {
-    pub fn new(raw: &'a RawGpu, device: &Device, specs: &'a [Spec]) -> Result<Self> {
+    pub fn new(raw: &'a RawGpu, door: &Door, specs: &'a [Spec]) -> Result<Self> {
         use vk::{BufferUsageFlags as Usage, Handle as _};
         let create = |(of, spec): (usize, &Spec)| {
             let ([width, height, depth], name) = (spec.extent, of.to_string());
@@ -40,7 +43,10 @@ impl<'a> Resources<'a> {
                 let usage = usage | Usage::UNIFORM_BUFFER | Usage::UNIFORM_TEXEL_BUFFER | Usage::STORAGE_BUFFER;
                 let desc = BufferDesc::new(width.into()).usage(usage).memory(memory).name(name);
                 let resting = spec.resting.map(BufferAccess::from_bits_retain);
-                let buffer = device.create_buffer(resting.into_iter().fold(desc, BufferDesc::resting))?;
+                let desc = if spec.is_shared { desc.shared() } else { desc };
+                let desc = if spec.is_zeroed { desc.zeroed() } else { desc };
+                let buffer =
+                    through!(door, spec.guest, create_buffer(resting.into_iter().fold(desc, BufferDesc::resting)))?;
                 return Ok((buffer.raw().as_raw(), Some(Handle::Buffer(buffer))));
             }
             let desc = match spec.kind {
@@ -49,11 +55,13 @@ impl<'a> Resources<'a> {
             };
             let desc = desc.level_count(spec.levels).samples(spec.samples()).usage(spec.usage()).name(name);
             let resting = spec.resting.map(ImageAccess::from_bits_retain);
-            let image = device.create_image(resting.into_iter().fold(desc, ImageDesc::resting))?;
+            let desc = if spec.is_shared { desc.shared() } else { desc };
+            let desc = if spec.is_zeroed { desc.zeroed() } else { desc };
+            let image = through!(door, spec.guest, create_image(resting.into_iter().fold(desc, ImageDesc::resting)))?;
             Ok((image.raw().as_raw(), Some(Handle::Image(image))))
         };
         let (raws, handles) = specs.iter().enumerate().map(create).collect::<Result<_>>()?;
-        Ok(Self { raw, specs, handles, raws })
+        Ok(Self { raw, door: door.clone(), specs, handles, raws })
     }
 
     pub fn drop_handle(&mut self, of: usize) {
@@ -66,6 +74,16 @@ impl<'a> Resources<'a> {
 
     pub fn into_handles(self) -> impl Iterator<Item = Handle> + use<> {
         self.handles.into_iter().flatten()
+    }
+
+    /// How many ranges the tracker tells apart in a resource.
+    pub fn tracked_ranges(&self, of: usize) -> usize {
+        let (buffers, images) = match &self.handles[of] {
+            Some(Handle::Buffer(buffer)) => (std::slice::from_ref(buffer), &[][..]),
+            Some(Handle::Image(image)) => (&[][..], std::slice::from_ref(image)),
+            None => return 0,
+        };
+        through!(&self.door, self.specs[of].guest, tracked_ranges(buffers, images))
     }
 
     pub fn has(&self, of: usize) -> bool {
@@ -100,6 +118,10 @@ impl<'a> Resources<'a> {
 
     fn levels(&self, part: &Part, count: u32) -> ImageRegion<'_> {
         self.image(part.of).levels(part.level..part.level + count).layers(part.layers.clone()).aspects(part.aspects)
+    }
+
+    fn view(&self, part: &Part) -> Result<ImageView> {
+        through!(&self.door, self.specs[part.of].guest, create_view(ViewDesc::new(self.levels(part, 1))))
     }
 
     /// One box, or else all of the image.
@@ -143,80 +165,61 @@ impl<'a> Resources<'a> {
         scopes.map(|scope| Command::Access { target, stages: scope.stages(), access: scope.access() }).collect()
     }
 
-    fn accesses(&self, uses: &[Use]) -> Accesses<'_> {
-        uses.iter().fold(Accesses::new(), |all, used @ Use { span: Span { part, levels }, access, how }| {
-            let (spec, named) = (&self.specs[part.of], ImageAccess::from_bits_retain(*access));
-            let image = || self.levels(part, *levels);
-            match (spec.is_buffer(), how) {
-                // SAFETY: the masks are those of named accesses that the device has.
-                (true, How::Explicit) => unsafe { all.buffer_explicit(self.slice(part), self.scope(used)) },
-                (true, _) => all.buffer(self.slice(part), BufferAccess::from_bits_retain(*access)),
-                // SAFETY: as above, and so is the layout.
-                (_, How::Explicit) => unsafe { all.image_explicit(image(), self.scope(used), layout(spec, *access)) },
-                (_, How::Named) => all.image(image(), named),
-                (_, How::Discarded) => all.image_discarded(image(), named),
-                (_, How::LeftGeneral) => all.image(image(), named).leaves(image(), vk::ImageLayout::GENERAL),
-            }
-        })
+    /// The first of the uses are given as `views`, where those are some.
+    fn accesses<'r>(&'r self, uses: &[Use], views: &'r [Option<ImageView>]) -> Accesses<'r> {
+        uses.iter().enumerate().fold(
+            Accesses::new(),
+            |all, (index, used @ Use { span: Span { part, levels }, access, how })| {
+                let (spec, named) = (&self.specs[part.of], ImageAccess::from_bits_retain(*access));
+                let view: Option<&ImageView> = views.get(index).and_then(Option::as_ref);
+                let image = || view.map_or_else(|| self.levels(part, *levels), ImageRegion::from);
+                match (spec.is_buffer(), how) {
+                    (_, How::Resting) => all,
+                    // SAFETY: the masks are those of named accesses that the device has.
+                    (true, How::Explicit) => unsafe { all.buffer_explicit(self.slice(part), self.scope(used)) },
+                    (true, _) => all.buffer(self.slice(part), BufferAccess::from_bits_retain(*access)),
+                    // SAFETY: as above, and so is the layout.
+                    (_, How::Explicit) => unsafe {
+                        all.image_explicit(image(), self.scope(used), layout(spec, *access))
+                    },
+                    (_, How::Named) => all.image(image(), named),
+                    (_, How::Discarded) => all.image_discarded(image(), named),
+                    (_, How::LeftGeneral) => all.image(image(), named).leaves(image(), vk::ImageLayout::GENERAL),
+                }
+            },
+        )
     }
 
-    fn raw_section(&self, commands: vk::CommandBuffer, uses: &[Use]) {
-        let raw = self.raw;
-        raw.state_in(commands, RAW_SECTION);
-        for used @ Use { span: Span { part, levels }, .. } in uses {
-            let spec = &self.specs[part.of];
-            match raw_fill(spec, used) {
-                // SAFETY: it is what the section declares.
-                Some(word) => unsafe {
-                    raw.device.cmd_fill_buffer(
-                        commands,
-                        self.raw(part.of),
-                        part.lo[0].into(),
-                        part.size[0].into(),
-                        word,
-                    )
-                },
-                None => self.statements(used).into_iter().for_each(|statement| raw.state_in(commands, statement)),
-            }
-            if used.how == How::LeftGeneral {
-                let (all, any) = (vk::PipelineStageFlags::ALL_COMMANDS, vk::AccessFlags::MEMORY_WRITE);
-                let change = vk::ImageMemoryBarrier::default().image(self.raw(part.of)).src_access_mask(any);
-                let change = change.old_layout(layout(spec, used.access)).new_layout(vk::ImageLayout::GENERAL);
-                let change = [change.subresource_range(part.range(*levels))];
-                // SAFETY: the section declares that it leaves this layout.
-                unsafe { raw.device.cmd_pipeline_barrier(commands, all, all, Default::default(), &[], &[], &change) };
-            }
-        }
-        raw.state_in(commands, RAW_SECTION);
-    }
-
-    fn render(
+    /// Calls `record` with the description of a rendering scope.
+    fn describe(
         &self,
-        device: &Device,
-        rec: &mut Recorder,
-        Render { area, load, rect, resolve, draws }: &Render,
+        Render { area, load, resolve, .. }: &Render,
+        accesses: Accesses,
+        record: impl FnOnce(RenderDesc) -> Result,
     ) -> Result {
-        let view = |part| device.create_view(ViewDesc::new(self.levels(part, 1)));
-        let (view, target) = (view(area)?, resolve.as_ref().map(view).transpose()?);
+        let (view, target) = (self.view(area)?, resolve.as_ref().map(|part| self.view(part)).transpose()?);
         let attachment = load.iter().copied().fold(Attachment::new(&view), Attachment::clear);
         let attachment = target.iter().fold(attachment, Attachment::resolve_to);
-        let desc = RenderDesc::new().area(area.rect().rect).accesses(self.accesses(draws.as_deref().unwrap_or(&[])));
+        let desc = RenderDesc::new().area(area.rect().rect).accesses(accesses);
         let is_color = area.aspects == vk::ImageAspectFlags::COLOR;
-        rec.render(&if is_color { desc.color(attachment) } else { desc.depth_stencil(attachment) }, |scope| {
-            match rect {
-                Some((part, value @ ClearValue::Float(_))) => scope.clear_color_rects(0, *value, &[part.rect()])?,
-                Some((part, value)) => scope.clear_depth_stencil_rects(*value, &[part.rect()])?,
-                None => {}
-            }
-            if let Some(uses) = draws {
-                // SAFETY: accesses of draws are only stated, so nothing is recorded.
-                self.raw_section(unsafe { scope.command_buffer() }?, uses);
-            }
-            Ok(())
-        })
+        record(if is_color { desc.color(attachment) } else { desc.depth_stencil(attachment) })
     }
 
-    pub fn record(&self, device: &Device, rec: &mut Recorder, op: &Op) -> Result<Option<Readback>> {
+    fn render(&self, rec: &mut Recorder, index: usize, render: &Render) -> Result {
+        let inside = |scope: &mut RenderScope| {
+            clear_rect(scope, render)?;
+            if let Some(uses) = &render.draws {
+                // SAFETY: accesses of draws are only stated, so nothing is recorded.
+                unsafe { self.section(Bracket::Raw, index, uses).record(self.raw, scope.command_buffer()?) };
+            }
+            Ok(())
+        };
+        let accesses = self.accesses(render.draws.as_deref().unwrap_or(&[]), &[]);
+        self.describe(render, accesses, |desc| rec.render(&desc, inside))
+    }
+
+    /// Makes the call for the operation with this index in its list.
+    pub fn record(&self, rec: &mut Recorder, index: usize, op: &Op) -> Result<Option<Readback>> {
         match op {
             Op::Read(parts) if self.is_buffer(&parts[0]) => return rec.read_buffer(self.slice(&parts[0])).map(Some),
             Op::Read(parts) => return rec.read_image(self.region(parts, None)).map(Some),
@@ -261,79 +264,28 @@ impl<'a> Resources<'a> {
                 [Use { span, access, how: How::Named }] => {
                     rec.use_image(self.levels(&span.part, span.levels), ImageAccess::from_bits_retain(*access))
                 }
-                _ => rec.barrier(&self.accesses(uses)),
+                _ => rec.barrier(&self.accesses(uses, &[])),
             },
             // SAFETY: the section does only what it declares.
             Op::Raw(uses) => unsafe {
-                rec.raw_section(&self.accesses(uses), |commands| self.raw_section(commands, uses))
+                let section = self.section(Bracket::Raw, index, uses);
+                rec.raw_section(&self.accesses(uses, &[]), |commands| section.record(self.raw, commands))
             },
-            Op::Render(render) => self.render(device, rec, render),
+            Op::Render(render) => self.render(rec, index, render),
+            Op::Release(span, to) if self.is_buffer(&span.part) => {
+                rec.release_buffer(self.slice(&span.part), to.role())
+            }
+            Op::Release(span, to) => rec.release_image(self.levels(&span.part, span.levels), to.role()),
+            Op::Pass(_) | Op::Enter(_) | Op::Leave => panic!("only a frame can {op:?}"),
         }
         .map(|()| None)
     }
-
-    /// Starts a write that does not get to its end, unless it is `Dropped` and there is room for it all.
-    /// Returns how many bytes were accepted, and what came of it.
-    pub fn stopped_upload(&self, uploader: &Uploader, parts: &[Part], stop: Stop, hold: &mut Hold) -> (u64, Result) {
-        fn write<A>(uploader: &Uploader, upload: Result<Upload<A>>, stop: Stop, hold: &mut Hold) -> (u64, Result) {
-            let mut upload = upload.expect("the write is valid");
-            let outcome = match stop {
-                Stop::Dropped => uploader.try_write(&mut upload).map(drop),
-                _ => write_all(uploader, &mut upload, hold),
-            };
-            (upload.written(), outcome)
-        }
-        let total = parts.iter().map(|part| u64::from(self.specs[part.of].bytes(part, 0))).sum();
-        let source = match stop {
-            Stop::ClosureFails => Source::from_fn(move |at, bytes| {
-                bytes.fill(0);
-                if at + (bytes.len() as u64) < total { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
-            }),
-            Stop::ReaderFails => Source::from_reader(io::repeat(0).take(total - 1)),
-            Stop::Dropped => Source::from_reader(io::repeat(0)),
-        };
-        match self.is_buffer(&parts[0]) {
-            true => write(uploader, Upload::buffer(self.slice(&parts[0]), source), stop, hold),
-            false => write(uploader, Upload::image(self.region(parts, None), source), stop, hold),
-        }
-    }
-
-    pub fn upload(
-        &self,
-        uploader: &Uploader,
-        op: &Op,
-        then: Option<Access>,
-        hold: &mut Hold,
-    ) -> Result<Option<Readback>> {
-        match op {
-            Op::Read(parts) => {
-                hold.let_go();
-                match self.is_buffer(&parts[0]) {
-                    true => uploader.read_buffer(self.slice(&parts[0])).map(Some),
-                    false => uploader.read_image(self.region(parts, None)).map(Some),
-                }
-            }
-            Op::Write(parts, seed, _) if self.is_buffer(&parts[0]) => {
-                let upload = Upload::buffer(self.slice(&parts[0]), self.source(parts, *seed, None))?;
-                let mut upload =
-                    then.iter().try_fold(upload, |it, &bits| it.then(BufferAccess::from_bits_retain(bits)))?;
-                write_all(uploader, &mut upload, hold).map(|()| None)
-            }
-            Op::Write(parts, seed, mips) => {
-                let upload = Upload::image(self.region(parts, *mips), self.source(parts, *seed, *mips))?;
-                let mut upload =
-                    then.iter().try_fold(upload, |it, &bits| it.then(ImageAccess::from_bits_retain(bits)))?;
-                write_all(uploader, &mut upload, hold).map(|()| None)
-            }
-            _ => panic!("an uploader cannot {op:?}"),
-        }
-    }
 }
 
-/// The queue stays held unless the write has to wait.
-fn write_all<A>(uploader: &Uploader, upload: &mut Upload<A>, hold: &mut Hold) -> Result {
-    if uploader.try_write(upload)?.is_pending() {
-        hold.let_go();
+fn clear_rect(scope: &mut RenderScope, render: &Render) -> Result {
+    match &render.rect {
+        Some((part, value @ ClearValue::Float(_))) => scope.clear_color_rects(0, *value, &[part.rect()]),
+        Some((part, value)) => scope.clear_depth_stencil_rects(*value, &[part.rect()]),
+        None => Ok(()),
     }
-    uploader.write(upload)
 }

@@ -1,0 +1,31 @@
+//! Programs that go on for long, and keep cutting their resources into new pieces.
+
+use super::Generator;
+use crate::program::*;
+use vk_transfer::{BufferAccess, Memory};
+
+impl Generator {
+    /// Each round scatters small accesses over one large resource, and now and then takes any other step.
+    pub(super) fn long(&mut self, rounds: usize) -> Vec<Step> {
+        let buffer = |memory| Spec::new(Kind::Buffer(memory), [40_000, 1, 1]);
+        let resting = Some(BufferAccess::COMPUTE_STORAGE_READ.bits());
+        self.has_compute = true;
+        self.specs = vec![
+            buffer(Memory::Device),
+            Spec { resting, ..buffer(Memory::Device) },
+            Spec { is_shared: true, ..buffer(Memory::Device) },
+            buffer(Memory::Upload),
+            Spec { is_shared: self.rng.one_in(2), layers: 2, ..Spec::new(Kind::Color, [96, 96, 1]) },
+        ];
+        let mut steps = Vec::new();
+        for _ in 0..rounds {
+            steps.extend([Step::Record(vec![self.list_of(Self::scattered)]), Step::Submit(0)]);
+            if self.rng.one_in(12) {
+                self.step(&mut steps);
+            }
+        }
+        steps.retain(|step| !matches!(step, Step::Drop(_) | Step::SubmitAndDrop(..)));
+        steps.extend(self.read_everything());
+        steps
+    }
+}

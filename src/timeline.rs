@@ -63,6 +63,10 @@ impl QueueSet {
         self.0 &= !Self::of(queue).0;
     }
 
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
     #[inline]
     pub fn has_other_than(self, queue: QueueId) -> bool {
         self.0 & !Self::of(queue).0 != 0

@@ -6,6 +6,9 @@ use super::ranges::RangeMap;
 use crate::timeline::{PerQueue, Point, Points, QueueId, QueueSet};
 use std::ops::Range;
 
+/// Scattered writes cut a declaration into pieces that no wait ends. Past this many, they are joined.
+const MOST_DECLARED: usize = 64;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct LastUse {
     access: PerQueue<Option<Point>>,
@@ -140,7 +143,21 @@ impl LastUses {
                 }
                 last
             });
+            self.join_declarations();
             self.unfinished = self.uses.run_count();
+        }
+    }
+
+    /// A range that is taken for declared costs another queue a wait at most.
+    fn join_declarations(&mut self) {
+        let mut declared = 0;
+        self.uses.each_run(|_, last| declared += usize::from(last.declared != QueueSet::default()));
+        if declared > MOST_DECLARED {
+            self.uses.join_runs(0..self.keys, |a, b| {
+                let (declared, declared_write) =
+                    (a.declared.union(b.declared), a.declared_write.union(b.declared_write));
+                ((a.access, a.write) == (b.access, b.write)).then_some(LastUse { declared, declared_write, ..*a })
+            });
         }
     }
 

@@ -116,12 +116,13 @@ impl App {
         }
     }
 
-    /// Bytes of the buffer that this program has not used yet.
-    pub fn reserve(&mut self, size: u64) -> Bytes {
+    /// Bytes of the buffer that this program has not used yet. Each queue has a half of its own: the Khronos
+    /// layer can crash when one writes what another has, even after a wait for that one's fence.
+    pub fn reserve(&mut self, queue: Queue, size: u64) -> Bytes {
         let offset = self.used.next_multiple_of(16);
         self.used = offset + size;
-        assert!(self.used <= SIZE, "the program copies too much");
-        Bytes::new(self.buffer, offset, size)
+        assert!(self.used <= SIZE / 2, "the program copies too much");
+        Bytes::new(self.buffer, queue as u64 * SIZE / 2 + offset, size)
     }
 
     /// Submits command buffers of [`Self::begin`]. The semaphores are timelines.

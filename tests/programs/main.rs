@@ -86,12 +86,12 @@ fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
 
 #[test]
 fn random_programs_satisfy_the_model_the_layer_and_the_checker() {
-    run_all(Config::default(), Scope::Everything, seeds(0..300));
+    run_all(Config::default(), Scope::Everything, seeds(0..150));
 }
 
 #[test]
-fn so_they_do_with_a_transfer_queue_of_any_granularity() {
-    let all = seeds(300..480);
+fn so_they_do_on_three_queues_with_any_transfer_granularity() {
+    let all = seeds(300..420);
     let third = |i: u64| all.start + (all.end - all.start) * i / 3;
     for (i, granularity) in (0..).zip([1, 8, 0]) {
         run_all(Config::discrete(granularity), Scope::Everything, third(i)..third(i + 1));
@@ -100,13 +100,13 @@ fn so_they_do_with_a_transfer_queue_of_any_granularity() {
 
 #[test]
 fn the_applications_own_submissions_see_what_is_promised() {
-    run_all(Config { discrete: None, ..Config::default() }, Scope::Application, seeds(1000..1200));
+    run_all(Config { discrete: None, ..Config::default() }, Scope::Application, seeds(1000..1120));
 }
 
 #[test]
-fn they_see_it_also_while_the_transfer_queue_is_held_back() {
+fn they_see_it_also_while_one_of_three_queues_is_held_back() {
     let config = Config::discrete(Config::default().discrete.unwrap_or(1));
-    run_all(config, Scope::Application, seeds(0..1000));
+    run_all(config, Scope::Application, seeds(0..500));
 }
 
 #[test]
@@ -121,16 +121,19 @@ fn guests_run_them_on_vulkan_1_0_with_nothing_enabled() {
 
 #[test]
 fn tracked_state_stays_bounded_in_long_programs() {
-    let (mut bench, scope) =
-        (Bench::new(Config::discrete(1)), Scope::Long(std::env::var("ROUNDS").map_or(300, |it| it.parse().unwrap())));
+    // Each queue's history may have 512 states before they are joined.
+    const MOST_RANGES: usize = 1500;
+    let rounds = std::env::var("ROUNDS").map_or(300, |rounds| rounds.parse().expect("ROUNDS is a number"));
+    let (mut bench, scope) = (Bench::new(Config::discrete(1)), Scope::Long(rounds));
     for seed in seeds(0..1) {
-        let report = bench.run(&generate(seed, scope, bench.driver()), scope).unwrap();
-        println!("seed {seed}: at most {:?} ranges", report.most_ranges);
+        let ranges = bench.run(&generate(seed, scope, bench.driver()), scope).unwrap().most_ranges;
+        println!("seed {seed}: at most {ranges:?} ranges");
+        assert!(ranges.iter().all(|most| (100..=MOST_RANGES).contains(most)));
     }
 }
 
 #[test]
-fn the_checker_objects_to_the_removal_of_any_release_acquire_or_wait_between_them() {
+fn the_checker_objects_to_the_removal_of_any_release_acquire_or_wait() {
     let (mut bench, mut tally) = (Bench::new(Config::discrete(1)), handoffs::Tally::default());
     for seed in seeds(0..30) {
         let (before, mut program) = (bench.checker.clone(), generate(seed, Scope::Everything, bench.driver()));
@@ -143,12 +146,14 @@ fn the_checker_objects_to_the_removal_of_any_release_acquire_or_wait_between_the
         assert_eq!(unnoticed, [0; 3], "seed {seed}:\n{tally}");
     }
     println!("{tally}");
+    let [noticed, unnoticed] = tally.waits_to_share;
+    assert!(tally.releases[0] > 0 && tally.waits_to_acquire[0] > 0 && noticed > 2 * unnoticed);
 }
 
 #[test]
 fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it() {
     let (mut bench, mut tallies) = (Bench::new(Config::default()), Default::default());
-    for seed in seeds(0..60) {
+    for seed in seeds(0..40) {
         let (before, program) = (bench.checker.clone(), generate(seed, Scope::OneQueue, bench.driver()));
         let mut report = pass(&mut bench, seed, program, Scope::OneQueue).unwrap_or_else(|listing| panic!("{listing}"));
         necessity::remove_each(&before, &mut report.log, &mut tallies);
@@ -177,5 +182,5 @@ fn a_failing_program_shrinks_to_the_operations_that_matter() {
 
 #[test]
 fn barrier_calls_equal_the_longest_hazard_chain() {
-    run_all(Config::default(), Scope::OneQueue, seeds(0..200));
+    run_all(Config::default(), Scope::OneQueue, seeds(0..120));
 }

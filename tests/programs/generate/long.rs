@@ -2,6 +2,7 @@
 
 use super::Generator;
 use crate::program::*;
+use crate::touch::named;
 use vk_transfer::{BufferAccess, Memory};
 
 impl Generator {
@@ -17,9 +18,18 @@ impl Generator {
             buffer(Memory::Upload),
             Spec { is_shared: self.rng.one_in(2), layers: 2, ..Spec::new(Kind::Color, [96, 96, 1]) },
         ];
-        let mut steps = Vec::new();
-        for _ in 0..rounds {
-            steps.extend([Step::Record(vec![self.list_of(Self::scattered)]), Step::Submit(0)]);
+        let mut steps = vec![Step::record(self.declarations()), Step::Submit(0)];
+        for round in 0..rounds {
+            let list = self.list_of(Self::scattered);
+            // Which queue owns a byte cannot be forgotten, so the first buffer is cut up on one queue only.
+            let moves_bytes = list.front.queue == Queue::Compute && named(&self.specs, &list.ops[0]).any(|of| of == 0);
+            if !moves_bytes {
+                steps.extend([Step::Record(vec![list]), Step::Submit(0)]);
+            }
+            // State follows what is in flight, which must not depend on how fast the device is.
+            if round % 3 == 0 {
+                steps.push(Step::WaitIdle);
+            }
             if self.rng.one_in(12) {
                 self.step(&mut steps);
             }

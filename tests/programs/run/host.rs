@@ -63,7 +63,8 @@ impl<'a> Run<'a> {
         let Some(open) = self.pick(number) else { return Ok(()) };
         // Declarations are found in the log by the plan, which has nothing of the zeroing before it.
         if open.recorded.has_declarations() && self.specs.iter().any(|spec| spec.is_zeroed) {
-            let list = List { front: Front { guest: open.recorded.list.front.guest, ..Front::default() }, ops: Vec::new() };
+            let list =
+                List { front: Front { guest: open.recorded.list.front.guest, ..Front::default() }, ops: Vec::new() };
             let recording = Recording::Recorder(self.door.record(list.front));
             self.encode_open(Open { recording, recorded: Recorded::new(list, Vec::new()) })?;
         }

@@ -5,7 +5,7 @@ use crate::generate::Scope;
 use crate::program::*;
 use harness::Config;
 use vk_transfer::vk::ImageAspectFlags as Aspect;
-use vk_transfer::{BufferAccess, Filter, Memory};
+use vk_transfer::{BufferAccess, Filter, ImageAccess, Memory};
 
 /// Submits each list of operations on a row of four texels. `lists` can name a texel's aspects.
 fn passes(kind: Kind, lists: impl FnOnce(&dyn Fn(u32, Aspect) -> Part) -> Vec<Vec<Op>>) {
@@ -47,4 +47,19 @@ fn the_plan_has_the_acquire_of_an_upload_that_stopped_halfway() {
 #[test]
 fn a_second_copy_within_a_subresource_needs_no_barrier_for_the_first_ones_layout_change() {
     passes(Kind::Color, |texel| [1, 2].map(|to| vec![Op::Copy(vec![[0, to].map(|x| texel(x, Aspect::COLOR))])]).into());
+}
+
+#[test]
+fn an_upload_for_the_compute_queue_does_not_take_away_what_a_later_one_leaves_on_the_main_queue() {
+    // Only the main queue can write depth, so both uploads go into one recording.
+    let spec = Spec::new(Kind::DepthStencil, [4, 4, 1]);
+    let upload = |queue, then| Step::Upload(0, Op::Write(spec.parts(0), 0, None), queue, then);
+    let steps = vec![
+        upload(Queue::Compute, None),
+        upload(Queue::Main, Some(ImageAccess::COPY_READ.bits())),
+        Step::Flush(0),
+        Step::Wait(0, Wait::Block),
+        Step::Look,
+    ];
+    assert_eq!(Bench::new(Config::discrete(1)).run(&Program::new(vec![spec], steps), Scope::Everything).err(), None);
 }

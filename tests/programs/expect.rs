@@ -153,9 +153,9 @@ impl<'a> Model<'a> {
                 rect.iter().for_each(|(part, value)| self.clear(part, *value));
                 resolve.iter().for_each(|target| self.resolve(&[area.clone(), target.clone()]));
             }
-            Op::Pass(Pass { render, shader, .. }) => {
-                render.iter().for_each(|render| drop(self.run(&Op::Render(render.clone()))));
-                if let Some(pair @ [src, dst]) = shader {
+            Op::Pass(pass) => {
+                pass.render.iter().for_each(|render| drop(self.run(&Op::Render(render.clone()))));
+                if let Some(pair @ [src, dst]) = &pass.shader {
                     let is_alike = specs[src.of].is_buffer() == specs[dst.of].is_buffer();
                     self.run(&if is_alike { Op::Copy(vec![pair.clone()]) } else { Op::Pitched(pair.clone(), 0) });
                 }

@@ -1,6 +1,6 @@
 //! What each operation touches.
 
-use crate::program::{Access, Kind, Op, Part, Pass, Spec, Use};
+use crate::program::{Access, Kind, Op, Part, Spec, Use};
 use std::array::from_fn;
 use vk_transfer::vk::{AccessFlags2 as A, ImageLayout as Layout, PipelineStageFlags2 as S};
 use vk_transfer::{BufferAccess, Filter, ImageAccess as I};
@@ -101,9 +101,10 @@ pub fn commands(specs: &[Spec], op: &Op) -> Vec<Vec<Touch>> {
         Op::Resolve(pair) => pairs(std::slice::from_ref(pair), [I::RESOLVE_READ, I::RESOLVE_WRITE]),
         Op::Mips(span, _) => return span.steps(specs).iter().map(blit).collect(),
         Op::Clear(span, _) => all(&span.parts(specs), I::CLEAR_WRITE),
-        Op::Declare(_) | Op::Raw(_) | Op::Pass(Pass { render: None, .. }) => uses.collect(),
+        Op::Declare(_) | Op::Raw(_) => uses.collect(),
         Op::Release(..) | Op::Enter(_) | Op::Leave => return Vec::new(),
-        Op::Render(render) | Op::Pass(Pass { render: Some(render), .. }) => {
+        Op::Render(_) | Op::Pass(_) => {
+            let Some(render) = op.render() else { return vec![uses.collect()] };
             let access = match specs[render.area.of].kind {
                 Kind::DepthStencil => I::DEPTH_STENCIL_READ | I::DEPTH_STENCIL_WRITE,
                 _ => I::COLOR_ATTACHMENT_READ | I::COLOR_ATTACHMENT_WRITE,

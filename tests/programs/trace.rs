@@ -20,7 +20,7 @@ pub fn check(list: &List, seen: &[Seen]) -> Outcome {
     }
     let labels_of = |index: usize| {
         let around = groups[index].iter().filter(|group| group.1 == Group::Label).map(|group| group_label(group.0));
-        let has_label = matches!(list.ops[index], Op::Pass(Pass { has_label: true, .. }));
+        let has_label = matches!(&list.ops[index], Op::Pass(pass) if pass.has_label);
         Vec::from_iter(around.chain(has_label.then(|| pass_label(index))))
     };
     let (mut wave, mut last_wave, mut last_pass, mut labels) = (None, None, None, Vec::new());

@@ -86,7 +86,7 @@ impl Generator {
 
     fn candidate(&mut self) -> Option<Op> {
         if self.front.is_frame && self.rng.one_in(2) {
-            return self.pass().map(Op::Pass);
+            return self.pass().map(Box::new).map(Op::Pass);
         }
         if self.has_compute && self.rng.one_in(10) {
             let to = *self.rng.pick(&[Queue::Main, Queue::Compute]);
@@ -140,7 +140,7 @@ impl Generator {
     fn is_supported(&self, op: &Op) -> bool {
         let has_graphics = self.front.queue == Queue::Main;
         match op {
-            Op::Render(_) | Op::Pass(Pass { render: Some(_), .. }) => has_graphics && self.driver.renders,
+            _ if op.render().is_some() => has_graphics && self.driver.renders,
             Op::Blit(..) | Op::Resolve(_) | Op::Mips(..) | Op::Write(_, _, Some(_)) => has_graphics,
             Op::Write(..) | Op::Read(_) | Op::Pitched(..) | Op::Clear(..) => {
                 has_graphics || named(&self.specs, op).all(|of| self.specs[of].kind != Kind::DepthStencil)

@@ -70,7 +70,7 @@ pub enum Op {
     Render(Render),
     Release(Span, Queue),
     /// Only in a frame, as are the next two.
-    Pass(Pass),
+    Pass(Box<Pass>),
     /// What follows lies in a group, up to the matching `Leave` or the end.
     Enter(Group),
     Leave,
@@ -251,6 +251,14 @@ impl Op {
         }
     }
 
+    pub fn render(&self) -> Option<&Render> {
+        match self {
+            Self::Render(render) => Some(render),
+            Self::Pass(pass) => pass.render.as_ref(),
+            _ => None,
+        }
+    }
+
     pub fn is_raw(&self) -> bool {
         matches!(self, Self::Raw(_) | Self::Render(Render { draws: Some(_), .. }))
     }
@@ -261,7 +269,7 @@ impl Op {
 
     /// Whether it may read resting resources without saying so, on the main queue.
     pub fn reads_resting(&self) -> bool {
-        self.is_raw() || matches!(self, Self::Pass(Pass { reads_resting: true, .. }))
+        self.is_raw() || matches!(self, Self::Pass(pass) if pass.reads_resting)
     }
 }
 

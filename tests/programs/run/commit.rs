@@ -56,8 +56,9 @@ impl Run<'_> {
                 let end = end.ok_or("a pass or a raw section is not submitted")?;
                 commands.splice(end..end, self.resting_beside(op, front.guest));
             }
-            if let Op::Pass(Pass { shader: Some([src, dst]), uses, .. }) = op
-                && uses[0].how == How::Resting
+            if let Op::Pass(pass) = op
+                && let Some([src, dst]) = &pass.shader
+                && pass.uses[0].how == How::Resting
                 && !self.promises.is_current_for_passes(src.of)
                 && !ops[..index].iter().any(|op| self.declares(op, src.of))
             {

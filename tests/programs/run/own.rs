@@ -61,6 +61,8 @@ impl Run<'_> {
         }
         let to_host = vk::BufferMemoryBarrier::default().buffer(self.app.buffer).size(vk::WHOLE_SIZE);
         let to_host =
+            to_host.src_queue_family_index(vk::QUEUE_FAMILY_IGNORED).dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED);
+        let to_host =
             to_host.src_access_mask(vk::AccessFlags::TRANSFER_WRITE).dst_access_mask(vk::AccessFlags::HOST_READ);
         let (src, dst) = (vk::PipelineStageFlags::TRANSFER, vk::PipelineStageFlags::HOST);
         // SAFETY: the command buffer is being recorded, and the buffer is the application's.

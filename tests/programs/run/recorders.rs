@@ -88,9 +88,9 @@ impl<'a> Run<'a> {
         let mut ops = Vec::from_iter(ops.iter().filter(|op| self.resources.has_all(op)).cloned());
         let mut has_rested = Vec::from_iter((0..self.specs.len()).map(|of| self.promises.has_rested(of)));
         for op in &mut ops {
-            if let Op::Pass(Pass { uses, .. }) = op {
+            if let Op::Pass(pass) = op {
                 let is_early = |used: &&mut Use| used.how == How::Resting && !has_rested[used.span.part.of];
-                uses.iter_mut().filter(is_early).for_each(|used| used.how = How::Named);
+                pass.uses.iter_mut().filter(is_early).for_each(|used| used.how = How::Named);
             }
             named(self.specs, op).for_each(|of| has_rested[of] = true);
         }

@@ -79,7 +79,7 @@ fn a_warm_recorder_allocates_nothing_per_command() {
 }
 
 #[test]
-fn a_warm_frame_allocates_nothing_for_a_pass_but_what_its_closure_captures() {
+fn a_warm_frame_allocates_nothing_for_a_pass_unless_its_closure_is_large() {
     if has_run_in_another_process() {
         return;
     }
@@ -91,7 +91,7 @@ fn a_warm_frame_allocates_nothing_for_a_pass_but_what_its_closure_captures() {
     let view = gpu.create_view(&gpu.create_image(desc).unwrap()).unwrap();
     let sampler = gpu.create_sampler(SamplerDesc::new(Filter::Nearest)).unwrap();
     // A round has three closures, which count their calls in the context.
-    let round = |frame: &mut Frame<u32>, i: u32, captures: bool| {
+    let round = |frame: &mut Frame<u32>, i: u32, is_large: bool| {
         let bytes = u64::from(i % 20) * 64..u64::from(i % 20) * 64 + 64;
         let step = |src, dst| {
             let accesses = Accesses::new()
@@ -99,13 +99,18 @@ fn a_warm_frame_allocates_nothing_for_a_pass_but_what_its_closure_captures() {
                 .buffer(Buffer::slice(src, bytes.clone()), BufferAccess::COMPUTE_STORAGE_READ);
             accesses.buffer(Buffer::slice(dst, bytes.clone()), BufferAccess::COMPUTE_STORAGE_WRITE).sampler(&sampler)
         };
+        let (small, large) = ([1usize; 6], [1usize; 7]);
         frame.write_buffer(table.slice(bytes.clone()), &[i; 16])?;
         // SAFETY: the passes record nothing.
         unsafe {
             frame.in_order(|frame| frame.pass_with(&step(&a, &b).without_resting(), |_, calls| *calls += 1))?;
-            match captures {
-                true => frame.pass_with(&step(&b, &a), move |_, calls| *calls += u32::from(i < u32::MAX)),
-                false => frame.pass_with(&step(&b, &a), |_, calls| *calls += 1),
+            match is_large {
+                true => {
+                    frame.pass_with(&step(&b, &a), move |_, calls| *calls += large.into_iter().min().unwrap() as u32)
+                }
+                false => {
+                    frame.pass_with(&step(&b, &a), move |_, calls| *calls += small.into_iter().min().unwrap() as u32)
+                }
             }?;
         }
         let reads = Accesses::new().buffer(&a, BufferAccess::VERTEX_STORAGE_READ);
@@ -116,19 +121,19 @@ fn a_warm_frame_allocates_nothing_for_a_pass_but_what_its_closure_captures() {
             })
         })
     };
-    let allocations = |rounds: u32, captures: bool| {
+    let allocations = |rounds: u32, is_large: bool| {
         let before = ALLOCATIONS.get();
         let mut frame = Frame::with_context(gpu.record(), 0);
         // SAFETY: it records nothing.
         unsafe { frame.hook(|_, _, _| ()) };
-        (0..rounds).for_each(|i| round(&mut frame, i, captures).unwrap());
+        (0..rounds).for_each(|i| round(&mut frame, i, is_large).unwrap());
         frame.submit().unwrap().wait().unwrap();
         assert_eq!(*frame.context(), 3 * rounds);
         ALLOCATIONS.get() - before
     };
     gpu.wait_idle().unwrap();
     (0..4).for_each(|_| _ = allocations(100, false));
-    let (many, capturing, few) = (allocations(100, false), allocations(100, true), allocations(1, false));
+    let (many, boxed, few) = (allocations(100, false), allocations(100, true), allocations(1, false));
     assert!(many <= few + 2 && few < 20, "300 passes made {many} allocations, and 3 made {few}");
-    assert!(capturing.abs_diff(many + 100) <= 2, "100 closures that capture made {capturing} of {many}");
+    assert!(boxed.abs_diff(many + 100) <= 2, "with 100 large closures they made {boxed}, and else {many}");
 }

@@ -97,7 +97,7 @@ fn a_hook_can_put_timestamps_around_the_crates_own_transfers() {
             notes.push(note(marker));
         });
     }
-    frame.label("upload", |frame| frame.write_image(image.level(0), &vec![7u32; 256 * 256])).unwrap();
+    frame.label("upload", |frame| frame.write_image(image.level(0), vec![7u32; 256 * 256])).unwrap();
     frame.label("mips", |frame| frame.generate_mips(image.levels(..2), Filter::Linear)).unwrap();
     let log = submit_logged(&gpu, &mut frame);
     assert_eq!(frame.context().join(" "), "[1 (upload upload) 1] [2 (mips mips) 2]");

@@ -110,6 +110,37 @@ fn in_order_goes_on_after_a_submit_inside_it_and_ends_with_its_closure() {
     assert_eq!(waves(&frame.explain().unwrap()), [0, 1, 1, 0]);
 }
 
+/// The plan is always made anew, while a submission may reuse the last schedule.
+#[test]
+fn a_frame_that_differs_from_many_before_it_only_in_order_or_rest_gets_its_own_schedule() {
+    let gpu = Gpu::new();
+    let (table, [a, b, c]) = (resting::table(&gpu, 1), words(&gpu, ["a", "b", "c"]));
+    let barrier_calls = |is_ordered: bool, reads_resting: bool| {
+        let mut frame = gpu.frame();
+        frame.fill_buffer(&table, 2).unwrap();
+        let add = |frame: &mut Frame| {
+            for buffer in [&a, &a, &b, &b, &c] {
+                let accesses = Accesses::new().buffer(buffer, BufferAccess::COPY_WRITE);
+                observe(frame, if reads_resting { accesses } else { accesses.without_resting() }, || ());
+            }
+        };
+        if is_ordered {
+            frame.in_order(add)
+        } else {
+            add(&mut frame)
+        }
+        let (plan, ticket) = (frame.explain().unwrap(), frame.submit().unwrap());
+        ticket.wait().unwrap();
+        assert_eq!(ticket.stats(), plan.stats());
+        plan.stats().barrier_calls
+    };
+    for (is_ordered, reads_resting, expected) in
+        [(false, false, 2), (true, false, 3), (true, true, 4), (false, true, 3)]
+    {
+        (0..8).for_each(|_| assert_eq!(barrier_calls(is_ordered, reads_resting), expected));
+    }
+}
+
 #[test]
 fn no_pass_moves_across_a_raw_section() {
     let gpu = Gpu::with(Config::logged());

@@ -14,7 +14,7 @@ fn another_thread_waits_for_a_reserved_resource_however_the_frame_ends() {
     let gpu = Gpu::new();
     let (buffer, uploader) = (mappable(&gpu, "contested"), uploader(&gpu));
     let calls: [&(dyn Fn() -> Result + Sync); 4] = [
-        &|| Ok(drop(gpu.submit(filling(&gpu, &buffer, 2))?)),
+        &|| gpu.submit(filling(&gpu, &buffer, 2)).map(drop).map_err(Error::from),
         &|| uploader.write_buffer(&buffer, &[2u32]),
         &|| uploader.read_buffer(&buffer)?.wait().and_then(|_| uploader.write_buffer(&buffer, &[2u32])),
         &|| filling(&gpu, &buffer, 2).explain().and_then(|_| Frame::from(filling(&gpu, &buffer, 2)).submit()).map(drop),
@@ -63,7 +63,7 @@ fn a_thread_that_waits_for_a_reserved_resource_holds_nothing() {
             // These need the waiters' other resource, their queue, and all of their staging.
             gpu.submit(filling(&gpu, &beside, 2))?;
             drop(gpu.lock_queues()?);
-            uploader.write_buffer(&large, Source::from_fn(|_, bytes| Ok(bytes.fill(5))))?;
+            uploader.write_buffer(&large, Source::from_reader(&[5u8; 1 << 14][..]))?;
             uploader.finish()
         });
         frame.submit().unwrap();

@@ -61,6 +61,8 @@ run_tests() {
                     test_on "$profile" --test guest "$@"
                 elif [[ " $* " == *" --test guest "* ]]; then
                     test_on "$profile" "$@"
+                else
+                    profiles=("${profiles[@]/$profile/}") absent+=" $profile"
                 fi
                 ;;
             *) test_on "$profile" ${integration[@]+"${integration[@]}"} "$@" ;;

@@ -4,7 +4,7 @@
 use crate::call::Call;
 use crate::generate::Generator;
 use crate::overlap::overlaps;
-use crate::pool::{Pool, adopt, adopt_transfer_queue, info};
+use crate::pool::{Door, Pool, adopt, adopt_transfer_queue, info};
 use harness::{Config, RawGpu};
 use std::collections::BTreeMap;
 use vk_transfer::*;
@@ -118,7 +118,7 @@ fn objections(raw: &RawGpu) -> Vec<String> {
     raw.take_messages().into_iter().map(|message| message.id).collect()
 }
 
-fn compare(raw: &RawGpu, device: &Device, cases: u64, seed: u64) {
+fn compare(raw: &RawGpu, device: &impl Door, cases: u64, seed: u64) {
     let (pool, d, mut tally) = (Pool::new(device, true), &raw.device, Tally::default());
     assert_eq!(objections(raw), [""; 0]);
     let (mut generator, mut rec) = (Generator::new(&pool, seed), device.record());
@@ -142,6 +142,10 @@ fn compare(raw: &RawGpu, device: &Device, cases: u64, seed: u64) {
             continue;
         }
         let mut call = generator.call();
+        // Vulkan 1.0 has no function to ask the layer with.
+        if matches!(call, Call::Render(_)) && raw.enabled.version == vk::API_VERSION_1_0 {
+            continue;
+        }
         let ours = call.record(&mut rec);
         if ours.as_ref().err().is_none_or(|error| OVERLAP.contains(&rule(error))) {
             assert_eq!(overlaps(&call), ours.is_err(), "{ours:?} {call:?}");
@@ -175,7 +179,7 @@ fn compare(raw: &RawGpu, device: &Device, cases: u64, seed: u64) {
     }
     // SAFETY: nothing of it was submitted.
     unsafe { d.destroy_command_pool(commands, None) };
-    println!("{} family {}: {:#?}", device.name(), device.queue_family(), tally.counts);
+    println!("family {}: {:#?}", device.queue_family(), tally.counts);
     assert!(tally.unexplained.is_empty(), "{}", Vec::from_iter(tally.unexplained.into_values()).join("\n\n"));
     for verdict in ["both accept", "both refuse, by one rule"] {
         assert!(tally.counts[verdict] > cases / 20, "too few cases: {verdict}");
@@ -221,5 +225,17 @@ fn verdicts_agree_with_the_layer_on_a_transfer_queue() {
     for granularity in [8, 0] {
         let (raw, (cases, seed)) = (RawGpu::with(config(Some(granularity))), crate::cases(10_000));
         compare(&raw, &adopt_transfer_queue(&raw), cases / 10, seed << 8 | u64::from(granularity));
+    }
+}
+
+#[test]
+fn verdicts_agree_with_the_layer_in_a_guest_on_vulkan_1_0() {
+    let (cases, seed) = crate::cases(4_000);
+    for discrete in [None, Some(8)] {
+        let raw = RawGpu::with(Config { discrete, checker: false, stop_invalid_calls: true, ..Config::plain() });
+        let family = discrete.and(raw.transfer_queue()).unwrap_or(raw.main_queue()).family;
+        // SAFETY: the description is true, and `raw` is dropped last.
+        let guest = unsafe { Guest::new(&raw.instance, raw.api_version, raw.physical, &raw.device, family) };
+        compare(&raw, &guest.unwrap(), cases / 2, seed << 8 | 10);
     }
 }

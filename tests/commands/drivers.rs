@@ -121,7 +121,7 @@ fn resolves_in_bounds(call: &Call) -> bool {
 #[test]
 fn where_a_driver_departs_from_the_model_plain_vulkan_does_the_same() {
     let gpu = Gpu::with(Config { hide_sync2: false, ..Config::default() });
-    let pool = Pool::new(&gpu, false);
+    let pool = Pool::new(&gpu.device, false);
     let (mut generator, mut faults) = (Generator::new(&pool, 1), BTreeMap::new());
     for _ in 0..crate::cases(1500).0 * 2 {
         let mut call = generator.call();

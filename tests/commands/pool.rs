@@ -18,6 +18,33 @@ pub struct Pool {
     pub features: Features,
 }
 
+/// What is needed here of a `Device` or a `Guest`.
+pub trait Door {
+    fn create_buffer(&self, desc: BufferDesc) -> Result<Buffer>;
+    fn create_image(&self, desc: ImageDesc) -> Result<Image>;
+    fn check_image(&self, desc: &ImageDesc) -> Result;
+    fn create_view(&self, desc: ViewDesc) -> Result<ImageView>;
+    fn record(&self) -> Recorder;
+    fn features(&self) -> Features;
+    fn queue_family(&self) -> u32;
+}
+
+macro_rules! doors {
+    ($($door:ty),+) => {$(
+        impl Door for $door {
+            fn create_buffer(&self, desc: BufferDesc) -> Result<Buffer> { self.create_buffer(desc) }
+            fn create_image(&self, desc: ImageDesc) -> Result<Image> { self.create_image(desc) }
+            fn check_image(&self, desc: &ImageDesc) -> Result { self.check_image(desc) }
+            fn create_view(&self, desc: ViewDesc) -> Result<ImageView> { self.create_view(desc) }
+            fn record(&self) -> Recorder { self.record() }
+            fn features(&self) -> Features { self.features() }
+            fn queue_family(&self) -> u32 { self.queue_family() }
+        }
+    )+};
+}
+
+doors!(Device, Guest);
+
 pub fn info(image: &Image) -> FormatInfo {
     FormatInfo::of(image.format()).unwrap()
 }
@@ -51,7 +78,7 @@ const ARRAYS: [F; 27] = [
 
 impl Pool {
     /// Those that the device has. Only if `odd` are there some without transfer usage, and swizzles.
-    pub fn new(device: &Device, odd: bool) -> Self {
+    pub fn new(device: &impl Door, odd: bool) -> Self {
         let four = vk::SampleCountFlags::TYPE_4;
         let mut descs = Vec::from_iter(ARRAYS.map(|f| ImageDesc::new_2d(f, 13, 10).level_count(3).layer_count(3)));
         for f in [F::R8G8B8A8_UNORM, F::R32G32_UINT, F::BC1_RGB_UNORM_BLOCK] {

@@ -227,7 +227,7 @@ pub fn run(gpu: &Gpu, calls: &[Call], pieces: bool, seed: u64) -> Result<Checked
 #[test]
 fn random_recordings_give_the_bytes_of_the_model() {
     let (gpu, (cases, seed)) = (Gpu::with(Config { maintenance5: true, ..Config::default() }), crate::cases(1500));
-    let pool = Pool::new(&gpu, false);
+    let pool = Pool::new(&gpu.device, false);
     let (mut generator, mut judge) = (Generator::new(&pool, seed), gpu.record());
     let (mut kinds, mut judged, mut unknown) = (BTreeMap::new(), 0, 0);
     let mut failures = Vec::new();

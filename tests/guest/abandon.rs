@@ -89,3 +89,26 @@ fn a_guest_whose_encodes_were_all_abandoned_has_no_work_outstanding() {
     drop(target);
     guest.destroy().unwrap();
 }
+
+/// Such frames reuse a schedule.
+#[test]
+fn frames_that_repeat_can_be_abandoned_at_any_time() {
+    let host = Host::new();
+    let guest = host.guest();
+    let image = guest.create_image(texture(1).zeroed()).unwrap();
+    let (mut rng, mut last, mut readbacks) = (harness::Rng::new(2), 0, Vec::new());
+    for frame in 1..100u8 {
+        let commands = begin_frame(&host, &guest, 2);
+        let (read, before) = encode(&guest, commands, |rec| rec.read_image(&image));
+        encode(&guest, commands, |rec| rec.write_image(&image, &[frame; 4]));
+        if rng.one_in(4) {
+            abandon(&host, &guest, read, commands);
+            host.submit(host.begin());
+        } else {
+            host.submit(commands);
+            readbacks.push((before, std::mem::replace(&mut last, frame)));
+        }
+    }
+    host.finish(&guest);
+    readbacks.into_iter().for_each(|(texels, value)| expect(&host, texels, &[value; 4]));
+}

@@ -39,6 +39,18 @@ fn transfers_give_their_results_and_the_log_has_only_the_hosts_calls() {
 }
 
 #[test]
+#[should_panic(expected = "QueueCalls { submits: 1, waits: 1, semaphores: 1 }")]
+fn a_submit_a_wait_or_a_semaphore_that_is_not_the_hosts_fails_a_test() {
+    let host = Host::new();
+    // SAFETY: this thread has the queue, and nothing uses the semaphore.
+    unsafe {
+        host.device.queue_submit(host.main_queue().handle, &[], vk::Fence::null()).unwrap();
+        host.device.device_wait_idle().unwrap();
+        host.device.destroy_semaphore(host.device.create_semaphore(&Default::default(), None).unwrap(), None);
+    }
+}
+
+#[test]
 fn the_hosts_own_commands_find_what_was_declared_and_later_encodes_follow_them() {
     let host = Host::new();
     let guest = host.guest();

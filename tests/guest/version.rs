@@ -25,6 +25,22 @@ fn the_profile_is_a_device_of_vulkan_1_0_that_no_device_can_adopt() {
     assert!(guest.create_image(texture(4)).unwrap().usage().contains(Usage::TRANSFER_SRC | Usage::TRANSFER_DST));
 }
 
+/// Every other test here counts on this to show that the guest does neither.
+#[test]
+fn the_layers_object_to_a_call_or_a_structure_of_a_later_version() {
+    let host = Host::with(Config { stop_invalid_calls: true, ..Config::plain() });
+    let mut dedicated = vk::MemoryDedicatedAllocateInfo::default();
+    let info = vk::MemoryAllocateInfo::default().allocation_size(4).push_next(&mut dedicated);
+    // SAFETY: the validation layer keeps the call from the driver, and the structure names no object.
+    unsafe {
+        host.instance.get_physical_device_properties2(host.physical, &mut Default::default());
+        assert!(!host.take_messages().is_empty());
+        host.device.allocate_memory(&info, None).into_iter().for_each(|memory| host.device.free_memory(memory, None));
+        let too_new = host.take_too_new();
+        assert!(!host.take_messages().is_empty() || too_new == [vk::StructureType::MEMORY_DEDICATED_ALLOCATE_INFO]);
+    }
+}
+
 #[test]
 fn a_host_that_names_no_version_has_vulkan_1_0() {
     let host = Host::with(Config { api_version: 0, ..Config::plain() });
@@ -89,6 +105,19 @@ fn a_transfer_queue_that_cannot_fill_still_zeroes() {
     let (bytes, texels) = host.run(&guest, |rec| Ok((rec.read_buffer(&target)?, rec.read_image(&image)?)));
     expect(&host, bytes, &vec![0; (2 << 20) + 3]);
     expect(&host, texels, &[0; 64]);
+}
+
+#[test]
+fn a_view_of_another_format_needs_nothing_later() {
+    let host = Host::new();
+    let guest = host.guest();
+    let desc = |usage| texture(4).usage(usage).view_formats(&[Format::R8G8B8A8_SRGB]);
+    let view =
+        |usage| guest.create_view(ViewDesc::new(&guest.create_image(desc(usage))?).format(Format::R8G8B8A8_SRGB));
+    view(Usage::SAMPLED).unwrap();
+    // A view has all of its image's usage here, and few devices can store to sRGB.
+    let can_store = guest.check_image(&ImageDesc::new_2d(Format::R8G8B8A8_SRGB, 4, 4).usage(Usage::STORAGE)).is_ok();
+    assert_eq!(view(Usage::SAMPLED | Usage::STORAGE).is_ok(), can_store);
 }
 
 #[test]

@@ -258,6 +258,7 @@ impl Drop for RawGpu {
         }
         let messages = self.take_messages().into_iter().map(|it| format!("validation: [{}] {}", it.id, it.text));
         let findings = self.take_findings().into_iter().map(|it| format!("checker: {it}"));
+        let findings = findings.chain(self.take_too_new().into_iter().map(|it| format!("Vulkan 1.0 has no {it:?}")));
         let leaks = self.live_objects().into_iter().map(|(kind, n)| format!("leaked: {n} of {kind:?}"));
         let lines = |all: &mut dyn Iterator<Item = String>| all.take(10).map(|it| it + "\n").collect::<String>();
         let mut report = lines(&mut { messages }) + &lines(&mut { findings }) + &lines(&mut { leaks });

@@ -8,7 +8,7 @@ use crate::{
 use ash::vk::{self, Handle, MemoryPropertyFlags as Flags};
 use oracle::log;
 use std::collections::HashMap;
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, c_char, c_void};
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -36,6 +36,8 @@ pub struct Device {
     proc_addr: vk::PFN_vkGetDeviceProcAddr,
     pub probe: Arc<Probe>,
     reports: bool,
+    /// Vulkan 1.0, with no extension enabled.
+    is_plain: bool,
     /// The memory types that the application sees.
     pub memory: vk::PhysicalDeviceMemoryProperties,
     /// The driver's memory type behind all of the discrete GPU's.
@@ -50,6 +52,13 @@ pub struct Device {
 impl Device {
     pub fn discrete(&self) -> bool {
         self.probe.options.discrete.is_some()
+    }
+
+    /// Notes a chain where there is nothing to chain. The validation layer lets some such structures pass.
+    pub unsafe fn check_chain(&self, next: *const c_void) {
+        if let Some(next) = next.cast::<vk::BaseInStructure<'_>>().as_ref().filter(|_| self.is_plain) {
+            lock(&self.probe.counters).too_new.push(next.s_type);
+        }
     }
 
     pub fn objects(&self) -> MutexGuard<'_, Objects> {
@@ -127,6 +136,7 @@ pub unsafe extern "system" fn create(
         proc_addr,
         probe: instance.probe.clone().unwrap_or_else(|| Probe::new(instance.options)),
         reports: instance.probe.is_none() && !instance.options.bare,
+        is_plain: instance.is_1_0 && extensions.is_empty(),
         memory: disguise::memory_of(&instance, gpu),
         backing_type: with(Flags::HOST_VISIBLE | Flags::HOST_COHERENT).unwrap_or(0) as u32,
         made_up_queues: std::array::from_fn(|_| AtomicUsize::new(*((*out).as_raw() as *const usize))),

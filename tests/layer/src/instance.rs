@@ -10,6 +10,8 @@ pub struct Instance {
     pub surface: ash::khr::surface::InstanceFn,
     pub proc_addr: vk::PFN_vkGetInstanceProcAddr,
     pub options: Options,
+    /// The application or the disguise is of Vulkan 1.0.
+    pub is_1_0: bool,
     /// The test's probe. Without one, each device reports for itself.
     pub probe: Option<Arc<Probe>>,
 }
@@ -48,7 +50,9 @@ unsafe extern "system" fn create(
         let surface = ash::khr::surface::InstanceFn::load(find);
         let probe = Probe::attached();
         let options = probe.as_ref().map_or_else(Options::from_env, |probe| probe.options);
-        INSTANCES.insert(*out, Arc::new(Instance { next, surface, proc_addr, options, probe }));
+        let version = (*info).p_application_info.as_ref().map_or(0, |application| application.api_version);
+        let is_1_0 = options.vulkan_1_0 || version < vk::API_VERSION_1_1;
+        INSTANCES.insert(*out, Arc::new(Instance { next, surface, proc_addr, options, is_1_0, probe }));
     }
     result
 }

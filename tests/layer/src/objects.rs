@@ -44,6 +44,7 @@ macro_rules! counting {
             out: *mut vk::$created,
         ) -> vk::Result {
             let state = DEVICES.get(device);
+            state.check_chain((*info).p_next);
             created(&state, (state.next.fp_v1_0().$create)(device, info, allocator, out), out, drop)
         })*
         $(unsafe extern "system" fn $destroy(
@@ -169,6 +170,7 @@ unsafe extern "system" fn allocate(
     out: *mut vk::DeviceMemory,
 ) -> vk::Result {
     let state = DEVICES.get(device);
+    state.check_chain((*info).p_next);
     lock(&state.probe.counters).allocations += 1;
     let (memory_type, size) = ((*info).memory_type_index, (*info).allocation_size);
     if !has_room(&state, memory_type, size) {
@@ -198,6 +200,7 @@ unsafe extern "system" fn create_buffer(
     out: *mut vk::Buffer,
 ) -> vk::Result {
     let state = DEVICES.get(device);
+    state.check_chain((*info).p_next);
     let (mut info, concurrent) = (*info, (*info).sharing_mode == vk::SharingMode::CONCURRENT);
     if state.discrete() {
         info.sharing_mode = vk::SharingMode::EXCLUSIVE;
@@ -214,6 +217,7 @@ unsafe extern "system" fn create_image(
     out: *mut vk::Image,
 ) -> vk::Result {
     let state = DEVICES.get(device);
+    state.check_chain((*info).p_next);
     let (mut info, concurrent) = (*info, (*info).sharing_mode == vk::SharingMode::CONCURRENT);
     if state.discrete() {
         info.sharing_mode = vk::SharingMode::EXCLUSIVE;

@@ -115,6 +115,7 @@ pub struct QueueCalls {
 pub(crate) struct Counters {
     pub queue_calls: QueueCalls,
     pub allocations: u64,
+    pub too_new: Vec<vk::StructureType>,
     pub objects: HashMap<vk::ObjectType, isize>,
     pub by_type: [Memory; vk::MAX_MEMORY_TYPES],
     pub host_visible: Memory,
@@ -215,6 +216,11 @@ impl Probe {
         lock(&self.judge).checker.take_findings()
     }
 
+    /// Removes and returns the structures that were chained on a device of Vulkan 1.0 without extensions.
+    pub fn take_too_new(&self) -> Vec<vk::StructureType> {
+        std::mem::take(&mut lock(&self.counters).too_new)
+    }
+
     /// How many objects of each kind are alive, without the kinds that have none.
     pub fn live_objects(&self) -> BTreeMap<vk::ObjectType, isize> {
         let counters = lock(&self.counters);
@@ -264,6 +270,9 @@ impl Probe {
     pub(crate) fn print_report(&self) {
         for finding in self.take_findings() {
             eprintln!("{REPORT_PREFIX} finding: {finding}");
+        }
+        for structure in self.take_too_new() {
+            eprintln!("{REPORT_PREFIX} finding: Vulkan 1.0 has no {structure:?}");
         }
         for (kind, count) in self.live_objects() {
             eprintln!("{REPORT_PREFIX} finding: leaked {count} of {kind:?}");

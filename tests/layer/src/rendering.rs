@@ -65,6 +65,7 @@ unsafe extern "system" fn create_view(
     out: *mut vk::ImageView,
 ) -> vk::Result {
     let state = DEVICES.get(device);
+    state.check_chain((*info).p_next);
     created(&state, (state.next.fp_v1_0().create_image_view)(device, info, allocator, out), out, |view| {
         state.objects().views.insert(view, ((*info).image, (*info).subresource_range));
     })

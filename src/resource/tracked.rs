@@ -88,6 +88,10 @@ impl Tracked {
         require!(Busy => !is_mapped, "{:?} is mapped; drop the guard first", name())
     }
 
+    pub fn is_mapped(&self) -> bool {
+        !self.mappings.is_empty()
+    }
+
     /// Whether a resting resource has been written, and has yet to come to rest.
     pub fn is_unrested(&self) -> bool {
         !self.has_rested && (self.pending.is_some() || self.last_points().next().is_some())

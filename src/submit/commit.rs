@@ -7,9 +7,10 @@ use super::recording::Recording;
 use crate::access::Bits;
 use crate::checked::CheckedCommands;
 use crate::command::{Id, Op, UseKind};
+use crate::gpu::Gpu;
 use crate::resource::Tracked;
-use crate::timeline::{Point, QueueId};
-use crate::track::{Schedule, Scheduler, Undo};
+use crate::timeline::{Point, Points, QueueId};
+use crate::track::{Schedule, Scheduler, Touched, Undo};
 use std::ops::{DerefMut, Range};
 
 /// For a recording that its queue has accepted.
@@ -36,19 +37,27 @@ pub(super) fn note_use<T: DerefMut<Target = Tracked>>(
     states: &mut [T],
     point: Point,
 ) {
-    let (queue, mut has_ranges) = (commands.queue, false);
+    let (queue, mut has_ranges, mut reached) = (commands.queue, false, Points::default());
     for (state, target) in states.iter_mut().zip(&commands.list.targets) {
         state.last_use[queue] = Some(point);
         state.has_rested |= target.resting.is_some() && queue == QueueId::MAIN;
         if let Some(last_uses) = &mut state.last_uses {
             has_ranges = true;
-            // An error only keeps what could have been forgotten.
-            last_uses.forget_finished(|point| commands.gpu.is_done(point).unwrap_or(false));
+            last_uses.forget_finished(|point| is_done(&commands.gpu, point, &mut reached));
         }
     }
     if has_ranges {
         note_ranges(commands, schedule, states, point);
     }
+}
+
+/// Asks the driver once for each timeline, and keeps the answers in `reached`.
+fn is_done(gpu: &Gpu, point: Point, reached: &mut Points) -> bool {
+    let known = reached.iter().find(|known| known.semaphore == point.semaphore);
+    // An error only keeps what could have been forgotten.
+    let latest = known.unwrap_or_else(|| Point { value: gpu.reached(point).unwrap_or(0), ..point });
+    reached.extend([latest]);
+    latest.value >= point.value
 }
 
 fn note_ranges<T: DerefMut<Target = Tracked>>(
@@ -66,14 +75,22 @@ fn note_ranges<T: DerefMut<Target = Tracked>>(
         for used in list.uses_of(index) {
             let (state, writes) = (&mut states[used.id.index()], used.bits.writes());
             let Some(last_uses) = &mut state.last_uses else { continue };
-            last_uses.note_one_of_many(used.keys(), queue, point, writes);
+            if !last_uses.is_by_range {
+                last_uses.note_in_span(used.keys(), writes);
+            }
             match command.op {
                 _ if !is_shared(used.id) => {}
                 Op::Declare if !Bits::HOST.has(used.bits) => last_uses.declare(used.keys(), queue, writes),
                 _ if used.kind == UseKind::Left => share_layouts(state, used.keys(), queue, point),
-                _ if writes => last_uses.end_declarations(used.keys(), queue, point, true),
+                _ if writes => last_uses.overwrite_declarations(used.keys(), queue, point),
                 _ => {}
             }
+        }
+    }
+    let is_by_range = |state: &Tracked| state.last_uses.as_ref().is_some_and(|last_uses| last_uses.is_by_range);
+    if states.iter().any(|state| is_by_range(state)) {
+        for (id, keys, writes) in Touched::new(list, [], |id| is_by_range(&states[id.index()])).iter() {
+            states[id.index()].last_uses.iter_mut().for_each(|uses| uses.note(keys.clone(), queue, point, writes));
         }
     }
     for last_uses in states.iter_mut().filter_map(|state| state.last_uses.as_mut()) {

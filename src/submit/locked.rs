@@ -7,12 +7,13 @@
 
 use crate::cache::prefetch_after;
 use crate::checked::CheckedCommands;
+use crate::command::Id;
 use crate::error::Result;
-use crate::region::overlap;
 use crate::resource::Tracked;
 use crate::sync::{MutexGuard, lock};
 use crate::timeline::Point;
-use crate::track::History;
+use crate::track::{History, Touched};
+use std::cell::OnceCell;
 use std::ops::Range;
 
 /// The tracked state of each of a recording's resources.
@@ -66,10 +67,11 @@ impl<'a> LockedStates<'a> {
     /// Refuses what is mapped, taken back, or lent to any external submission but this one.
     pub fn admit(&self, borrower: Option<Point>) -> Result {
         let CheckedCommands { list, resources, .. } = self.commands;
-        for (id, (state, resource)) in self.states.iter().zip(resources).enumerate() {
+        let (touched, is_mapped) = (OnceCell::new(), |id: Id| self.states[id.index()].is_mapped());
+        for (id, (state, resource)) in (0..).map(Id).zip(self.states.iter().zip(resources)) {
             let any_access = |bytes: &Range<u64>, only_writes: bool| {
-                let mut uses = list.all_uses().filter(|used| used.id.index() == id);
-                uses.any(|used| overlap(&used.keys(), bytes) && (used.bits.writes() || !only_writes))
+                let touched = touched.get_or_init(|| Touched::new(list, [], is_mapped));
+                touched.meets(id, bytes, true) || !only_writes && touched.meets(id, bytes, false)
             };
             state.admits(|| resource.info.name(), borrower, any_access)?;
         }

@@ -8,7 +8,7 @@ use crate::encode::Output;
 use crate::gpu::{QueueAccess, SubmitDesc, Unsubmitted};
 use crate::resource::Tracked;
 use crate::timeline::{PerQueue, Point, Points, QueueSet};
-use crate::track::{Foreign, Schedule, foreign_ranges};
+use crate::track::{Foreign, Schedule, Touched, foreign_ranges};
 
 impl Submitter {
     /// Has other queues release what they hold of the recording's ranges. Each does so in a
@@ -77,11 +77,11 @@ impl Submitter {
         if !locked.states.iter().any(|state| is_used_elsewhere(state)) {
             return Ok(());
         }
-        let uses = list.all_uses().map(|used| (used.id, used.keys(), used.bits.writes()));
-        let transitions = schedule.transitions.iter().map(|transition| (transition.id, transition.keys.clone(), true));
+        let transitions = schedule.transitions.iter().map(|transition| (transition.id, transition.keys.clone()));
+        let touched = Touched::new(list, transitions, |id| is_used_elsewhere(&locked.states[id.index()]));
         // What the application has made of a declaration ends before an empty submission made now.
         let mut marks = PerQueue::<Option<Point>>::default();
-        for (id, keys, writes) in uses.chain(transitions) {
+        for (id, keys, writes) in touched.iter() {
             let Some(last_uses) = &mut locked.states[id.index()].last_uses else { continue };
             for declaring in last_uses.conflicts(keys.clone(), writes, others, waits).iter() {
                 let mark = match marks[declaring] {

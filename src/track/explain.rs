@@ -1,16 +1,19 @@
 //! Writes the plan of a list, by scheduling it with notes.
 
+use super::earlier::EarlierUses;
 use super::history::History;
 use super::last_use::LastUses;
 use super::ownership::foreign_ranges;
 use super::plan::{Plan, Reason, Wave};
 use super::schedule::{Handoff, Hazard, IMPLIED, Notes, Schedule, Site, rectangles};
 use super::scheduler::Scheduler;
+use super::touched::Touched;
 use crate::access::{Bits, BufferAccess, Explicit, ImageAccess};
 use crate::command::{Id, List, Op, Shape, Target, Use};
 use crate::region::overlap;
 use crate::timeline::{Point, QueueId};
 use ash::vk;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 struct Explainer<'a> {
@@ -20,14 +23,11 @@ struct Explainer<'a> {
     waves: &'a [u32],
     /// Each resource's uses and their commands, in program order.
     uses: Vec<Vec<(usize, Use)>>,
-    /// For each `BLOCK` of those: the keys that hold them all, and their first wave. The search for
-    /// a hazard's earlier commands passes over whole blocks by these.
-    blocks: Vec<Vec<(Range<u64>, u32)>>,
+    earlier: EarlierUses,
     /// The passes that read every resting resource, in program order.
     readers_at_rest: Vec<usize>,
 }
 
-const BLOCK: usize = 128;
 /// A reason names at most this many earlier commands.
 const MOST_NAMED: usize = 8;
 
@@ -49,29 +49,22 @@ impl Plan {
         scheduler.run(list, histories, queue);
         let mut schedule = scheduler.schedule;
         let notes = schedule.notes.take().unwrap_or_default();
-        let (uses, blocks) = (vec![Vec::new(); names.len()], vec![Vec::new(); names.len()]);
+        let (uses, earlier) = (vec![Vec::new(); names.len()], EarlierUses::new(list, &notes.waves));
         let is_reader = |&i: &usize| list.commands[i].op == Op::Pass && list.reads_resting_in(&list.commands[i]);
         let readers_at_rest = (0..list.commands.len()).filter(is_reader).collect();
-        let mut explainer = Explainer { list, names, explicit, waves: &notes.waves, uses, blocks, readers_at_rest };
+        let mut explainer = Explainer { list, names, explicit, waves: &notes.waves, uses, earlier, readers_at_rest };
         let mut waves = vec![Wave::default(); schedule.dependencies.len()];
         for (command, &wave) in notes.waves.iter().enumerate() {
-            list.uses_of(command).for_each(|used| explainer.add(command, used));
+            list.uses_of(command).for_each(|used| explainer.uses[used.id.index()].push((command, used)));
             waves[wave as usize].commands.push((command, explainer.command(command)));
         }
-        for (id, handoff, _) in &schedule.acquires {
-            let after = explainer.uses[id.index()].iter().find(|(_, used)| overlap(&used.keys(), &handoff.keys));
+        for ((id, handoff, _), after) in schedule.acquires.iter().zip(first_uses(list, &schedule.acquires)) {
             let (subject, hazard) = (
                 explainer.subject(*id, &handoff.keys),
                 format!("acquire from the {} queue", queue_names(handoff.from)),
             );
             let accesses = accesses([handoff.src, Bits::ANY], explicit);
-            waves[0].reasons.push(Reason {
-                before: Vec::new(),
-                after: after.map(|found| found.0),
-                subject,
-                hazard,
-                accesses,
-            });
+            waves[0].reasons.push(Reason { before: Vec::new(), after, subject, hazard, accesses });
         }
         if !schedule.releases.is_empty() {
             let site = |id, keys| Site { wave: u32::MAX, command: IMPLIED, id, part: 0, keys };
@@ -84,11 +77,13 @@ impl Plan {
             };
             waves.push(Wave { reasons: schedule.releases.iter().map(release).collect(), commands: Vec::new() });
         }
-        let cause = |(site, hazard, sides): (Site, _, [Bits; 2])| {
-            let before = explainer.before(&site, hazard, sides[0]);
-            (site, (hazard, sides, before))
-        };
-        let mut causes: Vec<_> = notes.reasons.into_iter().map(cause).collect();
+        let mut causes =
+            Vec::from_iter(notes.reasons.into_iter().map(|(site, hazard, sides)| (site, (hazard, sides, Vec::new()))));
+        let mut in_order = Vec::from_iter(&mut causes);
+        in_order.sort_by_key(|(site, _)| site.command);
+        for (site, (hazard, sides, before)) in in_order {
+            *before = explainer.before(site, *hazard, sides[0]);
+        }
         causes.dedup_by(|(next, cause), (kept, kept_cause)| {
             let adjacent = (next.wave, next.command, next.id, next.keys.start)
                 == (kept.wave, kept.command, kept.id, kept.keys.end)
@@ -141,18 +136,25 @@ fn after_release(
     Some(released)
 }
 
-impl Explainer<'_> {
-    fn add(&mut self, command: usize, used: Use) {
-        let (id, wave) = (used.id.index(), self.waves[command]);
-        match self.blocks[id].get_mut(self.uses[id].len() / BLOCK) {
-            Some((keys, first)) => {
-                (*keys, *first) = (keys.start.min(used.start)..keys.end.max(used.end), wave.min(*first))
+/// For each acquire, the first command that uses any of it.
+fn first_uses(list: &List, acquires: &[(Id, Handoff, Point)]) -> Vec<Option<usize>> {
+    let by_end = |(index, (id, handoff, _)): (usize, &(Id, Handoff, _))| ((*id, handoff.keys.end), index);
+    let mut unused = BTreeMap::from_iter(acquires.iter().enumerate().map(by_end));
+    let mut first = vec![None; acquires.len()];
+    for command in 0..list.commands.len() {
+        for used in list.uses_of(command) {
+            while let Some((&end, &index)) = unused.range((used.id, used.start + 1)..=(used.id, u64::MAX)).next()
+                && overlap(&acquires[index].1.keys, &used.keys())
+            {
+                first[index] = Some(command);
+                unused.remove(&end);
             }
-            None => self.blocks[id].push((used.keys(), wave)),
         }
-        self.uses[id].push((command, used));
     }
+    first
+}
 
+impl Explainer<'_> {
     fn name(&self, id: Id) -> String {
         if self.list.is_tracked(id) { format!("{:?}", self.names[id.index()]) } else { "staging".to_owned() }
     }
@@ -205,26 +207,10 @@ impl Explainer<'_> {
     }
 
     /// The last command that made one of the `awaited` accesses at the site, and others of its wave.
-    fn before(&self, site: &Site, hazard: Hazard, awaited: Bits) -> Vec<usize> {
-        let uses = &self.uses[site.id.index()];
-        let earlier = &uses[..uses.partition_point(|(command, _)| *command < site.command as usize)];
-        let part = self.list.numbered_part(site.part);
-        let meets = |used: &Use| match (hazard, part, self.list.part(used)) {
-            (Hazard::Layout(_), ..) | (_, None, _) | (_, _, None) => true,
-            (_, Some(a), Some(b)) => {
-                a.slots & b.slots != 0
-                    && (0..3).all(|i| a.texels.lo[i] < b.texels.hi[i] && b.texels.lo[i] < a.texels.hi[i])
-            }
-        };
-        let blocks = earlier.chunks(BLOCK).zip(&self.blocks[site.id.index()]).rev();
-        let near = blocks.filter(|(_, (keys, wave))| *wave < site.wave && overlap(keys, &site.keys));
-        let found = near.flat_map(|block| block.0.iter().rev()).filter(|(command, used)| {
-            self.waves[*command] < site.wave
-                && used.bits.any(awaited)
-                && overlap(&used.keys(), &site.keys)
-                && meets(used)
-        });
-        let mut found = Vec::from_iter(found.map(|found| found.0).take(MOST_NAMED));
+    fn before(&mut self, site: &Site, hazard: Hazard, awaited: Bits) -> Vec<usize> {
+        // A layout change is of whole subresources.
+        let part = self.list.numbered_part(site.part).filter(|_| !matches!(hazard, Hazard::Layout(_)));
+        let mut found = Vec::from_iter(self.earlier.before(site, part, awaited).take(MOST_NAMED));
         if self.list.targets[site.id.index()].resting.is_some_and(|rest| rest.bits.any(awaited)) {
             found.extend(self.readers_before(site));
             found.sort_unstable_by(|a, b| b.cmp(a));
@@ -256,10 +242,11 @@ impl Explainer<'_> {
         queue_names: impl Fn(QueueId) -> &'static str,
     ) -> Vec<Reason> {
         let mut waits = Vec::new();
+        let changes = schedule.transitions.iter().map(|change| (change.id, change.keys.clone()));
+        let changes = Touched::new(&List::default(), changes, |_| true);
         for (id, last_uses) in (0..).map(Id).zip(last_uses) {
             let Some(last_uses) = last_uses.filter(|_| self.list.targets[id.index()].is_shared) else { continue };
-            let changes = Vec::from_iter(schedule.transitions.iter().filter(|change| change.id == id));
-            let writes = |used: &Use| used.bits.writes() || changes.iter().any(|it| overlap(&it.keys, &used.keys()));
+            let writes = |used: &Use| used.bits.writes() || changes.meets(id, &used.keys(), true);
             for other in schedule.queue.others() {
                 let mut uses = self.uses[id.index()].iter();
                 let first = uses.find(|(_, used)| last_uses.conflicts_on(other, used.keys(), writes(used)));

@@ -7,21 +7,28 @@ use crate::timeline::{PerQueue, Point, Points, QueueId, QueueSet};
 use std::ops::Range;
 
 /// Scattered writes cut a declaration into pieces that no wait ends. Past this many, they are joined.
-const MOST_DECLARED: usize = 64;
+/// A range that is taken for declared costs another queue a wait at most.
+const MOST_DECLARED: usize = 128;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct LastUse {
     access: PerQueue<Option<Point>>,
     /// A write or a change of layout.
     write: PerQueue<Option<Point>>,
-    /// Where the application has declared an access, which lasts into submissions that we do not see.
-    declared: QueueSet,
-    declared_write: QueueSet,
+}
+
+/// The queues on which the application has declared an access, which lasts into submissions that we do not see.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Declared {
+    access: QueueSet,
+    write: QueueSet,
 }
 
 #[derive(Debug)]
 pub(crate) struct LastUses {
     uses: RangeMap<LastUse>,
+    /// Apart from the uses, so that a declaration of everything does not walk those.
+    declared: RangeMap<Declared>,
     keys: u64,
     /// Until ranges matter to someone, a submission's uses count as one, with all that lies between them.
     pub is_by_range: bool,
@@ -35,18 +42,18 @@ pub(crate) struct LastUses {
 
 impl LastUses {
     pub fn new(keys: u64, is_by_range: bool) -> Self {
-        let mut uses = RangeMap::default();
+        let (mut uses, mut declared) = (RangeMap::default(), RangeMap::default());
         uses.push(keys, LastUse::default());
-        Self { uses, keys, is_by_range, spans: [None, None], unfinished: 0, users: QueueSet::default() }
+        declared.push(keys, Declared::default());
+        Self { uses, declared, keys, is_by_range, spans: [None, None], unfinished: 0, users: QueueSet::default() }
     }
 
     pub fn is_used_by(&self, queues: QueueSet) -> bool {
         queues.iter().any(|queue| self.users.contains(queue))
     }
 
-    fn update(&mut self, keys: Range<u64>, mut change: impl FnMut(&mut LastUse)) {
-        let keys = if self.is_by_range { keys } else { 0..self.keys };
-        self.uses.update(keys, |_, last| change(last));
+    fn as_tracked(&self, keys: Range<u64>) -> Range<u64> {
+        if self.is_by_range { keys } else { 0..self.keys }
     }
 
     /// Notes an access by the submission that `point` follows.
@@ -60,12 +67,9 @@ impl LastUses {
         });
     }
 
-    /// Like `note`, for one of a submission's many uses. `end_submission` follows the last.
+    /// Stands for `note` while ranges do not matter. `end_submission` follows the last of a submission's uses.
     #[inline]
-    pub fn note_one_of_many(&mut self, keys: Range<u64>, queue: QueueId, point: Point, writes: bool) {
-        if self.is_by_range {
-            return self.note(keys, queue, point, writes);
-        }
+    pub fn note_in_span(&mut self, keys: Range<u64>, writes: bool) {
         let span = self.spans[usize::from(writes)].get_or_insert(keys.clone());
         *span = span.start.min(keys.start)..span.end.max(keys.end);
     }
@@ -79,10 +83,10 @@ impl LastUses {
     /// Notes an access by the application's later submissions.
     pub fn declare(&mut self, keys: Range<u64>, queue: QueueId, writes: bool) {
         self.users.insert(queue);
-        self.update(keys, |last| {
-            last.declared.insert(queue);
+        self.declared.update(self.as_tracked(keys), |_, declared| {
+            declared.access.insert(queue);
             if writes {
-                last.declared_write.insert(queue);
+                declared.write.insert(queue);
             }
         });
     }
@@ -91,29 +95,43 @@ impl LastUses {
     pub fn end_declarations(&mut self, keys: Range<u64>, queue: QueueId, point: Point, writes: bool) {
         // Without ranges, an access to one part would end the declarations for all the others.
         let ends = self.is_by_range || keys == (0..self.keys);
-        self.update(keys, |last| {
-            if last.declared_write.contains(queue) {
-                last.write[queue] = Some(point);
-            }
-            if last.declared_write.contains(queue) || writes && last.declared.contains(queue) {
-                last.access[queue] = Some(point);
+        self.declared.update(self.as_tracked(keys), |keys, declared| {
+            let was_write = declared.write.contains(queue);
+            if was_write || writes && declared.access.contains(queue) {
+                self.uses.update(keys, |_, last| {
+                    last.access[queue] = Some(point);
+                    last.write[queue] = if was_write { Some(point) } else { last.write[queue] };
+                });
                 if ends {
-                    last.declared_write.remove(queue);
+                    declared.write.remove(queue);
                 }
                 if ends && writes {
-                    last.declared.remove(queue);
+                    declared.access.remove(queue);
                 }
             }
         });
     }
 
+    /// `end_declarations`, for a write on their own queue that is noted too.
+    pub fn overwrite_declarations(&mut self, keys: Range<u64>, queue: QueueId, point: Point) {
+        if !self.is_by_range {
+            return self.end_declarations(keys, queue, point, true);
+        }
+        self.declared.update(keys, |_, declared| {
+            declared.access.remove(queue);
+            declared.write.remove(queue);
+        });
+    }
+
     /// Adds what an access must wait for on these queues, and returns those that have declared a conflicting one.
     pub fn conflicts(&self, keys: Range<u64>, writes: bool, queues: QueueSet, points: &mut Points) -> QueueSet {
-        let mut declaring = QueueSet::default();
-        self.uses.each(keys, |_, last| {
-            let (uses, declared) =
-                if writes { (last.access, last.declared) } else { (last.write, last.declared_write) };
+        self.uses.each(keys.clone(), |_, last| {
+            let uses = if writes { &last.access } else { &last.write };
             points.extend(queues.iter().filter_map(|queue| uses[queue]));
+        });
+        let mut declaring = QueueSet::default();
+        self.declared.each(keys, |_, declared| {
+            let declared = if writes { declared.access } else { declared.write };
             queues.iter().filter(|queue| declared.contains(*queue)).for_each(|queue| declaring.insert(queue));
         });
         declaring
@@ -143,25 +161,18 @@ impl LastUses {
                 }
                 last
             });
-            self.join_declarations();
             self.unfinished = self.uses.run_count();
         }
-    }
-
-    /// A range that is taken for declared costs another queue a wait at most.
-    fn join_declarations(&mut self) {
-        let mut declared = 0;
-        self.uses.each_run(|_, last| declared += usize::from(last.declared != QueueSet::default()));
-        if declared > MOST_DECLARED {
-            self.uses.join_runs(0..self.keys, |a, b| {
-                let (declared, declared_write) =
-                    (a.declared.union(b.declared), a.declared_write.union(b.declared_write));
-                ((a.access, a.write) == (b.access, b.write)).then_some(LastUse { declared, declared_write, ..*a })
-            });
+        if self.declared.run_count() > MOST_DECLARED {
+            let both = |a: &Declared, b: &Declared| Declared {
+                access: a.access.union(b.access),
+                write: a.write.union(b.write),
+            };
+            self.declared.join_runs(0..self.keys, |a, b| Some(both(a, b)));
         }
     }
 
     pub fn len(&self) -> usize {
-        self.uses.run_count()
+        self.uses.run_count() + self.declared.run_count() - 1
     }
 }

@@ -13,6 +13,7 @@
 #![forbid(unsafe_code)]
 
 mod commit;
+mod earlier;
 mod explain;
 mod history;
 mod last_use;
@@ -26,6 +27,7 @@ mod schedule;
 mod scheduler;
 mod state;
 mod texels;
+mod touched;
 
 pub(crate) use commit::Undo;
 pub(crate) use history::History;
@@ -34,3 +36,4 @@ pub(crate) use ownership::{Foreign, foreign_ranges};
 pub use plan::{Plan, Stats};
 pub(crate) use schedule::{Dependency, Group, Handoff, Schedule, Transition, rectangles};
 pub(crate) use scheduler::Scheduler;
+pub(crate) use touched::Touched;

@@ -280,11 +280,7 @@ impl Overlay {
     }
 
     fn join_after_read(&mut self, used: &Use, wave: u32, queue: QueueId) {
-        self.states.join_runs(used.keys(), |a, b| {
-            let joined = a.join(b, queue)?;
-            // Both have just been read, so that access sees them from this wave on.
-            Some(if joined.ready == wave { State { visible: joined.visible | used.bits, ..joined } } else { joined })
-        });
+        self.states.join_runs(used.keys(), |a, b| Some(just_read(a.join(b, queue)?, used.bits, wave)));
     }
 
     /// A pass or a raw section has changed the layout, in a way that only the catch-all is sure to follow.
@@ -348,6 +344,11 @@ impl Overlay {
     }
 }
 
+/// For a state that is joined from some that have all just been read: that access sees it from this wave on.
+fn just_read(joined: State, bits: Bits, wave: u32) -> State {
+    if joined.ready == wave { State { visible: joined.visible | bits, ..joined } } else { joined }
+}
+
 #[inline(always)]
 fn change_layout(state: &mut State, used: &Use, site: &Site, texel_maps: &mut TexelMaps, schedule: &mut Schedule) {
     if state.layout != used.layout {
@@ -359,16 +360,16 @@ fn change_layout(state: &mut State, used: &Use, site: &Site, texel_maps: &mut Te
     }
 }
 
-/// An access to all of a subresource whose parts differ. After a write they agree again.
+/// An access to all of a subresource whose parts differ. After a write they agree again, and a read joins many.
 #[inline(never)]
 fn access_texel_map(state: &mut State, bits: Bits, site: &Site, texel_maps: &mut TexelMaps, schedule: &mut Schedule) {
-    let mut last = *state;
-    texel_maps.update(state.texel_map, None, |cell| {
+    let (texel_map, mut last, mut cells) = (state.texel_map, *state, 0);
+    texel_maps.update(texel_map, None, |cell| {
         cell.access(bits, site, schedule);
-        last = *cell;
+        (last, cells) = (*cell, cells + 1);
     });
-    if bits.writes() {
-        texel_maps.release(state.texel_map);
-        *state = last;
+    if bits.writes() || cells > MOST_READ {
+        *state = if bits.writes() { last } else { just_read(texel_maps.widen(state), bits, site.wave) };
+        texel_maps.release(texel_map);
     }
 }

@@ -291,7 +291,7 @@ pub(super) fn entries_of<T>(entries: &[T], id: Id, key: impl Fn(&T) -> Id) -> &[
 }
 
 /// Sorts ranges of resources, and joins those that touch.
-pub(super) fn sort_and_join(ranges: &mut Vec<(Id, Range<u64>)>) {
+pub(super) fn sort_and_join<K: Copy + Ord>(ranges: &mut Vec<(K, Range<u64>)>) {
     ranges.sort_unstable_by_key(|(id, keys)| (*id, keys.start));
     ranges.dedup_by(|(id, next), (kept_id, kept)| {
         let touches = id == kept_id && next.start <= kept.end;

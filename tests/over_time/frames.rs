@@ -74,3 +74,18 @@ fn the_ranges_that_scattered_writes_leave_join_again_and_keep_their_bytes() {
         assert!(!gpu.executes() || bytes.wait().unwrap() == expected, "{way:?}, {desc:?}");
     }
 }
+
+#[test]
+fn a_read_of_a_whole_level_joins_its_many_boxes_and_still_waits_for_them() {
+    let gpu = Gpu::new();
+    let image = gpu.create_image(texture(64, 64).usage(vk::ImageUsageFlags::STORAGE).zeroed()).unwrap();
+    let texel = |i: u32| image.rect(i % 32 * 2, i / 32 * 2, 1, 1);
+    gpu.run(|rec| rec.write_image(texel(0), &[7u32]));
+    let stats = gpu.run(|rec| {
+        (1..100).try_for_each(|i| rec.copy_image(texel(0), texel(i)))?;
+        (0..10).try_for_each(|_| rec.use_image(&image, ImageAccess::COMPUTE_STORAGE_READ))
+    });
+    assert_eq!((stats.barrier_calls, gpu.tracked_ranges(&[], std::slice::from_ref(&image))), (2, 1));
+    gpu.run(|rec| rec.copy_image(texel(99), texel(100)));
+    assert!(!gpu.executes() || gpu.image_bytes(texel(100)) == 7u32.to_ne_bytes());
+}

@@ -41,6 +41,7 @@ impl Generator {
             19 => steps.push(Step::Hold(Queue::Main)),
             20 => steps.extend(self.map()),
             21 => steps.extend([Step::Record(vec![self.list_of(Self::declarations)]), Step::Submit(0), Step::Look]),
+            22 if self.rng.one_in(2) => self.repeats(steps),
             _ => steps.push(Step::Look),
         }
     }

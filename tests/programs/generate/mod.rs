@@ -8,6 +8,7 @@ mod frames;
 mod guests;
 mod long;
 mod ops;
+mod repeats;
 mod steps;
 
 use crate::program::*;

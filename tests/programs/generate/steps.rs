@@ -66,6 +66,9 @@ impl Generator {
             let list = self.list_of(|it| [it.scattered(), more(it)].concat());
             steps.extend([Step::Record(vec![list]), Step::Submit(0)]);
         }
+        if self.rng.one_in(12) {
+            self.repeats(steps);
+        }
         if self.rng.one_in(6) {
             // Other work may come between the attempts.
             steps.extend([Step::Record(vec![self.list()]), Step::Fail(0, self.failure())]);

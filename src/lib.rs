@@ -70,8 +70,8 @@ pub use {ash, ash::vk, bytemuck, gpu_allocator};
 
 pub use access::{BufferAccess, ImageAccess, SyncScope};
 pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier, SplitBarrier};
+pub use command::ClearValue;
 pub use command::blit::{Blit, Filter};
-pub use command::clear::ClearValue;
 pub use command::fill::FillValue;
 pub use device::Device;
 pub use encode::Marker;

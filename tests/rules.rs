@@ -16,9 +16,8 @@ mod pure {
 
 use ash::vk::{self, Format, FormatFeatureFlags as Feature};
 use command::buffer_image::{self, Direction};
-use command::clear::{self, ClearValue};
 use command::render::{Attachments, RenderLimits, Slot, Surface, ViewInfo, check_color_clear};
-use command::{Caps, Id, ImageInfo, copy_image, count_layers, resolve};
+use command::{Caps, ClearValue, Id, ImageInfo, clear, copy_image, count_layers, resolve};
 use error::Result;
 use features::Features;
 use format::FormatInfo;

@@ -1,8 +1,7 @@
 //! `vkCmdCopyBuffer`.
 
 use super::overlap::Overlaps;
-use super::{BufferInfo, Command, HasUsage, Id, List, Need, Op, Use, UseKind};
-use crate::access::Bits;
+use super::{BufferInfo, HasUsage, Id, List, Op};
 use crate::error::{Context, Result};
 use ash::vk::{self, BufferUsageFlags as Usage};
 
@@ -37,13 +36,6 @@ fn check_overlap(dst: &BufferInfo, same: bool, regions: &[vk::BufferCopy], overl
         }
     }
     overlaps.refuse(&dst.name, ("VUID-vkCmdCopyBuffer-pRegions-00117", Some("VUID-vkCmdCopyBuffer-pRegions-12482")))
-}
-
-/// What one region reads and writes.
-#[inline(always)]
-pub(crate) fn uses(command: &Command, r: &vk::BufferCopy) -> [Use; 2] {
-    let side = |id, offset: u64, bits| Use::new(id, offset..offset + r.size, Need::buffer(bits), UseKind::Keep);
-    [side(command.src, r.src_offset, Bits::COPY_READ), side(command.dst, r.dst_offset, Bits::COPY_WRITE)]
 }
 
 impl List {

@@ -1,13 +1,12 @@
 //! Checked commands in program order, with what each reads and writes.
 
-use super::clear::ClearValue;
-use super::copy_buffer;
+use super::clear_value::ClearValue;
 use super::info::{ImageInfo, Need};
 use super::label::Labels;
 use super::overlap::Overlaps;
-use super::render::Rendering;
 use crate::access::{Bits, ImageAccess};
 use crate::region::TexelBox;
+use crate::scratch::ScratchVec;
 use crate::timeline::QueueId;
 use ash::vk;
 use std::ops::Range;
@@ -111,6 +110,19 @@ pub(crate) enum Op {
     Raw,
 }
 
+/// A checked rendering scope, ready to encode.
+pub(crate) struct Rendering {
+    pub area: vk::Rect2D,
+    pub layers: u32,
+    pub view_mask: u32,
+    pub colors: ScratchVec<vk::RenderingAttachmentInfo<'static>>,
+    pub depth: Option<vk::RenderingAttachmentInfo<'static>>,
+    pub stencil: Option<vk::RenderingAttachmentInfo<'static>>,
+    pub clears: Vec<(vk::ClearAttachment, vk::ClearRect)>,
+    /// Where its recording keeps the views of the colours, and after them that of depth and stencil.
+    pub first_view: usize,
+}
+
 /// Commands of the application's, which it records while the schedule is encoded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Pass {
@@ -143,6 +155,13 @@ impl Command {
     #[inline]
     pub fn data(&self) -> Range<usize> {
         self.first as usize..self.last as usize
+    }
+
+    /// What one region of a copy between buffers reads and writes.
+    #[inline(always)]
+    pub fn uses_of_copy(&self, r: &vk::BufferCopy) -> [Use; 2] {
+        let side = |id, offset: u64, bits| Use::new(id, offset..offset + r.size, Need::buffer(bits), UseKind::Keep);
+        [side(self.src, r.src_offset, Bits::COPY_READ), side(self.dst, r.dst_offset, Bits::COPY_WRITE)]
     }
 }
 
@@ -220,7 +239,7 @@ impl List {
         let (command, start) =
             (&self.commands[index], index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end));
         let regions = if command.op == Op::CopyBuffer { &self.buffer_copies[command.data()] } else { &[] };
-        let implied = regions.iter().flat_map(|region| copy_buffer::uses(command, region));
+        let implied = regions.iter().flat_map(|region| command.uses_of_copy(region));
         self.uses[start as usize..command.uses_end as usize]
             .iter()
             .copied()

@@ -9,6 +9,7 @@
 pub(crate) mod blit;
 pub(crate) mod buffer_image;
 pub(crate) mod clear;
+mod clear_value;
 pub(crate) mod copy_buffer;
 pub(crate) mod copy_image;
 pub(crate) mod declare;
@@ -22,8 +23,9 @@ pub(crate) mod render;
 pub(crate) mod resolve;
 mod rules;
 
+pub use clear_value::ClearValue;
 pub(crate) use info::{BufferInfo, Caps, ImageInfo, Need, Span};
 pub(crate) use label::Labels;
-pub(crate) use list::{Command, Id, List, Op, Pass, Shape, Target, TexelRegion, Use, UseKind};
+pub(crate) use list::{Command, Id, List, Op, Pass, Rendering, Shape, Target, TexelRegion, Use, UseKind};
 pub(crate) use remaining::count_layers;
 pub(crate) use rules::HasUsage;

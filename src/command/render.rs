@@ -1,9 +1,9 @@
 //! `vkCmdBeginRendering` and `vkCmdClearAttachments`.
 
-use super::clear::{ClearValue, needs_narrow_texels};
+use super::clear::needs_narrow_texels;
 use super::list::key_runs;
 use super::rules::same_format;
-use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Use, UseKind};
+use super::{Caps, ClearValue, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Rendering, Use, UseKind};
 use crate::access::{Bits, ImageAccess};
 use crate::error::{Context, Result, refusal, require};
 use crate::features::Features;
@@ -52,19 +52,6 @@ pub(crate) struct Attachments<'a> {
     pub area: Option<vk::Rect2D>,
     pub layers: Option<u32>,
     pub view_mask: u32,
-}
-
-/// A checked scope, ready to encode.
-pub(crate) struct Rendering {
-    pub area: vk::Rect2D,
-    pub layers: u32,
-    pub view_mask: u32,
-    pub colors: ScratchVec<vk::RenderingAttachmentInfo<'static>>,
-    pub depth: Option<vk::RenderingAttachmentInfo<'static>>,
-    pub stencil: Option<vk::RenderingAttachmentInfo<'static>>,
-    pub clears: Vec<(vk::ClearAttachment, vk::ClearRect)>,
-    /// Where its recording keeps the views of the colours, and after them that of depth and stencil.
-    pub first_view: usize,
 }
 
 macro_rules! vuid {

@@ -1,8 +1,7 @@
 //! Labels and rendering scopes in one command buffer.
 
 use super::callbacks::Marker;
-use crate::command::Labels;
-use crate::command::render::Rendering;
+use crate::command::{Labels, Rendering};
 use crate::gpu::Gpu;
 use ash::vk;
 

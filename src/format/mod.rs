@@ -73,7 +73,7 @@ pub(crate) const DEPTH_STENCIL: Aspect = Aspect::from_raw(Aspect::DEPTH.as_raw()
 impl FormatInfo {
     /// Looks a format up. `None` for `UNDEFINED` and for values that ash does not know.
     pub const fn of(format: vk::Format) -> Option<Self> {
-        table::lookup(format)
+        Self::lookup(format)
     }
 
     pub(crate) fn known(format: vk::Format) -> Result<Self> {

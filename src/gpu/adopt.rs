@@ -1,7 +1,7 @@
 //! Taking a device as it is described.
 
+use super::device_queue::DeviceQueue;
 use super::owned::Owned;
-use super::queue::DeviceQueue;
 use super::raw_handles::RawHandles;
 use super::{Facts, Functions, Gpu, enabled};
 use crate::command::Caps;

@@ -1,24 +1,13 @@
 //! Destroying objects: at once, or when the main queue has passed work that we cannot see.
 
 use super::Gpu;
-use super::memory::Object;
+use super::object::{Garbage, Object};
 use crate::error::{Result, report};
 use crate::sync::lock;
 use crate::timeline::QueueId;
 use ash::vk;
 use std::collections::hash_map::Entry;
-use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::Ordering;
-
-#[derive(Default)]
-pub(super) struct Garbage {
-    /// Dropped since the last point on the main timeline that follows all of the application's work.
-    undated: Vec<Object>,
-    /// Each with the value of the main timeline after which it may go, in order.
-    dated: VecDeque<(u64, Object)>,
-    /// How many of an image's views are among those, and the image itself once it only waits for them.
-    viewed: HashMap<vk::Image, (usize, Option<Object>)>,
-}
 
 impl Gpu {
     /// Destroys an object now, but an image no sooner than its dropped views.

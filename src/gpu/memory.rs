@@ -1,30 +1,13 @@
 //! Giving memory to buffers and images, and keeping the host's caches in step with it.
 
 use super::Gpu;
+use super::object::Object;
 use crate::error::Result;
 use crate::features::Features;
 use crate::memory::{Allocation, Dedication, Needs, Request};
 use ash::vk;
 use gpu_allocator::vulkan::AllocationScheme;
 use std::ops::Range;
-
-/// An object that this crate created.
-pub(crate) enum Object {
-    Buffer(vk::Buffer, Option<Allocation>),
-    Image(vk::Image, Option<Allocation>),
-    View(vk::ImageView, vk::Image),
-    Sampler(vk::Sampler),
-}
-
-impl Object {
-    #[inline]
-    pub fn allocation(&self) -> Option<&Allocation> {
-        match self {
-            Self::Buffer(_, allocation) | Self::Image(_, allocation) => allocation.as_ref(),
-            Self::View(..) | Self::Sampler(_) => None,
-        }
-    }
-}
 
 impl Gpu {
     /// Gives memory to a buffer or image that was just created, or else destroys it.

@@ -1,11 +1,13 @@
 //! The ash device and what is enabled on it: memory, queues, timelines and destruction.
 
 mod adopt;
+mod device_queue;
 mod enabled;
 mod garbage;
 mod gate;
 mod headless;
 mod memory;
+mod object;
 mod owned;
 mod queue;
 mod raw_handles;
@@ -16,7 +18,7 @@ mod workaround;
 
 pub use adopt::AdoptDesc;
 pub(crate) use gate::{QueueAccess, Unsubmitted};
-pub(crate) use memory::Object;
+pub(crate) use object::Object;
 pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
 
@@ -47,7 +49,7 @@ pub(crate) struct Gpu {
     /// Only where the driver may skip an empty rendering scope that resolves.
     pub resolve_queries: Option<vk::QueryPool>,
     /// The main queue comes first.
-    queues: Vec<queue::DeviceQueue>,
+    queues: Vec<device_queue::DeviceQueue>,
     /// The main queue stands in for either.
     pub transfer_queue: QueueId,
     pub compute_queue: QueueId,
@@ -55,7 +57,7 @@ pub(crate) struct Gpu {
     host_reached: Option<AtomicU64>,
     /// Idle timelines for submissions that the application makes, at their last value.
     spare_timelines: Mutex<Vec<Point>>,
-    garbage: Mutex<garbage::Garbage>,
+    garbage: Mutex<object::Garbage>,
     /// Buffers and images, whose slots index a recorder's arrays.
     pub resources: roster::Roster,
     pub views_and_samplers: roster::Roster,

@@ -1,41 +1,16 @@
-//! Queues, each with a timeline that counts its submissions.
-//!
-//! A guest has one queue with neither a handle nor a semaphore. It counts encodes, and the host says
-//! how far it has come.
+//! Submitting to the queues, and asking and waiting for their timelines.
 
 use super::Gpu;
+use super::device_queue::DeviceQueue;
 use super::gate::{QueueAccess, Unsubmitted};
 use super::submit_desc::SubmitDesc;
 use crate::command::Caps;
 use crate::error::{Error, Result, require};
-use crate::sync::{Mutex, lock};
+use crate::sync::lock;
 use crate::timeline::{Point, Queue, QueueId};
 use ash::vk;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
-
-pub(crate) struct DeviceQueue {
-    pub raw: vk::Queue,
-    pub family: u32,
-    pub caps: Caps,
-    pub(super) timeline: vk::Semaphore,
-    /// The last value submitted. Its lock also synchronizes `raw` among our own threads.
-    submitted: Mutex<u64>,
-}
-
-impl DeviceQueue {
-    pub(super) fn new(raw: vk::Queue, family: u32, caps: Caps) -> Self {
-        Self { raw, family, caps, timeline: vk::Semaphore::null(), submitted: Mutex::new(0) }
-    }
-
-    pub fn point(&self, value: u64) -> Point {
-        Point { semaphore: self.timeline, value }
-    }
-
-    pub fn last_point(&self) -> Point {
-        self.point(*lock(&self.submitted))
-    }
-}
 
 impl Gpu {
     #[inline]

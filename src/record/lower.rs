@@ -6,9 +6,8 @@
 use crate::checked::CheckedCommands;
 use crate::command::blit::{self, Blit, Filter};
 use crate::command::buffer_image::{self, Direction};
-use crate::command::clear::{self, ClearValue};
 use crate::command::fill::{self, FillValue};
-use crate::command::{Span, copy_buffer, copy_image, count_layers, resolve};
+use crate::command::{ClearValue, Span, clear, copy_buffer, copy_image, count_layers, resolve};
 use crate::error::{Result, require};
 use crate::region::{axes, blocks, to_extent, to_offset};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};

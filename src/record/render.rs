@@ -3,8 +3,8 @@
 use super::recorder::Recorder;
 use super::render_desc::RenderDesc;
 use crate::checked::CheckedCommands;
-use crate::command::clear::ClearValue;
-use crate::command::render::{Rendering, check_color_clear};
+use crate::command::render::check_color_clear;
+use crate::command::{ClearValue, Rendering};
 use crate::encode::{CommandPool, Writer};
 use crate::error::{Context, Result};
 use crate::submit::Recording;

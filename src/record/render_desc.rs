@@ -4,9 +4,8 @@
 
 use super::accesses::Accesses;
 use crate::checked::CheckedCommands;
-use crate::command::Use;
-use crate::command::clear::ClearValue;
-use crate::command::render::{Attachments, Rendering, Slot, Surface};
+use crate::command::render::{Attachments, Slot, Surface};
+use crate::command::{ClearValue, Rendering, Use};
 use crate::error::Result;
 use crate::resource::ImageView;
 use crate::scratch::ScratchVec;

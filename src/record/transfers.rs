@@ -5,9 +5,9 @@
 #![forbid(unsafe_code)]
 
 use super::recorder::Recorder;
+use crate::command::ClearValue;
 use crate::command::blit::{Blit, Filter};
 use crate::command::buffer_image::Direction;
-use crate::command::clear::ClearValue;
 use crate::command::fill::FillValue;
 use crate::error::{Context, Result};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};

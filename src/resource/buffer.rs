@@ -1,19 +1,18 @@
 //! Buffers and their creation.
 
-use super::{BufferSlice, Resource, ResourceState, check_resting, name_or};
+use super::{Resource, ResourceState, check_resting, name_or};
 use crate::access::BufferAccess;
 use crate::command::{BufferInfo, HasUsage, Shape, Target, declare};
 use crate::error::{Context, Result, refusal, require, within_limit};
 use crate::features::Features;
 use crate::gpu::{Gpu, Object};
 use crate::memory::{Allocation, Memory, Placement, Purpose, Request, Spill};
-use crate::region::Bounds;
 use crate::sync::lock;
 use crate::timeline::QueueId;
 use crate::track::History;
 use ash::prelude::VkResult;
 use ash::vk::{self, BufferUsageFlags as Usage, Handle};
-use std::{fmt, ops::RangeBounds, ptr::NonNull, sync::Arc};
+use std::{fmt, ptr::NonNull, sync::Arc};
 
 /// The most that Vulkan can ask of an address: for a descriptor buffer, a shader binding table or the
 /// scratch memory of an acceleration structure.
@@ -272,12 +271,6 @@ impl Buffer {
             .during("device_address")?;
         // SAFETY: the feature and the usage are checked, and the buffer is bound.
         Ok(unsafe { function(gpu.raw.handle(), &vk::BufferDeviceAddressInfo::default().buffer(self.raw())) })
-    }
-
-    /// A range of its bytes. The command that takes the slice checks it.
-    #[inline]
-    pub fn slice(&self, range: impl RangeBounds<u64>) -> BufferSlice<'_> {
-        BufferSlice { buffer: self, range: Bounds::new(range) }
     }
 
     /// Its memory, unless it is imported.

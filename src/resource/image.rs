@@ -1,6 +1,6 @@
 //! Images.
 
-use super::{ImageDesc, ImageRegion, Resource, ResourceState, check_resting, formats, image_rules};
+use super::{ImageDesc, Resource, ResourceState, check_resting, formats, image_rules};
 use crate::command::{ImageInfo, Shape, Target, declare};
 use crate::error::{Result, require};
 use crate::gpu::{Gpu, Object};
@@ -10,7 +10,7 @@ use crate::timeline::QueueId;
 use crate::track::History;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
-use std::{fmt, ops::RangeBounds, sync::Arc};
+use std::{fmt, sync::Arc};
 
 /// An image, with its memory and the tracked state of each subresource.
 ///
@@ -148,38 +148,6 @@ impl Image {
     /// Where its memory is, unless it is imported.
     pub fn placement(&self) -> Option<Placement> {
         self.resource().allocation().map(|allocation| allocation.placement)
-    }
-
-    /// One mip level.
-    #[inline]
-    pub fn level(&self, level: u32) -> ImageRegion<'_> {
-        ImageRegion::from(self).level(level)
-    }
-
-    /// A range of mip levels.
-    pub fn levels(&self, levels: impl RangeBounds<u32>) -> ImageRegion<'_> {
-        ImageRegion::from(self).levels(levels)
-    }
-
-    /// One array layer or cube face.
-    pub fn layer(&self, layer: u32) -> ImageRegion<'_> {
-        ImageRegion::from(self).layer(layer)
-    }
-
-    /// A range of array layers.
-    pub fn layers(&self, layers: impl RangeBounds<u32>) -> ImageRegion<'_> {
-        ImageRegion::from(self).layers(layers)
-    }
-
-    /// Some of its aspects: depth, stencil or planes.
-    pub fn aspects(&self, aspects: vk::ImageAspectFlags) -> ImageRegion<'_> {
-        ImageRegion::from(self).aspects(aspects)
-    }
-
-    /// A rectangle of an image that has one level. Of any other, choose the [`level`](Self::level) first.
-    #[inline]
-    pub fn rect(&self, x: u32, y: u32, width: u32, height: u32) -> ImageRegion<'_> {
-        ImageRegion::from(self).rect(x, y, width, height)
     }
 
     #[inline]

@@ -10,20 +10,23 @@ mod import;
 mod mapping;
 mod piece;
 mod sampler;
+mod state;
 mod tracked;
 mod view;
+mod view_desc;
 
 pub(crate) use buffer::CreateBuffer;
 pub use buffer::{Buffer, BufferDesc};
 pub(crate) use image::CreateImage;
 pub use image::Image;
 pub use image_desc::ImageDesc;
-pub use import::ResourceState;
 pub use mapping::{Mapped, MappedMut};
 pub use piece::{BufferSlice, ImageRegion};
 pub use sampler::{AddressMode, Sampler, SamplerDesc};
+pub use state::ResourceState;
 pub(crate) use tracked::{Pending, Tracked};
-pub use view::{ImageView, ViewDesc};
+pub use view::ImageView;
+pub use view_desc::ViewDesc;
 
 use crate::access::Bits;
 use crate::command::{BufferInfo, ImageInfo, Need, Shape, Target};

@@ -16,6 +16,14 @@ pub struct BufferSlice<'a> {
     pub(crate) range: Bounds,
 }
 
+impl Buffer {
+    /// A range of its bytes. The command that takes the slice checks it.
+    #[inline]
+    pub fn slice(&self, range: impl RangeBounds<u64>) -> BufferSlice<'_> {
+        BufferSlice { buffer: self, range: Bounds::new(range) }
+    }
+}
+
 impl BufferSlice<'_> {
     #[inline]
     pub(crate) fn len(&self) -> u64 {
@@ -54,6 +62,40 @@ pub struct ImageRegion<'a> {
     pub(crate) window: Window,
     /// The view that it was made from.
     pub(crate) view: Option<&'a ImageView>,
+}
+
+impl Image {
+    /// One mip level.
+    #[inline]
+    pub fn level(&self, level: u32) -> ImageRegion<'_> {
+        ImageRegion::from(self).level(level)
+    }
+
+    /// A range of mip levels.
+    pub fn levels(&self, levels: impl RangeBounds<u32>) -> ImageRegion<'_> {
+        ImageRegion::from(self).levels(levels)
+    }
+
+    /// One array layer or cube face.
+    pub fn layer(&self, layer: u32) -> ImageRegion<'_> {
+        ImageRegion::from(self).layer(layer)
+    }
+
+    /// A range of array layers.
+    pub fn layers(&self, layers: impl RangeBounds<u32>) -> ImageRegion<'_> {
+        ImageRegion::from(self).layers(layers)
+    }
+
+    /// Some of its aspects: depth, stencil or planes.
+    pub fn aspects(&self, aspects: vk::ImageAspectFlags) -> ImageRegion<'_> {
+        ImageRegion::from(self).aspects(aspects)
+    }
+
+    /// A rectangle of an image that has one level. Of any other, choose the [`level`](Self::level) first.
+    #[inline]
+    pub fn rect(&self, x: u32, y: u32, width: u32, height: u32) -> ImageRegion<'_> {
+        ImageRegion::from(self).rect(x, y, width, height)
+    }
 }
 
 impl ImageRegion<'_> {
@@ -115,5 +157,14 @@ impl<'a> From<&'a Image> for ImageRegion<'a> {
     #[inline]
     fn from(image: &'a Image) -> Self {
         Self { image, window: Window::default(), view: None }
+    }
+}
+
+impl<'a> From<&'a ImageView> for ImageRegion<'a> {
+    fn from(view: &'a ImageView) -> Self {
+        let r = view.info().range;
+        let levels = view.image().levels(r.base_mip_level..r.base_mip_level + r.level_count);
+        let region = levels.layers(r.base_array_layer..r.base_array_layer + r.layer_count).aspects(r.aspect_mask);
+        Self { view: Some(view), ..region }
     }
 }

@@ -4,8 +4,7 @@
 
 use super::recording::Recording;
 use crate::command::buffer_image::Direction;
-use crate::command::clear::ClearValue;
-use crate::command::fill;
+use crate::command::{ClearValue, fill};
 use crate::error::Result;
 use crate::memory::Memory;
 use crate::region::{Bounds, Window};

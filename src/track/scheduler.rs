@@ -7,7 +7,7 @@ use super::schedule::{Dependency, IMPLIED, Schedule, Site, Transition};
 use super::state::State;
 use super::texels::TexelMaps;
 use crate::access::Bits;
-use crate::command::{Command, Id, List, Need, Op, Shape, Use, UseKind, copy_buffer};
+use crate::command::{Command, Id, List, Need, Op, Shape, Use, UseKind};
 use crate::timeline::QueueId;
 use std::ops::Range;
 
@@ -213,7 +213,7 @@ impl Scheduler {
     #[inline(always)]
     fn add_buffer_copy(&mut self, list: &List, histories: &[&History], command: &Command, index: u32) -> u32 {
         if let [region] = &list.buffer_copies[command.data()] {
-            let [read, write] = copy_buffer::uses(command, region);
+            let [read, write] = command.uses_of_copy(region);
             if let Ok([src, dst]) = self.targets.get_disjoint_mut([read.id.index(), write.id.index()])
                 && let (Some(from), Some(to)) = (src.overlay.sequence_waves(&read), dst.overlay.sequence_waves(&write))
                 && let wave = self.floor.max(from.0).max(to.0)

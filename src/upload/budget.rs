@@ -14,10 +14,6 @@ use crate::wait::ReadbackPiece;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// How many batches may be in flight beyond one for each chunk. Each holds a command pool, which
-/// the bytes of small writes do not account for.
-pub(super) const SMALL_BATCHES: u64 = 256;
-
 impl Uploader {
     /// A range of staging. `fit` says how many bytes of the room that there is to take, which is at
     /// least `least`. `None` only if there is none and `may_block` is not set.

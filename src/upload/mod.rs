@@ -19,6 +19,10 @@ use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
 use std::sync::Arc;
 
+/// How many batches may be in flight beyond one for each chunk. Each holds a command pool, which
+/// the bytes of small writes do not account for.
+const SMALL_BATCHES: u64 = 256;
+
 /// How an [`Uploader`] works.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -97,7 +101,7 @@ impl Uploader {
         let whole_levels = engine.gpu.queue(engine.gpu.transfer_queue).caps.granularity == [0; 3];
         let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
         let (pool, shortcuts) = (engine.new_staging(desc.budget), desc.shortcuts && engine.gpu.facts.is_unified);
-        let most_batches = desc.budget / chunk + budget::SMALL_BATCHES;
+        let most_batches = desc.budget / chunk + SMALL_BATCHES;
         let (state, unrested) = (Mutex::default(), engine.new_unrested());
         Ok(Self { state, pool, unrested, chunk, most_batches, shortcuts, engine: engine.clone_for(Holder::Uploader) })
     }

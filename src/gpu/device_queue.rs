@@ -1,0 +1,34 @@
+//! A queue, with a timeline that counts its submissions.
+//!
+//! A guest has one with neither a handle nor a semaphore. It counts encodes, and the host says
+//! how far it has come.
+
+#![forbid(unsafe_code)]
+
+use crate::command::Caps;
+use crate::sync::{Mutex, lock};
+use crate::timeline::Point;
+use ash::vk;
+
+pub(crate) struct DeviceQueue {
+    pub raw: vk::Queue,
+    pub family: u32,
+    pub caps: Caps,
+    pub(super) timeline: vk::Semaphore,
+    /// The last value submitted. Its lock also synchronizes `raw` among our own threads.
+    pub(super) submitted: Mutex<u64>,
+}
+
+impl DeviceQueue {
+    pub(super) fn new(raw: vk::Queue, family: u32, caps: Caps) -> Self {
+        Self { raw, family, caps, timeline: vk::Semaphore::null(), submitted: Mutex::new(0) }
+    }
+
+    pub fn point(&self, value: u64) -> Point {
+        Point { semaphore: self.timeline, value }
+    }
+
+    pub fn last_point(&self) -> Point {
+        self.point(*lock(&self.submitted))
+    }
+}

@@ -111,6 +111,7 @@ fn shape_row(shape: &Shape, way: Way, frames: u64) -> Result<String> {
         runs.push(run);
     }
     let heaps = Vec::from_iter(runs.iter().map(|run| (run.heap / 1024).to_string())).join(" | ");
+    let heaps = format!("{heaps} | {}", ratio(runs[2].heap as f64 / runs[0].heap as f64, 1.5));
     let memory = [0, 2].map(|i| runs[i].rig.device_memory() >> 20);
     let ranges = runs[2].rig.tracked_ranges();
     let mut times = [const { Vec::new() }; 4];
@@ -226,7 +227,7 @@ fn main() -> Result {
 
     let columns = format!("{} | {frames} | Ten times the size", frames / 10);
     print!("\n| Shape | Operations | Frame 10: µs | {columns} | Last to first | Large to usual, each ");
-    println!("| Frame 10: heap KiB | {columns} | Device MiB, first and last | Ranges |");
+    println!("| Frame 10: heap KiB | {columns} | Last to first | Device MiB, first and last | Ranges |");
     for (way, shape) in Way::ALL.into_iter().flat_map(|way| SHAPES.iter().map(move |shape| (way, shape))) {
         let name = format!("{}/{way:?}", shape.name).to_lowercase();
         if is_wanted(&name) {

@@ -155,7 +155,7 @@ impl Guest {
     }
 
     fn hold(&self, recorder: Recorder, point: Point) -> Serial {
-        self.0.hold_as_guest(recorder.recording, point);
+        self.0.hold_as_guest(recorder.into_parts().0, point);
         Serial(point.value)
     }
 

@@ -116,6 +116,8 @@ mod manual {
     struct CheckedCommands;
     #[doc = include_str!("../docs/barriers.md")]
     struct Barriers;
+    #[doc = include_str!("../docs/memory.md")]
+    struct Memory;
     #[doc = include_str!("../docs/streaming.md")]
     struct Streaming;
     #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]

@@ -84,7 +84,7 @@ fn memory_and_objects_stay_flat_over_uploads_that_each_grow_a_little() {
         assert!(objects(&gpu) < 100, "{:?}", gpu.raw.live_objects());
     }
     assert!(gpu.raw.host_visible_memory().peak - at_start <= 4 << 20);
-    // A recorder stages each write whole, and keeps 32 MiB for reuse.
+    // A recorder stages each write whole, and keeps a few chunks of each size for a while.
     for len in sizes {
         gpu.run(|recorder| recorder.write_buffer(&dst, &data[..len]));
     }

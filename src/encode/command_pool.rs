@@ -19,6 +19,11 @@ impl CommandPool {
         Self { gpu: gpu.clone(), family, raw: None, buffers: Vec::new(), used: 0 }
     }
 
+    /// Whether no command buffer has been begun since the last reset.
+    pub fn is_unused(&self) -> bool {
+        self.used == 0
+    }
+
     /// A primary command buffer in the recording state.
     pub fn begin(&mut self) -> Result<vk::CommandBuffer> {
         let gpu = &*self.gpu;

@@ -230,7 +230,7 @@ impl Heaps {
         if self.is_lent() && self.heap_size(kind.heap) < LARGEST_BLOCK {
             return self.place_alone(blocks, attempt, true);
         }
-        let wanted = blocks.shared_bytes(kind).max(2 * size).max(FIRST_BLOCK);
+        let wanted = blocks.shared_bytes(kind).max(size).max(FIRST_BLOCK);
         let mut block_size = wanted.next_power_of_two().min(self.largest_block(kind));
         let for_many = Attempt { name: "vk-transfer", ..attempt };
         loop {

@@ -60,7 +60,7 @@ impl ExternalSubmission {
             .and_then(|()| unsafe { self.try_encode(&mut recorder, commands, None) });
         match encoded.during("encode") {
             Ok(()) => {
-                self.recordings.push_back(recorder.recording);
+                self.recordings.push_back(recorder.into_parts().0);
                 Ok(())
             }
             Err(error) => Err(recorder.refused(error)),
@@ -83,7 +83,7 @@ impl ExternalSubmission {
             self.try_encode(recorder, commands, callbacks).map(|()| self)
         };
         frame.hand_on(Some(&engine), "encode_frame", encode, |recorder, this| {
-            this.recordings.push_back(recorder.recording)
+            this.recordings.push_back(recorder.into_parts().0)
         })
     }
 
@@ -103,7 +103,7 @@ impl ExternalSubmission {
     ) -> Result {
         require!(!self.must_discard, "an earlier frame has failed half way; discard the command buffer")?;
         recorder.fits_a_command_buffer()?;
-        let recording = &mut *recorder.recording;
+        let recording = &mut **recorder.recording;
         self.engine.prepare_for(&recording.commands)?;
         // Another queue could be made to wait for a release that is never submitted.
         recording.commands.list.releases.clear();

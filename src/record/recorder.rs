@@ -8,6 +8,7 @@ use crate::timeline::{Point, Queue};
 use crate::track::Plan;
 use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
+use std::mem::ManuallyDrop;
 
 /// Collects checked commands for one submission, and derives every barrier between them.
 ///
@@ -27,7 +28,7 @@ use std::fmt;
 /// ```
 #[must_use = "nothing happens until the recorder is submitted"]
 pub struct Recorder {
-    pub(crate) recording: Box<Recording>,
+    pub(crate) recording: ManuallyDrop<Box<Recording>>,
     pub(crate) engine: EngineHandle,
 }
 
@@ -36,7 +37,7 @@ impl Recorder {
         let (queue, caps) = engine.gpu.role(role);
         let mut recording = engine.submitter.in_flight.recording(queue);
         (recording.commands.role, recording.commands.caps) = (role, caps);
-        Self { recording, engine: engine.clone_for(Holder::Recorder) }
+        Self { recording: ManuallyDrop::new(recording), engine: engine.clone_for(Holder::Recorder) }
     }
 
     /// Puts whatever `record` records under a label, for debuggers and the plan. Labels nest. They
@@ -140,9 +141,17 @@ impl Recorder {
 
     /// Has the engine hold the recording until the device reaches `point`.
     pub(crate) fn into_ticket(self, point: Point) -> Ticket {
-        let ticket = Ticket::new(&self.engine, Completion::Point(point), self.recording.stats());
-        self.engine.submitter.in_flight.hold_and_warn(self.recording, point);
+        let (recording, engine) = self.into_parts();
+        let ticket = Ticket::new(&engine, Completion::Point(point), recording.stats());
+        engine.submitter.in_flight.hold_and_warn(recording, point);
         ticket
+    }
+
+    #[inline]
+    pub(crate) fn into_parts(self) -> (Box<Recording>, EngineHandle) {
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: each field is moved out once, and the recorder is never dropped.
+        unsafe { (ManuallyDrop::take(&mut this.recording), std::ptr::read(&this.engine)) }
     }
 
     pub(crate) fn refused(self, error: Error) -> SubmitError {
@@ -162,6 +171,13 @@ impl Recorder {
             Ok(point) => Ok(self.into_ticket(point)),
             Err(error) => Err(self.refused(error)),
         }
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        // SAFETY: the field is not used again.
+        self.engine.submitter.in_flight.take_back(unsafe { ManuallyDrop::take(&mut self.recording) });
     }
 }
 

@@ -45,6 +45,18 @@ impl InFlight {
         })
     }
 
+    /// Keeps a recording that is never submitted for reuse. Or else a program that starts one in
+    /// each frame, and then finds nothing to do, would use up a command pool each time.
+    pub fn take_back(&self, mut recording: Box<Recording>) {
+        if recording.pool.is_unused() {
+            recording.abandon();
+            // SAFETY: it has no command buffer that could be pending.
+            if unsafe { recording.reset() }.is_ok() {
+                lock(&self.spare[recording.commands.queue]).push(recording, 1);
+            }
+        }
+    }
+
     /// Keeps a recording until the device reaches `point`. A warning about it waits until then too.
     pub fn hold(&self, recording: Box<Recording>, point: Point) {
         if let Some(outcome) = &recording.outcome {

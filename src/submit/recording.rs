@@ -85,6 +85,13 @@ impl Recording {
         self.scheduler.schedule.stats(self.commands.list.commands.len())
     }
 
+    /// Fails its readbacks, unless it has been submitted.
+    pub(super) fn abandon(&mut self) {
+        if let Some(outcome) = self.outcome.take() {
+            outcome.set(Err(Error::Abandoned));
+        }
+    }
+
     /// Asked once after each use.
     pub(super) fn has_long_been_oversized(&mut self) -> bool {
         let list = &self.commands.list;
@@ -109,8 +116,6 @@ impl Recording {
 
 impl Drop for Recording {
     fn drop(&mut self) {
-        if let Some(outcome) = self.outcome.take() {
-            outcome.set(Err(Error::Abandoned));
-        }
+        self.abandon();
     }
 }

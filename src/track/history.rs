@@ -144,6 +144,10 @@ impl History {
 
     pub fn written_by_host(&mut self, keys: Range<u64>, layout: vk::ImageLayout) {
         self.states.update(keys, |_, state| (state.has_contents, state.layout) = (true, layout));
+        // No submission may ever come to do this.
+        if self.is_too_fragmented(self.states.most_runs()) {
+            self.join_states(QueueId::MAIN);
+        }
     }
 
     pub fn handoff_count(&self) -> usize {

@@ -89,3 +89,18 @@ fn a_read_of_a_whole_level_joins_its_many_boxes_and_still_waits_for_them() {
     gpu.run(|rec| rec.copy_image(texel(99), texel(100)));
     assert!(!gpu.executes() || gpu.image_bytes(texel(100)) == 7u32.to_ne_bytes());
 }
+
+/// On unified memory, no submission ever sees these.
+#[test]
+fn the_ranges_that_writes_past_staging_leave_join_too() {
+    let gpu = Gpu::new();
+    let (uploader, buffer) =
+        (gpu.create_uploader(UploaderDesc::new()).unwrap(), gpu.create_buffer(storage(MIB)).unwrap());
+    for i in 0..2000 {
+        uploader.write_buffer(buffer.slice(i * 128..), &[1u8; 64]).unwrap();
+        if i % 100 == 99 {
+            uploader.finish().unwrap();
+        }
+    }
+    assert!(gpu.tracked_ranges(&[buffer], &[]) < MOST_RANGES);
+}

@@ -17,7 +17,7 @@ pub struct Shape {
 }
 
 #[rustfmt::skip]
-pub const SHAPES: [Shape; 17] = [
+pub const SHAPES: [Shape; 18] = [
     Shape { name: "sparse", usual: 1000, start: |rig, n| sparse(rig, n, storage(64 << 20)) },
     Shape { name: "sparse-resting", usual: 1000, start: |rig, n| sparse(rig, n, storage(64 << 20).resting(READ)) },
     Shape { name: "sparse-mappable", usual: 1000, start: |rig, n| sparse(rig, n, storage(64 << 20).memory(Memory::Upload)) },
@@ -26,10 +26,11 @@ pub const SHAPES: [Shape; 17] = [
     Shape { name: "instances", usual: 1000, start: instances },
     Shape { name: "mapped-ring", usual: 200, start: mapped_ring },
     Shape { name: "picking", usual: 100, start: picking },
-    Shape { name: "glyphs", usual: 30, start: |rig, n| glyphs(rig, n, sampled(GREY, 2048, 2048)) },
-    Shape { name: "glyphs-resting", usual: 30, start: |rig, n| glyphs(rig, n, sampled(GREY, 2048, 2048).resting(SAMPLED)) },
-    Shape { name: "glyphs-shared", usual: 30, start: |rig, n| glyphs(rig, n, sampled(GREY, 2048, 2048).shared()) },
+    Shape { name: "glyphs", usual: 100, start: |rig, n| glyphs(rig, n, sampled(GREY, 2048, 2048)) },
+    Shape { name: "glyphs-resting", usual: 100, start: |rig, n| glyphs(rig, n, sampled(GREY, 2048, 2048).resting(SAMPLED)) },
+    Shape { name: "glyphs-shared", usual: 100, start: |rig, n| glyphs(rig, n, sampled(GREY, 2048, 2048).shared()) },
     Shape { name: "pages", usual: 50, start: pages },
+    Shape { name: "bricks", usual: 25, start: bricks },
     Shape { name: "video", usual: 216, start: video },
     Shape { name: "capture", usual: 216, start: capture },
     Shape { name: "resizing", usual: 3, start: resizing },
@@ -139,6 +140,19 @@ fn pages(rig: &mut Rig, n: u64) -> Result<Step> {
             rig.write_image(table.level(level).rect(x, y, 1, 1), Source::new(&DATA[..4]))?;
         }
         rig.access(&Accesses::new().image(&table, SAMPLED))
+    }))
+}
+
+/// Bricks of 8 texels a side all over a volume, such as a distance field.
+fn bricks(rig: &mut Rig, n: u64) -> Result<Step> {
+    let desc = ImageDesc::new_3d(GREY, 128, 128, 128).usage(vk::ImageUsageFlags::SAMPLED);
+    let (volume, mut rng) = (rig.lasting_image(desc.zeroed())?, Rng::new(7));
+    Ok(Box::new(move |rig, _| {
+        for _ in 0..n {
+            let [x, y, z] = [(); 3].map(|()| rng.range(0..16) * 8);
+            rig.write_image(volume.level(0).offset(x, y, z).extent(8, 8, 8), Source::new(&DATA[..512]))?;
+        }
+        rig.access(&Accesses::new().image(&volume, SAMPLED))
     }))
 }
 

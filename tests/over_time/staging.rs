@@ -68,3 +68,21 @@ fn small_frames_do_not_keep_the_staging_and_the_command_pool_of_a_large_one() {
     assert_eq!(total(&gpu, |heap| heap.staging), 64 << 10);
     assert_eq!((gpu.raw.created(ObjectType::COMMAND_POOL), live(&gpu, ObjectType::COMMAND_POOL)), (2, 1));
 }
+
+#[test]
+fn a_recorder_that_is_dropped_in_each_frame_costs_no_command_pool_and_leaves_nothing_to_the_next() {
+    let gpu = Gpu::new();
+    let buffer = gpu.create_buffer(storage(8).zeroed()).unwrap();
+    let frame = || {
+        let mut dropped = gpu.record();
+        dropped.write_buffer(buffer.slice(4..), &[9u8; 4]).unwrap();
+        let readback = dropped.read_buffer(&buffer).unwrap();
+        drop(dropped);
+        assert_eq!(gpu.run(|rec| rec.write_buffer(&buffer, &[1u8; 4])).commands, 1);
+        assert!(matches!(readback.wait(), Err(Error::Abandoned)));
+        gpu.raw.created(ObjectType::COMMAND_POOL)
+    };
+    let first = frame();
+    assert_eq!([frame(), frame(), frame()], [first; 3]);
+    assert!(!gpu.executes() || gpu.buffer_bytes(&buffer) == [1, 1, 1, 1, 0, 0, 0, 0]);
+}

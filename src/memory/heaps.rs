@@ -234,9 +234,12 @@ impl Heaps {
         let mut block_size = wanted.next_power_of_two().min(self.largest_block(kind));
         let for_many = Attempt { name: "vk-transfer", ..attempt };
         loop {
-            let block = self.new_block(blocks, for_many, block_size, AllocationScheme::GpuAllocatorManaged);
+            // Large objects are often alike, and one that is just over a power of two would waste nearly its size.
+            let spare = if size > block_size / 16 { block_size % size.next_multiple_of(alignment) } else { 0 };
+            let bytes = size.max(block_size - spare);
+            let block = self.new_block(blocks, for_many, bytes, AllocationScheme::GpuAllocatorManaged);
             if !is_shortage(&block) || block_size / 2 < size.max(MIB) {
-                blocks.empty.note_created(block_size);
+                blocks.empty.note_created(bytes);
                 return Ok(blocks.place_first(kind, block?, size, alignment));
             }
             block_size /= 2;

@@ -2,6 +2,7 @@
 
 use crate::rig::{Rig, Way};
 use crate::*;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 fn small_card() -> Gpu {
     Gpu::with(Config::small_card())
@@ -121,7 +122,7 @@ fn textures_spill_to_host_memory_on_request_and_say_where_they_are() {
     let mut images = Vec::from_iter((0..80).map(|_| gpu.create_image(desc.clone().may_spill()).unwrap()));
     let places = Vec::from_iter(images.iter().map(|image| image.placement().unwrap()));
     let local = places.iter().take_while(|place| !place.is_spilled).count();
-    assert!((56..=64).contains(&local), "{local} of them are in the device's memory");
+    assert!((62..=64).contains(&local), "{local} of them are in the device's memory");
     for (index, place) in places.iter().enumerate() {
         let is_local = place.properties.contains(vk::MemoryPropertyFlags::DEVICE_LOCAL);
         assert_eq!(
@@ -184,4 +185,57 @@ fn what_can_never_fit_is_refused_with_its_size_and_the_limit() {
     let gpu = small_card();
     assert_eq!(limit_of(gpu.create_buffer(storage(257 * MIB).name("world")).unwrap_err()), 256 * MIB);
     assert_eq!(limit_of(gpu.create_image(texture(4096, 4096).layer_count(5).name("world")).unwrap_err()), 256 * MIB);
+}
+
+/// What the driver below says that the process uses of the device's heap.
+static USAGE: AtomicU64 = AtomicU64::new(0);
+
+/// Answers for a driver that allows the process 100 MiB of it.
+unsafe extern "system" fn budget(_: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceMemoryProperties2) {
+    // SAFETY: the crate chains this one structure.
+    let budget = unsafe { &mut *(*out).p_next.cast::<vk::PhysicalDeviceMemoryBudgetPropertiesEXT>() };
+    (budget.heap_usage[0], budget.heap_budget[0]) = (USAGE.load(Ordering::Relaxed), 100 * MIB);
+}
+
+#[test]
+fn only_what_may_spill_keeps_to_the_drivers_budget() {
+    let mut raw = harness::RawGpu::with(Config::small_card());
+    let v1_1 = ash::InstanceFnV1_1 { get_physical_device_memory_properties2: budget, ..raw.instance.fp_v1_1().clone() };
+    let (v1_0, v1_3) = (raw.instance.fp_v1_0().clone(), raw.instance.fp_v1_3().clone());
+    raw.instance = ash::Instance::from_parts_1_3(raw.instance.handle(), v1_0, v1_1, v1_3);
+    let desc = harness::adopt_desc_as(&raw, raw.api_version, Features::TIMELINE_SEMAPHORE | Features::MEMORY_BUDGET);
+    // SAFETY: the function above stands in for the extension, and the device is dropped before `raw`.
+    let device = unsafe { Device::adopt(desc) }.unwrap();
+    let is_spilled = |desc| device.create_buffer(desc).unwrap().placement().unwrap().is_spilled;
+    for (usage, spills) in [(60 * MIB, false), (61 * MIB, true)] {
+        USAGE.store(usage, Ordering::Relaxed);
+        assert_eq!([storage(40 * MIB).may_spill(), storage(40 * MIB)].map(is_spilled), [spills, false]);
+        let heap = device.memory_report()[0];
+        assert_eq!((heap.usage, heap.budget), (Some(usage), Some(100 * MIB)));
+    }
+}
+
+#[cfg(feature = "image")]
+#[test]
+fn a_texture_file_spills_on_request_and_reclaims_otherwise() {
+    let mut file = Vec::new();
+    png::Encoder::new(&mut file, 4, 4).write_header().unwrap().write_image_data(&[0; 16]).unwrap();
+    let gpu = Gpu::with(Config { heap_size: 16 * MIB, ..Config::small_card() });
+    let uploader = gpu.create_uploader(UploaderDesc::new()).unwrap();
+    let load = |desc| uploader.load_texture(&file, desc).map(|texture| texture.image().placement().unwrap().is_spilled);
+    let hog = gpu.create_buffer(storage(16 * MIB).resting(READ)).unwrap();
+    assert!(load(TextureDesc::new().may_spill()).unwrap() && is_shortage(load(TextureDesc::new())));
+    drop(hog);
+    assert!((0..20).any(|_| matches!(load(TextureDesc::new()), Ok(false))));
+}
+
+/// SwiftShader allows 4,000.
+#[test]
+fn dropped_samplers_do_not_use_up_the_limit() {
+    let gpu = Gpu::new();
+    // SAFETY: the physical device is the instance's.
+    let limits = unsafe { gpu.instance().get_physical_device_properties(gpu.physical_device()) }.limits;
+    let count = if limits.max_sampler_allocation_count <= 4096 { 4100 } else { 100 };
+    let create = || (0..20).any(|_| gpu.create_sampler(SamplerDesc::new(Filter::Linear)).is_ok());
+    assert!((0..count).all(|_| create()));
 }

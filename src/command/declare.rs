@@ -221,7 +221,19 @@ fn sort_and_unite(uses: &mut Vec<Use>) -> Option<Id> {
             furthest = next;
         }
     }
+    count_leaving_as_writing(uses);
     None
+}
+
+/// The application's own change of layout writes the range, and can wait only for the access that it has
+/// declared there. So that access must follow all earlier reads, even if it is one itself.
+fn count_leaving_as_writing(uses: &mut [Use]) {
+    let (on_entry, left) = uses.split_at_mut(uses.partition_point(|used| used.kind != UseKind::Left));
+    for used in on_entry.iter_mut().filter(|used| !used.bits.writes()) {
+        if left.iter().any(|left| left.id == used.id && overlap(&left.keys(), &used.keys())) {
+            used.bits |= Bits::ANY;
+        }
+    }
 }
 
 impl List {

@@ -63,3 +63,25 @@ fn an_upload_for_the_compute_queue_does_not_take_away_what_a_later_one_leaves_on
     ];
     assert_eq!(Bench::new(Config::discrete(1)).run(&Program::new(vec![spec], steps), Scope::Everything).err(), None);
 }
+
+#[test]
+fn a_pass_that_reads_an_image_and_leaves_it_in_another_layout_follows_earlier_readers() {
+    let spec = Spec::new(Kind::Color, [4, 4, 1]);
+    let uses = |access: ImageAccess, how| vec![Use { span: spec.whole(0), access: access.bits(), how }];
+    let pass =
+        |uses| Op::Pass(Box::new(Pass { uses, render: None, shader: None, reads_resting: true, has_label: false }));
+    let write = Op::Write(spec.parts(0), 0, None);
+    // Only the first pass needs a barrier to see the write.
+    let ops = vec![
+        pass(uses(ImageAccess::FRAGMENT_SAMPLED, How::Named)),
+        pass(uses(ImageAccess::COMPUTE_SAMPLED, How::LeftGeneral)),
+        write.clone(),
+    ];
+    let steps = vec![
+        Step::record(vec![write, Op::Declare(uses(ImageAccess::COMPUTE_SAMPLED, How::Named))]),
+        Step::Submit(0),
+        Step::Record(vec![List { front: Front { is_frame: true, ..Front::default() }, ops }]),
+        Step::Submit(0),
+    ];
+    assert_eq!(Bench::new(Config::default()).run(&Program::new(vec![spec], steps), Scope::Everything).err(), None);
+}

@@ -34,7 +34,8 @@ impl Bracket {
 enum Action {
     State(Command),
     Fill(Bytes, u32),
-    ChangeLayout(vk::ImageMemoryBarrier<'static>),
+    /// After these stages.
+    ChangeLayout(vk::PipelineStageFlags, vk::ImageMemoryBarrier<'static>),
 }
 
 /// It borrows nothing, so a frame can keep it.
@@ -60,7 +61,10 @@ impl Resources<'_> {
                 let change = vk::ImageMemoryBarrier::default().image(self.raw(part.of));
                 let change = change.old_layout(layout(spec, used.access)).new_layout(vk::ImageLayout::GENERAL);
                 let change = change.src_access_mask(vk::AccessFlags::MEMORY_WRITE);
-                actions.push(Action::ChangeLayout(change.subresource_range(part.range(*levels))));
+                // As a render pass does, it waits only for its own access. The original barrier lacks some stages.
+                let stages = u32::try_from(self.scope(used).stages().as_raw());
+                let stages = stages.map_or(vk::PipelineStageFlags::ALL_COMMANDS, vk::PipelineStageFlags::from_raw);
+                actions.push(Action::ChangeLayout(stages, change.subresource_range(part.range(*levels))));
             }
         }
         Section { brackets: [bracket, Bracket::End].map(|it| it.statement(index)), shading: None, actions }
@@ -82,8 +86,8 @@ impl Section {
                     Action::Fill(Bytes { buffer, offset, size }, word) => {
                         device.cmd_fill_buffer(commands, buffer, offset, size, word)
                     }
-                    Action::ChangeLayout(change) => {
-                        device.cmd_pipeline_barrier(commands, all, all, Default::default(), &[], &[], &[change])
+                    Action::ChangeLayout(stages, change) => {
+                        device.cmd_pipeline_barrier(commands, stages, all, Default::default(), &[], &[], &[change])
                     }
                 }
             }

@@ -57,6 +57,7 @@ impl Device {
     }
 
     /// Starts a recording for a queue. What another queue has is brought over by itself, semaphores included.
+    /// That ends the accesses declared for it there, even if the submission then fails.
     ///
     /// A recording for the compute queue refuses graphics commands and stages, resting resources,
     /// and imports that are not [shared](crate::ImageDesc::shared).

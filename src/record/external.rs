@@ -17,8 +17,8 @@ use std::fmt;
 ///
 /// From [`encode`](Self::encode) until [`submitted`](Self::submitted), other submissions and host
 /// access that touch the recordings' resources fail with [`Busy`](crate::Error::Busy). Dropping it
-/// abandons the recordings, as if they had never been encoded. Forgetting it leaks them, and leaves
-/// their resources busy for good. It is `Send`.
+/// abandons the recordings, as if they had never been encoded, except that an access declared on the compute
+/// queue has ended for what they use. Forgetting it leaks them, and leaves their resources busy for good. It is `Send`.
 #[must_use = "dropping it abandons its recordings"]
 pub struct ExternalSubmission {
     recordings: VecDeque<Box<Recording>>,

@@ -31,6 +31,8 @@ pub struct App {
     pub kept: Vec<Box<dyn Send>>,
     /// The semaphore of each lives as long as the device.
     gates: usize,
+    /// How many gates there were at each wait for the whole device.
+    idle_waits: Vec<usize>,
 }
 
 impl App {
@@ -79,12 +81,14 @@ impl App {
             submissions,
             kept,
             gates,
+            idle_waits: Vec::new(),
         })
     }
 
     /// All that the test layer counts, if nobody else has touched a queue and each gate has held one.
     pub fn queue_calls(&self) -> QueueCalls {
-        let (submits, waits) = (self.submissions + self.gates, self.submissions - self.fences.len());
+        let (submits, waits) =
+            (self.submissions + self.gates, self.submissions - self.fences.len() + self.idle_waits.len());
         QueueCalls { submits: submits as u64, waits: waits as u64, semaphores: self.gates as u64 }
     }
 
@@ -116,13 +120,12 @@ impl App {
         }
     }
 
-    /// Bytes of the buffer that this program has not used yet. Each queue has a half of its own: the Khronos
-    /// layer can crash when one writes what another has, even after a wait for that one's fence.
-    pub fn reserve(&mut self, queue: Queue, size: u64) -> Bytes {
+    /// Bytes of the buffer that this program has not used yet.
+    pub fn reserve(&mut self, size: u64) -> Bytes {
         let offset = self.used.next_multiple_of(16);
         self.used = offset + size;
-        assert!(self.used <= SIZE / 2, "the program copies too much");
-        Bytes::new(self.buffer, queue as u64 * SIZE / 2 + offset, size)
+        assert!(self.used <= SIZE, "the program copies too much");
+        Bytes::new(self.buffer, offset, size)
     }
 
     /// Submits command buffers of [`Self::begin`]. The semaphores are timelines.
@@ -172,6 +175,20 @@ impl App {
         let wait =
             SubmitDesc::new().wait_timeline(gate.semaphore(), Gate::VALUE, vk::PipelineStageFlags2::ALL_COMMANDS);
         Ok((submit(wait)?, gate))
+    }
+
+    /// Waits for the device, if there has been a gate since the last time. The Khronos layer overlooks the
+    /// fence of a submission that was made behind a closed gate, and later reports hazards with it or crashes.
+    ///
+    /// # Safety
+    /// The gates are open, and no other thread uses a queue.
+    pub unsafe fn wait_behind_gates(&mut self) -> Outcome {
+        if self.idle_waits.last().unwrap_or(&0) != &self.gates {
+            self.idle_waits.push(self.gates);
+            // SAFETY: by the contract above.
+            unsafe { self.device.device_wait_idle() }?;
+        }
+        Ok(())
     }
 
     /// Waits for its submissions.

@@ -4,6 +4,7 @@
 //! application's own submissions, as it may leave them out. Here, they are also written into the log
 //! where their waves put them, and it is strict about ownership.
 
+use crate::Outcome;
 use crate::app::App;
 use crate::door::Door;
 use crate::generate::{Driver, Scope};
@@ -64,6 +65,15 @@ impl Bench {
         Door::Device(device)
     }
 
+    /// Makes ready for the next program.
+    fn settle(&mut self) -> Outcome {
+        self.app.reset()?;
+        self.device.iter().try_for_each(Device::wait_idle)?;
+        let _lent = self.device.as_ref().map(Device::lock_queues).transpose()?;
+        // SAFETY: the program has ended, the application and the crate have both waited, and the queues are lent.
+        unsafe { self.app.wait_behind_gates().and_then(|()| self.shaders.reset()) }
+    }
+
     /// Returns the first objection of any judge.
     pub fn run(&mut self, program: &Program, scope: Scope) -> Result<Report, String> {
         let door = self.door(program);
@@ -71,10 +81,7 @@ impl Bench {
         let run = || Run::new(&self.raw, door, (&mut self.app, &self.shaders), program, scope, &mut report)?.all();
         let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("it panicked".into()));
         self.raw.faults().clear();
-        self.app.reset().map_err(|error| error.to_string())?;
-        self.device.iter().try_for_each(Device::wait_idle).map_err(|error| error.to_string())?;
-        // SAFETY: the application and the crate have both waited.
-        unsafe { self.shaders.reset() }.map_err(|error| error.to_string())?;
+        self.settle().map_err(|error| error.to_string())?;
 
         report.log.extend(self.raw.take_log());
         report.log.iter().for_each(|event| self.checker.feed(event));

@@ -148,10 +148,13 @@ impl<'a> Model<'a> {
             Op::Resolve(pair) => self.resolve(pair),
             Op::Mips(span, filter) => span.steps(specs).iter().for_each(|pair| self.blit(pair, *filter, false)),
             Op::Clear(span, value) => span.parts(specs).iter().for_each(|part| self.clear(part, *value)),
-            Op::Render(Render { area, load, rect, resolve, .. }) => {
+            Op::Render(Render { area, load, rect, resolve, store, .. }) => {
                 load.iter().for_each(|&value| self.clear(area, value));
                 rect.iter().for_each(|(part, value)| self.clear(part, *value));
                 resolve.iter().for_each(|target| self.resolve(&[area.clone(), target.clone()]));
+                if *store == Store::Discard {
+                    self.image(area.of).discard(&[area.range(1)]);
+                }
             }
             Op::Pass(pass) => {
                 pass.render.iter().for_each(|render| drop(self.run(&Op::Render(render.clone()))));

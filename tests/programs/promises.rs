@@ -3,7 +3,7 @@
 //! | Resource | May be read | Has the model's bytes |
 //! | --- | --- | --- |
 //! | resting | after a submission that uses it, or once the ticket of an upload is done | once its uploads are flushed; one from before it came to rest needs its ticket |
-//! | declared | on its queue, after the submission, or once the upload's ticket is done, until the crate next uses the resource | always |
+//! | declared | on its queue, after the submission, or once the upload's ticket is done, until the crate next uses the resource, or tries to on another queue | always |
 
 use crate::program::*;
 use crate::touch::{declared, named};
@@ -41,6 +41,15 @@ impl<'a> Promises<'a> {
     pub fn used(&mut self, of: usize) {
         self.declared.retain(|(used, _)| used.span.part.of != of);
         self.writes.iter_mut().filter(|write| write.of == of).for_each(|write| write.then = None);
+    }
+
+    /// A recording has failed or been abandoned after other queues may have given up what it uses.
+    pub fn attempted(&mut self, List { front, ops }: &List) {
+        for of in ops.iter().flat_map(|op| named(self.specs, op)) {
+            let is_ended = |(used, queue): &(Use, Queue)| used.span.part.of == of && *queue != front.queue;
+            self.declared.retain(|it| !is_ended(it));
+            self.writes.iter_mut().for_each(|write| _ = write.then.take_if(|it| is_ended(it)));
+        }
     }
 
     pub fn only_reads(&self, used: &Use) -> bool {

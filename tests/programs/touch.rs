@@ -1,6 +1,6 @@
 //! What each operation touches.
 
-use crate::program::{Access, Kind, Op, Part, Spec, Use};
+use crate::program::{Access, Kind, Op, Part, Spec, Store, Use};
 use std::array::from_fn;
 use vk_transfer::vk::{AccessFlags2 as A, ImageLayout as Layout, PipelineStageFlags2 as S};
 use vk_transfer::{BufferAccess, Filter, ImageAccess as I};
@@ -106,6 +106,7 @@ pub fn commands(specs: &[Spec], op: &Op) -> Vec<Vec<Touch>> {
         Op::Render(_) | Op::Pass(_) => {
             let Some(render) = op.render() else { return vec![uses.collect()] };
             let access = match specs[render.area.of].kind {
+                _ if render.store == Store::ReadOnly => I::DEPTH_STENCIL_READ,
                 Kind::DepthStencil => I::DEPTH_STENCIL_READ | I::DEPTH_STENCIL_WRITE,
                 _ => I::COLOR_ATTACHMENT_READ | I::COLOR_ATTACHMENT_WRITE,
             };

@@ -82,7 +82,7 @@ impl Generator {
         }];
         let render = is_draw.then(|| {
             let load = Some(self.value(dst.aspects)).filter(|_| self.rng.one_in(3));
-            Render { area: dst.clone(), load, rect: None, resolve: None, draws: None }
+            Render { area: dst.clone(), load, rect: None, resolve: None, store: Store::Keep, draws: None }
         });
         if !is_draw {
             let how = if !self.specs[dst.of].is_buffer() && self.rng.one_in(8) { How::Discarded } else { How::Named };

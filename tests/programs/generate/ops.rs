@@ -69,7 +69,13 @@ impl Generator {
             resolve = (!is_misplaced).then_some(Part { lo: area.lo, size: area.size, ..room });
         }
         let rect = inner.map(|value| (self.within(area.clone()), value));
-        Some(Render { area, load, rect, resolve, draws: None })
+        let may_only_read = spec.kind == Kind::DepthStencil && load.is_none() && rect.is_none();
+        let store = match self.rng.one_in(8) {
+            true => Store::Discard,
+            false if may_only_read => *self.rng.pick(&[Store::ReadOnly, Store::ReadOnly, Store::Keep]),
+            false => Store::Keep,
+        };
+        Some(Render { area, load, rect, resolve, store, draws: None })
     }
 
     pub(super) fn uses_of_draws(&mut self) -> Option<Vec<Use>> {
@@ -160,8 +166,10 @@ impl Generator {
             Op::Copy(all) if all.iter().any(|a| all.iter().any(|b| both(&a[0]).overlaps(&b[1]))) => false,
             Op::Declare(all) if !all.iter().all(|it| lasts(&self.specs[it.span.part.of], it.access)) => false,
             _ => commands(&self.specs, op).iter().all(|all| {
-                let collides =
-                    |i: usize, k: usize| (all[i].writes || all[k].writes) && all[i].part.overlaps(&all[k].part);
+                let collides = |i: usize, k: usize| {
+                    (all[i].writes || all[k].writes || all[i].layout != all[k].layout)
+                        && all[i].part.overlaps(&all[k].part)
+                };
                 (0..all.len()).all(|i| (0..i).all(|k| !collides(i, k)))
             }),
         }

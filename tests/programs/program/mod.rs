@@ -116,8 +116,17 @@ pub struct Render {
     pub load: Option<ClearValue>,
     pub rect: Option<(Part, ClearValue)>,
     pub resolve: Option<Part>,
+    pub store: Store,
     /// Makes it a raw section with these accesses.
     pub draws: Option<Vec<Use>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Store {
+    Keep,
+    Discard,
+    /// For depth and stencil that nothing clears.
+    ReadOnly,
 }
 
 /// Numbers pick among the open recorders or the tickets, newest first and modulo their count.

@@ -193,13 +193,18 @@ impl<'a> Resources<'a> {
     /// Calls `record` with the description of a rendering scope.
     fn describe(
         &self,
-        Render { area, load, resolve, .. }: &Render,
+        Render { area, load, resolve, store, .. }: &Render,
         accesses: Accesses,
         record: impl FnOnce(RenderDesc) -> Result,
     ) -> Result {
         let (view, target) = (self.view(area)?, resolve.as_ref().map(|part| self.view(part)).transpose()?);
         let attachment = load.iter().copied().fold(Attachment::new(&view), Attachment::clear);
         let attachment = target.iter().fold(attachment, Attachment::resolve_to);
+        let attachment = match store {
+            Store::Keep => attachment,
+            Store::Discard => attachment.discard(),
+            Store::ReadOnly => attachment.read_only(),
+        };
         let desc = RenderDesc::new().area(area.rect().rect).accesses(accesses);
         let is_color = area.aspects == vk::ImageAspectFlags::COLOR;
         record(if is_color { desc.color(attachment) } else { desc.depth_stencil(attachment) })

@@ -19,6 +19,7 @@ pub struct Clock {
     frame_ends: VecDeque<usize>,
 }
 
+#[derive(Clone)]
 struct Submitted {
     /// Counts the application's submissions.
     number: usize,
@@ -133,13 +134,19 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    fn finish_oldest(&mut self) -> Outcome {
-        let Some(Submitted { number, serials, .. }) = self.clock.unfinished.front() else { return Ok(()) };
+    fn wait_as_host(&mut self, submissions: usize) -> Outcome {
         self.hold.let_go();
-        self.app.wait_for(*number)?;
+        // SAFETY: the gate is open, and the queues are the host's.
+        unsafe { self.app.wait_behind_gates() }?;
+        self.app.wait_for(submissions)
+    }
+
+    fn finish_oldest(&mut self) -> Outcome {
+        let Some(Submitted { number, serials, .. }) = self.clock.unfinished.front().cloned() else { return Ok(()) };
+        self.wait_as_host(number)?;
         // SAFETY: the host has waited for this submission and all before it.
         serials.iter().for_each(|&(guest, serial)| unsafe { self.door.all_guests()[guest].finished(serial) });
-        self.collect(*number)
+        self.collect(number)
     }
 
     fn next_frame(&mut self) -> Outcome {
@@ -149,8 +156,7 @@ impl<'a> Run<'a> {
         let is_due = self.clock.frame_ends.len() >= frames_in_flight;
         let finished = self.clock.frame_ends.pop_front_if(|_| is_due);
         if let Some(submissions) = finished {
-            self.hold.let_go();
-            self.app.wait_for(submissions)?;
+            self.wait_as_host(submissions)?;
         }
         self.begin_frame();
         self.collect(finished.unwrap_or(0))
@@ -167,8 +173,7 @@ impl<'a> Run<'a> {
     /// Leaves no frame under way.
     pub(super) fn finish_all(&mut self) -> Outcome {
         self.submit_encodes()?;
-        self.hold.let_go();
-        self.app.wait()?;
+        self.wait_as_host(self.app.submissions)?;
         // SAFETY: the host has submitted all that is not abandoned, and has waited for it.
         self.door.all_guests().iter().for_each(|guest| unsafe { guest.all_finished() });
         self.clock.frame_ends.clear();

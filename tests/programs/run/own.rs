@@ -52,7 +52,7 @@ impl Run<'_> {
             let may_copy = used.access & (ImageAccess::COPY_READ | ImageAccess::ANY_READ).bits() != 0;
             let needs_graphics = spec.kind == Kind::DepthStencil;
             if may_copy && spec.kind != Kind::Multisampled && (queue == Queue::Main || !needs_graphics) {
-                self.copy_out(queue, commands, &used, is_current);
+                self.copy_out(commands, &used, is_current);
             }
             // A resting resource outlives the submission by itself, and so does each of a guest's.
             if spec.resting.is_none() && self.program.host.is_none() {
@@ -75,11 +75,11 @@ impl Run<'_> {
         unsafe { self.app.submit(queue, &[], &[commands], &[]) }
     }
 
-    fn copy_out(&mut self, queue: Queue, commands: vk::CommandBuffer, used: &Use, is_current: bool) {
+    fn copy_out(&mut self, commands: vk::CommandBuffer, used: &Use, is_current: bool) {
         let (device, of, spec) = (&self.raw.device, used.span.part.of, &self.specs[used.span.part.of]);
         let levels = used.span.parts(self.specs).into_iter();
         for part in levels.flat_map(|level| each(level.aspects).map(move |aspects| Part { aspects, ..level.clone() })) {
-            let to = self.app.reserve(queue, spec.bytes(&part, 0).into());
+            let to = self.app.reserve(spec.bytes(&part, 0).into());
             if spec.is_buffer() {
                 let region = vk::BufferCopy { src_offset: part.lo[0].into(), dst_offset: to.offset, size: to.size };
                 // SAFETY: both ranges are within their buffers, and the docs promise the access.

@@ -220,6 +220,7 @@ impl<'a> Run<'a> {
         let has_raw_sections = open.recorded.list.ops.iter().any(Op::is_raw);
         if !(has_raw_sections && open.recorded.has_declarations()) {
             open.recorded.has_old_barriers |= has_raw_sections;
+            self.promises.attempted(&open.recorded.list);
             match failure {
                 Failure::Closure { pass, panics, is_external } => {
                     self.fail_closure(&mut open, (pass, panics), is_external)?
@@ -286,6 +287,7 @@ impl<'a> Run<'a> {
         }
         if !is_submitted {
             drop(submission);
+            encoded.iter().for_each(|recorded| self.promises.attempted(&recorded.list));
             return encoded.into_iter().try_for_each(|recorded| abandoned(recorded.readbacks));
         }
         encoded.iter().for_each(|recorded| self.permit_discards(&recorded.list, true));

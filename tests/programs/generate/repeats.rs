@@ -8,7 +8,7 @@ impl Generator {
     pub(super) fn repeats(&mut self, steps: &mut Vec<Step>) {
         let mut endings = Vec::new();
         let mut list = self.list_of(|it| {
-            endings = Vec::from_iter((0..3).filter_map(|_| it.write()));
+            endings = Vec::from_iter((0..3).filter_map(|_| it.write().filter(|op| it.is_valid(op))));
             [it.ops(), Vec::from_iter(endings.first().cloned())].concat()
         });
         for round in 0..self.rng.range(5..=8) {

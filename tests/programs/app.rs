@@ -31,8 +31,8 @@ pub struct App {
     pub kept: Vec<Box<dyn Send>>,
     /// The semaphore of each lives as long as the device.
     gates: usize,
-    /// How many gates there were at each wait for the whole device.
-    idle_waits: Vec<usize>,
+    /// How many of them each queue is known to have passed.
+    passed_gates: usize,
 }
 
 impl App {
@@ -81,14 +81,13 @@ impl App {
             submissions,
             kept,
             gates,
-            idle_waits: Vec::new(),
+            passed_gates: 0,
         })
     }
 
     /// All that the test layer counts, if nobody else has touched a queue and each gate has held one.
     pub fn queue_calls(&self) -> QueueCalls {
-        let (submits, waits) =
-            (self.submissions + self.gates, self.submissions - self.fences.len() + self.idle_waits.len());
+        let (submits, waits) = (self.submissions + self.gates, self.submissions - self.fences.len());
         QueueCalls { submits: submits as u64, waits: waits as u64, semaphores: self.gates as u64 }
     }
 
@@ -177,16 +176,18 @@ impl App {
         Ok((submit(wait)?, gate))
     }
 
-    /// Waits for the device, if there has been a gate since the last time. The Khronos layer overlooks the
+    /// Waits for a new submission to each queue, if there has been a gate. The Khronos layer overlooks the
     /// fence of a submission that was made behind a closed gate, and later reports hazards with it or crashes.
     ///
     /// # Safety
     /// The gates are open, and no other thread uses a queue.
     pub unsafe fn wait_behind_gates(&mut self) -> Outcome {
-        if self.idle_waits.last().unwrap_or(&0) != &self.gates {
-            self.idle_waits.push(self.gates);
-            // SAFETY: by the contract above.
-            unsafe { self.device.device_wait_idle() }?;
+        if std::mem::replace(&mut self.passed_gates, self.gates) < self.gates {
+            for queue in [Queue::Main, Queue::Compute, Queue::Transfer] {
+                // SAFETY: by the contract above.
+                unsafe { self.submit(queue, &[], &[], &[]) }?;
+            }
+            self.wait()?;
         }
         Ok(())
     }

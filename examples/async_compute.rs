@@ -51,7 +51,7 @@ fn main() -> std::process::ExitCode {
         // The programs go only when their work is done.
         device.wait_idle()?;
         outcome?;
-        let [main, compute] = [Queue::Main, Queue::Compute].map(|queue| device.family_of(queue));
+        let [main, compute] = [Queue::Main, Queue::Compute].map(|queue| device.queue_family_of(queue));
         println!("device: {}\ndrew on queue family {main}, and simulated on family {compute}", device.name());
         println!("{} {frames} frames", if verifies { "verified" } else { "submitted" });
         Ok(())

@@ -179,6 +179,7 @@ macro_rules! resource_methods {
 
                 /// How many ranges the tracker tells apart in a buffer or an image. It is for tests and
                 /// diagnostics: the cost of using a resource follows it, and it stays bounded over time.
+                /// It is no part of the API, and may change or go.
                 #[doc(hidden)]
                 pub fn tracked_ranges(&self, buffers: &[Buffer], images: &[Image]) -> usize {
                     let resources = buffers.iter().map(Buffer::resource).chain(images.iter().map(Image::resource));

@@ -137,8 +137,8 @@ impl Device {
         self.0.destroy().during("destroy")
     }
 
-    /// The family of a queue, or of the one that stands in for it.
-    pub fn family_of(&self, queue: Queue) -> u32 {
+    /// Like [`queue_family`](Self::queue_family), for a queue or the one that stands in for it.
+    pub fn queue_family_of(&self, queue: Queue) -> u32 {
         self.0.gpu.queue(self.0.gpu.role(queue).0).family
     }
 }

@@ -54,10 +54,10 @@ bitflags::bitflags! {
         /// `mutableComparisonSamplers`: comparison samplers that are written to descriptors. Only a portability driver can lack it.
         const MUTABLE_COMPARISON_SAMPLERS = 1 << 18;
         /// `VK_EXT_memory_budget`: the driver's budget, in the memory report and as the point at which to spill.
-        const MEMORY_BUDGET = 1 << 24;
+        const MEMORY_BUDGET = 1 << 19;
         /// `VK_KHR_maintenance1`: copies between 2D and 3D images, and fills on a transfer queue.
         /// From Vulkan 1.1 on, it need not be stated.
-        const MAINTENANCE1 = 1 << 32;
+        const MAINTENANCE1 = 1 << 20;
     }
 }
 

@@ -15,11 +15,18 @@ fn types_cross_threads_as_documented() {
     fn error<T: std::error::Error + Send + Sync + 'static>() {}
     shared::<(Device, Buffer, Image, ImageView, Sampler, Uploader, Ticket, Readback, Recorder, Plan)>();
     shared::<(BufferDesc, ImageDesc, SamplerDesc, UploaderDesc, SubmitDesc, ResourceState, PipelineBarrier)>();
-    shared::<SplitBarrier>();
+    shared::<(SplitBarrier, Guest, Serial, RawHandles, Queue, HeapReport, Placement, Marker)>();
+    sent::<GuestDesc>();
     sent::<(Upload<ImageAccess>, Source, ExternalSubmission, Mapped, MappedMut, Accesses, RenderDesc, AdoptDesc)>();
     error::<Error>();
     error::<SubmitError>();
     assert!(size_of::<Result>() <= 32);
+}
+
+#[test]
+fn each_feature_has_a_bit_and_a_name_of_its_own() {
+    let members = <Features as bitflags::Flags>::FLAGS.len();
+    assert_eq!((Features::all().bits().count_ones() as usize, Features::all().names().len()), (members, members));
 }
 
 #[test]

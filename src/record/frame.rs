@@ -138,8 +138,13 @@ impl<'a, C> Frame<'a, C> {
         }
     }
 
-    /// The context.
-    pub fn context(&mut self) -> &mut C {
+    /// What [`with_context`](Self::with_context) was given. It stays from one submission to the next.
+    pub fn context(&self) -> &C {
+        &self.closures.context
+    }
+
+    /// Like [`context`](Self::context), to change it.
+    pub fn context_mut(&mut self) -> &mut C {
         &mut self.closures.context
     }
 
@@ -238,7 +243,7 @@ impl<'a, C> Frame<'a, C> {
     }
 
     /// Derives the barriers, runs the closures, and submits the frame to its queue. It is then empty,
-    /// and can take the next frame's commands.
+    /// and can take the next frame's commands. A guest's frame goes to [`Guest::encode_frame`](crate::Guest::encode_frame) instead.
     ///
     /// # Errors
     /// Those of [`Device::submit`](crate::Device::submit), and a closure's. The frame stays as it was.

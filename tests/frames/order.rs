@@ -159,7 +159,7 @@ fn passes_draws_and_the_hook_share_a_context() {
     let gpu = Gpu::new();
     let (view, mut notes) = (target(&gpu, "view"), Vec::new());
     let mut frame = Frame::with_context(gpu.record(), &mut notes);
-    frame.context().push("before");
+    frame.context_mut().push("before");
     frame.draw_with(&RenderDesc::new().color(&view), |_, notes| notes.push("draw")).unwrap();
     // SAFETY: they record nothing.
     unsafe {

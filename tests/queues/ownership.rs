@@ -223,7 +223,7 @@ fn a_submission_that_fails_anywhere_between_two_queues_can_be_made_again() {
 fn an_external_submission_is_told_to_wait_for_the_compute_queue() {
     let gpu = Gpu::with(with_compute());
     let ([moved], shared) = (buffers(&gpu, ["moved"]), gpu.create_buffer(buffer_desc("shared").shared()).unwrap());
-    let pool = vk::CommandPoolCreateInfo::default().queue_family_index(gpu.family_of(Main));
+    let pool = vk::CommandPoolCreateInfo::default().queue_family_index(gpu.queue_family_of(Main));
     for buffer in [&moved, &shared] {
         let ticket =
             submit(&gpu, Compute, |rec| rec.write_buffer(buffer, pattern(SIZE)).and(rec.release_buffer(buffer, Main)));

@@ -111,7 +111,7 @@ fn resting_resources_and_exclusive_imports_stay_on_the_main_queue() {
 fn the_main_queue_stands_in_with_no_semaphore_and_no_transfer_of_ownership() {
     for is_named in [false, true] {
         let gpu = adopted(Config::logged(), |raw| [is_named.then(|| raw.main_queue()), None]);
-        assert_eq!(gpu.family_of(Compute), gpu.family_of(Main));
+        assert_eq!(gpu.queue_family_of(Compute), gpu.queue_family_of(Main));
         assert_eq!(gpu.lock_queues().unwrap().compute(), None);
         assert_eq!(gpu.lock_queue(Compute).unwrap().raw(), gpu.raw.main_queue().handle);
         let ([moved], shared) = (buffers(&gpu, ["moved"]), gpu.create_buffer(buffer_desc("shared").shared()).unwrap());

@@ -165,7 +165,7 @@ fn a_guard_of_one_queue_leaves_the_others_going() {
     for (lent, free, buffer) in [(Main, Compute, &on_compute), (Compute, Main, &on_main)] {
         let guard = gpu.lock_queue(lent).unwrap();
         let queue = if lent == Main { Some(gpu.raw.main_queue()) } else { gpu.raw.compute_queue() }.unwrap();
-        assert_eq!((guard.raw(), gpu.family_of(lent)), (queue.handle, queue.family));
+        assert_eq!((guard.raw(), gpu.queue_family_of(lent)), (queue.handle, queue.family));
         busy(gpu.submit(gpu.record_on(lent)), "queue guard");
         busy(gpu.lock_queue(free), "queue guard");
         let work = || {

@@ -86,7 +86,7 @@ impl<'a> Resources<'a> {
                 Op::Pass(pass) => self.pass(frame, shaders, index, pass)?,
                 _ => {
                     let readback = self.record(frame, index, op)?;
-                    frame.context().readbacks.extend(readback);
+                    frame.context_mut().readbacks.extend(readback);
                 }
             }
         }
@@ -115,7 +115,7 @@ impl<'a> Resources<'a> {
             // SAFETY: the generator has aligned the ranges, and frames are recorded on one thread.
             section.shading = Some(unsafe { shaders.prepare(&bindings[0], bindings.get(1), place) });
             if pass.uses[0].how == How::Resting {
-                frame.context().kept.push(Box::new((self.handle(src.of), views[0].clone())));
+                frame.context_mut().kept.push(Box::new((self.handle(src.of), views[0].clone())));
             }
         }
         let (accesses, label) = (self.accesses(&pass.uses, &views), pass_label(index));

@@ -108,7 +108,7 @@ impl<'a> Run<'a> {
             frame
         });
         self.resources.record_frame(&mut frame, self.shaders, &list.ops)?;
-        let Context { readbacks, kept, .. } = take(frame.context());
+        let Context { readbacks, kept, .. } = take(frame.context_mut());
         Ok(Open { recording: Recording::Frame(frame), recorded: Recorded { kept, ..Recorded::new(list, readbacks) } })
     }
 
@@ -162,7 +162,7 @@ impl<'a> Run<'a> {
     /// Checks what the closures of a frame that has been handed on have seen, and keeps it for another list.
     pub(super) fn close(&mut self, Open { recording, mut recorded }: Open<'a>) -> Outcome<Recorded> {
         if let Recording::Frame(mut frame) = recording {
-            recorded.seen = take(&mut frame.context().seen);
+            recorded.seen = take(&mut frame.context_mut().seen);
             crate::trace::check(&recorded.list, &recorded.seen)?;
             self.spare_frame = Some((recorded.list.front, frame));
         }
@@ -236,7 +236,7 @@ impl<'a> Run<'a> {
             }
         }
         if let Recording::Frame(frame) = &mut open.recording {
-            frame.context().seen.clear();
+            frame.context_mut().seen.clear();
         }
         self.open.push(open);
         Ok(())
@@ -246,7 +246,7 @@ impl<'a> Run<'a> {
         let Open { recording, recorded } = open;
         let passes = recorded.list.ops.iter().filter(|op| op.is_pass()).count();
         let (Recording::Frame(frame), Some(pass)) = (&mut *recording, pass.checked_rem(passes)) else { return Ok(()) };
-        frame.context().failure = Some((pass, panics));
+        frame.context_mut().failure = Some((pass, panics));
         let door = &self.door;
         // SAFETY: there are no semaphores. The command buffers are new, and are never submitted.
         let outcome = unsafe {

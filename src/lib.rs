@@ -1,36 +1,42 @@
 //! Safe Vulkan transfers and synchronization on top of [`ash`], for programs that keep their own device.
 //!
-//! | To | Start at |
-//! | --- | --- |
-//! | Write barriers on raw handles | [`PipelineBarrier`], [`ImageAccess`], [`BufferAccess`] |
-//! | Get a device | [`Device::adopt`], [`Device::headless`] |
-//! | Create or import resources | [`BufferDesc`], [`ImageDesc`], [`Device::import_image`] |
-//! | Copy, blit, clear and resolve, with derived barriers | [`Recorder`] |
-//! | Mix in your own draws and dispatches | [`Frame`], [`ExternalSubmission`] |
-//! | Work in a command buffer that somebody else submits | [`Guest`] |
-//! | Use a compute queue | [`Device::frame_on`] |
-//! | Stream data under a budget | [`Uploader`] |
-//! | See what memory is held | [`Device::memory_report`] |
-//! | See why there is a barrier | [`Recorder::explain`] |
+//! You say what each dispatch and draw accesses. The crate checks every copy, stages your data, and derives every
+//! barrier, layout and semaphore between queues.
 //!
 //! ```
-//! use vk_transfer::{BufferDesc, Device};
+//! use vk_transfer::{Accesses, BufferAccess, BufferDesc, Device};
 //!
-//! let device = Device::headless()?;
+//! let device = Device::headless()?; // or `Device::adopt` your own
 //! let buffer = device.create_buffer(BufferDesc::new(8))?;
 //!
-//! let mut rec = device.record();
-//! rec.fill_buffer(&buffer, 0)?;
-//! rec.write_buffer(buffer.slice(2..), &[7u8, 8, 9])?;
-//! let bytes = rec.read_buffer(&buffer)?;
-//! device.submit(rec)?;
+//! let mut frame = device.frame();
+//! // A pass is your own commands, and what they access.
+//! let accesses = Accesses::new().buffer(&buffer, BufferAccess::CLEAR_WRITE);
+//! unsafe { frame.pass(&accesses, |commands| device.raw().cmd_fill_buffer(commands, buffer.raw(), 0, 8, 0)) }?;
+//! frame.write_buffer(buffer.slice(2..), &[7u8, 8, 9])?;
+//! let bytes = frame.read_buffer(&buffer)?;
+//! frame.submit()?;
 //! assert_eq!(bytes.wait()?, [0, 0, 7, 8, 9, 0, 0, 0]);
 //! # vk_transfer::Result::<()>::Ok(())
 //! ```
 //!
+//! | To | Start at |
+//! | --- | --- |
+//! | Get a device | [`Device::adopt`], [`Device::headless`] |
+//! | Work in a command buffer that somebody else submits, on Vulkan 1.0 | [`Guest`] |
+//! | Create or import resources | [`BufferDesc`], [`ImageDesc`], [`Device::import_image`] |
+//! | Upload, copy, blit, clear, resolve and read back | [`Recorder`] |
+//! | Add your own dispatches and draws | [`Frame`], [`Accesses`], [`RenderDesc`] |
+//! | Keep your own command buffers and submits | [`ExternalSubmission`], [`Device::lock_queues`] |
+//! | Use a compute queue | [`Device::frame_on`] |
+//! | Stream data under a budget | [`Uploader`] |
+//! | See what memory is held | [`Device::memory_report`] |
+//! | See why there is a barrier | [`Recorder::explain`] |
+//! | Write barriers yourself, on raw handles | [`PipelineBarrier`], [`SplitBarrier`], [`ImageAccess`], [`BufferAccess`] |
+//!
 //! The features `ktx2`, `basis`, `dds`, `image`, `webp` and `exr` add `load_texture` to uploaders and recorders for
 //! those kinds of file, and `decode` adds CPU decoders for block formats that a device lacks. The
-//! manual is in the package's `docs` folder.
+//! manual is in the package's `docs` folder, and starts at `adopting.md`.
 
 #![warn(missing_debug_implementations, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 #![cfg_attr(test, allow(clippy::unwrap_used))]
@@ -120,6 +126,8 @@ mod manual {
     struct Memory;
     #[doc = include_str!("../docs/streaming.md")]
     struct Streaming;
+    #[doc = include_str!("../docs/safety.md")]
+    struct Safety;
     #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
     #[doc = include_str!("../docs/textures.md")]
     struct Textures;

@@ -13,6 +13,7 @@ mod in_flight;
 mod locked;
 mod outcome;
 mod queues;
+mod reclaim;
 mod recording;
 mod submitter;
 mod unrested;

@@ -45,7 +45,8 @@ impl Device {
     /// - The `ash::Entry`, the instance and the device outlive every handle of this crate.
     ///   [`destroy`](Self::destroy) tells whether any is left, and [`on_teardown`](Self::on_teardown) when none is.
     /// - Until then, every use of those queues, `vkDeviceWaitIdle` included, holds the guard from
-    ///   [`lock_queues`](Self::lock_queues). So no other `Device` adopts the same queues.
+    ///   [`lock_queues`](Self::lock_queues), or for a use of one queue that from [`lock_queue`](Self::lock_queue).
+    ///   So no other `Device` adopts the same queues.
     pub unsafe fn adopt(desc: AdoptDesc) -> Result<Self> {
         // SAFETY: the description is true, by the contract above.
         Ok(Self(EngineHandle::new(unsafe { Gpu::adopt(desc) }.during("adopt")?)))

@@ -56,7 +56,7 @@ impl Gpu {
     }
 
     pub fn needs_a_queue(&self) -> Result {
-        require!(Unsupported => !self.is_guest(), "a guest has no queue; `Guest::encode` is its way to the device")
+        require!(Unsupported => !self.is_guest(), "a guest has no queue; use `Guest::encode` or `Guest::encode_frame`")
     }
 
     /// The next point of a guest's timeline.

@@ -17,6 +17,8 @@ use std::mem::ManuallyDrop;
 /// [`Device::submit`](crate::Device::submit): recorders on different threads share no state, can be
 /// submitted in any order, and leave no trace when dropped. A recorder is `Send`.
 ///
+/// For your own dispatches and draws, start a [`Frame`](crate::Frame) instead: it has all of these commands too.
+///
 /// A call that fails records nothing. An empty region does nothing, if it is in bounds. A recording
 /// runs once:
 ///

@@ -44,6 +44,7 @@ impl Bits {
     pub const COPY_WRITE: Self = named!(COPY_WRITE);
     pub const CLEAR_WRITE: Self = named!(CLEAR_WRITE);
     pub const HOST_READ: Self = named!(HOST_READ);
+    pub const HOST_WRITE: Self = named!(HOST_WRITE);
     pub const HOST: Self = named!(HOST_READ | HOST_WRITE);
     pub const ANY_READ: Self = named!(ANY_READ);
     pub const ANY: Self = named!(ANY_READ | ANY_WRITE);

@@ -6,7 +6,7 @@ use super::locked::LockedStates;
 use super::recording::Recording;
 use crate::access::Bits;
 use crate::checked::CheckedCommands;
-use crate::command::{Id, Op, UseKind};
+use crate::command::{Id, Op, Shape, UseKind};
 use crate::gpu::Gpu;
 use crate::resource::Tracked;
 use crate::timeline::{Point, Points, QueueId};
@@ -69,7 +69,7 @@ fn note_ranges<T: DerefMut<Target = Tracked>>(
     let (list, queue) = (&commands.list, commands.queue);
     let is_shared = |id: Id| list.targets[id.index()].is_shared;
     for transition in schedule.transitions.iter().filter(|transition| is_shared(transition.id)) {
-        share_layouts(&mut states[transition.id.index()], transition.keys.clone(), queue, point);
+        share_state(&mut states[transition.id.index()], transition.keys.clone(), queue, point);
     }
     for (index, command) in list.commands.iter().enumerate() {
         for used in list.uses_of(index) {
@@ -81,9 +81,12 @@ fn note_ranges<T: DerefMut<Target = Tracked>>(
             match command.op {
                 _ if !is_shared(used.id) => {}
                 Op::Declare if !Bits::HOST.has(used.bits) => last_uses.declare(used.keys(), queue, writes),
-                _ if used.kind == UseKind::Left => share_layouts(state, used.keys(), queue, point),
+                _ if used.kind == UseKind::Left => share_state(state, used.keys(), queue, point),
                 _ if writes => last_uses.overwrite_declarations(used.keys(), queue, point),
                 _ => {}
+            }
+            if writes && is_shared(used.id) && is_hidden_from_host(commands, used.id, command.op) {
+                share_state(state, used.keys(), queue, point);
             }
         }
     }
@@ -98,8 +101,18 @@ fn note_ranges<T: DerefMut<Target = Tracked>>(
     }
 }
 
-/// Tells the other queues' histories of a shared image which layouts this queue has left.
-fn share_layouts(state: &mut Tracked, keys: Range<u64>, queue: QueueId, point: Point) {
+/// Whether the host may read a write that no barrier to the host follows. Another queue that is asked
+/// for that barrier has to know of the write: its semaphore makes that visible only to the device.
+fn is_hidden_from_host(commands: &CheckedCommands, id: Id, op: Op) -> bool {
+    match commands.list.targets[id.index()].shape {
+        Shape::HostBuffer => op == Op::Declare,
+        Shape::Buffer => commands.resources[id.index()].is_imported(),
+        Shape::Staging | Shape::Image { .. } => false,
+    }
+}
+
+/// Tells the other queues' histories of a shared resource that this one has written it, and in which layouts.
+fn share_state(state: &mut Tracked, keys: Range<u64>, queue: QueueId, point: Point) {
     for (keys, layout) in state.history_on(queue).layouts(keys.clone()) {
         queue.others().for_each(|other| state.history_on_mut(other).changed_elsewhere(other, keys.clone(), layout));
     }

@@ -3,6 +3,7 @@
 use super::commit::commit;
 use super::locked::LockedStates;
 use super::submitter::Submitter;
+use crate::access::Bits;
 use crate::command::Id;
 use crate::encode::Output;
 use crate::gpu::{QueueAccess, SubmitDesc, Unsubmitted};
@@ -78,7 +79,10 @@ impl Submitter {
             return Ok(());
         }
         let transitions = schedule.transitions.iter().map(|transition| (transition.id, transition.keys.clone()));
-        let touched = Touched::new(list, transitions, |id| is_used_elsewhere(&locked.states[id.index()]));
+        // The host writes once this submission is done, so that has to follow the other queues' reads too.
+        let host_writes = list.all_uses().filter(|used| used.bits.any(Bits::HOST_WRITE));
+        let other_writes = transitions.chain(host_writes.map(|used| (used.id, used.keys())));
+        let touched = Touched::new(list, other_writes, |id| is_used_elsewhere(&locked.states[id.index()]));
         // What the application has made of a declaration ends before an empty submission made now.
         let mut marks = PerQueue::<Option<Point>>::default();
         for (id, keys, writes) in touched.iter() {

@@ -246,7 +246,8 @@ impl Explainer<'_> {
         let changes = Touched::new(&List::default(), changes, |_| true);
         for (id, last_uses) in (0..).map(Id).zip(last_uses) {
             let Some(last_uses) = last_uses.filter(|_| self.list.targets[id.index()].is_shared) else { continue };
-            let writes = |used: &Use| used.bits.writes() || changes.meets(id, &used.keys(), true);
+            let writes =
+                |used: &Use| used.bits.any(Bits::WRITES | Bits::HOST_WRITE) || changes.meets(id, &used.keys(), true);
             for other in schedule.queue.others() {
                 let mut uses = self.uses[id.index()].iter();
                 let first = uses.find(|(_, used)| last_uses.conflicts_on(other, used.keys(), writes(used)));

@@ -87,10 +87,18 @@ impl History {
         layouts
     }
 
-    /// Another queue has changed the layout of a shared image, after all that this one did to it.
+    /// Another queue has written a shared resource or changed its layout, after all that this one did to it.
     pub fn changed_elsewhere(&mut self, queue: QueueId, keys: Range<u64>, layout: vk::ImageLayout) {
         self.texel_states.retain(|texels| !keys.contains(&texels.key));
         self.states.set(keys, State { layout, has_contents: true, ..State::NEW }.handed_to(queue));
+        self.join_if_fragmented(queue);
+    }
+
+    /// For changes outside a commit, since no submission may ever come to do this.
+    fn join_if_fragmented(&mut self, queue: QueueId) {
+        if self.is_too_fragmented(self.states.most_runs()) {
+            self.join_states(queue);
+        }
     }
 
     #[inline]
@@ -144,10 +152,7 @@ impl History {
 
     pub fn written_by_host(&mut self, keys: Range<u64>, layout: vk::ImageLayout) {
         self.states.update(keys, |_, state| (state.has_contents, state.layout) = (true, layout));
-        // No submission may ever come to do this.
-        if self.is_too_fragmented(self.states.most_runs()) {
-            self.join_states(QueueId::MAIN);
-        }
+        self.join_if_fragmented(QueueId::MAIN);
     }
 
     pub fn handoff_count(&self) -> usize {

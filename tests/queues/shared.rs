@@ -1,7 +1,7 @@
 //! Shared resources have no owner. Reads overlap, and semaphores order the rest.
 
 use crate::*;
-use oracle::log::Event;
+use oracle::log::{Bytes, Event};
 
 fn shared_buffer(gpu: &Gpu) -> Buffer {
     gpu.create_buffer(buffer_desc("shared").shared()).unwrap()
@@ -168,4 +168,50 @@ fn the_plan_shows_which_uses_wait_for_another_queue() {
     );
     assert!(plan(&|rec| rec.fill_buffer(&shared, 0)).to_string().contains("(its reads and writes)"));
     assert!(!plan(&|rec| rec.fill_buffer(shared.slice(128..), 0)).to_string().contains("wait"));
+}
+
+/// Declares a read by the host on one queue, waits for that, and shows the checker the read.
+fn read_on_host(gpu: &Gpu, queue: Queue, buffer: &Buffer) {
+    submit(gpu, queue, |rec| rec.use_buffer(buffer, BufferAccess::HOST_READ)).wait().unwrap();
+    gpu.raw.state(Event::HostRead(Bytes::new(buffer.raw(), 0, SIZE as u64)));
+}
+
+#[test]
+fn a_host_read_declared_on_one_queue_sees_the_applications_write_on_another() {
+    for [writer, reader] in [[Compute, Main], [Main, Compute]] {
+        let gpu = Gpu::with(with_compute());
+        let buffer = gpu.create_buffer(buffer_desc("results").memory(Memory::Readback)).unwrap();
+        submit(&gpu, writer, |rec| rec.use_buffer(&buffer, BufferAccess::CLEAR_WRITE));
+        // SAFETY: the section stands in for a submission of the application's, and does what is declared above.
+        submit(&gpu, writer, |rec| unsafe {
+            let fill = |commands| gpu.raw().cmd_fill_buffer(commands, buffer.raw(), 0, SIZE as u64, !0);
+            rec.raw_section(&Accesses::new(), fill)
+        });
+        read_on_host(&gpu, reader, &buffer);
+        assert!(!gpu.executes() || *buffer.map().unwrap() == [255; SIZE]);
+    }
+}
+
+#[test]
+fn a_host_read_declared_on_one_queue_sees_a_write_to_an_import_on_another() {
+    let gpu = Gpu::with(with_compute());
+    let backing = gpu.create_buffer(buffer_desc("backing").memory(Memory::Readback).shared()).unwrap();
+    let desc = buffer_desc("theirs").usage(backing.usage()).shared();
+    // SAFETY: nothing else uses the buffer, and the test waits before it drops that.
+    let import = unsafe { gpu.import_buffer(backing.raw(), desc, ResourceState::UNUSED) }.unwrap();
+    submit(&gpu, Compute, |rec| rec.fill_buffer(&import, !0));
+    read_on_host(&gpu, Main, &import);
+    assert!(!gpu.executes() || *backing.map().unwrap() == [255; SIZE]);
+}
+
+#[test]
+fn a_host_write_declared_on_one_queue_waits_for_the_applications_reads_on_another() {
+    let gpu = Gpu::with(with_compute());
+    let buffer = gpu.create_buffer(buffer_desc("parameters").memory(Memory::Upload)).unwrap();
+    let story = Story::begin(&gpu.raw);
+    submit(&gpu, Compute, |rec| rec.use_buffer(&buffer, BufferAccess::COMPUTE_STORAGE_READ));
+    let rec = recorded(&gpu, Main, |rec| rec.use_buffer(&buffer, BufferAccess::HOST_WRITE));
+    assert!(rec.explain().unwrap().to_string().contains("wait for the compute queue (its reads and writes)"));
+    gpu.submit(rec).unwrap();
+    story.assert(&["0 compute:", "1 compute:", "2 main: waits 1"]);
 }

@@ -15,10 +15,11 @@ fn thousands_of_staging_chunks_keep_within_the_allocation_limit() {
         let uploader = gpu.create_uploader(UploaderDesc::new().budget(4096)).unwrap();
         // The write takes a chunk, and fails before there is anything to submit.
         assert!(matches!(uploader.write_buffer(&buffer, Source::from_reader(std::io::empty())), Err(Error::Io(_))));
+        // Asked at once, since on a slow machine the first chunks go for being idle before the last is taken.
+        assert_eq!(uploader.progress().staging_allocated, 1024);
         uploader
     };
-    let uploaders: Vec<_> = (0..4200).map(with_chunk).collect();
-    assert!(uploaders.iter().all(|uploader| uploader.progress().staging_allocated == 1024));
+    let _uploaders = Vec::from_iter((0..4200).map(with_chunk));
 }
 
 #[test]

@@ -68,6 +68,19 @@ fn each_layer_is_turned_by_itself_and_then_widened() {
 }
 
 #[test]
+fn depth_and_stencil_of_several_layers_stay_apart_when_they_are_turned() {
+    harness::needs_execution!();
+    let (rig, format) = (Rig::new(), Format::D32_SFLOAT_S8_UINT);
+    let depth = |row: u8| (f32::from(row) / 8.0).to_le_bytes();
+    let texels = [1, 2, 3, 4].map(|row| [depth(row), [row, 0, 0, 0]].concat()).concat();
+    let file = Ktx { layers: 2, orientation: Some("ru"), ..Ktx::new(format, 1, 2) }.file(&[texels]);
+    if rig.load_if_supported(&file, format).is_some() {
+        let rows = [2, 1, 4, 3];
+        assert_eq!(rig.bytes(&rig.load_as(&file, upright())), [rows.map(depth).as_flattened(), &rows].concat());
+    }
+}
+
+#[test]
 fn blocks_stay_as_they_are_and_say_so() {
     harness::needs_execution!();
     let (rig, flipped) = (Rig::new(), Basis::uastc([8, 6, 0], 1, 1).basis(0, 2));

@@ -12,22 +12,29 @@ pub(in crate::texture) fn is_wanted(header: &Header, desc: &TextureDesc) -> bool
     desc.wants_upright && !header.orientation.is_upright() && has_single_texels
 }
 
+/// A level whose layers lie together stays one chunk, since depth and stencil are parted chunk by chunk.
 pub(in crate::texture) fn upright(header: &Header, chunks: &Chunks) -> Result<Chunks<'static>> {
-    let mut turned = memory::with_capacity(u64::from(header.levels) * u64::from(header.layers))?;
-    for (level, texels) in header.subresources(chunks) {
-        turned.push(upright_subresource(header, level, texels)?.into());
+    let (levels, layers) = (u64::from(header.levels), u64::from(header.layers));
+    let together = if header.is_layer_major { 1 } else { layers };
+    let mut turned: Chunks = memory::with_capacity(levels * layers / together)?;
+    for (index, (level, texels)) in (0..).zip(header.subresources(chunks)) {
+        if index % together == 0 {
+            turned.push(memory::with_capacity(header.bytes(level) * together)?.into());
+        }
+        if let Some(chunk) = turned.last_mut() {
+            append_upright(header, level, texels, chunk.to_mut());
+        }
     }
     Ok(turned)
 }
 
-fn upright_subresource(header: &Header, level: u32, texels: &[u8]) -> Result<Vec<u8>> {
+fn append_upright(header: &Header, level: u32, texels: &[u8], out: &mut Vec<u8>) {
     let (extent, size) = (header.level_extent(level).map(|side| side as usize), header.block_bytes() as usize);
-    let ([width, height, depth], is_mirrored) = (extent, header.orientation.is_mirrored());
+    let ([width, height, _], is_mirrored) = (extent, header.orientation.is_mirrored());
     let along =
         |axis: usize| (0..extent[axis]).map(move |at| if is_mirrored[axis] { extent[axis] - 1 - at } else { at });
     let run = |[x, y, z]: [usize; 3], count: usize| &texels[((z * height + y) * width + x) * size..][..count * size];
 
-    let mut out = memory::with_capacity((width * height * depth * size) as u64)?;
     for z in along(2) {
         if header.orientation.is_transposed() {
             along(0).for_each(|x| along(1).for_each(|y| out.extend_from_slice(run([x, y, z], 1))));
@@ -37,5 +44,4 @@ fn upright_subresource(header: &Header, level: u32, texels: &[u8]) -> Result<Vec
             along(1).for_each(|y| out.extend_from_slice(run([0, y, z], width)));
         }
     }
-    Ok(out)
 }

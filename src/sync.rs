@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
-pub(crate) use std::thread;
+pub(crate) use std::{thread, thread_local};
 
 /// None of this crate's locks is held while the caller's code runs, so poison means nothing.
 #[inline]

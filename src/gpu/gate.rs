@@ -7,16 +7,20 @@ use crate::error::{Error, Result, refusal, require};
 use crate::sync::thread::{self, ThreadId};
 use crate::sync::{Condvar, Mutex, MutexGuard, lock};
 use crate::timeline::{PerQueue, QueueId, QueueSet};
+use std::cell::Cell;
 use std::sync::PoisonError;
 use std::time::Duration;
+
+crate::sync::thread_local! {
+    /// How many reservations this thread has, on whichever devices and guests.
+    static RESERVATIONS: Cell<usize> = Cell::default();
+}
 
 #[derive(Default)]
 struct Users {
     submissions: PerQueue<usize>,
     /// Set while it still waits for the submissions to end, so that new ones cannot starve it.
     holders: PerQueue<Option<ThreadId>>,
-    /// The thread of each reservation.
-    reserving: Vec<ThreadId>,
     reservations_ended: u64,
     /// How many threads wait for a reservation to end.
     waiting: usize,
@@ -132,15 +136,13 @@ impl Gate {
     }
 
     pub fn begin_reservation(&self) {
-        lock(&self.users).reserving.push(thread::current().id());
+        RESERVATIONS.with(|count| count.set(count.get() + 1));
     }
 
-    /// Comes after the resources' marks are cleared.
+    /// Comes after the resources' marks are cleared, on the thread that began it.
     pub fn end_reservation(&self) {
-        let (mut users, this) = (lock(&self.users), thread::current().id());
-        if let Some(index) = users.reserving.iter().position(|thread| *thread == this) {
-            users.reserving.swap_remove(index);
-        }
+        RESERVATIONS.with(|count| count.set(count.get() - 1));
+        let mut users = lock(&self.users);
         users.reservations_ended += 1;
         if users.waiting > 0 {
             self.changed.notify_all();
@@ -152,7 +154,7 @@ impl Gate {
     pub fn await_reservation<T>(&self, resource: MutexGuard<T>, name: &str) -> Result {
         let mut users = lock(&self.users);
         drop(resource);
-        let may_wait = !users.reserving.contains(&thread::current().id()) && !users.is_this_thread_a_holder();
+        let may_wait = RESERVATIONS.with(Cell::get) == 0 && !users.is_this_thread_a_holder();
         require!(Busy => may_wait, "{name:?} is in a frame that is being encoded")?;
         let ended = users.reservations_ended;
         users.waiting += 1;

@@ -132,6 +132,34 @@ fn two_closures_that_want_each_others_resources_both_get_busy() {
 }
 
 #[test]
+fn a_closure_does_not_wait_for_a_frame_of_another_device_either() {
+    let (first, second) = (Gpu::new(), Gpu::new());
+    let ([own], [other]) = (words(&first, ["own"]), words(&second, ["other"]));
+    let ((reserved, is_reserved), (asked, has_asked)) = (mpsc::channel(), mpsc::channel());
+    let (second, other) = (&second, &other);
+    scope(|scope| {
+        scope.spawn(move || {
+            let mut frame = second.frame();
+            fill_and(&mut frame, second, (other, 2), || {
+                reserved.send(()).unwrap();
+                // A closure that wanted `own` now would wait for ever, if the other waited too.
+                let _ = has_asked.recv_timeout(Duration::from_secs(20));
+            });
+            frame.submit().unwrap();
+        });
+        let mut frame = first.frame();
+        fill_and(&mut frame, &first, (&own, 1), || {
+            is_reserved.recv().unwrap();
+            busy(second.submit(filling(second, other, 0)), "in a frame that is being encoded");
+            asked.send(()).unwrap();
+        });
+        frame.submit().unwrap();
+    });
+    assert_word(&first, &own, 1);
+    assert_word(second, other, 2);
+}
+
+#[test]
 fn frames_that_name_the_same_resources_in_opposite_orders_take_turns() {
     let gpu = Gpu::new();
     let ([a, b], inside) = (words(&gpu, ["a", "b"]), AtomicUsize::new(0));

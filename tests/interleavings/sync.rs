@@ -1,6 +1,6 @@
 //! What `src/sync.rs` has, from shuttle.
 
-pub use shuttle::thread;
+pub use shuttle::{thread, thread_local};
 use std::ops::{Deref, DerefMut};
 use std::sync::{LockResult, PoisonError};
 use std::time::Duration;

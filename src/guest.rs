@@ -99,6 +99,8 @@ impl Guest {
     /// - All work that uses the guest's objects goes to one queue of that family, which counts as
     ///   its main queue. The host's own commands use them only in a frame that
     ///   [`begin_frame`](Self::begin_frame) has begun, or else in a command buffer that also has an encode.
+    /// - Those commands use buffers and images only as an earlier encode has declared, or as resting. They leave
+    ///   each image in that layout, and do not run while a conflicting mapping lives.
     pub unsafe fn adopt(desc: GuestDesc) -> Result<Self> {
         // SAFETY: the description is true, by the contract above.
         Ok(Self(EngineHandle::new(unsafe { Gpu::adopt(desc.0) }.during("adopt")?)))
@@ -178,6 +180,9 @@ impl Guest {
     /// # Safety
     /// The device has finished all work of the frames that began `frames_in_flight` or more calls
     /// ago, and the host has seen that, as by waiting for a fence. No encode is under way.
+    ///
+    /// A frame's work is all that is encoded or recorded until the next call, whenever it is submitted. What
+    /// came outside frames counts with the next one to begin.
     pub unsafe fn begin_frame(&self, frames_in_flight: usize) {
         // SAFETY: the contracts are the same.
         unsafe { self.0.host.begin_frame(&self.0.gpu, frames_in_flight) };

@@ -53,6 +53,8 @@ impl ExternalSubmission {
     /// - It is submitted once, to the main queue, in the order of these calls, with this
     ///   submission's semaphores; and then [`submitted`](Self::submitted) is called. Or it is never
     ///   submitted, and this is dropped.
+    /// - The application's commands in it use tracked resources only as declared or as resting, and leave
+    ///   each image in that layout.
     pub unsafe fn encode(&mut self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<(), SubmitError> {
         // SAFETY: the contract above gives the command buffer, and there are no passes.
         let encoded = recorder
@@ -122,7 +124,8 @@ impl ExternalSubmission {
         self.waits.iter().map(Point::submit_info).collect()
     }
 
-    /// The timeline semaphore that the submission must signal, with its value and stages.
+    /// The timeline semaphore that the submission must signal, with its value and stages. Unless
+    /// [`submitted`](Self::submitted) follows, nothing may signal it, even if nothing was encoded: it is used again.
     pub fn signal_semaphore(&self) -> vk::SemaphoreSubmitInfo<'static> {
         self.signal.submit_info()
     }

@@ -218,9 +218,12 @@ impl<'a, C> Frame<'a, C> {
     /// later submissions of the frame. The label of a raw section gets no call.
     ///
     /// # Safety
-    /// `hook` records only commands that are valid outside a render pass and touch no tracked resource.
-    /// It neither ends, resets nor keeps the command buffer, and leaves no query active but within a
-    /// wave that has no raw section or rendering scope. What it uses lives until the submission is done.
+    /// - `hook` records only commands that are valid outside a render pass and touch no tracked resource.
+    ///   It neither ends, resets nor keeps the command buffer.
+    /// - Each call ends the render passes, conditional rendering and other scopes that it begins, and suspends nothing.
+    /// - A label may last until the marker that ends its own. So may a query, in a wave that has no raw
+    ///   section, no rendering scope and no pass that does not expect it.
+    /// - What it uses lives until the submission is done.
     #[doc(alias = "vkCmdWriteTimestamp")]
     pub unsafe fn hook(&mut self, hook: impl FnMut(vk::CommandBuffer, Marker, &mut C) + 'a) {
         self.closures.hook = Some(Box::new(hook));

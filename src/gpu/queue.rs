@@ -76,6 +76,11 @@ impl Gpu {
         }
     }
 
+    /// Whether a guest's host has said so. Even on a lost device, work is pending until it is waited for.
+    pub fn host_has_finished(&self, point: Point) -> bool {
+        self.host_reached.as_ref().is_some_and(|reached| reached.load(Ordering::Acquire) >= point.value)
+    }
+
     pub(super) fn create_timeline(&self) -> Result<vk::Semaphore> {
         let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
         let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);

@@ -243,7 +243,7 @@ impl Engine {
     /// A guest cannot wait, so leaking is all that is safe while its host may be at work.
     fn shut_down_guest(&self) {
         let (in_flight, is_in_frame) = (&self.submitter.in_flight, self.host.is_in_frame());
-        let is_running = matches!(self.gpu.first_running(in_flight.points()), Ok(Some(_)));
+        let is_running = !in_flight.points().into_iter().all(|point| self.gpu.host_has_finished(point));
         let deferred = self.host.take_deferred();
         if is_in_frame || is_running {
             std::mem::forget((self.submitter.clone(), deferred));

@@ -204,3 +204,27 @@ fn dropping_a_guest_with_work_outstanding_leaks_and_logs_once() {
         std::mem::forget(host);
     }
 }
+
+#[test]
+fn a_lost_device_does_not_stand_in_for_the_hosts_word() {
+    for has_finished in [false, true] {
+        let host = Host::new();
+        let (guest, commands) = (host.guest(), host.begin());
+        let target = buffer(&guest, 4);
+        encode(&guest, commands, |rec| rec.write_buffer(&target, &[1u32]));
+        host.submit(commands);
+        host.wait_for_all_but(0);
+        host.faults().fail_named("vkCreateBuffer", 0, vk::Result::ERROR_DEVICE_LOST);
+        assert!(matches!(guest.create_buffer(BufferDesc::new(4)), Err(Error::DeviceLost)));
+        if has_finished {
+            // SAFETY: the host has waited for it all.
+            unsafe { guest.all_finished() };
+        }
+        drop(target);
+        assert_eq!(guest.destroy().is_ok(), has_finished);
+        assert_eq!(alive(&host, ObjectType::BUFFER), if has_finished { 0 } else { 2 });
+        assert!(host.take_messages().is_empty() && host.take_findings().is_empty());
+        // Objects may be left, and losing the device has made a wait that the host did not count.
+        std::mem::forget(host);
+    }
+}

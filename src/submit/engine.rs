@@ -77,7 +77,7 @@ impl Engine {
     pub fn all_uploads(&self) -> Result<Vec<Arc<Batch>>> {
         let all = Vec::from_iter(lock(&self.unrested).iter().filter_map(Weak::upgrade));
         for (resource, _) in all.iter().flat_map(|unrested| unrested.stopped(false)) {
-            Batch::rest(&resource, || self.new_batch())?;
+            Batch::rest(&resource, true, || self.new_batch())?;
         }
         Ok(self.batches())
     }

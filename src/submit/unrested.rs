@@ -5,7 +5,7 @@
 #![forbid(unsafe_code)]
 
 use super::batch::{Appended, Batch, Route, Subject};
-use crate::error::Result;
+use crate::error::{Result, refusal};
 use crate::resource::Resource;
 use crate::sync::{Mutex, lock};
 use crate::timeline::QueueId;
@@ -34,19 +34,27 @@ impl Unrested {
 }
 
 impl Batch {
-    /// Brings a resource to its rest, unless it is there or a frame is about to. Returns the batch that
-    /// does it, which is one that `open` gives or the one that has the resource pending. It never waits.
-    pub fn rest(resource: &Weak<Resource>, mut open: impl FnMut() -> Arc<Self>) -> Result<Option<Arc<Self>>> {
-        let is_unrested = |resource: &Arc<Resource>| lock(&resource.tracked).is_unrested();
-        let Some(resource) = resource.upgrade().filter(is_unrested) else { return Ok(None) };
+    /// Brings a resource to its rest, unless it is there. Returns the batch that does it, which is one
+    /// that `open` gives or the one that has the resource pending. `may_block` on a frame that has reserved it.
+    pub fn rest(
+        resource: &Weak<Resource>,
+        may_block: bool,
+        mut open: impl FnMut() -> Arc<Self>,
+    ) -> Result<Option<Arc<Self>>> {
+        let Some(resource) = resource.upgrade() else { return Ok(None) };
         // Naming it in a recording for the main queue is all that it takes.
         let subject = Subject { resource: &resource, keys: &[], writes: false, route: Route::Only(QueueId::MAIN) };
-        loop {
+        while lock(&resource.tracked).is_unrested() {
             match open().append(subject, &mut |_| {})? {
                 Appended::To(batch) => return Ok(Some(batch)),
-                Appended::Reserved => return Ok(None),
+                // The frame would bring it to rest too, but it may fail, or come after the application's next submission.
+                Appended::Reserved if may_block => drop(resource.lock_unreserved()?),
+                Appended::Reserved => {
+                    return Err(refusal!(Busy, "{:?} is in a frame that is being encoded", resource.info.name()));
+                }
                 Appended::Closed => {}
             }
         }
+        Ok(None)
     }
 }

@@ -156,12 +156,15 @@ impl Uploader {
 
     /// Like [`flush`](Self::flush), but never waits. While the queues are lent, it leaves the
     /// submitting to a later poll or wait, such as that of its ticket.
+    ///
+    /// # Errors
+    /// [`Busy`](crate::Error::Busy) while a frame's closures have a resting resource whose first upload has stopped early.
     pub fn try_flush(&self) -> Result<Ticket> {
         self.submit(false).during("try_flush")
     }
 
     fn submit(&self, may_block: bool) -> Result<Ticket> {
-        self.rest_stopped_uploads(false)?;
+        self.rest_stopped_uploads(false, may_block)?;
         let completion = Completion::Batches(lock(&self.state).batches());
         completion.status(&self.engine.gpu, may_block)?;
         self.reap()?;
@@ -204,7 +207,7 @@ impl Uploader {
 impl Drop for Uploader {
     fn drop(&mut self) {
         // A resource that cannot be reached now is in other hands, which bring it to rest.
-        let _ = self.rest_stopped_uploads(true);
+        let _ = self.rest_stopped_uploads(true, false);
         let batches = lock(&self.state).batches();
         batches.iter().for_each(|batch| batch.flush_or_fail(false));
     }

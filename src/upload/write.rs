@@ -105,26 +105,35 @@ impl Uploader {
     }
 
     /// Brings to rest what uploads have left when they failed or were dropped, or else what `all` have so far.
-    pub(super) fn rest_stopped_uploads(&self, all: bool) -> Result {
+    /// One that fails does not keep the others from it.
+    pub(super) fn rest_stopped_uploads(&self, all: bool, may_block: bool) -> Result {
+        let mut result = Ok(());
         for (resource, token) in self.unrested.stopped(all) {
-            if let Some(batch) = Batch::rest(&resource, || lock(&self.state).open_now(&self.engine))? {
-                lock(&self.state).count(&batch, 0);
-            }
-            self.unrested.forget(&token);
+            let rested = Batch::rest(&resource, may_block, || lock(&self.state).open_now(&self.engine));
+            result = result.and(rested.map(|batch| {
+                batch.inspect(|batch| lock(&self.state).count(batch, 0));
+                self.unrested.forget(&token);
+            }));
         }
-        Ok(())
+        result
     }
 
     /// The transfer queue, if it can do every piece and ownership of the resource is ours to move.
     fn route(&self, job: &Job) -> Route {
         let gpu = &self.engine.gpu;
         let caps = &gpu.queue(gpu.transfer_queue).caps;
+        // A piece follows what is pending for its image, so the other queues must be able to copy it too.
+        let (main, compute) = (&gpu.queue(QueueId::MAIN).caps, &gpu.queue(gpu.compute_queue).caps);
         let suits = || match &job.destination {
             Destination::Buffer(..) => job.resource.target.shape == Shape::Buffer,
+            Destination::Image(..) if ![[1; 3], caps.granularity].contains(&main.granularity) => false,
             // The validation layer takes layers for depth here, and rejects every copy to an array.
             Destination::Image(image, _) if caps.granularity == [0; 3] && image.layer_count() > 1 => false,
             Destination::Image(image, spans) => spans.iter().all(|span| {
-                buffer_image::check_texels(caps, image.info(), &span.at(0), Direction::ToImage).is_ok()
+                let can_copy =
+                    |caps| buffer_image::check_texels(caps, image.info(), &span.at(0), Direction::ToImage).is_ok();
+                can_copy(caps)
+                    && can_copy(compute)
                     && Cutter::new(caps, image.info(), *span).least(self.chunk).is_some()
             }),
         };

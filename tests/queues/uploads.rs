@@ -91,3 +91,40 @@ fn an_upload_for_the_compute_queue_is_under_its_restrictions() {
     refused(upload(&buffer).queue(Compute).unwrap().then(BufferAccess::FRAGMENT_STORAGE_READ), "GRAPHICS");
     refused(upload(&buffer).then(BufferAccess::FRAGMENT_STORAGE_READ).unwrap().queue(Compute), "name the queue first");
 }
+
+#[test]
+fn depth_is_never_copied_on_the_compute_queue_though_the_transfer_queue_could_copy_it() {
+    let raw = RawGpu::with(Config { two_graphics_families: true, ..three_queues() });
+    // SAFETY: the device has a queue of each family, and `raw` is dropped last.
+    let device =
+        unsafe { Device::adopt(harness::adopt_desc(&raw).transfer_queue(1, raw.device.get_device_queue(1, 0))) };
+    let gpu = Gpu { device: device.unwrap(), raw };
+    let desc = ImageDesc::new_2d(vk::Format::D16_UNORM, 8, 8).usage(vk::ImageUsageFlags::SAMPLED);
+    let (image, uploader) = (gpu.create_image(desc).unwrap(), uploader(&gpu));
+    // The second finds the image pending on the compute queue.
+    for value in [1u8, 2] {
+        let upload = Upload::image(&image, vec![value; 128]).and_then(|it| it.queue(Compute));
+        uploader.write(&mut upload.and_then(|it| it.then(ImageAccess::COMPUTE_SAMPLED)).unwrap()).unwrap();
+    }
+    let texels = gpu.image_bytes(&image);
+    assert!(!gpu.executes() || texels == [2; 128]);
+}
+
+#[test]
+fn a_piece_keeps_to_the_granularity_of_a_main_queue_that_is_coarser_than_the_transfer_queue() {
+    let raw = RawGpu::with(Config::discrete(8));
+    let (coarse, fine) = (raw.transfer_queue().unwrap(), raw.main_queue());
+    let (features, version) = (Features::TIMELINE_SEMAPHORE, raw.api_version);
+    let desc =
+        AdoptDesc::new(&raw.instance, version, raw.physical, &raw.device, features, coarse.family, coarse.handle);
+    // SAFETY: the description is true, and `raw` is dropped last.
+    let gpu = Gpu { device: unsafe { Device::adopt(desc.transfer_queue(fine.family, fine.handle)) }.unwrap(), raw };
+    let (image, data) = (gpu.create_image(ImageDesc::new_2d(RGBA, 100, 16)).unwrap(), pattern(6400));
+    let uploader = gpu.create_uploader(UploaderDesc::new().budget(16 << 10)).unwrap();
+    // This leaves the image pending on the main queue, and room in staging for nine rows.
+    let corner = Upload::image(image.rect(0, 0, 8, 8), &data[..256]).and_then(|it| it.then(ImageAccess::COPY_READ));
+    uploader.write(&mut corner.unwrap()).unwrap();
+    uploader.write_image(&image, &data).unwrap();
+    let texels = gpu.image_bytes(&image);
+    assert!(!gpu.executes() || texels == data);
+}

@@ -93,6 +93,19 @@ fn a_flushed_update_is_seen_though_a_recording_brought_the_buffer_to_rest_during
     assert_eq!(copied(&gpu, &resting, gate), [2; 4]);
 }
 
+/// Samples an image in a submission of the application's, with no barrier.
+fn assert_at_rest(gpu: &Gpu, image: &Image) {
+    let range = vk::ImageSubresourceRange::default().aspect_mask(vk::ImageAspectFlags::COLOR);
+    let (range, layout) = (range.level_count(1).layer_count(1), vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL);
+    let sampling = Command::Access {
+        target: Target::Image(View { image: image.raw(), range, layout }),
+        stages: vk::PipelineStageFlags2::FRAGMENT_SHADER,
+        access: vk::AccessFlags2::SHADER_SAMPLED_READ,
+    };
+    submit_own(gpu, |commands| gpu.raw.state_in(commands, sampling), || ());
+    assert_eq!(gpu.raw.take_findings(), []);
+}
+
 #[test]
 fn a_resting_image_whose_first_upload_stops_early_is_at_rest_when_the_ticket_is_done() {
     for is_dropped in [false, true] {
@@ -100,17 +113,33 @@ fn a_resting_image_whose_first_upload_stops_early_is_at_rest_when_the_ticket_is_
         let (uploader, image) = (staged(&gpu, 8 * KIB), gpu.create_image(texture(64).resting(SAMPLED)).unwrap());
         stop_early(&uploader, &image, is_dropped);
         uploader.flush().unwrap().wait().unwrap();
-
-        let range = vk::ImageSubresourceRange::default().aspect_mask(vk::ImageAspectFlags::COLOR);
-        let (range, layout) = (range.level_count(1).layer_count(1), vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL);
-        let sampling = Command::Access {
-            target: Target::Image(View { image: image.raw(), range, layout }),
-            stages: vk::PipelineStageFlags2::FRAGMENT_SHADER,
-            access: vk::AccessFlags2::SHADER_SAMPLED_READ,
-        };
-        submit_own(&gpu, |commands| gpu.raw.state_in(commands, sampling), || ());
-        assert_eq!(gpu.raw.take_findings(), []);
+        assert_at_rest(&gpu, &image);
     }
+}
+
+#[test]
+fn a_flush_does_not_leave_the_rest_of_a_stopped_upload_to_a_frame_that_may_fail() {
+    let gpu = discrete(1);
+    let (uploader, image) = (staged(&gpu, 8 * KIB), gpu.create_image(texture(64).resting(SAMPLED)).unwrap());
+    stop_early(&uploader, &image, false);
+    let flushed_in_frame = std::thread::scope(|scope| {
+        let mut outcomes = Vec::new();
+        let mut frame = gpu.frame();
+        let fail = |_| {
+            outcomes.extend([uploader.flush(), uploader.try_flush()]);
+            scope.spawn(|| uploader.finish().unwrap());
+            // Long enough for that thread to come to its wait, mostly. No result depends on that.
+            std::thread::sleep(std::time::Duration::from_millis(30));
+            Err(Error::from(io::Error::other("no pipeline")))
+        };
+        // SAFETY: it records nothing.
+        unsafe { frame.pass(&Accesses::new().image(&image, SAMPLED), fail) }.unwrap();
+        frame.submit().unwrap_err();
+        drop(frame);
+        outcomes
+    });
+    assert_at_rest(&gpu, &image);
+    assert!(matches!(flushed_in_frame[..], [Err(Error::Busy(_)), Err(Error::Busy(_))]), "{flushed_in_frame:?}");
 }
 
 /// A task that is run by whoever wakes it.

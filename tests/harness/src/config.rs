@@ -9,6 +9,8 @@ use test_layer::Options;
 pub struct Config {
     /// Present a discrete GPU whose transfer-only family has this granularity: 1, 8 or 0.
     pub discrete: Option<u32>,
+    /// Make the discrete GPU's second family like its first, in place of one that only transfers.
+    pub two_graphics_families: bool,
     /// The bytes of the discrete GPU's device heap, and of its host heap.
     pub heap_size: u64,
     /// Give the host heap this many bytes instead, and let images lie there too.
@@ -62,6 +64,7 @@ impl Default for Config {
         Self {
             discrete,
             heap_size,
+            two_graphics_families: false,
             roomy_host: None,
             allocation_limit,
             hide_sync2,
@@ -123,7 +126,8 @@ impl Config {
         let Self {
             discrete, heap_size, allocation_limit, hide_sync2, vulkan_1_0, portability, checker, keep_log, ..
         } = *self;
-        let profile = Options { roomy_host: self.roomy_host, ..Options::from_env() };
+        let Self { roomy_host, two_graphics_families, .. } = *self;
+        let profile = Options { roomy_host, two_graphics_families, ..Options::from_env() };
         Options {
             discrete,
             heap_size,

@@ -144,7 +144,8 @@ unsafe fn families_of(instance: &Instance, gpu: vk::PhysicalDevice) -> Vec<vk::Q
     let main = real[0].queue_count(1);
     let granularity = vk::Extent3D { width: n, height: n, depth: n };
     let transfer = main.queue_flags(vk::QueueFlags::TRANSFER).min_image_transfer_granularity(granularity);
-    vec![main, transfer, main.queue_flags(vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)]
+    let second = if instance.options.two_graphics_families { main } else { transfer };
+    vec![main, second, main.queue_flags(vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)]
 }
 
 unsafe extern "system" fn families(gpu: vk::PhysicalDevice, count: *mut u32, out: *mut vk::QueueFamilyProperties) {

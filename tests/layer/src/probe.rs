@@ -17,6 +17,8 @@ pub const REPORT_PREFIX: &str = "test-layer:";
 pub struct Options {
     /// Present a discrete GPU whose transfer-only family has this granularity.
     pub discrete: Option<u32>,
+    /// Make the discrete GPU's second family like its first, in place of one that only transfers.
+    pub two_graphics_families: bool,
     /// The bytes of the discrete GPU's device heap, and of its host heap.
     pub heap_size: u64,
     /// Give the host heap this many bytes instead, and let images lie there too.
@@ -50,6 +52,7 @@ impl Options {
     pub fn from_env() -> Self {
         let mut options = Self {
             discrete: None,
+            two_graphics_families: false,
             heap_size: 8 << 30,
             roomy_host: None,
             allocation_limit: u32::MAX,

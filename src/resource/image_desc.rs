@@ -136,7 +136,8 @@ impl ImageDesc {
     /// without declaring anything, as bindless renderers do.
     ///
     /// It comes to rest with the first submission that uses it; for an uploader, when the ticket of
-    /// a flush is done that follows the upload's end, or its failure or drop. An import is at rest if its state is this access, and otherwise after its next use.
+    /// a flush is done that follows the end, the failure or the drop of an upload that it has begun, and that
+    /// is not empty. An import is at rest if its state is this access, and otherwise after its next use.
     ///
     /// Declaring a write or another layout for it is an error, since that would not outlast the
     /// recording. A pass, a raw section or a rendering scope may have any access.

@@ -92,11 +92,6 @@ impl Tracked {
         !self.mappings.is_empty()
     }
 
-    /// Whether a resting resource has been written, and has yet to come to rest.
-    pub fn is_unrested(&self) -> bool {
-        !self.has_rested && (self.pending.is_some() || self.last_points().next().is_some())
-    }
-
     /// Where its last use on each queue ends.
     pub fn last_points(&self) -> impl Iterator<Item = Point> {
         self.last_use.0.iter().flatten().copied()

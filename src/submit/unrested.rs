@@ -1,4 +1,4 @@
-//! Resting resources that an upload has on the transfer queue.
+//! Resting resources whose first upload has begun.
 //!
 //! The end of the upload brings such a resource to its rest. If that never comes, a flush does.
 
@@ -44,7 +44,7 @@ impl Batch {
         let Some(resource) = resource.upgrade() else { return Ok(None) };
         // Naming it in a recording for the main queue is all that it takes.
         let subject = Subject { resource: &resource, keys: &[], writes: false, route: Route::Only(QueueId::MAIN) };
-        while lock(&resource.tracked).is_unrested() {
+        while !lock(&resource.tracked).has_rested {
             match open().append(subject, &mut |_| {})? {
                 Appended::To(batch) => return Ok(Some(batch)),
                 // The frame would bring it to rest too, but it may fail, or come after the application's next submission.

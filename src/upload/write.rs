@@ -52,6 +52,9 @@ impl Uploader {
 
     /// Stops at a frame that has reserved the resource, holding no staging, and wherever it may not block.
     fn write_some(&self, job: &mut Job, under_way: &mut Option<Arc<()>>, may_block: bool) -> Result<Poll<()>> {
+        if job.resource.target.resting.is_some() && !lock(&job.resource.tracked).has_rested {
+            self.unrested.note(&job.resource, under_way.get_or_insert_default());
+        }
         if job.route.is_none() {
             let is_brief = may_block || job.packing.total <= self.pool.budget;
             job.route =
@@ -62,9 +65,6 @@ impl Uploader {
             Route::Only(queue) => queue,
             Route::TransferOr(_) => self.engine.gpu.transfer_queue,
         };
-        if queue != QueueId::MAIN && job.resource.target.resting.is_some() && !lock(&job.resource.tracked).has_rested {
-            self.unrested.note(&job.resource, under_way.get_or_insert_default());
-        }
         while job.done < job.packing.total {
             // A device that keeps up with the source never lets the staging run out.
             let has_had_its_share = job.done - start + self.chunk.min(job.packing.total - job.done) > self.pool.budget;

@@ -118,6 +118,16 @@ fn a_resting_image_whose_first_upload_stops_early_is_at_rest_when_the_ticket_is_
 }
 
 #[test]
+fn a_resting_image_is_at_rest_after_a_flush_even_if_its_upload_failed_before_the_first_piece() {
+    for gpu in [discrete(1), Gpu::new()] {
+        let (uploader, image) = (staged(&gpu, 8 * KIB), gpu.create_image(texture(64).resting(SAMPLED)).unwrap());
+        assert!(matches!(uploader.write_image(&image, Source::from_reader(io::empty())), Err(Error::Io(_))));
+        uploader.finish().unwrap();
+        assert_at_rest(&gpu, &image);
+    }
+}
+
+#[test]
 fn a_flush_does_not_leave_the_rest_of_a_stopped_upload_to_a_frame_that_may_fail() {
     let gpu = discrete(1);
     let (uploader, image) = (staged(&gpu, 8 * KIB), gpu.create_image(texture(64).resting(SAMPLED)).unwrap());

@@ -89,6 +89,11 @@ impl InFlight {
         }
     }
 
+    /// Where the last external submission ends that has not been retired. The queue's own timeline does not show it.
+    pub(super) fn newest_external(&self, queue: QueueId) -> Option<Point> {
+        lock(&self.submitted[queue]).iter().rfind(|entry| matches!(entry.1, Needed::Timeline)).map(|entry| entry.0)
+    }
+
     /// Where each submission ends that has not been retired.
     pub(super) fn points(&self) -> Vec<Point> {
         self.submitted.0.iter().flat_map(|queue| Vec::from_iter(lock(queue).iter().map(|entry| entry.0))).collect()

@@ -59,7 +59,9 @@ impl Submitter {
             // Once the host has seen another queue finish, the Khronos layer forgets what that
             // queue waited for, and takes this one's writes before the release for unsynchronized.
             // Asking how far this queue has come shows it that they are over.
-            self.gpu.is_done(self.gpu.queue(locked.commands.queue).last_point())?;
+            let queue = locked.commands.queue;
+            self.gpu.is_done(self.gpu.queue(queue).last_point())?;
+            self.in_flight.newest_external(queue).map(|point| self.gpu.is_done(point)).transpose()?;
         }
         Ok(waits)
     }

@@ -87,9 +87,11 @@ impl Bench {
         report.log.iter().for_each(|event| self.checker.feed(event));
         let messages = self.raw.take_messages().into_iter().map(|it| format!("validation: [{}] {}", it.id, it.text));
         let findings = self.raw.take_findings().into_iter().chain(self.checker.take_findings());
-        let mut objections = messages.chain(findings.map(|it| format!("checker: {it}")));
+        let findings = findings.map(|it| format!("checker: {it}"));
+        // The layer comes last, so that its objection also says that the others have none.
+        let mut objections = findings.chain(outcome.err().map(|error| error.to_string())).chain(messages);
         let (alive, own) = (self.raw.live_objects(), self.app.objects());
         let leak = (self.device.is_none() && alive != own).then(|| format!("{alive:?} is left, and not {own:?}"));
-        objections.next().or(outcome.err().map(|error| error.to_string())).or(leak).map_or(Ok(report), Err)
+        objections.next().or(leak).map_or(Ok(report), Err)
     }
 }

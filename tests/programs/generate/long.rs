@@ -12,17 +12,19 @@ impl Generator {
         let resting = Some(BufferAccess::COMPUTE_STORAGE_READ.bits());
         self.has_compute = true;
         self.specs = vec![
-            buffer(Memory::Device),
             Spec { resting, ..buffer(Memory::Device) },
             Spec { is_shared: true, ..buffer(Memory::Device) },
             buffer(Memory::Upload),
             Spec { is_shared: self.rng.one_in(2), layers: 2, ..Spec::new(Kind::Color, [96, 96, 1]) },
+            buffer(Memory::Device),
         ];
+        // Which queue owns a byte cannot be forgotten, so the exclusive buffer stays on the main queue.
+        let exclusive = self.specs.len() - 1;
         let mut steps = vec![Step::record(self.declarations()), Step::Submit(0)];
         for round in 0..rounds {
             let list = self.list_of(Self::scattered);
-            // Which queue owns a byte cannot be forgotten, so the first buffer is cut up on one queue only.
-            let moves_bytes = list.front.queue == Queue::Compute && named(&self.specs, &list.ops[0]).any(|of| of == 0);
+            let moves_bytes =
+                list.front.queue == Queue::Compute && named(&self.specs, &list.ops[0]).any(|of| of == exclusive);
             if !moves_bytes {
                 steps.extend([Step::Record(vec![list]), Step::Submit(0)]);
             }
@@ -31,7 +33,9 @@ impl Generator {
                 steps.push(Step::WaitIdle);
             }
             if self.rng.one_in(12) {
+                let hidden = self.specs.pop();
                 self.step(&mut steps);
+                self.specs.extend(hidden);
             }
         }
         steps.retain(|step| !matches!(step, Step::Drop(_) | Step::SubmitAndDrop(..)));

@@ -228,7 +228,13 @@ impl Generator {
             spec.extent[0] * spec.extent[1] > 200 && !matches!(spec.kind, Kind::Compressed | Kind::Multisampled)
         })?;
         let spec = self.specs[of];
-        for _ in 0..if self.is_full && !spec.is_buffer() { self.rng.range(120..260) } else { self.rng.range(40..70) } {
+        let count = match (self.is_full, spec.is_buffer()) {
+            // A read of more than 64 states joins them, which may cost a barrier beyond the longest chain.
+            (false, _) => self.rng.range(15..26),
+            (true, true) => self.rng.range(40..70),
+            (true, false) => self.rng.range(120..260),
+        };
+        for _ in 0..count {
             let (level, layer) = (spec.level(of, 0), self.rng.range(0..spec.layers));
             let (lo, aspects) = (level.size.map(|size| self.rng.range(0..size)), self.aspects(of, false));
             let part = vec![Part { aspects, layers: layer..layer + 1, lo, size: [1; 3], ..level }];

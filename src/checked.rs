@@ -88,7 +88,7 @@ impl CheckedCommands {
     }
 
     /// A resource's id. Only its first use in a recording clones anything.
-    #[inline]
+    #[inline(always)]
     pub fn id<Info: Named + 'static>(&mut self, resource: &Arc<Resource<Info>>) -> Id {
         self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
     }
@@ -98,7 +98,6 @@ impl CheckedCommands {
         self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
     }
 
-    #[inline(always)]
     pub fn enlist(&mut self, resource: Arc<Resource>) -> Id {
         let slot = resource.slot as usize;
         if self.ids.len() <= slot {

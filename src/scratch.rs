@@ -18,32 +18,36 @@ thread_local!(static SPARE: RefCell<Vec<Vec<MaybeUninit<u64>>>> = const { RefCel
 #[derive(Clone, Default)]
 struct Words(Vec<MaybeUninit<u64>>);
 
+// What is not inlined takes the words by value, so that a description under construction stays in registers.
 impl Drop for Words {
     #[inline(always)]
     fn drop(&mut self) {
-        if (1..=MOST_SPARE_WORDS).contains(&self.0.len()) {
-            let words = std::mem::take(&mut self.0);
-            // A thread that is ending has no use for it.
-            let _ = SPARE.try_with(|spare| {
-                let mut spare = spare.borrow_mut();
-                if spare.len() < MOST_SPARE {
-                    spare.push(words);
-                }
-            });
+        if self.0.capacity() > 0 {
+            keep_spare(std::mem::take(&mut self.0));
         }
     }
 }
 
-impl Words {
-    #[inline]
-    fn spare() -> Self {
-        Self(SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default())
-    }
+#[inline(never)]
+fn keep_spare(words: Vec<MaybeUninit<u64>>) {
+    // A thread that is ending has no use for it.
+    let _ = SPARE.try_with(|spare| {
+        let mut spare = spare.borrow_mut();
+        if spare.len() < MOST_SPARE && words.len() <= MOST_SPARE_WORDS {
+            spare.push(words);
+        }
+    });
+}
 
-    #[cold]
-    fn grow(&mut self, least: usize) {
-        self.0.resize(least.next_power_of_two().max(64), MaybeUninit::uninit());
-    }
+#[inline(always)]
+fn take_spare() -> Vec<MaybeUninit<u64>> {
+    SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default()
+}
+
+#[cold]
+fn grown(mut words: Vec<MaybeUninit<u64>>, least: usize) -> Vec<MaybeUninit<u64>> {
+    words.resize(least.next_power_of_two().max(64), MaybeUninit::uninit());
+    words
 }
 
 #[derive(Clone)]
@@ -57,12 +61,12 @@ impl<T: Copy> ScratchVec<T> {
     #[inline(always)]
     pub fn push(&mut self, item: T) {
         const { assert!(align_of::<T>() <= align_of::<u64>() && size_of::<T>() > 0) };
-        let words = ((self.len + 1) * size_of::<T>()).div_ceil(size_of::<u64>());
+        let least = ((self.len + 1) * size_of::<T>()).div_ceil(size_of::<u64>());
         if self.len == 0 {
-            self.words = Words::spare();
+            self.words.0 = take_spare();
         }
-        if self.words.0.len() < words {
-            self.words.grow(words);
+        if self.words.0.len() < least {
+            self.words.0 = grown(std::mem::take(&mut self.words.0), least);
         }
         // SAFETY: the words have room for one more item, and are aligned for it.
         unsafe { self.words.0.as_mut_ptr().cast::<T>().add(self.len).write(item) };

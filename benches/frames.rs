@@ -24,13 +24,13 @@ struct Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         HEAP.fetch_add(layout.size() as isize, Relaxed);
-        // SAFETY: the caller's.
+        // SAFETY: `layout` is not empty, as `GlobalAlloc` asks of the caller.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         HEAP.fetch_sub(layout.size() as isize, Relaxed);
-        // SAFETY: the caller's.
+        // SAFETY: `pointer` came from `alloc` with this layout, and so from `System`.
         unsafe { System.dealloc(pointer, layout) }
     }
 }

@@ -45,7 +45,7 @@ impl Overlay {
         render_pass: vk::RenderPass,
         frames_in_flight: usize,
     ) -> Outcome<Self> {
-        // SAFETY: the caller's. Every device has Vulkan 1.0.
+        // SAFETY: `commands` is inside the render pass, and preparing left the atlas and these vertices at rest. Every device has Vulkan 1.0.
         let guest = unsafe { Guest::new(instance, vk::API_VERSION_1_0, physical, device, family) }?;
         let desc = ImageDesc::new_2d(vk::Format::R8_UNORM, COLUMNS * CELL[0], LINES * CELL[1]).name("glyph atlas");
         let desc = desc.usage(vk::ImageUsageFlags::SAMPLED).resting(ImageAccess::FRAGMENT_SAMPLED).zeroed();

@@ -128,7 +128,7 @@ impl Pipeline {
     pub unsafe fn draw(&self, commands: vk::CommandBuffer, extent: vk::Extent2D, vertices: vk::Buffer, count: u32) {
         let (Self(device, it), point) = (self, vk::PipelineBindPoint::GRAPHICS);
         let viewport = vk::Viewport::default().width(extent.width as f32).height(extent.height as f32).max_depth(1.0);
-        // SAFETY: the caller's.
+        // SAFETY: `commands` is inside the pipeline's render pass, and all that the draw reads is ready.
         unsafe {
             device.cmd_bind_pipeline(commands, point, it.pipeline);
             device.cmd_bind_descriptor_sets(commands, point, it.layout, 0, &[it.set], &[]);

@@ -74,7 +74,7 @@ impl Program {
         bindings: &[Binding],
         target: Option<Target>,
     ) -> Result<Self, Box<dyn Error>> {
-        // SAFETY: the caller's.
+        // SAFETY: the one set and the target suit the shader and outlive its use, by the contract above.
         unsafe { Self::with_sets(device, wgsl, &[bindings], target.map(|target| (target, Merge::default()))) }
     }
 
@@ -205,7 +205,7 @@ impl Program {
     /// # Safety
     /// `commands` is being recorded: inside a pass on the target for a draw, and outside any otherwise.
     pub unsafe fn run(&self, commands: vk::CommandBuffer, size: [u32; 2]) {
-        // SAFETY: the caller's.
+        // SAFETY: `commands` is being recorded where this program may run, and set 0 exists.
         unsafe { self.run_with(commands, 0, size, 3) }
     }
 

@@ -192,7 +192,7 @@ impl Features {
         // SAFETY: `physical` is of `instance`, by the contract above.
         let (version, names) = unsafe { (version(instance, physical, api_version), extensions(instance, physical)?) };
         if version < vk::API_VERSION_1_1 {
-            // SAFETY: the caller's.
+            // SAFETY: `physical` is of `instance`, by the contract above.
             let core = read_core(unsafe { instance.get_physical_device_features(physical) });
             return Ok(core | backed_by(BY_EXTENSION, version, &names));
         }

@@ -18,7 +18,7 @@ fn with(extensions: &'static [&'static std::ffi::CStr]) -> (Gpu, bool) {
 /// The description is used only if the extension is enabled.
 unsafe fn vouched(gpu: &Gpu, desc: BufferDesc, usage: Usage) -> BufferDesc {
     refused(gpu.create_buffer(desc.clone().usage(usage)), "give it with `extension_usage`");
-    // SAFETY: the caller's.
+    // SAFETY: the description is used only where the usage's extension is enabled.
     unsafe { desc.extension_usage(usage) }
 }
 

@@ -76,7 +76,7 @@ fn fill<'a>(frame: &mut Frame<'a>, gpu: &'a Gpu, buffer: &'a Buffer, value: u32)
 /// # Safety
 /// `commands` is recording, and the accesses hold.
 unsafe fn copy_word(gpu: &Gpu, commands: vk::CommandBuffer, src: &Buffer, dst: &Buffer) {
-    // SAFETY: the caller's.
+    // SAFETY: `commands` is recording, and both buffers have a word that is ready for the copy.
     unsafe { gpu.raw().cmd_copy_buffer(commands, src.raw(), dst.raw(), &[vk::BufferCopy::default().size(4)]) }
 }
 

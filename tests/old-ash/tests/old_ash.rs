@@ -70,7 +70,7 @@ impl Application {
         let range = vk::ImageSubresourceRange::builder().aspect_mask(vk::ImageAspectFlags::COLOR);
         let (commands, image) = (convert!(commands => vk::CommandBuffer), convert!(image.raw() => vk::Image));
         let (layout, white) = (vk::ImageLayout::TRANSFER_DST_OPTIMAL, vk::ClearColorValue { float32: [1.0; 4] });
-        // SAFETY: the caller's.
+        // SAFETY: the command buffer is being recorded, and the image is in `layout`.
         unsafe {
             self.device.cmd_clear_color_image(commands, image, layout, &white, &[*range.level_count(1).layer_count(1)]);
         }

@@ -139,8 +139,8 @@ impl SplitBarrier {
     ///
     /// # Safety
     /// - The first two points of `set`, but it may be inside a render pass if no layout or owner changes.
-    /// - This value's `set` comes before it on the same queue, and nothing sets or resets the event
-    ///   between the two. Without that, the device may wait for ever.
+    /// - This value's `set` comes before it on the same queue, and nothing sets, resets or waits for the
+    ///   event between the two. Without that, the device may wait for ever.
     #[doc(alias("vkCmdWaitEvents", "vkCmdWaitEvents2"))]
     pub unsafe fn wait(&self, commands: vk::CommandBuffer) {
         // SAFETY: the caller vouches for the handles and for the first half, which was recorded from
@@ -173,7 +173,7 @@ impl SplitBarrier {
     ///
     /// # Safety
     /// - The first two points of [`set`](Self::set).
-    /// - Each [`wait`](Self::wait) for the last `set` comes before it on the same queue.
+    /// - If the event has been set since its last reset, the [`wait`](Self::wait) comes before this on the same queue.
     #[doc(alias("vkCmdResetEvent", "vkCmdResetEvent2"))]
     pub unsafe fn reset(&self, commands: vk::CommandBuffer) {
         // SAFETY: the caller vouches for the handles and the order. A reset must follow the waits,

@@ -246,12 +246,6 @@ impl List {
 
     pub fn declare_final_uses(&mut self) {
         let mut uses = std::mem::take(&mut self.final_uses);
-        if !uses.is_empty() && !self.releases.is_empty() {
-            // Another upload's release would take away what is declared. Whoever needs it can still fetch it.
-            let mut is_declared = vec![false; self.targets.len()];
-            uses.iter().for_each(|used| is_declared[used.id.index()] = true);
-            self.releases.retain(|(id, ..)| !is_declared[id.index()]);
-        }
         uses.drain(..).for_each(|used| self.declare([used]));
         self.final_uses = uses;
     }

@@ -220,7 +220,7 @@ impl Facts {
         version: u32,
         offers: impl Fn(&CStr) -> bool,
     ) -> Self {
-        // Vulkan 1.0 is not asked. It has no limits on sizes, and multiview has at least six views.
+        // Vulkan 1.0 is not asked. Multiview has at least six views.
         let mut views = vk::PhysicalDeviceMultiviewProperties::default().max_multiview_view_count(6);
         let mut allocations =
             vk::PhysicalDeviceMaintenance3Properties::default().max_memory_allocation_size(u64::MAX >> 1);
@@ -238,6 +238,11 @@ impl Facts {
             instance.get_physical_device_memory_properties(physical)
         };
         let (properties, limits) = (all.properties, all.properties.limits);
+        // A guest's host may use a later version than it has stated, whose limit is at least this.
+        let may_limit_size = properties.api_version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME);
+        if version < vk::API_VERSION_1_1 && may_limit_size {
+            buffers.max_buffer_size = 1 << 30;
+        }
         Self {
             name: properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into(),
             vendor: properties.vendor_id,

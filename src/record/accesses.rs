@@ -90,8 +90,8 @@ impl<'a> Accesses<'a> {
     /// Adds a range of a buffer, in stages and accesses that have no name here.
     ///
     /// # Safety
-    /// The enabled features and the main queue have the stages, which do not include the host, and
-    /// the stages have the accesses.
+    /// The enabled features and the queue of each recording that gets these accesses have the stages,
+    /// which do not include the host, and on that queue the stages have the accesses.
     pub unsafe fn buffer_explicit(self, buffer: impl Into<BufferSlice<'a>>, scope: SyncScope) -> Self {
         self.with(Entry::Buffer(buffer.into(), How::Explicit(scope, vk::ImageLayout::UNDEFINED)))
     }

@@ -139,9 +139,24 @@ impl Resource {
     }
 }
 
+impl<Info: ?Sized> Resource<Info> {
+    /// What a forgotten guard left in the cache could later land on the next object in this memory.
+    fn flush_forgotten_writes(&self) {
+        let Some(own) = self.object.as_deref().and_then(|object| object.allocation()) else { return };
+        if own.is_coherent() || self.target.shape != Shape::HostBuffer {
+            return;
+        }
+        for (bytes, _) in lock(&self.tracked).mappings.iter().filter(|(bytes, writes)| *writes && !bytes.is_empty()) {
+            // SAFETY: the entry keeps the device off these atoms of the buffer.
+            let _ = unsafe { self.gpu.flush(own, bytes.clone()) };
+        }
+    }
+}
+
 impl<Info: ?Sized> Drop for Resource<Info> {
     fn drop(&mut self) {
         self.gpu.resources.return_slot(self.slot);
+        self.flush_forgotten_writes();
         let has_unseen_uses =
             self.target.resting.is_some() || self.gpu.is_guest() && self.target.shape != Shape::Staging;
         match self.object.take() {

@@ -63,6 +63,6 @@ impl ResourceState {
         // A change of layout needs a stage, to chain with the wait for another queue's reads.
         let shared = if target.is_shared && is_image { Bits::ANY_READ } else { Bits::NONE };
         let last = Need { bits: gpu.explicit.bits(self.scope.as_source()) | resting | shared, layout };
-        History::assumed(target.keys, last, !is_image || layout != vk::ImageLayout::UNDEFINED)
+        History::assumed(target, last, !is_image || layout != vk::ImageLayout::UNDEFINED)
     }
 }

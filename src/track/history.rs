@@ -5,7 +5,7 @@ use super::schedule::Handoff;
 use super::state::{Owner, State};
 use super::texels::TexelState;
 use crate::access::Bits;
-use crate::command::Need;
+use crate::command::{Need, Target};
 use crate::timeline::{Point, QueueId, QueueSet};
 use ash::vk;
 use std::collections::BTreeMap;
@@ -46,16 +46,18 @@ impl History {
     }
 
     /// For a resource that the application last used in this way, on the main queue.
-    pub fn assumed(keys: u64, last: Need, has_contents: bool) -> Self {
+    pub fn assumed(target: &Target, last: Need, has_contents: bool) -> Self {
         // Counting even a read as a write claims nothing about what is visible.
         let state = State {
             write: last.bits,
+            // Reads at rest go on after the barrier of a declared read, so waiting for that read misses them.
+            others: if target.resting.is_some() { last.bits } else { Bits::NONE },
             layout: last.layout,
             owner: Owner::Queue(QueueId::MAIN),
             has_contents,
             ..State::NEW
         };
-        Self { flags: HistoryFlags { is_declared: true, ..Default::default() }, ..Self::uniform(keys, state) }
+        Self { flags: HistoryFlags { is_declared: true, ..Default::default() }, ..Self::uniform(target.keys, state) }
     }
 
     /// For a buffer that only the host has written, and that the application may be reading.

@@ -4,7 +4,7 @@ use super::history::History;
 use super::schedule::{Handoff, sort_and_join};
 use super::scheduler::Scheduler;
 use super::state::Owner;
-use crate::command::{Id, List, Target};
+use crate::command::{Id, List, Op, Target};
 use crate::timeline::QueueId;
 use std::ops::Range;
 
@@ -47,12 +47,26 @@ pub(crate) fn foreign_ranges(list: &List, histories: &[&History], queue: QueueId
     foreign
 }
 
+/// The list's `releases`, but for those that would take away what it declares. Whoever needs that can still fetch it.
+fn wanted_releases(list: &List) -> impl Iterator<Item = &(Id, Range<u64>, QueueId)> {
+    let mut declared = Vec::new();
+    if !list.releases.is_empty() {
+        let declarations = (0..list.commands.len()).filter(|&index| list.commands[index].op == Op::Declare);
+        declared.extend(declarations.flat_map(|index| list.uses_of(index)).map(|used| (used.id, used.keys())));
+        sort_and_join(&mut declared);
+    }
+    list.releases.iter().filter(move |(id, keys, _)| {
+        let next = declared.partition_point(|(other, its)| (*other, its.end) <= (*id, keys.start));
+        declared.get(next).is_none_or(|(other, its)| other != id || its.start >= keys.end)
+    })
+}
+
 impl Scheduler {
     /// Acquires what has been released to this queue, as far as the list uses it or hands it on.
     pub(super) fn acquire(&mut self, list: &List, histories: &[&History]) {
         let (queue, acquires) = (self.schedule.queue, &mut self.schedule.acquires);
         let used = accessed(list, histories, queue, |history| !history.handoffs.is_empty());
-        let handed_on = list.releases.iter().map(|(id, keys, _)| (*id, keys.clone()));
+        let handed_on = wanted_releases(list).map(|(id, keys, _)| (*id, keys.clone()));
         for (id, keys) in used.into_iter().chain(handed_on) {
             let arriving = histories[id.index()].handoffs_in(keys).filter(|entry| entry.0.to == queue);
             acquires.extend(arriving.map(|(handoff, point)| (id, handoff.clone(), *point)));
@@ -64,7 +78,7 @@ impl Scheduler {
     /// Hands over those of the list's `releases` that this queue has.
     pub(super) fn release(&mut self, list: &List, histories: &[&History]) {
         let (from, releases) = (self.schedule.queue, &mut self.schedule.releases);
-        for (id, keys, to) in list.releases.iter().cloned() {
+        for (id, keys, to) in wanted_releases(list).cloned() {
             let overlay = &mut self.targets[id.index()].overlay;
             overlay.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
             overlay.states.update(keys, |keys, state| {

@@ -27,7 +27,7 @@ pub(super) struct State {
     pub write: Bits,
     /// The reads since. Each has seen the write, from its own wave on.
     pub reads: Bits,
-    /// Where states were joined: what else a write or a layout change must wait for.
+    /// Where states were joined or assumed: what else a write or a layout change must wait for.
     pub others: Bits,
     /// The accesses that see the write from wave `ready` on, with no further barrier.
     pub visible: Bits,

@@ -228,6 +228,24 @@ fn a_range_takes_its_whole_atoms_and_no_more() {
 }
 
 #[test]
+fn a_forgotten_guard_leaves_nothing_in_the_cache_for_the_next_object() {
+    harness::needs_execution!();
+    let gpu = incoherent();
+    let [_neighbour, buffer] =
+        [4; 2].map(|size| gpu.create_buffer(BufferDesc::new(size).memory(Memory::Readback)).unwrap());
+    let mut guard = buffer.map_mut().unwrap();
+    guard.copy_from_slice(&[1, 2, 3, 4]);
+    let address = guard.as_ptr();
+    std::mem::forget(guard);
+    drop(buffer);
+    let caches = caches();
+    let cache = caches.values().find(|cache| cache.lines.as_ptr_range().contains(&address)).unwrap();
+    let behind = cache.memory + (address.addr() - cache.lines.as_ptr().addr());
+    // SAFETY: the neighbour keeps the block mapped, and the device is idle.
+    assert_eq!(unsafe { *(behind as *const [u8; 4]) }, [1, 2, 3, 4]);
+}
+
+#[test]
 fn a_failure_to_invalidate_is_an_error_and_not_stale_bytes() {
     harness::needs_execution!();
     let gpu = incoherent();

@@ -48,6 +48,29 @@ fn a_write_follows_the_latest_reader_and_not_the_last_one_called() {
 }
 
 #[test]
+fn a_write_to_an_import_follows_reads_at_rest_though_a_declared_read_lies_between() {
+    let gpu = Gpu::new();
+    let desc = BufferDesc::new(4).usage(vk::BufferUsageFlags::VERTEX_BUFFER);
+    let (theirs, [seen]) = (gpu.create_buffer(desc.clone()).unwrap(), words(&gpu, ["seen"]));
+    let (desc, state) =
+        (desc.usage(theirs.usage()).resting(BufferAccess::COPY_READ), ResourceState::buffer(BufferAccess::COPY_READ));
+    gpu.run(|rec| rec.fill_buffer(&theirs, 1).and(rec.use_buffer(&theirs, BufferAccess::COPY_READ)));
+    // SAFETY: that is its state, and nothing more uses it through its first handle, which outlives the work.
+    let table = unsafe { gpu.import_buffer(theirs.raw(), desc, state) }.unwrap();
+    for value in 2..4 {
+        let mut frame = gpu.frame();
+        frame.fill_buffer(&seen, 0).unwrap();
+        look_up(&mut frame, &gpu, &table, &seen);
+        observe(&mut frame, Accesses::new().buffer(&table, BufferAccess::VERTEX_ATTRIBUTE).without_resting(), || ());
+        frame.fill_buffer(&table, value).unwrap();
+        frame.submit().unwrap().wait().unwrap();
+        assert_word(&gpu, &seen, value - 1);
+        // SAFETY: it has come back to rest.
+        unsafe { table.assume_state(state) }.unwrap();
+    }
+}
+
+#[test]
 fn a_pass_without_resting_keeps_no_order_with_writes_to_resting_resources() {
     let gpu = Gpu::new();
     let (table, view, [a]) = (table(&gpu, 1), target(&gpu, "view"), words(&gpu, ["a"]));

@@ -51,6 +51,13 @@ fn a_host_that_names_no_version_has_vulkan_1_0() {
 }
 
 #[test]
+fn a_size_limit_that_cannot_be_asked_for_is_taken_at_its_least() {
+    let host = Host::with(extended());
+    let refused = host.guest().create_buffer(BufferDesc::new((1 << 30) + 1));
+    assert_eq!(harness::vuid(refused), "VUID-VkBufferCreateInfo-size-06409");
+}
+
+#[test]
 fn what_is_not_enabled_is_refused_with_its_rule() {
     let host = Host::new();
     let guest = host.guest();

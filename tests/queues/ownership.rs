@@ -115,6 +115,21 @@ fn a_release_does_nothing_to_what_the_queue_does_not_have() {
 }
 
 #[test]
+fn a_release_leaves_what_its_recording_declares() {
+    let gpu = Gpu::with(with_compute());
+    let ([buffer], story) = (buffers(&gpu, ["buffer"]), Story::begin(&gpu.raw));
+    for (declared, released) in [(0..8, 4..12), (4..12, 0..8), (0..8, 8..12)] {
+        submit(&gpu, Main, |rec| {
+            rec.release_buffer(buffer.slice(released), Compute)?;
+            rec.write_buffer(&buffer, pattern(SIZE))?;
+            rec.use_buffer(buffer.slice(declared), BufferAccess::COPY_READ)
+        });
+    }
+    story.assert(&["0 main: works", "1 main: works", "2 main: works, releases to compute"]);
+    assert_bytes(&gpu, Compute, &buffer, &pattern(SIZE));
+}
+
+#[test]
 fn ranges_of_one_resource_have_owners_of_their_own() {
     let gpu = Gpu::with(with_compute());
     let ([buffer], image) = (buffers(&gpu, ["buffer"]), gpu.create_image(image_desc("image").level_count(2)).unwrap());

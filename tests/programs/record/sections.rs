@@ -60,6 +60,8 @@ impl Resources<'_> {
             if used.how == How::LeftGeneral {
                 let change = vk::ImageMemoryBarrier::default().image(self.raw(part.of));
                 let change = change.old_layout(layout(spec, used.access)).new_layout(vk::ImageLayout::GENERAL);
+                let change = change.src_queue_family_index(vk::QUEUE_FAMILY_IGNORED);
+                let change = change.dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED);
                 let change = change.src_access_mask(vk::AccessFlags::MEMORY_WRITE);
                 // As a render pass does, it waits only for its own access. The original barrier lacks some stages.
                 let stages = u32::try_from(self.scope(used).stages().as_raw());

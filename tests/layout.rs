@@ -8,8 +8,8 @@ type ModulePath = Vec<String>;
 
 /// Each module's code, without comments and without the unit tests at its end.
 fn sources(path: &Path, mut module: ModulePath, found: &mut BTreeMap<ModulePath, String>) {
-    if let Ok(entries) = fs::read_dir(path) {
-        for path in entries.map(|entry| entry.unwrap().path()) {
+    if path.is_dir() {
+        for path in fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()) {
             let name = path.file_stem().unwrap().to_str().unwrap().to_owned();
             sources(&path, [&module[..], &[name]].concat(), found);
         }

@@ -213,7 +213,7 @@ impl Recorder {
     ///
     /// It is never needed: a queue that uses the range gets it anyway. But it then waits for all that the
     /// owner has been given by that time, and after this only for this recording. It does nothing to a
-    /// shared buffer, to what the recording's queue does not have, to a range for which the recording
+    /// shared buffer, to what the recording's queue does not have, to a range in any part of which the recording
     /// [declares](Self::use_buffer) an access, or in an [`ExternalSubmission`](crate::ExternalSubmission).
     /// Like any use, it ends what earlier recordings declared.
     pub fn release_buffer<'a>(&mut self, buffer: impl Into<BufferSlice<'a>>, to: Queue) -> Result {

@@ -18,6 +18,8 @@ mod desc;
 mod file;
 mod gather;
 mod header;
+#[cfg(feature = "ktx2")]
+mod inflate;
 mod loaded;
 mod memory;
 mod orientation;

@@ -37,9 +37,9 @@ fn ledger() -> BTreeMap<&'static str, (&'static str, &'static str)> {
 }
 
 fn sources(path: &Path) -> Vec<PathBuf> {
-    match std::fs::read_dir(path) {
-        Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
-        Err(_) => vec![path.into()],
+    match path.is_dir() {
+        true => std::fs::read_dir(path).unwrap().flat_map(|entry| sources(&entry.unwrap().path())).collect(),
+        false => vec![path.into()],
     }
 }
 

@@ -39,7 +39,8 @@ const DESTINATIONS: [&str; 3] = [
         return vec4f(f32(i & 1) * 4 - 1, f32(i >> 1) * 4 - 1, 0, 1);
     }
     @fragment fn fragment(@builtin(position) at: vec4f) -> @location(0) vec4f {
-        return load(vec2u(at.xy) - place.dst);
+        // Helper invocations lie outside the area, and must not read outside the source.
+        return load(min(vec2u(at.xy) - place.dst, place.size - 1));
     }",
 ];
 const BUFFER: usize = 0;

@@ -1,8 +1,9 @@
 //! The reference is `basisu`'s own `Transcoder`, which parses the files by itself.
 
 use crate::Rig;
-use crate::basis_files::Basis;
+use crate::basis_files::{Basis, stored_zstd};
 use crate::files::{Ktx, ZLIB, ZSTD, astc_block, patched};
+use crate::memory::with_little_memory;
 use basisu::{DecodeFlags, TargetFormat as Target, Transcoder};
 use vk_transfer::vk::{Format as F, ImageViewType as Type};
 use vk_transfer::*;
@@ -163,4 +164,18 @@ fn a_refused_file_names_its_cause() {
     let mut reserved_mode = Basis::uastc([4, 4, 0], 1, 1);
     reserved_mode.slices[0][0][0][0] = 0x45;
     rig.assert_bad(&reserved_mode.ktx2(plain()), "level 0 is damaged");
+}
+
+#[test]
+fn xuastc_loads_unless_a_channel_gives_more_than_it_claims() {
+    let (rig, color) = (Rig::new(), [10, 20, 30, 40]);
+    let texture = rig.load_as(&Basis::xuastc(&stored_zstd(&color)).basis(0, 0), to(F::R8G8B8A8_SRGB));
+    if rig.gpu.executes() {
+        assert_eq!(rig.bytes(&texture), color.repeat(16));
+    }
+    // It claims 256 bytes, has a window of 1 TiB, and repeats one byte for 128 MiB.
+    let block = |is_last: u32| (7 << 24 | 128 << 13 | 2 | is_last).to_le_bytes();
+    let bomb = [&[0x28, 0xb5, 0x2f, 0xfd, 0x40, 30 << 3, 0, 0][..], &block(0).repeat(1023), &block(1)].concat();
+    let file = Basis::xuastc(&bomb).basis(0, 0);
+    with_little_memory(1 << 20, || rig.assert_bad(&file, "XUASTC data of level 0 is damaged"));
 }

@@ -7,6 +7,7 @@ use vk_transfer::vk::Format;
 const ETC1S: u8 = 0;
 const UASTC: u8 = 1;
 const UASTC_HDR: u8 = 2;
+const XUASTC_4X4: u8 = 5;
 
 /// The bits of an index into the codebooks of ETC1S.
 const INDEX_BITS: u32 = 6;
@@ -82,6 +83,12 @@ fn uastc_hdr_block(rng: &mut Rng) -> Vec<u8> {
     (0x53 | 11 << 13 | endpoints << 17 | u128::from(rng.next_u64()) << 80).to_le_bytes().into()
 }
 
+/// A zstd frame that states its size, with one block of at most 31 raw bytes.
+pub fn stored_zstd(bytes: &[u8]) -> Vec<u8> {
+    let len = bytes.len() as u8;
+    [&[0x28, 0xb5, 0x2f, 0xfd, 0x20, len, len << 3 | 1, 0, 0], bytes].concat()
+}
+
 pub struct Basis {
     pub codec: u8,
     /// A depth or height of 0 means none.
@@ -105,6 +112,19 @@ impl Basis {
 
     pub fn uastc_hdr(extent: [u32; 3], levels: u32, layers: u32) -> Self {
         Self { is_srgb: false, has_alpha: false, ..Self::new(UASTC_HDR, extent, levels, layers) }
+    }
+
+    /// One block of one colour, for a `.basis` file. `color` is the zstd frame with its four bytes.
+    pub fn xuastc(color: &[u8]) -> Self {
+        let mut head = BitWriter::default();
+        // A marker, the block, sRGB, the extent, alpha, no transform, and the final marker.
+        for (value, bits) in [(1, 5), (0, 4), (1, 1), (4, 16), (4, 16), (1, 1), (0, 1), (0xaf, 8)] {
+            head.number(value, bits);
+        }
+        let channels = [&head.bytes[..], &stored_zstd(&[3]), color];
+        let lengths: [u32; 21] = std::array::from_fn(|index| channels.get(index).map_or(0, |it| it.len() as u32));
+        let slice = [&[2][..], &words(&lengths), &channels.concat()].concat();
+        Self { codec: XUASTC_4X4, slices: vec![vec![vec![slice]]], ..Self::uastc([4, 4, 0], 1, 1) }
     }
 
     fn new(codec: u8, extent: [u32; 3], levels: u32, layers: u32) -> Self {

@@ -1,10 +1,11 @@
 //! Damaged and hostile files: no panic, no invalid call, and no allocation that a header sized.
 
-use crate::basis_files::Basis;
+use crate::basis_files::{Basis, stored_zstd};
 use crate::files::*;
 use crate::memory::with_little_memory;
 use crate::{Rig, noise};
 use exr::image::{Encoding, FlatSamples};
+use exr::prelude::{Compression, f16};
 use harness::Rng;
 use image::ImageFormat::{Bmp, Tga, WebP};
 use vk_transfer::vk::Format;
@@ -13,7 +14,16 @@ use vk_transfer::*;
 fn samples() -> Vec<Vec<u8>> {
     let text: Vec<_> = noise(1024).iter().map(|byte| byte % 5 * 40).collect();
     let ktx = |scheme| Ktx { scheme, swizzle: Some("rgb1"), ..Ktx::new(Format::R8G8B8A8_SRGB, 16, 16) };
+    let exr_under = |compression| {
+        let channels = ["R", "G", "B", "A", "Z"].map(|name| (name, FlatSamples::F16(vec![f16::ONE; 16 * 9])));
+        exr((16, 9), Encoding { compression, ..Encoding::UNCOMPRESSED }, channels.into())
+    };
     vec![
+        exr_under(Compression::RLE),
+        exr_under(Compression::PIZ),
+        exr_under(Compression::PXR24),
+        exr_under(Compression::B44A),
+        exr_under(Compression::DWAA(None)),
         ktx(0).file(&chain([16, 16, 1], 5, 1, (1, 4))),
         ktx(ZSTD).file(&[text.clone(), text[..256].into()]),
         Ktx { wants_mips: true, ..ktx(ZLIB) }.file(std::slice::from_ref(&text)),
@@ -40,6 +50,7 @@ fn samples() -> Vec<Vec<u8>> {
         Basis::etc1s([9, 6, 0], 2, 2).basis(1, 2),
         Basis::uastc([9, 6, 0], 2, 1).ktx2(Ktx { scheme: ZSTD, ..Ktx::default() }),
         Basis::uastc([4, 4, 0], 1, 6).basis(2, 0),
+        Basis::xuastc(&stored_zstd(&[1, 2, 3, 4])).basis(0, 0),
         Basis::uastc_hdr([5, 4, 0], 1, 1).ktx2(Ktx::default()),
         picture(Tga, [6, 5], &text[..120]),
         picture(Bmp, [6, 5], &text[..120]),

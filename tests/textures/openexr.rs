@@ -1,5 +1,6 @@
 use crate::Rig;
 use crate::files::{exr, patched};
+use crate::memory::with_little_memory;
 use exr::compression::Compression;
 use exr::image::{Blocks, Encoding, FlatSamples};
 use exr::prelude::f16;
@@ -52,4 +53,50 @@ fn the_display_window_crops_and_pads_the_data() {
     let left = file.windows(name.len()).position(|it| it == name).unwrap() + name.len() + 4;
     let texture = rig.load(&patched(&patched(&file, left, 1), left + 8, 3));
     assert_eq!(rig.bytes(&texture), [2f32, 3.0, 0.0].map(f32::to_le_bytes).concat());
+}
+
+/// Where the table of offsets starts, which the first of `count` chunks follows.
+fn offset_table(file: &[u8], count: usize) -> usize {
+    (0..file.len()).find(|&at| file[at..].starts_with(&((at + 8 * count) as u64).to_le_bytes())).unwrap()
+}
+
+#[test]
+fn dwa_loads_unless_a_counter_claims_more_than_its_chunk_holds() {
+    let rig = Rig::new();
+    for compression in [Compression::DWAA(None), Compression::DWAB(None)] {
+        for (width, height) in [(61, 27), (1, 31), (300, 1)] {
+            let channels = ["R", "G", "B", "A", "Z"].map(|name| (name, halves(&vec![0.5; width * height])));
+            let file = exr((width, height), Encoding { compression, ..Encoding::UNCOMPRESSED }, channels.into());
+            let texture = rig.load(&file);
+            if rig.gpu.executes() {
+                rig.assert_samples(&texture, [0.5; 4]);
+            }
+            // The counters follow the chunk's line and length.
+            let counters = offset_table(&file, 1) + 16;
+            for (index, high) in [1, 6, 7, 8, 9].into_iter().flat_map(|index| [(index, 1), (index, 1 << 28)]) {
+                let damaged = patched(&file, counters + 8 * index + 4, high);
+                with_little_memory(1 << 20, || rig.assert_bad(&damaged, "claims"));
+            }
+        }
+    }
+}
+
+#[test]
+fn an_offset_must_lead_to_its_own_part_and_to_a_chunk_only_once() {
+    use exr::prelude::{AnyChannel, AnyChannels, Image, ImageAttributes, Layer, LayerAttributes, WritableImage};
+    let rig = Rig::new();
+    let part = |name| {
+        let channels = AnyChannels::sort(vec![AnyChannel::new("R", halves(&[1.0; 2]))].into());
+        Layer::new((1, 2), LayerAttributes::named(name), Encoding::UNCOMPRESSED, channels)
+    };
+    let mut file = Vec::new();
+    let image = Image::from_layers(ImageAttributes::with_size((1, 2)), vec![part("a"), part("b")]);
+    image.write().to_buffered(std::io::Cursor::new(&mut file)).unwrap();
+    rig.load(&file);
+    let table = offset_table(&file, 4);
+    for other in [1, 2] {
+        let mut damaged = file.clone();
+        damaged.copy_within(table + 8 * other..table + 8 * other + 8, table);
+        rig.assert_bad(&damaged, "wrong chunk");
+    }
 }

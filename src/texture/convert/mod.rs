@@ -2,6 +2,8 @@
 
 #[cfg(feature = "decode")]
 mod blocks;
+#[cfg(feature = "basis")]
+mod channels;
 pub(super) mod decode;
 #[cfg(feature = "dds")]
 pub(super) mod expand;

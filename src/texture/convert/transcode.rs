@@ -3,6 +3,7 @@
 //! That crate's own `Transcoder` is not used: it refuses zlib, 1D and 3D, decompresses a whole level
 //! for each layer, and allocates what a header claims. The parsers find the slices instead.
 
+use super::channels;
 use crate::error::{Result, refusal, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::not_read;
@@ -151,7 +152,7 @@ impl<'a> Transcoder<'a> {
         if size.max(blocks * 16) > u64::from(u32::MAX) || is_video && level >= 16 {
             return Err(not_read(format_args!("Basis Universal images as large as {width}x{height}")));
         }
-        memory::check_available(self.working_memory(color, blocks)?)?;
+        memory::check_available(self.working_memory(level, color, blocks)?)?;
 
         let start = self.out.len();
         self.out.resize(start + size as usize, 0);
@@ -180,7 +181,7 @@ impl<'a> Transcoder<'a> {
     }
 
     /// A bound on what the codec allocates for a slice.
-    fn working_memory(&self, stream: &[u8], blocks: u64) -> Result<u64> {
+    fn working_memory(&self, level: u32, stream: &[u8], blocks: u64) -> Result<u64> {
         let (width, height) = self.coding.codec.block_dims();
         // ASTC of other sizes than 4x4 goes through whole rows or images of texels.
         let texels = blocks * u64::from(width * height) * 8;
@@ -188,9 +189,7 @@ impl<'a> Transcoder<'a> {
             Codec::UastcLdr | Codec::UastcHdr4x4 => Ok(0),
             Codec::Etc1s => Ok(blocks * 24),
             Codec::XuastcLdr(_) => {
-                let (claimed, limit) = (claimed_by_zstd_frames(stream), self.size_limit);
-                require!(BadFile => claimed <= limit.max(texels), "the XUASTC data claims {claimed} bytes for {blocks} blocks")?;
-                Ok(texels + claimed)
+                Ok(texels.saturating_add(channels::check(level, stream, self.size_limit.max(texels))?))
             }
             _ => Ok(texels),
         }
@@ -201,15 +200,4 @@ impl<'a> Transcoder<'a> {
 fn unpack_hdr_6x6(stream: &[u8], extent: [u32; 2]) -> Option<Vec<u8>> {
     let stated = stream.get(2..6)?.as_chunks().0.iter().map(|&side| u32::from(u16::from_le_bytes(side)));
     stated.eq(extent).then(|| basisu::uastc_hdr_6x6::decode_6x6_hdr(stream))?.map(|(blocks, ..)| blocks)
-}
-
-/// XUASTC has zstd frames inside, and its decoder allocates what each claims, up to 2 GiB.
-fn claimed_by_zstd_frames(stream: &[u8]) -> u64 {
-    let claimed = |start: usize| {
-        let mut decoder = ruzstd::decoding::FrameDecoder::new();
-        decoder.set_max_window_size(u64::MAX);
-        decoder.init(&stream[start..]).ok().map(|()| decoder.content_size()).filter(|&size| size < 1 << 31)
-    };
-    let starts = stream.windows(4).enumerate().filter(|(_, magic)| *magic == [0x28, 0xb5, 0x2f, 0xfd]);
-    starts.filter_map(|(start, _)| claimed(start)).sum()
 }

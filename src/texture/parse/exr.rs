@@ -7,11 +7,15 @@ use crate::texture::file::{ParsedFile, not_read};
 use crate::texture::header::{ALPHA, GREY, GREY_ALPHA, Header, IDENTITY};
 use crate::texture::memory;
 use ash::vk::{ComponentSwizzle as Swizzle, Format as F};
+use exr::block::chunk::{CompressedBlock, TileCoordinates};
 use exr::block::lines::LineRef;
 use exr::block::reader::{ChunksReader, Reader};
+use exr::block::{BlockIndex, UncompressedBlock};
+use exr::compression::Compression;
 use exr::meta::attribute::SampleType;
 use exr::meta::header::Header as Part;
 use exr::prelude::{Vec2, f16};
+use std::collections::HashSet;
 use std::io::{Cursor, ErrorKind};
 
 /// The names of the channels to look for, best first.
@@ -93,9 +97,20 @@ fn texels(reader: Reader<Cursor<&[u8]>>, selection: &Selection, header: &Header,
     let (texel_bytes, [width, height, _]) = (header.block_bytes() as usize, header.extent.map(i64::from));
     let channel_bytes = texel_bytes / selection.channels.len();
 
-    let chunks = reader.filter_chunks(false, |_, _, block| block.layer == selection.part && block.level == Vec2(0, 0));
-    let outcome = chunks.map_err(refusal)?.decompress_sequential(false, |meta, block| {
-        let part = &meta.headers[block.index.layer];
+    let mut wanted = HashSet::new();
+    let chunks = reader.filter_chunks(false, |meta, tile, block| {
+        let is_wanted = block.layer == selection.part && is_displayed(&meta.headers[block.layer], block);
+        is_wanted && wanted.insert(tile)
+    });
+    let mut chunks = chunks.map_err(refusal)?;
+    while let Some(chunk) = chunks.next() {
+        let (chunk, meta) = (chunk.map_err(refusal)?, chunks.meta_data());
+        let part = &meta.headers[selection.part];
+        // A chunk names its own part and place, whichever offset led to it.
+        let tile = part.get_block_data_indices(&chunk.compressed_block).map_err(refusal)?;
+        require!(BadFile => chunk.layer_index == selection.part && wanted.remove(&tile), "an offset of the OpenEXR file leads to the wrong chunk")?;
+        check_dwa_counters(part, &chunk.compressed_block, tile)?;
+        let block = UncompressedBlock::decompress_chunk(chunk, meta, false).map_err(refusal)?;
         let (data, display) = (part.own_attributes.layer_position, part.shared_attributes.display_window.position);
         for LineRef { location, value } in block.lines(&part.channels) {
             let Some(channel) = selection.channels.iter().position(|&index| index == location.channel) else {
@@ -111,10 +126,43 @@ fn texels(reader: Reader<Cursor<&[u8]>>, selection: &Selection, header: &Header,
                 }
             }
         }
-        Ok(())
-    });
-    outcome.map_err(refusal)?;
+    }
     Ok(out)
+}
+
+fn is_displayed(part: &Part, block: BlockIndex) -> bool {
+    let (data, display) = (part.own_attributes.layer_position, part.shared_attributes.display_window);
+    let meets = |axis: usize| {
+        let of = |Vec2(x, y): Vec2<usize>| [x, y][axis] as i64;
+        let origin = |Vec2(x, y): Vec2<i32>| i64::from([x, y][axis]);
+        let start = of(block.pixel_position) + origin(data) - origin(display.position);
+        start < of(display.size) && start + of(block.pixel_size) > 0
+    };
+    block.level == Vec2(0, 0) && meets(0) && meets(1)
+}
+
+/// A chunk under DWA begins with counters, and the decoder allocates what five of them claim.
+fn check_dwa_counters(part: &Part, block: &CompressedBlock, tile: TileCoordinates) -> Result {
+    let bytes = match (part.compression, block) {
+        (Compression::DWAA(_) | Compression::DWAB(_), CompressedBlock::ScanLine(lines)) => &lines.compressed_pixels_le,
+        (Compression::DWAA(_) | Compression::DWAB(_), CompressedBlock::Tile(tile)) => &tile.compressed_pixels_le,
+        _ => return Ok(()),
+    };
+    let Vec2(x, y) = part.get_absolute_block_pixel_coordinates(tile).map_err(refusal)?.size;
+    let size = |sides: [u64; 2]| sides.into_iter().fold(part.channels.bytes_per_pixel as u64, u64::saturating_mul);
+    let sides = [x as u64, y as u64];
+    if bytes.len() as u64 == size(sides) {
+        // It is stored raw.
+        return Ok(());
+    }
+    // Its transform works on blocks of 8x8, and its run lengths can double the bytes.
+    let most = size(sides.map(|side| side.next_multiple_of(8))).saturating_mul(2);
+    let counters = bytes.as_chunks().0;
+    for &counter in [1, 6, 7, 8, 9].iter().filter_map(|&index| counters.get(index)) {
+        let claimed = u64::from_le_bytes(counter);
+        require!(BadFile => claimed <= most, "an OpenEXR chunk of {x}x{y} claims {claimed} values")?;
+    }
+    memory::check_available(most.saturating_mul(4))
 }
 
 fn convert(sample_type: SampleType, sample: &[u8], out: &mut [u8]) {

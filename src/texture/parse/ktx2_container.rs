@@ -1,12 +1,12 @@
 //! The parts of a KTX2 file. The `ktx2` crate's `Reader` gives one error for every part that is cut
 //! off, so this takes its header, index and key parsers and checks the ranges itself.
 
-use super::inflate;
 use super::ktx_shape::KtxShape;
 use crate::error::{Result, refusal, require};
 use crate::format::FormatInfo;
 use crate::texture::file::{not_read, part};
 use crate::texture::header::{Header, IDENTITY, is_pvrtc1};
+use crate::texture::inflate;
 use ash::vk::{ComponentSwizzle as Swizzle, Format};
 use ktx2::{KeyValueDataIterator, LevelIndex, SupercompressionScheme as Scheme};
 use std::borrow::Cow;

@@ -18,8 +18,6 @@ mod framing;
 #[cfg(feature = "ktx2")]
 mod gl_format;
 #[cfg(feature = "ktx2")]
-mod inflate;
-#[cfg(feature = "ktx2")]
 mod ktx1;
 #[cfg(feature = "ktx2")]
 mod ktx2;

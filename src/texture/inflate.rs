@@ -52,7 +52,11 @@ pub(super) fn zlib(level: u32, mut bytes: &[u8], size: u64) -> Result<Vec<u8>> {
     exactly(level, out, size)
 }
 
-pub(super) fn zstd(level: u32, mut bytes: &[u8], size: u64) -> Result<Vec<u8>> {
+pub(super) fn zstd(level: u32, bytes: &[u8], size: u64) -> Result<Vec<u8>> {
+    exactly(level, zstd_at_most(level, bytes, size)?, size)
+}
+
+pub(super) fn zstd_at_most(level: u32, mut bytes: &[u8], size: u64) -> Result<Vec<u8>> {
     let damaged = |error: &dyn Display| refusal!(BadFile, "level {level} has a damaged zstd stream: {error}");
     let mut out = Vec::new();
     while !bytes.is_empty() {
@@ -86,5 +90,5 @@ pub(super) fn zstd(level: u32, mut bytes: &[u8], size: u64) -> Result<Vec<u8>> {
             return Err(damaged(&"the checksum does not match"));
         }
     }
-    exactly(level, out, size)
+    if out.len() as u64 > size { Err(too_long(level, size)) } else { Ok(out) }
 }

@@ -23,25 +23,14 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
+/// The harness would run the test layer on this allocator, so a test counts in a process without it.
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// The harness would run the test layer on this allocator, so a test counts in a process without it. In the first
-/// process, this runs that one and returns `true`.
-fn has_run_in_another_process() -> bool {
-    let is_first = std::env::var_os("COUNT_ALLOCATIONS").is_none();
-    if is_first {
-        let mut again = harness::command(&harness::this_program());
-        again.args(["--exact", std::thread::current().name().unwrap()]).env("COUNT_ALLOCATIONS", "1");
-        let output = harness::run(harness::under_layers(&mut again)).success();
-        assert!(output.stdout.contains("1 passed"), "{}", output.stdout);
-    }
-    is_first
-}
-
 #[test]
 fn a_warm_recorder_allocates_nothing_per_command() {
-    if has_run_in_another_process() {
+    if let Some(run) = harness::in_another_process() {
+        run.success();
         return;
     }
     let gpu = Device::headless().unwrap();
@@ -80,7 +69,8 @@ fn a_warm_recorder_allocates_nothing_per_command() {
 
 #[test]
 fn a_warm_frame_allocates_nothing_for_a_pass_unless_its_closure_is_large() {
-    if has_run_in_another_process() {
+    if let Some(run) = harness::in_another_process() {
+        run.success();
         return;
     }
     let gpu = Device::headless().unwrap();

@@ -155,11 +155,9 @@ fn the_features_of_vulkan_1_4_are_read_from_its_structure_and_need_no_extension(
 #[test]
 fn a_headless_device_uploads_on_a_second_family_if_one_cannot_draw() {
     // In a process of its own, where both layers watch a device that the harness did not create.
-    if std::env::var_os("OPEN_HEADLESS").is_none() {
-        let mut again = harness::command(&harness::this_program());
-        again.arg("a_headless_device_uploads").env("OPEN_HEADLESS", "1");
-        let output = harness::run(harness::under_layers(&mut again)).success();
-        return assert!(output.stdout.contains("1 passed"), "{}", output.stdout);
+    if let Some(run) = harness::in_another_process() {
+        run.success();
+        return;
     }
     let device = Device::headless().unwrap();
     // SAFETY: the physical device is the instance's.

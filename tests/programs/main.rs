@@ -23,7 +23,7 @@ mod trace;
 
 use bench::Bench;
 use generate::{Scope, generate};
-use harness::Config;
+use harness::{Config, RawGpu};
 use program::{Program, Step};
 use run::Report;
 use std::ops::Range;
@@ -52,6 +52,11 @@ fn pass(bench: &mut Bench, seed: u64, program: Program, scope: Scope) -> Result<
 }
 
 fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
+    // Where nothing executes, a process can map only 4 GiB in its life, and each new `Device` or `Guest` spends some.
+    let starts_often = matches!(scope, Scope::Application | Scope::Guests);
+    if starts_often && !RawGpu::new().executes() && harness::in_another_process().is_some() {
+        return;
+    }
     let (mut known, mut unknown, mut own, mut failed) = (0, 0, 0, 0);
     let mut executes = true;
     for first in seeds.clone().step_by(PROGRAMS_PER_DEVICE) {

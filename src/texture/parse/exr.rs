@@ -65,12 +65,27 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
     let header = Header { swizzle: selection.swizzle, ..Header::new(formats[selection.channels.len() - 1], extent) };
     header.check()?;
 
-    // A chunk is decompressed whole, with the channels and the texels that the texture leaves out.
-    let (Vec2(x, y), texel_bytes) = (part.max_block_pixel_size(), part.channels.bytes_per_pixel);
-    let chunk_bytes = [x.min(part.layer_size.0), y.min(part.layer_size.1), texel_bytes];
-    let chunk_bytes = chunk_bytes.into_iter().fold(1, |product: u64, factor| product.saturating_mul(factor as u64));
+    let chunk_bytes = chunk_bytes(part);
     desc.check_size(chunk_bytes)?;
     Ok(ParsedFile::new(header, move || Ok(vec![texels(reader, &selection, &header, chunk_bytes)?.into()])))
+}
+
+fn is_dwa(part: &Part) -> bool {
+    matches!(part.compression, Compression::DWAA(_) | Compression::DWAB(_))
+}
+
+fn bytes_of(part: &Part, sides: [u64; 2]) -> u64 {
+    sides.into_iter().fold(part.channels.bytes_per_pixel as u64, u64::saturating_mul)
+}
+
+/// A chunk is decompressed whole, with the channels and the texels that the texture leaves out, and under DWA in
+/// blocks of 8x8.
+fn chunk_bytes(part: &Part) -> u64 {
+    let (Vec2(x, y), block) = (part.max_block_pixel_size(), if is_dwa(part) { 8 } else { 1 });
+    bytes_of(
+        part,
+        [x.min(part.layer_size.0), y.min(part.layer_size.1)].map(|side| (side as u64).next_multiple_of(block)),
+    )
 }
 
 /// The first flat part with channels that we know. A layer's channels have its name and a dot before theirs.
@@ -93,7 +108,7 @@ fn select(parts: &[Part]) -> Result<Selection> {
 /// The display window of the largest level. What the data window leaves out of it is zero.
 fn texels(reader: Reader<Cursor<&[u8]>>, selection: &Selection, header: &Header, chunk_bytes: u64) -> Result<Vec<u8>> {
     let mut out = memory::zeroed(header.check()?)?;
-    memory::check_available(chunk_bytes.saturating_mul(4))?;
+    memory::check_available(chunk_bytes.saturating_mul(6))?;
     let (texel_bytes, [width, height, _]) = (header.block_bytes() as usize, header.extent.map(i64::from));
     let channel_bytes = texel_bytes / selection.channels.len();
 
@@ -143,26 +158,18 @@ fn is_displayed(part: &Part, block: BlockIndex) -> bool {
 
 /// A chunk under DWA begins with counters, and the decoder allocates what five of them claim.
 fn check_dwa_counters(part: &Part, block: &CompressedBlock, tile: TileCoordinates) -> Result {
-    let bytes = match (part.compression, block) {
-        (Compression::DWAA(_) | Compression::DWAB(_), CompressedBlock::ScanLine(lines)) => &lines.compressed_pixels_le,
-        (Compression::DWAA(_) | Compression::DWAB(_), CompressedBlock::Tile(tile)) => &tile.compressed_pixels_le,
+    let bytes = match block {
+        CompressedBlock::ScanLine(lines) if is_dwa(part) => &lines.compressed_pixels_le,
+        CompressedBlock::Tile(tile) if is_dwa(part) => &tile.compressed_pixels_le,
         _ => return Ok(()),
     };
     let Vec2(x, y) = part.get_absolute_block_pixel_coordinates(tile).map_err(refusal)?.size;
-    let size = |sides: [u64; 2]| sides.into_iter().fold(part.channels.bytes_per_pixel as u64, u64::saturating_mul);
-    let sides = [x as u64, y as u64];
-    if bytes.len() as u64 == size(sides) {
-        // It is stored raw.
-        return Ok(());
-    }
-    // Its transform works on blocks of 8x8, and its run lengths can double the bytes.
-    let most = size(sides.map(|side| side.next_multiple_of(8))).saturating_mul(2);
-    let counters = bytes.as_chunks().0;
-    for &counter in [1, 6, 7, 8, 9].iter().filter_map(|&index| counters.get(index)) {
-        let claimed = u64::from_le_bytes(counter);
-        require!(BadFile => claimed <= most, "an OpenEXR chunk of {x}x{y} claims {claimed} values")?;
-    }
-    memory::check_available(most.saturating_mul(4))
+    let is_raw = bytes.len() as u64 == bytes_of(part, [x as u64, y as u64]);
+    // Run lengths can double the bytes.
+    let (counters, most) = (bytes.as_chunks().0, chunk_bytes(part).saturating_mul(2));
+    let claims = [1, 6, 7, 8, 9].into_iter().filter_map(|index| counters.get(index).copied().map(u64::from_le_bytes));
+    let claimed = claims.max().unwrap_or(0);
+    require!(BadFile => is_raw || claimed <= most, "an OpenEXR chunk of {x}x{y} claims {claimed} values")
 }
 
 fn convert(sample_type: SampleType, sample: &[u8], out: &mut [u8]) {

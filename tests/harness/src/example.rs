@@ -69,3 +69,18 @@ pub fn run(command: &mut Command) -> Run {
     let peak_host_visible = stderr.lines().filter_map(|line| line.split_once(&peak)?.1.parse().ok()).max();
     Run { status: output.status, stdout, stderr, peak_host_visible }
 }
+
+/// Runs the calling test once more, in a process of its own under both layers. In that process it returns `None`.
+///
+/// # Panics
+/// If the test fails there.
+pub fn in_another_process() -> Option<Run> {
+    const MARK: &str = "VK_TRANSFER_OWN_PROCESS";
+    std::env::var_os(MARK).is_none().then(|| {
+        let mut again = crate::command(&crate::this_program());
+        again.args(["--exact", std::thread::current().name().unwrap_or_default()]).env(MARK, "1");
+        let run = run(crate::under_layers(&mut again));
+        assert!(run.status.success() && run.stdout.contains("1 passed"), "{}\n{}", run.stdout, run.stderr);
+        run
+    })
+}

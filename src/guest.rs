@@ -52,6 +52,8 @@ impl<'a> GuestDesc<'a> {
     }
 
     /// As [`AdoptDesc::allocator`]. Several guests can share one.
+    ///
+    /// Vulkan 1.0 has no dedicated allocations, so there the allocator's blocks must fit each heap of the device.
     pub fn allocator(self, allocator: Arc<Mutex<Allocator>>) -> Self {
         Self(self.0.allocator(allocator))
     }

@@ -27,6 +27,8 @@ fn the_checkerboard_example_writes_exact_pixels() {
     std::fs::remove_file(path).unwrap();
 }
 
+/// The loader on Windows ignores these variables in an administrator's process.
+#[cfg(unix)]
 #[test]
 fn without_a_driver_the_error_says_what_to_install() {
     let mut command = harness::command(&harness::example_path("checkerboard"));

@@ -124,14 +124,19 @@ impl TextureDesc {
     }
 
     /// The most bytes that the file's texels may take once decompressed, transcoded or decoded,
-    /// before any added alpha or generated levels. The default is 4 GiB.
+    /// before any added alpha or generated levels. The default is 4 GiB. An OpenEXR chunk of more
+    /// than 256 KiB must be within it too, with all its channels.
     pub fn size_limit(mut self, bytes: u64) -> Self {
         self.size_limit = bytes;
         self
     }
 
     pub(super) fn check_size(&self, size: u64) -> Result {
+        self.check_size_of("the texels", size)
+    }
+
+    pub(super) fn check_size_of(&self, what: &str, size: u64) -> Result {
         let limit = self.size_limit;
-        require!(Unsupported => size <= limit, "the texels take {size} bytes, and the limit is {limit}; raise `TextureDesc::size_limit`")
+        require!(Unsupported => size <= limit, "{what} take {size} bytes, and the limit is {limit}; raise `TextureDesc::size_limit`")
     }
 }

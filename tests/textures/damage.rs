@@ -115,7 +115,8 @@ fn randomly_damaged_files_load_or_are_refused() {
         let desc = [TextureDesc::new(), TextureDesc::new().generate_mips(), TextureDesc::new().data().upright()];
         // Some kinds can honestly hold a large image in a few bytes.
         let desc = rng.pick(&desc).clone().decode().size_limit(1 << 20);
-        match with_little_memory(8 << 20, || rig.uploader.load_texture(&file, desc)) {
+        let is_exr = file.starts_with(b"v/1");
+        match with_little_memory(if is_exr { 17 << 20 } else { 8 << 20 }, || rig.uploader.load_texture(&file, desc)) {
             Ok(_) => loaded += 1,
             Err(error @ (Error::BadFile(_) | Error::Unsupported(_) | Error::Invalid(_))) => {
                 assert!(!error.to_string().contains("made its decoder panic"), "seed {seed}: {error}");
@@ -185,6 +186,14 @@ fn neither_a_huge_window_nor_a_bomb_allocates_much() {
 }
 
 #[test]
+fn what_follows_a_webp_file_is_not_read() {
+    let (rig, file) = (Rig::new(), picture(WebP, [1, 1], &[9; 4]));
+    let extended = [&b"WEBPVP8X"[..], &words(&[10]), &[0x10], &[0; 9], &file[12..]].concat();
+    let file = [&b"RIFF"[..], &words(&[extended.len() as u32]), &extended, b"EXIF", &words(&[!15])].concat();
+    with_little_memory(1 << 20, || rig.try_load(&file)).unwrap();
+}
+
+#[test]
 fn a_lossy_webp_frame_has_the_size_that_the_file_gives_it() {
     let chunk = |name: &[u8], data: &[u8]| [name, &(data.len() as u32).to_le_bytes(), data].concat();
     let lossy = |side: u16| {
@@ -200,4 +209,11 @@ fn a_lossy_webp_frame_has_the_size_that_the_file_gives_it() {
     let rig = Rig::new();
     rig.assert_bad(&file(2, [chunk(b"ANIM", &[0; 6]), frame].concat()), "2x2 texels for a frame of another size");
     with_little_memory(1 << 20, || rig.assert_bad(&file(0, lossy(16_000)), "larger than its 4x4 canvas"));
+    let renamed = [&b"JUNK"[..], &lossy(16_000)[4..]].concat();
+    let overlong = [&b"JUNK"[..], &[24, 0, 0, 0], &[0; 16]].concat();
+    for (inner, cause) in [([chunk(b"ALPH", &[0; 18]), renamed].concat(), "no colour"), (overlong, "the chunk JUNK")] {
+        let frame = chunk(b"ANMF", &[&[0; 6][..], &sides, &[0; 4], &inner].concat());
+        let file = file(2, [&chunk(b"ANIM", &[0; 6])[..], &frame, b"EXIF", &[255; 4]].concat());
+        with_little_memory(1 << 20, || rig.assert_bad(&file, cause));
+    }
 }

@@ -4,7 +4,7 @@ use crate::memory::with_little_memory;
 use exr::compression::Compression;
 use exr::image::{Blocks, Encoding, FlatSamples};
 use exr::prelude::f16;
-use vk_transfer::vk::Format;
+use vk_transfer::{TextureDesc, vk::Format};
 
 fn halves(values: &[f32]) -> FlatSamples {
     FlatSamples::F16(values.iter().copied().map(f16::from_f32).collect())
@@ -75,7 +75,7 @@ fn dwa_loads_unless_a_counter_claims_more_than_its_chunk_holds() {
             let counters = offset_table(&file, 1) + 16;
             for (index, high) in [1, 6, 7, 8, 9].into_iter().flat_map(|index| [(index, 1), (index, 1 << 28)]) {
                 let damaged = patched(&file, counters + 8 * index + 4, high);
-                with_little_memory(1 << 20, || rig.assert_bad(&damaged, "claims"));
+                with_little_memory(2 << 20, || rig.assert_bad(&damaged, "claims"));
             }
         }
     }
@@ -99,4 +99,29 @@ fn an_offset_must_lead_to_its_own_part_and_to_a_chunk_only_once() {
         damaged.copy_within(table + 8 * other..table + 8 * other + 8, table);
         rig.assert_bad(&damaged, "wrong chunk");
     }
+}
+
+#[test]
+fn runs_must_end_with_their_chunk() {
+    let rig = Rig::new();
+    let file = |compression| {
+        exr((256, 1), Encoding { compression, ..Encoding::UNCOMPRESSED }, vec![("A", halves(&[0.5; 256]))])
+    };
+    // The first run of 512 bytes is made longer, and the runs under DWA are said to give one byte.
+    let (mut runs, dwa) = (file(Compression::RLE), file(Compression::DWAA(None)));
+    let [first_run, counters] = [&runs, &dwa].map(|file| offset_table(file, 1) + 16);
+    [&runs, &dwa].into_iter().for_each(|file| drop(rig.load(file)));
+    runs[first_run] = 126;
+    rig.assert_bad(&runs, "claims");
+    rig.assert_bad(&patched(&dwa, counters + 8 * 7, 1), "claims");
+}
+
+#[test]
+fn a_tile_is_held_against_the_size_limit_even_where_the_picture_is_smaller() {
+    let (rig, blocks) = (Rig::new(), Blocks::Tiles((32768, 32768).into()));
+    let file = exr((1, 1), Encoding { blocks, ..Encoding::UNCOMPRESSED }, vec![("R", halves(&[1.0]))]);
+    let file = patched(&file, offset_table(&file, 1) + 24, i32::MAX as u32);
+    let error =
+        with_little_memory(1 << 20, || rig.uploader.load_texture(&file, TextureDesc::new().size_limit(1 << 20)));
+    assert!(error.unwrap_err().to_string().contains("one OpenEXR chunk"));
 }

@@ -1,17 +1,16 @@
 //! OpenEXR, through `exr`. The decoder in `image` is not used: it has no limits, needs the texels
 //! twice, doubles halves to floats, and reads only files that have red, green and blue.
 
+use super::exr_chunks;
 use crate::error::{Error, Result, refusal, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read};
 use crate::texture::header::{ALPHA, GREY, GREY_ALPHA, Header, IDENTITY};
 use crate::texture::memory;
 use ash::vk::{ComponentSwizzle as Swizzle, Format as F};
-use exr::block::chunk::{CompressedBlock, TileCoordinates};
 use exr::block::lines::LineRef;
 use exr::block::reader::{ChunksReader, Reader};
 use exr::block::{BlockIndex, UncompressedBlock};
-use exr::compression::Compression;
 use exr::meta::attribute::SampleType;
 use exr::meta::header::Header as Part;
 use exr::prelude::{Vec2, f16};
@@ -65,27 +64,8 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
     let header = Header { swizzle: selection.swizzle, ..Header::new(formats[selection.channels.len() - 1], extent) };
     header.check()?;
 
-    let chunk_bytes = chunk_bytes(part);
-    desc.check_size(chunk_bytes)?;
-    Ok(ParsedFile::new(header, move || Ok(vec![texels(reader, &selection, &header, chunk_bytes)?.into()])))
-}
-
-fn is_dwa(part: &Part) -> bool {
-    matches!(part.compression, Compression::DWAA(_) | Compression::DWAB(_))
-}
-
-fn bytes_of(part: &Part, sides: [u64; 2]) -> u64 {
-    sides.into_iter().fold(part.channels.bytes_per_pixel as u64, u64::saturating_mul)
-}
-
-/// A chunk is decompressed whole, with the channels and the texels that the texture leaves out, and under DWA in
-/// blocks of 8x8.
-fn chunk_bytes(part: &Part) -> u64 {
-    let (Vec2(x, y), block) = (part.max_block_pixel_size(), if is_dwa(part) { 8 } else { 1 });
-    bytes_of(
-        part,
-        [x.min(part.layer_size.0), y.min(part.layer_size.1)].map(|side| (side as u64).next_multiple_of(block)),
-    )
+    let working_bytes = exr_chunks::working_bytes(reader.headers(), part, desc)?;
+    Ok(ParsedFile::new(header, move || Ok(vec![texels(reader, &selection, &header, working_bytes)?.into()])))
 }
 
 /// The first flat part with channels that we know. A layer's channels have its name and a dot before theirs.
@@ -106,9 +86,14 @@ fn select(parts: &[Part]) -> Result<Selection> {
 }
 
 /// The display window of the largest level. What the data window leaves out of it is zero.
-fn texels(reader: Reader<Cursor<&[u8]>>, selection: &Selection, header: &Header, chunk_bytes: u64) -> Result<Vec<u8>> {
+fn texels(
+    reader: Reader<Cursor<&[u8]>>,
+    selection: &Selection,
+    header: &Header,
+    working_bytes: u64,
+) -> Result<Vec<u8>> {
     let mut out = memory::zeroed(header.check()?)?;
-    memory::check_available(chunk_bytes.saturating_mul(6))?;
+    memory::check_available(working_bytes)?;
     let (texel_bytes, [width, height, _]) = (header.block_bytes() as usize, header.extent.map(i64::from));
     let channel_bytes = texel_bytes / selection.channels.len();
 
@@ -124,7 +109,8 @@ fn texels(reader: Reader<Cursor<&[u8]>>, selection: &Selection, header: &Header,
         // A chunk names its own part and place, whichever offset led to it.
         let tile = part.get_block_data_indices(&chunk.compressed_block).map_err(refusal)?;
         require!(BadFile => chunk.layer_index == selection.part && wanted.remove(&tile), "an offset of the OpenEXR file leads to the wrong chunk")?;
-        check_dwa_counters(part, &chunk.compressed_block, tile)?;
+        let extent = part.get_absolute_block_pixel_coordinates(tile).map_err(refusal)?.size;
+        exr_chunks::check(part, &chunk.compressed_block, extent)?;
         let block = UncompressedBlock::decompress_chunk(chunk, meta, false).map_err(refusal)?;
         let (data, display) = (part.own_attributes.layer_position, part.shared_attributes.display_window.position);
         for LineRef { location, value } in block.lines(&part.channels) {
@@ -154,22 +140,6 @@ fn is_displayed(part: &Part, block: BlockIndex) -> bool {
         start < of(display.size) && start + of(block.pixel_size) > 0
     };
     block.level == Vec2(0, 0) && meets(0) && meets(1)
-}
-
-/// A chunk under DWA begins with counters, and the decoder allocates what five of them claim.
-fn check_dwa_counters(part: &Part, block: &CompressedBlock, tile: TileCoordinates) -> Result {
-    let bytes = match block {
-        CompressedBlock::ScanLine(lines) if is_dwa(part) => &lines.compressed_pixels_le,
-        CompressedBlock::Tile(tile) if is_dwa(part) => &tile.compressed_pixels_le,
-        _ => return Ok(()),
-    };
-    let Vec2(x, y) = part.get_absolute_block_pixel_coordinates(tile).map_err(refusal)?.size;
-    let is_raw = bytes.len() as u64 == bytes_of(part, [x as u64, y as u64]);
-    // Run lengths can double the bytes.
-    let (counters, most) = (bytes.as_chunks().0, chunk_bytes(part).saturating_mul(2));
-    let claims = [1, 6, 7, 8, 9].into_iter().filter_map(|index| counters.get(index).copied().map(u64::from_le_bytes));
-    let claimed = claims.max().unwrap_or(0);
-    require!(BadFile => is_raw || claimed <= most, "an OpenEXR chunk of {x}x{y} claims {claimed} values")
 }
 
 fn convert(sample_type: SampleType, sample: &[u8], out: &mut [u8]) {

@@ -101,17 +101,28 @@ pub(super) fn bmp(file: &[u8]) -> Result<u64> {
     Ok(if has_runs { u64::MAX } else { file.len() as u64 * 8 })
 }
 
-/// Checks that every chunk is within the file, since the decoder allocates what a chunk claims.
-/// Returns the most texels in a lossy frame, which it decodes before comparing it with the canvas.
+/// Checks that every chunk is within the file, since the decoder allocates what a chunk claims. Returns the file without
+/// what follows its end, and the most texels in a lossy frame, which it decodes before comparing it with the canvas.
 #[cfg(feature = "webp")]
-pub(super) fn webp(file: &[u8]) -> Result<u64> {
-    let end = 8 + part(file, 8, little_endian(&file[4..8]).into(), "the WebP data")?.len() as u64;
-    let (mut at, mut most_texels, mut frame) = (12, 0, None);
-    while at + 8 <= end {
-        let (name, len) = part(file, at, 8, "the next WebP chunk")?.split_at(4);
-        let data = part(file, at + 8, little_endian(len).into(), format_args!("the chunk {}", name.escape_ascii()))?;
-        if let (b"ANMF", Some(sides)) = (name, data.get(6..12)) {
-            frame = Some([0, 3].map(|at| u64::from(little_endian(&sides[at..][..3])) + 1));
+pub(super) fn webp(file: &[u8]) -> Result<(&[u8], u64)> {
+    let file = &file[..8 + part(file, 8, little_endian(&file[4..8]).into(), "the WebP data")?.len()];
+    Ok((file, webp_chunks(file.get(12..).unwrap_or_default(), None)?))
+}
+
+/// `frame` is the extent of the animation's frame that they make up.
+#[cfg(feature = "webp")]
+fn webp_chunks(chunks: &[u8], frame: Option<[u64; 2]>) -> Result<u64> {
+    let (mut at, mut most_texels, mut follows_alpha) = (0, 0, false);
+    while at + 8 <= chunks.len() as u64 {
+        let (name, len) = part(chunks, at, 8, "the next WebP chunk")?.split_at(4);
+        let data = part(chunks, at + 8, little_endian(len).into(), format_args!("the chunk {}", name.escape_ascii()))?;
+        // The decoder takes whatever comes next for the colour.
+        require!(BadFile => !follows_alpha || name == b"VP8 ", "a frame of the WebP file has alpha but no colour")?;
+        follows_alpha = frame.is_some() && name == b"ALPH";
+        if let (b"ANMF", None) = (name, frame) {
+            let head = part(data, 0, 16, "the WebP frame")?;
+            let extent = [6, 9].map(|at| u64::from(little_endian(&head[at..][..3])) + 1);
+            most_texels = most_texels.max(webp_chunks(&data[16..], Some(extent))?);
         }
         if let (b"VP8 ", Some(sides)) = (name, data.get(6..10)) {
             let [width, height] = [0, 2].map(|at| u64::from(little_endian(&sides[at..][..2]) & 0x3fff));
@@ -120,8 +131,7 @@ pub(super) fn webp(file: &[u8]) -> Result<u64> {
             require!(BadFile => fits, "the WebP file has {width}x{height} texels for a frame of another size")?;
             most_texels = most_texels.max(width * height);
         }
-        // The frame of an animation has 16 bytes of its own, and then chunks.
-        at += 8 + if name == b"ANMF" { 16 } else { data.len().next_multiple_of(2) as u64 };
+        at += 8 + data.len().next_multiple_of(2) as u64;
     }
     Ok(most_texels)
 }

@@ -13,6 +13,8 @@ mod dds_masks;
 pub(super) mod detect;
 #[cfg(feature = "exr")]
 mod exr;
+#[cfg(feature = "exr")]
+mod exr_chunks;
 #[cfg(feature = "image")]
 mod framing;
 #[cfg(feature = "ktx2")]

@@ -69,7 +69,7 @@ pub(super) fn bmp(file: &[u8]) -> Result<ParsedFile<'_>> {
 #[cfg(feature = "webp")]
 pub(super) fn webp(file: &[u8]) -> Result<ParsedFile<'_>> {
     // A canvas, a frame, and the frame's planes or alpha.
-    let (picture, frame_texels) = (Picture::new("WebP", u64::MAX, 14), framing::webp(file)?);
+    let (picture, (file, frame_texels)) = (Picture::new("WebP", u64::MAX, 14), framing::webp(file)?);
     let decoder = image::codecs::webp::WebPDecoder::new(Cursor::new(file)).map_err(|error| picture.refusal(error))?;
     let (width, height) = decoder.dimensions();
     require!(BadFile => frame_texels <= u64::from(width) * u64::from(height), "the WebP file has a frame larger than its {width}x{height} canvas")?;

@@ -88,7 +88,7 @@ macro_rules! resource_methods {
                 ///   application has submitted for it. Until it is [taken back](crate::Buffer::take_state), the application
                 ///   uses it only as declared.
                 /// - It lives until every handle and recorder that names it is gone, and their work is done. That
-                ///   includes what an uploader has yet to flush.
+                ///   includes what an uploader has yet to flush, and all work that reads it at rest.
                 pub unsafe fn import_buffer(
                     &self,
                     raw: vk::Buffer,

@@ -111,6 +111,8 @@ impl Guest {
     /// Encodes a recording into the host's command buffer, barriers included, after the zeroing of any
     /// new resources. Later encodes and the host's own commands find what it leaves.
     ///
+    /// End conditional rendering first, since it can discard the clears inside a rendering scope.
+    ///
     /// # Errors
     /// A resource is mapped, or the recorder is another guest's. Nothing is encoded then, and the
     /// recording is dropped. [`encode_frame`](Self::encode_frame) keeps it for another try.

@@ -42,6 +42,8 @@ impl ExternalSubmission {
     /// Encodes a recording, barriers included. Call it again for more, with the application's own
     /// commands in between: those find what the last recording [declared](Recorder::use_image).
     ///
+    /// End conditional rendering first, since it can discard the clears inside a rendering scope.
+    ///
     /// # Errors
     /// As for [`Device::submit`](crate::Device::submit), so take the queue guard only afterwards;
     /// and if the recording has a raw section or a `render` that draws, or is for the compute queue. Nothing is encoded then.
@@ -54,7 +56,7 @@ impl ExternalSubmission {
     ///   submission's semaphores; and then [`submitted`](Self::submitted) is called. Or it is never
     ///   submitted, and this is dropped.
     /// - The application's commands in it use tracked resources only as declared or as resting, and leave
-    ///   each image in that layout.
+    ///   each image in that layout. They keep handles and avoid mappings as a [raw section](Recorder::raw_section) must.
     pub unsafe fn encode(&mut self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<(), SubmitError> {
         // SAFETY: the contract above gives the command buffer, and there are no passes.
         let encoded = recorder
@@ -70,6 +72,9 @@ impl ExternalSubmission {
     }
 
     /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
+    ///
+    /// The closures are dropped before you submit. So declare any view or sampler that one owns, or keep another
+    /// handle until [`submitted`](Self::submitted).
     ///
     /// # Errors
     /// Those of `encode`, and a closure's. After that or its panic, the command buffer has half a frame

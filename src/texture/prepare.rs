@@ -86,8 +86,8 @@ fn choose_first(gpu: &Gpu, headers: &[Header], desc: &TextureDesc) -> Result<Ima
     Err(advice.into_iter().fold(refusal, Error::advise))
 }
 
-/// Runs a parser or decoder, and names the texture in its refusals. The inputs that are known to
-/// make another crate panic are refused beforehand; this catches any that are not known.
+/// Runs a parser or decoder, and names the texture in its refusals. Most inputs that are known to
+/// make another crate panic are refused beforehand. This catches the rest, such as some Huffman tables of ETC1S.
 fn guarded<T>(desc: &TextureDesc, step: impl FnOnce() -> Result<T>) -> Result<T> {
     let result = catch_unwind(AssertUnwindSafe(step))
         .unwrap_or_else(|_| Err(refusal!(BadFile, "the file is damaged in a way that made its decoder panic")));

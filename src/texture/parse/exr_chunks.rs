@@ -75,7 +75,8 @@ fn dwa_holds(bytes: &[u8], most: u64) -> Option<bool> {
     let (counters, rest) = bytes.split_first_chunk::<88>()?;
     let counters: [u64; 11] = std::array::from_fn(|index| u64::from_le_bytes(counters.as_chunks().0[index]));
     let [version, plain, sections @ .., runs_stored, runs, from_runs, ac, dc, _] = counters;
-    if [plain, runs, from_runs, ac, dc].into_iter().any(|claimed| claimed > most) {
+    // Each block of 8x8 halves has one DC value, and fewer than 65 AC values.
+    if plain.max(runs).max(from_runs) > most || ac > most / 4 || dc > most / 256 {
         return Some(false);
     }
     if from_runs == 0 {

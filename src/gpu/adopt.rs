@@ -259,6 +259,7 @@ impl Facts {
             reports_transfers: version >= vk::API_VERSION_1_1 || offers(khr::maintenance1::NAME),
             is_unified: [vk::PhysicalDeviceType::INTEGRATED_GPU, vk::PhysicalDeviceType::CPU]
                 .contains(&properties.device_type),
+            is_cpu: properties.device_type == vk::PhysicalDeviceType::CPU,
         }
     }
 }

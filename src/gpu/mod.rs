@@ -84,6 +84,8 @@ pub(crate) struct Facts {
     pub reports_transfers: bool,
     /// The host and the device share their memory.
     pub is_unified: bool,
+    /// The device is the host's own processor, and so shares its cache too.
+    pub is_cpu: bool,
 }
 
 /// Entry points under whichever name is enabled. ash aborts on calling one that is missing.

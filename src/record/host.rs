@@ -88,7 +88,7 @@ impl Recorder {
         regions.clear();
         for span in spans.iter() {
             let (_, offset, bytes) = cursor.take(span.bytes(image), staging_alignment(image, span));
-            data.fill_texels(&commands.caps, image, span, (&packing, at), bytes)?;
+            data.fill_texels(&commands.caps, image, span, (&packing, at), bytes, false)?;
             at += bytes.len() as u64;
             regions.push(span.at(offset));
         }

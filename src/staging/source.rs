@@ -265,7 +265,7 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
-    /// Like `fill`, for part of an image.
+    /// Like `fill`, for part of an image. Plain data goes around the cache, unless it `keeps_cached`.
     #[inline(always)]
     pub(crate) fn fill_texels(
         &mut self,
@@ -274,12 +274,13 @@ impl<'a> Source<'a> {
         span: &Span,
         (packing, at): (&Packing, u64),
         out: &mut [u8],
+        keeps_cached: bool,
     ) -> Result {
         if matches!(image.texel.kind, Kind::DepthStencil(32, _)) && span.sub.aspect_mask == vk::ImageAspectFlags::DEPTH
         {
             return self.fill_depths(caps, packing, at, out);
         }
-        let Some(bytes) = self.plain() else { return self.fill(packing, at, out) };
+        let Some(bytes) = self.plain().filter(|_| !keeps_cached) else { return self.fill(packing, at, out) };
         stream(out, &bytes[at as usize..][..out.len()]);
         Ok(())
     }

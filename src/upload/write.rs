@@ -176,8 +176,17 @@ impl Uploader {
         let reserved =
             self.reserve_texels(Memory::Upload, queue, image, (spans[job.span.0], at - job.span.1), may_block)?;
         let Some((mut range, piece)) = reserved else { return Ok(None) };
+        // Another core is about to read the chunk, if the device is this processor.
+        let keeps_cached = self.engine.gpu.facts.is_cpu;
         // SAFETY: no command names the range yet.
-        job.source.fill_texels(caps, image.info(), &piece, (&job.packing, at), unsafe { range.bytes() })?;
+        job.source.fill_texels(
+            caps,
+            image.info(),
+            &piece,
+            (&job.packing, at),
+            unsafe { range.bytes() },
+            keeps_cached,
+        )?;
         Ok(Some((range, Some(piece))))
     }
 }

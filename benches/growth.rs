@@ -71,6 +71,8 @@ impl Work {
     }
 
     fn run(&mut self) {
+        // A list that repeats the last one would not be scheduled again.
+        self.copies.swap(0, 1);
         let Self { buffers, list, scheduler, histories, .. } = self;
         for recording in self.copies.chunks(self.per_recording) {
             list.clear();

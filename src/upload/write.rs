@@ -179,14 +179,8 @@ impl Uploader {
         // Another core is about to read the chunk, if the device is this processor.
         let keeps_cached = self.engine.gpu.facts.is_cpu;
         // SAFETY: no command names the range yet.
-        job.source.fill_texels(
-            caps,
-            image.info(),
-            &piece,
-            (&job.packing, at),
-            unsafe { range.bytes() },
-            keeps_cached,
-        )?;
+        let bytes = unsafe { range.bytes() };
+        job.source.fill_texels(caps, image.info(), &piece, (&job.packing, at), bytes, keeps_cached)?;
         Ok(Some((range, Some(piece))))
     }
 }

@@ -44,13 +44,17 @@ use_mesa() {
     export VK_TRANSFER_PRELOAD=${2:+lib$2_noop_drm_shim.so} MESA_SHADER_CACHE_DIR=$mesa/shaders
     # The system's Mesa has a layer that sorts devices, and it would be loaded among another release's libraries.
     export NODEVICE_SELECT=1
-    [[ -z ${2:-} ]] || export VK_TRANSFER_TEST_LAYER=no-execution
+    if [[ ${2:-} ]]; then
+        export VK_TRANSFER_TEST_LAYER=no-execution
+        mend_shim keep_errno
+    fi
 }
 
-refuse_zcull() {
-    local library=$mesa/lib/libno_zcull.so
-    [[ $library -nt $root/scripts/no_zcull.c ]] || cc -shared -fPIC -o "$library" "$root/scripts/no_zcull.c"
-    VK_TRANSFER_PRELOAD+=:libno_zcull.so
+# Builds scripts/$1.c, which works around a fault of the shim, and loads it ahead of the shim.
+mend_shim() {
+    local library=$mesa/lib/lib$1.so
+    [[ $library -nt $root/scripts/$1.c ]] || cc -shared -fPIC -o "$library" "$root/scripts/$1.c"
+    VK_TRANSFER_PRELOAD=lib$1.so:$VK_TRANSFER_PRELOAD
 }
 
 # Sets the environment of the profile $1. The disguises are worn by the system's lavapipe where there is one.
@@ -68,7 +72,7 @@ enter_profile() {
         lavapipe-new) use_mesa lvp ;;
         radv) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=navi31 ;;
         radv-apu) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=vangogh RADV_EXPERIMENTAL=hic ;;
-        nvk) use_mesa nouveau nouveau; export NOUVEAU_CHIPSET=172; refuse_zcull ;;
+        nvk) use_mesa nouveau nouveau; export NOUVEAU_CHIPSET=172; mend_shim no_zcull ;;
         turnip) use_mesa freedreno freedreno; export FD_GPU_ID=740 ;;
         honeykrisp) use_mesa asahi asahi ;;
         *) usage >&2; die "there is no profile called $1" ;;

@@ -2,15 +2,6 @@
 
 use super::*;
 
-macro_rules! implements {
-    ($type:ty: $($traits:tt)+) => {
-        const _: () = {
-            const fn check<T: $($traits)+>() {}
-            check::<$type>()
-        };
-    };
-}
-
 pub fn result(it: Result) -> std::result::Result<(), Error> { it }
 pub fn result_of<T, E>(it: Result<T, E>) -> std::result::Result<T, E> { it }
 
@@ -195,7 +186,9 @@ pub mod sync_scope { use super::*;
     pub const ALL: &[SyncScope] = &[SyncScope::NONE];
 }
 
+#[cfg(feature = "ktx2")]
 implements!(Texture: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Clone + Debug);
+#[cfg(feature = "ktx2")]
 implements!(TextureDesc: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Clone + Debug + Default);
 implements!(Ticket: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + Future<Output = std::result::Result<(), Error>> + Clone + Debug);
 implements!(Upload<'static, ImageAccess>: Send + Unpin + Debug);

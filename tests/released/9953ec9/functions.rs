@@ -415,6 +415,7 @@ pub mod sync_scope { use super::*;
     pub const fn access(it: SyncScope) -> vk::AccessFlags2 { SyncScope::access(it) }
 }
 
+#[cfg(feature = "ktx2")]
 pub mod texture { use super::*;
     pub fn image<'s>(it: &'s Texture) -> &'s Image { Texture::image(it) }
     pub fn view_desc<'s>(it: &'s Texture) -> ViewDesc<'s> { Texture::view_desc(it) }
@@ -424,6 +425,7 @@ pub mod texture { use super::*;
     pub fn is_widened(it: &Texture) -> bool { Texture::is_widened(it) }
 }
 
+#[cfg(feature = "ktx2")]
 pub mod texture_desc { use super::*;
     pub fn new() -> TextureDesc { TextureDesc::new() }
     pub fn color(it: TextureDesc) -> TextureDesc { TextureDesc::color(it) }
@@ -454,6 +456,7 @@ pub mod upload { use super::*;
 }
 
 pub mod uploader { use super::*;
+    #[cfg(feature = "ktx2")]
     pub fn load_texture(it: &Uploader, bytes: &[u8], desc: TextureDesc) -> Result<Texture> { Uploader::load_texture(it, bytes, desc) }
     pub fn read_buffer<'a>(it: &Uploader, src: impl Into<BufferSlice<'a>>) -> Result<Readback> { Uploader::read_buffer(it, src) }
     pub fn read_image<'a>(it: &Uploader, src: impl Into<ImageRegion<'a>>) -> Result<Readback> { Uploader::read_image(it, src) }

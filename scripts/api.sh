@@ -107,6 +107,8 @@ check_api() {
     local target release unpacked
     target=$(target_dir)
     rm -rf "$target/released"
+    # Most runs start from nothing, where the incremental cache only costs time and hundreds of megabytes.
+    export CARGO_INCREMENTAL=0
     for release in "${releases[@]}"; do
         git -C "$root" cat-file -e "$release^{commit}" || die "this needs the commit $release: fetch the whole history"
         unpacked=$target/released/$release

@@ -1,7 +1,7 @@
 # The profiles: which driver a command gets, in what disguise, and under which layers.
 
 # Whether the profile $1 is a GPU's driver with no GPU under it.
-executes_nothing() { [[ " radv radv-apu nvk turnip honeykrisp " == *" $1 "* ]]; }
+executes_nothing() { [[ " radv radv-apu radv-polaris nvk turnip honeykrisp " == *" $1 "* ]]; }
 uses_mesa() { [[ $1 == lavapipe-new ]] || executes_nothing "$1"; }
 
 # Fetches the driver of the profile $1. Fails if it cannot be had.
@@ -72,6 +72,7 @@ enter_profile() {
         lavapipe-new) use_mesa lvp ;;
         radv) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=navi31 ;;
         radv-apu) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=vangogh RADV_EXPERIMENTAL=hic ;;
+        radv-polaris) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=polaris10 ;;
         nvk) use_mesa nouveau nouveau; export NOUVEAU_CHIPSET=172; mend_shim no_zcull ;;
         turnip) use_mesa freedreno freedreno; export FD_GPU_ID=740 ;;
         honeykrisp) use_mesa asahi asahi ;;

@@ -1,6 +1,8 @@
 # Runs the tests on one profile after another.
 
-all_profiles=(lavapipe swiftshader discrete no-sync2 vulkan-1.0 lavapipe-new radv radv-apu nvk turnip honeykrisp)
+# Between them, these have one queue and three, unified and discrete memory, and the oldest Vulkan.
+usual_profiles=(lavapipe discrete vulkan-1.0)
+all_profiles=("${usual_profiles[@]}" swiftshader no-sync2 lavapipe-new radv radv-apu radv-polaris nvk turnip honeykrisp)
 
 # Runs "${@:2}", which tests on $1. A device that a test makes without the harness can only print its complaints.
 watch_layers() {
@@ -16,17 +18,16 @@ watch_layers() {
 
 test_on() { watch_layers "$1" with_layers "$1" cargo test --all-features "${@:2}"; }
 
-# Fills `profiles` with those to test on. One that was asked for by name must be there; the others may be missing.
+# Fills `profiles` with those of "$@" that can be tested on. One that was asked for by name must be there; the others may be missing.
 choose_profiles() {
     if [[ ${VK_TRANSFER_PROFILES:-} ]]; then
         read -ra profiles <<<"${VK_TRANSFER_PROFILES//,/ }"
         return
     fi
-    local profile has_mesa=
-    unpack_mesa && has_mesa=1
+    local profile
     profiles=()
-    for profile in "${all_profiles[@]}"; do
-        if [[ $profile == swiftshader && ! -d $chromium ]] || { uses_mesa "$profile" && [[ -z $has_mesa ]]; }; then
+    for profile; do
+        if [[ $profile == swiftshader && ! -d $chromium ]] || { uses_mesa "$profile" && ! unpack_mesa; }; then
             absent+=" $profile"
         elif [[ $profile == lavapipe ]] && ! lavapipe >/dev/null; then
             profiles+=(system)
@@ -41,7 +42,12 @@ run_tests() {
     set_up_profiles
     cd "$root"
     local profiles absent= everything=(--workspace) integration=(--test '*') profile arg
-    choose_profiles
+    if [[ ${1:-} == --all-profiles ]]; then
+        shift
+        choose_profiles "${all_profiles[@]}"
+    else
+        choose_profiles "${usual_profiles[@]}"
+    fi
     for arg; do
         case $arg in
             --) break ;;

@@ -2,16 +2,37 @@
 
 #![forbid(unsafe_code)]
 
-use crate::cache::prefetch_after;
 use crate::command::buffer_image::Direction;
-use crate::command::{Caps, Id, List};
+use crate::command::{Caps, Id, List, Release};
 use crate::error::{Result, require};
 use crate::gpu::Gpu;
 use crate::resource::{Buffer, Image, ImageView, Named, Resource, Sampler};
 use crate::staging::Chunk;
 use crate::timeline::{Queue, QueueId};
 use ash::vk;
+use std::ops::Range;
 use std::sync::Arc;
+
+/// What a pass or a raw section counts for in a workload. We cannot know how much the application records in it.
+pub(crate) const APPLICATION_COMMANDS_WORKLOAD: usize = 1024;
+
+/// The objects that submitted commands name, which must live until the device has finished.
+#[derive(Default)]
+pub(crate) struct KeptAlive {
+    pub resources: Vec<Arc<Resource>>,
+    pub views: Vec<ImageView>,
+    samplers: Vec<Sampler>,
+    chunks: Vec<Arc<Chunk>>,
+}
+
+impl KeptAlive {
+    pub fn clear(&mut self) {
+        self.resources.clear();
+        self.views.clear();
+        self.samplers.clear();
+        self.chunks.clear();
+    }
+}
 
 pub(crate) struct CheckedCommands {
     pub gpu: Arc<Gpu>,
@@ -46,27 +67,88 @@ impl CheckedCommands {
     }
 
     pub fn clear(&mut self) {
-        self.keep_only_staging();
-        (self.role, self.caps) = (Queue::Main, self.gpu.queue(self.queue).caps);
-        self.list.clear();
-        self.chunks.clear();
-    }
-
-    /// Lets go of the application's resources. The commands cannot be encoded again.
-    pub fn keep_only_staging(&mut self) {
         self.forget_from(0);
         self.views.clear();
         self.samplers.clear();
+        self.chunks.clear();
+        self.list.clear();
+        self.role = Queue::Main;
+        self.caps = self.gpu.queue(self.queue).caps;
     }
 
     /// Lets go of the resources from this id on, which no command names.
     pub fn forget_from(&mut self, first: usize) {
         self.list.targets.truncate(first);
-        let mut resources = self.resources.drain(first..);
-        while let Some(resource) = resources.next() {
-            prefetch_after(resources.as_slice(), 0);
+        for resource in self.resources.drain(first..) {
             self.ids[resource.slot as usize] = 0;
         }
+    }
+
+    /// Hands over all objects. The commands cannot be encoded again, unless `take_objects_from` gets them back.
+    pub fn move_objects_to(&mut self, kept: &mut KeptAlive) {
+        for resource in &self.resources {
+            self.ids[resource.slot as usize] = 0;
+        }
+        kept.resources.append(&mut self.resources);
+        kept.views.append(&mut self.views);
+        kept.samplers.append(&mut self.samplers);
+        kept.chunks.append(&mut self.chunks);
+    }
+
+    /// Undoes `move_objects_to`.
+    pub fn take_objects_from(&mut self, kept: &mut KeptAlive) {
+        self.list.targets.clear();
+        for resource in kept.resources.drain(..) {
+            self.enlist(resource);
+        }
+        self.views.append(&mut kept.views);
+        self.samplers.append(&mut kept.samplers);
+        self.chunks.append(&mut kept.chunks);
+    }
+
+    /// A rough measure of the memory that recording, scheduling and encoding these commands takes.
+    pub fn workload(&self) -> usize {
+        let list = &self.list;
+        let ours = list.commands.len() + list.uses.len() + list.buffer_copies.len() + list.bytes.len() / 64;
+        let has_application_commands = !list.passes.is_empty() || !list.raws.is_empty();
+        if has_application_commands { ours + APPLICATION_COMMANDS_WORKLOAD } else { ours }
+    }
+
+    /// The ids of all resources but the staging.
+    pub fn tracked_ids(&self) -> Vec<Id> {
+        (0..self.resources.len() as u32).map(Id).filter(|id| self.list.is_tracked(*id)).collect()
+    }
+
+    /// Adds what `other` has for some of its resources, whose `ids` there are in ascending order. All commands of
+    /// `other` must be ones that the crate makes itself, which name one resource besides staging.
+    pub fn copy_commands_for(&mut self, other: &Self, ids: &[Id]) {
+        let is_wanted = |id: Id| ids.binary_search(&id).is_ok();
+        let mut new_ids = vec![Id::default(); other.resources.len()];
+        for id in ids {
+            new_ids[id.index()] = self.id_of(&other.resources[id.index()]);
+        }
+        for chunk in &other.chunks {
+            if let Some(id) = other.find(chunk.buffer.0.slot) {
+                new_ids[id.index()] = self.chunk_id(chunk);
+            }
+        }
+        for index in 0..other.list.commands.len() {
+            if other.list.uses_of(index).all(|used| is_wanted(used.id)) {
+                self.list.copy_command(&other.list, index, &new_ids);
+            }
+        }
+        for release in other.list.releases.iter().filter(|release| is_wanted(release.id)) {
+            self.list.releases.push(Release { id: new_ids[release.id.index()], ..release.clone() });
+        }
+    }
+
+    /// Hands ranges of a resource to another queue when the commands end. A shared resource needs no such thing.
+    pub fn add_release(&mut self, resource: &Arc<Resource>, runs: impl Iterator<Item = Range<u64>>, to: QueueId) {
+        if to == self.queue || resource.target.is_shared {
+            return;
+        }
+        let (id, layout) = (self.id_of(resource), resource.info.layout_for_other_queues());
+        self.list.releases.extend(runs.filter(|keys| !keys.is_empty()).map(|keys| Release { id, keys, to, layout }));
     }
 
     /// The checks that every command has.
@@ -98,7 +180,7 @@ impl CheckedCommands {
         self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
     }
 
-    pub fn enlist(&mut self, resource: Arc<Resource>) -> Id {
+    fn enlist(&mut self, resource: Arc<Resource>) -> Id {
         let slot = resource.slot as usize;
         if self.ids.len() <= slot {
             self.ids.resize(slot + 1, 0);

@@ -7,7 +7,7 @@ use crate::guard::{OneQueueGuard, QueueGuard};
 use crate::record::{ExternalSubmission, Frame, Recorder, SubmitError};
 use crate::timeline::Queue;
 use crate::upload::{Uploader, UploaderDesc};
-use crate::wait::{Completion, EngineHandle, Ticket};
+use crate::wait::{AwaitedBatch, Completion, EngineHandle, Ticket};
 use std::fmt;
 use std::time::Duration;
 
@@ -41,7 +41,12 @@ impl Device {
     /// - The description is true: its handles belong together, its queues are unprotected ones of
     ///   those families, and all that it names was enabled. A shared allocator is of this device,
     ///   and has `buffer_device_address` set if that feature is named.
+    /// - A shared allocator stays in its mutex: it is not replaced, swapped or moved out while a handle of this
+    ///   crate lives.
     /// - The device was created with a graphics or compute queue, named here or not.
+    /// - Each `Device` and `Guest` counts only its own samplers and memory allocations against the device's limits.
+    ///   All of them and the application together stay within `maxSamplerAllocationCount` and
+    ///   `maxMemoryAllocationCount`.
     /// - The `ash::Entry`, the instance and the device outlive every handle of this crate.
     ///   [`destroy`](Self::destroy) tells whether any is left, and [`on_teardown`](Self::on_teardown) when none is.
     /// - Until then, every use of those queues, `vkDeviceWaitIdle` included, holds the guard from
@@ -49,7 +54,7 @@ impl Device {
     ///   So no other `Device` adopts the same queues.
     pub unsafe fn adopt(desc: AdoptDesc) -> Result<Self> {
         // SAFETY: the description is true, by the contract above.
-        Ok(Self(EngineHandle::new(unsafe { Gpu::adopt(desc) }.during("adopt")?)))
+        Ok(Self(EngineHandle::new(unsafe { Gpu::adopt(desc, None) }.during("adopt")?)))
     }
 
     /// Creates an uploader. It allocates nothing until it is used.
@@ -117,13 +122,14 @@ impl Device {
     /// Frees what finished work was holding, and moves uploads along. Never blocks. Submitting and
     /// taking a queue guard do the same, so only a program that does neither for a while needs it.
     pub fn poll(&self) -> Result {
-        self.0.sweep()?;
+        self.0.submit_housekeeping()?;
         self.0.poll()
     }
 
     /// Waits for all of this crate's work so far, uploaders' included, and frees what it held.
     pub fn wait_idle(&self) -> Result {
-        let uploads = Completion::Batches(self.0.all_uploads().during("wait_idle")?);
+        let batches = self.0.all_uploads().during("wait_idle")?;
+        let uploads = Completion::Batches(batches.into_iter().map(AwaitedBatch::ignoring_losses).collect());
         uploads.wait(&self.0.gpu, Duration::MAX).and_then(|()| self.0.wait_for_submitted()).during("wait_idle")
     }
 

@@ -229,7 +229,7 @@ macro_rules! require {
 /// Logs. The logger is the application's code, and its panic must not cut our clean-up short.
 macro_rules! report {
     ($level:ident, $($message:tt)+) => {
-        drop(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| log::$level!($($message)+))))
+        $crate::unwind::contain(|| log::$level!($($message)+)).unwrap_or_default()
     };
 }
 

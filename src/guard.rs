@@ -2,9 +2,9 @@
 
 #![forbid(unsafe_code)]
 
+use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::gpu::{Gpu, Unsubmitted};
-use crate::submit::Engine;
 use crate::timeline::{Queue, QueueId, QueueSet};
 use ash::vk;
 use std::fmt;
@@ -21,11 +21,14 @@ impl<'a> Loan<'a> {
     fn new(engine: &'a Engine, queues: QueueSet) -> Result<Self> {
         // A program may give the crate no other turn in its frames. A failure here shows in a later call.
         engine.submitter.tick();
-        let _ = engine.sweep().and_then(|()| engine.poll());
-        let access = engine.gpu.gate.hold(queues)?;
+        let _ = engine.submit_housekeeping().and_then(|()| engine.poll());
+        let mut access = engine.gpu.gate.hold(queues)?;
         let loan = Self { gpu: &engine.gpu, queues, thread: PhantomData };
         // The application's next submission must find zeros. Until the guard goes, nothing more is zeroed.
-        let zeroed = engine.submitter.submit_zeroing(&access);
+        let zeroed = engine.submitter.submit_zeroing(&mut access);
+        if queues.contains(QueueId::MAIN) {
+            engine.gpu.expect_untracked_work();
+        }
         drop(access);
         match zeroed {
             // The application learns of a lost device from its own calls, and needs the guard to tear down.

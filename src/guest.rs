@@ -4,9 +4,10 @@ use crate::create::resource_methods;
 use crate::encode::Callbacks;
 use crate::error::{Context, Result};
 use crate::features::Features;
-use crate::gpu::{AdoptDesc, Gpu, RawHandles};
+use crate::gpu::{AdoptDesc, Gpu, HostClock, RawHandles};
 use crate::record::{Frame, Recorder};
-use crate::timeline::Point;
+use crate::timeline::QueueId;
+use crate::unwind::call_all;
 use crate::wait::EngineHandle;
 use ash::vk;
 use gpu_allocator::vulkan::Allocator;
@@ -30,9 +31,7 @@ impl<'a> GuestDesc<'a> {
         queue_family: u32,
     ) -> Self {
         let (features, queue) = (Features::empty(), vk::Queue::null());
-        let mut desc = AdoptDesc::new(instance, api_version, physical, device, features, queue_family, queue);
-        desc.is_guest = true;
-        Self(desc)
+        Self(AdoptDesc::new(instance, api_version, physical, device, features, queue_family, queue))
     }
 
     /// Like [`new`](Self::new), for a host that has another version of ash, or none.
@@ -75,7 +74,7 @@ pub struct Serial(u64);
 /// A handle is cheap to clone, `Send` and `Sync`. Dropping the last with work outstanding, or in a
 /// frame, leaks the guest's objects and logs that.
 #[derive(Clone)]
-pub struct Guest(EngineHandle);
+pub struct Guest(EngineHandle, Arc<HostClock>);
 
 impl Guest {
     /// [`adopt`](Self::adopt) with nothing more said than [`GuestDesc::new`] takes.
@@ -96,16 +95,23 @@ impl Guest {
     /// Works on the host's device, and changes nothing about it. Any number of guests can share one.
     ///
     /// # Safety
-    /// - The description is true, as for [`Device::adopt`](crate::Device::adopt), and the `ash::Entry`,
-    ///   the instance and the device outlive every handle of the guest.
+    /// - The description is true: its handles belong together, the device has that queue family and a graphics or
+    ///   compute queue, and all that it names was enabled.
+    /// - The `ash::Entry`, the instance and the device outlive every handle of the guest.
+    /// - A shared allocator is of this device, and has `buffer_device_address` set if that feature is named. It is
+    ///   not replaced, swapped or moved out of its mutex while a handle of the guest lives.
+    /// - Each `Guest` and `Device` counts only its own samplers and memory allocations against the device's limits.
+    ///   All of them and the host together stay within `maxSamplerAllocationCount` and `maxMemoryAllocationCount`.
     /// - All work that uses the guest's objects goes to one queue of that family, which counts as
     ///   its main queue. The host's own commands use them only in a frame that
     ///   [`begin_frame`](Self::begin_frame) has begun, or else in a command buffer that also has an encode.
     /// - Those commands use buffers and images only as an earlier encode has declared, or as resting. They leave
     ///   each image in that layout, and do not run while a conflicting mapping lives.
     pub unsafe fn adopt(desc: GuestDesc) -> Result<Self> {
+        let clock = Arc::new(HostClock::default());
         // SAFETY: the description is true, by the contract above.
-        Ok(Self(EngineHandle::new(unsafe { Gpu::adopt(desc.0) }.during("adopt")?)))
+        let gpu = unsafe { Gpu::adopt(desc.0, Some(clock.clone())) }.during("adopt")?;
+        Ok(Self(EngineHandle::new(gpu), clock))
     }
 
     /// Encodes a recording into the host's command buffer, barriers included, after the zeroing of any
@@ -126,8 +132,9 @@ impl Guest {
     pub unsafe fn encode(&self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<Serial> {
         recorder.can_go_alone(&self.0).during("encode")?;
         // SAFETY: the contract above gives the command buffer, and there are no passes.
-        let point = unsafe { self.try_encode(&mut recorder, commands, None) }.during("encode")?;
-        Ok(self.hold(recorder, point))
+        let serial = unsafe { self.try_encode(&mut recorder, commands, None) }.during("encode")?;
+        self.0.submitter.warnings.log();
+        Ok(serial)
     }
 
     /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
@@ -144,25 +151,25 @@ impl Guest {
         let encode = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
             self.try_encode(recorder, commands, callbacks)
         };
-        frame.hand_on(Some(&self.0), "encode_frame", encode, |recorder, point| self.hold(recorder, point))
+        frame.hand_on(Some(&self.0), "encode_frame", encode, |_, serial| serial)
     }
 
     /// # Safety
-    /// That of `encode_frame`, and the callbacks are those of the recorder's passes. On success, the caller has it held.
+    /// - `raw` is a command buffer as `encode` describes it, and the host submits or abandons it as described there.
+    /// - No other encode or abandon of this guest is under way.
+    /// - `callbacks` are the closures of the recorder's passes. If one of them fails, `raw` is never submitted.
     unsafe fn try_encode(
         &self,
         recorder: &mut Recorder,
         raw: vk::CommandBuffer,
         callbacks: Option<&mut dyn Callbacks>,
-    ) -> Result<Point> {
+    ) -> Result<Serial> {
         recorder.fits_a_command_buffer()?;
-        // SAFETY: the contracts are the same.
-        unsafe { self.0.encode_as_guest(&mut recorder.recording, raw, callbacks) }
-    }
-
-    fn hold(&self, recorder: Recorder, point: Point) -> Serial {
-        self.0.hold_as_guest(recorder.into_parts().0, point);
-        Serial(point.value)
+        let point = self.0.gpu.queue(QueueId::MAIN).point(self.1.begin_encode());
+        // SAFETY: the point is new, and the contract above gives the rest.
+        unsafe { self.0.submitter.encode_for_host(&mut recorder.recording, raw, point, callbacks) }?;
+        self.1.end_encode(point.value);
+        Ok(Serial(point.value))
     }
 
     /// Takes back this encode and all later ones, as if they had never been made. Their readbacks fail
@@ -173,7 +180,7 @@ impl Guest {
     /// been said to have finished. No encode is under way, and no import that they use has changed hands since.
     pub unsafe fn abandon(&self, first: Serial) {
         // SAFETY: the contract above says that they are never submitted.
-        unsafe { self.0.abandon_from(first.0) };
+        unsafe { self.0.submitter.abandon_from(first.0) };
         self.0.wake_futures();
     }
 
@@ -189,10 +196,9 @@ impl Guest {
     /// came outside frames counts with the next one to begin.
     pub unsafe fn begin_frame(&self, frames_in_flight: usize) {
         // SAFETY: the contracts are the same.
-        unsafe { self.0.host.begin_frame(&self.0.gpu, frames_in_flight) };
+        unsafe { self.1.begin_frame(frames_in_flight) };
         self.0.submitter.tick();
-        self.tidy_up();
-        self.0.wake_futures();
+        self.tidy_up_and_wake();
     }
 
     /// Says that the submission with this encode has finished, and all before it.
@@ -202,9 +208,8 @@ impl Guest {
     /// uses the guest's objects, be it only recorded earlier, and the host has seen that.
     pub unsafe fn finished(&self, serial: Serial) {
         // SAFETY: the contract above says that the device has come this far.
-        unsafe { self.0.gpu.host_has_reached(serial.0) };
-        self.tidy_up();
-        self.0.wake_futures();
+        unsafe { self.1.finish_up_to(serial.0) };
+        self.tidy_up_and_wake();
     }
 
     /// Says that everything has finished, as after `vkDeviceWaitIdle`, and that no frame is under way.
@@ -216,14 +221,14 @@ impl Guest {
     /// none is recorded during this call, be it by a [deferred](Self::defer) callback. If every handle is only
     /// dropped from here on, encodes that were never submitted need not have been abandoned.
     pub unsafe fn all_finished(&self) {
-        // Retiring the work and running what was deferred can drop resources, which then take a second round.
-        for _ in 0..2 {
-            // SAFETY: the contracts are the same.
-            unsafe { self.0.host.finish(&self.0.gpu) };
+        let finish = || {
+            // SAFETY: everything has finished, by the contract above.
+            unsafe { self.1.finish_all() };
             self.tidy_up();
-        }
-        // A task may run inside its waker and encode again, so that comes last.
-        self.0.wake_futures();
+        };
+        // A deferred callback can drop resources, which take a second round. A task may run inside its waker
+        // and encode again, so waking comes last.
+        call_all([&finish, &finish, &|| self.0.wake_futures()] as [&dyn Fn(); 3]);
     }
 
     /// Calls `callback` when an object that is dropped now would be destroyed: once the current frame has
@@ -232,7 +237,7 @@ impl Guest {
     /// It runs inside the call that gives the host's word, in the order of these calls. If the guest goes
     /// first, it runs then, unless the guest leaks.
     pub fn defer(&self, callback: impl FnOnce() + Send + 'static) {
-        self.0.host.defer(Box::new(callback));
+        self.0.gpu.defer(Box::new(callback));
     }
 
     /// Destroys this crate's objects, as dropping every handle does, and tells whether one was missed.
@@ -244,10 +249,16 @@ impl Guest {
         self.0.destroy().during("destroy")
     }
 
+    /// Frees what has finished, and runs the deferred callbacks that are due.
     fn tidy_up(&self) {
-        self.0.host.run_due(&self.0.gpu);
         // A lost device is all that can fail here, and every later call reports that.
         let _ = self.0.poll();
+        call_all(std::iter::from_fn(|| self.0.gpu.next_due_callback()));
+    }
+
+    /// The futures are woken even if a deferred callback panics.
+    fn tidy_up_and_wake(&self) {
+        call_all([&|| self.tidy_up(), &|| self.0.wake_futures()] as [&dyn Fn(); 2]);
     }
 }
 

@@ -83,6 +83,36 @@ impl<T> Idle<T> {
     }
 }
 
+/// How large the uses of something have been that keeps the memory of its largest use.
+#[derive(Default)]
+pub(crate) struct SizeHistory {
+    largest: usize,
+    /// How many uses in a row it has been oversized for.
+    small_uses: u32,
+}
+
+impl SizeHistory {
+    /// It is dropped once it has been oversized for this many uses in a row.
+    const MOST_SMALL_USES: u32 = 256;
+    /// Room for a use of this size is not worth getting back.
+    const NEGLIGIBLE: usize = 64;
+
+    pub fn largest(&self) -> usize {
+        self.largest
+    }
+
+    pub fn is_oversized_for(&self, size: usize) -> bool {
+        self.largest > Self::NEGLIGIBLE.max(size.saturating_mul(8))
+    }
+
+    /// Returns whether it is still worth keeping.
+    pub fn note_use(&mut self, size: usize) -> bool {
+        self.largest = self.largest.max(size);
+        self.small_uses = if self.is_oversized_for(size) { self.small_uses + 1 } else { 0 };
+        self.small_uses < Self::MOST_SMALL_USES
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

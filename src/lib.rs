@@ -49,6 +49,7 @@ mod command;
 mod create;
 mod device;
 mod encode;
+mod engine;
 mod error;
 mod features;
 mod format;
@@ -68,6 +69,7 @@ mod sync;
 mod texture;
 mod timeline;
 mod track;
+mod unwind;
 mod upload;
 mod wait;
 

@@ -1,10 +1,14 @@
-//! Once warm, the heap allocations of a recording do not depend on how many commands it has.
+//! Once warm, the heap allocations of a recording do not depend on how many commands it has, and what is kept
+//! for reuse stays near what the recordings need.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use vk_transfer::*;
 
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static LIVE_BYTES: Cell<isize> = const { Cell::new(0) };
+}
 
 /// Sees this program's Rust code only: the layers and the driver have allocators of their own.
 struct Counting;
@@ -13,11 +17,13 @@ struct Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        LIVE_BYTES.set(LIVE_BYTES.get() + layout.size() as isize);
         // SAFETY: the contract of `alloc` gives a layout that is not empty.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE_BYTES.set(LIVE_BYTES.get() - layout.size() as isize);
         // SAFETY: by the contract of `dealloc`, `alloc` gave the pointer for this layout.
         unsafe { System.dealloc(pointer, layout) }
     }
@@ -126,4 +132,47 @@ fn a_warm_frame_allocates_nothing_for_a_pass_unless_its_closure_is_large() {
     let (many, boxed, few) = (allocations(100, false), allocations(100, true), allocations(1, false));
     assert!(many <= few + 2 && few < 20, "300 passes made {many} allocations, and 3 made {few}");
     assert!(boxed.abs_diff(many + 100) <= 2, "with 100 large closures they made {boxed}, and else {many}");
+}
+
+#[test]
+fn small_recordings_beside_a_large_frame_do_not_grow_to_its_size() {
+    if let Some(run) = harness::in_another_process() {
+        run.success();
+        return;
+    }
+    const READ: BufferAccess = BufferAccess::COMPUTE_STORAGE_READ;
+    let gpu = Device::headless().unwrap();
+    let storage = BufferDesc::new(256).usage(vk::BufferUsageFlags::STORAGE_BUFFER);
+    let buffers = Vec::from_iter((0..470).map(|_| gpu.create_buffer(storage.clone()).unwrap()));
+    let mut rng = harness::Rng::new(1);
+    // The small recorders are either all open beside the frame, or submitted one by one around it.
+    let mut heap_after = |small_count: usize, are_all_open: bool| {
+        gpu.wait_idle().unwrap();
+        gpu.trim();
+        let before = LIVE_BYTES.get();
+        for _ in 0..20 {
+            let mut is_large = Vec::from_iter((0..=small_count).map(|index| index == 0));
+            rng.shuffle(&mut is_large);
+            let mut open = Vec::new();
+            for is_large in is_large {
+                let mut frame = gpu.frame();
+                for buffer in if is_large { &buffers[..] } else { &[] } {
+                    // SAFETY: the pass records nothing.
+                    unsafe { frame.pass(&Accesses::new().buffer(buffer, READ), |_| ()) }.unwrap();
+                }
+                frame.use_buffer(&buffers[0], READ).unwrap();
+                if are_all_open { open.push(frame) } else { drop(frame.submit().unwrap()) }
+            }
+            open.iter_mut().for_each(|frame| drop(frame.submit().unwrap()));
+        }
+        gpu.wait_idle().unwrap();
+        LIVE_BYTES.get() - before
+    };
+    // The first use of each buffer adds to its own state.
+    heap_after(0, false);
+    let alone = heap_after(0, false);
+    for are_all_open in [false, true] {
+        let mixed = heap_after(40, are_all_open);
+        assert!(mixed < 3 * alone, "{mixed} bytes against {alone}, with all open: {are_all_open}");
+    }
 }

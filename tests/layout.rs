@@ -27,6 +27,9 @@ fn modules() -> BTreeMap<ModulePath, String> {
     found
 }
 
+/// The one reference that points upwards, which `docs/architecture.md` explains: a file, and the item that it names.
+const EXCEPTION: (&str, &str) = ("resource/tracked", "engine/Batch");
+
 fn is_name(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
@@ -66,7 +69,8 @@ fn named_in(code: &str, module: &[String], all: &BTreeMap<ModulePath, String>) -
             _ => (ups > 0 || all.contains_key(&whole[..=module.len()])).then_some(whole),
         }
     };
-    paths.into_iter().filter(|path| path.len() > 1).filter_map(from_root).collect()
+    let is_exception = |item: &ModulePath| (&*module.join("/"), &*item.join("/")) == EXCEPTION;
+    paths.into_iter().filter(|path| path.len() > 1).filter_map(from_root).filter(|item| !is_exception(item)).collect()
 }
 
 /// Splits a module's code into what it only passes on, and the rest.
@@ -110,7 +114,7 @@ fn no_files_import_each_other_in_a_circle() {
         let files = items.iter().map(|item| home(item, &all)).filter(|file| file != module);
         imports.insert(module.join("/"), BTreeSet::from_iter(files.map(|file| file.join("/"))));
     }
-    assert!(imports["submit/engine"].is_superset(&["submit/batch", "staging/pool"].map(String::from).into()));
+    assert!(imports["engine/housekeeping"].is_superset(&["engine/batch", "staging/pool"].map(String::from).into()));
     for start in imports.keys() {
         let (mut ways, mut seen) = (VecDeque::from([vec![start.as_str()]]), BTreeSet::new());
         while let Some(way) = ways.pop_front() {

@@ -78,3 +78,36 @@ fn a_headless_device_enables_the_subset_of_a_portability_driver() {
     let output = run(example_with("stream", config).args(["--mib", "1"])).success();
     assert!(output.stdout.contains("verified 1 MiB"), "{}", output.stdout);
 }
+
+/// The validation layer objects to an event on a portability driver unless its `events` feature is enabled.
+#[test]
+fn a_headless_device_enables_the_events_of_a_portability_driver() {
+    if let Some(run) = harness::in_another_process_with(Config { portability: true, ..Config::default() }) {
+        run.success();
+        return;
+    }
+    let device = Device::headless().unwrap();
+    assert!(!device.features().contains(Features::IMAGE_VIEW_FORMAT_SWIZZLE), "it is no portability driver");
+    // SAFETY: the create-info is valid, and the event is never used.
+    unsafe { device.raw().destroy_event(device.raw().create_event(&Default::default(), None).unwrap(), None) };
+}
+
+#[test]
+fn a_portability_driver_zeroes_by_a_copy_what_it_cannot_render_to() {
+    let gpu = Gpu::with(Config { portability: true, ..Config::logged() });
+    let shared_exponent = vk::Format::E5B9G9R9_UFLOAT_PACK32;
+    // SAFETY: the physical device is of the instance.
+    let features = unsafe { gpu.instance().get_physical_device_format_properties(gpu.raw.physical, shared_exponent) };
+    let can_render = features.optimal_tiling_features.contains(vk::FormatFeatureFlags::COLOR_ATTACHMENT);
+    for (desc, is_cleared) in [
+        (ImageDesc::new_2d(RGBA, 4, 4), true),
+        (ImageDesc::new_2d(shared_exponent, 4, 4), can_render),
+        (ImageDesc::new_1d(RGBA, 16), false),
+    ] {
+        let mark = gpu.raw.mark();
+        let bytes = gpu.image_bytes(&gpu.create_image(desc.clone().zeroed()).unwrap());
+        let has_clear = commands(&gpu.raw.log_since(mark)).any(|command| matches!(command, Command::ClearImage { .. }));
+        assert_eq!(has_clear, is_cleared, "{desc:?}");
+        assert!(!gpu.executes() || bytes == [0; 64]);
+    }
+}

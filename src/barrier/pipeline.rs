@@ -66,6 +66,8 @@ impl PipelineBarrier {
     /// - `synchronization2` is enabled, on a device used at version 1.3 or later.
     /// - `commands` is being recorded, by this thread alone. Inside a render pass, the barrier
     ///   keeps to Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended: nothing may come between a suspended one and the one that
+    ///   resumes it, in this command buffer or in the next of its submission.
     /// - Every handle is of this device and bound to memory; every range lies within its resource;
     ///   every format, and every old layout that is not discarded, is the image's actual one.
     /// - The command buffer's queue family, the enabled features and each image's usage allow the

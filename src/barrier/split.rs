@@ -116,7 +116,7 @@ impl SplitBarrier {
     /// # Safety
     /// - As for [`PipelineBarrier::encode`], or its variant for this encoding. The device that the
     ///   batch was split for is alive, and `commands` and the event are of it.
-    /// - `commands` is outside any render pass, for a family that has graphics or compute, and for one
+    /// - `commands` is outside any render pass, with none suspended, for a family that has graphics or compute, and for one
     ///   physical device.
     /// - When it runs, the event is not set: it is new, or a barrier, semaphore or fence for all
     ///   commands lies between its last reset and this.

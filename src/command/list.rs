@@ -165,6 +165,16 @@ impl Command {
     }
 }
 
+/// A range to hand to another queue.
+#[derive(Clone, Debug)]
+pub(crate) struct Release {
+    pub id: Id,
+    pub keys: Range<u64>,
+    pub to: QueueId,
+    /// The layout that an image is given first, if it is in an attachment layout.
+    pub layout: vk::ImageLayout,
+}
+
 /// What a region reads, and what it writes.
 pub(super) type Sides = [(vk::ImageSubresourceLayers, TexelBox); 2];
 
@@ -199,7 +209,7 @@ pub(crate) struct List {
     /// Accesses to declare once no more commands come.
     pub final_uses: Vec<Use>,
     /// Ranges to hand to another queue once everything else is done.
-    pub releases: Vec<(Id, Range<u64>, QueueId)>,
+    pub releases: Vec<Release>,
     /// Scratch space for the checks.
     pub overlaps: Overlaps,
 }
@@ -228,6 +238,12 @@ impl List {
         self.releases.clear();
     }
 
+    /// Sets whether the commands that are added from now on keep the order of their calls.
+    pub fn set_ordered(&mut self, is_ordered: bool) {
+        self.is_ordered = is_ordered;
+        self.has_ordered |= is_ordered;
+    }
+
     /// Whether the 32-bit indices have room for a command with this many regions, each of which
     /// can have a use for every level.
     #[inline]
@@ -235,15 +251,18 @@ impl List {
         regions < 1 << 24 && self.uses.len() | self.commands.len() | self.buffer_copies.len() < 1 << 31
     }
 
+    /// A command's uses. Those of a copy between buffers are not stored, but follow from its regions.
     pub fn uses_of(&self, index: usize) -> impl Iterator<Item = Use> {
-        let (command, start) =
-            (&self.commands[index], index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end));
+        let command = &self.commands[index];
         let regions = if command.op == Op::CopyBuffer { &self.buffer_copies[command.data()] } else { &[] };
         let implied = regions.iter().flat_map(|region| command.uses_of_copy(region));
-        self.uses[start as usize..command.uses_end as usize]
-            .iter()
-            .copied()
-            .chain(implied.filter(|used| self.is_tracked(used.id)))
+        self.stored_uses_of(index).iter().copied().chain(implied.filter(|used| self.is_tracked(used.id)))
+    }
+
+    #[inline]
+    pub fn stored_uses_of(&self, index: usize) -> &[Use] {
+        let start = index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end);
+        &self.uses[start as usize..self.commands[index].uses_end as usize]
     }
 
     /// Whether the application's commands in it may read resting resources.
@@ -286,6 +305,41 @@ impl List {
             let (label, is_ordered) = (self.label, self.is_ordered);
             self.commands.push(Command { op, general, chain: 0, is_ordered, src, dst, label, first, last, uses_end });
         }
+    }
+
+    /// Appends a copy, blit, fill, clear or declaration of another list. `ids` are this list's ids for the other's.
+    pub fn copy_command(&mut self, other: &Self, index: usize, ids: &[Id]) {
+        fn append<T: Clone>(array: &mut Vec<T>, items: &[T]) -> Range<usize> {
+            array.extend_from_slice(items);
+            array.len() - items.len()..array.len()
+        }
+        let command = &other.commands[index];
+        let first_use = self.uses.len();
+        for used in other.stored_uses_of(index) {
+            let part = other.part(used).map_or(0, |part| append(&mut self.parts, &[*part]).end as u32);
+            self.uses.push(Use { id: ids[used.id.index()], part, ..*used });
+        }
+        let data = match command.op {
+            Op::CopyBuffer => append(&mut self.buffer_copies, &other.buffer_copies[command.data()]),
+            Op::BufferToImage | Op::ImageToBuffer => {
+                append(&mut self.buffer_images, &other.buffer_images[command.data()])
+            }
+            Op::BlitNearest | Op::BlitLinear => append(&mut self.blits, &other.blits[command.data()]),
+            Op::Fill => append(&mut self.fills, &other.fills[command.data()]),
+            Op::Clear => append(&mut self.clears, &other.clears[command.data()]),
+            Op::Declare => first_use..self.uses.len(),
+            Op::CopyImage | Op::Resolve | Op::Update | Op::Render | Op::Pass | Op::Raw => {
+                unreachable!("the crate makes no such command itself")
+            }
+        };
+        self.commands.push(Command {
+            src: ids[command.src.index()],
+            dst: ids[command.dst.index()],
+            first: data.start as u32,
+            last: data.end as u32,
+            uses_end: self.uses.len() as u32,
+            ..*command
+        });
     }
 
     #[inline]

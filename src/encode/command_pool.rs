@@ -2,38 +2,51 @@
 
 use crate::error::{Result, require};
 use crate::gpu::Gpu;
+use crate::idle::SizeHistory;
+use crate::timeline::QueueId;
 use ash::vk;
 use std::sync::Arc;
 
 /// Created on first use. `&mut self` is the external synchronization that Vulkan asks for.
 pub(crate) struct CommandPool {
     gpu: Arc<Gpu>,
-    family: u32,
+    queue: QueueId,
     raw: Option<vk::CommandPool>,
     buffers: Vec<vk::CommandBuffer>,
     used: usize,
+    /// The driver keeps the memory of the pool's largest use.
+    pub sizes: SizeHistory,
 }
 
 impl CommandPool {
-    pub fn new(gpu: &Arc<Gpu>, family: u32) -> Self {
-        Self { gpu: gpu.clone(), family, raw: None, buffers: Vec::new(), used: 0 }
+    pub fn new(gpu: &Arc<Gpu>, queue: QueueId) -> Self {
+        Self { gpu: gpu.clone(), queue, raw: None, buffers: Vec::new(), used: 0, sizes: SizeHistory::default() }
     }
 
-    /// Whether no command buffer has been begun since the last reset.
-    pub fn is_unused(&self) -> bool {
-        self.used == 0
+    pub fn queue(&self) -> QueueId {
+        self.queue
+    }
+
+    /// Whether the Vulkan object has been created.
+    pub fn exists(&self) -> bool {
+        self.raw.is_some()
+    }
+
+    /// Moves the Vulkan object out, if there is one, with its command buffers.
+    pub fn take(&mut self) -> Option<Self> {
+        self.exists().then(|| std::mem::replace(self, Self::new(&self.gpu, self.queue)))
     }
 
     /// A primary command buffer in the recording state.
     pub fn begin(&mut self) -> Result<vk::CommandBuffer> {
         let gpu = &*self.gpu;
-        require!(Unsupported => !gpu.is_guest(), "a guest has no command buffer of its own; make this a pass or a draw of a frame")?;
+        require!(Unsupported => gpu.has_queues(), "a guest has no command buffer of its own; make this a pass or a draw of a frame")?;
         let pool = match self.raw {
             Some(pool) => pool,
             None => {
                 let info = vk::CommandPoolCreateInfo::default()
                     .flags(vk::CommandPoolCreateFlags::TRANSIENT)
-                    .queue_family_index(self.family);
+                    .queue_family_index(gpu.queue(self.queue).family);
                 // SAFETY: the device has a queue of this family.
                 *self.raw.insert(gpu.check("vkCreateCommandPool", unsafe { gpu.raw.create_command_pool(&info, None) })?)
             }

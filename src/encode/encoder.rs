@@ -29,7 +29,7 @@ pub(crate) enum Output<'a> {
     /// Command buffers of our own, with the raw sections between them.
     Pool(&'a mut CommandPool),
     /// One of the application's, for a list without raw sections.
-    Lent(vk::CommandBuffer),
+    Borrowed(vk::CommandBuffer),
 }
 
 struct Encoder<'a, 'c> {
@@ -45,10 +45,10 @@ struct Encoder<'a, 'c> {
 }
 
 impl Encoding {
-    /// Only the callbacks can make it fail for a lent command buffer.
+    /// Only the callbacks can make it fail for a borrowed command buffer.
     ///
     /// # Safety
-    /// The schedule is that of the commands. A lent command buffer is recording, on this thread
+    /// The schedule is that of the commands. A borrowed command buffer is recording, on this thread
     /// alone, outside any render pass. The callbacks keep to the contracts under which they were given.
     pub unsafe fn run<'a>(
         &'a mut self,
@@ -92,7 +92,7 @@ impl<'a> Encoder<'a, '_> {
             closed => {
                 let raw = match &mut self.output {
                     Output::Pool(pool) => pool.begin()?,
-                    Output::Lent(raw) => *raw,
+                    Output::Borrowed(raw) => *raw,
                 };
                 // SAFETY: just begun, or by the contract of `Encoding::run`.
                 Ok(closed.insert(unsafe { Writer::new(&self.commands.gpu, raw) }))
@@ -109,7 +109,7 @@ impl<'a> Encoder<'a, '_> {
             (Output::Pool(pool), None) => unsafe { pool.end(raw) },
             // SAFETY: sections come in the order of their calls, and those before this one are ended.
             (Output::Pool(pool), Some(_)) => unsafe { self.encoding.sections.end(pool, raw) },
-            (Output::Lent(_), _) => Ok(()),
+            (Output::Borrowed(_), _) => Ok(()),
         }
     }
 

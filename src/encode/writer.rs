@@ -3,6 +3,7 @@
 use super::callbacks::Marker;
 use crate::command::{Labels, Rendering};
 use crate::gpu::Gpu;
+use crate::scratch::ScratchVec;
 use ash::vk;
 
 /// A command buffer in the recording state, that this thread alone uses.
@@ -27,27 +28,32 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// A parent comes before its children, so the later of two labels cannot be their common ancestor.
     fn change_label(&mut self, labels: &Labels, label: u32, notify: &mut dyn FnMut(Marker)) {
         let debug = self.gpu.functions.debug.as_ref();
-        while self.label != label {
-            if self.label > label {
-                notify(Marker::EndLabel(labels.name(self.label)));
-                if let Some(debug) = debug {
-                    // SAFETY: this writer began the label.
-                    unsafe { debug.cmd_end_debug_utils_label(self.raw) };
-                }
-                self.label = labels.parent(self.label);
-            } else {
-                self.change_label(labels, labels.parent(label), notify);
-                if let Some(debug) = debug {
-                    let info = vk::DebugUtilsLabelEXT::default().label_name(labels.c_name(label));
-                    // SAFETY: the extension is enabled.
-                    unsafe { debug.cmd_begin_debug_utils_label(self.raw, &info) };
-                }
-                notify(Marker::BeginLabel(labels.name(label)));
-                self.label = label;
+        // Climb from both labels to their common ancestor. A parent has a lower number than its children.
+        let mut to_begin = ScratchVec::default();
+        let mut ancestor = label;
+        while self.label != ancestor {
+            if self.label < ancestor {
+                to_begin.push(ancestor);
+                ancestor = labels.parent(ancestor);
+                continue;
             }
+            notify(Marker::EndLabel(labels.name(self.label)));
+            if let Some(debug) = debug {
+                // SAFETY: this writer began the label.
+                unsafe { debug.cmd_end_debug_utils_label(self.raw) };
+            }
+            self.label = labels.parent(self.label);
+        }
+        for &child in to_begin.iter().rev() {
+            if let Some(debug) = debug {
+                let info = vk::DebugUtilsLabelEXT::default().label_name(labels.c_name(child));
+                // SAFETY: the extension is enabled.
+                unsafe { debug.cmd_begin_debug_utils_label(self.raw, &info) };
+            }
+            notify(Marker::BeginLabel(labels.name(child)));
+            self.label = child;
         }
     }
 

@@ -1,6 +1,7 @@
 //! Taking a device as it is described.
 
 use super::device_queue::DeviceQueue;
+use super::host_clock::HostClock;
 use super::owned::Owned;
 use super::raw_handles::RawHandles;
 use super::{Facts, Functions, Gpu, enabled};
@@ -27,8 +28,6 @@ pub struct AdoptDesc<'a> {
     main: (u32, vk::Queue),
     transfer: Option<(u32, vk::Queue)>,
     compute: Option<(u32, vk::Queue)>,
-    /// The main queue then has only a family.
-    pub(crate) is_guest: bool,
     api_version: u32,
     pub(crate) features: Features,
     debug_utils: bool,
@@ -56,7 +55,6 @@ impl<'a> AdoptDesc<'a> {
             main,
             transfer: None,
             compute: None,
-            is_guest: false,
             api_version,
             features,
             debug_utils: false,
@@ -97,7 +95,8 @@ impl<'a> AdoptDesc<'a> {
     }
 
     /// Allocates from the application's allocator. Any call into this crate may lock it, and so
-    /// may dropping a handle: do neither while holding the lock.
+    /// may dropping a handle: do neither while holding the lock. The allocator must stay in its mutex for as long
+    /// as any handle lives.
     ///
     /// A few hundred resources get an allocation each, under their name. Further small ones share
     /// allocations of 4 MiB, since the allocator slows down with the number of its free ranges.
@@ -116,21 +115,21 @@ impl fmt::Debug for AdoptDesc<'_> {
 impl Gpu {
     /// # Safety
     /// That of `Device::adopt`.
-    pub unsafe fn adopt(desc: AdoptDesc) -> Result<Self> {
+    pub unsafe fn adopt(desc: AdoptDesc, host: Option<Arc<HostClock>>) -> Result<Self> {
         // SAFETY: the description is true, by this function's contract.
-        unsafe { Self::new(desc, None) }
+        unsafe { Self::new(desc, host, None) }
     }
 
     /// # Safety
     /// That of `Device::adopt`.
-    pub(super) unsafe fn new(desc: AdoptDesc, owned: Option<Owned>) -> Result<Self> {
+    pub(super) unsafe fn new(desc: AdoptDesc, host: Option<Arc<HostClock>>, owned: Option<Owned>) -> Result<Self> {
         let AdoptDesc { instance, physical, device, mut features, .. } = desc;
         // SAFETY: the handles are valid, by the caller's word.
         let (version, families, offered) = unsafe {
             let families = instance.get_physical_device_queue_family_properties(physical);
             (enabled::version(instance, physical, desc.api_version), families, enabled::extensions(instance, physical)?)
         };
-        if !desc.is_guest {
+        if host.is_none() {
             features.needs(Features::TIMELINE_SEMAPHORE)?;
             require!(Unsupported => version >= vk::API_VERSION_1_1, "this needs Vulkan 1.1 or later, on both the instance and the device; a `Guest` does not")?;
         }
@@ -183,7 +182,8 @@ impl Gpu {
             queues: queues.collect::<Result<_>>()?,
             transfer_queue,
             compute_queue,
-            host_reached: desc.is_guest.then(Default::default),
+            host,
+            untracked_work_end: Default::default(),
             explicit: Default::default(),
             gate: Default::default(),
             samplers: Default::default(),
@@ -194,13 +194,13 @@ impl Gpu {
             views_and_samplers: Default::default(),
             is_lost: Default::default(),
             on_teardown: Default::default(),
-            _owned: owned,
+            owned,
             witness: Arc::default(),
         };
         if desc.compute.is_some() {
             gpu.queue(compute_queue).caps.needs_queue(vk::QueueFlags::COMPUTE)?;
         }
-        if desc.is_guest {
+        if !gpu.has_queues() {
             return Ok(gpu);
         }
         for i in 0..gpu.queues.len() {
@@ -260,6 +260,7 @@ impl Facts {
             is_unified: [vk::PhysicalDeviceType::INTEGRATED_GPU, vk::PhysicalDeviceType::CPU]
                 .contains(&properties.device_type),
             is_cpu: properties.device_type == vk::PhysicalDeviceType::CPU,
+            is_portability: offers(khr::portability_subset::NAME),
         }
     }
 }

@@ -16,6 +16,8 @@ macro_rules! structures {
         #[derive(Default)]
         pub(super) struct Chain {
             $($field: vk::$type<'static>,)+
+            /// Links the portability structure even if none of its members that are `Features` is set.
+            has_portability: bool,
         }
 
         impl Chain {
@@ -25,7 +27,8 @@ macro_rules! structures {
                 for (feature, member) in core(&mut head.features) {
                     *member = features.contains(feature).into();
                 }
-                $(if features.intersects($(Features::$feature)|+) {
+                $(let members = $(Features::$feature)|+;
+                if features.intersects(members) || self.has_portability && members == Features::of_portability() {
                     $(self.$field.$member = features.contains(Features::$feature).into();)+
                     head = head.push_next(&mut self.$field);
                 })+
@@ -82,6 +85,19 @@ structures! {
     },
     vk::PhysicalDeviceVulkan13Features { synchronization2 => SYNCHRONIZATION2, dynamic_rendering => DYNAMIC_RENDERING },
     Vulkan14Features { maintenance5 => MAINTENANCE5, host_image_copy => HOST_IMAGE_COPY }
+}
+
+impl Chain {
+    /// Enables all that a portability driver has of core Vulkan, such as the events that a split barrier needs.
+    ///
+    /// # Safety
+    /// `physical` is of `instance`, and has Vulkan 1.1 and `VK_KHR_portability_subset`.
+    pub unsafe fn ask_for_all_portability_features(&mut self, instance: &ash::Instance, physical: vk::PhysicalDevice) {
+        let mut head = vk::PhysicalDeviceFeatures2::default().push_next(&mut self.portability);
+        // SAFETY: the device has the function and the structure, by the contract above.
+        unsafe { instance.get_physical_device_features2(physical, &mut head) };
+        self.has_portability = true;
+    }
 }
 
 /// `VkPhysicalDeviceVulkan14Features`, which ash lacks, with the members that matter here.

@@ -1,7 +1,11 @@
-//! Destroying objects: at once, or when the main queue has passed work that we cannot see.
+//! Destroying objects: at once, or when the main queue has passed the application's *untracked work*.
+//!
+//! Untracked work is what the application records without declaring it to us, such as a draw that uses a sampler
+//! or a resting texture. All that we know of it is when it can have been submitted. So when the application drops a
+//! handle, we note the value of the main timeline that follows all such work so far, and destroy the object no sooner.
 
 use super::Gpu;
-use super::object::{Garbage, Object};
+use super::object::{Callback, Deferred, Object};
 use crate::error::{Result, report};
 use crate::sync::lock;
 use crate::timeline::QueueId;
@@ -9,17 +13,34 @@ use ash::vk;
 use std::collections::hash_map::Entry;
 use std::sync::atomic::Ordering;
 
+/// How often a wait is tried while the device is torn down. It can fail for lack of memory.
+pub(crate) const TEARDOWN_WAITS: usize = 8;
+
 impl Gpu {
-    /// Destroys an object now, but an image no sooner than its dropped views.
+    /// The value of the main timeline that follows all untracked work so far. Its submission may be yet to come.
+    pub fn end_of_untracked_work(&self) -> u64 {
+        match &self.host {
+            Some(host) => host.next_checkpoint(),
+            None => self.untracked_work_end.load(Ordering::Relaxed),
+        }
+    }
+
+    /// Notes that the application is about to use the main queue, so that only our next submission follows its work.
+    pub fn expect_untracked_work(&self) {
+        let next_value = self.queue(QueueId::MAIN).last_point().value + 1;
+        self.untracked_work_end.fetch_max(next_value, Ordering::Relaxed);
+    }
+
+    /// Destroys an object now. An image waits until its dropped views have been destroyed.
     ///
     /// # Safety
-    /// The object is of this device, and is not used now or later, except through such views.
+    /// The object is of this device. Nothing uses it now or later, except through such views.
     pub unsafe fn destroy(&self, mut object: Object) {
         if let Object::Image(raw, _) = object
-            && let Some((_, waiting)) = lock(&self.garbage).viewed.get_mut(&raw)
+            && let Some(viewed) = lock(&self.garbage).viewed_images.get_mut(&raw)
         {
-            self.note_dropped(&mut object);
-            *waiting = Some(object);
+            self.count_as_dropped(&mut object);
+            viewed.image = Some(object);
             return;
         }
         // SAFETY: nothing uses the object, by this function's contract, and we own it.
@@ -45,7 +66,7 @@ impl Gpu {
         }
     }
 
-    fn note_dropped(&self, object: &mut Object) {
+    fn count_as_dropped(&self, object: &mut Object) {
         if let Object::Buffer(_, Some(allocation)) | Object::Image(_, Some(allocation)) = object {
             self.heaps.note_dropped(allocation);
         }
@@ -54,73 +75,120 @@ impl Gpu {
     /// Returns the image, if it was waiting for this view alone.
     fn forget_view_of(&self, image: vk::Image) -> Option<Object> {
         let mut garbage = lock(&self.garbage);
-        let Entry::Occupied(mut views) = garbage.viewed.entry(image) else { return None };
-        views.get_mut().0 -= 1;
-        if views.get().0 == 0 { views.remove().1 } else { None }
+        let Entry::Occupied(mut viewed) = garbage.viewed_images.entry(image) else { return None };
+        viewed.get_mut().waiting_views -= 1;
+        if viewed.get().waiting_views == 0 { viewed.remove().image } else { None }
     }
 
-    /// Destroys an object once the main queue has finished what the application has given it so far.
+    /// Destroys an object once the main timeline has reached `value`.
     ///
     /// # Safety
-    /// The object is of this device, and only that work uses it.
-    pub unsafe fn destroy_later(&self, mut object: Object) {
-        self.note_dropped(&mut object);
+    /// The object is of this device. Only untracked work uses it, and `value` follows all of that work.
+    pub unsafe fn destroy_after(&self, value: u64, mut object: Object) {
+        self.count_as_dropped(&mut object);
         let mut garbage = lock(&self.garbage);
         if let Object::View(_, image) = object {
-            garbage.viewed.entry(image).or_default().0 += 1;
+            garbage.viewed_images.entry(image).or_default().waiting_views += 1;
         }
-        garbage.undated.push(object);
+        garbage.waiting.entry(value).or_default().push(Deferred::Object(object));
     }
 
-    /// This value of the main timeline follows all that the application has given that queue so far.
-    pub fn date_garbage(&self, value: u64) {
-        let Garbage { undated, dated, .. } = &mut *lock(&self.garbage);
-        dated.extend(undated.drain(..).map(|object| (value, object)));
+    /// Keeps a callback until all untracked work so far has finished. `next_due_callback` then returns it.
+    pub fn defer(&self, callback: Callback) {
+        let value = self.end_of_untracked_work();
+        lock(&self.garbage).waiting.entry(value).or_default().push(Deferred::Callback(callback));
     }
 
-    /// Whether some dropped object waits for a submission that has not been made.
-    pub fn awaits_submission(&self) -> bool {
-        !lock(&self.garbage).undated.is_empty()
+    pub fn next_due_callback(&self) -> Option<Callback> {
+        lock(&self.garbage).due_callbacks.pop_front()
     }
 
-    /// Destroys the dropped objects whose time has come.
-    pub fn collect(&self) -> Result {
-        if lock(&self.garbage).dated.is_empty() {
+    /// All callbacks in order, due or not, for a teardown.
+    pub fn take_all_callbacks(&self) -> Vec<Callback> {
+        let mut garbage = lock(&self.garbage);
+        let mut callbacks = Vec::from(std::mem::take(&mut garbage.due_callbacks));
+        for waiting in garbage.waiting.values_mut() {
+            for deferred in std::mem::take(waiting) {
+                match deferred {
+                    Deferred::Callback(callback) => callbacks.push(callback),
+                    object => waiting.push(object),
+                }
+            }
+        }
+        callbacks
+    }
+
+    /// Whether something waits for a submission of ours that has not been made yet.
+    pub fn garbage_needs_a_submission(&self) -> bool {
+        let last_awaited = lock(&self.garbage).waiting.last_key_value().map(|(value, _)| *value);
+        self.has_queues() && last_awaited.is_some_and(|value| value > self.queue(QueueId::MAIN).last_point().value)
+    }
+
+    /// Destroys the objects whose work has finished, and makes such callbacks due.
+    pub fn collect_garbage(&self) -> Result {
+        if lock(&self.garbage).waiting.is_empty() {
             return Ok(());
         }
-        let reached = self.reached(self.queue(QueueId::MAIN).point(0))?;
-        let due = || lock(&self.garbage).dated.pop_front_if(|entry| entry.0 <= reached);
-        while let Some((_, object)) = due() {
-            // SAFETY: the work that the contract of `destroy_later` names has finished.
+        self.alive()?;
+        let reached = match &self.host {
+            Some(host) => host.last_reached_checkpoint(),
+            None => self.reached(self.queue(QueueId::MAIN).point(0))?,
+        };
+        for object in self.take_garbage_up_to(reached) {
+            // SAFETY: the main timeline has reached the value that `destroy_after` was given.
             unsafe { self.destroy(object) };
         }
         Ok(())
     }
 
-    pub(super) fn destroy_garbage(&mut self) {
+    fn take_garbage_up_to(&self, value: u64) -> Vec<Object> {
         let mut garbage = lock(&self.garbage);
-        let mut objects = Vec::from_iter(garbage.dated.drain(..).map(|entry| entry.1));
-        objects.append(&mut garbage.undated);
-        drop(garbage);
+        let mut objects = Vec::new();
+        while let Some(oldest) = garbage.waiting.first_entry()
+            && *oldest.key() <= value
+        {
+            for deferred in oldest.remove() {
+                match deferred {
+                    Deferred::Object(object) => objects.push(object),
+                    Deferred::Callback(callback) => garbage.due_callbacks.push_back(callback),
+                }
+            }
+        }
+        objects
+    }
+
+    /// Waits for the main queue, and destroys all that is left. It is a part of dropping the `Gpu`.
+    pub(super) fn destroy_all_garbage(&mut self) {
+        let objects = self.take_garbage_up_to(u64::MAX);
         if objects.is_empty() {
             return;
         }
-        // A guest whose host may still be at work has leaked this `Gpu`.
-        let wait = || match self.is_guest() {
-            true => Ok(()),
+        if let Err(code) = self.wait_for_main_queue() {
+            // Leaking is all that is safe, and that includes a device of our own.
+            self.on_teardown.leak();
+            std::mem::forget(self.owned.take());
+            report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", objects.len());
+            return;
+        }
+        for object in objects {
+            // SAFETY: the main queue is idle.
+            unsafe { self.destroy(object) };
+        }
+    }
+
+    fn wait_for_main_queue(&mut self) -> Result<(), vk::Result> {
+        // A guest cannot wait. If its host may still be at work, it leaks the `Gpu` and never gets here.
+        if !self.has_queues() {
+            return Ok(());
+        }
+        let mut result = Ok(());
+        for _ in 0..TEARDOWN_WAITS {
             // SAFETY: no guard is left, and without one the application keeps off the queue.
-            false => unsafe { self.raw.queue_wait_idle(self.queue(QueueId::MAIN).raw) },
-        };
-        // A wait can run out of memory. Leaking is all that is safe if it keeps doing so.
-        match (1..8).fold(wait(), |result, _| result.or_else(|_| wait())) {
-            Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST) => {
-                // SAFETY: the queue is idle.
-                objects.into_iter().for_each(|object| unsafe { self.destroy(object) })
-            }
-            Err(code) => {
-                report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", objects.len());
-                self.on_teardown.leak();
+            result = unsafe { self.raw.queue_wait_idle(self.queue(QueueId::MAIN).raw) };
+            if let Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST) = result {
+                return Ok(());
             }
         }
+        result
     }
 }

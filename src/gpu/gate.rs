@@ -165,6 +165,21 @@ impl Gate {
 }
 
 impl QueueAccess<'_> {
+    /// Gives up all of its queues, so that the application can take its guard.
+    pub fn give_up(&mut self) {
+        *self = Self { gate: self.gate, queues: QueueSet::default() };
+    }
+
+    /// After `give_up`, waits for access to at least these queues, and then calls `first`.
+    pub fn regain(
+        &mut self,
+        needed: QueueSet,
+        mut first: impl FnMut(&mut QueueAccess) -> Result<(), Unsubmitted>,
+    ) -> Result {
+        *self = self.gate.with_access(needed, |mut access| first(&mut access).map(|()| access))?;
+        Ok(())
+    }
+
     pub fn needs(&self, queue: QueueId) -> Result<(), Unsubmitted> {
         if self.queues.contains(queue) { Ok(()) } else { Err(Unsubmitted::Lent(queue)) }
     }
@@ -172,6 +187,9 @@ impl QueueAccess<'_> {
 
 impl Drop for QueueAccess<'_> {
     fn drop(&mut self) {
+        if self.queues == QueueSet::default() {
+            return;
+        }
         let mut users = lock(&self.gate.users);
         self.queues.iter().for_each(|queue| users.submissions[queue] -= 1);
         if users.is_lent(self.queues) {

@@ -149,11 +149,16 @@ impl Gpu {
         };
         // A portability driver's extension must be enabled wherever it is offered.
         let subset = khr::portability_subset::NAME;
-        if offered.iter().any(|name| **name == *subset) && !names.contains(&subset) {
+        let is_portability = offered.iter().any(|name| **name == *subset);
+        if is_portability && !names.contains(&subset) {
             names.push(subset);
         }
         let names: Vec<_> = names.into_iter().map(CStr::as_ptr).collect();
         let mut chain = Chain::default();
+        if is_portability {
+            // SAFETY: the instance listed this device, which has Vulkan 1.1 and the extension.
+            unsafe { chain.ask_for_all_portability_features(&instance, physical) };
+        }
         let mut head = chain.link(features);
         head.features.texture_compression_bc = core.texture_compression_bc;
         head.features.texture_compression_etc2 = core.texture_compression_etc2;
@@ -185,7 +190,7 @@ impl Gpu {
             desc = desc.compute_queue(compute.0, queue(compute));
         }
         // SAFETY: the description is true, and the `Gpu` owns the device.
-        unsafe { Self::new(if has_debug_utils { desc.debug_utils() } else { desc }, Some(owned)) }
+        unsafe { Self::new(if has_debug_utils { desc.debug_utils() } else { desc }, None, Some(owned)) }
     }
 }
 

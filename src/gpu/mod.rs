@@ -6,6 +6,7 @@ mod enabled;
 mod garbage;
 mod gate;
 mod headless;
+mod host_clock;
 mod memory;
 mod object;
 mod owned;
@@ -17,7 +18,9 @@ mod teardown;
 mod workaround;
 
 pub use adopt::AdoptDesc;
+pub(crate) use garbage::TEARDOWN_WAITS;
 pub(crate) use gate::{QueueAccess, Unsubmitted};
+pub(crate) use host_clock::HostClock;
 pub(crate) use object::Object;
 pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
@@ -29,7 +32,8 @@ use crate::features::Features;
 use crate::memory::Heaps;
 use crate::sync::{Mutex, lock};
 use crate::timeline::{Point, QueueId};
-use ash::{ext, vk};
+use ash::ext;
+use ash::vk::{self, Handle};
 use std::ffi::CString;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
@@ -53,8 +57,10 @@ pub(crate) struct Gpu {
     /// The main queue stands in for either.
     pub transfer_queue: QueueId,
     pub compute_queue: QueueId,
-    /// For a guest: the value up to which its host has said that all has finished.
-    host_reached: Option<AtomicU64>,
+    /// Only a guest has one. It stands in for the main queue and its timeline semaphore.
+    pub host: Option<Arc<HostClock>>,
+    /// For a `Device`: the value of the main timeline that follows all untracked work so far.
+    untracked_work_end: AtomicU64,
     /// Idle timelines for submissions that the application makes, at their last value.
     spare_timelines: Mutex<Vec<Point>>,
     garbage: Mutex<object::Garbage>,
@@ -66,7 +72,7 @@ pub(crate) struct Gpu {
     pub heaps: Heaps,
     /// They go after all of our objects, and before a device of our own.
     pub on_teardown: teardown::TeardownCallbacks,
-    _owned: Option<owned::Owned>,
+    owned: Option<owned::Owned>,
     /// Goes last. The count of an `Arc<Gpu>` is zero as soon as teardown begins, this one's when it ends.
     pub witness: Arc<()>,
 }
@@ -86,6 +92,8 @@ pub(crate) struct Facts {
     pub is_unified: bool,
     /// The device is the host's own processor, and so shares its cache too.
     pub is_cpu: bool,
+    /// The driver offers `VK_KHR_portability_subset`, as MoltenVK does.
+    pub is_portability: bool,
 }
 
 /// Entry points under whichever name is enabled. ash aborts on calling one that is missing.
@@ -131,12 +139,12 @@ impl Gpu {
 
 impl Drop for Gpu {
     fn drop(&mut self) {
-        self.destroy_garbage();
+        self.destroy_all_garbage();
         if let Some(pool) = self.resolve_queries {
             // SAFETY: work in flight holds this `Gpu`, so there is none.
             unsafe { self.raw.destroy_query_pool(pool, None) };
         }
-        let timelines = self.queues.iter().map(|queue| queue.timeline).filter(|_| !self.is_guest());
+        let timelines = self.queues.iter().map(|queue| queue.timeline).filter(|semaphore| !semaphore.is_null());
         for semaphore in timelines.chain(lock(&self.spare_timelines).iter().map(|point| point.semaphore)) {
             // SAFETY: work in flight holds this `Gpu`, so there is none.
             unsafe { self.raw.destroy_semaphore(semaphore, None) };

@@ -50,35 +50,14 @@ impl Gpu {
         Some(families).filter(|families| families.len() > 1)
     }
 
+    /// A `Device` has queues, which it submits to and waits for. A guest has neither.
     #[inline]
-    pub fn is_guest(&self) -> bool {
-        self.host_reached.is_some()
+    pub fn has_queues(&self) -> bool {
+        self.host.is_none()
     }
 
     pub fn needs_a_queue(&self) -> Result {
-        require!(Unsupported => !self.is_guest(), "a guest has no queue; use `Guest::encode` or `Guest::encode_frame`")
-    }
-
-    /// The next point of a guest's timeline.
-    pub fn next_host_point(&self) -> Point {
-        let queue = self.queue(QueueId::MAIN);
-        let mut submitted = lock(&queue.submitted);
-        *submitted += 1;
-        queue.point(*submitted)
-    }
-
-    /// # Safety
-    /// The device has finished all that a guest's timeline has up to this value.
-    pub unsafe fn host_has_reached(&self, value: u64) {
-        let value = value.min(self.queue(QueueId::MAIN).last_point().value);
-        if let Some(reached) = &self.host_reached {
-            reached.fetch_max(value, Ordering::Release);
-        }
-    }
-
-    /// Whether a guest's host has said so. Even on a lost device, work is pending until it is waited for.
-    pub fn host_has_finished(&self, point: Point) -> bool {
-        self.host_reached.as_ref().is_some_and(|reached| reached.load(Ordering::Acquire) >= point.value)
+        require!(Unsupported => self.has_queues(), "a guest has no queue; use `Guest::encode` or `Guest::encode_frame`")
     }
 
     pub(super) fn create_timeline(&self) -> Result<vk::Semaphore> {
@@ -136,7 +115,7 @@ impl Gpu {
         }
         result?;
         if id == QueueId::MAIN {
-            self.date_garbage(point.value);
+            self.untracked_work_end.fetch_max(point.value, Ordering::Relaxed);
         }
         Ok(point)
     }
@@ -144,7 +123,7 @@ impl Gpu {
     /// Lavapipe's submit thread still touches the timelines that a submission waited on after it has
     /// signalled, and crashes if they are destroyed by then. Another trip through it outlasts that.
     pub fn outlast_submit_threads(&self) {
-        if self.is_guest() || !self.facts.name.starts_with("llvmpipe") {
+        if !self.has_queues() || !self.facts.name.starts_with("llvmpipe") {
             return;
         }
         let access = self.gate.try_enter();
@@ -161,8 +140,8 @@ impl Gpu {
     /// The current value of a point's timeline.
     pub fn reached(&self, point: Point) -> Result<u64> {
         self.alive()?;
-        if let Some(reached) = &self.host_reached {
-            return Ok(reached.load(Ordering::Acquire));
+        if let Some(host) = &self.host {
+            return Ok(host.reached());
         }
         let mut value = 0;
         // SAFETY: the semaphore is one of our timelines.
@@ -187,7 +166,7 @@ impl Gpu {
     }
 
     pub fn wait(&self, point: Point, timeout: Duration) -> Result {
-        if self.is_guest() {
+        if !self.has_queues() {
             let is_done = self.is_done(point)?;
             return require!(Busy => is_done, "the host has not said yet that the work has finished");
         }

@@ -2,14 +2,16 @@
 
 #![forbid(unsafe_code)]
 
+use super::object::Callback;
 use crate::sync::{Mutex, lock};
+use crate::unwind::call_all;
 
 /// Runs its callbacks when it is dropped, the newest first.
 #[derive(Default)]
-pub(crate) struct TeardownCallbacks(Mutex<Vec<Box<dyn FnOnce() + Send>>>);
+pub(crate) struct TeardownCallbacks(Mutex<Vec<Callback>>);
 
 impl TeardownCallbacks {
-    pub fn push(&self, callback: Box<dyn FnOnce() + Send>) {
+    pub fn push(&self, callback: Callback) {
         lock(&self.0).push(callback);
     }
 
@@ -22,6 +24,6 @@ impl TeardownCallbacks {
 impl Drop for TeardownCallbacks {
     fn drop(&mut self) {
         let callbacks = std::mem::take(&mut *lock(&self.0));
-        callbacks.into_iter().rev().for_each(|callback| callback());
+        call_all(callbacks.into_iter().rev());
     }
 }

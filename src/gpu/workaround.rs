@@ -1,6 +1,7 @@
 //! What exists only to get round a driver's fault.
 
 use super::Gpu;
+use crate::command::ImageInfo;
 use crate::error::Result;
 use crate::features::Features;
 use ash::vk;
@@ -11,6 +12,13 @@ impl Gpu {
     /// Turnip, in Mesa 26.1, crashes while it encodes a clear of a 64-bit channel.
     pub fn can_clear(&self, format: vk::Format) -> bool {
         !(matches!(format, vk::Format::R64_UINT | vk::Format::R64_SINT) && self.facts.name.starts_with("Turnip"))
+    }
+
+    /// MoltenVK clears an image by rendering to it. It fails `vkEndCommandBuffer` if Metal cannot render to the
+    /// image, as for some formats and for 1D images.
+    pub fn should_zero_by_copy(&self, image: &ImageInfo) -> bool {
+        let renders = vk::FormatFeatureFlags::COLOR_ATTACHMENT | vk::FormatFeatureFlags::DEPTH_STENCIL_ATTACHMENT;
+        self.facts.is_portability && (!image.features.intersects(renders) || image.kind == vk::ImageType::TYPE_1D)
     }
 
     /// Qualcomm's driver is reported to skip a rendering scope that has no work, resolves included

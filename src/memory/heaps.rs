@@ -4,7 +4,7 @@ use super::allocation::{Allocation, Purpose};
 use super::blocks::{Blocks, Kind, Place};
 use super::report::{HeapReport, Placement};
 use super::source::{Block, BlockDesc, Dedication, Needs, Pointer, Source};
-use super::types::{MAPPABLE, Memory, choose, choose_for_spilling};
+use super::types::{MAPPABLE, Memory, choose, choose_for_spilling, mappable_twin};
 use crate::error::{Context, Error, Result, refusal, within_limit};
 use crate::sync::{Mutex, lock};
 use ash::vk::{self, MemoryPropertyFlags as Property};
@@ -12,8 +12,8 @@ use gpu_allocator::vulkan::AllocationScheme;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 const MIB: u64 = 1 << 20;
-/// Shared blocks start small and double, so that one small texture does not take 256 MiB.
-const FIRST_BLOCK: u64 = 8 * MIB;
+/// Shared blocks start small and grow with what is in them, so that a few small resources take little memory.
+const FIRST_BLOCK: u64 = MIB / 2;
 const LARGEST_BLOCK: u64 = 256 * MIB;
 const LARGEST_MAPPED_BLOCK: u64 = 64 * MIB;
 /// The application's allocator searches all of its free ranges for each request. So it sees only this
@@ -125,9 +125,13 @@ impl Heaps {
         budget: &dyn Fn(usize) -> Option<[u64; 2]>,
     ) -> Result<Allocation> {
         let (types, allowed) = (self.properties.memory_types_as_slice(), needs.requirements.memory_type_bits);
-        let best = choose(types, allowed, request.memory).ok_or_else(|| {
+        let mut best = choose(types, allowed, request.memory).ok_or_else(|| {
             refusal!(Unsupported, "the device has no {:?} memory for {:?}", request.memory, request.name)
         })?;
+        if self.is_unified && needs.is_buffer && request.memory == Memory::Device {
+            // An uploader can then write the buffer directly.
+            best = mappable_twin(types, allowed, best).unwrap_or(best);
+        }
         let next_best =
             (request.spill != Spill::Never).then(|| choose_for_spilling(types, allowed, request.memory, best));
         let Some(next_best) = next_best.flatten() else { return self.allocate_from(best, needs, request, None) };
@@ -224,21 +228,26 @@ impl Heaps {
         Ok(blocks.place_alone(attempt.kind, block))
     }
 
-    /// The block is as large as all others of its kind together, or as near to that as the heap allows.
+    /// The block is up to half as large as all others of its kind together, if the heap allows that.
     fn place_in_new_block(&self, blocks: &mut Blocks, attempt: Attempt) -> Result<Place> {
         let Attempt { kind, size, alignment, .. } = attempt;
         if self.is_lent() && self.heap_size(kind.heap) < LARGEST_BLOCK {
             return self.place_alone(blocks, attempt, true);
         }
-        let wanted = blocks.shared_bytes(kind).max(size).max(FIRST_BLOCK);
-        let mut block_size = wanted.next_power_of_two().min(self.largest_block(kind));
+        // Any empty block of this kind is too small for the object, so the objects have outgrown it.
+        while let Some(outgrown) = blocks.empty.take(|(other, _)| *other == kind) {
+            self.free_block(blocks, outgrown);
+        }
+        let growth = 1 << (blocks.shared_bytes(kind) / 2).max(FIRST_BLOCK).ilog2();
+        // A block for only a few such objects would waste much of its room as soon as they grew a little.
+        let mut block_size = if size > growth / 8 { size } else { growth.min(self.largest_block(kind)) };
         let for_many = Attempt { name: "vk-transfer", ..attempt };
         loop {
             // Large objects are often alike, and one that is just over a power of two would waste nearly its size.
             let spare = if size > block_size / 16 { block_size % size.next_multiple_of(alignment) } else { 0 };
             let bytes = size.max(block_size - spare);
             let block = self.new_block(blocks, for_many, bytes, AllocationScheme::GpuAllocatorManaged);
-            if !is_shortage(&block) || block_size / 2 < size.max(MIB) {
+            if !is_shortage(&block) || block_size / 2 < size.max(FIRST_BLOCK) {
                 blocks.empty.note_created(bytes);
                 return Ok(blocks.place_first(kind, block?, size, alignment));
             }

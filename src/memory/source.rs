@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result, refusal, report};
 use crate::sync::lock;
+use crate::unwind::contain;
 use ash::vk;
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator};
 use gpu_allocator::{AllocationError, MemoryLocation};
@@ -49,7 +50,7 @@ pub(super) struct Block {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Pointer(pub NonNull<u8>);
+pub(crate) struct Pointer(pub NonNull<u8>);
 
 // SAFETY: a mapping is the same on every thread, and whoever follows the pointer answers for that.
 unsafe impl Send for Pointer {}
@@ -85,10 +86,12 @@ impl Source {
         match (self, block.lent) {
             // SAFETY: nothing uses it, by the contract above. Freeing unmaps it.
             (Self::Driver { device, .. }, _) => unsafe { device.free_memory(block.memory, None) },
-            (Self::Shared(allocator), lent) => {
-                let freed = lent.map_or(Ok(()), |lent| lock(allocator).free(lent));
-                freed.unwrap_or_else(|error| report!(error, "freeing memory failed: {error}"));
+            (Self::Shared(allocator), Some(lent)) => {
+                if let Err(error) = call_allocator(allocator, |allocator| allocator.free(lent)) {
+                    report!(error, "freeing memory failed: {error}");
+                }
             }
+            (Self::Shared(_), None) => {}
         }
     }
 }
@@ -133,18 +136,31 @@ unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: Bloc
 
 fn borrow(allocator: &Mutex<Allocator>, desc: BlockDesc) -> Result<Block> {
     let BlockDesc { name, size, alignment, .. } = desc;
-    let lent = lock(allocator).allocate(&AllocationCreateDesc {
+    let request = AllocationCreateDesc {
         name,
         requirements: vk::MemoryRequirements { size, alignment, memory_type_bits: 1 << desc.memory_type },
         location: MemoryLocation::Unknown,
         linear: desc.is_for_buffers,
         allocation_scheme: desc.scheme,
-    });
-    let lent = lent.map_err(convert)?;
+    };
+    let lent = call_allocator(allocator, |allocator| allocator.allocate(&request))?;
     let mapped = lent.mapped_ptr().filter(|_| desc.is_mapped).map(|start| Pointer(start.cast()));
     // SAFETY: the memory is only bound within what is lent, and freed through the allocator.
     let memory = unsafe { lent.memory() };
     Ok(Block { memory, bytes: lent.offset()..lent.offset() + size, mapped, lent: Some(lent) })
+}
+
+/// The allocator can log, and the application's logger can panic. That must neither unwind through our
+/// bookkeeping nor poison the application's mutex.
+fn call_allocator<T>(
+    allocator: &Mutex<Allocator>,
+    call: impl FnOnce(&mut Allocator) -> Result<T, AllocationError>,
+) -> Result<T> {
+    let mut allocator = lock(allocator);
+    match contain(|| call(&mut allocator)) {
+        Some(result) => result.map_err(convert),
+        None => Err(refusal!(Unsupported, "the allocator or its logger panicked")),
+    }
 }
 
 /// The allocator keeps a result code only for device memory; the rest arrive as text.

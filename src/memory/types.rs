@@ -36,6 +36,13 @@ pub(super) fn choose(types: &[vk::MemoryType], allowed: u32, memory: Memory) -> 
     usable.min_by_key(|&i| (!flags(i).contains(wanted), lacks_coherence(i), flags(i).intersects(unwanted)))
 }
 
+/// An allowed type that is like `best`, in the same heap, and that the host can also write. AMD's integrated
+/// GPUs offer their memory both with and without that.
+pub(super) fn mappable_twin(types: &[vk::MemoryType], allowed: u32, best: usize) -> Option<usize> {
+    let wanted = (types[best].heap_index, types[best].property_flags | MAPPABLE);
+    (0..types.len()).find(|&i| allowed >> i & 1 == 1 && (types[i].heap_index, types[i].property_flags) == wanted)
+}
+
 /// Where an object goes that finds no room in the device-local type `best`.
 pub(super) fn choose_for_spilling(
     types: &[vk::MemoryType],

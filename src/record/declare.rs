@@ -7,7 +7,7 @@ use crate::checked::CheckedCommands;
 use crate::command::{Need, Use, UseKind, declare};
 use crate::encode::Writer;
 use crate::error::{Context, Result, refusal, require};
-use crate::resource::{BufferSlice, ImageRegion, Resource};
+use crate::resource::{BufferSlice, ImageRegion, ImageView, Resource};
 use crate::submit::Recording;
 use crate::timeline::Queue;
 use ash::vk;
@@ -36,7 +36,7 @@ impl CheckedCommands {
     #[inline(always)]
     fn lower_buffer(&mut self, slice: &BufferSlice, how: &How<BufferAccess>, uses: &mut Vec<Use>) -> Result {
         let (buffer, info) = (&slice.buffer.0, &slice.buffer.0.info);
-        self.admit([&**buffer], uses.len())?;
+        self.admit([slice.buffer.resource()], uses.len())?;
         let need = match *how {
             How::Named(access) => {
                 let check = || declare::buffer_need(&self.caps, info, access);
@@ -60,7 +60,7 @@ impl CheckedCommands {
         uses: &mut Vec<Use>,
     ) -> Result {
         let (image, info) = (&region.image.0, region.image.info());
-        self.admit([&**image], uses.len())?;
+        self.admit([region.image.resource()], uses.len())?;
         let need = match *how {
             How::Named(access) => {
                 let check = || declare::image_need(&self.caps, info, access);
@@ -109,10 +109,13 @@ impl CheckedCommands {
 
     #[inline(always)]
     pub(super) fn keep(&mut self, accesses: &Accesses) {
-        for entry in accesses.entries.iter().take_while(|_| accesses.has_objects) {
+        if !accesses.has_objects {
+            return;
+        }
+        for entry in accesses.entries.iter() {
             match *entry {
-                Entry::Image(region, ..) => self.views.extend(region.view.cloned()),
-                Entry::Sampler(sampler) => self.samplers.push(sampler.clone()),
+                Entry::Image(region, ..) => self.views.extend(region.view.map(ImageView::clone_internal)),
+                Entry::Sampler(sampler) => self.samplers.push(sampler.clone_internal()),
                 Entry::Buffer(..) => {}
             }
         }
@@ -132,10 +135,7 @@ impl CheckedCommands {
             resource.may_leave_main()?;
         }
         let (to, _) = self.gpu.role(to);
-        if to != self.queue && !resource.target.is_shared {
-            let id = self.id_of(&resource);
-            self.list.releases.extend(runs.filter(|keys| !keys.is_empty()).map(|keys| (id, keys, to)));
-        }
+        self.add_release(&resource, runs, to);
         Ok(())
     }
 }
@@ -219,7 +219,7 @@ impl Recorder {
     pub fn release_buffer<'a>(&mut self, buffer: impl Into<BufferSlice<'a>>, to: Queue) -> Result {
         let BufferSlice { buffer, range } = buffer.into();
         declare::buffer_keys(&buffer.0.info, range)
-            .and_then(|keys| self.recording.commands.release(buffer.0.clone(), std::iter::once(keys), to))
+            .and_then(|keys| self.recording.commands.release(buffer.0.to_arc(), std::iter::once(keys), to))
             .during("release_buffer")
     }
 
@@ -227,7 +227,7 @@ impl Recorder {
     pub fn release_image<'a>(&mut self, image: impl Into<ImageRegion<'a>>, to: Queue) -> Result {
         let ImageRegion { image, window, .. } = image.into();
         declare::image_keys(image.info(), &window, UseKind::Keep)
-            .and_then(|runs| self.recording.commands.release(image.0.clone(), runs, to))
+            .and_then(|runs| self.recording.commands.release(image.0.to_arc(), runs, to))
             .during("release_image")
     }
 
@@ -254,12 +254,13 @@ impl Recorder {
         accesses: &Accesses,
         record: impl FnOnce(vk::CommandBuffer) -> T,
     ) -> Result<T> {
+        self.prepare_raw_section();
         let gpu = &self.engine.gpu;
-        let section = |Recording { commands, scratch, pool, .. }: &mut Recording| {
+        let section = |Recording { commands, scratch, workspace, .. }: &mut Recording| {
             commands.lower_all(accesses, true, &mut scratch.uses)?;
             commands.put_under(accesses.label);
             // SAFETY: the command buffer was just begun.
-            let mut writer = unsafe { Writer::new(gpu, pool.begin()?) };
+            let mut writer = unsafe { Writer::new(gpu, workspace.pool.begin()?) };
             writer.set_label(&commands.list.labels, commands.list.label, |_| {});
             let result = record(writer.raw);
             writer.set_label(&commands.list.labels, 0, |_| {});

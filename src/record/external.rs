@@ -4,13 +4,12 @@ use super::frame::Frame;
 use super::recorder::{Recorder, SubmitError};
 use crate::encode::Callbacks;
 use crate::error::{Context, Result, require};
-use crate::submit::Recording;
+use crate::submit::{Accepted, Destination};
 use crate::sync::lock;
 use crate::timeline::{Point, Points};
 use crate::track::Stats;
 use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use ash::vk;
-use std::collections::VecDeque;
 use std::fmt;
 
 /// One submission that the application makes to the main queue, with recordings encoded into it.
@@ -21,8 +20,8 @@ use std::fmt;
 /// queue has ended for what they use. Forgetting it leaks them, and leaves their resources busy for good. It is `Send`.
 #[must_use = "dropping it abandons its recordings"]
 pub struct ExternalSubmission {
-    recordings: VecDeque<Box<Recording>>,
-    waits: Points,
+    /// In the order of their encodes.
+    encoded: Vec<(Recorder, Accepted)>,
     signal: Point,
     is_submitted: bool,
     must_discard: bool,
@@ -31,12 +30,11 @@ pub struct ExternalSubmission {
 
 impl ExternalSubmission {
     pub(crate) fn new(engine: &EngineHandle) -> Result<Self> {
-        engine.sweep()?;
+        engine.submit_housekeeping()?;
         let idle = engine.gpu.take_timeline()?;
         let signal = Point { value: idle.value + 1, ..idle };
-        let (recordings, waits, engine) =
-            (VecDeque::new(), Points::default(), engine.clone_for(Holder::ExternalSubmission));
-        Ok(Self { recordings, waits, signal, is_submitted: false, must_discard: false, engine })
+        let engine = engine.clone_for(Holder::ExternalSubmission);
+        Ok(Self { encoded: Vec::new(), signal, is_submitted: false, must_discard: false, engine })
     }
 
     /// Encodes a recording, barriers included. Call it again for more, with the application's own
@@ -54,7 +52,8 @@ impl ExternalSubmission {
     ///   render pass suspended.
     /// - It is submitted once, to the main queue, in the order of these calls, with this
     ///   submission's semaphores; and then [`submitted`](Self::submitted) is called. Or it is never
-    ///   submitted, and this is dropped.
+    ///   submitted, and this is dropped. So between your `vkQueueSubmit` and `submitted`, call nothing that can
+    ///   panic or return early.
     /// - The application's commands in it use tracked resources only as declared or as resting, and leave
     ///   each image in that layout. They keep handles and avoid mappings as a [raw section](Recorder::raw_section) must.
     pub unsafe fn encode(&mut self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<(), SubmitError> {
@@ -63,8 +62,8 @@ impl ExternalSubmission {
             .can_go_alone(&self.engine)
             .and_then(|()| unsafe { self.try_encode(&mut recorder, commands, None) });
         match encoded.during("encode") {
-            Ok(()) => {
-                self.recordings.push_back(recorder.into_parts().0);
+            Ok(accepted) => {
+                self.keep(recorder, accepted);
                 Ok(())
             }
             Err(error) => Err(recorder.refused(error)),
@@ -87,11 +86,9 @@ impl ExternalSubmission {
         let engine = self.engine.clone();
         // SAFETY: the contract above gives the command buffer, and `hand_on` the callbacks.
         let encode = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
-            self.try_encode(recorder, commands, callbacks).map(|()| self)
+            self.try_encode(recorder, commands, callbacks).map(|accepted| (self, accepted))
         };
-        frame.hand_on(Some(&engine), "encode_frame", encode, |recorder, this| {
-            this.recordings.push_back(recorder.into_parts().0)
-        })
+        frame.hand_on(Some(&engine), "encode_frame", encode, |recorder, (this, accepted)| this.keep(recorder, accepted))
     }
 
     /// Whether a closure has failed or panicked half way through a frame. The command buffer must then
@@ -101,24 +98,29 @@ impl ExternalSubmission {
     }
 
     /// # Safety
-    /// That of `encode`, and the callbacks are those of the recorder's passes.
+    /// - `raw` is a command buffer as `encode` describes it.
+    /// - `callbacks` are the closures of the recorder's passes.
+    /// - The caller passes the result to `keep`.
     unsafe fn try_encode(
         &mut self,
         recorder: &mut Recorder,
         raw: vk::CommandBuffer,
         callbacks: Option<&mut dyn Callbacks>,
-    ) -> Result {
+    ) -> Result<Accepted> {
         require!(!self.must_discard, "an earlier frame has failed half way; discard the command buffer")?;
         recorder.fits_a_command_buffer()?;
-        let recording = &mut **recorder.recording;
-        self.engine.prepare_for(&recording.commands)?;
         // Another queue could be made to wait for a release that is never submitted.
-        recording.commands.list.releases.clear();
-        let (submitter, is_half_done) = (&self.engine.submitter, &mut self.must_discard);
-        // SAFETY: the contract above gives the command buffer and the callbacks.
-        let waits = unsafe { submitter.encode_external(recording, (raw, self.signal), callbacks, is_half_done) }?;
-        self.waits.extend(waits.iter());
-        Ok(())
+        recorder.recording.commands.list.releases.clear();
+        let is_half_encoded = &mut self.must_discard;
+        let destination = Destination::External { commands: raw, signal: self.signal, is_half_encoded };
+        // SAFETY: the contract above gives the command buffer and the callbacks, and has the recorder kept.
+        unsafe { recorder.send_to(destination, callbacks) }
+    }
+
+    fn keep(&mut self, mut recorder: Recorder, accepted: Accepted) {
+        // If `destroy` finds it alive, it is to name the external submission and not a recorder.
+        recorder.engine = self.engine.clone();
+        self.encoded.push((recorder, accepted));
     }
 
     /// The timeline semaphores that the submission must wait for, with their values and stages.
@@ -126,7 +128,9 @@ impl ExternalSubmission {
     /// [`encode`](Self::encode).
     #[must_use]
     pub fn wait_semaphores(&self) -> Vec<vk::SemaphoreSubmitInfo<'static>> {
-        self.waits.iter().map(Point::submit_info).collect()
+        let mut waits = Points::default();
+        waits.extend(self.encoded.iter().flat_map(|(_, accepted)| accepted.waits.iter()));
+        waits.iter().map(Point::submit_info).collect()
     }
 
     /// The timeline semaphore that the submission must signal, with its value and stages. Unless
@@ -143,19 +147,23 @@ impl ExternalSubmission {
     /// that [`must_discard`](Self::must_discard).
     pub unsafe fn submitted(mut self) -> Ticket {
         self.is_submitted = true;
-        // All are marked before any is free, or another thread could map what a later one writes.
-        self.recordings.iter().for_each(|recording| recording.note_submitted(self.signal));
-        self.give_back();
-        let stats = self.recordings.iter().map(|recording| recording.stats()).fold(Stats::default(), Stats::plus);
-        let in_flight = &self.engine.submitter.in_flight;
-        self.recordings.drain(..).for_each(|recording| in_flight.hold(recording, self.signal));
-        in_flight.hold_timeline(self.signal);
+        // All uses are noted before any resource is free, or another thread could map what a later recording writes.
+        self.encoded.iter().for_each(|(recorder, accepted)| accepted.note_submitted(&recorder.recording));
+        self.free_resources();
+        let submitter = &self.engine.submitter;
+        let mut stats = Stats::default();
+        for (mut recorder, accepted) in self.encoded.drain(..) {
+            stats = stats.plus(recorder.recording.stats());
+            submitter.in_flight.hold(&mut recorder.recording, accepted);
+        }
+        submitter.in_flight.hold_timeline(self.signal);
         Ticket::new(&self.engine, Completion::Point(self.signal), stats)
     }
 
-    fn give_back(&self) {
-        for resource in self.recordings.iter().flat_map(|recording| &recording.commands.resources) {
-            lock(&resource.tracked).lent_to.take_if(|point| *point == self.signal);
+    /// Lets others use the recordings' resources again.
+    fn free_resources(&self) {
+        for resource in self.encoded.iter().flat_map(|(recorder, _)| &recorder.recording.commands.resources) {
+            lock(&resource.tracked).external_submission.take_if(|point| *point == self.signal);
         }
     }
 }
@@ -165,14 +173,14 @@ impl Drop for ExternalSubmission {
         if self.is_submitted {
             return;
         }
-        self.recordings.iter().rev().for_each(|recording| recording.roll_back());
-        self.give_back();
+        self.encoded.iter().rev().for_each(|(recorder, accepted)| accepted.roll_back(&recorder.recording));
+        self.free_resources();
         self.engine.gpu.return_timeline(Point { value: self.signal.value - 1, ..self.signal });
     }
 }
 
 impl fmt::Debug for ExternalSubmission {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("ExternalSubmission").field("recordings", &self.recordings.len()).finish_non_exhaustive()
+        f.debug_struct("ExternalSubmission").field("recordings", &self.encoded.len()).finish_non_exhaustive()
     }
 }

@@ -5,6 +5,7 @@ use super::closure::{Argument, Closure};
 use super::recorder::Recorder;
 use super::render::RenderScope;
 use super::render_desc::RenderDesc;
+use super::scope::{Scope, in_scope};
 use crate::checked::CheckedCommands;
 use crate::command::Pass;
 use crate::encode::{Callbacks, Marker, Writer};
@@ -231,18 +232,12 @@ impl<'a, C> Frame<'a, C> {
 
     /// [`Recorder::label`], for passes too.
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
-        let parent = self.enter_label(name);
-        let result = record(self);
-        self.leave_label(parent);
-        result
+        in_scope(self, |frame| &mut frame.recording.commands.list, Scope::Label(name), record)
     }
 
     /// [`Recorder::in_order`], for passes too.
     pub fn in_order<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
-        let was_ordered = self.set_ordered(true);
-        let result = record(self);
-        self.set_ordered(was_ordered);
-        result
+        in_scope(self, |frame| &mut frame.recording.commands.list, Scope::InOrder, record)
     }
 
     /// Derives the barriers, runs the closures, and submits the frame to its queue. It is then empty,
@@ -265,7 +260,7 @@ impl<'a, C> Frame<'a, C> {
         let submit = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
             recorder.try_submit(desc, callbacks)
         };
-        self.hand_on(None, "submit", submit, Recorder::into_ticket)
+        self.hand_on(None, "submit", submit, |_, ticket| ticket)
     }
 
     /// Calls `encode` with the recorder and the callbacks of its passes. If that succeeds, `accept`
@@ -288,9 +283,10 @@ impl<'a, C> Frame<'a, C> {
         self.id = new_id();
         if is_ordered {
             // It was submitted inside `in_order`, which goes on.
-            self.set_ordered(true);
+            self.recording.commands.list.set_ordered(true);
         }
         self.closures.passes.clear();
+        self.engine.submitter.warnings.log();
         accepted.ok_or_else(|| refusal!(Invalid, "the frame has no recorder"))
     }
 

@@ -59,7 +59,7 @@ impl Recorder {
         if size > 0 {
             let (chunk, offset, bytes) = recording
                 .staging
-                .with_room(Memory::Upload, size, 16, |memory, size| self.engine.take_chunk(memory, size))?
+                .with_room(Memory::Upload, size, 16, |request| self.engine.take_chunk(request))?
                 .take(size, 16);
             data.fill(&Packing::default(), 0, bytes)?;
             recording.commands.stage_bytes(chunk, dst.buffer, [offset, dst.range.start], size, false);
@@ -68,7 +68,7 @@ impl Recorder {
     }
 
     fn write_texels(&mut self, dst: &ImageRegion, data: &mut Source) -> Result {
-        prefetch(&*dst.image.0);
+        prefetch(&**dst.image.0);
         data.plain().inspect(|bytes| prefetch(*bytes));
         let (recording, image) = (&mut *self.recording, dst.image.info());
         let (commands, spans, regions) =
@@ -80,9 +80,7 @@ impl Recorder {
         }
         let (len, alignment) = room_for(image, spans, packing.total);
         let (cursor, mut at) = (
-            recording
-                .staging
-                .with_room(Memory::Upload, len, alignment, |memory, size| self.engine.take_chunk(memory, size))?,
+            recording.staging.with_room(Memory::Upload, len, alignment, |request| self.engine.take_chunk(request))?,
             0,
         );
         regions.clear();
@@ -113,7 +111,7 @@ impl Recorder {
         if size > 0 {
             let range = recording
                 .staging
-                .with_room(Memory::Readback, size, 16, |memory, size| self.engine.take_chunk(memory, size))?
+                .with_room(Memory::Readback, size, 16, |request| self.engine.take_chunk(request))?
                 .take_range(size, 16);
             recording.commands.stage_bytes(&range.chunk, src.buffer, [range.offset, src.range.start], size, true);
             pieces.push(ReadbackPiece::new(range));
@@ -135,7 +133,7 @@ impl Recorder {
             let len = len.saturating_add(padding);
             let cursor = recording
                 .staging
-                .with_room(Memory::Readback, len, alignment, |memory, size| self.engine.take_chunk(memory, size))?;
+                .with_room(Memory::Readback, len, alignment, |request| self.engine.take_chunk(request))?;
             regions.clear();
             for span in spans.iter() {
                 let range = cursor.take_range(span.bytes(image), staging_alignment(image, span));

@@ -10,6 +10,7 @@ mod lower;
 mod recorder;
 mod render;
 mod render_desc;
+mod scope;
 mod transfers;
 
 pub use accesses::Accesses;

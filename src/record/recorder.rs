@@ -1,10 +1,11 @@
 //! The recorder, and its way to the queue.
 
+use super::scope::{Scope, in_scope};
 use crate::encode::Callbacks;
 use crate::error::{Context, Error, Result, require};
 use crate::gpu::SubmitDesc;
-use crate::submit::Recording;
-use crate::timeline::{Point, Queue};
+use crate::submit::{Accepted, Destination, Recording};
+use crate::timeline::Queue;
 use crate::track::Plan;
 use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
@@ -37,7 +38,7 @@ pub struct Recorder {
 impl Recorder {
     pub(crate) fn new(engine: &EngineHandle, role: Queue) -> Self {
         let (queue, caps) = engine.gpu.role(role);
-        let mut recording = engine.submitter.in_flight.recording(queue);
+        let mut recording = engine.submitter.spares.recording(queue);
         (recording.commands.role, recording.commands.caps) = (role, caps);
         Self { recording: ManuallyDrop::new(recording), engine: engine.clone_for(Holder::Recorder) }
     }
@@ -46,22 +47,7 @@ impl Recorder {
     /// do not hold commands in place, so a label shows once in each wave that it has commands in.
     #[doc(alias("vkCmdBeginDebugUtilsLabelEXT", "vkCmdEndDebugUtilsLabelEXT"))]
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
-        let parent = self.enter_label(name);
-        let result = record(self);
-        self.leave_label(parent);
-        result
-    }
-
-    pub(super) fn enter_label(&mut self, name: &str) -> u32 {
-        let list = &mut self.recording.commands.list;
-        let label = list.labels.add(list.label, name);
-        std::mem::replace(&mut list.label, label)
-    }
-
-    /// A closure may have swapped the recorder for another.
-    pub(super) fn leave_label(&mut self, parent: u32) {
-        let list = &mut self.recording.commands.list;
-        list.label = if list.labels.contains(parent) { parent } else { 0 };
+        in_scope(self, |recorder| &mut recorder.recording.commands.list, Scope::Label(name), record)
     }
 
     /// Keeps whatever `record` records in the order of its calls, and behind what earlier such scopes
@@ -70,16 +56,7 @@ impl Recorder {
     /// Fewest barriers is not always least time on a GPU: waves tie short chains of passes to long
     /// ones, and switch pipelines more often.
     pub fn in_order<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
-        let was_ordered = self.set_ordered(true);
-        let result = record(self);
-        self.set_ordered(was_ordered);
-        result
-    }
-
-    pub(super) fn set_ordered(&mut self, is_ordered: bool) -> bool {
-        let list = &mut self.recording.commands.list;
-        list.has_ordered |= is_ordered;
-        std::mem::replace(&mut list.is_ordered, is_ordered)
+        in_scope(self, |recorder| &mut recorder.recording.commands.list, Scope::InOrder, record)
     }
 
     /// The waves and barriers that submitting the recording now would give, each with its reason.
@@ -96,8 +73,9 @@ impl Recorder {
     pub fn submit(mut self) -> Result<Ticket> {
         self.can_go_alone(&self.engine).during("submit")?;
         // SAFETY: there are neither semaphores nor passes.
-        let point = unsafe { self.try_submit(SubmitDesc::new(), None) }.during("submit")?;
-        Ok(self.into_ticket(point))
+        let ticket = unsafe { self.try_submit(SubmitDesc::new(), None) }.during("submit")?;
+        self.engine.submitter.warnings.log();
+        Ok(ticket)
     }
 
     pub(super) fn belongs_to(&self, engine: &EngineHandle) -> Result {
@@ -121,39 +99,52 @@ impl Recorder {
         )
     }
 
+    /// Submits the recording to its queue. If that succeeds, the recorder has nothing left and must be dropped.
+    ///
     /// # Safety
-    /// That of `Device::submit_with`, and the callbacks are those of its passes. On success, the
-    /// caller goes on with `into_ticket`.
+    /// - The semaphores and the fence are valid for a submission to that queue, and live until it is done.
+    /// - `callbacks` are the closures of the recording's passes.
     pub(super) unsafe fn try_submit(
         &mut self,
         semaphores: SubmitDesc,
         callbacks: Option<&mut (dyn Callbacks + '_)>,
-    ) -> Result<Point> {
+    ) -> Result<Ticket> {
         self.engine.gpu.needs_a_queue()?;
-        self.engine.prepare_for(&self.recording.commands)?;
-        let flush = |commands: &_| self.engine.flush_rested_for(commands);
-        // SAFETY: the contract above gives the semaphores and callbacks, and `into_ticket` holds the recording.
-        let submitted = unsafe { self.engine.submitter.submit(&mut self.recording, semaphores, callbacks, flush) };
+        // SAFETY: the contract above gives the semaphores and the callbacks, and the recording is held at once.
+        let submitted = unsafe { self.send_to(Destination::Queue(semaphores), callbacks) };
         if let Err(Error::OutOfMemory { .. }) = submitted {
             // Trying again would run the closures again, which is for the caller to decide.
             self.engine.trim();
         }
-        submitted
+        let accepted = submitted?;
+        let ticket = Ticket::new(&self.engine, Completion::Point(accepted.point), self.recording.stats());
+        self.engine.submitter.in_flight.hold(&mut self.recording, accepted);
+        Ok(ticket)
     }
 
-    /// Has the engine hold the recording until the device reaches `point`.
-    pub(crate) fn into_ticket(self, point: Point) -> Ticket {
-        let (recording, engine) = self.into_parts();
-        let ticket = Ticket::new(&engine, Completion::Point(point), recording.stats());
-        engine.submitter.in_flight.hold_and_warn(recording, point);
-        ticket
+    /// Does the housekeeping that comes before a submission, and takes the recording to its destination.
+    ///
+    /// # Safety
+    /// - The semaphores of a `Destination::Queue` are valid for a submission to the recording's queue.
+    /// - The command buffer of any other destination is being recorded, by this thread alone, outside any render pass.
+    /// - `callbacks` are the closures of the recording's passes.
+    /// - The caller keeps the recording's objects alive until the device has finished with them.
+    pub(super) unsafe fn send_to(
+        &mut self,
+        destination: Destination,
+        callbacks: Option<&mut (dyn Callbacks + '_)>,
+    ) -> Result<Accepted> {
+        let engine = &self.engine;
+        engine.prepare_for(&self.recording.commands)?;
+        let flush_uploads = |commands: &_| engine.flush_uploads_to_resting(commands);
+        // SAFETY: the caller meets the same obligations.
+        unsafe { engine.submitter.submit(&mut self.recording, destination, callbacks, &flush_uploads) }
     }
 
-    #[inline]
-    pub(crate) fn into_parts(self) -> (Box<Recording>, EngineHandle) {
-        let mut this = ManuallyDrop::new(self);
-        // SAFETY: each field is moved out once, and the recorder is never dropped.
-        unsafe { (ManuallyDrop::take(&mut this.recording), std::ptr::read(&this.engine)) }
+    /// Gives the recording a command pool, for a raw section that is about to be recorded.
+    pub(super) fn prepare_raw_section(&mut self) {
+        let Recording { commands, workspace, .. } = &mut **self.recording;
+        self.engine.submitter.spares.provide_pool(&mut workspace.pool, commands.queue, None);
     }
 
     pub(crate) fn refused(self, error: Error) -> SubmitError {
@@ -161,7 +152,7 @@ impl Recorder {
     }
 
     /// # Safety
-    /// That of `Device::submit_with`.
+    /// The semaphores and the fence are valid for a submission to the recording's queue, and live until it is done.
     pub(crate) unsafe fn submit_to(
         mut self,
         engine: &EngineHandle,
@@ -169,17 +160,16 @@ impl Recorder {
     ) -> Result<Ticket, SubmitError> {
         // SAFETY: the contract above gives the semaphores, and there are no passes.
         let submitted = self.can_go_alone(engine).and_then(|()| unsafe { self.try_submit(semaphores, None) });
-        match submitted.during("submit") {
-            Ok(point) => Ok(self.into_ticket(point)),
-            Err(error) => Err(self.refused(error)),
-        }
+        let ticket = submitted.during("submit").map_err(|error| self.refused(error))?;
+        engine.submitter.warnings.log();
+        Ok(ticket)
     }
 }
 
 impl Drop for Recorder {
     fn drop(&mut self) {
         // SAFETY: the field is not used again.
-        self.engine.submitter.in_flight.take_back(unsafe { ManuallyDrop::take(&mut self.recording) });
+        self.engine.submitter.spares.return_recording(unsafe { ManuallyDrop::take(&mut self.recording) });
     }
 }
 

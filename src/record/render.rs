@@ -131,9 +131,10 @@ impl Recorder {
     /// To pass on an error of your own, return it inside `Ok`; the scope is then recorded.
     #[doc(alias("vkCmdBeginRendering", "vkCmdEndRendering"))]
     pub fn render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
-        self.recording.attempt(|Recording { commands, scratch, pool, .. }| {
+        self.prepare_raw_section();
+        self.recording.attempt(|Recording { commands, scratch, workspace, .. }| {
             let mut rendering = desc.check(commands, &mut scratch.uses).during("render")?;
-            let output = ScopeOutput::Clears(Vec::new(), pool);
+            let output = ScopeOutput::Clears(Vec::new(), &mut workspace.pool);
             let mut scope = RenderScope { commands, rendering: &rendering, output };
             let result = inside(&mut scope)?;
             match scope.output {

@@ -149,8 +149,8 @@ impl<'a> RenderDesc<'a> {
         commands.lower_all(&self.accesses, false, uses)?;
         commands.put_under(self.label.or(self.accesses.label));
         let (first_view, all) = (commands.views.len(), || self.colors.iter().chain(&self.depth_stencil));
-        commands.views.extend(all().map(|attachment| attachment.view.clone()));
-        commands.views.extend(all().filter_map(|attachment| attachment.resolve.cloned()));
+        commands.views.extend(all().map(|attachment| attachment.view.clone_internal()));
+        commands.views.extend(all().filter_map(|attachment| attachment.resolve.map(ImageView::clone_internal)));
         Ok(Rendering { first_view, ..rendering })
     }
 }

@@ -1,17 +1,17 @@
 //! Buffers and their creation.
 
-use super::{Resource, ResourceState, check_resting, name_or};
+use super::handle::Handle;
+use super::{Origin, Resource, ResourceState, check_resting, name_or};
 use crate::access::BufferAccess;
 use crate::command::{BufferInfo, HasUsage, Shape, Target, declare};
 use crate::error::{Context, Result, refusal, require, within_limit};
 use crate::features::Features;
 use crate::gpu::{Gpu, Object};
-use crate::memory::{Allocation, Memory, Placement, Purpose, Request, Spill};
-use crate::sync::lock;
+use crate::memory::{Allocation, Memory, Placement, Pointer, Purpose, Request, Spill};
 use crate::timeline::QueueId;
 use crate::track::History;
 use ash::prelude::VkResult;
-use ash::vk::{self, BufferUsageFlags as Usage, Handle};
+use ash::vk::{self, BufferUsageFlags as Usage, Handle as _};
 use std::{fmt, ptr::NonNull, sync::Arc};
 
 /// The most that Vulkan can ask of an address: for a descriptor buffer, a shader binding table or the
@@ -140,10 +140,8 @@ impl BufferDesc {
 ///
 /// A handle is cheap to clone, `Send` and `Sync`, and may be dropped at any time: the buffer lives
 /// until the last submission that uses it is done.
-#[derive(Clone)]
-pub struct Buffer(pub(crate) Arc<Resource<BufferInfo>>);
-
-super::identity!(Buffer);
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Buffer(pub(crate) Handle<Resource<BufferInfo>>);
 
 impl Buffer {
     pub(crate) fn create(
@@ -206,11 +204,7 @@ impl Buffer {
             Some(need) => History::being_read(desc.size, need.bits),
             None => History::new(desc.size, shape != Shape::Buffer || target.is_shared),
         };
-        let resource = Resource::new(gpu, target, history, Some(object), info);
-        if let Some(last_uses) = &mut lock(&resource.tracked).last_uses {
-            last_uses.is_by_range |= desc.is_shared;
-        }
-        Ok(Self(Arc::new(resource)))
+        Ok(Self(Handle::new(Resource::new(gpu, target, history, Origin::Created(Box::new(object)), info))))
     }
 
     pub(crate) fn import(
@@ -223,9 +217,8 @@ impl Buffer {
         require!(!desc.is_zeroed, "an import keeps its contents; fill it instead of asking for `zeroed`")?;
         let (info, mut target) = desc.describe(gpu, desc.usage, desc.shape())?;
         target.handle = raw.as_raw();
-        let mut resource = Resource::new(gpu, target, state.history(gpu, &target), None, info);
-        resource.imported_bytes = mapped.map_or(std::ptr::null_mut(), NonNull::as_ptr).into();
-        Ok(Self(Arc::new(resource)))
+        let origin = Origin::Imported { mapped: mapped.map(Pointer) };
+        Ok(Self(Handle::new(Resource::new(gpu, target, state.history(gpu, &target), origin, info))))
     }
 
     /// The Vulkan handle. Keep a `Buffer` for as long as your own submissions use it.
@@ -293,7 +286,7 @@ impl Buffer {
 
     #[inline]
     pub(crate) fn resource(&self) -> &Resource {
-        &*self.0
+        &**self.0
     }
 }
 

@@ -1,6 +1,7 @@
 //! Images.
 
-use super::{ImageDesc, Resource, ResourceState, check_resting, formats, image_rules};
+use super::handle::Handle;
+use super::{ImageDesc, Origin, Resource, ResourceState, check_resting, formats, image_rules};
 use crate::command::{ImageInfo, Shape, Target, declare};
 use crate::error::{Result, require};
 use crate::gpu::{Gpu, Object};
@@ -9,17 +10,15 @@ use crate::region::to_extent;
 use crate::timeline::QueueId;
 use crate::track::History;
 use ash::prelude::VkResult;
-use ash::vk::{self, Handle};
+use ash::vk::{self, Handle as _};
 use std::{fmt, sync::Arc};
 
 /// An image, with its memory and the tracked state of each subresource.
 ///
 /// A handle is cheap to clone, `Send` and `Sync`, and may be dropped at any time: the image lives
 /// until the last submission that uses it is done.
-#[derive(Clone)]
-pub struct Image(pub(crate) Arc<Resource<ImageInfo>>);
-
-super::identity!(Image);
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Image(pub(crate) Handle<Resource<ImageInfo>>);
 
 /// The application's stand-in for `vkCreateImage`, under the contract of `create_image_with`.
 pub(crate) type CreateImage<'a> = dyn Fn(vk::ImageCreateInfo) -> VkResult<vk::Image> + 'a;
@@ -73,7 +72,8 @@ impl Image {
             },
         )?;
         target.handle = raw.as_raw();
-        Ok(Self(Arc::new(Resource::new(gpu, target, History::new(target.keys, false), Some(object), info))))
+        let origin = Origin::Created(Box::new(object));
+        Ok(Self(Handle::new(Resource::new(gpu, target, History::new(target.keys, false), origin, info))))
     }
 
     pub(crate) fn import(
@@ -86,7 +86,8 @@ impl Image {
         require!(!desc.is_zeroed, "an import keeps its contents; clear it instead of asking for `zeroed`")?;
         let info = ImageInfo { presentable, ..desc.describe(gpu)? };
         let target = Target { handle: raw.as_raw(), ..target(gpu, desc, &info)? };
-        Ok(Self(Arc::new(Resource::new(gpu, target, state.history(gpu, &target), None, info))))
+        let origin = Origin::Imported { mapped: None };
+        Ok(Self(Handle::new(Resource::new(gpu, target, state.history(gpu, &target), origin, info))))
     }
 
     /// The Vulkan handle. Keep an `Image` for as long as your own submissions use it.
@@ -157,7 +158,7 @@ impl Image {
 
     #[inline]
     pub(crate) fn resource(&self) -> &Resource {
-        &*self.0
+        &**self.0
     }
 }
 

@@ -195,7 +195,7 @@ fn host_copies_are_free(gpu: &Gpu, image: &ImageInfo) -> bool {
     let is_texture = image.samples.as_raw() == 1 && !image.usage.intersects(ATTACHMENTS);
     let is_plain_color = !image.texel.is_depth_stencil() && !image.texel.is_ycbcr();
     gpu.facts.is_unified
-        && !gpu.is_guest()
+        && gpu.has_queues()
         && is_texture
         && is_plain_color
         && copies_on_host(gpu, image.format)

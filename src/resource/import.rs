@@ -9,13 +9,17 @@ use ash::vk;
 
 impl Resource {
     fn imported(&self) -> Result<MutexGuard<'_, Tracked>> {
-        require!(self.is_imported(), "{:?} was not imported; declare its accesses instead", self.info.name())?;
-        self.settle()
+        require!(
+            self.is_owned_by_application(),
+            "{:?} was not imported; declare its accesses instead",
+            self.info.name()
+        )?;
+        self.lock_when_available()
     }
 
     fn take(&self) -> Result<ResourceState> {
         let mut tracked = self.imported()?;
-        tracked.admits(|| self.info.name(), None, |_, _| true)?;
+        tracked.check_usable(|| self.info.name(), None, |_, _| true)?;
         let mixed = || {
             refusal!(
                 Invalid,
@@ -34,7 +38,7 @@ impl Resource {
     fn assume(&self, state: ResourceState) -> Result {
         let mut tracked = self.imported()?;
         tracked.is_taken_back = false;
-        tracked.admits(|| self.info.name(), None, |_, _| true)?;
+        tracked.check_usable(|| self.info.name(), None, |_, _| true)?;
         let mut history = state.history(&self.gpu, &self.target);
         history.flags.is_acquired = self.info.is_presentable() && state.layout() == vk::ImageLayout::UNDEFINED;
         tracked.start_from(&self.target, history);

@@ -1,6 +1,6 @@
 //! Guarded host access to buffers.
 
-use super::{Buffer, BufferSlice};
+use super::{Buffer, BufferSlice, Origin};
 use crate::command::Shape;
 use crate::error::{Context, Result, refusal, report, require};
 use crate::region::{Bounds, overlap};
@@ -8,7 +8,6 @@ use crate::sync::lock;
 use crate::timeline::{Points, QueueSet};
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering;
 
 /// The bytes of a buffer, to read. While it lives, submitting a write to them is an error.
 ///
@@ -77,13 +76,16 @@ impl Buffer {
 
     /// Where its bytes are, if the application may map it.
     fn host_pointer(&self) -> Option<NonNull<u8>> {
-        let imported = || NonNull::new(self.0.imported_bytes.load(Ordering::Relaxed));
-        self.pointer().or_else(imported).filter(|_| self.0.target.shape == Shape::HostBuffer)
+        match self.0.origin {
+            _ if self.0.target.shape != Shape::HostBuffer => None,
+            Origin::Created(_) => self.pointer(),
+            Origin::Imported { mapped } => mapped.map(|pointer| pointer.0),
+        }
     }
 
     /// A mapped import is coherent by its contract.
     fn needs_flushing(&self) -> bool {
-        !self.is_coherent() && !self.resource().is_imported()
+        !self.is_coherent() && !self.resource().has_application_memory()
     }
 
     /// Lets the host see what the device has written to these bytes of a mapped buffer.
@@ -107,9 +109,7 @@ impl Buffer {
 impl<'a> BufferSlice<'a> {
     /// Like [`Buffer::map`], while the device may be writing other bytes of the buffer.
     ///
-    /// Until a part of a buffer is first mapped, a submission counts as using all from the first byte
-    /// that it names to the last. In readback memory that is not coherent, the range counts as grown to
-    /// multiples of `nonCoherentAtomSize`.
+    /// In readback memory that is not coherent, the range counts as grown to multiples of `nonCoherentAtomSize`.
     pub fn map(self) -> Result<Mapped<'a>> {
         Mapping::new(self, false).during("map").map(Mapped)
     }
@@ -125,7 +125,7 @@ impl<'a> Mapping<'a> {
     fn new(slice: BufferSlice<'a>, writes: bool) -> Result<Self> {
         let buffer = slice.buffer;
         let (resource, name) = (buffer.resource(), buffer.name());
-        buffer.host_pointer().ok_or_else(|| match resource.is_imported() {
+        buffer.host_pointer().ok_or_else(|| match resource.has_application_memory() {
             true => refusal!(Invalid, "{name:?} was imported without its pointer; use `import_mapped_buffer`"),
             false => refusal!(Invalid, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`"),
         })?;
@@ -134,19 +134,18 @@ impl<'a> Mapping<'a> {
         let bytes = slice.range.start..end;
         let guarded = Self::guarded(buffer, &bytes);
 
-        let mut tracked = resource.settle()?;
+        let mut tracked = resource.lock_when_available()?;
         let meets = |other: &Range<u64>| overlap(other, &guarded);
-        tracked.admits(|| name, None, |other, only_writes| meets(other) && (writes || !only_writes))?;
+        tracked.check_usable(|| name, None, |other, only_writes| meets(other) && (writes || !only_writes))?;
         let mut points = Points::default();
-        if let Some(last_uses) = &mut tracked.last_uses {
-            last_uses.is_by_range |= bytes != (0..buffer.size());
+        if let Some(last_uses) = &tracked.last_uses {
             last_uses.conflicts(guarded.clone(), writes, QueueSet::ALL, &mut points);
         }
         let is_free = resource.gpu.first_running(points.iter())?.is_none();
-        let advice = if resource.gpu.is_guest() {
-            "the host has not said yet that it has finished"
-        } else {
+        let advice = if resource.gpu.has_queues() {
             "wait for its ticket"
+        } else {
+            "the host has not said yet that it has finished"
         };
         require!(Busy => is_free, "the device may still be using {name:?}; {advice}")?;
         if !guarded.is_empty() {

@@ -3,6 +3,7 @@
 mod allowed;
 mod buffer;
 mod formats;
+mod handle;
 mod image;
 mod image_desc;
 mod image_rules;
@@ -24,7 +25,7 @@ pub use mapping::{Mapped, MappedMut};
 pub use piece::{BufferSlice, ImageRegion};
 pub use sampler::{AddressMode, Sampler, SamplerDesc};
 pub use state::ResourceState;
-pub(crate) use tracked::{Pending, Tracked};
+pub(crate) use tracked::Tracked;
 pub use view::ImageView;
 pub use view_desc::ViewDesc;
 
@@ -32,17 +33,23 @@ use crate::access::Bits;
 use crate::command::{BufferInfo, ImageInfo, Need, Shape, Target};
 use crate::error::{Result, require};
 use crate::gpu::{Gpu, Object};
-use crate::memory::Allocation;
+use crate::memory::{Allocation, Pointer};
 use crate::sync::{Mutex, MutexGuard, lock};
 use crate::track::History;
+use ash::vk;
+use handle::{LastUntrackedUse, Referent};
 use std::sync::Arc;
-use std::sync::atomic::AtomicPtr;
 
 pub(crate) trait Named: Send + Sync {
     fn name(&self) -> &str;
 
     fn is_presentable(&self) -> bool {
         false
+    }
+
+    /// The layout that it is given before another queue gets it, where that queue's first use is not known.
+    fn layout_for_other_queues(&self) -> vk::ImageLayout {
+        vk::ImageLayout::UNDEFINED
     }
 }
 
@@ -57,9 +64,25 @@ impl Named for ImageInfo {
         self.presentable
     }
 
+    fn layout_for_other_queues(&self) -> vk::ImageLayout {
+        if self.usage.contains(vk::ImageUsageFlags::SAMPLED) {
+            vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL
+        } else {
+            vk::ImageLayout::GENERAL
+        }
+    }
+
     fn name(&self) -> &str {
         &self.name
     }
+}
+
+/// Who owns a resource's Vulkan object, and where its memory comes from.
+enum Origin {
+    /// The crate has created the object and allocated its memory. It destroys both.
+    Created(Box<Object>),
+    /// The object and its memory are the application's, which may have mapped that memory.
+    Imported { mapped: Option<Pointer> },
 }
 
 /// What buffers and images have in common. A recording holds the resources that it uses until
@@ -67,10 +90,8 @@ impl Named for ImageInfo {
 #[repr(C)]
 pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     pub tracked: Mutex<Tracked>,
-    /// `None` for an import, which is not ours to destroy.
-    object: Option<Box<Object>>,
-    /// Where the application has mapped an imported buffer, or else null. It never changes.
-    imported_bytes: AtomicPtr<u8>,
+    origin: Origin,
+    last_untracked_use: LastUntrackedUse,
     pub target: Target,
     // What every command reads lies together, at the end.
     pub allowed: allowed::Allowed,
@@ -80,7 +101,7 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
 }
 
 impl<Info: Named> Resource<Info> {
-    fn new(gpu: &Arc<Gpu>, target: Target, history: History, object: Option<Object>, info: Info) -> Self {
+    fn new(gpu: &Arc<Gpu>, target: Target, history: History, origin: Origin, info: Info) -> Self {
         let tracked = Mutex::new(Tracked::new(&target, history));
         let kind = match target.shape {
             Shape::Staging => None,
@@ -88,20 +109,20 @@ impl<Info: Named> Resource<Info> {
             _ => Some("buffer"),
         };
         let slot = gpu.resources.take_slot(kind, info.name());
-        let (object, imported_bytes) = (object.map(Box::new), AtomicPtr::default());
-        Self { gpu: gpu.clone(), allowed: Default::default(), slot, target, tracked, object, imported_bytes, info }
+        let (allowed, last_untracked_use) = Default::default();
+        Self { gpu: gpu.clone(), allowed, slot, target, tracked, origin, last_untracked_use, info }
     }
 }
 
 impl Resource {
-    pub fn is_imported(&self) -> bool {
-        self.object.is_none()
+    /// Whether the application destroys the object, and can take it back from the tracker.
+    pub fn is_owned_by_application(&self) -> bool {
+        matches!(self.origin, Origin::Imported { .. })
     }
 
-    /// Its memory, unless it is imported.
-    #[inline]
-    pub fn allocation(&self) -> Option<&Allocation> {
-        self.object.as_deref()?.allocation()
+    /// Whether the application has allocated its memory, and so may have mapped that without telling us.
+    pub fn has_application_memory(&self) -> bool {
+        self.allocation().is_none()
     }
 
     #[inline]
@@ -113,7 +134,7 @@ impl Resource {
     pub fn may_leave_main(&self) -> Result {
         let name = self.info.name();
         require!(Unsupported => self.target.resting.is_none(), "{name:?} rests, and so stays on the main queue")?;
-        let is_exclusive_import = self.is_imported() && !self.target.is_shared;
+        let is_exclusive_import = self.is_owned_by_application() && !self.target.is_shared;
         require!(Unsupported => !is_exclusive_import, "{name:?} is imported and not `shared`, and so stays on the main queue")
     }
 
@@ -128,21 +149,35 @@ impl Resource {
         }
     }
 
-    /// Like `lock_unreserved`, and once no write to the resource is pending either.
-    pub fn settle(&self) -> Result<MutexGuard<'_, Tracked>> {
+    /// Like `lock_unreserved`, but it first submits any commands that an uploader has pending for the resource.
+    pub fn lock_when_available(&self) -> Result<MutexGuard<'_, Tracked>> {
         loop {
             let tracked = self.lock_unreserved()?;
-            let Some(pending) = tracked.pending() else { return Ok(tracked) };
+            let Some(batch) = tracked.pending_batch() else { return Ok(tracked) };
             drop(tracked);
-            pending.flush_for(self.slot)?;
+            batch.flush_for(self.slot)?;
         }
     }
 }
 
 impl<Info: ?Sized> Resource<Info> {
+    /// Its memory, if the crate has allocated that.
+    #[inline]
+    pub fn allocation(&self) -> Option<&Allocation> {
+        match &self.origin {
+            Origin::Created(object) => object.allocation(),
+            Origin::Imported { .. } => None,
+        }
+    }
+
+    /// Whether the application's commands may use it without a declaration that a recording of ours follows.
+    fn has_untracked_uses(&self) -> bool {
+        self.target.resting.is_some() || !self.gpu.has_queues() && self.target.shape != Shape::Staging
+    }
+
     /// What a forgotten guard left in the cache could later land on the next object in this memory.
     fn flush_forgotten_writes(&self) {
-        let Some(own) = self.object.as_deref().and_then(|object| object.allocation()) else { return };
+        let Some(own) = self.allocation() else { return };
         if own.is_coherent() || self.target.shape != Shape::HostBuffer {
             return;
         }
@@ -153,41 +188,29 @@ impl<Info: ?Sized> Resource<Info> {
     }
 }
 
-impl<Info: ?Sized> Drop for Resource<Info> {
-    fn drop(&mut self) {
-        self.gpu.resources.return_slot(self.slot);
-        self.flush_forgotten_writes();
-        let has_unseen_uses =
-            self.target.resting.is_some() || self.gpu.is_guest() && self.target.shape != Shape::Staging;
-        match self.object.take() {
-            // SAFETY: no recording holds it, which leaves the main queue's unseen draws.
-            Some(object) if has_unseen_uses => unsafe { self.gpu.destroy_later(*object) },
-            // SAFETY: no recording holds it. The application keeps a handle for work of its own.
-            Some(object) => unsafe { self.gpu.destroy(*object) },
-            None => {}
+impl<Info> Referent for Resource<Info> {
+    fn note_handle_dropped(&self) {
+        if self.has_untracked_uses() {
+            self.last_untracked_use.extend_to_now(&self.gpu);
         }
     }
 }
 
-/// Two handles are equal if they are clones of one.
-macro_rules! identity {
-    ($handle:ty) => {
-        impl PartialEq for $handle {
-            fn eq(&self, other: &Self) -> bool {
-                std::sync::Arc::ptr_eq(&self.0, &other.0)
-            }
+impl<Info: ?Sized> Drop for Resource<Info> {
+    fn drop(&mut self) {
+        self.gpu.resources.return_slot(self.slot);
+        self.flush_forgotten_writes();
+        let origin = std::mem::replace(&mut self.origin, Origin::Imported { mapped: None });
+        let Origin::Created(object) = origin else { return };
+        if self.has_untracked_uses() {
+            // SAFETY: no recording holds it, and the value follows the untracked work that could use it.
+            unsafe { self.gpu.destroy_after(self.last_untracked_use.value(), *object) };
+        } else {
+            // SAFETY: no recording holds it, and the application keeps a handle during work of its own.
+            unsafe { self.gpu.destroy(*object) };
         }
-
-        impl Eq for $handle {}
-
-        impl std::hash::Hash for $handle {
-            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-                std::sync::Arc::as_ptr(&self.0).hash(state);
-            }
-        }
-    };
+    }
 }
-use identity;
 
 /// The caller's name for a resource, or one that at least says what it is.
 fn name_or(name: &str, fallback: std::fmt::Arguments) -> Box<str> {

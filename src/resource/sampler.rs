@@ -1,5 +1,6 @@
 //! Samplers.
 
+use super::handle::{Handle, LastUntrackedUse, Referent};
 use crate::command::ImageInfo;
 use crate::command::blit::Filter;
 use crate::command::render::ViewInfo;
@@ -171,10 +172,8 @@ impl SamplerDesc {
 ///
 /// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the sampler lives until
 /// the main queue has finished whatever was submitted to it by then.
-#[derive(Clone)]
-pub struct Sampler(Arc<Inner>);
-
-super::identity!(Sampler);
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Sampler(Handle<Inner>);
 
 struct Inner {
     gpu: Arc<Gpu>,
@@ -184,6 +183,7 @@ struct Inner {
     compares: bool,
     /// If some axis clamps to it.
     border: Option<vk::BorderColor>,
+    last_untracked_use: LastUntrackedUse,
 }
 
 impl Sampler {
@@ -219,12 +219,18 @@ impl Sampler {
         let border = desc.modes.contains(&AddressMode::ClampToBorder).then_some(desc.border);
         let slot = gpu.views_and_samplers.take_slot(Some("sampler"), &desc.name);
         let (is_linear, compares) = (desc.filters.contains(&Filter::Linear), desc.compare.is_some());
-        Ok(Self(Arc::new(Inner { gpu: gpu.clone(), raw, slot, is_linear, compares, border })))
+        let last_untracked_use = LastUntrackedUse::default();
+        Ok(Self(Handle::new(Inner { gpu: gpu.clone(), raw, slot, is_linear, compares, border, last_untracked_use })))
     }
 
     /// The Vulkan handle.
     pub fn raw(&self) -> vk::Sampler {
         self.0.raw
+    }
+
+    /// A handle for a recording to keep.
+    pub(crate) fn clone_internal(&self) -> Self {
+        Self(self.0.clone_internal())
     }
 
     pub(crate) fn belongs_to(&self, gpu: &Arc<Gpu>) -> Result {
@@ -265,11 +271,17 @@ impl Sampler {
     }
 }
 
+impl Referent for Inner {
+    fn note_handle_dropped(&self) {
+        self.last_untracked_use.extend_to_now(&self.gpu);
+    }
+}
+
 impl Drop for Inner {
     fn drop(&mut self) {
         self.gpu.views_and_samplers.return_slot(self.slot);
-        // SAFETY: only the application's commands use a sampler, and they have been submitted.
-        unsafe { self.gpu.destroy_later(Object::Sampler(self.raw)) }
+        // SAFETY: no recording holds the sampler, and the value follows the untracked work that could use it.
+        unsafe { self.gpu.destroy_after(self.last_untracked_use.value(), Object::Sampler(self.raw)) }
     }
 }
 

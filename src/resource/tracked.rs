@@ -3,18 +3,12 @@
 #![forbid(unsafe_code)]
 
 use crate::command::{Shape, Target};
-use crate::error::{Result, require};
+use crate::engine::Batch;
+use crate::error::{Error, Result, refusal, require};
 use crate::timeline::{PerQueue, Point, QueueId};
 use crate::track::{History, LastUses};
-use std::any::Any;
 use std::ops::Range;
 use std::sync::{Arc, Weak};
-
-/// Writes of an `Uploader` that have taken effect but are not yet submitted.
-pub(crate) trait Pending: Any + Send + Sync {
-    /// Submits as much as it takes to be done with the resource in this slot.
-    fn flush_for(&self, slot: u32) -> Result;
-}
 
 /// A submission has this locked or reserved, for each of its resources, from scheduling to commit.
 #[derive(Default)]
@@ -26,24 +20,28 @@ pub(crate) struct Tracked {
     pub last_uses: Option<Box<LastUses>>,
     /// Barriers order a queue only against itself, so each keeps its own history of a shared resource.
     other_histories: Vec<History>,
-    pub pending: Option<Weak<dyn Pending>>,
-    /// The signal of the application's submission that has the resource until it is made.
-    pub lent_to: Option<Point>,
+    /// The uploader's batch that has commands for the resource which have taken effect but are not yet submitted.
+    /// This is the one reference from a lower layer to a higher one: whoever uses the resource must submit that batch.
+    pub pending_batch: Option<Weak<Batch>>,
+    /// The signal of the external submission that has the resource until the application has made that submission.
+    pub external_submission: Option<Point>,
     /// The bytes of each guard, and whether it writes them.
     pub(super) mappings: Vec<(Range<u64>, bool)>,
     /// A frame has been scheduled against the history, and its passes are being recorded.
     pub is_reserved: bool,
-    pub(super) is_taken_back: bool,
+    pub is_taken_back: bool,
     /// Draws that we never see may be reading it.
     pub has_rested: bool,
     /// The device zeroes it before any other use, which the history may not show yet.
     pub is_zeroed: bool,
+    /// Why the driver has refused to zero it. It can never be used then.
+    pub zeroing_error: Option<Box<Error>>,
 }
 
 impl Tracked {
     pub(super) fn new(target: &Target, history: History) -> Self {
         let is_mappable = target.shape == Shape::HostBuffer;
-        let last_uses = (target.is_shared || is_mappable).then(|| Box::new(LastUses::new(target.keys, !is_mappable)));
+        let last_uses = (target.is_shared || is_mappable).then(|| Box::new(LastUses::new(target.keys)));
         let mut tracked =
             Self { has_rested: target.resting.is_some() && history.flags.is_declared, last_uses, ..Self::default() };
         tracked.start_from(target, history);
@@ -71,19 +69,24 @@ impl Tracked {
         self.other_histories.get_mut(queue.index().wrapping_sub(1)).unwrap_or(&mut self.history)
     }
 
-    /// Whether the device or the host may be given some accesses to the resource. `any_access` tells
-    /// whether one of them meets these bytes, counting only writes if it is asked to.
+    /// Checks that the device or the host may access the resource now. `external` is the signal of the external
+    /// submission that asks, if one does. `any_access` tells whether one of the accesses overlaps some bytes. Its
+    /// second argument asks it to count only writes.
     #[inline]
-    pub fn admits<'a>(
+    pub fn check_usable<'a>(
         &self,
         name: impl Fn() -> &'a str,
-        borrower: Option<Point>,
+        external: Option<Point>,
         any_access: impl Fn(&Range<u64>, bool) -> bool,
     ) -> Result {
-        let (name, is_lent) = (&name, self.lent_to.is_some() && self.lent_to != borrower);
+        let name = &name;
+        if let Some(error) = &self.zeroing_error {
+            let advice = "create it without `zeroed`, and write its contents yourself";
+            return Err(refusal!(Unsupported, "the driver could not zero {:?} ({error}); {advice}", name()));
+        }
         require!(!self.is_taken_back, "{:?} was taken back; call `assume_state` first", name())?;
-        require!(Busy => !is_lent, "{:?} is in an external submission that is not yet marked as submitted", name())?;
-        require!(Busy => !self.is_reserved, "{:?} is in a frame that is being encoded", name())?;
+        let is_free = self.external_submission.is_none() || self.external_submission == external;
+        require!(Busy => is_free, "{:?} is in an external submission that is not yet marked as submitted", name())?;
         let is_mapped = self.mappings.iter().any(|(bytes, writes)| any_access(bytes, !writes));
         require!(Busy => !is_mapped, "{:?} is mapped; drop the guard first", name())
     }
@@ -98,8 +101,8 @@ impl Tracked {
     }
 
     #[inline]
-    pub fn pending(&self) -> Option<Arc<dyn Pending>> {
-        self.pending.as_ref()?.upgrade()
+    pub fn pending_batch(&self) -> Option<Arc<Batch>> {
+        self.pending_batch.as_ref()?.upgrade()
     }
 
     /// How many entries it keeps about ranges of the resource.

@@ -1,5 +1,6 @@
 //! Image views.
 
+use super::handle::{Handle, LastUntrackedUse, Referent};
 use super::{Image, Sampler};
 use crate::access::{Bits, ImageAccess};
 use crate::command::render::ViewInfo;
@@ -15,10 +16,8 @@ use std::{fmt, sync::Arc};
 ///
 /// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the view and its
 /// image live until the main queue has finished whatever was submitted to it by then.
-#[derive(Clone)]
-pub struct ImageView(Arc<Inner>);
-
-super::identity!(ImageView);
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct ImageView(Handle<Inner>);
 
 struct Inner {
     image: Image,
@@ -26,13 +25,15 @@ struct Inner {
     seen_as: Option<Box<ImageInfo>>,
     info: ViewInfo,
     slot: u32,
+    last_untracked_use: LastUntrackedUse,
 }
 
 impl ImageView {
     /// It owns the view, which was just created.
     pub(super) fn new(image: &Image, seen_as: Option<Box<ImageInfo>>, info: ViewInfo) -> Self {
         let slot = image.0.gpu.views_and_samplers.take_slot(Some("view of"), image.name());
-        Self(Arc::new(Inner { image: image.clone(), seen_as, info, slot }))
+        let image = Image(image.0.clone_internal());
+        Self(Handle::new(Inner { image, seen_as, info, slot, last_untracked_use: Default::default() }))
     }
 
     /// The Vulkan handle.
@@ -92,6 +93,11 @@ impl ImageView {
         checked().during("descriptor")
     }
 
+    /// A handle for a recording to keep.
+    pub(crate) fn clone_internal(&self) -> Self {
+        Self(self.0.clone_internal())
+    }
+
     pub(crate) fn handle_count(&self) -> usize {
         Arc::strong_count(&self.0)
     }
@@ -106,11 +112,18 @@ impl ImageView {
     }
 }
 
+impl Referent for Inner {
+    fn note_handle_dropped(&self) {
+        self.last_untracked_use.extend_to_now(&self.image.0.gpu);
+    }
+}
+
 impl Drop for Inner {
     fn drop(&mut self) {
         self.image.0.gpu.views_and_samplers.return_slot(self.slot);
-        // SAFETY: recordings that use the view hold it, which leaves the application's submissions.
-        unsafe { self.image.0.gpu.destroy_later(Object::View(self.info.raw, self.image.raw())) }
+        let view = Object::View(self.info.raw, self.image.raw());
+        // SAFETY: no recording holds the view, and the value follows the untracked work that could use it.
+        unsafe { self.image.0.gpu.destroy_after(self.last_untracked_use.value(), view) }
     }
 }
 

@@ -1,26 +1,27 @@
 //! A chunk of mapped memory in use, and its ranges.
 
+use super::stock::Stock;
 use crate::error::Result;
 use crate::memory::Memory;
 use crate::resource::Buffer;
+use crate::sync::lock;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
-/// Where a chunk goes once nothing uses it.
-pub(super) trait Home: Send + Sync {
-    fn take_back(&self, memory: Memory, buffer: Buffer);
-}
-
-/// Whoever has a range of it holds it, recordings in flight included.
+/// One buffer of staging. Whoever has a range of it holds it, submissions in flight included. It goes back to
+/// its pool when the last of them lets go.
 pub(crate) struct Chunk {
     pub buffer: Buffer,
     memory: Memory,
-    home: Weak<dyn Home>,
+    /// The bytes of data that its pool counts for it.
+    data: AtomicU64,
+    stock: Weak<Stock>,
 }
 
 impl Drop for Chunk {
     fn drop(&mut self) {
-        if let Some(home) = self.home.upgrade() {
-            home.take_back(self.memory, self.buffer.clone());
+        if let Some(stock) = self.stock.upgrade() {
+            stock.take_back(self.memory, self.buffer.clone(), *self.data.get_mut());
         }
     }
 }
@@ -38,8 +39,10 @@ unsafe impl Send for Cursor {}
 unsafe impl Sync for Cursor {}
 
 impl Cursor {
-    pub(super) fn new(memory: Memory, buffer: Buffer, home: Weak<dyn Home>) -> Self {
-        Self { bytes: buffer.bytes(), chunk: Arc::new(Chunk { buffer, memory, home }), used: 0 }
+    /// `data` is what the pool has counted for the chunk so far.
+    pub(super) fn new(memory: Memory, buffer: Buffer, data: u64, stock: Weak<Stock>) -> Self {
+        let bytes = buffer.bytes();
+        Self { bytes, chunk: Arc::new(Chunk { buffer, memory, data: AtomicU64::new(data), stock }), used: 0 }
     }
 
     #[inline]
@@ -85,6 +88,18 @@ impl Cursor {
             self.used = self.used.next_multiple_of(self.chunk.buffer.0.gpu.facts.limits.non_coherent_atom_size);
         }
         range
+    }
+}
+
+/// Tells the pool how much of the chunk has been filled.
+impl Drop for Cursor {
+    fn drop(&mut self) {
+        let counted = self.chunk.data.fetch_max(self.used, Ordering::Relaxed);
+        if self.used > counted
+            && let Some(stock) = self.chunk.stock.upgrade()
+        {
+            lock(&stock.state).add_data(self.used - counted);
+        }
     }
 }
 

@@ -6,11 +6,12 @@ mod cutter;
 mod growing;
 mod pool;
 mod source;
+mod stock;
 
 pub(crate) use check::{check_staged, staging_alignment};
 pub(crate) use chunk::{Chunk, Cursor, StagingRange};
 pub(crate) use cutter::Cutter;
 pub(crate) use growing::GrowingStaging;
-pub(crate) use pool::StagingPool;
+pub(crate) use pool::{ChunkRequest, StagingPool};
 pub(crate) use source::Packing;
 pub use source::Source;

@@ -1,152 +1,160 @@
 //! Chunks of mapped memory, kept for as long as recent work has needed them.
+//!
+//! A pool keeps at most twice the data that it has had at once. So when the data grows from frame to frame, the
+//! chunks that it has outgrown make way for the new ones.
 
 #![forbid(unsafe_code)]
 
-use super::chunk::{Cursor, Home};
+use super::chunk::Cursor;
+use super::stock::{StagingUsage, Stock, StockState};
 use crate::command::Shape;
 use crate::error::Result;
 use crate::gpu::Gpu;
-use crate::idle::{Idle, Moment};
 use crate::memory::{HeapReport, Memory, Spill};
 use crate::resource::{Buffer, BufferDesc};
-use crate::sync::{Condvar, Mutex, lock};
-use std::sync::{Arc, Weak};
+use crate::sync::{Mutex, lock};
+use std::sync::Arc;
 use std::time::Duration;
+
+/// A chunk of up to this size is too small to make others give way. Otherwise it could push out a large chunk that
+/// the next frame needs again.
+const NEGLIGIBLE_CHUNK: u64 = 256 << 10;
+/// A chunk of this size or more gets memory of its own, so that freeing it gives the memory back.
+const DEDICATED_CHUNK: u64 = 1 << 20;
+
+/// What chunk is wanted.
+#[derive(Clone, Copy)]
+pub(crate) struct ChunkRequest {
+    pub memory: Memory,
+    pub size: u64,
+    /// How much of it is sure to be used.
+    pub needed: u64,
+}
 
 pub(crate) struct StagingPool {
     gpu: Arc<Gpu>,
-    /// The most that may exist at once.
-    pub budget: u64,
+    /// For an uploader: the most that may exist at once.
+    budget: Option<u64>,
     /// The chunks that the threads of an uploader are filling, for uploads and for readbacks.
     pub cursors: Mutex<[Option<Cursor>; 2]>,
-    chunks: Mutex<Chunks>,
-    returned: Condvar,
+    stock: Arc<Stock>,
 }
 
-/// The bytes of a pool.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct StagingUsage {
-    pub in_use: u64,
-    pub allocated: u64,
-    pub peak: u64,
-}
-
-struct Chunks {
-    /// The most recently used are reused first, while they are still in the cache.
-    idle: Idle<(Memory, Buffer)>,
-    usage: StagingUsage,
-    last_taken: Moment,
-    waiters: usize,
-}
-
-impl Chunks {
-    fn free_oldest(&mut self) -> bool {
-        self.idle.take_oldest().map(|(_, buffer)| self.usage.allocated -= buffer.size()).is_some()
-    }
-
-    /// An idle chunk of this size, or else one that wastes less than half.
-    fn reuse(&mut self, size: u64, suits: impl Fn(&Memory, &Buffer) -> bool) -> Option<(Memory, Buffer)> {
-        let mut below =
-            |end| self.idle.take(|(kind, buffer)| (size..end).contains(&buffer.size()) && suits(kind, buffer));
-        below(size.saturating_add(1)).or_else(|| below(size.saturating_mul(2)))
-    }
+/// Takes an idle chunk that suits, of just this size or else of less than `factor` times this size.
+fn reuse(
+    state: &mut StockState,
+    size: u64,
+    factor: u64,
+    suits: impl Fn(Memory, &Buffer) -> bool,
+) -> Option<(Memory, Buffer)> {
+    let mut below =
+        |end| state.idle.take(|(kind, buffer)| (size..end).contains(&buffer.size()) && suits(*kind, buffer));
+    below(size.saturating_add(1)).or_else(|| below(size.saturating_mul(factor)))
 }
 
 impl StagingPool {
-    pub fn new(gpu: &Arc<Gpu>, budget: u64) -> Arc<Self> {
-        let idle = Idle::default();
-        let chunks = Mutex::new(Chunks { last_taken: idle.now(), idle, usage: StagingUsage::default(), waiters: 0 });
-        Arc::new(Self { gpu: gpu.clone(), budget, cursors: Mutex::default(), chunks, returned: Condvar::new() })
+    pub fn new(gpu: &Arc<Gpu>, budget: Option<u64>) -> Arc<Self> {
+        Arc::new(Self { gpu: gpu.clone(), budget, cursors: Mutex::default(), stock: Arc::new(Stock::new()) })
     }
 
-    /// A chunk of at least this size, whatever the budget.
-    pub fn take(self: &Arc<Self>, memory: Memory, size: u64) -> Result<Cursor> {
-        self.take_from(&mut lock(&self.chunks), memory, size)
+    pub fn budget(&self) -> u64 {
+        self.budget.unwrap_or(u64::MAX)
+    }
+
+    /// A chunk of at least the requested size, whatever the budget.
+    pub fn take(&self, request: ChunkRequest) -> Result<Cursor> {
+        self.take_from(&mut lock(&self.stock.state), request)
     }
 
     /// A chunk of this size, unless that would exceed the budget.
-    pub fn try_take(self: &Arc<Self>, memory: Memory, size: u64) -> Result<Option<Cursor>> {
-        let mut chunks = lock(&self.chunks);
-        let fits = size <= self.budget - chunks.usage.in_use;
-        fits.then(|| self.take_from(&mut chunks, memory, size)).transpose()
+    pub fn try_take(&self, memory: Memory, size: u64) -> Result<Option<Cursor>> {
+        let mut state = lock(&self.stock.state);
+        if size > self.budget() - state.usage.in_use {
+            return Ok(None);
+        }
+        self.take_from(&mut state, ChunkRequest { memory, size, needed: size }).map(Some)
     }
 
-    fn take_from(self: &Arc<Self>, chunks: &mut Chunks, memory: Memory, size: u64) -> Result<Cursor> {
-        let has_no_room = |chunks: &Chunks| chunks.usage.allocated.saturating_add(size) > self.budget;
-        // Cached memory serves both ways, which beats freeing it whenever the direction changes.
-        // But nothing flushes staging, so it must be coherent.
-        let serves_too = |kind: &Memory, buffer: &Buffer| *kind == Memory::Readback && buffer.is_coherent();
-        let found = chunks.reuse(size, |kind, _| *kind == memory);
-        let (memory, buffer) = match found.or_else(|| has_no_room(chunks).then(|| chunks.reuse(size, serves_too))?) {
+    fn take_from(&self, state: &mut StockState, request: ChunkRequest) -> Result<Cursor> {
+        let ChunkRequest { memory, size, needed } = request;
+        let peak_data = state.peak_data.max(state.data.saturating_add(needed));
+        let limit =
+            if size <= NEGLIGIBLE_CHUNK { self.budget() } else { self.budget().min(peak_data.saturating_mul(2)) };
+        let has_room = |state: &StockState| state.usage.allocated.saturating_add(size) <= limit;
+
+        let mut found = reuse(state, size, 2, |kind, _| kind == memory);
+        if found.is_none() && !has_room(state) {
+            // A chunk that fits less well is better than freeing one that may be needed again. Readback memory
+            // serves uploads too if it is coherent, which it must be because nothing flushes staging.
+            found = reuse(state, size, 4, |kind, buffer| {
+                kind == memory || kind == Memory::Readback && buffer.is_coherent()
+            });
+        }
+        let (memory, buffer) = match found {
             Some(found) => found,
             None => {
-                while has_no_room(chunks) && chunks.free_oldest() {}
-                // Under a budget there are few chunks, and a shared block could be larger than all of them.
-                let alone = self.budget < u64::MAX || size >= 1 << 20;
-                let desc = BufferDesc::new(size).memory(memory).name("staging");
-                let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone, Spill::Never, None)?;
-                chunks.idle.note_created(size);
-                chunks.usage.allocated += size;
-                chunks.usage.peak = chunks.usage.peak.max(chunks.usage.allocated);
-                (memory, buffer)
+                while !has_room(state) && state.free_oldest() {}
+                (memory, self.create_chunk(state, memory, size)?)
             }
         };
-        chunks.usage.in_use += buffer.size();
-        chunks.last_taken = chunks.idle.now();
-        Ok(Cursor::new(memory, buffer, Arc::downgrade(self) as Weak<dyn Home>))
+        state.usage.in_use += buffer.size();
+        state.add_data(needed);
+        state.last_taken = state.idle.now();
+        Ok(Cursor::new(memory, buffer, needed, Arc::downgrade(&self.stock)))
+    }
+
+    fn create_chunk(&self, state: &mut StockState, memory: Memory, size: u64) -> Result<Buffer> {
+        // Under a budget there are few chunks, and a shared block could be larger than all of them together.
+        let alone = self.budget.is_some() || size >= DEDICATED_CHUNK;
+        let desc = BufferDesc::new(size).memory(memory).name("staging");
+        let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone, Spill::Never, None)?;
+        state.idle.note_created(size);
+        state.usage.allocated += size;
+        state.usage.peak = state.usage.peak.max(state.usage.allocated);
+        Ok(buffer)
     }
 
     pub fn has_room_for(&self, size: u64) -> bool {
-        size <= self.budget - self.usage().in_use
+        size <= self.budget() - self.usage().in_use
     }
 
     /// Sleeps until a chunk comes back, or for a moment.
     pub fn await_return(&self) {
-        let mut chunks = lock(&self.chunks);
-        chunks.waiters += 1;
-        drop(self.returned.wait_timeout(chunks, Duration::from_millis(1)));
-        lock(&self.chunks).waiters -= 1;
+        let mut state = lock(&self.stock.state);
+        state.waiters += 1;
+        drop(self.stock.returned.wait_timeout(state, Duration::from_millis(1)));
+        lock(&self.stock.state).waiters -= 1;
     }
 
-    /// Frees what has been idle for long. It does not wait for a thread that is allocating.
+    /// Frees what has been idle for a long time. It does not wait for a thread that is allocating.
     pub fn decay(&self, tick: u64) {
-        let Ok(mut chunks) = self.chunks.try_lock() else { return };
-        while let Some((_, buffer)) = chunks.idle.take_stale(tick) {
-            chunks.usage.allocated -= buffer.size();
+        let Ok(mut state) = self.stock.state.try_lock() else { return };
+        while let Some((_, buffer)) = state.idle.take_stale(tick) {
+            state.note_freed(&buffer);
+            state.peak_data = state.peak_data.min(state.usage.allocated);
         }
-        let may_have_stale_cursors = self.budget < u64::MAX && chunks.usage.in_use > 0;
-        if may_have_stale_cursors && chunks.idle.is_long_ago(chunks.last_taken) {
-            chunks.last_taken = chunks.idle.now();
-            drop(chunks);
+        let may_have_stale_cursors = self.budget.is_some() && state.usage.in_use > 0;
+        if may_have_stale_cursors && state.idle.is_long_ago(state.last_taken) {
+            state.last_taken = state.idle.now();
+            drop(state);
             *lock(&self.cursors) = [None, None];
         }
     }
 
     pub fn trim(&self) {
         *lock(&self.cursors) = [None, None];
-        let mut chunks = lock(&self.chunks);
-        while chunks.free_oldest() {}
+        let mut state = lock(&self.stock.state);
+        while state.free_oldest() {}
+        state.peak_data = state.data;
     }
 
     pub fn add_idle_to(&self, heaps: &mut [HeapReport]) {
-        for placement in lock(&self.chunks).idle.iter().filter_map(|(_, buffer)| buffer.placement()) {
+        for placement in lock(&self.stock.state).idle.iter().filter_map(|(_, buffer)| buffer.placement()) {
             heaps[placement.heap].idle += placement.size;
         }
     }
 
     pub fn usage(&self) -> StagingUsage {
-        lock(&self.chunks).usage
-    }
-}
-
-impl Home for StagingPool {
-    fn take_back(&self, memory: Memory, buffer: Buffer) {
-        let mut chunks = lock(&self.chunks);
-        let size = buffer.size();
-        chunks.usage.in_use -= size;
-        chunks.idle.push((memory, buffer), size);
-        if chunks.waiters > 0 {
-            self.returned.notify_all();
-        }
+        lock(&self.stock.state).usage
     }
 }

@@ -1,127 +1,88 @@
-//! The way of a guest's recordings, which its host submits.
-//!
-//! An encoded recording lets go of its resources at once. Whatever a guest's user drops stays until the
-//! host's frame has finished anyway, and a drop at retirement would make that twice as long.
+//! Encoding into the command buffer of a guest's host, and taking that back.
 
-use super::commit::{commit_for_now, note_use};
-use super::engine::Engine;
-use super::in_flight::warn_of_unwritten;
 use super::locked::LockedStates;
-use super::recording::{Recording, Used};
-use super::submitter::encode_lent;
-use crate::command::Id;
-use crate::encode::{Callbacks, Encoding};
-use crate::error::Result;
+use super::path::{Closures, Destination};
+use super::recording::Recording;
+use super::submitter::Submitter;
+use crate::encode::Callbacks;
+use crate::error::{Error, Result};
+use crate::gpu::Unsubmitted;
 use crate::sync::lock;
-use crate::timeline::{Point, QueueId};
-use crate::track::{Scheduler, Undo};
+use crate::timeline::Point;
 use ash::vk;
-use std::sync::Arc;
 
-/// Unless it is forgotten, abandons what has been encoded for a point, also when a closure panics.
-struct Unfinished<'a>(&'a Engine, Point);
+/// Abandons what has been encoded for a point when it is dropped, as after an error or a panic in a closure.
+struct AbandonOnDrop<'a>(&'a Submitter, Point);
 
-impl Drop for Unfinished<'_> {
+impl Drop for AbandonOnDrop<'_> {
     fn drop(&mut self) {
-        // SAFETY: a command buffer whose encode has failed half way is discarded.
+        // SAFETY: the host discards a command buffer whose encode has failed half way.
         unsafe { self.0.abandon_from(self.1.value) };
     }
 }
 
-impl Engine {
-    /// Encodes the pending zeroing and then a recording, and commits both. Only the callbacks can
-    /// make it fail once the command buffer has changed.
+impl Submitter {
+    /// Encodes the pending zeroing and then a recording, and holds both until the host reports `point` as finished.
+    /// Once the command buffer has changed, only the callbacks can make it fail.
     ///
     /// # Safety
-    /// That of `Guest::encode_frame`. On success, the caller goes on with `hold_as_guest`.
-    pub unsafe fn encode_as_guest(
+    /// - `raw` is being recorded, by this thread alone, outside any render pass.
+    /// - The host submits it once, in the order of the encodes, or else abandons it. If this call fails after a
+    ///   callback has run, the host never submits it.
+    /// - `point` is new, and no other encode or abandon is under way.
+    /// - `callbacks` are the closures of the recording's passes.
+    pub unsafe fn encode_for_host(
         &self,
         recording: &mut Recording,
-        raw: vk::CommandBuffer,
-        callbacks: Option<&mut (dyn Callbacks + '_)>,
-    ) -> Result<Point> {
-        self.gpu.alive()?;
-        let Recording { commands, scheduler, encoding, undo, used, .. } = recording;
-        let locked = LockedStates::settled(commands)?;
-        locked.admit(None)?;
-        // The zeroing may name the same resources, and so needs their locks.
-        let mut reservation = locked.reserve();
-        let point = self.gpu.next_host_point();
-        let unfinished = Unfinished(self, point);
-        let take_zeroing = || lock(&self.submitter.zeroing).take();
-        while let Some(mut zeroing) = take_zeroing() {
-            let Recording { commands, scheduler, encoding, undo, used, .. } = &mut *zeroing;
-            let parts = Parts { scheduler, encoding, undo, used };
-            // SAFETY: the contract gives the command buffer, and the recording is held at once.
-            unsafe { parts.encode_and_commit(LockedStates::new(commands), raw, point, None) }?;
-            self.submitter.in_flight.hold(zeroing, point);
-        }
-        let parts = Parts { scheduler, encoding, undo, used };
-        // SAFETY: the contract gives the command buffer and the callbacks.
-        unsafe { parts.encode_and_commit(reservation.end(), raw, point, callbacks) }?;
-        std::mem::forget(unfinished);
-        self.submitter.tick();
-        Ok(point)
-    }
-
-    /// Keeps an encoded recording's staging until the host has said that it is finished. No lock may be held.
-    pub fn hold_as_guest(&self, mut recording: Box<Recording>, point: Point) {
-        let unwritten = recording.take_unwritten();
-        recording.commands.keep_only_staging();
-        self.submitter.in_flight.hold(recording, point);
-        self.host.note_encode(&self.gpu, point);
-        warn_of_unwritten(unwritten);
-    }
-
-    /// Rolls back the encodes from this value on, newest first.
-    ///
-    /// # Safety
-    /// Their command buffers are never submitted.
-    pub unsafe fn abandon_from(&self, value: u64) {
-        while let Some((point, recording)) = self.submitter.in_flight.take_newest(value) {
-            for (id, (resource, last_use)) in (0..).map(Id).zip(&recording.used) {
-                let Some(resource) = resource.upgrade() else { continue };
-                let mut tracked = lock(&resource.tracked);
-                recording.undo.restore(id, &mut tracked.history);
-                tracked.last_use[QueueId::MAIN] = *last_use;
-                if let Some(last_uses) = &mut tracked.last_uses {
-                    last_uses.replace(point, *last_use);
-                }
-            }
-            if recording.is_zeroing {
-                lock(&self.submitter.zeroing).recordings.push_back(recording);
-            }
-        }
-    }
-}
-
-/// What an encode changes of a recording, while its commands are locked.
-struct Parts<'a> {
-    scheduler: &'a mut Scheduler,
-    encoding: &'a mut Encoding,
-    undo: &'a mut Undo,
-    used: &'a mut Vec<Used>,
-}
-
-impl Parts<'_> {
-    /// # Safety
-    /// That of `Encoding::run`, for the locked commands, which are those of the same recording.
-    unsafe fn encode_and_commit(
-        self,
-        locked: LockedStates,
         raw: vk::CommandBuffer,
         point: Point,
         callbacks: Option<&mut (dyn Callbacks + '_)>,
     ) -> Result {
-        let Self { scheduler, encoding, undo, used } = self;
-        scheduler.run(&locked.commands.list, &locked.histories(), QueueId::MAIN);
-        // SAFETY: the commands have just been scheduled, and the contract gives the rest.
-        let mut locked = unsafe { encode_lent(locked, &scheduler.schedule, encoding, raw, callbacks) }?;
-        let resources = locked.commands.resources.iter().map(Arc::downgrade);
-        used.clear();
-        used.extend(resources.zip(locked.states.iter().map(|state| state.last_use[QueueId::MAIN])));
-        commit_for_now(&mut locked, scheduler, undo, point);
-        note_use(locked.commands, &scheduler.schedule, &mut locked.states, point);
+        self.gpu.alive()?;
+        let Recording { commands, workspace, .. } = recording;
+        let mut destination = Destination::Host { commands: raw, point };
+        let abandon_on_failure = AbandonOnDrop(self, point);
+        let mut states = LockedStates::when_available(commands)?;
+        states.check_usable(commands, None)?;
+
+        // The zeroing may name the same resources, and so needs their locks.
+        let reservation = states.reserve(&self.gpu);
+        let mut access = self.gpu.gate.try_enter();
+        while let Some(mut zeroing) = self.take_zeroing() {
+            let Recording { commands, workspace, .. } = &mut *zeroing;
+            let mut states = LockedStates::new(&commands.resources);
+            // SAFETY: the contract gives the command buffer, and the recording is held at once.
+            let accepted = unsafe { self.run(&mut access, &mut states, commands, workspace, &mut destination, None) };
+            drop(states);
+            self.in_flight.hold_with_recording(zeroing, accepted.map_err(Unsubmitted::into_error)?);
+        }
+        drop(reservation);
+
+        let closures = callbacks.map(|callbacks| Closures { callbacks, flush_uploads: &|_| Ok(()) });
+        // SAFETY: the contract gives the command buffer and the callbacks, and the recording is held at once.
+        let accepted = unsafe { self.run(&mut access, &mut states, commands, workspace, &mut destination, closures) };
+        drop(states);
+        self.in_flight.hold(recording, accepted.map_err(Unsubmitted::into_error)?);
+        std::mem::forget(abandon_on_failure);
         Ok(())
+    }
+
+    /// Rolls back a guest's encodes from this value of its timeline on, newest first.
+    ///
+    /// # Safety
+    /// Their command buffers are never submitted.
+    pub unsafe fn abandon_from(&self, value: u64) {
+        while let Some((point, mut submission)) = self.in_flight.take_newest(value) {
+            submission.rollback.apply(&submission.objects.resources, point);
+            if let Some(outcome) = &submission.outcome {
+                outcome.set(Err(Error::Abandoned));
+            }
+            if let Some(mut zeroing) = submission.zeroing.take() {
+                zeroing.commands.take_objects_from(&mut submission.objects);
+                lock(&self.zeroing).recordings.push(zeroing);
+            }
+            // SAFETY: the device never runs it, by this function's contract.
+            unsafe { self.spares.return_submission(submission) };
+        }
     }
 }

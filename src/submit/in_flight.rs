@@ -1,172 +1,156 @@
-//! Submitted work, which is held until the device has finished it, and then used again.
+//! Submitted work, which is held until the device has finished it. Letting go of it then is called *retiring*.
 
 use super::recording::Recording;
+use super::spares::Spares;
+use super::submission::{Accepted, Submission};
+use crate::checked::KeptAlive;
 use crate::error::{Error, Result, report};
-use crate::gpu::Gpu;
-use crate::idle::Idle;
+use crate::gpu::{Gpu, TEARDOWN_WAITS};
 use crate::sync::{Mutex, lock};
 use crate::timeline::{PerQueue, Point, QueueId};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// What the device needs until it reaches a point.
-pub(super) enum Needed {
-    Recording(Box<Recording>),
-    /// The point's own timeline, which an external submission signals.
+/// What is held until the device reaches a point.
+enum Held {
+    Submission(Box<Submission>),
+    /// The point's own timeline semaphore, which an external submission signals.
     Timeline,
-    /// An empty submission keeps nothing but the device.
+    /// An empty submission needs only the device.
     Nothing,
 }
 
 pub(crate) struct InFlight {
     gpu: Arc<Gpu>,
-    /// In about the order of completion.
-    submitted: PerQueue<Mutex<VecDeque<(Point, Needed)>>>,
-    spare: PerQueue<Mutex<Idle<Box<Recording>>>>,
-}
-
-/// No lock may be held here, since the logger may call this crate.
-pub(super) fn warn_of_unwritten(name: Option<Box<str>>) {
-    name.inspect(|name| report!(warn, "reading a part of {name:?} that was never written"));
+    spares: Arc<Spares>,
+    /// In about the order in which the device finishes them.
+    entries: PerQueue<Mutex<VecDeque<(Point, Held)>>>,
 }
 
 impl InFlight {
-    pub(super) fn new(gpu: &Arc<Gpu>) -> Self {
-        Self { gpu: gpu.clone(), submitted: PerQueue::default(), spare: PerQueue::default() }
+    pub(super) fn new(gpu: &Arc<Gpu>, spares: &Arc<Spares>) -> Self {
+        Self { gpu: gpu.clone(), spares: spares.clone(), entries: PerQueue::default() }
     }
 
-    /// An empty recording.
-    pub fn recording(&self, queue: QueueId) -> Box<Recording> {
-        let mut spare = lock(&self.spare[queue]);
-        spare.take(|_| true).unwrap_or_else(|| {
-            spare.note_created(1);
-            Recording::new(&self.gpu, queue)
-        })
+    /// Takes over all of a recording that the device needs. What is left of it can be returned to the spares.
+    pub fn hold(&self, recording: &mut Recording, accepted: Accepted) {
+        let Accepted { point, mut submission, .. } = accepted;
+        submission.pool = recording.workspace.pool.take();
+        submission.outcome = recording.outcome.take();
+        recording.commands.move_objects_to(&mut submission.objects);
+        // A chunk must not stay out of its pool for longer than the submission does.
+        recording.staging = Default::default();
+        if let Some(outcome) = &submission.outcome {
+            outcome.set(Ok(point));
+        }
+        self.push(recording.commands.queue, point, Held::Submission(submission));
     }
 
-    /// Keeps a recording that is never submitted for reuse. Or else a program that starts one in
-    /// each frame, and then finds nothing to do, would use up a command pool each time.
-    pub fn take_back(&self, mut recording: Box<Recording>) {
-        if recording.pool.is_unused() {
-            recording.abandon();
-            // SAFETY: it has no command buffer that could be pending.
-            if unsafe { recording.reset() }.is_ok() {
-                lock(&self.spare[recording.commands.queue]).push(recording, 1);
+    /// Like `hold`, for the zeroing of a guest, whose commands are needed again if the encode is abandoned.
+    pub(super) fn hold_with_recording(&self, mut zeroing: Box<Recording>, accepted: Accepted) {
+        let Accepted { point, mut submission, .. } = accepted;
+        zeroing.commands.move_objects_to(&mut submission.objects);
+        submission.zeroing = Some(zeroing);
+        self.push(QueueId::MAIN, point, Held::Submission(submission));
+    }
+
+    /// Keeps the timeline of an external submission from being used again until that submission has finished.
+    pub fn hold_timeline(&self, point: Point) {
+        self.push(QueueId::MAIN, point, Held::Timeline);
+    }
+
+    pub(super) fn hold_nothing(&self, queue: QueueId, point: Point) {
+        self.push(queue, point, Held::Nothing);
+    }
+
+    fn push(&self, queue: QueueId, point: Point, held: Held) {
+        lock(&self.entries[queue]).push_back((point, held));
+    }
+
+    /// Takes a guest's newest submission back, if the value of its point is at least `least`.
+    pub(super) fn take_newest(&self, least: u64) -> Option<(Point, Box<Submission>)> {
+        match lock(&self.entries[QueueId::MAIN]).pop_back_if(|(point, _)| point.value >= least)? {
+            (point, Held::Submission(submission)) => Some((point, submission)),
+            (_, Held::Timeline | Held::Nothing) => None,
+        }
+    }
+
+    /// The end of the newest external submission that has not been retired. The queue's own timeline does not show it.
+    pub(super) fn newest_external(&self, queue: QueueId) -> Option<Point> {
+        lock(&self.entries[queue]).iter().rfind(|(_, held)| matches!(held, Held::Timeline)).map(|(point, _)| *point)
+    }
+
+    /// The end of each submission that has not been retired.
+    pub fn points(&self) -> Vec<Point> {
+        let mut points = Vec::new();
+        for entries in &self.entries.0 {
+            points.extend(lock(entries).iter().map(|(point, _)| *point));
+        }
+        points
+    }
+
+    pub fn each_kept_alive(&self, mut visit: impl FnMut(&KeptAlive)) {
+        for entries in &self.entries.0 {
+            for (_, held) in lock(entries).iter() {
+                if let Held::Submission(submission) = held {
+                    visit(&submission.objects);
+                }
             }
         }
     }
 
-    /// Keeps a recording until the device reaches `point`. A warning about it waits until then too.
-    pub fn hold(&self, recording: Box<Recording>, point: Point) {
-        if let Some(outcome) = &recording.outcome {
-            outcome.set(Ok(point));
-        }
-        self.push(recording.commands.queue, point, Needed::Recording(recording));
-    }
-
-    /// Like `hold`, with any warning at once. No lock may be held.
-    pub fn hold_and_warn(&self, mut recording: Box<Recording>, point: Point) {
-        let unwritten = recording.take_unwritten();
-        self.hold(recording, point);
-        warn_of_unwritten(unwritten);
-    }
-
-    /// Gives back the timeline of an external submission once that is done.
-    pub fn hold_timeline(&self, point: Point) {
-        self.push(QueueId::MAIN, point, Needed::Timeline);
-    }
-
-    pub(super) fn push(&self, queue: QueueId, point: Point, needed: Needed) {
-        lock(&self.submitted[queue]).push_back((point, needed));
-    }
-
-    /// Takes the newest recording of the main queue back, if its point is at least this value.
-    pub(super) fn take_newest(&self, least: u64) -> Option<(Point, Box<Recording>)> {
-        match lock(&self.submitted[QueueId::MAIN]).pop_back_if(|entry| entry.0.value >= least)? {
-            (point, Needed::Recording(recording)) => Some((point, recording)),
-            (_, Needed::Timeline | Needed::Nothing) => None,
-        }
-    }
-
-    /// Where the last external submission ends that has not been retired. The queue's own timeline does not show it.
-    pub(super) fn newest_external(&self, queue: QueueId) -> Option<Point> {
-        lock(&self.submitted[queue]).iter().rfind(|entry| matches!(entry.1, Needed::Timeline)).map(|entry| entry.0)
-    }
-
-    /// Where each submission ends that has not been retired.
-    pub(super) fn points(&self) -> Vec<Point> {
-        self.submitted.0.iter().flat_map(|queue| Vec::from_iter(lock(queue).iter().map(|entry| entry.0))).collect()
-    }
-
-    /// For what the device has finished, or will never finish.
-    fn release(&self, point: Point, needed: Needed) {
-        let mut recording = match needed {
-            Needed::Recording(recording) => recording,
-            Needed::Timeline => return self.gpu.return_timeline(point),
-            Needed::Nothing => return,
-        };
-        warn_of_unwritten(recording.take_unwritten());
-        let is_worth_keeping = !recording.has_long_been_oversized();
-        // SAFETY: the device has passed the recording's point.
-        if unsafe { recording.reset() }.is_ok() && is_worth_keeping {
-            lock(&self.spare[recording.commands.queue]).push(recording, 1);
-        }
-    }
-
-    /// Lets go of what is finished. Never blocks.
-    pub(super) fn retire(&self) -> Result {
-        for submitted in &self.submitted.0 {
-            let oldest = || lock(submitted).front().map(|entry| entry.0);
+    /// Lets go of what the device has finished. It never blocks.
+    pub fn retire(&self) -> Result {
+        for entries in &self.entries.0 {
+            let oldest = || lock(entries).front().map(|(point, _)| *point);
             while let Some(point) = oldest()
                 && self.gpu.is_done(point)?
             {
-                let finished = lock(submitted).pop_front_if(|entry| entry.0 == point);
-                finished.into_iter().for_each(|(point, needed)| self.release(point, needed));
+                // Another thread may have retired it meanwhile.
+                let finished = lock(entries).pop_front_if(|(front, _)| *front == point);
+                if let Some((_, held)) = finished {
+                    // SAFETY: the device has reached the point.
+                    unsafe { self.let_go(point, held) };
+                }
             }
         }
         Ok(())
     }
 
-    /// Waits for everything and lets go of it, or else leaks it.
-    pub(super) fn drain(&self) {
-        for submitted in &self.submitted.0 {
-            let all = std::mem::take(&mut *lock(submitted));
-            for (point, needed) in all {
-                let is_over = || matches!(self.gpu.wait(point, Duration::MAX), Ok(()) | Err(Error::DeviceLost));
-                // A wait can run out of memory. Leaking is all that is safe then.
-                if (0..8).any(|_| is_over()) {
-                    self.release(point, needed);
-                } else {
-                    report!(error, "leaking a submission that could not be waited for");
-                    std::mem::forget((needed, self.gpu.clone()));
-                }
-            }
+    /// # Safety
+    /// The device has reached the point, or is lost and has been waited for.
+    unsafe fn let_go(&self, point: Point, held: Held) {
+        match held {
+            // SAFETY: the device has finished it, by this function's contract.
+            Held::Submission(submission) => unsafe { self.spares.return_submission(submission) },
+            Held::Timeline => self.gpu.return_timeline(point),
+            Held::Nothing => {}
         }
     }
 
-    pub(super) fn each_recording(&self, mut visit: impl FnMut(&Recording)) {
-        for submitted in &self.submitted.0 {
-            for (_, needed) in lock(submitted).iter() {
-                if let Needed::Recording(recording) = needed {
-                    visit(recording);
-                }
-            }
+    /// Waits for every queue, and only then lets go of anything. If a wait keeps failing, it leaks everything instead.
+    ///
+    /// Letting go can run other people's code. If that panics, the unwinding drops only work that has finished.
+    pub fn drain(&self) {
+        let is_over = |point| matches!(self.gpu.wait(point, Duration::MAX), Ok(()) | Err(Error::DeviceLost));
+        let all_finished = self.points().into_iter().all(|point| (0..TEARDOWN_WAITS).any(|_| is_over(point)));
+        let all = Vec::from_iter(self.entries.0.iter().flat_map(|entries| std::mem::take(&mut *lock(entries))));
+        if !all_finished {
+            std::mem::forget((all, self.gpu.clone()));
+            report!(error, "leaking submissions that could not be waited for");
+            return;
+        }
+        for (point, held) in all {
+            // SAFETY: every point has been waited for. The engine is being torn down, so no new one has come since.
+            unsafe { self.let_go(point, held) };
         }
     }
+}
 
-    /// Frees the spare recordings that have not been needed for long, with their command pools.
-    pub(super) fn decay(&self, tick: u64) {
-        self.free_spare(|spare| spare.take_stale(tick));
-    }
-
-    pub(super) fn trim(&self) {
-        self.free_spare(Idle::take_oldest);
-    }
-
-    fn free_spare(&self, take: impl Fn(&mut Idle<Box<Recording>>) -> Option<Box<Recording>>) {
-        for spare in &self.spare.0 {
-            std::iter::from_fn(|| take(&mut lock(spare))).for_each(drop);
-        }
+/// Teardown drains the submissions itself. This is for a panic that keeps it from getting that far.
+impl Drop for InFlight {
+    fn drop(&mut self) {
+        self.drain();
     }
 }

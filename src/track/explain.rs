@@ -9,7 +9,7 @@ use super::schedule::{Handoff, Hazard, IMPLIED, Notes, Schedule, Site, rectangle
 use super::scheduler::Scheduler;
 use super::touched::Touched;
 use crate::access::{Bits, BufferAccess, Explicit, ImageAccess};
-use crate::command::{Id, List, Op, Shape, Target, Use};
+use crate::command::{Id, List, Op, Release, Shape, Target, Use};
 use crate::region::overlap;
 use crate::timeline::{Point, QueueId};
 use ash::vk;
@@ -126,9 +126,14 @@ fn after_release(
     let mut release = List::default();
     release.targets.extend(list.targets.iter().map(|target| Target { resting: None, ..*target }));
     for ranges in foreign.chunk_by(|a, b| a.owner == b.owner) {
-        release.releases = ranges.iter().map(|range| (range.id, range.keys.clone(), queue)).collect();
+        let is_shared = |release: &&Release| list.targets[release.id.index()].is_shared;
+        let all = || ranges.iter().map(|range| &range.release);
+        for Release { id, keys, layout, .. } in all().filter(is_shared) {
+            released[id.index()].changed_elsewhere(queue, keys.clone(), *layout);
+        }
+        release.releases = all().filter(|release| !is_shared(release)).cloned().collect();
         scheduler.run(&release, &Vec::from_iter(&released), ranges[0].owner);
-        for same in ranges.chunk_by(|a, b| a.id == b.id) {
+        for same in release.releases.chunk_by(|a, b| a.id == b.id) {
             let id = same[0].id;
             scheduler.commit_one(id, &mut released[id.index()], Point { semaphore: vk::Semaphore::null(), value: 0 });
         }

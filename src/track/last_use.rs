@@ -30,10 +30,6 @@ pub(crate) struct LastUses {
     /// Apart from the uses, so that a declaration of everything does not walk those.
     declared: RangeMap<Declared>,
     keys: u64,
-    /// Until ranges matter to someone, a submission's uses count as one, with all that lies between them.
-    pub is_by_range: bool,
-    /// Meanwhile, what the reads and the writes span of the submission that is being noted.
-    spans: [Option<Range<u64>>; 2],
     /// How many runs there were when finished uses were last forgotten.
     unfinished: usize,
     /// The queues that have ever used it.
@@ -41,19 +37,15 @@ pub(crate) struct LastUses {
 }
 
 impl LastUses {
-    pub fn new(keys: u64, is_by_range: bool) -> Self {
+    pub fn new(keys: u64) -> Self {
         let (mut uses, mut declared) = (RangeMap::default(), RangeMap::default());
         uses.push(keys, LastUse::default());
         declared.push(keys, Declared::default());
-        Self { uses, declared, keys, is_by_range, spans: [None, None], unfinished: 0, users: QueueSet::default() }
+        Self { uses, declared, keys, unfinished: 0, users: QueueSet::default() }
     }
 
     pub fn is_used_by(&self, queues: QueueSet) -> bool {
         queues.iter().any(|queue| self.users.contains(queue))
-    }
-
-    fn as_tracked(&self, keys: Range<u64>) -> Range<u64> {
-        if self.is_by_range { keys } else { 0..self.keys }
     }
 
     /// Notes an access by the submission that `point` follows.
@@ -67,23 +59,10 @@ impl LastUses {
         });
     }
 
-    /// Stands for `note` while ranges do not matter. `end_submission` follows the last of a submission's uses.
-    #[inline]
-    pub fn note_in_span(&mut self, keys: Range<u64>, writes: bool) {
-        let span = self.spans[usize::from(writes)].get_or_insert(keys.clone());
-        *span = span.start.min(keys.start)..span.end.max(keys.end);
-    }
-
-    pub fn end_submission(&mut self, queue: QueueId, point: Point) {
-        for (span, writes) in std::mem::take(&mut self.spans).into_iter().zip([false, true]) {
-            span.into_iter().for_each(|keys| self.note(keys, queue, point, writes));
-        }
-    }
-
     /// Notes an access by the application's later submissions.
     pub fn declare(&mut self, keys: Range<u64>, queue: QueueId, writes: bool) {
         self.users.insert(queue);
-        self.declared.update(self.as_tracked(keys), |_, declared| {
+        self.declared.update(keys, |_, declared| {
             declared.access.insert(queue);
             if writes {
                 declared.write.insert(queue);
@@ -93,19 +72,15 @@ impl LastUses {
 
     /// Ends the declarations on `queue` that an access conflicts with. `point` follows all that they led to.
     pub fn end_declarations(&mut self, keys: Range<u64>, queue: QueueId, point: Point, writes: bool) {
-        // Without ranges, an access to one part would end the declarations for all the others.
-        let ends = self.is_by_range || keys == (0..self.keys);
-        self.declared.update(self.as_tracked(keys), |keys, declared| {
+        self.declared.update(keys, |keys, declared| {
             let was_write = declared.write.contains(queue);
             if was_write || writes && declared.access.contains(queue) {
                 self.uses.update(keys, |_, last| {
                     last.access[queue] = Some(point);
                     last.write[queue] = if was_write { Some(point) } else { last.write[queue] };
                 });
-                if ends {
-                    declared.write.remove(queue);
-                }
-                if ends && writes {
+                declared.write.remove(queue);
+                if writes {
                     declared.access.remove(queue);
                 }
             }
@@ -113,10 +88,7 @@ impl LastUses {
     }
 
     /// `end_declarations`, for a write on their own queue that is noted too.
-    pub fn overwrite_declarations(&mut self, keys: Range<u64>, queue: QueueId, point: Point) {
-        if !self.is_by_range {
-            return self.end_declarations(keys, queue, point, true);
-        }
+    pub fn overwrite_declarations(&mut self, keys: Range<u64>, queue: QueueId) {
         self.declared.update(keys, |_, declared| {
             declared.access.remove(queue);
             declared.write.remove(queue);

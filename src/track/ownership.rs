@@ -1,18 +1,39 @@
 //! Moving ranges of exclusive resources between queues.
 
 use super::history::History;
-use super::schedule::{Handoff, sort_and_join};
+use super::schedule::{Handoff, IMPLIED, sort_and_join};
 use super::scheduler::Scheduler;
 use super::state::Owner;
-use crate::command::{Id, List, Op, Target};
+use crate::access::Bits;
+use crate::command::{Id, List, Need, Op, Release, Shape, Target, Use, UseKind};
 use crate::timeline::QueueId;
+use ash::vk::ImageLayout as Layout;
 use std::ops::Range;
 
 /// A range that its owner must release before a list can run on another queue.
 pub(crate) struct Foreign {
     pub owner: QueueId,
-    pub id: Id,
-    pub keys: Range<u64>,
+    pub release: Release,
+}
+
+/// Whether a driver may keep an image in this layout compressed in a way that only a graphics queue can undo.
+/// RADV does so with depth on older chips. So an image always leaves such a layout on the main queue.
+fn is_attachment_layout(layout: Layout) -> bool {
+    matches!(
+        layout,
+        Layout::COLOR_ATTACHMENT_OPTIMAL
+            | Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL
+            | Layout::DEPTH_STENCIL_READ_ONLY_OPTIMAL
+            | Layout::DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL
+            | Layout::DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL
+            | Layout::DEPTH_ATTACHMENT_OPTIMAL
+            | Layout::DEPTH_READ_ONLY_OPTIMAL
+            | Layout::STENCIL_ATTACHMENT_OPTIMAL
+            | Layout::STENCIL_READ_ONLY_OPTIMAL
+            | Layout::ATTACHMENT_OPTIMAL
+            | Layout::ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT
+            | Layout::RENDERING_LOCAL_READ_KHR
+    )
 }
 
 /// What a list accesses of the resources that matter, return to rest included. No key comes twice.
@@ -35,27 +56,65 @@ fn accessed(
     ranges
 }
 
-/// What other queues have of the ranges that a list needs on `queue`, by owner.
+/// What other queues must release before a list can run on `queue`, sorted by owner and then by resource.
 pub(crate) fn foreign_ranges(list: &List, histories: &[&History], queue: QueueId) -> Vec<Foreign> {
-    let mut foreign = Vec::new();
+    let mut ranges = Vec::new();
     for (id, keys) in accessed(list, histories, queue, |history| history.owners.has_other_than(queue)) {
         histories[id.index()].states.each(keys, |keys, state| {
-            foreign.extend(state.foreign_owner(queue).map(|owner| Foreign { owner, id, keys }));
+            ranges.extend(state.foreign_owner(queue).map(|owner| ((owner, id), keys)));
         });
     }
-    foreign.sort_by_key(|range| range.owner);
-    foreign
+    if queue != QueueId::MAIN {
+        ranges.extend(shared_attachments(list, histories).into_iter().map(|(id, keys)| ((QueueId::MAIN, id), keys)));
+    }
+    if ranges.is_empty() {
+        return Vec::new();
+    }
+    sort_and_join(&mut ranges);
+    // An image that has to leave an attachment layout goes straight to the layout of its first use.
+    let mut first_layouts = vec![None; list.targets.len()];
+    for used in &list.uses {
+        first_layouts[used.id.index()].get_or_insert(used.layout);
+    }
+    let foreign = |((owner, id), keys): ((QueueId, Id), Range<u64>)| {
+        let layout = first_layouts[id.index()].unwrap_or(Layout::GENERAL);
+        Foreign { owner, release: Release { id, keys, to: queue, layout } }
+    };
+    ranges.into_iter().map(foreign).collect()
+}
+
+/// The ranges of shared images that a list would take out of an attachment layout while keeping their contents.
+/// Nobody owns a shared image, so its "release" is only that change of layout.
+fn shared_attachments(list: &List, histories: &[&History]) -> Vec<(Id, Range<u64>)> {
+    let is_shared_image = |target: &Target| target.is_shared && matches!(target.shape, Shape::Image { .. });
+    let mut ranges = Vec::new();
+    let mut discarded: Vec<(Id, Range<u64>)> = Vec::new();
+    for used in list.uses.iter().filter(|used| is_shared_image(&list.targets[used.id.index()])) {
+        histories[used.id.index()].states.each(used.keys(), |keys, state| {
+            if !is_attachment_layout(state.layout) || state.layout == used.layout {
+                return;
+            }
+            let contains =
+                |(id, other): &(Id, Range<u64>)| *id == used.id && other.start <= keys.start && keys.end <= other.end;
+            match used.kind {
+                UseKind::Discard => discarded.push((used.id, keys)),
+                UseKind::Keep if !discarded.iter().any(contains) => ranges.push((used.id, keys)),
+                UseKind::Keep | UseKind::Left => {}
+            }
+        });
+    }
+    ranges
 }
 
 /// The list's `releases`, but for those that would take away what it declares. Whoever needs that can still fetch it.
-fn wanted_releases(list: &List) -> impl Iterator<Item = &(Id, Range<u64>, QueueId)> {
+fn wanted_releases(list: &List) -> impl Iterator<Item = &Release> {
     let mut declared = Vec::new();
     if !list.releases.is_empty() {
         let declarations = (0..list.commands.len()).filter(|&index| list.commands[index].op == Op::Declare);
         declared.extend(declarations.flat_map(|index| list.uses_of(index)).map(|used| (used.id, used.keys())));
         sort_and_join(&mut declared);
     }
-    list.releases.iter().filter(move |(id, keys, _)| {
+    list.releases.iter().filter(move |Release { id, keys, .. }| {
         let next = declared.partition_point(|(other, its)| (*other, its.end) <= (*id, keys.start));
         declared.get(next).is_none_or(|(other, its)| other != id || its.start >= keys.end)
     })
@@ -66,7 +125,7 @@ impl Scheduler {
     pub(super) fn acquire(&mut self, list: &List, histories: &[&History]) {
         let (queue, acquires) = (self.schedule.queue, &mut self.schedule.acquires);
         let used = accessed(list, histories, queue, |history| !history.handoffs.is_empty());
-        let handed_on = wanted_releases(list).map(|(id, keys, _)| (*id, keys.clone()));
+        let handed_on = wanted_releases(list).map(|release| (release.id, release.keys.clone()));
         for (id, keys) in used.into_iter().chain(handed_on) {
             let arriving = histories[id.index()].handoffs_in(keys).filter(|entry| entry.0.to == queue);
             acquires.extend(arriving.map(|(handoff, point)| (id, handoff.clone(), *point)));
@@ -75,10 +134,32 @@ impl Scheduler {
         acquires.dedup_by_key(|entry| (entry.0, entry.1.keys.start));
     }
 
+    /// Takes the images that the main queue is about to release out of their attachment layouts.
+    pub(super) fn leave_attachment_layouts(&mut self, list: &List, histories: &[&History]) {
+        if self.schedule.queue != QueueId::MAIN {
+            return;
+        }
+        for &Release { id, ref keys, layout, .. } in wanted_releases(list) {
+            let overlay = &mut self.targets[id.index()].overlay;
+            overlay.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
+            let mut uses = Vec::new();
+            overlay.states.each(keys.clone(), |keys, state| {
+                let is_ours = state.owner == Owner::Queue(QueueId::MAIN);
+                if is_ours && is_attachment_layout(state.layout) && state.layout != layout {
+                    uses.push(Use::new(id, keys, Need { bits: Bits::ANY_READ, layout }, UseKind::Keep));
+                }
+            });
+            if !uses.is_empty() {
+                self.add(list, histories, &uses, IMPLIED);
+            }
+        }
+    }
+
     /// Hands over those of the list's `releases` that this queue has.
     pub(super) fn release(&mut self, list: &List, histories: &[&History]) {
         let (from, releases) = (self.schedule.queue, &mut self.schedule.releases);
-        for (id, keys, to) in wanted_releases(list).cloned() {
+        let exclusive = wanted_releases(list).filter(|release| !list.targets[release.id.index()].is_shared);
+        for Release { id, keys, to, .. } in exclusive.cloned() {
             let overlay = &mut self.targets[id.index()].overlay;
             overlay.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
             overlay.states.update(keys, |keys, state| {

@@ -234,6 +234,11 @@ impl Schedule {
         self.groups.dedup_by(|next, kept| kept.absorb(next, &mut self.next));
     }
 
+    /// Whether it has neither a command nor a barrier to encode.
+    pub fn is_empty(&self) -> bool {
+        self.groups.is_empty() && self.dependencies.len() == 1 && self.acquires.is_empty() && self.releases.is_empty()
+    }
+
     /// The indices of a group's commands.
     #[inline]
     pub fn members(&self, group: &Group) -> impl Iterator<Item = usize> {

@@ -59,6 +59,7 @@ impl Scheduler {
             None => self.place_from(0, list, histories, queue),
             Some(&first) => self.place_late(first, list, histories, queue),
         }
+        self.leave_attachment_layouts(list, histories);
         if histories.iter().any(|history| !history.handoffs.is_empty()) {
             self.acquire(list, histories);
         }

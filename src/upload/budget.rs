@@ -3,11 +3,11 @@
 use super::Uploader;
 use crate::checked::CheckedCommands;
 use crate::command::Span;
+use crate::engine::{Appended, Batch, Status, Subject};
 use crate::error::{Result, refusal};
 use crate::memory::Memory;
 use crate::resource::Image;
 use crate::staging::{Cursor, Cutter, StagingRange, staging_alignment};
-use crate::submit::{Appended, Batch, Status, Subject};
 use crate::sync::lock;
 use crate::timeline::QueueId;
 use crate::wait::ReadbackPiece;
@@ -35,7 +35,7 @@ impl Uploader {
             drop(cursors);
             // The device copies a full chunk while the next is filled. While the queue is lent, chunks pile up.
             let full = was_full.then(|| lock(&self.state).open.take()).flatten();
-            full.map(|batch| batch.status(false)).transpose()?;
+            full.map(|batch| batch.advance(false)).transpose()?;
             self.reap()?;
 
             let is_worth_trying = self.engine.reclaiming(may_block, || {
@@ -86,7 +86,7 @@ impl Uploader {
             state.open = None;
             state.batches()
         };
-        let statuses = batches.iter().map(|batch| batch.status(false)).collect::<Result<Vec<_>>>()?;
+        let statuses = batches.iter().map(|batch| batch.advance(false)).collect::<Result<Vec<_>>>()?;
         if self.evict()? {
             return Ok(true);
         }
@@ -114,7 +114,7 @@ impl Uploader {
             && let Some((batch, weak)) = oldest()
         {
             if let Some(piece) = weak.upgrade() {
-                if batch.status(false)? != Status::Done {
+                if batch.advance(false)? != Status::Done {
                     break;
                 }
                 // SAFETY: the batch with the piece's copy is done.
@@ -139,14 +139,17 @@ impl Uploader {
         let oldest = || {
             let state = lock(&self.state);
             let is_open = |batch| state.open.as_ref().is_some_and(|open| Arc::ptr_eq(open, batch));
-            state.batches.front().map(|entry| &entry.0).filter(|batch| !is_open(batch)).cloned()
+            state.oldest_batch().filter(|batch| !is_open(batch)).cloned()
         };
         lock(&self.state).open.take_if(|open| open.is_closed());
         while let Some(batch) = oldest()
-            && batch.status(false)? == Status::Done
+            && batch.advance(false)? == Status::Done
         {
+            let losses = batch.losses();
             let mut state = lock(&self.state);
-            state.done += state.batches.pop_front_if(|front| Arc::ptr_eq(&front.0, &batch)).map_or(0, |entry| entry.1);
+            state.note_losses(&batch, &losses);
+            let finished = state.batches.pop_front_if(|oldest| Arc::ptr_eq(&oldest.awaited.batch, &batch));
+            state.done += finished.map_or(0, |counted| counted.bytes);
         }
         self.engine.poll()
     }
@@ -163,7 +166,7 @@ impl Uploader {
             let full = state.open.take();
             drop(state);
             // A failure here shows again in the next call that depends on the batch.
-            let _ = full.map(|batch| batch.status(false));
+            let _ = full.map(|batch| batch.advance(false));
         }
     }
 
@@ -175,16 +178,16 @@ impl Uploader {
             }
             self.reap()?;
             let mut state = lock(&self.state);
-            let oldest = match state.batches.front() {
+            let oldest = match state.oldest_batch() {
                 _ if state.open.is_some() => continue,
-                Some(oldest) if state.batches.len() as u64 >= self.most_batches => oldest.0.clone(),
+                Some(oldest) if state.batches.len() as u64 >= self.most_batches => oldest.clone(),
                 _ => return Ok(Some(state.start_batch(&self.engine))),
             };
             drop(state);
             if !may_block {
                 return Ok(None);
             }
-            if let Status::Running(point) = oldest.status(true)? {
+            if let Status::Running(point) = oldest.advance(true)? {
                 self.engine.gpu.wait(point, Duration::MAX)?;
             }
         }

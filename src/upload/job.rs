@@ -6,11 +6,11 @@ use crate::access::{BufferAccess, ImageAccess};
 use crate::checked::CheckedCommands;
 use crate::command::buffer_image::Direction;
 use crate::command::{Caps, Need, Span, Use, UseKind, declare};
+use crate::engine::{Route, Subject};
 use crate::error::{Context, Result, require};
 use crate::region::Window;
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion, Resource};
 use crate::staging::{Packing, Source, StagingRange};
-use crate::submit::{Route, Subject};
 use crate::timeline::{Queue, QueueId};
 use ash::vk;
 use std::marker::PhantomData;
@@ -64,8 +64,8 @@ impl<'a, A> Upload<'a, A> {
         mips: Option<vk::ImageSubresourceRange>,
     ) -> Self {
         let resource: Arc<Resource> = match &destination {
-            Destination::Buffer(buffer, _) => buffer.0.clone(),
-            Destination::Image(image, _) => image.0.clone(),
+            Destination::Buffer(buffer, _) => buffer.0.to_arc(),
+            Destination::Image(image, _) => image.0.to_arc(),
         };
         let job = Job {
             destination,
@@ -215,10 +215,7 @@ impl Job<'_> {
 
     /// Released at once, so that whoever needs it waits for this batch and no later one.
     fn release(&self, commands: &mut CheckedCommands, to: QueueId) {
-        if commands.queue != to && !self.resource.target.is_shared {
-            let id = commands.id_of(&self.resource);
-            commands.list.releases.extend(self.keys.iter().map(|keys| (id, keys.clone(), to)));
-        }
+        commands.add_release(&self.resource, self.keys.iter().cloned(), to);
     }
 
     pub fn generate_mips(&self, commands: &mut CheckedCommands) {

@@ -10,12 +10,12 @@ mod write;
 pub use job::Upload;
 
 use crate::access::{BufferAccess, ImageAccess};
+use crate::engine::Unrested;
 use crate::error::{Context, Result, require};
 use crate::resource::{Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion};
 use crate::staging::{Source, StagingPool};
-use crate::submit::Unrested;
 use crate::sync::{Mutex, lock};
-use crate::wait::{Completion, EngineHandle, Holder, Ticket};
+use crate::wait::{AwaitedBatch, Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
 use std::sync::Arc;
 
@@ -149,7 +149,9 @@ impl Uploader {
     /// it waits while another thread holds the [queue guard](crate::Device::lock_queues).
     ///
     /// # Errors
-    /// Nothing is lost when submitting fails: flush again.
+    /// Nothing is lost when submitting fails: flush again. The exception is a driver that refuses the commands
+    /// for one resource while it accepts others. Those commands are dropped, and one flush reports that as
+    /// [`Error::Vulkan`](crate::Error::Vulkan).
     pub fn flush(&self) -> Result<Ticket> {
         self.submit(true).during("flush")
     }
@@ -165,15 +167,28 @@ impl Uploader {
 
     fn submit(&self, may_block: bool) -> Result<Ticket> {
         self.rest_stopped_uploads(false, may_block)?;
-        let completion = Completion::Batches(lock(&self.state).batches());
-        completion.status(&self.engine.gpu, may_block)?;
+        let batches = lock(&self.state).batches();
+        for batch in &batches {
+            batch.advance(may_block)?;
+        }
         self.reap()?;
-        Ok(Ticket::new(&self.engine, completion, Default::default()))
+        let mut awaited = Vec::new();
+        for batch in batches {
+            let losses = batch.losses();
+            lock(&self.state).note_losses(&batch, &losses);
+            awaited.push(AwaitedBatch { batch, known_losses: losses.len() });
+        }
+        match lock(&self.state).unreported_loss.take() {
+            Some(error) => Err(error),
+            None => Ok(Ticket::new(&self.engine, Completion::Batches(awaited), Default::default())),
+        }
     }
 
     /// Flushes, and waits for every write so far. Unlike a drop, it returns its errors.
     pub fn finish(&self) -> Result {
-        self.flush()?.wait()?;
+        let waited = self.flush()?.wait();
+        // If the ticket has failed because commands were lost, the next flush need not report that again.
+        waited.or_else(|error| self.flush().and(Err(error)))?;
         self.reap()
     }
 
@@ -209,7 +224,8 @@ impl Drop for Uploader {
         // A resource that cannot be reached now is in other hands, which bring it to rest.
         let _ = self.rest_stopped_uploads(true, false);
         let batches = lock(&self.state).batches();
-        batches.iter().for_each(|batch| batch.flush_or_fail(false));
+        batches.iter().for_each(|batch| batch.flush_for_dropped_uploader());
+        self.engine.submitter.warnings.log();
     }
 }
 

@@ -6,13 +6,13 @@ use super::Uploader;
 use crate::checked::CheckedCommands;
 use crate::command::buffer_image::Direction;
 use crate::command::{Span, copy_buffer};
+use crate::engine::{Batch, Route, Subject};
 use crate::error::{Context, Result};
 use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion, Resource};
 use crate::staging::{StagingRange, check_staged};
-use crate::submit::{Batch, Route, Subject};
 use crate::timeline::QueueId;
-use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
+use crate::wait::{AwaitedBatch, Completion, Readback, ReadbackPiece, Ticket};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::{io, sync::Arc};
@@ -51,6 +51,7 @@ impl Uploader {
             batches.push(batch);
         }
         batches.dedup_by(|a, b| Arc::ptr_eq(a, b));
+        let batches = batches.into_iter().map(AwaitedBatch::new).collect();
         Readback::new(Ticket::new(&self.engine, Completion::Batches(batches), Default::default()), pieces, size)
     }
 
@@ -102,7 +103,7 @@ impl Uploader {
     }
 
     fn read_bytes(&self, src: BufferSlice, sink: Sink) -> Result {
-        let (resource, size, mut at): (Arc<Resource>, _, _) = (src.buffer.0.clone(), src.len(), 0);
+        let (resource, size, mut at): (Arc<Resource>, _, _) = (src.buffer.0.to_arc(), src.len(), 0);
         resource.belongs_to(&self.engine.gpu)?;
         copy_buffer::check_source(&src.buffer.0.info, src.range.start, size)?;
         while at < size {
@@ -117,7 +118,7 @@ impl Uploader {
     }
 
     fn read_texels(&self, ImageRegion { image, window, .. }: ImageRegion, sink: Sink) -> Result {
-        let (resource, mut spans): (Arc<Resource>, _) = (image.0.clone(), Vec::new());
+        let (resource, mut spans): (Arc<Resource>, _) = (image.0.to_arc(), Vec::new());
         resource.belongs_to(&self.engine.gpu)?;
         check_staged(
             &self.engine.gpu.queue(QueueId::MAIN).caps,

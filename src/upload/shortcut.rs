@@ -24,8 +24,8 @@ impl Uploader {
         let is_used_elsewhere = QueueId::MAIN.others().any(|queue| tracked.last_use[queue].is_some());
         let is_shared =
             job.resource.target.is_shared && (is_used_elsewhere || job.resource.target.shape != Shape::HostBuffer);
-        let is_pending = tracked.pending.is_some() || tracked.is_zeroed;
-        if is_unseen || is_shared || is_pending || tracked.admits(|| "", None, |_, _| true).is_err() {
+        let is_pending = tracked.pending_batch.is_some() || tracked.is_zeroed || tracked.is_reserved;
+        if is_unseen || is_shared || is_pending || tracked.check_usable(|| "", None, |_, _| true).is_err() {
             return Ok(false);
         }
         let written = match &job.destination {

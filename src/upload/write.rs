@@ -5,10 +5,10 @@ use super::job::{Destination, Job, Upload};
 use crate::checked::CheckedCommands;
 use crate::command::buffer_image::{self, Direction};
 use crate::command::{Shape, Span};
+use crate::engine::{Batch, Resting, Route};
 use crate::error::{Context, Result, require};
 use crate::memory::Memory;
 use crate::staging::{Cutter, StagingRange, staging_alignment};
-use crate::submit::{Batch, Route};
 use crate::sync::lock;
 use crate::timeline::QueueId;
 use crate::wait::allocate;
@@ -56,7 +56,7 @@ impl Uploader {
             self.unrested.note(&job.resource, under_way.get_or_insert_default());
         }
         if job.route.is_none() {
-            let is_brief = may_block || job.packing.total <= self.pool.budget;
+            let is_brief = may_block || job.packing.total <= self.pool.budget();
             job.route =
                 Some(if is_brief && self.take_shortcut(job)? { Route::Only(job.home()) } else { self.route(job) });
         }
@@ -67,7 +67,8 @@ impl Uploader {
         };
         while job.done < job.packing.total {
             // A device that keeps up with the source never lets the staging run out.
-            let has_had_its_share = job.done - start + self.chunk.min(job.packing.total - job.done) > self.pool.budget;
+            let has_had_its_share =
+                job.done - start + self.chunk.min(job.packing.total - job.done) > self.pool.budget();
             if !may_block && has_had_its_share || !self.can_append(job, may_block)? {
                 return Ok(Poll::Pending);
             }
@@ -109,11 +110,15 @@ impl Uploader {
     pub(super) fn rest_stopped_uploads(&self, all: bool, may_block: bool) -> Result {
         let mut result = Ok(());
         for (resource, token) in self.unrested.stopped(all) {
-            let rested = Batch::rest(&resource, may_block, || lock(&self.state).open_now(&self.engine));
-            result = result.and(rested.map(|batch| {
-                batch.inspect(|batch| lock(&self.state).count(batch, 0));
-                self.unrested.forget(&token);
-            }));
+            match Batch::bring_to_rest(&resource, may_block, || lock(&self.state).open_now(&self.engine)) {
+                Ok(Resting::By(batch)) => {
+                    lock(&self.state).count(&batch, 0);
+                    self.unrested.forget(&token);
+                }
+                Ok(Resting::NothingToDo) => self.unrested.forget(&token),
+                Ok(Resting::InExternalSubmission) => {}
+                Err(error) => result = result.and(Err(error)),
+            }
         }
         result
     }
@@ -137,7 +142,7 @@ impl Uploader {
                     && Cutter::new(caps, image.info(), *span).least(self.chunk).is_some()
             }),
         };
-        match gpu.transfer_queue != QueueId::MAIN && !job.resource.is_imported() && suits() {
+        match gpu.transfer_queue != QueueId::MAIN && !job.resource.is_owned_by_application() && suits() {
             true => Route::TransferOr(job.after_copy()),
             // A buffer can be written anywhere, so it need not pass through the main queue.
             false if matches!(job.destination, Destination::Buffer(..)) => Route::Only(job.home()),

@@ -2,9 +2,10 @@
 
 #![forbid(unsafe_code)]
 
+use crate::engine::{Batch, Engine, Status};
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
-use crate::submit::{Batch, Engine, Outcome, Status};
+use crate::submit::Outcome;
 use crate::timeline::{Point, Points, QueueId};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,7 +15,30 @@ pub(crate) enum Completion {
     Point(Point),
     /// A recording that the application may not have submitted yet.
     Recording(Arc<Outcome>),
-    Batches(Vec<Arc<Batch>>),
+    Batches(Vec<AwaitedBatch>),
+}
+
+/// An uploader's batch, as a ticket waits for it.
+#[derive(Clone)]
+pub(crate) struct AwaitedBatch {
+    pub batch: Arc<Batch>,
+    /// The ticket fails if the batch loses commands more often than this. The caller knows of the earlier losses.
+    pub known_losses: usize,
+}
+
+impl AwaitedBatch {
+    pub fn new(batch: Arc<Batch>) -> Self {
+        Self { batch, known_losses: 0 }
+    }
+
+    /// For a wait that only needs the device to have finished.
+    pub fn ignoring_losses(batch: Arc<Batch>) -> Self {
+        Self { batch, known_losses: usize::MAX }
+    }
+
+    fn check_for_losses(&self) -> Result {
+        self.batch.losses().into_iter().nth(self.known_losses).map_or(Ok(()), Err)
+    }
 }
 
 impl Completion {
@@ -24,8 +48,9 @@ impl Completion {
         match self {
             Self::Point(point) => of_point(*point),
             Self::Recording(outcome) => outcome.get().map_or(Ok(Status::Unsubmitted), |point| of_point(point?)),
-            Self::Batches(batches) => batches.iter().try_fold(Status::Done, |first, batch| {
-                let status = batch.status(may_block)?;
+            Self::Batches(batches) => batches.iter().try_fold(Status::Done, |first, awaited| {
+                let status = awaited.batch.advance(may_block)?;
+                awaited.check_for_losses()?;
                 Ok(if first == Status::Done { status } else { first })
             }),
         }
@@ -51,10 +76,11 @@ impl Completion {
             Self::Recording(outcome) => outcome.get().unwrap_or(Err(Error::NotSubmitted)),
             Self::Batches(batches) => {
                 let (main, mut elsewhere) = (engine.gpu.queue(QueueId::MAIN).point(0).semaphore, Points::default());
-                for batch in batches {
-                    elsewhere.extend(batch.force()?.iter().filter(|point| point.semaphore != main));
+                for awaited in batches {
+                    elsewhere.extend(awaited.batch.flush_all()?.iter().filter(|point| point.semaphore != main));
+                    awaited.check_for_losses()?;
                 }
-                engine.mark(&elsewhere)
+                engine.point_after(&elsewhere)
             }
         }
     }

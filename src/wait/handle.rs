@@ -3,9 +3,9 @@
 #![forbid(unsafe_code)]
 
 use super::watcher::Watcher;
+use crate::engine::Engine;
 use crate::error::{Result, refusal};
 use crate::gpu::Gpu;
-use crate::submit::Engine;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -6,7 +6,7 @@ mod readback;
 mod ticket;
 mod watcher;
 
-pub(crate) use completion::Completion;
+pub(crate) use completion::{AwaitedBatch, Completion};
 pub(crate) use handle::{EngineHandle, Holder};
 pub use readback::Readback;
 pub(crate) use readback::{ReadbackPiece, allocate};

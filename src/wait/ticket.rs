@@ -4,8 +4,8 @@
 
 use super::completion::Completion;
 use super::handle::{EngineHandle, Holder};
+use crate::engine::Status;
 use crate::error::{Context as _, Result};
-use crate::submit::Status;
 use crate::track::Stats;
 use ash::vk;
 use std::pin::Pin;
@@ -89,7 +89,7 @@ impl Future for Ticket {
         let gpu = &this.engine.gpu;
         this.engine.watcher().watch(gpu, &mut this.watch, &this.completion, context.waker())?;
         // No thread looks again for a guest, whose host may have spoken just now.
-        if gpu.is_guest() && this.is_done()? {
+        if !gpu.has_queues() && this.is_done()? {
             return Poll::Ready(Ok(()));
         }
         Poll::Pending

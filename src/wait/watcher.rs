@@ -6,14 +6,15 @@
 #![forbid(unsafe_code)]
 
 use super::completion::Completion;
+use crate::engine::{Engine, Status};
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
-use crate::submit::{Engine, News, Status};
+use crate::submit::News;
 use crate::sync::thread::{self, JoinHandle};
 use crate::sync::{Mutex, lock};
 use crate::timeline::Point;
+use crate::unwind::{contain, discard};
 use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Weak};
 use std::task::Waker;
 use std::time::Duration;
@@ -64,7 +65,7 @@ impl Watcher {
     pub fn watch(self: &Arc<Self>, gpu: &Gpu, id: &mut Option<u64>, completion: &Completion, waker: &Waker) -> Result {
         let watch = Watch { completion: completion.clone(), waker: waker.clone(), until: None };
         let mut state = lock(&self.state);
-        if state.thread.is_none() && !gpu.is_guest() {
+        if state.thread.is_none() && gpu.has_queues() {
             let watcher = self.clone();
             state.thread = Some(thread::Builder::new().name("vk-transfer".into()).spawn(move || watcher.run())?);
         }
@@ -90,7 +91,7 @@ impl Watcher {
         drop(state);
         self.news.announce();
         if let Some(thread) = thread.filter(|thread| thread.thread().id() != thread::current().id()) {
-            let _ = thread.join();
+            thread.join().unwrap_or_else(discard);
         }
     }
 
@@ -108,7 +109,7 @@ impl Watcher {
                 value.is_some_and(|value| value < point.value)
             };
             // A guest's encode can be abandoned while its point is still ahead.
-            match watch.until.filter(|_| !gpu.is_guest()).filter(is_ahead) {
+            match watch.until.filter(|_| gpu.has_queues()).filter(is_ahead) {
                 Some(point) => findings.next = earlier(findings.next, point),
                 None => due.push((*id, watch.completion.clone())),
             }
@@ -160,7 +161,9 @@ impl Watcher {
 
 /// One executor's panic must not leave the other futures asleep.
 fn wake(wakers: Vec<Waker>) {
-    wakers.into_iter().for_each(|waker| drop(catch_unwind(AssertUnwindSafe(|| waker.wake()))));
+    for waker in wakers {
+        contain(|| waker.wake());
+    }
 }
 
 /// Points of different timelines have no order, so then the first stays.

@@ -243,3 +243,23 @@ fn an_import_without_its_pointer_says_how_to_give_it() {
     refused(buffer.map(), "use `import_mapped_buffer`");
     assert_eq!(buffer.mapped_ptr(), None);
 }
+
+#[test]
+fn the_first_mapping_of_a_buffer_may_lie_between_the_ranges_that_a_submission_uses() {
+    for config in [harness::Config::default(), harness::Config { compute_queue: true, ..harness::Config::discrete(1) }]
+    {
+        let gpu = Gpu::with(config);
+        // It never looks at what the device has written.
+        gpu.executes();
+        let desc = BufferDesc::new(768).usage(vk::BufferUsageFlags::STORAGE_BUFFER).memory(Memory::Upload);
+        for access in [BufferAccess::COMPUTE_STORAGE_READ, BufferAccess::COMPUTE_STORAGE_WRITE] {
+            let (buffer, mut rec) = (gpu.create_buffer(desc.clone()).unwrap(), gpu.record());
+            rec.barrier(&Accesses::new().buffer(buffer.slice(..256), access).buffer(buffer.slice(512..), access))
+                .unwrap();
+            let (_, gate) = gpu.submit_gated(rec);
+            buffer.slice(256..512).map_mut().unwrap().fill(1);
+            assert!(matches!(buffer.slice(256..513).map_mut(), Err(Error::Busy(_))));
+            gate.open();
+        }
+    }
+}

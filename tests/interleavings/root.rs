@@ -6,7 +6,7 @@
 
 #[path = "../../src"]
 #[allow(unused, unexpected_cfgs, clippy::wrong_self_convention, reason = "this is no library, and has no features")]
-mod engine {
+mod source {
     pub mod access;
     pub mod barrier;
     pub mod cache;
@@ -15,6 +15,7 @@ mod engine {
     pub mod create;
     pub mod device;
     pub mod encode;
+    pub mod engine;
     pub mod error;
     pub mod features;
     pub mod format;
@@ -31,10 +32,11 @@ mod engine {
     pub mod submit;
     pub mod timeline;
     pub mod track;
+    pub mod unwind;
     pub mod upload;
     pub mod wait;
 }
-use engine::*;
+use source::*;
 
 mod driver;
 mod scenarios;

@@ -24,14 +24,14 @@ fn churn(device: &Device, count: usize) -> Vec<(Buffer, u8)> {
 }
 
 #[test]
-fn thousands_of_buffers_share_a_block_and_reuse_its_holes() {
+fn thousands_of_buffers_share_a_few_blocks_and_reuse_their_holes() {
     let gpu = Gpu::new();
     // They add up to 12 MB over time, and to 6 at once.
     let buffers = churn(&gpu, 3000);
     let size = |(buffer, _): &(Buffer, u8)| buffer.placement().unwrap().size;
     assert_eq!(total(&gpu, |heap| heap.resources), buffers.iter().map(size).sum());
-    // A driver may round every buffer up to a page.
-    assert!(allocations(&gpu) <= if total(&gpu, |heap| heap.resources) < 7 * MIB { 1 } else { 2 });
+    let (allocated, used) = (total(&gpu, |heap| heap.allocated), total(&gpu, |heap| heap.resources));
+    assert!(allocations(&gpu) <= 12 && allocated <= used * 3 / 2, "{} blocks of {allocated} bytes", allocations(&gpu));
 }
 
 #[test]

@@ -5,6 +5,7 @@
 mod allocation;
 mod batches;
 mod frames;
+mod growth;
 mod queues;
 mod report;
 mod rig;

@@ -117,6 +117,15 @@ impl Rig {
         })
     }
 
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// One figure of the memory report, for all heaps together.
+    pub fn memory(&self, figure: impl Fn(&HeapReport) -> u64) -> u64 {
+        on_door!(self, memory_report()).iter().map(figure).sum()
+    }
+
     pub fn create_buffer(&self, desc: BufferDesc) -> Result<Buffer> {
         on_door!(self, create_buffer(desc))
     }
@@ -127,6 +136,10 @@ impl Rig {
 
     pub fn create_view(&self, image: &Image) -> Result<ImageView> {
         on_door!(self, create_view(image))
+    }
+
+    pub fn create_sampler(&self, desc: SamplerDesc) -> Result<Sampler> {
+        on_door!(self, create_sampler(desc))
     }
 
     /// A buffer whose tracked ranges are counted.
@@ -144,14 +157,14 @@ impl Rig {
 
     /// The bytes that the crate has allocated, in all heaps.
     pub fn device_memory(&self) -> u64 {
-        on_door!(self, memory_report()).iter().map(|heap| heap.allocated).sum()
+        self.memory(|heap| heap.allocated)
     }
 
     pub fn frame(&mut self) -> &mut Frame<'static> {
         self.frame.get_or_insert_with(|| on_door!(self, frame()))
     }
 
-    pub fn write_buffer(&mut self, dst: BufferSlice, data: &[u8]) -> Result {
+    pub fn write_buffer<'a>(&mut self, dst: BufferSlice, data: impl Into<Source<'a>>) -> Result {
         match &self.uploader {
             Some(uploader) => uploader.write_buffer(dst, data),
             None => self.frame().write_buffer(dst, data),

@@ -17,7 +17,7 @@ pub struct Shape {
 }
 
 #[rustfmt::skip]
-pub const SHAPES: [Shape; 18] = [
+pub const SHAPES: [Shape; 23] = [
     Shape { name: "sparse", usual: 1000, start: |rig, n| sparse(rig, n, storage(64 << 20)) },
     Shape { name: "sparse-resting", usual: 1000, start: |rig, n| sparse(rig, n, storage(64 << 20).resting(READ)) },
     Shape { name: "sparse-mappable", usual: 1000, start: |rig, n| sparse(rig, n, storage(64 << 20).memory(Memory::Upload)) },
@@ -36,6 +36,11 @@ pub const SHAPES: [Shape; 18] = [
     Shape { name: "resizing", usual: 3, start: resizing },
     Shape { name: "levels", usual: 10, start: levels },
     Shape { name: "zeroed", usual: 20, start: zeroed },
+    Shape { name: "growing-upload", usual: 3200, start: |rig, kib| one_transfer(rig, kib, Direction::Up, growing) },
+    Shape { name: "growing-readback", usual: 3200, start: |rig, kib| one_transfer(rig, kib, Direction::Down, growing) },
+    Shape { name: "varying-upload", usual: 3200, start: |rig, kib| one_transfer(rig, kib, Direction::Up, varying) },
+    Shape { name: "growing-targets", usual: 200, start: growing_targets },
+    Shape { name: "large-and-small", usual: 470, start: large_and_small },
 ];
 
 /// Every shape repeats itself after this many frames, but for its random places.
@@ -220,5 +225,59 @@ fn zeroed(_: &mut Rig, n: u64) -> Result<Step> {
             rig.access(&Accesses::new().buffer(&scratch, READ))?;
         }
         Ok(())
+    }))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Direction {
+    Up,
+    Down,
+}
+
+/// A size for each frame, which grows to `most` in each period.
+fn growing(most: u64, frame: u64) -> u64 {
+    most * (frame % PERIOD + 1) / PERIOD
+}
+
+/// The sizes of `growing`, in no order.
+fn varying(most: u64, frame: u64) -> u64 {
+    growing(most, frame * 7)
+}
+
+/// One transfer of up to this many KiB. Its bytes are never touched, and a readback is never collected.
+fn one_transfer(rig: &mut Rig, kib: u64, direction: Direction, size_in: fn(u64, u64) -> u64) -> Result<Step> {
+    let buffer = rig.lasting_buffer(storage(kib << 10).zeroed())?;
+    Ok(Box::new(move |rig, frame| {
+        let slice = buffer.slice(..size_in(buffer.size(), frame));
+        match direction {
+            Direction::Up => rig.write_buffer(slice, Source::from_fn(|_, _| Ok(()))),
+            Direction::Down => rig.read_buffer(slice).map(drop),
+        }
+    }))
+}
+
+/// Six new targets with views in every frame, which have this many rows and get wider.
+fn growing_targets(_: &mut Rig, rows: u64) -> Result<Step> {
+    Ok(Box::new(move |rig, frame| {
+        let sampler = rig.create_sampler(SamplerDesc::new(Filter::Nearest))?;
+        for _ in 0..6 {
+            let target = rig.create_image(sampled(RGBA, growing(1000, frame) as u32, rows as u32))?;
+            rig.access(&Accesses::new().image(&rig.create_view(&target)?, SAMPLED).sampler(&sampler))?;
+        }
+        Ok(())
+    }))
+}
+
+/// A frame of this many passes, and a twelfth as many submissions of one command each.
+fn large_and_small(rig: &mut Rig, passes: u64) -> Result<Step> {
+    let buffers = (0..passes).map(|_| rig.lasting_buffer(storage(256))).collect::<Result<Vec<_>>>()?;
+    let small = rig.device().create_buffer(storage(256))?;
+    Ok(Box::new(move |rig, _| {
+        for _ in 0..passes.div_ceil(12) {
+            let mut recorder = rig.device().record();
+            recorder.use_buffer(&small, READ)?;
+            recorder.submit()?;
+        }
+        buffers.iter().try_for_each(|buffer| rig.access(&Accesses::new().buffer(buffer, READ)))
     }))
 }

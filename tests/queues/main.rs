@@ -1,5 +1,6 @@
 //! The compute queue, and what moves between it, the main queue and the transfer queue.
 
+mod attachments;
 mod example;
 mod ownership;
 mod roles;

@@ -6,6 +6,7 @@ mod futures;
 mod own;
 mod queues;
 mod readback;
+mod refused;
 mod shapes;
 mod shortcuts;
 

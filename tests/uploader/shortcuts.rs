@@ -19,9 +19,9 @@ fn is_direct(gpu: &Gpu, uploader: &Uploader, write: impl FnOnce() -> Result) -> 
 #[test]
 fn an_idle_buffer_is_written_directly_unless_that_is_switched_off() {
     let gpu = Gpu::with(Config::logged());
-    for allowed in [true, false] {
+    for (allowed, memory) in [(true, Memory::Upload), (true, Memory::Device), (false, Memory::Upload)] {
         let uploader = gpu.create_uploader(UploaderDesc::new().shortcuts(allowed)).unwrap();
-        let dst = gpu.create_buffer(BufferDesc::new(1001).memory(Memory::Upload)).unwrap();
+        let dst = gpu.create_buffer(BufferDesc::new(1001).memory(memory)).unwrap();
         let direct = is_direct(&gpu, &uploader, || uploader.write_buffer(dst.slice(1..), noise(1, 1000)));
         assert_eq!(direct, allowed && is_unified(&gpu));
         uploader.finish().unwrap();

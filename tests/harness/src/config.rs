@@ -21,7 +21,7 @@ pub struct Config {
     pub hide_sync2: bool,
     /// Present a Vulkan 1.0 device that has no extensions.
     pub vulkan_1_0: bool,
-    /// Present a portability driver that has none of the subset's features.
+    /// Present a portability driver that has events and none of the subset's other features.
     pub portability: bool,
     /// The version in `VkApplicationInfo`: 1.0 to 1.4. Below the version that made a feature
     /// core, its extension is enabled.

@@ -75,11 +75,16 @@ pub fn run(command: &mut Command) -> Run {
 /// # Panics
 /// If the test fails there.
 pub fn in_another_process() -> Option<Run> {
+    in_another_process_with(Config::default())
+}
+
+/// As [`in_another_process`], where a device that the test creates without the harness is as `config` describes.
+pub fn in_another_process_with(config: Config) -> Option<Run> {
     const MARK: &str = "VK_TRANSFER_OWN_PROCESS";
     std::env::var_os(MARK).is_none().then(|| {
         let mut again = crate::command(&crate::this_program());
         again.args(["--exact", std::thread::current().name().unwrap_or_default()]).env(MARK, "1");
-        let run = run(crate::under_layers(&mut again));
+        let run = run(crate::under_layers(&mut again).env(Options::VARIABLE, config.options().to_env()));
         assert!(run.status.success() && run.stdout.contains("1 passed"), "{}\n{}", run.stdout, run.stderr);
         run
     })

@@ -17,7 +17,7 @@ mod rng;
 
 pub use adopted::{Gpu, adopt_desc, adopt_desc_as, pattern, point, vuid, waves};
 pub use config::Config;
-pub use example::{Run, example, example_path, example_with, in_another_process, run};
+pub use example::{Run, example, example_path, example_with, in_another_process, in_another_process_with, run};
 pub use execution::leaves_out;
 pub use faults::Faults;
 pub use features::Enabled;

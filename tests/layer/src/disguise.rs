@@ -80,7 +80,8 @@ unsafe extern "system" fn features2(gpu: vk::PhysicalDevice, out: *mut vk::Physi
     if let Some(it) =
         chained::<vk::PhysicalDevicePortabilitySubsetFeaturesKHR<'_>>(next).filter(|_| options.portability)
     {
-        *it = vk::PhysicalDevicePortabilitySubsetFeaturesKHR { p_next: (*it).p_next, ..Default::default() };
+        *it =
+            vk::PhysicalDevicePortabilitySubsetFeaturesKHR { p_next: (*it).p_next, ..Default::default() }.events(true);
     }
     if options.hide_sync2 {
         if let Some(it) = chained::<vk::PhysicalDeviceSynchronization2Features<'_>>(next) {

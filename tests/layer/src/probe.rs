@@ -29,7 +29,7 @@ pub struct Options {
     pub hide_sync2: bool,
     /// Report Vulkan 1.0, with no extension but the swapchain's, and no format features for transfers.
     pub vulkan_1_0: bool,
-    /// Offer `VK_KHR_portability_subset`, with none of its features.
+    /// Offer `VK_KHR_portability_subset`, with events and none of its other features.
     pub portability: bool,
     /// Whether the driver executes what it is given. If not, the layer stands in for its progress.
     pub executes: bool,

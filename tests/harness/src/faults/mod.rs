@@ -34,6 +34,10 @@ struct Plan {
     calls: u64,
     rules: Vec<Rule>,
     injected: Vec<&'static str>,
+    /// The images that cannot be cleared or blitted to, with the error that this gives.
+    refused_images: HashMap<vk::Image, vk::Result>,
+    /// The command buffers that have such a command, with the same error.
+    spoiled: HashMap<vk::CommandBuffer, vk::Result>,
 }
 
 /// Counts and fails the fallible calls made through a [`RawGpu`](crate::RawGpu)'s instance and
@@ -78,11 +82,23 @@ impl Faults {
         lock(&self.plan).rules.push(Rule { prefix: prefix.into(), skip: 0, repeats: true, result });
     }
 
+    /// Fails `vkEndCommandBuffer` for every command buffer that clears this image or blits to it, until
+    /// [`Faults::clear`]. MoltenVK does that for an image that Metal cannot render to.
+    pub fn refuse_to_render_to(&self, image: vk::Image, result: vk::Result) {
+        lock(&self.plan).refused_images.insert(image, result);
+    }
+
+    fn note_rendering_to(&self, commands: vk::CommandBuffer, image: vk::Image) {
+        let plan = &mut *lock(&self.plan);
+        plan.spoiled.extend(plan.refused_images.get(&image).map(|result| (commands, *result)));
+    }
+
     /// Cancels the failures still to come, and returns the names of the calls that have failed
     /// since it was last called. A lost device stays lost.
     pub fn clear(&self) -> Vec<&'static str> {
         let mut plan = lock(&self.plan);
         plan.rules.clear();
+        plan.refused_images.clear();
         std::mem::take(&mut plan.injected)
     }
 
@@ -110,7 +126,7 @@ impl Faults {
         self.real.read().unwrap()[&(name, khr)]
     }
 
-    fn due(&self, name: &'static str) -> Option<vk::Result> {
+    fn due(&self, name: &'static str, owner: u64) -> Option<vk::Result> {
         let (mut plan, mut due) = (lock(&self.plan), None);
         plan.calls += 1;
         plan.rules.retain_mut(|rule| match (name.starts_with(&rule.prefix), rule.skip) {
@@ -124,6 +140,9 @@ impl Faults {
                 true
             }
         });
+        if name == "vkEndCommandBuffer" {
+            due = due.or(plan.spoiled.remove(&vk::Handle::from_raw(owner)));
+        }
         plan.injected.extend(due.map(|_| name));
         due
     }
@@ -141,10 +160,10 @@ impl Faults {
         }
     }
 
-    fn call(&self, name: &'static str, real: impl FnOnce() -> vk::Result) -> vk::Result {
+    fn call(&self, name: &'static str, owner: u64, real: impl FnOnce() -> vk::Result) -> vk::Result {
         const LOST: vk::Result = vk::Result::ERROR_DEVICE_LOST;
         let lost = || self.lost.load(SeqCst);
-        let result = self.due(name).unwrap_or_else(|| {
+        let result = self.due(name, owner).unwrap_or_else(|| {
             if QUEUE_CALLS.contains(&name) {
                 let _shared = self.queues.read();
                 if lost() { LOST } else { real() }

@@ -22,7 +22,7 @@ macro_rules! fallible {
                         let real: vk::$pfn = std::mem::transmute(faults.real(NAME, KHR));
                         let call = |$($timeout)?| real(owner $(, $arg)* $(, $timeout)?);
                         $(let call = || faults.wait($timeout, call);)?
-                        faults.call(NAME, call)
+                        faults.call(NAME, vk::Handle::as_raw(owner), call)
                     }
                 }
                 if name == NAME {
@@ -128,6 +128,8 @@ pub fn wrap(faults: &Faults, name: &CStr, real: vk::PFN_vkVoidFunction) -> *cons
     let khr = name.ends_with("KHR");
     let found = match name.trim_end_matches("KHR") {
         "vkGetDeviceProcAddr" => Some(("vkGetDeviceProcAddr", device_proc_addr as *const c_void)),
+        "vkCmdClearColorImage" => Some(("vkCmdClearColorImage", clear_color_image as *const c_void)),
+        "vkCmdBlitImage" => Some(("vkCmdBlitImage", blit_image as *const c_void)),
         core => wrapper(core, khr),
     };
     let Some((name, wrapper)) = found else {
@@ -143,5 +145,41 @@ unsafe extern "system" fn device_proc_addr(device: vk::Device, name: *const c_ch
         let faults = OWNERS.get(device);
         let real: vk::PFN_vkGetDeviceProcAddr = std::mem::transmute(faults.real("vkGetDeviceProcAddr", false));
         wrap(&faults, CStr::from_ptr(name), real(device, name))
+    }
+}
+
+unsafe extern "system" fn clear_color_image(
+    commands: vk::CommandBuffer,
+    image: vk::Image,
+    layout: vk::ImageLayout,
+    color: *const vk::ClearColorValue,
+    count: u32,
+    ranges: *const vk::ImageSubresourceRange,
+) {
+    // SAFETY: the caller obeys the command's valid usage, and the pointer is filed under its name.
+    unsafe {
+        let faults = OWNERS.get(commands);
+        faults.note_rendering_to(commands, image);
+        let real: vk::PFN_vkCmdClearColorImage = std::mem::transmute(faults.real("vkCmdClearColorImage", false));
+        real(commands, image, layout, color, count, ranges);
+    }
+}
+
+unsafe extern "system" fn blit_image(
+    commands: vk::CommandBuffer,
+    src: vk::Image,
+    src_layout: vk::ImageLayout,
+    dst: vk::Image,
+    dst_layout: vk::ImageLayout,
+    count: u32,
+    regions: *const vk::ImageBlit,
+    filter: vk::Filter,
+) {
+    // SAFETY: the caller obeys the command's valid usage, and the pointer is filed under its name.
+    unsafe {
+        let faults = OWNERS.get(commands);
+        faults.note_rendering_to(commands, dst);
+        let real: vk::PFN_vkCmdBlitImage = std::mem::transmute(faults.real("vkCmdBlitImage", false));
+        real(commands, src, src_layout, dst, dst_layout, count, regions, filter);
     }
 }

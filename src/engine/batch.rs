@@ -5,20 +5,18 @@
 //! queue, that recording is held back until the earlier queue has finished, unless a submission
 //! needs the resource. That way the main queue never waits for an upload that it does not use.
 
-use super::recording::Recording;
-use super::submitter::Submitter;
 use crate::checked::CheckedCommands;
 use crate::command::Shape;
-use crate::error::{Error, Result, report};
+use crate::error::{Error, Result};
 use crate::gpu::{Gpu, QueueAccess, Unsubmitted};
 use crate::region::overlap;
-use crate::resource::{Pending, Resource, Tracked};
+use crate::resource::{Resource, Tracked};
+use crate::submit::{Background, Recording, Submitter};
 use crate::sync::{Mutex, MutexGuard, lock};
 use crate::timeline::{Point, Points, QueueId, QueueSet};
-use std::any::Any;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Weak};
 
 /// Each write on the transfer queue leaves a handoff until its range is used, and scattered ones may
 /// never be. Once a buffer has this many, writes of fewer bytes than this leave no more.
@@ -36,7 +34,8 @@ pub(crate) struct Batch {
 struct BatchState {
     waiting: Vec<PendingRecording>,
     submitted: Points,
-    error: Option<Error>,
+    /// Why commands were given up, once for each time that it happened.
+    losses: Vec<Error>,
     /// It writes a resource that the application may read undeclared.
     has_rested_resource: bool,
     /// It may have commands of another uploader than its own.
@@ -113,7 +112,7 @@ impl BatchState {
         let found = self.waiting.iter().rposition(suits).filter(|index| Some(*index) > last);
         let index = found.unwrap_or(self.waiting.len());
         if found.is_none() {
-            let (recording, held_until) = (submitter.in_flight.recording(queue), is_held.then(Points::default));
+            let (recording, held_until) = (submitter.spares.recording(queue), is_held.then(Points::default));
             self.waiting.push(PendingRecording { recording, held_until });
         }
         self.waiting[index].held_until.iter_mut().for_each(|points| points.extend(elsewhere()));
@@ -126,47 +125,96 @@ impl BatchState {
         Ok(index == 0 && (forced > 0 || gpu.first_running(points.iter())?.is_none()))
     }
 
-    /// Submits what is due. A lent queue stops only the recordings that need it.
-    fn advance(&mut self, submitter: &Submitter, access: &QueueAccess, mut forced: usize) -> Result<(), Unsubmitted> {
-        let (mut index, mut result) = (0, Ok(()));
+    /// Submits what is due. A queue that the application has stops only the recordings that need it.
+    /// The first `forced` recordings do not wait for their points.
+    fn submit_due(
+        &mut self,
+        submitter: &Submitter,
+        access: &mut QueueAccess,
+        mut forced: usize,
+    ) -> Result<(), Unsubmitted> {
+        let mut result = Ok(());
+        let mut index = 0;
         while index < self.waiting.len() {
-            if self.is_due(&submitter.gpu, index, forced)? {
-                match self.submit(submitter, access, index) {
-                    Ok(()) => {
-                        forced -= usize::from(index < forced);
-                        continue;
-                    }
-                    lent @ Err(Unsubmitted::Lent(_)) => result = lent,
-                    failed => return failed,
-                }
+            if !self.is_due(&submitter.gpu, index, forced)? {
+                index += 1;
+                continue;
             }
-            index += 1;
+            let count_before = self.waiting.len();
+            match self.submit(submitter, access, index) {
+                // The recording has left the list, or two halves have taken its place.
+                Ok(()) if index < forced => forced = forced.min(count_before) + self.waiting.len() - count_before,
+                Ok(()) => {}
+                guarded @ Err(Unsubmitted::Lent(_)) => {
+                    result = guarded;
+                    index += 1;
+                }
+                failed => return failed,
+            }
         }
         result
     }
 
-    fn submit(&mut self, submitter: &Submitter, access: &QueueAccess, index: usize) -> Result<(), Unsubmitted> {
+    fn submit(&mut self, submitter: &Submitter, access: &mut QueueAccess, index: usize) -> Result<(), Unsubmitted> {
         let recording = &mut self.waiting[index].recording;
-        access.needs(recording.commands.queue)?;
+        let queue = recording.commands.queue;
+        access.needs(queue)?;
         submitter.submit_zeroing(access)?;
         recording.commands.list.declare_final_uses();
-        // SAFETY: it is held below.
-        let point = unsafe { submitter.try_submit(access, recording) }?;
-        let recording = self.waiting.remove(index).recording;
-        let is_elsewhere = |later: &&mut PendingRecording| later.recording.commands.queue != recording.commands.queue;
-        for later in self.waiting[index..].iter_mut().filter(is_elsewhere) {
-            later.held_until.iter_mut().for_each(|points| points.extend([point]));
+        // SAFETY: an accepted recording is held below.
+        let outcome = unsafe { submitter.submit_in_background(access, recording) }?;
+        let PendingRecording { mut recording, held_until } = self.waiting.remove(index);
+        match outcome {
+            Background::Accepted(accepted) => {
+                let later = self.waiting[index..].iter_mut().filter(|later| later.recording.commands.queue != queue);
+                later.flat_map(|later| &mut later.held_until).for_each(|points| points.extend([accepted.point]));
+                self.submitted.extend([accepted.point]);
+                self.dismiss(&recording);
+                submitter.in_flight.hold(&mut recording, accepted);
+            }
+            Background::Halved(halves) => {
+                let pending = halves.map(|recording| PendingRecording { recording, held_until: held_until.clone() });
+                self.waiting.splice(index..index, pending);
+            }
+            Background::Refused(resource, error) => {
+                let message = format!("the driver refuses an uploader's commands for {:?}", resource.info.name());
+                submitter.warnings.add(log::Level::Error, format!("{message}: {error}"));
+                self.dismiss(&recording);
+                self.losses.push(error);
+                if queue == QueueId::MAIN {
+                    // A submission that has brought the resource to rest may have taken its place.
+                    self.submitted.extend([submitter.gpu.queue(queue).last_point()]);
+                }
+            }
         }
-        self.submitted.extend([point]);
-        self.dismiss(&recording);
-        submitter.in_flight.hold(recording, point);
+        submitter.spares.return_recording(recording);
         Ok(())
+    }
+
+    fn has_due(&self, gpu: &Gpu) -> Result<bool> {
+        for index in 0..self.waiting.len() {
+            if self.is_due(gpu, index, 0)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Discards all that has not been submitted.
+    fn give_up(&mut self, submitter: &Submitter, error: Error) {
+        for pending in std::mem::take(&mut self.waiting) {
+            self.dismiss(&pending.recording);
+        }
+        submitter
+            .warnings
+            .add(log::Level::Error, format!("uploads were lost when their uploader was dropped: {error}"));
+        self.losses.push(error);
     }
 
     /// Lets go of the resources of a recording that has left the list, unless another has them.
     fn dismiss(&self, recording: &Recording) {
         for resource in recording.commands.resources.iter().filter(|resource| self.last_with(resource.slot).is_none()) {
-            lock(&resource.tracked).pending = None;
+            lock(&resource.tracked).pending_batch = None;
         }
     }
 }
@@ -205,7 +253,7 @@ impl Batch {
         loop {
             let mut state = lock(&batch.state);
             let mut tracked = lock(&resource.tracked);
-            let pending = tracked.pending().and_then(|pending| (pending as Arc<dyn Any + Send + Sync>).downcast().ok());
+            let pending = tracked.pending_batch();
             let wanted = pending.as_ref().unwrap_or(self);
             if !Arc::ptr_eq(wanted, &batch) {
                 drop((tracked, state));
@@ -221,9 +269,9 @@ impl Batch {
             let any_access = |bytes: &Range<u64>, only_writes: bool| {
                 (subject.writes || !only_writes) && subject.keys.iter().any(|keys| overlap(keys, bytes))
             };
-            tracked.admits(|| resource.info.name(), None, any_access)?;
+            tracked.check_usable(|| resource.info.name(), None, any_access)?;
             let index = state.choose(&self.submitter, subject, &tracked)?;
-            tracked.pending = Some(Arc::downgrade(&batch) as Weak<dyn Pending>);
+            tracked.pending_batch = Some(Arc::downgrade(&batch));
             state.has_rested_resource |= tracked.has_rested;
             state.is_joined |= !Arc::ptr_eq(self, &batch);
             drop(tracked);
@@ -235,25 +283,25 @@ impl Batch {
         }
     }
 
-    /// Closes the batch, and submits what is due. `may_block` on the queue guard, never on the device.
-    pub fn status(&self, may_block: bool) -> Result<Status> {
+    /// Closes the batch, and submits what is due. If `may_block` is set, it waits for the queue guard. It never
+    /// waits for the device. Commands that were given up count as done here: `losses` tells of them.
+    pub fn advance(&self, may_block: bool) -> Result<Status> {
         let gpu = &self.submitter.gpu;
         let mut state = self.close();
-        if (0..state.waiting.len()).try_fold(false, |due, i| Ok::<_, Error>(due || state.is_due(gpu, i, 0)?))? {
+        if state.has_due(gpu)? {
+            // Access to the queues comes before the batch's lock.
             drop(state);
-            let advance = |access: QueueAccess| self.close().advance(&self.submitter, &access, 0);
-            match may_block {
-                true => gpu.gate.with_access(QueueSet::default(), advance)?,
-                false => match advance(gpu.gate.try_enter()) {
+            let submit = |mut access: QueueAccess| self.close().submit_due(&self.submitter, &mut access, 0);
+            if may_block {
+                gpu.gate.with_access(QueueSet::default(), submit)?;
+            } else {
+                match submit(gpu.gate.try_enter()) {
                     Ok(()) => {}
                     Err(Unsubmitted::Lent(queue)) => return Ok(Status::Lent(queue)),
                     Err(Unsubmitted::Failed(error)) => return Err(error),
-                },
+                }
             }
             state = self.close();
-        }
-        if let Some(error) = &state.error {
-            return Err(error.clone());
         }
         let Some(first) = state.waiting.first() else {
             return Ok(gpu.first_running(state.submitted.iter())?.map_or(Status::Done, Status::Running));
@@ -262,6 +310,11 @@ impl Batch {
         let points = || first.held_until.iter().flat_map(Points::iter);
         let point = gpu.first_running(points())?.or(points().next());
         Ok(point.map_or(Status::Lent(first.recording.commands.queue), Status::Running))
+    }
+
+    /// Why it has given up commands, once for each time that it has.
+    pub fn losses(&self) -> Vec<Error> {
+        lock(&self.state).losses.clone()
     }
 
     pub(super) fn each_recording(&self, visit: impl FnMut(&Recording)) {
@@ -273,61 +326,67 @@ impl Batch {
         self.submitter.gpu.first_running(lock(&self.state).submitted.iter())
     }
 
-    /// Like `status`, for a batch that is closed and that no other thread is busy with. A failure
-    /// leaves it as it is, for whoever waits on it to try again and be told.
-    pub(super) fn nudge(&self) {
+    /// Like `advance`, but only for a batch that is closed and that no other thread is busy with. A failure
+    /// leaves the batch as it is, so whoever waits for it tries again and gets the error.
+    pub(super) fn advance_if_idle(&self) {
         if self.is_closed() && self.state.try_lock().is_ok_and(|state| !state.waiting.is_empty()) {
-            let _ = self.status(false);
+            let _ = self.advance(false);
         }
     }
 
-    /// `false` also while another thread is busy with it.
-    pub(super) fn has_nothing_left(&self) -> bool {
+    /// It also gives `false` while another thread is busy with the batch.
+    pub(super) fn is_all_submitted(&self) -> bool {
         self.is_closed() && self.state.try_lock().is_ok_and(|state| state.waiting.is_empty())
     }
 
-    /// Submits its writes to what the application may read undeclared, which are never held back.
-    pub(super) fn flush_rested(&self) -> Result {
+    /// Submits its writes to resources that are at rest. Those writes are never held back.
+    pub(super) fn flush_writes_to_resting(&self) -> Result {
         let has_rested_resource = lock(&self.state).has_rested_resource;
-        if has_rested_resource { self.status(true).map(drop) } else { Ok(()) }
+        if has_rested_resource { self.advance(true).map(drop) } else { Ok(()) }
     }
 
-    /// Submits all of it. Returns where it ends.
-    pub fn force(&self) -> Result<Points> {
-        self.submitter.gpu.gate.with_access(QueueSet::default(), |access| {
+    /// Submits all of it, even what is held back. Returns the points at which it ends.
+    pub fn flush_all(&self) -> Result<Points> {
+        self.submitter.gpu.gate.with_access(QueueSet::default(), |mut access| {
             let mut state = self.close();
-            state.advance(&self.submitter, &access, usize::MAX)?;
-            state.error.clone().map_or_else(|| Ok(state.submitted.clone()), |error| Err(error.into()))
+            state.submit_due(&self.submitter, &mut access, usize::MAX)?;
+            Ok(state.submitted.clone())
         })
     }
 
-    /// For a `Drop`, which can neither wait for the queue guard nor return an error. Unless this
-    /// is the `last` chance, what has to wait is left to a later poll.
-    pub fn flush_or_fail(&self, last: bool) {
-        let access = self.submitter.gpu.gate.try_enter();
-        let mut state = self.close();
-        let error = match state.advance(&self.submitter, &access, if last { usize::MAX } else { 0 }) {
-            Err(Unsubmitted::Failed(error)) if last || !state.is_joined => error,
-            Err(Unsubmitted::Lent(_)) if last => Error::Abandoned,
-            _ => return,
-        };
-        let lost = std::mem::take(&mut state.waiting);
-        lost.iter().for_each(|pending| state.dismiss(&pending.recording));
-        state.error = Some(error.clone());
-        drop((state, access));
-        report!(error, "uploads were lost when their uploader was dropped: {error}");
-    }
-}
-
-impl Pending for Batch {
-    fn flush_for(&self, slot: u32) -> Result {
-        self.submitter.gpu.gate.with_access(QueueSet::default(), |access| {
+    /// Submits as much as it takes to be done with the resource in this slot.
+    pub fn flush_for(&self, slot: u32) -> Result {
+        self.submitter.gpu.gate.with_access(QueueSet::default(), |mut access| {
             let mut state = self.close();
             let held = state.last_with(slot).filter(|index| state.waiting[*index].held_until.is_some());
-            match state.advance(&self.submitter, &access, held.map_or(0, |index| index + 1)) {
-                Err(Unsubmitted::Lent(_)) if state.last_with(slot).is_none() => Ok(()),
+            match state.submit_due(&self.submitter, &mut access, held.map_or(0, |index| index + 1)) {
+                // What stops the commands for other resources is no concern of this one's user.
+                Err(_) if state.last_with(slot).is_none() => Ok(()),
                 result => result,
             }
         })
+    }
+
+    /// For the `Drop` of its uploader, which can neither wait for the queue guard nor return an error. What has
+    /// to wait is left to a later poll. What fails is given up, unless another uploader can still flush it.
+    pub fn flush_for_dropped_uploader(&self) {
+        let mut access = self.submitter.gpu.gate.try_enter();
+        let mut state = self.close();
+        if let Err(Unsubmitted::Failed(error)) = state.submit_due(&self.submitter, &mut access, 0)
+            && !state.is_joined
+        {
+            state.give_up(&self.submitter, error);
+        }
+    }
+
+    /// Submits all of it, or else gives it up.
+    pub(super) fn flush_at_teardown(&self) {
+        let mut access = self.submitter.gpu.gate.try_enter();
+        let mut state = self.close();
+        match state.submit_due(&self.submitter, &mut access, usize::MAX) {
+            Ok(()) => {}
+            Err(Unsubmitted::Failed(error)) => state.give_up(&self.submitter, error),
+            Err(Unsubmitted::Lent(_)) => state.give_up(&self.submitter, Error::Abandoned),
+        }
     }
 }

@@ -33,20 +33,38 @@ impl Unrested {
     }
 }
 
+/// What has become of a resource that was to be brought to rest.
+pub(crate) enum Resting {
+    /// This batch will do it.
+    By(Arc<Batch>),
+    /// It is at rest already, or has been dropped or taken back.
+    NothingToDo,
+    /// An external submission has it. That brings it to rest too, unless it is abandoned.
+    InExternalSubmission,
+}
+
 impl Batch {
-    /// Brings a resource to its rest, unless it is there. Returns the batch that does it, which is one
-    /// that `open` gives or the one that has the resource pending. `may_block` on a frame that has reserved it.
-    pub fn rest(
+    /// Brings a resource to rest, in a batch that `open` gives or in the one that has commands pending for it.
+    /// If `may_block` is set, it waits for a frame that has reserved the resource.
+    pub fn bring_to_rest(
         resource: &Weak<Resource>,
         may_block: bool,
         mut open: impl FnMut() -> Arc<Self>,
-    ) -> Result<Option<Arc<Self>>> {
-        let Some(resource) = resource.upgrade() else { return Ok(None) };
+    ) -> Result<Resting> {
+        let Some(resource) = resource.upgrade() else { return Ok(Resting::NothingToDo) };
         // Naming it in a recording for the main queue is all that it takes.
         let subject = Subject { resource: &resource, keys: &[], writes: false, route: Route::Only(QueueId::MAIN) };
-        while !lock(&resource.tracked).has_rested {
+        loop {
+            let tracked = lock(&resource.tracked);
+            if tracked.has_rested || tracked.is_taken_back {
+                return Ok(Resting::NothingToDo);
+            }
+            if tracked.external_submission.is_some() {
+                return Ok(Resting::InExternalSubmission);
+            }
+            drop(tracked);
             match open().append(subject, &mut |_| {})? {
-                Appended::To(batch) => return Ok(Some(batch)),
+                Appended::To(batch) => return Ok(Resting::By(batch)),
                 // The frame would bring it to rest too, but it may fail, or come after the application's next submission.
                 Appended::Reserved if may_block => drop(resource.lock_unreserved()?),
                 Appended::Reserved => {
@@ -55,6 +73,5 @@ impl Batch {
                 Appended::Closed => {}
             }
         }
-        Ok(None)
     }
 }

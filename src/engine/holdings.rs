@@ -2,9 +2,8 @@
 
 #![forbid(unsafe_code)]
 
-use crate::checked::CheckedCommands;
 use crate::memory::{HeapReport, Placement, Purpose};
-use crate::resource::Resource;
+use crate::resource::{ImageView, Resource};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -18,9 +17,9 @@ pub(super) struct Holdings {
 }
 
 impl Holdings {
-    pub fn add(&mut self, commands: &CheckedCommands) {
-        commands.resources.iter().for_each(|resource| self.found(&**resource, Arc::strong_count(resource)));
-        for view in &commands.views {
+    pub fn add(&mut self, resources: &[Arc<Resource>], views: &[ImageView]) {
+        resources.iter().for_each(|resource| self.found(&**resource, Arc::strong_count(resource)));
+        for view in views {
             let others = self.views.entry(view.raw()).or_insert_with(|| view.handle_count());
             *others = others.wrapping_sub(1);
             if *others == 0 {

@@ -1,15 +1,14 @@
-//! Seeing what memory is held, and getting it back when it runs out.
+//! Creating what needs memory, getting memory back when it runs out, and reporting what is held.
 
 #![forbid(unsafe_code)]
 
-use super::engine::Engine;
 use super::holdings::Holdings;
-use super::recording::Recording;
+use super::housekeeping::Engine;
 use crate::error::{Error, Result};
 use crate::memory::{HeapReport, Spill};
-use crate::resource::{Buffer, BufferDesc, Image, ImageDesc, Sampler, SamplerDesc};
-use crate::staging::StagingPool;
-use crate::sync::lock;
+use crate::resource::{Buffer, BufferDesc, CreateBuffer, CreateImage, Image, ImageDesc, Sampler, SamplerDesc};
+use crate::staging::{ChunkRequest, Cursor, StagingPool};
+use crate::submit::{NewResource, Recording};
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -23,16 +22,16 @@ impl Engine {
         // A failure here shows again in the next call that can return it.
         let _ = self.poll();
         self.each_staging(StagingPool::trim);
-        self.submitter.in_flight.trim();
+        self.submitter.spares.trim();
         self.gpu.heaps.trim();
     }
 
     pub fn memory_report(&self) -> Vec<HeapReport> {
         let mut holdings = Holdings::default();
-        let mut add = |recording: &Recording| holdings.add(&recording.commands);
-        // Recordings move from the later of these to the first, so none is counted twice.
-        self.submitter.in_flight.each_recording(&mut add);
-        lock(&self.submitter.zeroing).recordings.iter().for_each(|recording| add(recording));
+        // Resources move from the later of these to the first, so none is counted twice.
+        self.submitter.in_flight.each_kept_alive(|objects| holdings.add(&objects.resources, &objects.views));
+        let mut add = |recording: &Recording| holdings.add(&recording.commands.resources, &[]);
+        self.submitter.each_pending_zeroing(&mut add);
         self.batches().iter().for_each(|batch| batch.each_recording(&mut add));
         let mut heaps = self.gpu.heaps.report();
         holdings.move_to_dropped(&mut heaps);
@@ -61,10 +60,10 @@ impl Engine {
     #[cold]
     fn destroy_dropped(&self, may_block: bool) {
         let deadline = Instant::now() + RECLAIM_WAIT;
-        self.batches().iter().for_each(|batch| drop(batch.status(false)));
+        self.batches().iter().for_each(|batch| drop(batch.advance(false)));
         // An upload can go through two queues, and what it kept can then need the main one once more.
         for _ in 0..4 {
-            let _ = self.poll().and_then(|()| self.sweep());
+            let _ = self.poll().and_then(|()| self.submit_housekeeping());
             let wait = |point| self.gpu.wait(point, deadline.saturating_duration_since(Instant::now()));
             if !may_block || self.submitter.in_flight.points().into_iter().try_for_each(wait).is_err() {
                 break;
@@ -75,7 +74,7 @@ impl Engine {
 
     /// `reclaiming`, for a resource. A full heap is the usual state for those that spill, so they
     /// wait for the device only if that is sure to free something, and leave idle staging alone.
-    pub(super) fn placing<T>(&self, may_spill: bool, create: impl Fn(Spill) -> Result<T>) -> Result<T> {
+    fn placing<T>(&self, may_spill: bool, create: impl Fn(Spill) -> Result<T>) -> Result<T> {
         if !may_spill {
             return self.reclaiming(true, || create(Spill::Never));
         }
@@ -87,6 +86,42 @@ impl Engine {
             self.destroy_dropped(true);
         }
         self.reclaiming(true, || create(Spill::Now))
+    }
+
+    /// A chunk of staging for a recorder.
+    #[cold]
+    pub fn take_chunk(&self, request: ChunkRequest) -> Result<Cursor> {
+        // The chunks that the device has finished with can serve again.
+        self.submitter.in_flight.retire().or_else(|_| self.gpu.alive())?;
+        self.reclaiming(true, || self.submitter.staging.take(request))
+    }
+
+    pub fn create_buffer(&self, desc: &BufferDesc, theirs: Option<&CreateBuffer>) -> Result<Buffer> {
+        let buffer = self.placing(desc.may_spill, |spill| Buffer::create(&self.gpu, desc, spill, theirs))?;
+        if desc.is_zeroed && desc.is_mappable() {
+            buffer.map_mut()?.fill(0);
+        } else if desc.is_zeroed {
+            self.zero(NewResource::Buffer(&buffer))?;
+        }
+        Ok(buffer)
+    }
+
+    pub fn create_image(&self, desc: &ImageDesc, theirs: Option<&CreateImage>) -> Result<Image> {
+        let image = self.placing(desc.may_spill, |spill| Image::create(&self.gpu, desc, spill, theirs))?;
+        if desc.is_zeroed {
+            self.zero(NewResource::Image(&image))?;
+        }
+        Ok(image)
+    }
+
+    fn zero(&self, new: NewResource) -> Result {
+        self.gpu.alive()?;
+        let is_full = self.reclaiming(true, || self.submitter.add_zeroing(new))?;
+        if is_full {
+            self.poll()?;
+            self.submit_housekeeping()?;
+        }
+        Ok(())
     }
 
     /// A buffer that is not zeroed, whatever its description says.

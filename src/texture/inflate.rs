@@ -2,6 +2,7 @@
 //! with what its header or the file's claims.
 
 use crate::error::{Error, Result, refusal};
+use crate::texture::file::not_read;
 use crate::texture::memory;
 use miniz_oxide::inflate::TINFLStatus;
 use miniz_oxide::inflate::core::{DecompressorOxide, decompress, inflate_flags};
@@ -45,7 +46,14 @@ pub(super) fn zlib(level: u32, mut bytes: &[u8], size: u64) -> Result<Vec<u8>> {
             TINFLStatus::Done => break,
             TINFLStatus::HasMoreOutput if room < size => {}
             TINFLStatus::HasMoreOutput => return Err(too_long(level, size)),
-            other => return Err(refusal!(BadFile, "level {level} has a damaged zlib stream: {other:?}")),
+            failure => {
+                let cause = match failure {
+                    TINFLStatus::Adler32Mismatch => "the checksum does not match",
+                    TINFLStatus::FailedCannotMakeProgress | TINFLStatus::NeedsMoreInput => "it is cut off",
+                    _ => "it is not valid deflate data",
+                };
+                return Err(refusal!(BadFile, "level {level} has a damaged zlib stream: {cause}"));
+            }
         }
     }
     out.truncate(filled);
@@ -68,7 +76,7 @@ pub(super) fn zstd_at_most(level: u32, mut bytes: &[u8], size: u64) -> Result<Ve
                 bytes = bytes.get(length as usize..).ok_or_else(|| damaged(&"a skippable frame is cut off"))?;
                 continue;
             }
-            other => other.map_err(|error| damaged(&error))?,
+            other => other.map_err(|error| zstd_refusal(level, error))?,
         }
         // The decoder holds a window's worth back, so `out` alone does not show how far it is.
         let mut at_least = out.len() as u64;
@@ -80,7 +88,7 @@ pub(super) fn zstd_at_most(level: u32, mut bytes: &[u8], size: u64) -> Result<Ve
             let held_back = at_least - out.len() as u64;
             memory::check_available(2 * (held_back + step + BLOCK))?;
             let strategy = BlockDecodingStrategy::UptoBytes(step as usize);
-            decoder.decode_blocks(&mut bytes, strategy).map_err(|error| damaged(&error))?;
+            decoder.decode_blocks(&mut bytes, strategy).map_err(|error| zstd_refusal(level, error))?;
             let needed = out.len() as u64 + decoder.can_collect() as u64;
             grow(&mut out, needed, size)?;
             decoder.collect_to_writer(&mut out).map_err(|error| damaged(&error))?;
@@ -91,4 +99,16 @@ pub(super) fn zstd_at_most(level: u32, mut bytes: &[u8], size: u64) -> Result<Ve
         }
     }
     if out.len() as u64 > size { Err(too_long(level, size)) } else { Ok(out) }
+}
+
+/// The decoder's own messages spell out its error types.
+fn zstd_refusal(level: u32, error: FrameDecoderError) -> Error {
+    let cause = match error {
+        FrameDecoderError::DictNotProvided { .. } => return not_read("zstd streams that need a dictionary"),
+        FrameDecoderError::FailedToReadBlockHeader(_) => "the header of a block cannot be read",
+        FrameDecoderError::FailedToReadBlockBody(_) => "a block cannot be decoded",
+        FrameDecoderError::FailedToReadChecksum(_) => "its checksum is cut off",
+        _ => "the header of a frame cannot be read",
+    };
+    refusal!(BadFile, "level {level} has a damaged zstd stream: {cause}")
 }

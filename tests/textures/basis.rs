@@ -179,3 +179,13 @@ fn xuastc_loads_unless_a_channel_gives_more_than_it_claims() {
     let file = Basis::xuastc(&bomb).basis(0, 0);
     with_little_memory(1 << 20, || rig.assert_bad(&file, "XUASTC data of level 0 is damaged"));
 }
+
+#[test]
+fn xubc7_is_refused_by_name_in_both_containers() {
+    let (rig, uastc) = (Rig::new(), Basis::uastc([4, 4, 0], 1, 1));
+    let (mut ktx2, mut basis) = (uastc.ktx2(Ktx::default()), uastc.basis(0, 0));
+    // The colour model in the format descriptor, which follows the index of one level, and the header's codec.
+    (ktx2[80 + 24 + 12], basis[20]) = (170, 33);
+    rig.assert_not_read(&ktx2, "XUBC7");
+    rig.assert_not_read(&basis, "XUBC7");
+}

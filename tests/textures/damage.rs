@@ -59,19 +59,6 @@ fn samples() -> Vec<Vec<u8>> {
     ]
 }
 
-/// Mends the checksums of a PNG, so that damage gets past them.
-fn reseal(file: &mut [u8]) {
-    let mut at = 8;
-    while let Some(len) = file.get(at..at + 4).map(|it| u32::from_be_bytes(it.try_into().unwrap()) as usize)
-        && let Some(chunk) = file.get_mut(at + 4..at + 12 + len)
-    {
-        let step = |crc: u32, _| crc >> 1 ^ ((crc & 1) * 0xedb8_8320);
-        let crc = !chunk[..len + 4].iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), step));
-        chunk[len + 4..].copy_from_slice(&crc.to_be_bytes());
-        at += len + 12;
-    }
-}
-
 fn damage(rng: &mut Rng, file: &mut Vec<u8>) {
     let reach = if rng.one_in(2) { file.len().min(200) } else { file.len() };
     let at = rng.range(0..reach - 4);
@@ -119,7 +106,10 @@ fn randomly_damaged_files_load_or_are_refused() {
         match with_little_memory(if is_exr { 17 << 20 } else { 8 << 20 }, || rig.uploader.load_texture(&file, desc)) {
             Ok(_) => loaded += 1,
             Err(error @ (Error::BadFile(_) | Error::Unsupported(_) | Error::Invalid(_))) => {
-                assert!(!error.to_string().contains("made its decoder panic"), "seed {seed}: {error}");
+                let message = error.to_string();
+                assert!(!message.contains("made its decoder panic"), "seed {seed}: {message}");
+                let is_debug_output = [" { ", "Error(", "Format error decoding"].iter().any(|it| message.contains(it));
+                assert!(!is_debug_output && !message.contains(" or cut off"), "seed {seed}: {message}");
             }
             Err(error) => panic!("seed {seed}: {error}"),
         }

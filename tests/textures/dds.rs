@@ -169,7 +169,9 @@ fn stencil_is_the_high_byte_in_each_layer() {
     harness::needs_execution!();
     let (rig, levels) = (Rig::new(), chain([6, 6, 1], 2, 2, (1, 4)));
     let file = dds(Dx10([45, 3, 0, 2]), [6, 6, 0], 2, 0, &layer_major(&levels, 2));
-    let Some(texture) = rig.load_if_supported(&file, Format::D24_UNORM_S8_UINT) else { return };
+    let Some(texture) = rig.load_if_supported(&file, Format::D24_UNORM_S8_UINT) else {
+        return harness::leave_out("D24_UNORM_S8_UINT");
+    };
     let read = |aspect| rig.gpu.image_bytes(texture.image().aspects(aspect));
     let (depth, stencil) = (read(vk::ImageAspectFlags::DEPTH), read(vk::ImageAspectFlags::STENCIL));
     let joined: Vec<_> = depth.chunks(4).zip(stencil).flat_map(|(d, s)| [d[0], d[1], d[2], s]).collect();

@@ -56,6 +56,26 @@ pub fn png(color: png::ColorType, bits: u8, [width, height]: [u32; 2], rows: &[u
     file
 }
 
+/// Mends the checksums of a PNG, so that damage gets past them.
+pub fn reseal(file: &mut [u8]) {
+    let mut at = 8;
+    while let Some(len) = file.get(at..at + 4).map(|it| u32::from_be_bytes(it.try_into().unwrap()) as usize)
+        && let Some(chunk) = file.get_mut(at + 4..at + 12 + len)
+    {
+        let step = |crc: u32, _| crc >> 1 ^ ((crc & 1) * 0xedb8_8320);
+        let crc = !chunk[..len + 4].iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), step));
+        chunk[len + 4..].copy_from_slice(&crc.to_be_bytes());
+        at += len + 12;
+    }
+}
+
+/// The PNG with one more chunk at byte `at`.
+pub fn with_png_chunk(file: &[u8], at: usize, name: &[u8; 4], data: &[u8]) -> Vec<u8> {
+    let mut file = [&file[..at], &(data.len() as u32).to_be_bytes(), name, data, &[0; 4], &file[at..]].concat();
+    reseal(&mut file);
+    file
+}
+
 pub fn jpeg(color: image::ExtendedColorType, [width, height]: [u32; 2], texels: &[u8]) -> Vec<u8> {
     let mut file = Vec::new();
     image::codecs::jpeg::JpegEncoder::new_with_quality(&mut file, 100).encode(texels, width, height, color).unwrap();

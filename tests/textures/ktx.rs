@@ -221,3 +221,20 @@ fn a_stream_gives_exactly_what_the_extent_takes() {
     let frames = [compress(ZSTD, &texels[..10]), skippable, compress(ZSTD, &texels[10..])].concat();
     assert_eq!(rig.bytes(&rig.load(&Ktx { scheme: ZSTD, ..Ktx::new(RGBA, 4, 4) }.raw(&[(frames, 64)]))), texels);
 }
+
+#[test]
+fn a_header_field_that_can_mean_only_one_thing_is_read_as_that() {
+    harness::needs_execution!();
+    let (rig, flat) = (Rig::new(), Ktx::new(RGBA, 4, 4));
+    let (depth, faces, uncompressed_length) = (28, 36, 96);
+    for (ktx, layers, at, word, view_type) in [
+        (flat, 1, faces, 0, vk::ImageViewType::TYPE_2D),
+        (flat, 1, uncompressed_length, 0, vk::ImageViewType::TYPE_2D),
+        (Ktx { is_cube: true, ..flat }, 6, depth, 1, vk::ImageViewType::CUBE),
+        (Ktx { layers: 2, ..flat }, 2, depth, 1, vk::ImageViewType::TYPE_2D_ARRAY),
+    ] {
+        let texels = noise(64 * layers);
+        let texture = rig.load(&patched(&ktx.file(std::slice::from_ref(&texels)), at, word));
+        assert_eq!((texture.view_type(), rig.bytes(&texture)), (view_type, texels));
+    }
+}

@@ -141,3 +141,42 @@ fn a_refused_header_names_its_cause() {
     let error = rig.uploader.load_texture(&file, TextureDesc::new().size_limit(119)).unwrap_err();
     assert!(error.to_string().contains("take 120 bytes"), "{error}");
 }
+
+#[test]
+fn an_environment_map_of_filament_is_a_cube_of_packed_floats() {
+    harness::needs_execution!();
+    let (rig, packed, rgb) = (Rig::new(), 0x8c3a, 0x1907);
+    let faces = 0x001c_03c0u32.to_le_bytes().repeat(4 * 4 * 6);
+    // `cmgen` repeats the internal format as the type. Until Filament 1.8 it did so as the format too.
+    for gl in [[packed, rgb, packed], [packed; 3]] {
+        let texture = rig.load(&Ktx1 { faces: 6, ..Ktx1::new(gl, 4, 4) }.file(std::slice::from_ref(&faces), 4));
+        assert_eq!((texture.image().format(), texture.view_type()), (F::B10G11R11_UFLOAT_PACK32, Type::CUBE));
+        assert_eq!(rig.texels(&texture), [[1.0, 0.5, 0.0, 1.0]; 16]);
+    }
+}
+
+#[test]
+fn a_wrong_format_or_type_is_made_good_by_the_other_fields_and_the_size() {
+    harness::needs_execution!();
+    let rig = Rig::new();
+    let (rgba, rgba8, rgba16f, byte, half, float) = (0x1908, 0x8058, 0x881a, 0x1401, 0x140b, 0x1406);
+    for (gl, format, bytes) in [
+        ([rgba8, rgba8, byte], F::R8G8B8A8_UNORM, 64),
+        ([rgba8, 0x80e1, rgba8], F::B8G8R8A8_UNORM, 64),
+        ([rgba16f, rgba, rgba16f], F::R16G16B16A16_SFLOAT, 128),
+        ([0x8c3d; 3], F::E5B9G9R9_UFLOAT_PACK32, 64),
+        ([0x81a5, 0, 0], F::D16_UNORM, 32),
+        ([rgba, 0, half], F::R16G16B16A16_SFLOAT, 128),
+        ([rgba, 0x83f3, 0], F::BC3_UNORM_BLOCK, 16),
+        ([rgba16f, rgba, byte], F::R16G16B16A16_SFLOAT, 128),
+        ([rgba16f, rgba, float], F::R16G16B16A16_SFLOAT, 128),
+        // This one is valid: OpenGL would convert the floats.
+        ([rgba16f, rgba, float], F::R32G32B32A32_SFLOAT, 256),
+    ] {
+        if let Some(texture) = rig.load_if_supported(&Ktx1::new(gl, 4, 4).raw(&[(bytes, noise(bytes))]), format) {
+            assert_eq!(rig.bytes(&texture), noise(bytes), "{gl:x?}");
+        }
+    }
+    // A true type that has no Vulkan format is not taken for the internal format, although their sizes agree.
+    rig.assert_not_read(&Ktx1::new([0x8059, rgba, 0x8036], 4, 4).raw(&[(64, noise(64))]), "type 0x8036");
+}

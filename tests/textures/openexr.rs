@@ -41,7 +41,8 @@ fn channels_are_found_by_name() {
     ] {
         rig.assert_samples(&rig.load(&file(channels)), expected);
     }
-    rig.assert_not_read(&file(vec![("speed", halves(&[1.0]))]), "a channel called");
+    let only_green = file(vec![("G", halves(&[1.0]))]);
+    rig.assert_not_read(&only_green, "read OpenEXR files without a channel called R, Y, Z or A; this one has G");
 }
 
 #[test]

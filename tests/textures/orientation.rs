@@ -1,5 +1,5 @@
 use crate::basis_files::Basis;
-use crate::files::{Ktx, Ktx1, jpeg};
+use crate::files::{Ktx, Ktx1, jpeg, picture, png, with_png_chunk};
 use crate::{Rig, noise, with_alpha};
 use image::{DynamicImage, RgbImage};
 use vk_transfer::vk::Format;
@@ -34,6 +34,31 @@ fn every_exif_orientation_is_reported_and_applied_on_request() {
             (expected.width(), expected.into_bytes()),
             "{letters}"
         );
+    }
+}
+
+#[test]
+fn exif_is_found_behind_any_usual_prefix_in_every_container() {
+    let rig = Rig::new();
+    let tiff = b"MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0";
+    let plain_png = png(png::ColorType::Rgb, 8, [2, 1], &noise(6));
+    let plain_jpeg = jpeg(image::ExtendedColorType::Rgb8, [2, 1], &noise(6));
+    let plain_webp = picture(image::ImageFormat::WebP, [2, 1], &noise(8));
+    let riff_chunk = |name: &[u8], data: &[u8]| [name, &(data.len() as u32).to_le_bytes(), data].concat();
+    for prefix in [&b""[..], b"Exif\0\0", b"Exif\0\0Exif\0\0", b"\xff\xe1\0\x22Exif\0\0", b"\0\0\0\x06Exif\0\0"] {
+        let exif = [prefix, tiff].concat();
+        let segment = [&b"\xff\xe1\0"[..], &[exif.len() as u8 + 8], b"Exif\0\0", &exif].concat();
+        // The flags announce alpha and Exif, and the canvas is 2x1.
+        let extended = riff_chunk(b"VP8X", &[0x18, 0, 0, 0, 1, 0, 0, 0, 0, 0]);
+        let webp = [b"WEBP", &extended[..], &plain_webp[12..], &riff_chunk(b"EXIF", &exif)].concat();
+        for (container, file) in [
+            ("JPEG", [&plain_jpeg[..2], &segment, &plain_jpeg[2..]].concat()),
+            ("PNG, before the texels", with_png_chunk(&plain_png, 33, b"eXIf", &exif)),
+            ("PNG, after the texels", with_png_chunk(&plain_png, plain_png.len() - 12, b"eXIf", &exif)),
+            ("WebP", riff_chunk(b"RIFF", &webp)),
+        ] {
+            assert_eq!(rig.load(&file).orientation().to_string(), "dl", "{container}, {}", prefix.escape_ascii());
+        }
     }
 }
 
@@ -74,10 +99,11 @@ fn depth_and_stencil_of_several_layers_stay_apart_when_they_are_turned() {
     let depth = |row: u8| (f32::from(row) / 8.0).to_le_bytes();
     let texels = [1, 2, 3, 4].map(|row| [depth(row), [row, 0, 0, 0]].concat()).concat();
     let file = Ktx { layers: 2, orientation: Some("ru"), ..Ktx::new(format, 1, 2) }.file(&[texels]);
-    if rig.load_if_supported(&file, format).is_some() {
-        let rows = [2, 1, 4, 3];
-        assert_eq!(rig.bytes(&rig.load_as(&file, upright())), [rows.map(depth).as_flattened(), &rows].concat());
+    if rig.load_if_supported(&file, format).is_none() {
+        return harness::leave_out("D32_SFLOAT_S8_UINT");
     }
+    let rows = [2, 1, 4, 3];
+    assert_eq!(rig.bytes(&rig.load_as(&file, upright())), [rows.map(depth).as_flattened(), &rows].concat());
 }
 
 #[test]

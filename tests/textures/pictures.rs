@@ -1,4 +1,4 @@
-use crate::files::{HDR_ROW, hdr, jpeg, picture, png, tga};
+use crate::files::{HDR_ROW, hdr, jpeg, picture, png, tga, with_png_chunk};
 use crate::{Rig, noise, with_alpha};
 use image::ExtendedColorType::{L8, Rgb8};
 use image::ImageFormat::{Bmp, Tga, WebP};
@@ -122,10 +122,40 @@ fn a_tga_is_read_from_its_corner_whatever_it_says_of_alpha() {
         (2, 32, 0x20, &[153, 102, 51, 0, 0, 0, 0, 0], [0.2, 0.4, 0.6, 1.0]),
         (2, 32, 0x28, &[153, 102, 51, 0, 0, 0, 0, 0], [0.2, 0.4, 0.6, 0.0]),
         (10, 24, 0x28, &[0x81, 153, 102, 51], [0.2, 0.4, 0.6, 1.0]),
+        // The top bit of a 16-bit colour is never alpha, even where the header declares it.
+        (2, 16, 0x21, &[0x1f, 0, 0, 0xfc], [0.0, 0.0, 1.0, 1.0]),
+        (2, 16, 0x21, &[0, 0xfc, 0x1f, 0], [1.0, 0.0, 0.0, 1.0]),
         (3, 8, 0x28, &[102, 0], [0.4, 0.4, 0.4, 1.0]),
         (3, 16, 0x20, &[102, 204, 0, 0], [0.4, 0.4, 0.4, 0.8]),
     ] {
         let file = tga(image_type, bits, descriptor, [1, 2], data);
         rig.assert_samples(&rig.load_as(&file, TextureDesc::new().data()), expected);
     }
+}
+
+#[test]
+fn a_valid_variant_that_is_not_read_is_named_and_not_called_damaged() {
+    let rig = Rig::new();
+    rig.assert_not_read(&with_png_chunk(&png(Rgb, 8, [1, 1], &noise(3)), 8, b"CgBI", &[0x50, 0, 0x20, 6]), "CgBI");
+
+    let baseline = jpeg(Rgb8, [8, 8], &noise(192));
+    let frame = baseline.windows(2).position(|marker| marker == [0xff, 0xc0]).unwrap();
+    for (marker, bits, name) in
+        [(0xc1, 12, "12-bit"), (0xc3, 8, "lossless"), (0xc5, 8, "hierarchical"), (0xc9, 8, "arithmetic")]
+    {
+        let mut file = baseline.clone();
+        (file[frame + 1], file[frame + 4]) = (marker, bits);
+        rig.assert_not_read(&file, name);
+    }
+    for (start, name) in [(&b"\0\0\0\x18ftypheic"[..], "HEIF"), (b"\0\0\0\x0cJXL \r\n", "JPEG XL"), (b"qoif", "QOI")] {
+        rig.assert_not_read(&[start, &[0; 32]].concat(), name);
+    }
+}
+
+#[test]
+fn a_damaged_png_chunk_is_called_by_its_name() {
+    let mut file = png(Rgb, 8, [1, 1], &noise(3));
+    // The checksum of the header.
+    file[29] ^= 1;
+    Rig::new().assert_bad(&file, "while decoding IHDR chunk");
 }

@@ -61,10 +61,24 @@ const TARGETS: [(Target, &[F]); 15] = [
     (Target::Rgb9e5, &[F::E5B9G9R9_UFLOAT_PACK32]),
 ];
 
+/// The name that Basis Universal's own tools give it.
+pub(in crate::texture) fn codec_name(codec: Codec) -> &'static str {
+    match codec {
+        Codec::Etc1s => "ETC1S",
+        Codec::UastcLdr => "UASTC",
+        Codec::UastcHdr4x4 => "UASTC HDR 4x4",
+        Codec::UastcHdr6x6 => "UASTC HDR 6x6",
+        Codec::AstcHdr6x6 => "ASTC HDR 6x6",
+        Codec::AstcLdr(_) => "ASTC",
+        Codec::XuastcLdr(_) => "XUASTC",
+        _ => "this codec of Basis Universal",
+    }
+}
+
 /// The ASTC formats with the codec's block. Whatever has blocks of 16 bytes is sized as those are.
 pub(in crate::texture) fn astc_formats(codec: Codec) -> Result<AstcFormats> {
     let (width, height) = codec.block_dims();
-    AstcFormats::with_block([width, height, 1]).ok_or_else(|| not_read(format_args!("{codec:?}")))
+    AstcFormats::with_block([width, height, 1]).ok_or_else(|| not_read(codec_name(codec)))
 }
 
 impl Coding<'_> {
@@ -175,9 +189,9 @@ impl<'a> Transcoder<'a> {
                 let flags = xuastc::FLAG_DISABLE_FAST_BC7;
                 xuastc::transcode_xuastc(color, block, x, y, width, height, to, flags, out)
             }
-            other => return Err(not_read(format_args!("{other:?}"))),
+            other => return Err(not_read(codec_name(other))),
         };
-        done.ok_or_else(|| refusal!(BadFile, "the {codec:?} data of level {level} is damaged"))
+        done.ok_or_else(|| refusal!(BadFile, "the {} data of level {level} is damaged", codec_name(codec)))
     }
 
     /// A bound on what the codec allocates for a slice.

@@ -82,6 +82,7 @@ fn codec(number: u8) -> Result<Codec> {
         4 => Codec::UastcHdr6x6,
         number @ 5..19 => Codec::XuastcLdr(AstcBlock::ALL[number - 5]),
         number @ 19..33 => Codec::AstcLdr(AstcBlock::ALL[number - 19]),
+        33 => return Err(not_read("Basis Universal's codec XUBC7")),
         _ => return Err(not_read(format_args!("the Basis Universal codec {number}"))),
     })
 }

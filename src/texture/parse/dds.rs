@@ -25,7 +25,8 @@ pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
     let [size, flags, height, width, depth, levels, caps2] = [1, 2, 3, 4, 6, 7, 28].map(word);
     let [format_size, format_flags, code, bits] = [19, 20, 21, 22].map(word);
     // Writers give either size as 24, or leave all of the pixel format but the code at 0.
-    require!(BadFile => matches!((size, format_size), (124 | 24, 32 | 24 | 0)), "the DDS header is damaged: its size is {size} and its pixel format's {format_size}, not 124 and 32")?;
+    require!(BadFile => matches!(size, 124 | 24), "the DDS header is damaged: its size is {size}, not 124")?;
+    require!(BadFile => matches!(format_size, 32 | 24 | 0), "the DDS header is damaged: its pixel format's size is {format_size}, not 32")?;
     let code = if format_flags & HAS_FOUR_CC != 0 || (format_size, format_flags) == (0, 0) { code } else { 0 };
 
     let is_dx10 = code.to_le_bytes() == *b"DX10";

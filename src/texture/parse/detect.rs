@@ -23,7 +23,7 @@ enum FileKind {
 }
 
 /// How each kind starts. A `_` stands for any byte.
-const SIGNATURES: [(&[u8], FileKind); 18] = [
+const SIGNATURES: [(&[u8], FileKind); 24] = [
     (b"\xabKTX 20", FileKind::Ktx2),
     (b"\xabKTX 11", FileKind::Ktx1),
     (b"\x13\xab\xa1\x5c", FileKind::Astc),
@@ -42,6 +42,12 @@ const SIGNATURES: [(&[u8], FileKind); 18] = [
     (b"PKM ", FileKind::Other("PKM")),
     (b"8BPS", FileKind::Other("Photoshop")),
     (b"____ftypavif", FileKind::Other("AVIF")),
+    (b"____ftypheic", FileKind::Other("HEIF")),
+    (b"____ftypmif1", FileKind::Other("HEIF")),
+    (b"\xff\x0a", FileKind::Other("JPEG XL")),
+    (b"____JXL \r\n", FileKind::Other("JPEG XL")),
+    (b"____jP  \r\n", FileKind::Other("JPEG 2000")),
+    (b"qoif", FileKind::Other("QOI")),
 ];
 
 /// Whether they agree as far as both go.

@@ -42,7 +42,12 @@ fn refusal(error: exr::error::Error) -> Error {
         exr::error::Error::Io(error) if error.kind() == ErrorKind::UnexpectedEof => {
             refusal!(BadFile, "the OpenEXR file is cut off")
         }
-        error => refusal!(BadFile, "the OpenEXR file is damaged or cut off: {error}"),
+        // This is what the decoder makes of reading past the end.
+        exr::error::Error::Invalid(what) if what == "reference to missing bytes" => {
+            refusal!(BadFile, "the OpenEXR file is cut off")
+        }
+        exr::error::Error::Invalid(what) => refusal!(BadFile, "the OpenEXR file is damaged; what is invalid: {what}"),
+        error => refusal!(BadFile, "the OpenEXR file is damaged: {error}"),
     }
 }
 
@@ -82,7 +87,17 @@ fn select(parts: &[Part]) -> Result<Selection> {
             }
         }
     }
-    Err(not_read("OpenEXR files with only deep data, or without a channel called R, Y, Z or A"))
+    let Some(flat) = parts.iter().find(|part| !part.deep) else {
+        return Err(not_read("OpenEXR files with only deep data"));
+    };
+    const MOST_SHOWN: usize = 8;
+    let channels = &flat.channels.list;
+    let names: Vec<_> = channels.iter().take(MOST_SHOWN).map(|channel| channel.name.to_string()).collect();
+    let more = if channels.len() > MOST_SHOWN { " and more" } else { "" };
+    Err(not_read(format_args!(
+        "OpenEXR files without a channel called R, Y, Z or A; this one has {}{more}",
+        names.join(", ").escape_debug()
+    )))
 }
 
 /// The display window of the largest level. What the data window leaves out of it is zero.

@@ -54,7 +54,7 @@ pub(super) fn check(part: &Part, block: &CompressedBlock, extent: Vec2<usize>) -
         _ if is_dwa(part) => dwa_holds(bytes, decompressed_bytes(part).saturating_mul(2)).unwrap_or(false),
         _ => true,
     };
-    require!(BadFile => holds, "an OpenEXR chunk of {}x{} is damaged, or claims more than it can hold", extent.0, extent.1)
+    require!(BadFile => holds, "an OpenEXR chunk of {}x{} is damaged: the sizes that it claims do not fit its data", extent.0, extent.1)
 }
 
 /// The decoder stops only where a run ends at the size.

@@ -2,25 +2,39 @@
 //! that of JPEG paints what is cut off grey and reports nothing.
 
 use crate::error::{Result, refusal, require};
-use crate::texture::file::{little_endian, part};
+use crate::texture::file::{little_endian, not_read, part};
 
-/// Returns the most texels that the file's data could hold.
-pub(super) fn png(file: &[u8]) -> Result<u64> {
+/// What the chunks of a PNG file show.
+pub(super) struct PngChunks<'a> {
+    /// The most that the file's data could hold.
+    pub most_texels: u64,
+    /// The decoder would miss this where it follows the texels.
+    pub exif: Option<&'a [u8]>,
+}
+
+pub(super) fn png(file: &[u8]) -> Result<PngChunks<'_>> {
     let (mut at, mut compressed) = (8, 0);
+    let mut exif = None;
     loop {
         let head = part(file, at, 8, "the next PNG chunk")?;
         let (len, name) = (u64::from(u32::from_be_bytes(head.as_chunks().0[0])), &head[4..]);
-        at += part(file, at, len + 12, format_args!("the chunk {}", name.escape_ascii()))?.len() as u64;
+        let chunk = part(file, at, len + 12, format_args!("the chunk {}", name.escape_ascii()))?;
+        at += chunk.len() as u64;
         match name {
             b"IDAT" => compressed += len,
             // The decoder panics on a part of a colour.
             b"PLTE" => require!(BadFile => len % 3 == 0, "the palette has {len} bytes, but each colour takes 3")?,
+            b"eXIf" => exif = exif.or(Some(&chunk[8..chunk.len() - 4])),
+            b"CgBI" => {
+                return Err(not_read("Apple's CgBI variant of PNG, which Xcode writes for iOS; use the original"));
+            }
             b"IEND" => break,
             _ => {}
         }
     }
     // Deflate expands at most 1,032 times. Byte 24 has the bits of a channel.
-    Ok(compressed * 1032 * 8 / u64::from(file.get(24).map_or(1, |&bits| bits.max(1))))
+    let most_texels = compressed * 1032 * 8 / u64::from(file.get(24).map_or(1, |&bits| bits.max(1)));
+    Ok(PngChunks { most_texels, exif })
 }
 
 /// Returns the most texels that the file's data could hold.
@@ -38,7 +52,23 @@ pub(super) fn jpeg(file: &[u8]) -> Result<u64> {
             return Ok(coded * 8 * 64);
         }
         let len = u16::from_be_bytes(part(file, at as u64, 2, "a JPEG segment")?.as_chunks().0[0]);
-        at += part(file, at as u64, len.into(), "a JPEG segment")?.len();
+        let segment = part(file, at as u64, len.into(), "a JPEG segment")?;
+        if let Some(process) = unread_jpeg_process(file[at - 1], segment) {
+            return Err(not_read(format_args!("{process} JPEG files")));
+        }
+        at += segment.len();
+    }
+}
+
+/// The marker of a frame's header names the coding process, and the byte after its length the bits of a sample.
+/// The decoder would call some of these damaged.
+fn unread_jpeg_process(marker: u8, segment: &[u8]) -> Option<&'static str> {
+    match (marker, segment.get(2)) {
+        (0xc1 | 0xc2, Some(12)) => Some("12-bit"),
+        (0xc3 | 0xcb, _) => Some("lossless"),
+        (0xc5..=0xc7 | 0xcd..=0xcf, _) => Some("hierarchical"),
+        (0xc9 | 0xca, _) => Some("arithmetic-coded"),
+        _ => None,
     }
 }
 
@@ -46,7 +76,7 @@ pub(super) fn jpeg(file: &[u8]) -> Result<u64> {
 pub(super) fn after_hdr_header(file: &[u8]) -> Result<&[u8]> {
     let size_line = file.windows(2).position(|pair| pair == b"\n\n").map(|at| &file[at + 2..]);
     let rows = size_line.and_then(|rest| rest.splitn(2, |&byte| byte == b'\n').nth(1));
-    rows.ok_or_else(|| refusal!(BadFile, "the file is cut off or damaged: the HDR header has no end"))
+    rows.ok_or_else(|| refusal!(BadFile, "the HDR header does not end with an empty line and the size"))
 }
 
 /// Checks that the runs fill every row. A chain of empty runs would overflow in the decoder.

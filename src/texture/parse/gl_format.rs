@@ -1,7 +1,7 @@
 //! The Vulkan format and swizzle for OpenGL's internal format, format and type.
 //!
 //! The last two describe the bytes in the file. The internal format adds whether they are sRGB, and
-//! says everything for a compressed format, or where a writer left the other two at 0.
+//! says everything for a compressed format, or where a writer got the other two wrong.
 
 use crate::error::Result;
 use crate::texture::file::not_read;
@@ -67,24 +67,36 @@ mod gl {
     pub const FLOAT_32_UNSIGNED_INT_24_8_REV: u32 = 0x8dad;
 }
 
-pub(super) fn find(internal: u32, gl_format: u32, gl_type: u32) -> Result<GlFormat> {
-    if let Some((format, swizzle)) = compressed(internal) {
-        return Ok(GlFormat { format, swizzle, is_srgb: false, word_bytes: 1 });
+/// What the three fields most likely mean, and what else they could mean if they disagree.
+pub(super) fn readings(internal: u32, gl_format: u32, gl_type: u32) -> Result<(GlFormat, Option<GlFormat>)> {
+    if let Some((format, swizzle)) = compressed(internal).or_else(|| compressed(gl_format)) {
+        return Ok((GlFormat { format, swizzle, is_srgb: false, word_bytes: 1 }, None));
     }
-    let (channels, kind) = sized(internal).filter(|_| gl_type == 0 || gl_format == 0).unwrap_or((gl_format, gl_type));
-    let is_integer = sized(internal).into_iter().map(|it| it.0).chain([channels]).any(|it| plain_channels(it) != it);
-    let channels = plain_channels(channels);
-    let found = depth_stencil(channels, kind)
-        .or_else(|| packed(channels, kind, is_integer))
-        .or_else(|| unpacked(channels, kind, is_integer));
-    let (format, swizzle, word_bytes) = found.ok_or_else(|| {
+    // Either field may be 0, or hold an internal format: Filament's `cmgen` puts one in the type, and once did in both.
+    let implied = sized(internal);
+    let meant = |field| if field == 0 { implied } else { sized(field) };
+    let stated = (meant(gl_format).map_or(gl_format, |it| it.0), meant(gl_type).map_or(gl_type, |it| it.1));
+    let is_stated_in_full = gl_format != 0 && gl_type != 0;
+    let likeliest = if is_stated_in_full { stated } else { implied.unwrap_or(stated) };
+
+    let likeliest = uncompressed(internal, likeliest).ok_or_else(|| {
         not_read(format_args!(
             "the OpenGL internal format {internal:#x} with format {gl_format:#x} and type {gl_type:#x}"
         ))
     })?;
+    let other = if is_stated_in_full { implied } else { Some(stated) };
+    Ok((likeliest, other.and_then(|pair| uncompressed(internal, pair))))
+}
+
+fn uncompressed(internal: u32, (channels, kind): (u32, u32)) -> Option<GlFormat> {
+    let is_integer = sized(internal).into_iter().map(|it| it.0).chain([channels]).any(|it| plain_channels(it) != it);
+    let channels = plain_channels(channels);
+    let (format, swizzle, word_bytes) = depth_stencil(channels, kind)
+        .or_else(|| packed(channels, kind, is_integer))
+        .or_else(|| unpacked(channels, kind, is_integer))?;
     // From SRGB to SLUMINANCE8, then SR8 and SRG8.
     let is_srgb = matches!(internal, gl::SRGB..=0x8c47 | 0x8fbd | 0x8fbe);
-    Ok(GlFormat { format, swizzle, is_srgb, word_bytes })
+    Some(GlFormat { format, swizzle, is_srgb, word_bytes })
 }
 
 fn plain_channels(channels: u32) -> u32 {
@@ -182,6 +194,11 @@ fn sized(internal: u32) -> Option<(u32, u32)> {
         0x906f => (gl::RGBA_INTEGER, gl::UNSIGNED_INT_2_10_10_10_REV),
         0x8c3a => (gl::RGB, gl::UNSIGNED_INT_10F_11F_11F_REV),
         0x8c3d => (gl::RGB, gl::UNSIGNED_INT_5_9_9_9_REV),
+        0x8d48 => (gl::STENCIL_INDEX, gl::UNSIGNED_BYTE),
+        0x81a5 => (gl::DEPTH_COMPONENT, gl::UNSIGNED_SHORT),
+        0x8cac => (gl::DEPTH_COMPONENT, gl::FLOAT),
+        0x88f0 => (gl::DEPTH_STENCIL, gl::UNSIGNED_INT_24_8),
+        0x8cad => (gl::DEPTH_STENCIL, gl::FLOAT_32_UNSIGNED_INT_24_8_REV),
         _ => return None,
     })
 }

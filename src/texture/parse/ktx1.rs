@@ -41,22 +41,28 @@ pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
         std::array::from_fn(|index| read_word(head.as_chunks().0[4 + index]));
     let keys = part(file, HEADER_BYTES, key_bytes.into(), "the keys and values")?;
 
-    let GlFormat { format, swizzle, is_srgb, word_bytes } = gl_format::find(internal_format, gl_format, gl_type)?;
-    // Writers give a flat texture a depth of 1, and one that is no cube 0 faces.
-    let shape = KtxShape { extent: [x, y, if z == 1 { 0 } else { z }], layers, faces: faces.max(1), levels };
-    let mut header = Header {
-        swizzle,
-        is_color: is_srgb.then_some(true),
-        has_padded_levels: is_pvrtc1(format),
-        ..shape.header(format, orientation(keys, read_word))?
-    };
-    header.check()?;
-
+    // Writers give a flat texture a depth of 1.
+    let shape = KtxShape { extent: [x, y, if z == 1 { 0 } else { z }], layers, faces, levels };
     let start = HEADER_BYTES + u64::from(key_bytes);
-    let walk = |padding| stored_levels(file, start, &header, padding, read_word);
-    let stored = walk(Padding::Rows).or_else(|error| {
-        [Padding::UncountedRows, Padding::Layers, Padding::None].into_iter().find_map(|it| walk(it).ok()).ok_or(error)
-    })?;
+    let read_as = |GlFormat { format, swizzle, is_srgb, word_bytes }| -> Result<_> {
+        let header = Header {
+            swizzle,
+            is_color: is_srgb.then_some(true),
+            has_padded_levels: is_pvrtc1(format),
+            ..shape.header(format, orientation(keys, read_word))?
+        };
+        header.check()?;
+        let walk = |padding| stored_levels(file, start, &header, padding, read_word);
+        let others = [Padding::UncountedRows, Padding::Layers, Padding::None];
+        let stored =
+            walk(Padding::Rows).or_else(|error| others.into_iter().find_map(|it| walk(it).ok()).ok_or(error))?;
+        Ok((header, stored, word_bytes))
+    };
+    // Where the header's fields disagree on the format, the sizes of the levels decide.
+    let (likeliest, other) = gl_format::readings(internal_format, gl_format, gl_type)?;
+    let (mut header, stored, word_bytes) =
+        read_as(likeliest).or_else(|error| other.and_then(|it| read_as(it).ok()).ok_or(error))?;
+    let format = header.format;
     if let Some(formats) = AstcFormats::of(format).filter(|formats| format == formats.unorm)
         && stored.iter().any(|level| astc::is_hdr(level.bytes))
     {

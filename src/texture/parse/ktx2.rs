@@ -7,10 +7,15 @@ use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read};
 use ash::vk::Format;
 
+const MODEL_XUBC7: u8 = 170;
+
 #[cfg_attr(not(feature = "basis"), expect(unused_variables, reason = "only transcoding has options"))]
 pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile<'a>> {
     let container = Container::new(file)?;
     let number = container.ktx.format.map(|format| format.value());
+    if container.color_model() == Some(MODEL_XUBC7) {
+        return Err(not_read("Basis Universal's codec XUBC7"));
+    }
     // UASTC HDR 4x4 is valid ASTC, and names that format. Without a transcoder, it is read as that.
     if matches!(container.color_model(), Some(163 | 166..=169)) {
         #[cfg(feature = "basis")]
@@ -23,9 +28,7 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
             ));
         }
     }
-    let model = container.color_model().unwrap_or(0);
-    let number =
-        number.ok_or_else(|| not_read(format_args!("KTX2 files of the format UNDEFINED and colour model {model}")))?;
+    let number = number.ok_or_else(|| not_read("KTX2 files of the format UNDEFINED, other than Basis Universal"))?;
     let format = Format::from_raw(number.cast_signed());
     let texel = FormatInfo::of(format).ok_or_else(|| not_read(unknown_name(number)))?;
     require!(BadFile => !texel.is_planar(), "KTX2 does not allow formats with several planes, such as {format:?}")?;

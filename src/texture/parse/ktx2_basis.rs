@@ -2,7 +2,7 @@
 
 use super::ktx2_container::{Container, PackedLevel};
 use crate::error::{Result, refusal, require};
-use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats};
+use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats, codec_name};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, little_endian, part};
 use crate::texture::header::Header;
@@ -82,7 +82,9 @@ fn listed_slices<'a>(
         // The newer codecs shared the scheme of ETC1S before they got their own.
         (_, 1) => (0, 8),
         (Codec::UastcHdr6x6, 4) | (Codec::XuastcLdr(_), 5) => (0, 12),
-        (_, other) => return Err(refusal!(BadFile, "{codec:?} cannot have supercompression scheme {other}")),
+        (_, other) => {
+            return Err(refusal!(BadFile, "{} cannot have supercompression scheme {other}", codec_name(codec)));
+        }
     };
     let within = |bytes: &'a [u8], offset: u64, len: u64, what: &str| {
         part(bytes, offset, len, what).map_err(|_| refusal!(BadFile, "the file puts {what} out of bounds"))

@@ -42,6 +42,11 @@ impl<'a> Container<'a> {
     pub fn new(file: &'a [u8]) -> Result<Self> {
         let mut head = [0; ktx2::Header::LENGTH];
         head.copy_from_slice(part(file, 0, ktx2::Header::LENGTH as u64, "the KTX2 header")?);
+        // The parser refuses a face count of 0, which can only mean a texture that is no cube.
+        const FACE_COUNT: std::ops::Range<usize> = 36..40;
+        if head[FACE_COUNT] == [0; 4] {
+            head[FACE_COUNT].copy_from_slice(&1u32.to_le_bytes());
+        }
         let ktx = ktx2::Header::from_bytes(&head).map_err(|error| refusal!(BadFile, "the KTX2 header has {error}"))?;
         let at = ktx.index;
         let index_len = u64::from(ktx.level_count.max(1)) * LevelIndex::LENGTH as u64;
@@ -118,7 +123,9 @@ impl<'a> Container<'a> {
         let packed_level = |level| {
             let (bytes, claimed) = self.stored_level(level)?;
             let (size, [x, y, z]) = (header.bytes(level) * u64::from(layers), header.level_extent(level));
-            for given in scheme.is_none().then_some(bytes.len() as u64).into_iter().chain([claimed]) {
+            // Without supercompression the claim only repeats the length, so a writer may have left it at 0.
+            let stored = if scheme.is_none() { bytes.len() as u64 } else { claimed };
+            for given in [stored, if claimed == 0 { stored } else { claimed }] {
                 require!(BadFile => given == size, "level {level} has {given} bytes, but {layers} layers of {x}x{y}x{z} {format:?} take {size}")?;
             }
             Ok(PackedLevel { level, bytes, scheme, size })

@@ -6,6 +6,7 @@ use crate::texture::orientation::Orientation;
 use ash::vk::{Format, ImageViewType as Type};
 
 /// The numbers in the file's header, where 0 means that there is no such dimension.
+#[derive(Clone, Copy)]
 pub(super) struct KtxShape {
     pub extent: [u32; 3],
     pub layers: u32,
@@ -17,8 +18,12 @@ impl KtxShape {
     /// `orientation` is the value of the key, or empty.
     pub fn header(self, format: Format, orientation: &[u8]) -> Result<Header> {
         let Self { extent: [x, y, z], layers, faces, levels } = self;
+        // Writers give a texture that is no cube 0 faces, and a depth of 1 to cubes and arrays, which cannot be 3D.
+        let faces = faces.max(1);
+        let z = if z == 1 && (faces == 6 || layers > 0) { 0 } else { z };
         require!(BadFile => faces == 1 || faces == 6, "the header gives {faces} faces, where only 1 or 6 can be")?;
-        require!(BadFile => y > 0 || z == 0 && faces == 1, "the header gives a height of 0 to a 3D texture or a cube")?;
+        require!(BadFile => y > 0 || faces == 1, "the header gives a height of 0 to a cube")?;
+        require!(BadFile => y > 0 || z == 0, "the header gives a height of 0 to a 3D texture")?;
         let [single, array] = match (faces, y, z) {
             (6, ..) => [Type::CUBE, Type::CUBE_ARRAY],
             (_, 0, _) => [Type::TYPE_1D, Type::TYPE_1D_ARRAY],

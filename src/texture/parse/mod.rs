@@ -10,6 +10,8 @@ mod dds;
 mod dds_format;
 #[cfg(feature = "dds")]
 mod dds_masks;
+#[cfg(feature = "image")]
+mod decoder_error;
 pub(super) mod detect;
 #[cfg(feature = "exr")]
 mod exr;

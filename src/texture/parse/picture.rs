@@ -1,7 +1,7 @@
 //! PNG, JPEG, Radiance HDR, TGA, BMP and WebP, through `image`.
 
-use super::framing;
-use crate::error::{Error, Result, refusal, require};
+use super::{decoder_error, framing};
+use crate::error::{Error, Result, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read, part};
 use crate::texture::header::{GREY, GREY_ALPHA, Header, IDENTITY};
@@ -11,7 +11,7 @@ use ash::vk::Format;
 use image::codecs::{bmp::BmpDecoder, hdr::HdrDecoder, jpeg::JpegDecoder, png::PngDecoder, tga::TgaDecoder};
 use image::metadata::Orientation as Exif;
 use image::{ColorType, ImageDecoder, ImageError, ImageResult, Limits};
-use std::io::{Cursor, ErrorKind, Read};
+use std::io::{Cursor, Read};
 
 /// What is known of a picture besides what its decoder says.
 #[derive(Clone, Copy)]
@@ -25,10 +25,17 @@ struct Picture {
     is_color: bool,
     /// Whether the fourth of four bytes is mere padding if it is 0 throughout.
     may_have_false_alpha: bool,
+    /// The orientation from Exif data that the decoder does not find.
+    orientation: Option<Orientation>,
 }
 
 pub(super) fn png<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile<'a>> {
-    let picture = Picture { is_color: desc.is_color == Some(true), ..Picture::new("PNG", framing::png(file)?, 0) };
+    let chunks = framing::png(file)?;
+    let picture = Picture {
+        is_color: desc.is_color == Some(true),
+        orientation: chunks.exif.and_then(exif_orientation),
+        ..Picture::new("PNG", chunks.most_texels, 0)
+    };
     // This bounds the decoder's rows and metadata, of which a colour profile is compressed.
     let mut limits = Limits::no_limits();
     limits.max_alloc = Some((16 << 20) + 2 * file.len() as u64);
@@ -54,6 +61,11 @@ pub(super) fn tga(file: &[u8]) -> Result<ParsedFile<'_>> {
     let color_bits = if has_palette { head[7] } else { head[16] };
     // Writers get the count of alpha bits wrong, and the decoder goes by it. The size of a colour tells.
     let has_alpha = color_bits == 32 || is_grey && color_bits == 16;
+    if color_bits == 16 && !is_grey && stated_alpha_bits > 0 {
+        log::warn!(
+            "load_texture: the alpha bit of a 16-bit TGA file is ignored; save it with 32 bits to keep its alpha"
+        );
+    }
     head[17] = head[17] & !15 | if has_alpha { 8 } else { 0 };
     // The decoder copies the indices into a palette, or texels of 16 bits.
     let picture = Picture::new("TGA", framing::tga(file), 2);
@@ -78,19 +90,11 @@ pub(super) fn webp(file: &[u8]) -> Result<ParsedFile<'_>> {
 
 impl Picture {
     fn new(kind: &'static str, most_texels: u64, working_bytes: u64) -> Self {
-        Self { kind, most_texels, working_bytes, is_color: false, may_have_false_alpha: false }
+        Self { kind, most_texels, working_bytes, is_color: false, may_have_false_alpha: false, orientation: None }
     }
 
     fn refusal(self, error: ImageError) -> Error {
-        let kind = self.kind;
-        match error {
-            ImageError::Unsupported(error) => not_read(format_args!("this kind of {kind} file: {error}")),
-            ImageError::Limits(error) => not_read(format_args!("{kind} files this large: {error}")),
-            ImageError::IoError(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                refusal!(BadFile, "the {kind} file is cut off")
-            }
-            error => refusal!(BadFile, "the {kind} file is damaged: {}", error.to_string().trim_end()),
-        }
+        decoder_error::refusal(self.kind, error)
     }
 
     fn parse<'a>(self, decoder: ImageResult<impl ImageDecoder + 'a>) -> Result<ParsedFile<'a>> {
@@ -109,7 +113,8 @@ impl Picture {
             other => return Err(not_read(format_args!("{kind} files of {other:?}"))),
         };
         // Damaged EXIF data does not spoil the picture.
-        let orientation = decoder.orientation().map(from_exif).unwrap_or_default();
+        let from_decoder = || exif_orientation(&decoder.exif_metadata().ok()??);
+        let orientation = self.orientation.or_else(from_decoder).unwrap_or_default();
         let header = Header { swizzle, orientation, is_color: Some(true), ..Header::new(format, [width, height, 1]) };
         let (size, texel_count) = (header.check()?, u64::from(width) * u64::from(height));
         require!(BadFile => texel_count <= self.most_texels, "the {kind} header says {width}x{height}, but the file has too little data for that")?;
@@ -128,8 +133,12 @@ impl Picture {
     }
 }
 
-fn from_exif(exif: Exif) -> Orientation {
-    let (x, y, is_transposed) = match exif {
+/// Exif data should start with its TIFF header. Writers also leave in front of it what precedes it in a JPEG or HEIF
+/// file: the name `Exif`, the segment's marker and length, or an offset.
+fn exif_orientation(exif: &[u8]) -> Option<Orientation> {
+    const LONGEST_PREFIX: usize = 16;
+    let start = exif.windows(4).take(LONGEST_PREFIX + 1).position(|magic| magic == b"II*\0" || magic == b"MM\0*")?;
+    let (x, y, is_transposed) = match Exif::from_exif_chunk(&exif[start..])? {
         Exif::NoTransforms => (false, false, false),
         Exif::FlipHorizontal => (true, false, false),
         Exif::Rotate180 => (true, true, false),
@@ -139,7 +148,7 @@ fn from_exif(exif: Exif) -> Orientation {
         Exif::Rotate270FlipH => (true, true, true),
         Exif::Rotate270 => (true, false, true),
     };
-    Orientation { is_mirrored: [x, y, false], is_transposed }
+    Some(Orientation { is_mirrored: [x, y, false], is_transposed })
 }
 
 /// Undoes the sRGB transfer function in 16-bit channels other than alpha.

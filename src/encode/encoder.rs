@@ -3,6 +3,7 @@
 use super::barriers::Barriers;
 use super::callbacks::{Callbacks, Marker};
 use super::command_pool::CommandPool;
+use super::dispatch_after_draw::Splitter;
 use super::sections::Sections;
 use super::transfers::Transfers;
 use super::writer::Writer;
@@ -42,6 +43,8 @@ struct Encoder<'a, 'c> {
     open: Option<Writer<'a>>,
     /// The raw section whose command buffer is the open one.
     section: Option<usize>,
+    /// Only for command buffers of our own, on a driver that needs it.
+    splitter: Option<Splitter>,
 }
 
 impl Encoding {
@@ -60,7 +63,10 @@ impl Encoding {
         self.order.clear();
         self.barriers.call.clear();
         let has_hook = callbacks.as_ref().is_some_and(|callbacks| callbacks.has_hook());
-        Encoder { commands, schedule, encoding: self, output, callbacks, has_hook, open: None, section: None }.run()
+        let splits = commands.gpu.facts.faults.dispatch_after_draw && matches!(output, Output::Pool(_));
+        let splitter = splits.then(|| Splitter::new(has_hook));
+        Encoder { commands, schedule, encoding: self, output, callbacks, has_hook, open: None, section: None, splitter }
+            .run()
     }
 }
 
@@ -104,6 +110,9 @@ impl<'a> Encoder<'a, '_> {
         self.set_label(0);
         let Some(Writer { raw, .. }) = self.open.take() else { return Ok(()) };
         self.encoding.order.push(raw);
+        if let Some(splitter) = &mut self.splitter {
+            splitter.end_command_buffer();
+        }
         match (&mut self.output, self.section.take()) {
             // SAFETY: `writer` began it, and every rendering scope in it has ended.
             (Output::Pool(pool), None) => unsafe { pool.end(raw) },
@@ -169,6 +178,9 @@ impl<'a> Encoder<'a, '_> {
 
     #[inline]
     fn wave(&mut self, wave: u32, groups: &[Group]) -> Result {
+        if self.splitter.as_mut().is_some_and(|splitter| splitter.begin_wave(&self.commands.list, groups)) {
+            self.close()?;
+        }
         let is_marked = self.has_hook && !groups.is_empty();
         if is_marked {
             self.mark(Marker::BeginWave(wave))?;
@@ -186,6 +198,12 @@ impl<'a> Encoder<'a, '_> {
             return self.enter_section(index);
         }
         self.leave_section()?;
+        if self.splitter.as_ref().is_some_and(|splitter| splitter.splits_before(list, group)) {
+            self.close()?;
+        }
+        if let Some(splitter) = &mut self.splitter {
+            splitter.record(list, group);
+        }
         let raw = self.writer()?.raw;
         self.set_label(command.label);
         match command.op {

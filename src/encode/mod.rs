@@ -3,6 +3,7 @@
 mod barriers;
 mod callbacks;
 mod command_pool;
+mod dispatch_after_draw;
 mod encoder;
 mod sections;
 mod transfers;

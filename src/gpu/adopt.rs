@@ -225,7 +225,11 @@ impl Facts {
         let mut allocations =
             vk::PhysicalDeviceMaintenance3Properties::default().max_memory_allocation_size(u64::MAX >> 1);
         let mut buffers = vk::PhysicalDeviceMaintenance4Properties::default().max_buffer_size(u64::MAX >> 1);
+        let mut driver = vk::PhysicalDeviceDriverProperties::default();
         let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut views).push_next(&mut allocations);
+        if version >= vk::API_VERSION_1_2 || offers(khr::driver_properties::NAME) {
+            all = all.push_next(&mut driver);
+        }
         if version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME) {
             all = all.push_next(&mut buffers);
         }
@@ -246,6 +250,7 @@ impl Facts {
         Self {
             name: properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into(),
             vendor: properties.vendor_id,
+            faults: super::DriverFaults::of(properties.vendor_id, driver.driver_id),
             limits,
             render: RenderLimits {
                 extent: [limits.max_framebuffer_width, limits.max_framebuffer_height],

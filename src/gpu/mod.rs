@@ -21,6 +21,7 @@ pub(crate) use gate::{QueueAccess, Unsubmitted};
 pub(crate) use object::Object;
 pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
+pub(crate) use workaround::DriverFaults;
 
 use crate::access::Explicit;
 use crate::command::render::RenderLimits;
@@ -75,6 +76,7 @@ pub(crate) struct Gpu {
 pub(crate) struct Facts {
     pub name: Box<str>,
     pub vendor: u32,
+    pub faults: DriverFaults,
     pub limits: vk::PhysicalDeviceLimits,
     pub render: RenderLimits,
     pub max_buffer_size: u64,

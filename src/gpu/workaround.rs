@@ -5,7 +5,34 @@ use crate::error::Result;
 use crate::features::Features;
 use ash::vk;
 
+const ARM: u32 = 0x13b5;
 const QUALCOMM: u32 = 0x5143;
+
+/// Faults that Dawn works around in every version of a vendor's own driver. `docs/drivers.md` has the sources.
+#[derive(Clone, Copy)]
+pub(crate) struct DriverFaults {
+    /// Qualcomm's driver can crash on a dispatch that follows a render pass in the same command buffer. The encoder
+    /// begins a new command buffer between the two.
+    pub dispatch_after_draw: bool,
+    /// Qualcomm's driver resolves wrongly into a view that starts at a level or layer other than 0. The scope resolves
+    /// into a temporary image, which is then copied.
+    pub resolve_to_later_subresource: bool,
+    /// Arm's driver fails to resolve in a scope with several colour attachments. Each resolve gets a scope of its own.
+    pub resolve_among_several_colors: bool,
+}
+
+impl DriverFaults {
+    /// `driver` is 0 if the device could not be asked for it, and the driver is then taken to be the vendor's own.
+    pub(super) fn of(vendor: u32, driver: vk::DriverId) -> Self {
+        let may_be = |id| driver == id || driver.as_raw() == 0;
+        let is_qualcomm = vendor == QUALCOMM && may_be(vk::DriverId::QUALCOMM_PROPRIETARY);
+        Self {
+            dispatch_after_draw: is_qualcomm,
+            resolve_to_later_subresource: is_qualcomm,
+            resolve_among_several_colors: vendor == ARM && may_be(vk::DriverId::ARM_PROPRIETARY),
+        }
+    }
+}
 
 impl Gpu {
     /// Turnip, in Mesa 26.1, crashes while it encodes a clear of a 64-bit channel.

@@ -207,7 +207,8 @@ impl<'a, C> Frame<'a, C> {
         desc: &RenderDesc,
         mut record: impl FnMut(&mut RenderScope, &mut C) -> R + 'a,
     ) -> Result {
-        self.own_recording().and_then(|recording| recording.add_draw(desc)).during("draw")?;
+        self.own_recording().during("draw")?;
+        self.add_scope(desc, "draw", |recording, desc| recording.add_draw(desc).during("draw"))?;
         let closure = move |scope: &mut RenderScope, context: &mut C| record(scope, context).into_result();
         self.closures.passes.push(PassClosure::Draws(Closure::new(closure)));
         Ok(())

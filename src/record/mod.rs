@@ -10,6 +10,7 @@ mod lower;
 mod recorder;
 mod render;
 mod render_desc;
+mod resolve_faults;
 mod transfers;
 
 pub use accesses::Accesses;

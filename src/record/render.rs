@@ -131,7 +131,13 @@ impl Recorder {
     /// To pass on an error of your own, return it inside `Ok`; the scope is then recorded.
     #[doc(alias("vkCmdBeginRendering", "vkCmdEndRendering"))]
     pub fn render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
-        self.recording.attempt(|Recording { commands, scratch, pool, .. }| {
+        self.add_scope(desc, "render", |recording, desc| recording.add_render(desc, inside))
+    }
+}
+
+impl Recording {
+    fn add_render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
+        self.attempt(|Self { commands, scratch, pool, .. }| {
             let mut rendering = desc.check(commands, &mut scratch.uses).during("render")?;
             let output = ScopeOutput::Clears(Vec::new(), pool);
             let mut scope = RenderScope { commands, rendering: &rendering, output };

@@ -15,10 +15,10 @@ use ash::vk;
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Attachment<'a> {
-    view: &'a ImageView,
-    resolve: Option<&'a ImageView>,
-    clear: Option<ClearValue>,
-    store: vk::AttachmentStoreOp,
+    pub(super) view: &'a ImageView,
+    pub(super) resolve: Option<&'a ImageView>,
+    pub(super) clear: Option<ClearValue>,
+    pub(super) store: vk::AttachmentStoreOp,
 }
 
 impl<'a> Attachment<'a> {
@@ -78,13 +78,13 @@ impl<'a> From<&'a ImageView> for Attachment<'a> {
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct RenderDesc<'a> {
-    colors: ScratchVec<Attachment<'a>>,
-    depth_stencil: Option<Attachment<'a>>,
-    area: Option<vk::Rect2D>,
-    layers: Option<u32>,
-    view_mask: u32,
+    pub(super) colors: ScratchVec<Attachment<'a>>,
+    pub(super) depth_stencil: Option<Attachment<'a>>,
+    pub(super) area: Option<vk::Rect2D>,
+    pub(super) layers: Option<u32>,
+    pub(super) view_mask: u32,
     pub(super) accesses: Accesses<'a>,
-    label: Option<&'a str>,
+    pub(super) label: Option<&'a str>,
 }
 
 impl<'a> RenderDesc<'a> {

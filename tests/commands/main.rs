@@ -15,6 +15,7 @@ mod pool;
 mod relaxed;
 mod results;
 mod scopes;
+mod workarounds;
 
 /// How many cases a random test runs, and from which seed.
 fn cases(quick: u64) -> (u64, u64) {

@@ -23,6 +23,8 @@ pub struct Config {
     pub vulkan_1_0: bool,
     /// Present a portability driver that has none of the subset's features.
     pub portability: bool,
+    /// Report this vendor id and this driver, to reach the workarounds for them.
+    pub pose_as: Option<(u32, vk::DriverId)>,
     /// The version in `VkApplicationInfo`: 1.0 to 1.4. Below the version that made a feature
     /// core, its extension is enabled.
     pub api_version: u32,
@@ -70,6 +72,7 @@ impl Default for Config {
             hide_sync2,
             vulkan_1_0,
             portability,
+            pose_as: None,
             api_version: vk::API_VERSION_1_3,
             basics: true,
             sync2: true,
@@ -126,8 +129,8 @@ impl Config {
         let Self {
             discrete, heap_size, allocation_limit, hide_sync2, vulkan_1_0, portability, checker, keep_log, ..
         } = *self;
-        let Self { roomy_host, two_graphics_families, .. } = *self;
-        let profile = Options { roomy_host, two_graphics_families, ..Options::from_env() };
+        let Self { roomy_host, two_graphics_families, pose_as, .. } = *self;
+        let profile = Options { roomy_host, two_graphics_families, pose_as, ..Options::from_env() };
         Options {
             discrete,
             heap_size,

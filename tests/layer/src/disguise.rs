@@ -41,6 +41,9 @@ fn disguise(options: Options, properties: &mut vk::PhysicalDeviceProperties) {
     if options.discrete.is_some() {
         properties.device_type = vk::PhysicalDeviceType::DISCRETE_GPU;
     }
+    if let Some((vendor, _)) = options.pose_as {
+        properties.vendor_id = vendor;
+    }
     if options.hide_sync2 {
         properties.api_version = properties.api_version.min(vk::API_VERSION_1_2);
     }
@@ -71,6 +74,11 @@ unsafe extern "system" fn properties2(gpu: vk::PhysicalDevice, out: *mut vk::Phy
     let instance = INSTANCES.get(gpu);
     instance.next.get_physical_device_properties2(gpu, &mut *out);
     disguise(instance.options, &mut (*out).properties);
+    if let Some((_, driver)) = instance.options.pose_as
+        && let Some(it) = chained::<vk::PhysicalDeviceDriverProperties<'_>>((*out).p_next)
+    {
+        (*it).driver_id = driver;
+    }
 }
 
 unsafe extern "system" fn features2(gpu: vk::PhysicalDevice, out: *mut vk::PhysicalDeviceFeatures2<'_>) {

@@ -31,6 +31,8 @@ pub struct Options {
     pub vulkan_1_0: bool,
     /// Offer `VK_KHR_portability_subset`, with none of its features.
     pub portability: bool,
+    /// Report this vendor id and this driver.
+    pub pose_as: Option<(u32, vk::DriverId)>,
     /// Whether the driver executes what it is given. If not, the layer stands in for its progress.
     pub executes: bool,
     /// Do nothing but stand in.
@@ -59,6 +61,7 @@ impl Options {
             hide_sync2: false,
             vulkan_1_0: false,
             portability: false,
+            pose_as: None,
             executes: true,
             bare: false,
             check: true,

@@ -69,7 +69,7 @@ enter_profile() {
         discrete) VK_TRANSFER_TEST_LAYER=discrete=8 ;;
         discrete-[018]) VK_TRANSFER_TEST_LAYER=discrete=${1#discrete-} ;;
         no-sync2 | vulkan-1.0) VK_TRANSFER_TEST_LAYER=$1 ;;
-        lavapipe-new) use_mesa lvp ;;
+        lavapipe-new) use_mesa lvp; export LVP_POISON_MEMORY=true ;;
         radv) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=navi31 ;;
         radv-apu) use_mesa radeon amdgpu; export AMDGPU_GPU_ID=vangogh RADV_EXPERIMENTAL=hic ;;
         nvk) use_mesa nouveau nouveau; export NOUVEAU_CHIPSET=172; mend_shim no_zcull ;;
@@ -77,6 +77,8 @@ enter_profile() {
         honeykrisp) use_mesa asahi asahi ;;
         *) usage >&2; die "there is no profile called $1" ;;
     esac
+    # Long runs of the random programs meet a race among the rasterizer threads of Mesa 22 (tests/harness/tests/raw/races.rs).
+    [[ $1 != discrete* ]] || export LP_NUM_THREADS=0
 }
 
 # Prints what must start the program $1, if anything. Cargo starts its programs through the runner by itself, and a

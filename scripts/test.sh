@@ -10,8 +10,8 @@ watch_layers() {
     "${@:2}" 2>&1 | tee "$output"
     ! grep -qE 'Validation (Error|Warning|Performance)|test-layer: (finding|not executed)' "$output" ||
         die "a layer complained on $1: see above"
-    left_out=$(grep -c 'left out, needs execution' "$output" || true)
-    ((left_out == 0)) || say "of the tests that passed on $1, $left_out were left out as they need execution"
+    left_out=$(grep -c 'left out, needs ' "$output" || true)
+    ((left_out == 0)) || say "of the tests that passed on $1, $left_out were left out as they need execution or a feature that it lacks"
 }
 
 test_on() { watch_layers "$1" with_layers "$1" cargo test --all-features "${@:2}"; }

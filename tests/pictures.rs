@@ -150,6 +150,7 @@ mod window {
             }
             let output = run(&mut command);
             assert!(output.status.code() == Some(1) && output.stderr.contains("VK_KHR_xlib_surface"), "{output:?}");
+            harness::leave_out("VK_KHR_xlib_surface");
             None
         }
     }

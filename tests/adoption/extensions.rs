@@ -6,9 +6,13 @@ use harness::{Config, pattern};
 use vk::{AccessFlags2 as Access, BufferUsageFlags as Usage, PipelineStageFlags2 as Stage};
 use vk_transfer::ash::{ext, khr};
 
+/// Also returns whether the device has the extensions. If not, the test is counted as left out.
 fn with(extensions: &'static [&'static std::ffi::CStr]) -> (Gpu, bool) {
     let gpu = Gpu::with(Config { addresses: true, extensions, ..Config::default() });
     let has_all = extensions.iter().all(|name| gpu.raw.enabled.extensions.contains(name));
+    if !has_all {
+        harness::leave_out(&extensions[0].to_string_lossy());
+    }
     (gpu, has_all)
 }
 

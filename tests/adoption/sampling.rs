@@ -190,7 +190,8 @@ fn anisotropy_keeps_a_finer_level_under_a_stretched_footprint() {
     let gpu = Gpu::new();
     let sampler = SamplerDesc::new(Filter::Linear);
     if !gpu.features().contains(Features::SAMPLER_ANISOTROPY) {
-        return drop(refused(gpu.create_sampler(sampler.anisotropy(8.0)), "samplerAnisotropy"));
+        refused(gpu.create_sampler(sampler.anisotropy(8.0)), "samplerAnisotropy");
+        return harness::leave_out("samplerAnisotropy");
     }
     let data: Vec<_> = (0..6u8).flat_map(|level| vec![level * 50; 1024 >> (2 * level)]).collect();
     let view = gpu.create_view(&filled(&gpu, ImageDesc::new_2d(R8, 32, 32).full_mips(), &data)).unwrap();

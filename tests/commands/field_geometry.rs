@@ -247,7 +247,7 @@ fn a_planar_image_is_copied_plane_by_plane() {
     harness::needs_execution!();
     let (gpu, nv12) = (Gpu::new(), F::G8_B8R8_2PLANE_420_UNORM);
     refused(gpu.create_image(ImageDesc::new_2d(nv12, 7, 8)), "04712");
-    let Some(image) = if_supported(&gpu, ImageDesc::new_2d(nv12, 8, 8)) else { return };
+    let Some(image) = if_supported(&gpu, ImageDesc::new_2d(nv12, 8, 8)) else { return harness::leave_out("NV12") };
     round_trip(&gpu, &image, 96);
     assert_eq!(gpu.image_bytes(image.aspects(Aspect::PLANE_1)), pattern(96)[64..]);
     let src = buffer(&gpu, &pattern(256));

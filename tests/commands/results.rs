@@ -1,7 +1,7 @@
 //! Generated commands run on the device and on the CPU model, and the bytes must match.
 
 use crate::call::{Call, DATA, Pass, parts, raw_filter};
-use crate::drivers::{driver_fault, excuse_compressed_levels};
+use crate::drivers::{Excuses, excuse_compressed_levels};
 use crate::generate::{Generator, single_aspects, size_of};
 use crate::pool::{Pool, View, info};
 use harness::{Config, Gpu, Rng};
@@ -227,16 +227,14 @@ pub fn run(gpu: &Gpu, calls: &[Call], pieces: bool, seed: u64) -> Result<Checked
 #[test]
 fn random_recordings_give_the_bytes_of_the_model() {
     let (gpu, (cases, seed)) = (Gpu::with(Config { maintenance5: true, ..Config::default() }), crate::cases(1500));
-    let pool = Pool::new(&gpu.device, false);
+    let (pool, excuses) = (Pool::new(&gpu.device, false), Excuses::of(&gpu));
     let (mut generator, mut judge) = (Generator::new(&pool, seed), gpu.record());
     let (mut kinds, mut judged, mut unknown) = (BTreeMap::new(), 0, 0);
     let mut failures = Vec::new();
     for round in 0..cases / 25 {
         let calls = std::iter::repeat_with(|| generator.call());
         let calls = Vec::from_iter(
-            calls
-                .filter(|call| call.record(&mut judge).is_ok() && driver_fault(gpu.name(), &call.counted()).is_none())
-                .take(25),
+            calls.filter(|call| call.record(&mut judge).is_ok() && !excuses.cover(&call.counted())).take(25),
         );
         judge = gpu.record();
         for call in &calls {

@@ -118,3 +118,23 @@ fn depth_and_stencil_share_a_wave_in_transfers_but_not_with_a_scope() {
     let bytes = gpu.image_bytes(view.image());
     assert!(!gpu.executes() || bytes == [0.5f32.to_ne_bytes().repeat(16), vec![9; 16]].concat());
 }
+
+/// The other software drivers keep what is discarded, so only this profile would show a discard that the crate adds wrongly.
+#[test]
+fn on_lavapipe_new_a_discarded_attachment_loses_its_bytes_and_a_stored_one_keeps_them() {
+    let gpu = Gpu::new();
+    let is_lavapipe_new = gpu.raw.lavapipe_version().is_some() && std::env::var_os("VK_TRANSFER_RUNNER").is_some();
+    if !is_lavapipe_new {
+        return harness::leave_out("the profile lavapipe-new");
+    }
+    let view = plain(&gpu, F::R8G8B8A8_UNORM);
+    let bytes_after = |attachment: Attachment| {
+        gpu.run(|rec| {
+            rec.write_image(&view, pattern(64))?;
+            rec.render(&RenderDesc::new().color(attachment), |_| Ok(()))
+        });
+        gpu.image_bytes(view.image())
+    };
+    assert_eq!(bytes_after(Attachment::new(&view)), pattern(64));
+    assert_ne!(bytes_after(Attachment::new(&view).discard()), pattern(64), "is LVP_POISON_MEMORY set?");
+}

@@ -1,4 +1,4 @@
-//! Keeps tests that need a device's results off the drivers that execute nothing.
+//! Tests that a device cannot run, above all those that need results from a driver that executes nothing.
 
 use std::io::Write;
 use test_layer::Options;
@@ -21,11 +21,16 @@ macro_rules! needs_execution {
 pub fn leaves_out() -> bool {
     let is_left_out = !Options::from_env().executes;
     if is_left_out {
-        // Written past the test runner's capture and in one piece, for `./dev test` to count.
-        let line = format!("left out, needs execution: {}\n", std::thread::current().name().unwrap_or_default());
-        let _ = std::io::stderr().write_all(line.as_bytes());
+        leave_out("execution");
     }
     is_left_out
+}
+
+/// Says that the rest of this test cannot run here, since it `needs` something that the device lacks. The caller then returns.
+pub fn leave_out(needs: &str) {
+    // Written past the test runner's capture and in one piece, for `./dev test` to count.
+    let line = format!("left out, needs {needs}: {}\n", std::thread::current().name().unwrap_or_default());
+    let _ = std::io::stderr().write_all(line.as_bytes());
 }
 
 /// What a test is told when it has said neither.

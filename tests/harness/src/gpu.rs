@@ -188,6 +188,23 @@ impl RawGpu {
         self.options.executes
     }
 
+    /// Mesa's major version, if the driver is lavapipe and the instance has Vulkan 1.2.
+    pub fn lavapipe_version(&self) -> Option<u32> {
+        if self.enabled.version < vk::API_VERSION_1_2 {
+            return None;
+        }
+        let mut driver = vk::PhysicalDeviceDriverProperties::default();
+        let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut driver);
+        // SAFETY: the physical device is the instance's, and both have Vulkan 1.2.
+        unsafe { self.instance.get_physical_device_properties2(self.physical, &mut all) };
+        if driver.driver_id != vk::DriverId::MESA_LLVMPIPE {
+            return None;
+        }
+        // The number in `driverVersion` is 0.0.1 in Mesa 22.
+        let info = driver.driver_info_as_c_str().ok()?.to_str().ok()?;
+        info.strip_prefix("Mesa ")?.split('.').next()?.parse().ok()
+    }
+
     /// Fault injection.
     pub fn faults(&self) -> &Faults {
         &self.faults

@@ -18,7 +18,7 @@ mod rng;
 pub use adopted::{Gpu, adopt_desc, adopt_desc_as, pattern, point, vuid, waves};
 pub use config::Config;
 pub use example::{Run, example, example_path, example_with, in_another_process, run};
-pub use execution::leaves_out;
+pub use execution::{leave_out, leaves_out};
 pub use faults::Faults;
 pub use features::Enabled;
 pub use gate::Gate;
@@ -27,7 +27,7 @@ pub use host::{Host, guest_desc};
 pub use layers::prepare;
 pub use messages::Message;
 pub use rng::Rng;
-pub use test_layer::environment::{command, this_program, under_layers};
+pub use test_layer::environment::{command, has_current_layer, this_program, under_layers};
 pub use test_layer::{Memory, Probe, QueueCalls};
 
 /// Locks even after a test has panicked, so that teardown goes on.

@@ -113,11 +113,22 @@ fn system_layer() -> Option<(PathBuf, String)> {
         .find_map(|dir| Some((dir.clone(), fs::read_to_string(dir.join("VkLayer_khronos_validation.json")).ok()?)))
 }
 
+fn unpacked_layer() -> Option<PathBuf> {
+    if !cfg!(target_os = "linux") {
+        return None;
+    }
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(UNPACKED).canonicalize().ok()
+}
+
+/// Whether the validation layer is the one that `./dev` unpacks, whose faults are known, and not the system's.
+pub fn has_current_layer() -> bool {
+    unpacked_layer().is_some()
+}
+
 /// The variables that let the loader find both layers, and configure validation.
 pub static VARIABLES: LazyLock<[(&str, OsString); 2]> = LazyLock::new(|| {
     let dir = build_dir().join("test-layers");
-    let unpacked = Path::new(env!("CARGO_MANIFEST_DIR")).join(UNPACKED).canonicalize();
-    let (validation, settings) = match unpacked.ok().filter(|_| cfg!(target_os = "linux")) {
+    let (validation, settings) = match unpacked_layer() {
         Some(library) => {
             let extensions = ["VK_EXT_debug_utils", "VK_EXT_validation_features", "VK_EXT_layer_settings"];
             (manifest(dir.join("validation"), NAMES[0], &library, "instance", &extensions), SETTINGS)

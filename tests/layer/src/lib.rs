@@ -35,6 +35,7 @@ mod rendering;
 mod stand_in;
 
 pub use probe::{Memory, Options, Probe, QueueCalls, REPORT_PREFIX};
+pub use queue::{is_timeline_still_at, wait as wait_for_semaphores};
 
 use ash::vk::{self, Handle};
 use std::collections::BTreeMap;

@@ -125,7 +125,15 @@ unsafe extern "system" fn signal(device: vk::Device, info: *const vk::SemaphoreS
     (state.next.fp_v1_2().signal_semaphore)(device, info)
 }
 
-unsafe extern "system" fn wait(device: vk::Device, info: *const vk::SemaphoreWaitInfo<'_>, timeout: u64) -> vk::Result {
+/// The layer's `vkWaitSemaphores`, which a test can call to go past the validation layer.
+///
+/// # Safety
+/// The command's valid usage.
+pub unsafe extern "system" fn wait(
+    device: vk::Device,
+    info: *const vk::SemaphoreWaitInfo<'_>,
+    timeout: u64,
+) -> vk::Result {
     let state = DEVICES.get(device);
     let (count, any) = ((*info).semaphore_count, (*info).flags.contains(vk::SemaphoreWaitFlags::ANY));
     // A wait for any of several does not tell the host which.
@@ -134,6 +142,19 @@ unsafe extern "system" fn wait(device: vk::Device, info: *const vk::SemaphoreWai
     waited(&state, (state.next.fp_v1_2().wait_semaphores)(device, info, timeout), || {
         waits.map(|(&semaphore, &value)| Event::Reached { semaphore, value })
     })
+}
+
+/// Asks the driver, past the validation layer. If the answer is yes, it counts and is logged as a query.
+///
+/// # Safety
+/// The valid usage of `vkGetSemaphoreCounterValue`.
+pub unsafe fn is_timeline_still_at(device: vk::Device, semaphore: vk::Semaphore, value: u64) -> bool {
+    let state = DEVICES.get(device);
+    let is_still_there = state.next.get_semaphore_counter_value(semaphore) == Ok(value);
+    if is_still_there {
+        let _ = waited(&state, vk::Result::SUCCESS, || [Event::Reached { semaphore, value }]);
+    }
+    is_still_there
 }
 
 unsafe extern "system" fn counter(device: vk::Device, semaphore: vk::Semaphore, out: *mut u64) -> vk::Result {

@@ -1,5 +1,6 @@
 //! Makes Vulkan calls fail above the validation layer, which never learns of them.
 
+mod repeats;
 mod wrappers;
 
 pub(crate) use wrappers::wrap;
@@ -42,6 +43,8 @@ pub struct Faults {
     plan: Mutex<Plan>,
     /// The loader's pointers, by name and by whether the name ended in `KHR`.
     real: RwLock<HashMap<(&'static str, bool), unsafe extern "system" fn()>>,
+    /// The highest value of each timeline that the validation layer has been told of.
+    known_values: Mutex<HashMap<vk::Semaphore, u64>>,
     lost: AtomicBool,
     drained: Once,
     /// Shared by calls that use a queue, and taken whole to wait for the device.
@@ -53,8 +56,8 @@ pub struct Faults {
 
 impl Faults {
     pub(crate) fn new() -> Arc<Self> {
-        let (plan, real, lost, queues, device, gates) = Default::default();
-        Arc::new(Self { plan, real, lost, drained: Once::new(), queues, device, gates })
+        let (plan, real, known_values, lost, queues, device, gates) = Default::default();
+        Arc::new(Self { plan, real, known_values, lost, drained: Once::new(), queues, device, gates })
     }
 
     /// How many fallible calls there have been, failed ones included.

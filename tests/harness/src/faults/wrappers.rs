@@ -133,6 +133,7 @@ pub fn wrap(faults: &Faults, name: &CStr, real: vk::PFN_vkVoidFunction) -> *cons
     let Some((name, wrapper)) = found else {
         return real as _;
     };
+    let real = super::repeats::interpose(faults, name, real);
     faults.real.write().unwrap().insert((name, khr), real);
     wrapper
 }

@@ -8,4 +8,5 @@ mod compute;
 mod devices;
 mod faults;
 mod mistakes;
+mod races;
 mod rig;

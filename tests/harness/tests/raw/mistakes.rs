@@ -183,7 +183,8 @@ fn a_host_copy_must_wait_for_the_device() {
     let rig = Rig::new(Config::default());
     if !rig.gpu.enabled.host_image_copy {
         let offered = unsafe { rig.gpu.instance.enumerate_device_extension_properties(rig.gpu.physical) }.unwrap();
-        return assert!(offered.iter().all(|it| it.extension_name_as_c_str() != Ok(ash::ext::host_image_copy::NAME)));
+        assert!(offered.iter().all(|it| it.extension_name_as_c_str() != Ok(ash::ext::host_image_copy::NAME)));
+        return harness::leave_out("VK_EXT_host_image_copy");
     }
     let host = ash::ext::host_image_copy::Device::new(&rig.gpu.instance, &rig.gpu.device);
     let (dst, image, texels) = (rig.buffer(), rig.image(vk::ImageUsageFlags::HOST_TRANSFER_EXT), [1u8; 1024]);

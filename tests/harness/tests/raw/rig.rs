@@ -84,10 +84,14 @@ impl Rig {
 
     /// A 16 by 16 RGBA8 image for transfers and `usage`.
     pub fn image(&self, usage: vk::ImageUsageFlags) -> vk::Image {
+        self.image_of(EXTENT, usage)
+    }
+
+    pub fn image_of(&self, extent: vk::Extent3D, usage: vk::ImageUsageFlags) -> vk::Image {
         let info = vk::ImageCreateInfo::default()
             .image_type(vk::ImageType::TYPE_2D)
             .format(vk::Format::R8G8B8A8_UNORM)
-            .extent(EXTENT)
+            .extent(extent)
             .mip_levels(1)
             .array_layers(1)
             .samples(vk::SampleCountFlags::TYPE_1)
@@ -103,7 +107,16 @@ impl Rig {
     }
 
     pub fn semaphore(&self) -> vk::Semaphore {
-        let semaphore = unsafe { self.gpu.device.create_semaphore(&Default::default(), None) }.unwrap();
+        self.semaphore_as(&Default::default())
+    }
+
+    pub fn timeline(&self) -> vk::Semaphore {
+        let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        self.semaphore_as(&vk::SemaphoreCreateInfo::default().push_next(&mut kind))
+    }
+
+    fn semaphore_as(&self, info: &vk::SemaphoreCreateInfo<'_>) -> vk::Semaphore {
+        let semaphore = unsafe { self.gpu.device.create_semaphore(info, None) }.unwrap();
         self.later(move |device| unsafe { device.destroy_semaphore(semaphore, None) });
         semaphore
     }
@@ -116,7 +129,24 @@ impl Rig {
         signals: &[vk::Semaphore],
         record: impl FnOnce(&Commands<'_>),
     ) -> vk::Fence {
+        let [waits, signals] = [waits, signals].map(|all| Vec::from_iter(all.iter().map(|&semaphore| (semaphore, 0))));
+        self.submit_timed(family, &waits, &signals, record)
+    }
+
+    /// Like [`Self::submit`], with a value for each semaphore. That of a binary one is 0.
+    pub fn submit_timed(
+        &self,
+        family: u32,
+        waits: &[(vk::Semaphore, u64)],
+        signals: &[(vk::Semaphore, u64)],
+        record: impl FnOnce(&Commands<'_>),
+    ) -> vk::Fence {
         let device = &self.gpu.device;
+        let (waits, wait_values): (Vec<_>, Vec<_>) = waits.iter().copied().unzip();
+        let (signals, signal_values): (Vec<_>, Vec<_>) = signals.iter().copied().unzip();
+        let has_timelines = wait_values.iter().chain(&signal_values).any(|&value| value > 0);
+        let values = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&wait_values);
+        let mut values = values.signal_semaphore_values(&signal_values);
         unsafe {
             let pool = device
                 .create_command_pool(&vk::CommandPoolCreateInfo::default().queue_family_index(family), None)
@@ -136,10 +166,11 @@ impl Rig {
             device.end_command_buffer(cbs[0]).unwrap();
             let stages = vec![S::ALL_COMMANDS; waits.len()];
             let info = vk::SubmitInfo::default()
-                .wait_semaphores(waits)
+                .wait_semaphores(&waits)
                 .wait_dst_stage_mask(&stages)
                 .command_buffers(&cbs)
-                .signal_semaphores(signals);
+                .signal_semaphores(&signals);
+            let info = if has_timelines { info.push_next(&mut values) } else { info };
             device.queue_submit(self.gpu.queues[family as usize].handle, &[info], fence).unwrap();
             fence
         }

@@ -24,6 +24,7 @@ pub(crate) use host_clock::HostClock;
 pub(crate) use object::Object;
 pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
+pub(crate) use workaround::DriverFaults;
 
 use crate::access::Explicit;
 use crate::command::render::RenderLimits;
@@ -81,6 +82,7 @@ pub(crate) struct Gpu {
 pub(crate) struct Facts {
     pub name: Box<str>,
     pub vendor: u32,
+    pub faults: DriverFaults,
     pub limits: vk::PhysicalDeviceLimits,
     pub render: RenderLimits,
     pub max_buffer_size: u64,

@@ -132,7 +132,13 @@ impl Recorder {
     #[doc(alias("vkCmdBeginRendering", "vkCmdEndRendering"))]
     pub fn render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
         self.prepare_raw_section();
-        self.recording.attempt(|Recording { commands, scratch, workspace, .. }| {
+        self.add_scope(desc, "render", |recording, desc| recording.add_render(desc, inside))
+    }
+}
+
+impl Recording {
+    fn add_render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
+        self.attempt(|Self { commands, scratch, workspace, .. }| {
             let mut rendering = desc.check(commands, &mut scratch.uses).during("render")?;
             let output = ScopeOutput::Clears(Vec::new(), &mut workspace.pool);
             let mut scope = RenderScope { commands, rendering: &rendering, output };

@@ -8,23 +8,21 @@
 #[allow(unused, reason = "only checking and scheduling are timed")]
 mod pure {
     pub mod access;
+    pub mod base;
     pub mod command;
-    pub mod error;
-    pub mod features;
     pub mod format;
-    pub mod region;
-    pub mod scratch;
-    pub mod timeline;
     pub mod track;
+    pub mod util;
 }
 
 use ash::vk;
+use base::features;
+use base::timeline::{Point, QueueId};
 use command::buffer_image::{self, Direction};
 use command::{BufferInfo, Caps, Id, ImageInfo, List, Shape, Target, copy_buffer};
 use criterion::{BenchmarkId, Criterion, Throughput};
-use pure::{access, command, error, features, format, region, scratch, timeline, track};
+use pure::{access, base, command, format, track, util};
 use std::time::Duration;
-use timeline::{Point, QueueId};
 use track::{History, Scheduler};
 
 const SIZES: [u64; 3] = [1_000, 10_000, 100_000];
@@ -52,7 +50,7 @@ struct Work {
 impl Work {
     fn new(buffers: u64, size: u64, image: Option<ImageInfo>, copies: impl Iterator<Item = Copy>) -> Self {
         let usage = vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST;
-        let target = |keys, shape| Target { handle: 0, keys, shape, resting: None, is_shared: false };
+        let target = |keys, shape| Target { keys, shape, resting: None, is_shared: false };
         let mut targets =
             vec![target(size, if image.is_some() { Shape::Staging } else { Shape::Buffer }); buffers as usize];
         targets.extend(image.iter().map(|image| {

@@ -42,53 +42,47 @@
 #![cfg_attr(test, allow(clippy::unwrap_used))]
 
 mod access;
+mod api;
 mod barrier;
-mod cache;
-mod checked;
+mod base;
+mod checked_commands;
 mod command;
-mod create;
-mod device;
 mod encode;
 mod engine;
-mod error;
-mod features;
 mod format;
 mod gpu;
-mod guard;
-mod guest;
-mod idle;
 mod memory;
 mod record;
-mod region;
 mod resource;
-mod scratch;
 mod staging;
 mod submit;
-mod sync;
 #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
 mod texture;
-mod timeline;
 mod track;
-mod unwind;
 mod upload;
+mod util;
 mod wait;
+
+/// Tests that need private items.
+#[cfg(test)]
+#[path = "../tests/unit/mod.rs"]
+mod unit_tests;
 
 #[doc(no_inline)]
 pub use {ash, ash::vk, bytemuck, gpu_allocator};
 
 pub use access::{BufferAccess, ImageAccess, SyncScope};
+pub use api::{Device, Guest, GuestDesc, OneQueueGuard, QueueGuard, Serial};
 pub use barrier::{BufferBarrier, GlobalBarrier, ImageBarrier, PipelineBarrier, SplitBarrier};
+pub use base::error::{Error, Refusal, Result};
+pub use base::features::Features;
+pub use base::timeline::Queue;
 pub use command::ClearValue;
 pub use command::blit::{Blit, Filter};
 pub use command::fill::FillValue;
-pub use device::Device;
 pub use encode::Marker;
-pub use error::{Error, Refusal, Result};
-pub use features::Features;
 pub use format::{FormatInfo, Numeric};
 pub use gpu::{AdoptDesc, RawHandles, SubmitDesc};
-pub use guard::{OneQueueGuard, QueueGuard};
-pub use guest::{Guest, GuestDesc, Serial};
 pub use memory::{HeapReport, Memory, Placement};
 pub use record::{
     Accesses, Attachment, ExternalSubmission, Frame, PassResult, Recorder, RenderDesc, RenderScope, SubmitError,
@@ -100,7 +94,6 @@ pub use resource::{
 pub use staging::Source;
 #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
 pub use texture::{Orientation, Texture, TextureDesc};
-pub use timeline::Queue;
 pub use track::{Plan, Stats};
 pub use upload::{Progress, Upload, Uploader, UploaderDesc};
 pub use wait::{Readback, Ticket};

@@ -8,7 +8,7 @@ mod scope;
 pub(crate) use bits::{Bits, Explicit};
 pub use scope::SyncScope;
 
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::format::FormatInfo;
 use ash::vk::{self, ImageLayout as Layout};
 

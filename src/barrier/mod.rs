@@ -8,9 +8,9 @@ pub use pipeline::PipelineBarrier;
 pub use split::SplitBarrier;
 
 use crate::access::{BufferAccess, ImageAccess, SyncScope};
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
+use crate::base::region::Bounds;
 use crate::format::FormatInfo;
-use crate::region::Bounds;
 use ash::vk;
 use std::ops::RangeBounds;
 

@@ -2,7 +2,7 @@
 
 use super::{BufferBarrier, GlobalBarrier, ImageBarrier};
 use crate::access::SyncScope;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use ash::{khr, vk};
 
 /// Barriers that are recorded with one call, or [split](Self::split) into two.

@@ -1,7 +1,7 @@
 //! A batch of barriers in two halves, joined by an event.
 
 use super::pipeline::{Legacy, PipelineBarrier};
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
 use ash::{khr, vk};
 use std::fmt;
 

@@ -2,11 +2,11 @@
 
 use super::overlap::Overlaps;
 use super::rules::{Side, Vuid, same_aspects, same_format, same_layer_count};
-use super::{Caps, HasUsage, Id, ImageInfo, List, Need, Op};
+use super::{AccessAndLayout, Caps, HasUsage, Id, ImageInfo, List, Op};
 use crate::access::ImageAccess;
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
+use crate::base::region::{TexelBox, Window, axes, from_offset, to_offset};
 use crate::format::Numeric;
-use crate::region::{TexelBox, Window, axes, from_offset, to_offset};
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};
 
 /// How texels are combined when an image is scaled or sampled.
@@ -217,8 +217,8 @@ impl List {
         let sub = |mip_level| vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
         let (head, steps) =
             (self.commands.len(), if layer_count == 0 { 0 } else { range.level_count.saturating_sub(1) });
-        let [read, write] =
-            [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE].map(|access| Need::transfer(access.to_bits(), false));
+        let [read, write] = [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE]
+            .map(|access| AccessAndLayout::transfer(access.to_bits(), false));
         for level in range.base_mip_level..range.base_mip_level + steps {
             let (from, to) = (image.level_extent(level), image.level_extent(level + 1));
             self.blits.push(vk::ImageBlit {

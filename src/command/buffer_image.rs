@@ -2,10 +2,10 @@
 
 use super::overlap::Overlaps;
 use super::rules::{Side, Vuid};
-use super::{BufferInfo, Caps, HasUsage, Id, ImageInfo, List, Need, Op};
+use super::{AccessAndLayout, BufferInfo, Caps, HasUsage, Id, ImageInfo, List, Op};
 use crate::access::Bits;
-use crate::error::{Context, Result, require};
-use crate::region::{TexelBox, blocks, from_extent};
+use crate::base::error::{Context, Result, require};
+use crate::base::region::{TexelBox, blocks, from_extent};
 use ash::vk::{self, QueueFlags};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -231,7 +231,7 @@ impl List {
                 continue;
             }
             self.buffer_images.push(*r);
-            self.use_texels(id, image, &r.image_subresource, texels(r), Need::transfer(in_image, false));
+            self.use_texels(id, image, &r.image_subresource, texels(r), AccessAndLayout::transfer(in_image, false));
             if self.is_tracked(buffer) {
                 // The gaps between padded rows count as accessed.
                 self.use_bytes(buffer, r.buffer_offset, Footprint::new(image, r).len(), in_buffer);

@@ -1,10 +1,10 @@
 //! `vkCmdClearColorImage` and `vkCmdClearDepthStencilImage`.
 
-use super::{Caps, ClearValue, Id, ImageInfo, List, Need, Op, UseKind};
+use super::{AccessAndLayout, Caps, ClearValue, Id, ImageInfo, List, Op, UseKind};
 use crate::access::Bits;
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
+use crate::base::region::TexelBox;
 use crate::format::each_aspect;
-use crate::region::TexelBox;
 use ash::vk::{self, ImageAspectFlags as Aspect, QueueFlags};
 
 pub(super) fn needs_narrow_texels(image: &ImageInfo) -> Result {
@@ -95,7 +95,7 @@ fn without_overlap(ranges: &[vk::ImageSubresourceRange]) -> Vec<vk::ImageSubreso
 
 impl List {
     pub fn clear_image(&mut self, id: Id, image: &ImageInfo, ranges: &[vk::ImageSubresourceRange], value: ClearValue) {
-        let (first, need) = (self.clears.len(), Need::transfer(Bits::CLEAR_WRITE, false));
+        let (first, need) = (self.clears.len(), AccessAndLayout::transfer(Bits::CLEAR_WRITE, false));
         let is_filled = |range: &vk::ImageSubresourceRange| range.level_count > 0 && range.layer_count > 0;
         let mut named = ranges.iter().flat_map(|range| resolved(image, range)).filter(is_filled);
         let (one, many) = match ranges {

@@ -1,7 +1,7 @@
 //! The value of a clear, and the formats that it suits.
 
 use super::{Caps, ImageInfo};
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
 use crate::format::{DEPTH_STENCIL, Numeric};
 use ash::vk::{self, ImageAspectFlags as Aspect};
 

@@ -2,7 +2,7 @@
 
 use super::overlap::Overlaps;
 use super::{BufferInfo, HasUsage, Id, List, Op};
-use crate::error::{Context, Result};
+use crate::base::error::{Context, Result};
 use ash::vk::{self, BufferUsageFlags as Usage};
 
 #[inline(always)]

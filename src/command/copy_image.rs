@@ -5,9 +5,9 @@ use super::overlap::Overlaps;
 use super::rules::{Side, ends, same_aspects, same_layer_count};
 use super::{Caps, Id, ImageInfo, List, Op};
 use crate::access::ImageAccess;
-use crate::error::{Context, Result, require};
-use crate::features::Features;
-use crate::region::{TexelBox, axes, blocks, from_extent, from_offset};
+use crate::base::error::{Context, Result, require};
+use crate::base::features::Features;
+use crate::base::region::{TexelBox, axes, blocks, from_extent, from_offset};
 use ash::vk::{self, ImageAspectFlags as Aspect, ImageType};
 
 macro_rules! vuid {

@@ -1,11 +1,13 @@
 //! Accesses that the application declares for commands of its own.
 
 use super::list::key_runs;
-use super::{BufferInfo, Caps, Command, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Target, Use, UseKind};
+use super::{
+    AccessAndLayout, BufferInfo, Caps, Command, HasUsage, Id, ImageInfo, List, Op, Pass, Target, Use, UseKind,
+};
 use crate::access::{Bits, BufferAccess, ImageAccess};
-use crate::error::{Context, Result, require};
-use crate::features::Features;
-use crate::region::{Bounds, Window, overlap};
+use crate::base::error::{Context, Result, require};
+use crate::base::features::Features;
+use crate::base::region::{Bounds, Window, overlap};
 use ash::vk::{self, QueueFlags};
 use std::ops::Range;
 
@@ -69,7 +71,7 @@ pub(crate) fn check_explicit(caps: &Caps, stages: vk::PipelineStageFlags2) -> Re
     Ok(())
 }
 
-pub(crate) fn buffer_need(caps: &Caps, buffer: &BufferInfo, access: BufferAccess) -> Result<Need> {
+pub(crate) fn check_buffer_access(caps: &Caps, buffer: &BufferInfo, access: BufferAccess) -> Result<AccessAndLayout> {
     use vk::BufferUsageFlags as Usage;
     let bits = access.checked()?;
     check_stages(
@@ -95,10 +97,10 @@ pub(crate) fn buffer_need(caps: &Caps, buffer: &BufferInfo, access: BufferAccess
             buffer.needs_usage(usage)?;
         }
     }
-    Ok(Need::buffer(bits))
+    Ok(AccessAndLayout::buffer(bits))
 }
 
-pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) -> Result<Need> {
+pub(crate) fn check_image_access(caps: &Caps, image: &ImageInfo, access: ImageAccess) -> Result<AccessAndLayout> {
     use vk::ImageUsageFlags as Usage;
     let (layout, bits, name) = (access.layout(image.format)?, access.to_bits(), &image.name);
     require!(!bits.any(Bits::HOST), "the host cannot map {name:?}; use `read_image` or `write_image`")?;
@@ -137,12 +139,12 @@ pub(crate) fn image_need(caps: &Caps, image: &ImageInfo, access: ImageAccess) ->
     if bits.any(Bits::STORAGE) {
         image.needs_usage(Usage::STORAGE)?;
     }
-    Ok(Need { bits, layout })
+    Ok(AccessAndLayout { bits, layout })
 }
 
 /// For an access that follows the recording, whose end returns a resting resource to rest.
 #[inline]
-pub(crate) fn needs_to_last<'a>(target: &Target, need: Need, name: impl FnOnce() -> &'a str) -> Result {
+pub(crate) fn needs_to_last<'a>(target: &Target, need: AccessAndLayout, name: impl FnOnce() -> &'a str) -> Result {
     require!(
         target.resting.is_none_or(|rest| !need.bits.writes() && need.layout == rest.layout),
         "{:?} goes back to rest when the recording ends; write it, or use it in another layout, in a pass or a raw section",
@@ -264,7 +266,7 @@ impl List {
         let Some(index) = self.commands.iter().position(is_section) else { return };
         // A change from `UNDEFINED` takes the range in any layout.
         let before = if old == vk::ImageLayout::UNDEFINED { new } else { old };
-        let used = |layout, kind| Use::new(id, keys.clone(), Need { bits: Bits::ANY, layout }, kind);
+        let used = |layout, kind| Use::new(id, keys.clone(), AccessAndLayout { bits: Bits::ANY, layout }, kind);
         let start = index.checked_sub(1).map_or(0, |earlier| self.commands[earlier].uses_end);
         self.uses.insert(self.commands[index].uses_end as usize, used(new, UseKind::Left));
         self.commands[index..].iter_mut().for_each(|command| command.uses_end += 2);

@@ -2,9 +2,9 @@
 
 use super::{BufferInfo, Caps, HasUsage, Id, List, Op};
 use crate::access::Bits;
-use crate::error::{Context, Result, require};
-use crate::features::Features;
-use crate::region::Bounds;
+use crate::base::error::{Context, Result, require};
+use crate::base::features::Features;
+use crate::base::region::Bounds;
 use ash::vk::{BufferUsageFlags as Usage, QueueFlags};
 
 /// The four bytes that a fill repeats, from a `u32`, an `i32` or an `f32`.

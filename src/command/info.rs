@@ -1,10 +1,10 @@
 //! What the checks know about resources and queues.
 
 use crate::access::Bits;
-use crate::error::{Result, require};
-use crate::features::Features;
+use crate::base::error::{Result, require};
+use crate::base::features::Features;
+use crate::base::region::{Window, axes, blocks, to_extent, to_offset};
 use crate::format::{FormatInfo, Kind, each_aspect};
-use crate::region::{Window, axes, blocks, to_extent, to_offset};
 use ash::vk;
 
 /// The device's enabled features, and the queue family that a recording is for.
@@ -17,12 +17,12 @@ pub(crate) struct Caps {
 
 /// A set of accesses and its layout, which is `UNDEFINED` for a buffer.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Need {
+pub(crate) struct AccessAndLayout {
     pub bits: Bits,
     pub layout: vk::ImageLayout,
 }
 
-impl Need {
+impl AccessAndLayout {
     #[inline]
     pub const fn buffer(bits: Bits) -> Self {
         Self { bits, layout: vk::ImageLayout::UNDEFINED }

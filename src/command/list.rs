@@ -1,13 +1,13 @@
 //! Checked commands in program order, with what each reads and writes.
 
 use super::clear_value::ClearValue;
-use super::info::{ImageInfo, Need};
+use super::info::{AccessAndLayout, ImageInfo};
 use super::label::Labels;
 use super::overlap::Overlaps;
 use crate::access::{Bits, ImageAccess};
-use crate::region::TexelBox;
-use crate::scratch::ScratchVec;
-use crate::timeline::QueueId;
+use crate::base::region::TexelBox;
+use crate::base::timeline::QueueId;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 use std::ops::Range;
 
@@ -38,11 +38,10 @@ pub(crate) enum Shape {
 /// What scheduling and encoding know about a resource.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Target {
-    pub handle: u64,
     /// How many bytes or subresources it has.
     pub keys: u64,
     pub shape: Shape,
-    pub resting: Option<Need>,
+    pub resting: Option<AccessAndLayout>,
     /// No queue owns it.
     pub is_shared: bool,
 }
@@ -81,7 +80,7 @@ pub(crate) struct Use {
 
 impl Use {
     #[inline]
-    pub fn new(id: Id, keys: Range<u64>, need: Need, kind: UseKind) -> Self {
+    pub fn new(id: Id, keys: Range<u64>, need: AccessAndLayout, kind: UseKind) -> Self {
         Self { start: keys.start, end: keys.end, bits: need.bits, layout: need.layout, id, part: 0, kind }
     }
 
@@ -110,17 +109,36 @@ pub(crate) enum Op {
     Raw,
 }
 
-/// A checked rendering scope, ready to encode.
+impl Op {
+    #[inline]
+    pub fn is_copy(self) -> bool {
+        matches!(self, Self::CopyBuffer | Self::BufferToImage | Self::ImageToBuffer | Self::CopyImage)
+    }
+}
+
+/// A checked rendering scope. Its views and load operations are resolved when it is encoded.
 pub(crate) struct Rendering {
     pub area: vk::Rect2D,
     pub layers: u32,
     pub view_mask: u32,
-    pub colors: ScratchVec<vk::RenderingAttachmentInfo<'static>>,
-    pub depth: Option<vk::RenderingAttachmentInfo<'static>>,
-    pub stencil: Option<vk::RenderingAttachmentInfo<'static>>,
+    pub colors: ScratchVec<CheckedAttachment>,
+    pub depth: Option<CheckedAttachment>,
+    pub stencil: Option<CheckedAttachment>,
     pub clears: Vec<(vk::ClearAttachment, vk::ClearRect)>,
-    /// Where its recording keeps the views of the colours, and after them that of depth and stencil.
+    /// The index of its first view among the views of its recording. The colour attachments come first, then
+    /// depth and stencil, and then the resolve targets.
     pub first_view: usize,
+}
+
+/// One aspect of an attachment. Its views are counted from `Rendering::first_view`.
+#[derive(Clone, Copy)]
+pub(crate) struct CheckedAttachment {
+    pub view: usize,
+    pub layout: vk::ImageLayout,
+    pub clear: Option<vk::ClearValue>,
+    pub store: vk::AttachmentStoreOp,
+    /// The view of the resolve target, and the mode.
+    pub resolve: Option<(usize, vk::ResolveModeFlags)>,
 }
 
 /// Commands of the application's, which it records while the schedule is encoded.
@@ -160,7 +178,8 @@ impl Command {
     /// What one region of a copy between buffers reads and writes.
     #[inline(always)]
     pub fn uses_of_copy(&self, r: &vk::BufferCopy) -> [Use; 2] {
-        let side = |id, offset: u64, bits| Use::new(id, offset..offset + r.size, Need::buffer(bits), UseKind::Keep);
+        let side =
+            |id, offset: u64, bits| Use::new(id, offset..offset + r.size, AccessAndLayout::buffer(bits), UseKind::Keep);
         [side(self.src, r.src_offset, Bits::COPY_READ), side(self.dst, r.dst_offset, Bits::COPY_WRITE)]
     }
 }
@@ -282,6 +301,18 @@ impl List {
         self.targets[used.id.index()].resting.is_some_and(|rest| used.bits.writes() || used.layout != rest.layout)
     }
 
+    /// Whether a command copies to staging.
+    #[inline]
+    pub fn is_readback(&self, command: &Command) -> bool {
+        command.op.is_copy() && !self.is_tracked(command.dst)
+    }
+
+    /// The accesses that the application has declared for its later submissions.
+    pub fn declared_uses(&self) -> impl Iterator<Item = Use> {
+        let declarations = (0..self.commands.len()).filter(|&index| self.commands[index].op == Op::Declare);
+        declarations.flat_map(|index| self.uses_of(index))
+    }
+
     pub fn all_uses(&self) -> impl Iterator<Item = Use> {
         (0..self.commands.len()).flat_map(|index| self.uses_of(index))
     }
@@ -343,11 +374,6 @@ impl List {
     }
 
     #[inline]
-    pub fn handle<T: vk::Handle>(&self, id: Id) -> T {
-        T::from_raw(self.targets[id.index()].handle)
-    }
-
-    #[inline]
     pub fn is_tracked(&self, id: Id) -> bool {
         !matches!(self.targets[id.index()].shape, Shape::Staging)
     }
@@ -355,7 +381,7 @@ impl List {
     #[inline(always)]
     pub(super) fn use_bytes(&mut self, id: Id, offset: u64, size: u64, bits: Bits) {
         if self.is_tracked(id) {
-            self.uses.push(Use::new(id, offset..offset + size, Need::buffer(bits), UseKind::Keep));
+            self.uses.push(Use::new(id, offset..offset + size, AccessAndLayout::buffer(bits), UseKind::Keep));
         }
     }
 
@@ -367,7 +393,7 @@ impl List {
         image: &ImageInfo,
         sub: &vk::ImageSubresourceLayers,
         texels: TexelBox,
-        need: Need,
+        need: AccessAndLayout,
     ) {
         let first = image.key(sub.mip_level, sub.base_array_layer);
         let mut used = Use::new(id, first..first + u64::from(sub.layer_count), need, UseKind::Keep);
@@ -409,7 +435,7 @@ impl List {
             overlaps.find(false).is_some()
         };
         for side in 0..2 {
-            let need = Need::transfer(access[side].to_bits(), general);
+            let need = AccessAndLayout::transfer(access[side].to_bits(), general);
             for (sub, texels) in regions.clone().map(|sides| sides[side]) {
                 self.use_texels(ids[side], images[side], &sub, texels, need);
             }
@@ -424,7 +450,7 @@ impl List {
         id: Id,
         image: &ImageInfo,
         range: &vk::ImageSubresourceRange,
-        need: Need,
+        need: AccessAndLayout,
         kind: UseKind,
     ) {
         self.uses.extend(key_runs(image, range).map(|keys| Use::new(id, keys, need, kind)));

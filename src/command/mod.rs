@@ -24,8 +24,10 @@ pub(crate) mod resolve;
 mod rules;
 
 pub use clear_value::ClearValue;
-pub(crate) use info::{BufferInfo, Caps, ImageInfo, Need, Span};
+pub(crate) use info::{AccessAndLayout, BufferInfo, Caps, ImageInfo, Span};
 pub(crate) use label::Labels;
-pub(crate) use list::{Command, Id, List, Op, Pass, Release, Rendering, Shape, Target, TexelRegion, Use, UseKind};
+pub(crate) use list::{
+    CheckedAttachment, Command, Id, List, Op, Pass, Release, Rendering, Shape, Target, TexelRegion, Use, UseKind,
+};
 pub(crate) use remaining::count_layers;
 pub(crate) use rules::HasUsage;

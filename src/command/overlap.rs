@@ -3,9 +3,9 @@
 //! The boxes are divided at the median of the writes, again and again, and only the small groups
 //! that remain are compared pair by pair. A box that straddles a cut goes to both sides.
 
-use crate::error::{Result, refusal};
+use crate::base::error::{Result, refusal};
+use crate::base::region::TexelBox;
 use crate::format::each_aspect;
-use crate::region::TexelBox;
 use ash::vk;
 use std::ops::Range;
 
@@ -81,7 +81,7 @@ impl Overlaps {
     /// Vulkan forbids that.
     #[inline]
     pub fn refuse(&mut self, name: &str, vuids: (&'static str, Option<&'static str>)) -> Result {
-        use crate::error::Context;
+        use crate::base::error::Context;
         let Some(Collision { both_write, regions: [a, b] }) = self.find(vuids.1.is_some()) else { return Ok(()) };
         let (verb, vuid) = vuids.1.filter(|_| both_write).map_or(("reads", vuids.0), |vuid| ("writes", vuid));
         Err(refusal!(Invalid, "it writes a part of {name:?} that region {b} {verb}; use separate commands"))

@@ -5,8 +5,8 @@
 
 use super::rules::{Side, Vuid, same_layer_count};
 use super::{Caps, ImageInfo};
-use crate::error::{Context, Result};
-use crate::features::Features;
+use crate::base::error::{Context, Result};
+use crate::base::features::Features;
 use ash::vk::{self, REMAINING_ARRAY_LAYERS};
 use std::borrow::Cow;
 

@@ -3,13 +3,16 @@
 use super::clear::needs_narrow_texels;
 use super::list::key_runs;
 use super::rules::same_format;
-use super::{Caps, ClearValue, HasUsage, Id, ImageInfo, List, Need, Op, Pass, Rendering, Use, UseKind};
+use super::{
+    AccessAndLayout, Caps, CheckedAttachment, ClearValue, HasUsage, Id, ImageInfo, List, Op, Pass, Rendering, Use,
+    UseKind,
+};
 use crate::access::{Bits, ImageAccess};
-use crate::error::{Context, Result, refusal, require};
-use crate::features::Features;
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::features::Features;
+use crate::base::region::overlap;
 use crate::format::Numeric;
-use crate::region::overlap;
-use crate::scratch::ScratchVec;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk::{self, ImageAspectFlags as Aspect, ImageLayout as Layout, ImageUsageFlags as Usage};
 
 #[derive(Clone, Copy, Debug)]
@@ -95,7 +98,7 @@ impl<'a> Slot<'a> {
     }
 
     /// That of the attachment, and of its resolve target.
-    fn need(&self) -> Need {
+    fn need(&self) -> AccessAndLayout {
         let (bits, layout) = match self.surface.image.texel.is_depth_stencil() {
             false => (Bits::COLOR, Layout::COLOR_ATTACHMENT_OPTIMAL),
             true if self.is_read_only() => {
@@ -103,7 +106,7 @@ impl<'a> Slot<'a> {
             }
             true => (Bits::DEPTH_STENCIL, Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL),
         };
-        Need { bits, layout }
+        AccessAndLayout { bits, layout }
     }
 
     fn check(&self, caps: &Caps, rendering: &Rendering, is_color: bool) -> Result {
@@ -158,20 +161,17 @@ impl<'a> Slot<'a> {
         self.clear.map_or(Ok(()), |value| needs_narrow_texels(image).and(value.check(caps, image)))
     }
 
-    fn attachment(&self, aspect: Aspect) -> vk::RenderingAttachmentInfo<'static> {
-        let (layout, clear) = (self.need().layout, self.clear.filter(|value| value.aspects().contains(aspect)));
-        let info = vk::RenderingAttachmentInfo::default()
-            .image_view(self.surface.view.raw)
-            .image_layout(layout)
-            .load_op(if clear.is_some() { vk::AttachmentLoadOp::CLEAR } else { vk::AttachmentLoadOp::LOAD })
-            .store_op(self.store)
-            .clear_value(clear.map(|value| value.to_vk(self.surface.image)).unwrap_or_default());
-        let Some(target) = self.resolve else { return info };
-        // These are the modes that every device has.
-        let averages =
-            aspect == Aspect::COLOR && !matches!(target.image.texel.numeric(), Numeric::Sint | Numeric::Uint);
-        let mode = if averages { vk::ResolveModeFlags::AVERAGE } else { vk::ResolveModeFlags::SAMPLE_ZERO };
-        info.resolve_mode(mode).resolve_image_view(target.view.raw).resolve_image_layout(layout)
+    /// `view` and `resolve_view` are the indices that the views of this attachment have in the scope.
+    fn checked(&self, aspect: Aspect, view: usize, resolve_view: usize) -> CheckedAttachment {
+        let clear = self.clear.filter(|value| value.aspects().contains(aspect));
+        let resolve = self.resolve.map(|target| {
+            // These are the modes that every device has.
+            let is_integer = matches!(target.image.texel.numeric(), Numeric::Sint | Numeric::Uint);
+            let averages = aspect == Aspect::COLOR && !is_integer;
+            (resolve_view, if averages { vk::ResolveModeFlags::AVERAGE } else { vk::ResolveModeFlags::SAMPLE_ZERO })
+        });
+        let clear = clear.map(|value| value.to_vk(self.surface.image));
+        CheckedAttachment { view, layout: self.need().layout, clear, store: self.store, resolve }
     }
 
     /// All of a view must be in its layout, and may be touched, whatever the area and the layers.
@@ -259,11 +259,18 @@ impl Attachments<'_> {
             let is_alone = surfaces[..i].iter().all(|b| a.id != b.id || !overlap(&keys(a), &keys(b)));
             require!(is_alone, "two attachments share a part of {:?}", a.image.name).vuid(vuid!("None-09044"))?;
         }
-        rendering.colors = self.colors.iter().map(|slot| slot.attachment(Aspect::COLOR)).collect();
-        [rendering.depth, rendering.stencil] = [Aspect::DEPTH, Aspect::STENCIL].map(|aspect| {
-            let slot = self.depth_stencil.filter(|slot| slot.surface.image.texel.aspects().contains(aspect))?;
-            Some(slot.attachment(aspect))
-        });
+        let mut resolve_view = slots().count();
+        for (view, slot) in slots().enumerate() {
+            let aspects = slot.surface.image.texel.aspects();
+            let checked = |aspect| slot.checked(aspect, view, resolve_view);
+            if view < colors {
+                rendering.colors.push(checked(Aspect::COLOR));
+            } else {
+                rendering.depth = aspects.contains(Aspect::DEPTH).then(|| checked(Aspect::DEPTH));
+                rendering.stencil = aspects.contains(Aspect::STENCIL).then(|| checked(Aspect::STENCIL));
+            }
+            resolve_view += usize::from(slot.resolve.is_some());
+        }
         Ok(rendering)
     }
 }
@@ -293,7 +300,7 @@ impl Rendering {
         let attached = |attachment: Option<_>, aspect| attachment.map_or(Aspect::empty(), |_| aspect);
         let aspect_mask =
             value.aspects() & (attached(self.depth, Aspect::DEPTH) | attached(self.stencil, Aspect::STENCIL));
-        let is_read_only = self.depth.or(self.stencil).is_some_and(|it| it.store_op == vk::AttachmentStoreOp::NONE);
+        let is_read_only = self.depth.or(self.stencil).is_some_and(|it| it.store == vk::AttachmentStoreOp::NONE);
         require!(aspect_mask.is_empty() || !is_read_only, "depth and stencil are read-only in this scope")?;
         let clear_value = vk::ClearValue { depth_stencil: value.depth_stencil() };
         Ok((!aspect_mask.is_empty()).then_some(vk::ClearAttachment { aspect_mask, color_attachment: 0, clear_value }))
@@ -301,7 +308,7 @@ impl Rendering {
 
     pub fn resolves(&self) -> bool {
         let mut attachments = self.colors.iter().chain(&self.depth).chain(&self.stencil);
-        attachments.any(|attachment| attachment.resolve_mode != vk::ResolveModeFlags::NONE)
+        attachments.any(|attachment| attachment.resolve.is_some())
     }
 
     /// Checks where an attachment is cleared.

@@ -3,8 +3,8 @@
 use super::rules::{Side, same_aspects, same_format, same_layer_count};
 use super::{Caps, Id, ImageInfo, List, Op};
 use crate::access::ImageAccess;
-use crate::error::{Context, Result, require};
-use crate::region::{TexelBox, from_extent};
+use crate::base::error::{Context, Result, require};
+use crate::base::region::{TexelBox, from_extent};
 use ash::vk;
 
 macro_rules! vuid {

@@ -1,9 +1,9 @@
 //! Rules that several commands have.
 
 use super::info::{BufferInfo, Caps, ImageInfo};
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
+use crate::base::region::{Bounds, axes, from_offset};
 use crate::format::DEPTH_STENCIL;
-use crate::region::{Bounds, axes, from_offset};
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use std::fmt::Debug;
 use std::ops::BitAnd;
@@ -21,7 +21,8 @@ impl Caps {
 
     pub fn needs_depth_in_range(&self, depth: f32) -> Result {
         require!(
-            (0.0..=1.0).contains(&depth) || self.features.contains(crate::features::Features::DEPTH_RANGE_UNRESTRICTED),
+            (0.0..=1.0).contains(&depth)
+                || self.features.contains(crate::base::features::Features::DEPTH_RANGE_UNRESTRICTED),
             "depth {depth} is outside 0..1, which needs VK_EXT_depth_range_unrestricted"
         )
     }

@@ -2,9 +2,10 @@
 
 use crate::access::{Bits, SyncScope};
 use crate::barrier::{Half, Legacy, PipelineBarrier, Sides};
-use crate::command::{Id, List, Shape};
+use crate::checked_commands::CheckedCommands;
+use crate::command::{Id, Shape};
 use crate::gpu::Gpu;
-use crate::track::{Dependency, Handoff, Transition, rectangles};
+use crate::track::{Dependency, OwnershipTransfer, Transition, rectangles};
 use ash::vk;
 use std::ops::Range;
 
@@ -37,35 +38,50 @@ impl Barriers {
     }
 
     #[inline(always)]
-    fn add_range(&mut self, list: &List, id: Id, keys: Range<u64>, sides: Sides, layouts: [vk::ImageLayout; 2]) {
-        if let Shape::Image { layers, aspects } = list.targets[id.index()].shape {
+    fn add_range(
+        &mut self,
+        commands: &CheckedCommands,
+        id: Id,
+        keys: Range<u64>,
+        sides: Sides,
+        layouts: [vk::ImageLayout; 2],
+    ) {
+        if let Shape::Image { layers, aspects } = commands.list.targets[id.index()].shape {
             for mut range in rectangles(keys, layers, aspects) {
                 if layers == 1 {
                     // With maintenance9, a count of 1 can mean one slice of an imported 3D image.
                     range.layer_count = vk::REMAINING_ARRAY_LAYERS;
                 }
-                self.call.images.push(sides.image(list.handle(id), range, layouts));
+                self.call.images.push(sides.image(commands.handle(id), range, layouts));
             }
         } else {
-            self.call.buffers.push(sides.buffer(list.handle(id), keys.start, keys.end - keys.start));
+            self.call.buffers.push(sides.buffer(commands.handle(id), keys.start, keys.end - keys.start));
         }
     }
 
     #[inline]
-    pub fn add_transition(&mut self, gpu: &Gpu, list: &List, transition: &Transition) {
+    pub fn add_transition(&mut self, commands: &CheckedCommands, transition: &Transition) {
+        let gpu = &commands.gpu;
         let Transition { id, ref keys, src, dst, layouts, .. } = *transition;
         let sides = match self.last_transition {
             Some((bits, sides)) if bits == [src, dst] => sides,
             _ => self.last_transition.insert(([src, dst], sides(gpu, src, dst))).1,
         };
-        self.add_range(list, id, keys.clone(), sides, layouts);
+        self.add_range(commands, id, keys.clone(), sides, layouts);
     }
 
-    pub fn add_handoff(&mut self, gpu: &Gpu, list: &List, id: Id, handoff: &Handoff, half: Half) {
-        let families = [handoff.from, handoff.to].map(|queue| gpu.queue(queue).family);
-        let src = if half == Half::Release { handoff.src.source_scope(&gpu.explicit) } else { SyncScope::NONE };
+    pub fn add_ownership_transfer(
+        &mut self,
+        commands: &CheckedCommands,
+        id: Id,
+        transfer: &OwnershipTransfer,
+        half: Half,
+    ) {
+        let gpu = &commands.gpu;
+        let families = [transfer.from, transfer.to].map(|queue| gpu.queue(queue).family);
+        let src = if half == Half::Release { transfer.src.source_scope(&gpu.explicit) } else { SyncScope::NONE };
         let sides = Sides::new(src, SyncScope::ANY).transfer(half, families);
-        self.add_range(list, id, handoff.keys.clone(), sides, [handoff.layout; 2]);
+        self.add_range(commands, id, transfer.keys.clone(), sides, [transfer.layout; 2]);
     }
 
     /// Records what has been gathered, and starts anew.

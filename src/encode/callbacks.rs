@@ -2,8 +2,8 @@
 
 #![forbid(unsafe_code)]
 
-use crate::checked::CheckedCommands;
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::checked_commands::CheckedCommands;
 use ash::vk;
 
 /// A place in a frame's command buffer, for its [hook](crate::Frame::hook).

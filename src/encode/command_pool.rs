@@ -1,9 +1,9 @@
 //! The command pool of one recording.
 
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
+use crate::base::timeline::QueueId;
 use crate::gpu::Gpu;
-use crate::idle::SizeHistory;
-use crate::timeline::QueueId;
+use crate::util::idle::SizeHistory;
 use ash::vk;
 use std::sync::Arc;
 

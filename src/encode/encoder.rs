@@ -9,9 +9,9 @@ use super::transfers::Transfers;
 use super::writer::Writer;
 use crate::access::Bits;
 use crate::barrier::Half;
-use crate::checked::CheckedCommands;
+use crate::base::error::{Result, refusal};
+use crate::checked_commands::CheckedCommands;
 use crate::command::Op;
-use crate::error::{Result, refusal};
 use crate::track::{Dependency, Group, Schedule, Transition};
 use ash::vk;
 
@@ -72,9 +72,9 @@ impl Encoding {
 
 impl<'a> Encoder<'a, '_> {
     fn run(&mut self) -> Result {
-        let (gpu, list, schedule) = (&*self.commands.gpu, &self.commands.list, self.schedule);
-        for (id, handoff, _) in &schedule.acquires {
-            self.encoding.barriers.add_handoff(gpu, list, *id, handoff, Half::Acquire);
+        let schedule = self.schedule;
+        for (id, transfer, _) in &schedule.acquires {
+            self.encoding.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Acquire);
         }
         let (mut transitions, mut groups) = (&schedule.transitions[..], &schedule.groups[..]);
         for (wave, dependency) in (0..).zip(&schedule.dependencies) {
@@ -83,8 +83,8 @@ impl<'a> Encoder<'a, '_> {
         }
         if !schedule.releases.is_empty() {
             self.leave_section()?;
-            for (id, handoff) in &schedule.releases {
-                self.encoding.barriers.add_handoff(gpu, list, *id, handoff, Half::Release);
+            for (id, transfer) in &schedule.releases {
+                self.encoding.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Release);
             }
             self.emit_barriers()?;
         }
@@ -155,12 +155,12 @@ impl<'a> Encoder<'a, '_> {
         barriers.add_global(gpu, dependency);
         for transition in transitions {
             let Some(section) = self.section else {
-                barriers.add_transition(gpu, list, transition);
+                barriers.add_transition(self.commands, transition);
                 continue;
             };
             // Another attempt may find the image in use, and then needs a stage to chain with.
             let src = if transition.src.is_empty() { Bits::ANY_READ } else { transition.src };
-            barriers.add_transition(gpu, list, &Transition { src, ..transition.clone() });
+            barriers.add_transition(self.commands, &Transition { src, ..transition.clone() });
             sections.append(section, transition);
         }
         self.emit_barriers()
@@ -191,7 +191,8 @@ impl<'a> Encoder<'a, '_> {
 
     #[inline]
     fn group(&mut self, group: &Group) -> Result {
-        let (gpu, list) = (&*self.commands.gpu, &self.commands.list);
+        let commands = self.commands;
+        let (gpu, list) = (&*commands.gpu, &commands.list);
         let command = &list.commands[group.first as usize];
         let index = command.data().start;
         if command.op == Op::Raw {
@@ -211,10 +212,10 @@ impl<'a> Encoder<'a, '_> {
             Op::Render => {
                 // In the application's command buffer, an occlusion query of its own may be active.
                 let queries = gpu.resolve_queries.filter(|_| matches!(self.output, Output::Pool(_)));
-                self.writer()?.rendering_without_draws(&list.renderings[index], queries);
+                self.writer()?.rendering_without_draws(&list.renderings[index], &commands.views, queries);
             }
             // SAFETY: as for a barrier. Those of this wave have come, and the commands hold their resources.
-            _ => unsafe { self.encoding.transfers.encode(&gpu.raw, raw, list, self.schedule, group) },
+            _ => unsafe { self.encoding.transfers.encode(raw, commands, self.schedule, group) },
         }
         Ok(())
     }
@@ -238,7 +239,7 @@ impl<'a> Encoder<'a, '_> {
             return Err(refusal!(Invalid, "the recording has passes, but not their closures"));
         };
         let rendering = list.passes[index].rendering.map(|index| &list.renderings[index]);
-        rendering.inspect(|rendering| writer.begin_rendering(rendering));
+        rendering.inspect(|rendering| writer.begin_rendering(rendering, &self.commands.views));
         callbacks.record_pass(self.commands, index, writer.raw)?;
         rendering.inspect(|_| writer.end_rendering());
         Ok(())

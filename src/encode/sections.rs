@@ -6,8 +6,8 @@
 //! attempt. Layout changes become a part of what the section is known to do.
 
 use super::command_pool::CommandPool;
+use crate::base::error::{Error, Result, require};
 use crate::command::List;
-use crate::error::{Error, Result, require};
 use crate::track::Transition;
 use ash::vk;
 

@@ -1,7 +1,8 @@
 //! The calls of the transfer commands.
 
 use crate::access::Bits;
-use crate::command::{List, Need, Op};
+use crate::checked_commands::CheckedCommands;
+use crate::command::{AccessAndLayout, Op};
 use crate::track::{Group, Schedule};
 use ash::vk;
 
@@ -20,17 +21,18 @@ impl Transfers {
     #[inline]
     pub unsafe fn encode(
         &mut self,
-        device: &ash::Device,
         raw: vk::CommandBuffer,
-        list: &List,
+        commands: &CheckedCommands,
         schedule: &Schedule,
         group: &Group,
     ) {
+        let (device, list) = (&commands.gpu.raw, &commands.list);
         let command = &list.commands[group.first as usize];
         let data = command.data();
-        let [from, to] = [Bits::COPY_READ, Bits::COPY_WRITE].map(|bits| Need::transfer(bits, command.general).layout);
-        let (src_buffer, dst_buffer, src_image, dst_image) =
-            (list.handle(command.src), list.handle(command.dst), list.handle(command.src), list.handle(command.dst));
+        let [from, to] =
+            [Bits::COPY_READ, Bits::COPY_WRITE].map(|bits| AccessAndLayout::transfer(bits, command.general).layout);
+        let (src_buffer, src_image) = (commands.handle(command.src), commands.handle(command.src));
+        let (dst_buffer, dst_image) = (commands.handle(command.dst), commands.handle(command.dst));
         macro_rules! regions {
             ($array:ident) => {
                 regions!($array, Vec::push)

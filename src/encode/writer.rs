@@ -1,9 +1,10 @@
 //! Labels and rendering scopes in one command buffer.
 
 use super::callbacks::Marker;
-use crate::command::{Labels, Rendering};
+use crate::command::{CheckedAttachment, Labels, Rendering};
 use crate::gpu::Gpu;
-use crate::scratch::ScratchVec;
+use crate::resource::ImageView;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 
 /// A command buffer in the recording state, that this thread alone uses.
@@ -57,17 +58,20 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Begins a rendering scope, and makes the clears that it has so far.
-    pub fn begin_rendering(&self, rendering: &Rendering) {
+    /// Begins a rendering scope, and makes the clears that it has so far. `views` are those of its recording.
+    pub fn begin_rendering(&self, rendering: &Rendering, views: &[ImageView]) {
+        let info_of = |attachment: &CheckedAttachment| attachment_info(attachment, &views[rendering.first_view..]);
+        let colors = ScratchVec::from_iter(rendering.colors.iter().map(info_of));
+        let (depth, stencil) = (rendering.depth.as_ref().map(info_of), rendering.stencil.as_ref().map(info_of));
         let mut info = vk::RenderingInfo::default()
             .render_area(rendering.area)
             .layer_count(rendering.layers)
             .view_mask(rendering.view_mask)
-            .color_attachments(&rendering.colors);
-        if let Some(depth) = &rendering.depth {
+            .color_attachments(&colors);
+        if let Some(depth) = &depth {
             info = info.depth_attachment(depth);
         }
-        if let Some(stencil) = &rendering.stencil {
+        if let Some(stencil) = &stencil {
             info = info.stencil_attachment(stencil);
         }
         if let Some((begin, _)) = self.gpu.functions.rendering {
@@ -78,13 +82,13 @@ impl<'a> Writer<'a> {
     }
 
     /// A whole rendering scope without draws. `queries` keep the driver from skipping it, if it resolves.
-    pub fn rendering_without_draws(&self, rendering: &Rendering, queries: Option<vk::QueryPool>) {
+    pub fn rendering_without_draws(&self, rendering: &Rendering, views: &[ImageView], queries: Option<vk::QueryPool>) {
         let (device, queries) = (&self.gpu.raw, queries.filter(|_| rendering.resolves()));
         if let Some(pool) = queries {
             // SAFETY: no rendering scope has begun, and the pool has a query for every view.
             unsafe { device.cmd_reset_query_pool(self.raw, pool, 0, rendering.view_mask.count_ones().max(1)) };
         }
-        self.begin_rendering(rendering);
+        self.begin_rendering(rendering, views);
         if let Some(pool) = queries {
             // SAFETY: the query was just reset, and in a command buffer of our own no other is active.
             unsafe {
@@ -106,4 +110,20 @@ impl<'a> Writer<'a> {
             unsafe { end(self.raw) };
         }
     }
+}
+
+/// Resolves the attachment's views, and chooses its load operation.
+fn attachment_info(attachment: &CheckedAttachment, views: &[ImageView]) -> vk::RenderingAttachmentInfo<'static> {
+    let mut info = vk::RenderingAttachmentInfo::default()
+        .image_view(views[attachment.view].raw())
+        .image_layout(attachment.layout)
+        .load_op(vk::AttachmentLoadOp::LOAD)
+        .store_op(attachment.store);
+    if let Some(value) = attachment.clear {
+        info = info.load_op(vk::AttachmentLoadOp::CLEAR).clear_value(value);
+    }
+    if let Some((view, mode)) = attachment.resolve {
+        info = info.resolve_mode(mode).resolve_image_view(views[view].raw()).resolve_image_layout(attachment.layout);
+    }
+    info
 }

@@ -5,22 +5,22 @@
 //! queue, that recording is held back until the earlier queue has finished, unless a submission
 //! needs the resource. That way the main queue never waits for an upload that it does not use.
 
-use crate::checked::CheckedCommands;
+use crate::base::error::{Error, Result};
+use crate::base::region::overlap;
+use crate::base::timeline::{Point, Points, QueueId, QueueSet};
+use crate::checked_commands::CheckedCommands;
 use crate::command::Shape;
-use crate::error::{Error, Result};
 use crate::gpu::{Gpu, QueueAccess, Unsubmitted};
-use crate::region::overlap;
 use crate::resource::{Resource, Tracked};
 use crate::submit::{Background, Recording, Submitter};
-use crate::sync::{Mutex, MutexGuard, lock};
-use crate::timeline::{Point, Points, QueueId, QueueSet};
+use crate::util::sync::{Mutex, MutexGuard, lock};
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Each write on the transfer queue leaves a handoff until its range is used, and scattered ones may
+/// Each write on the transfer queue leaves a transfer until its range is used, and scattered ones may
 /// never be. Once a buffer has this many, writes of fewer bytes than this leave no more.
-const MOST_HANDOFFS: usize = 256;
+const MOST_OWNERSHIP_TRANSFERS: usize = 256;
 const SMALL_WRITE: u64 = 16 << 10;
 
 pub(crate) struct Batch {
@@ -79,7 +79,7 @@ pub(crate) enum Status {
     /// Worth asking again at this point.
     Running(Point),
     /// Ready to submit, but this queue is lent.
-    Lent(QueueId),
+    Guarded(QueueId),
     /// Only the application can submit it.
     Unsubmitted,
 }
@@ -145,7 +145,7 @@ impl BatchState {
                 // The recording has left the list, or two halves have taken its place.
                 Ok(()) if index < forced => forced = forced.min(count_before) + self.waiting.len() - count_before,
                 Ok(()) => {}
-                guarded @ Err(Unsubmitted::Lent(_)) => {
+                guarded @ Err(Unsubmitted::Guarded(_)) => {
                     result = guarded;
                     index += 1;
                 }
@@ -224,7 +224,7 @@ impl BatchState {
 fn suits_transfer_queue(gpu: &Gpu, subject: Subject, tracked: &Tracked) -> Result<bool> {
     let is_small = |bytes: &Range<u64>| bytes.end - bytes.start < SMALL_WRITE;
     let is_scattered =
-        subject.resource.target.shape == Shape::Buffer && tracked.history.handoff_count() >= MOST_HANDOFFS;
+        subject.resource.target.shape == Shape::Buffer && tracked.history.transfer_count() >= MOST_OWNERSHIP_TRANSFERS;
     if is_scattered && subject.keys.iter().all(is_small) {
         return Ok(false);
     }
@@ -293,11 +293,11 @@ impl Batch {
             drop(state);
             let submit = |mut access: QueueAccess| self.close().submit_due(&self.submitter, &mut access, 0);
             if may_block {
-                gpu.gate.with_access(QueueSet::default(), submit)?;
+                gpu.queue_lock.with_access(QueueSet::default(), submit)?;
             } else {
-                match submit(gpu.gate.try_enter()) {
+                match submit(gpu.queue_lock.try_enter()) {
                     Ok(()) => {}
-                    Err(Unsubmitted::Lent(queue)) => return Ok(Status::Lent(queue)),
+                    Err(Unsubmitted::Guarded(queue)) => return Ok(Status::Guarded(queue)),
                     Err(Unsubmitted::Failed(error)) => return Err(error),
                 }
             }
@@ -309,7 +309,7 @@ impl Batch {
         // It is held back. If its points have just been reached, a wait for one of them ends at once.
         let points = || first.held_until.iter().flat_map(Points::iter);
         let point = gpu.first_running(points())?.or(points().next());
-        Ok(point.map_or(Status::Lent(first.recording.commands.queue), Status::Running))
+        Ok(point.map_or(Status::Guarded(first.recording.commands.queue), Status::Running))
     }
 
     /// Why it has given up commands, once for each time that it has.
@@ -347,7 +347,7 @@ impl Batch {
 
     /// Submits all of it, even what is held back. Returns the points at which it ends.
     pub fn flush_all(&self) -> Result<Points> {
-        self.submitter.gpu.gate.with_access(QueueSet::default(), |mut access| {
+        self.submitter.gpu.queue_lock.with_access(QueueSet::default(), |mut access| {
             let mut state = self.close();
             state.submit_due(&self.submitter, &mut access, usize::MAX)?;
             Ok(state.submitted.clone())
@@ -356,7 +356,7 @@ impl Batch {
 
     /// Submits as much as it takes to be done with the resource in this slot.
     pub fn flush_for(&self, slot: u32) -> Result {
-        self.submitter.gpu.gate.with_access(QueueSet::default(), |mut access| {
+        self.submitter.gpu.queue_lock.with_access(QueueSet::default(), |mut access| {
             let mut state = self.close();
             let held = state.last_with(slot).filter(|index| state.waiting[*index].held_until.is_some());
             match state.submit_due(&self.submitter, &mut access, held.map_or(0, |index| index + 1)) {
@@ -370,7 +370,7 @@ impl Batch {
     /// For the `Drop` of its uploader, which can neither wait for the queue guard nor return an error. What has
     /// to wait is left to a later poll. What fails is given up, unless another uploader can still flush it.
     pub fn flush_for_dropped_uploader(&self) {
-        let mut access = self.submitter.gpu.gate.try_enter();
+        let mut access = self.submitter.gpu.queue_lock.try_enter();
         let mut state = self.close();
         if let Err(Unsubmitted::Failed(error)) = state.submit_due(&self.submitter, &mut access, 0)
             && !state.is_joined
@@ -381,12 +381,12 @@ impl Batch {
 
     /// Submits all of it, or else gives it up.
     pub(super) fn flush_at_teardown(&self) {
-        let mut access = self.submitter.gpu.gate.try_enter();
+        let mut access = self.submitter.gpu.queue_lock.try_enter();
         let mut state = self.close();
         match state.submit_due(&self.submitter, &mut access, usize::MAX) {
             Ok(()) => {}
             Err(Unsubmitted::Failed(error)) => state.give_up(&self.submitter, error),
-            Err(Unsubmitted::Lent(_)) => state.give_up(&self.submitter, Error::Abandoned),
+            Err(Unsubmitted::Guarded(_)) => state.give_up(&self.submitter, Error::Abandoned),
         }
     }
 }

@@ -4,15 +4,15 @@
 
 use super::batch::Batch;
 use super::unrested::Unrested;
-use crate::checked::CheckedCommands;
-use crate::error::{Result, report};
+use crate::base::error::{Result, report};
+use crate::base::timeline::{Point, Points, Queue, QueueId, QueueSet};
+use crate::checked_commands::CheckedCommands;
 use crate::gpu::{Gpu, HostClock, Unsubmitted};
 use crate::staging::StagingPool;
 use crate::submit::{LockedStates, News, Submitter};
-use crate::sync::{Mutex, lock};
-use crate::timeline::{Point, Points, Queue, QueueId, QueueSet};
 use crate::track::Plan;
-use crate::unwind::call_all;
+use crate::util::sync::{Mutex, lock};
+use crate::util::unwind::call_all;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -127,20 +127,20 @@ impl Engine {
     /// never ask for: the pending zeroing, and an empty submission after which dropped objects can be destroyed.
     /// It never blocks, and does nothing while the application has the main queue.
     pub fn submit_housekeeping(&self) -> Result {
-        let mut access = self.gpu.gate.try_enter();
+        let mut access = self.gpu.queue_lock.try_enter();
         let mut result = self.submitter.submit_zeroing(&mut access);
         if result.is_ok() && self.gpu.garbage_needs_a_submission() {
             result = self.submitter.submit_empty(&access, QueueId::MAIN, &Points::default()).map(drop);
         }
         match result {
             Err(Unsubmitted::Failed(error)) => Err(error),
-            Ok(()) | Err(Unsubmitted::Lent(_)) => Ok(()),
+            Ok(()) | Err(Unsubmitted::Guarded(_)) => Ok(()),
         }
     }
 
     /// A new point on the main queue that follows all of its work so far, and `after`.
     pub fn point_after(&self, after: &Points) -> Result<Point> {
-        self.gpu.gate.with_access(QueueSet::of(QueueId::MAIN), |mut access| {
+        self.gpu.queue_lock.with_access(QueueSet::of(QueueId::MAIN), |mut access| {
             self.submitter.submit_zeroing(&mut access)?;
             self.submitter.submit_empty(&access, QueueId::MAIN, after)
         })
@@ -148,7 +148,7 @@ impl Engine {
 
     /// Submits the pending zeroing. It waits for the queue guard if there is any zeroing.
     fn flush_zeroing(&self) -> Result {
-        self.gpu.gate.with_access(QueueSet::default(), |mut access| self.submitter.submit_zeroing(&mut access))
+        self.gpu.queue_lock.with_access(QueueSet::default(), |mut access| self.submitter.submit_zeroing(&mut access))
     }
 
     /// The housekeeping before each of the application's submissions.
@@ -202,7 +202,7 @@ impl Engine {
         let batches = std::mem::take(&mut *lock(&self.batches));
         batches.iter().for_each(|batch| batch.flush_at_teardown());
         // Resources may outlive every other handle, and the application may still use them.
-        let _ = self.submitter.submit_zeroing(&mut self.gpu.gate.try_enter());
+        let _ = self.submitter.submit_zeroing(&mut self.gpu.queue_lock.try_enter());
         self.submitter.in_flight.drain();
         self.gpu.outlast_submit_threads();
         self.submitter.warnings.log();

@@ -4,7 +4,7 @@
 
 use super::holdings::Holdings;
 use super::housekeeping::Engine;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use crate::memory::{HeapReport, Spill};
 use crate::resource::{Buffer, BufferDesc, CreateBuffer, CreateImage, Image, ImageDesc, Sampler, SamplerDesc};
 use crate::staging::{ChunkRequest, Cursor, StagingPool};

@@ -5,10 +5,10 @@
 #![forbid(unsafe_code)]
 
 use super::batch::{Appended, Batch, Route, Subject};
-use crate::error::{Result, refusal};
+use crate::base::error::{Result, refusal};
+use crate::base::timeline::QueueId;
 use crate::resource::Resource;
-use crate::sync::{Mutex, lock};
-use crate::timeline::QueueId;
+use crate::util::sync::{Mutex, lock};
 use std::sync::{Arc, Weak};
 
 /// Those of one uploader, each with what lives while its upload may go on.

@@ -4,7 +4,7 @@
 
 mod table;
 
-use crate::error::{Result, refusal};
+use crate::base::error::{Result, refusal};
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
 /// How the bits of a format's colour or depth are read.

@@ -5,13 +5,13 @@ use super::host_clock::HostClock;
 use super::owned::Owned;
 use super::raw_handles::RawHandles;
 use super::{Facts, Functions, Gpu, enabled};
+use crate::base::error::{Result, refusal, require};
+use crate::base::features::Features;
+use crate::base::region::from_extent;
+use crate::base::timeline::QueueId;
 use crate::command::Caps;
 use crate::command::render::RenderLimits;
-use crate::error::{Result, refusal, require};
-use crate::features::Features;
-use crate::memory::{Heaps, Source};
-use crate::region::from_extent;
-use crate::timeline::QueueId;
+use crate::memory::{BlockSource, Heaps};
 use ash::{ext, khr, vk};
 use gpu_allocator::vulkan::Allocator;
 use std::ffi::CStr;
@@ -164,8 +164,8 @@ impl Gpu {
         // SAFETY: the handles are valid, and the device has this version and these extensions.
         let facts = unsafe { Facts::query(instance, physical, version, offers) };
         let has_device_address = features.contains(Features::BUFFER_DEVICE_ADDRESS);
-        let driver = || Source::Driver { device: Box::new(device.clone()), has_device_address };
-        let source = desc.allocator.clone().map_or_else(driver, Source::Shared);
+        let driver = || BlockSource::Driver { device: Box::new(device.clone()), has_device_address };
+        let source = desc.allocator.clone().map_or_else(driver, BlockSource::Shared);
         let mut gpu = Self {
             // SAFETY: the facts are the device's, and so is a shared allocator, by the caller's word.
             heaps: unsafe {
@@ -185,7 +185,7 @@ impl Gpu {
             host,
             untracked_work_end: Default::default(),
             explicit: Default::default(),
-            gate: Default::default(),
+            queue_lock: Default::default(),
             samplers: Default::default(),
             resolve_queries: None,
             spare_timelines: Default::default(),

@@ -5,9 +5,9 @@
 
 #![forbid(unsafe_code)]
 
+use crate::base::timeline::Point;
 use crate::command::Caps;
-use crate::sync::{Mutex, lock};
-use crate::timeline::Point;
+use crate::util::sync::{Mutex, lock};
 use ash::vk;
 
 pub(crate) struct DeviceQueue {

@@ -1,7 +1,7 @@
 //! Between [`Features`] and Vulkan's feature structures.
 
-use crate::error::{Error, Result};
-use crate::features::{API_VERSION_1_4, Features};
+use crate::base::error::{Error, Result};
+use crate::base::features::{API_VERSION_1_4, Features};
 use ash::ext;
 use ash::vk::{self, TaggedStructure};
 use std::ffi::{CStr, CString, c_void};

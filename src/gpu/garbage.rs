@@ -6,9 +6,9 @@
 
 use super::Gpu;
 use super::object::{Callback, Deferred, Object};
-use crate::error::{Result, report};
-use crate::sync::lock;
-use crate::timeline::QueueId;
+use crate::base::error::{Result, report};
+use crate::base::timeline::QueueId;
+use crate::util::sync::lock;
 use ash::vk;
 use std::collections::hash_map::Entry;
 use std::sync::atomic::Ordering;

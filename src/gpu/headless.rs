@@ -3,8 +3,8 @@
 use super::enabled::{self, Chain};
 use super::owned::Owned;
 use super::{AdoptDesc, Gpu};
-use crate::error::{Error, Result};
-use crate::features::{API_VERSION_1_4, Features};
+use crate::base::error::{Error, Result};
+use crate::base::features::{API_VERSION_1_4, Features};
 use ash::{ext, khr, vk};
 use std::ffi::{CStr, OsString};
 use std::path::PathBuf;

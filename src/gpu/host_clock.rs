@@ -4,7 +4,7 @@
 //! *checkpoints*, which follow all that the host has recorded so far, its own draws included. Inside a frame the
 //! only checkpoint is the frame's end. Outside frames, every encode is one. Dropped objects wait for a checkpoint.
 
-use crate::sync::{Mutex, lock};
+use crate::util::sync::{Mutex, lock};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
 

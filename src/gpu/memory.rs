@@ -2,9 +2,9 @@
 
 use super::Gpu;
 use super::object::Object;
-use crate::error::Result;
-use crate::features::Features;
-use crate::memory::{Allocation, Dedication, Needs, Request};
+use crate::base::error::Result;
+use crate::base::features::Features;
+use crate::memory::{Allocation, Dedication, ObjectRequirements, Request};
 use ash::vk;
 use gpu_allocator::vulkan::AllocationScheme;
 use std::ops::Range;
@@ -21,7 +21,7 @@ impl Gpu {
     }
 
     /// What a buffer or an image needs. Vulkan 1.0 has no dedicated allocations.
-    fn needs(&self, object: &Object) -> Option<Needs> {
+    fn needs(&self, object: &Object) -> Option<ObjectRequirements> {
         let mut dedicated = vk::MemoryDedicatedRequirements::default();
         let mut needs = vk::MemoryRequirements2::default().push_next(&mut dedicated);
         // SAFETY: the object is of this device, whose version has the call.
@@ -54,7 +54,7 @@ impl Gpu {
             (vk::FALSE, _) => Dedication::Preferred,
             _ => Dedication::Required,
         };
-        Some(Needs { requirements, is_buffer, scheme, dedication })
+        Some(ObjectRequirements { requirements, is_buffer, scheme, dedication })
     }
 
     fn bind(&self, object: &mut Object, request: Request) -> Result {

@@ -4,13 +4,13 @@ mod adopt;
 mod device_queue;
 mod enabled;
 mod garbage;
-mod gate;
 mod headless;
 mod host_clock;
 mod memory;
 mod object;
 mod owned;
 mod queue;
+mod queue_lock;
 mod raw_handles;
 mod roster;
 mod submit_desc;
@@ -19,20 +19,20 @@ mod workaround;
 
 pub use adopt::AdoptDesc;
 pub(crate) use garbage::TEARDOWN_WAITS;
-pub(crate) use gate::{QueueAccess, Unsubmitted};
 pub(crate) use host_clock::HostClock;
 pub(crate) use object::Object;
+pub(crate) use queue_lock::{QueueAccess, Unsubmitted};
 pub use raw_handles::RawHandles;
 pub use submit_desc::SubmitDesc;
 pub(crate) use workaround::DriverFaults;
 
 use crate::access::Explicit;
+use crate::base::error::{Error, Result};
+use crate::base::features::Features;
+use crate::base::timeline::{Point, QueueId};
 use crate::command::render::RenderLimits;
-use crate::error::{Error, Result};
-use crate::features::Features;
 use crate::memory::Heaps;
-use crate::sync::{Mutex, lock};
-use crate::timeline::{Point, QueueId};
+use crate::util::sync::{Mutex, lock};
 use ash::ext;
 use ash::vk::{self, Handle};
 use std::ffi::CString;
@@ -49,7 +49,7 @@ pub(crate) struct Gpu {
     pub facts: Facts,
     pub functions: Functions,
     pub explicit: Explicit,
-    pub gate: gate::Gate,
+    pub queue_lock: queue_lock::QueueLock,
     pub samplers: AtomicU32,
     /// Only where the driver may skip an empty rendering scope that resolves.
     pub resolve_queries: Option<vk::QueryPool>,

@@ -2,12 +2,12 @@
 
 use super::Gpu;
 use super::device_queue::DeviceQueue;
-use super::gate::{QueueAccess, Unsubmitted};
+use super::queue_lock::{QueueAccess, Unsubmitted};
 use super::submit_desc::SubmitDesc;
+use crate::base::error::{Error, Result, require};
+use crate::base::timeline::{Point, Queue, QueueId};
 use crate::command::Caps;
-use crate::error::{Error, Result, require};
-use crate::sync::lock;
-use crate::timeline::{Point, Queue, QueueId};
+use crate::util::sync::lock;
 use ash::vk;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -126,7 +126,7 @@ impl Gpu {
         if !self.has_queues() || !self.facts.name.starts_with("llvmpipe") {
             return;
         }
-        let access = self.gate.try_enter();
+        let access = self.queue_lock.try_enter();
         for (id, queue) in QueueId::ALL.into_iter().zip(&self.queues) {
             let submitted = lock(&queue.submitted);
             if *submitted > 0 && access.needs(id).is_ok() {

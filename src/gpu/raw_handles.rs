@@ -1,6 +1,6 @@
 //! A device that is known only by its handles.
 
-use crate::error::{Context, Result, require};
+use crate::base::error::{Context, Result, require};
 use ash::vk::{self, Handle};
 use std::ffi::c_void;
 use std::fmt;

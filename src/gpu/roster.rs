@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::sync::{Mutex, lock};
+use crate::util::sync::{Mutex, lock};
 
 /// What kind of object it is, and its name.
 type Entry = (&'static str, Box<str>);

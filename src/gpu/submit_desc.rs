@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use crate::access::SyncScope;
-use crate::timeline::{Point, Points};
+use crate::base::timeline::{Point, Points};
 use ash::vk;
 
 /// The application's semaphores and fence, for [`Device::submit_with`](crate::Device::submit_with).

@@ -3,8 +3,8 @@
 #![forbid(unsafe_code)]
 
 use super::object::Callback;
-use crate::sync::{Mutex, lock};
-use crate::unwind::call_all;
+use crate::util::sync::{Mutex, lock};
+use crate::util::unwind::call_all;
 
 /// Runs its callbacks when it is dropped, the newest first.
 #[derive(Default)]

@@ -1,9 +1,9 @@
 //! What exists only to get round a driver's fault.
 
 use super::Gpu;
+use crate::base::error::Result;
+use crate::base::features::Features;
 use crate::command::ImageInfo;
-use crate::error::Result;
-use crate::features::Features;
 use ash::vk;
 
 const ARM: u32 = 0x13b5;

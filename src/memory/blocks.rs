@@ -4,7 +4,7 @@
 
 use super::holes::Holes;
 use super::source::Block;
-use crate::idle::Idle;
+use crate::util::idle::Idle;
 use ash::vk;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;

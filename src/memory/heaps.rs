@@ -3,10 +3,10 @@
 use super::allocation::{Allocation, Purpose};
 use super::blocks::{Blocks, Kind, Place};
 use super::report::{HeapReport, Placement};
-use super::source::{Block, BlockDesc, Dedication, Needs, Pointer, Source};
+use super::source::{Block, BlockDesc, BlockSource, Dedication, ObjectRequirements, Pointer};
 use super::types::{MAPPABLE, Memory, choose, choose_for_spilling, mappable_twin};
-use crate::error::{Context, Error, Result, refusal, within_limit};
-use crate::sync::{Mutex, lock};
+use crate::base::error::{Context, Error, Result, refusal, within_limit};
+use crate::util::sync::{Mutex, lock};
 use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::AllocationScheme;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -18,8 +18,8 @@ const LARGEST_BLOCK: u64 = 256 * MIB;
 const LARGEST_MAPPED_BLOCK: u64 = 64 * MIB;
 /// The application's allocator searches all of its free ranges for each request. So it sees only this
 /// many of our objects one by one and by name. Further small ones share blocks that it lends.
-const MOST_LENT_ONE_BY_ONE: usize = 256;
-const LENT_BLOCK: u64 = 4 * MIB;
+const MOST_NAMED_ALLOCATIONS: usize = 256;
+const SHARED_ALLOCATOR_BLOCK: u64 = 4 * MIB;
 /// Device buffers are mapped only as a shortcut, which may take this much of the address space.
 const MOST_MAPPED_UNASKED: u64 = usize::MAX as u64 / 16;
 
@@ -50,7 +50,7 @@ pub(crate) struct Request<'a> {
 struct Attempt<'a> {
     name: &'a str,
     kind: Kind,
-    needs: Needs,
+    needs: ObjectRequirements,
     /// What it takes in a block that is not dedicated to it.
     size: u64,
     alignment: u64,
@@ -60,7 +60,7 @@ struct Attempt<'a> {
 }
 
 pub(crate) struct Heaps {
-    source: Source,
+    source: BlockSource,
     properties: vk::PhysicalDeviceMemoryProperties,
     most_memories: usize,
     largest_memory: u64,
@@ -79,7 +79,7 @@ impl Heaps {
     /// # Safety
     /// The rest is true of the source's device, which outlives this.
     pub unsafe fn new(
-        source: Source,
+        source: BlockSource,
         properties: vk::PhysicalDeviceMemoryProperties,
         limits: &vk::PhysicalDeviceLimits,
         max_allocation_size: u64,
@@ -97,8 +97,8 @@ impl Heaps {
         }
     }
 
-    fn is_lent(&self) -> bool {
-        matches!(self.source, Source::Shared(_))
+    fn uses_shared_allocator(&self) -> bool {
+        matches!(self.source, BlockSource::Shared(_))
     }
 
     fn heap_size(&self, heap: usize) -> u64 {
@@ -106,8 +106,8 @@ impl Heaps {
     }
 
     fn largest_block(&self, kind: Kind) -> u64 {
-        let most = match (self.is_lent(), kind.is_mapped) {
-            (true, _) => LENT_BLOCK,
+        let most = match (self.uses_shared_allocator(), kind.is_mapped) {
+            (true, _) => SHARED_ALLOCATOR_BLOCK,
             (false, true) => LARGEST_MAPPED_BLOCK,
             (false, false) => LARGEST_BLOCK,
         };
@@ -120,7 +120,7 @@ impl Heaps {
     /// `needs` are those of an object of this device that has no memory yet.
     pub unsafe fn allocate(
         &self,
-        needs: Needs,
+        needs: ObjectRequirements,
         request: Request,
         budget: &dyn Fn(usize) -> Option<[u64; 2]>,
     ) -> Result<Allocation> {
@@ -149,7 +149,7 @@ impl Heaps {
     fn allocate_from(
         &self,
         memory_type: usize,
-        needs: Needs,
+        needs: ObjectRequirements,
         request: Request,
         budget: Option<&dyn Fn(usize) -> Option<[u64; 2]>>,
     ) -> Result<Allocation> {
@@ -168,7 +168,7 @@ impl Heaps {
         within_limit(name, size, self.largest_memory, "the device's maxMemoryAllocationSize is")?;
         within_limit(name, size, self.heap_size(heap), "its whole heap has")
             .vuid("VUID-vkAllocateMemory-pAllocateInfo-01713")?;
-        if must_map || self.is_lent() && properties.contains(Property::HOST_VISIBLE) {
+        if must_map || self.uses_shared_allocator() && properties.contains(Property::HOST_VISIBLE) {
             within_limit(name, size, isize::MAX as u64, "this process can map at most")?;
         }
 
@@ -210,8 +210,8 @@ impl Heaps {
             return Ok(place);
         }
         let is_large = size > self.largest_block(kind) / 2;
-        let placed = match is_large || self.is_lent() && blocks.used_count() < MOST_LENT_ONE_BY_ONE {
-            true => self.place_alone(blocks, attempt, !self.is_lent()),
+        let placed = match is_large || self.uses_shared_allocator() && blocks.used_count() < MOST_NAMED_ALLOCATIONS {
+            true => self.place_alone(blocks, attempt, !self.uses_shared_allocator()),
             false => self.place_in_new_block(blocks, attempt),
         };
         // There may be room for the object where there is none for a block.
@@ -231,7 +231,7 @@ impl Heaps {
     /// The block is up to half as large as all others of its kind together, if the heap allows that.
     fn place_in_new_block(&self, blocks: &mut Blocks, attempt: Attempt) -> Result<Place> {
         let Attempt { kind, size, alignment, .. } = attempt;
-        if self.is_lent() && self.heap_size(kind.heap) < LARGEST_BLOCK {
+        if self.uses_shared_allocator() && self.heap_size(kind.heap) < LARGEST_BLOCK {
             return self.place_alone(blocks, attempt, true);
         }
         // Any empty block of this kind is too small for the object, so the objects have outgrown it.

@@ -15,5 +15,5 @@ mod types;
 pub(crate) use allocation::{Allocation, Purpose};
 pub(crate) use heaps::{Heaps, Request, Spill};
 pub use report::{HeapReport, Placement};
-pub(crate) use source::{Dedication, Needs, Pointer, Source};
+pub(crate) use source::{BlockSource, Dedication, ObjectRequirements, Pointer};
 pub use types::Memory;

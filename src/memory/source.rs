@@ -1,8 +1,8 @@
 //! Where blocks come from: the driver, or the application's allocator.
 
-use crate::error::{Error, Result, refusal, report};
-use crate::sync::lock;
-use crate::unwind::contain;
+use crate::base::error::{Error, Result, refusal, report};
+use crate::util::sync::lock;
+use crate::util::unwind::contain;
 use ash::vk;
 use gpu_allocator::vulkan::{Allocation, AllocationCreateDesc, AllocationScheme, Allocator};
 use gpu_allocator::{AllocationError, MemoryLocation};
@@ -20,7 +20,7 @@ pub(crate) enum Dedication {
 
 /// What the driver asks of an object's memory.
 #[derive(Clone, Copy)]
-pub(crate) struct Needs {
+pub(crate) struct ObjectRequirements {
     pub requirements: vk::MemoryRequirements,
     pub is_buffer: bool,
     /// How to dedicate memory to it. Vulkan 1.0 cannot, which `GpuAllocatorManaged` stands for.
@@ -40,13 +40,13 @@ pub(super) struct BlockDesc<'a> {
     pub scheme: AllocationScheme,
 }
 
-/// All of a `VkDeviceMemory`, or a part that the application's allocator has lent.
+/// All of a `VkDeviceMemory`, or a part that the application's allocator has allocation.
 pub(super) struct Block {
     pub memory: vk::DeviceMemory,
     pub bytes: Range<u64>,
     /// Where the first of those is mapped.
     pub mapped: Option<Pointer>,
-    lent: Option<Allocation>,
+    allocation: Option<Allocation>,
 }
 
 #[derive(Clone, Copy)]
@@ -63,12 +63,12 @@ impl Block {
     }
 }
 
-pub(crate) enum Source {
+pub(crate) enum BlockSource {
     Driver { device: Box<ash::Device>, has_device_address: bool },
     Shared(Arc<Mutex<Allocator>>),
 }
 
-impl Source {
+impl BlockSource {
     /// # Safety
     /// The device is alive and has the type. The size is within its limits and the heap's, and it
     /// allows one more allocation. A dedicated object has no memory yet, and needs just this size.
@@ -83,11 +83,11 @@ impl Source {
     /// # Safety
     /// The block is of this source, and nothing that is bound to it is used again.
     pub(super) unsafe fn free(&self, block: Block) {
-        match (self, block.lent) {
+        match (self, block.allocation) {
             // SAFETY: nothing uses it, by the contract above. Freeing unmaps it.
             (Self::Driver { device, .. }, _) => unsafe { device.free_memory(block.memory, None) },
-            (Self::Shared(allocator), Some(lent)) => {
-                if let Err(error) = call_allocator(allocator, |allocator| allocator.free(lent)) {
+            (Self::Shared(allocator), Some(allocation)) => {
+                if let Err(error) = call_allocator(allocator, |allocator| allocator.free(allocation)) {
                     report!(error, "freeing memory failed: {error}");
                 }
             }
@@ -97,7 +97,7 @@ impl Source {
 }
 
 /// # Safety
-/// That of `Source::allocate`.
+/// That of `BlockSource::allocate`.
 unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: BlockDesc) -> Result<Block> {
     let mut info =
         vk::MemoryAllocateInfo::default().allocation_size(desc.size).memory_type_index(desc.memory_type as u32);
@@ -116,7 +116,7 @@ unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: Bloc
     // SAFETY: the request is valid, by the contract above.
     let memory =
         unsafe { device.allocate_memory(&info, None) }.map_err(|code| Error::vulkan("vkAllocateMemory", code))?;
-    let mut block = Block { memory, bytes: 0..desc.size, mapped: None, lent: None };
+    let mut block = Block { memory, bytes: 0..desc.size, mapped: None, allocation: None };
     if desc.is_mapped {
         // SAFETY: only types that the host sees are to be mapped, and no other thread knows the memory.
         match unsafe { device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()) } {
@@ -143,11 +143,11 @@ fn borrow(allocator: &Mutex<Allocator>, desc: BlockDesc) -> Result<Block> {
         linear: desc.is_for_buffers,
         allocation_scheme: desc.scheme,
     };
-    let lent = call_allocator(allocator, |allocator| allocator.allocate(&request))?;
-    let mapped = lent.mapped_ptr().filter(|_| desc.is_mapped).map(|start| Pointer(start.cast()));
-    // SAFETY: the memory is only bound within what is lent, and freed through the allocator.
-    let memory = unsafe { lent.memory() };
-    Ok(Block { memory, bytes: lent.offset()..lent.offset() + size, mapped, lent: Some(lent) })
+    let allocation = call_allocator(allocator, |allocator| allocator.allocate(&request))?;
+    let mapped = allocation.mapped_ptr().filter(|_| desc.is_mapped).map(|start| Pointer(start.cast()));
+    // SAFETY: the memory is only bound within what is allocation, and freed through the allocator.
+    let memory = unsafe { allocation.memory() };
+    Ok(Block { memory, bytes: allocation.offset()..allocation.offset() + size, mapped, allocation: Some(allocation) })
 }
 
 /// The allocator can log, and the application's logger can panic. That must neither unwind through our

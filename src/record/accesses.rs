@@ -3,7 +3,7 @@
 use crate::access::{BufferAccess, ImageAccess, SyncScope};
 use crate::command::UseKind;
 use crate::resource::{BufferSlice, ImageRegion, Sampler};
-use crate::scratch::ScratchVec;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,6 @@
 //! A boxed closure that needs no box if it is small, as that of a pass usually is.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use std::marker::PhantomData;
 use std::mem::{MaybeUninit, needs_drop};
 

@@ -3,24 +3,27 @@
 use super::accesses::{Accesses, Entry, How};
 use super::recorder::Recorder;
 use crate::access::{Bits, BufferAccess, ImageAccess, SyncScope};
-use crate::checked::CheckedCommands;
-use crate::command::{Need, Use, UseKind, declare};
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::timeline::Queue;
+use crate::checked_commands::CheckedCommands;
+use crate::command::{AccessAndLayout, Use, UseKind, declare};
 use crate::encode::Writer;
-use crate::error::{Context, Result, refusal, require};
 use crate::resource::{BufferSlice, ImageRegion, ImageView, Resource};
 use crate::submit::Recording;
-use crate::timeline::Queue;
 use ash::vk;
 use std::ops::Range;
 use std::sync::Arc;
 
 impl CheckedCommands {
-    fn explicit(&self, scope: SyncScope, layout: vk::ImageLayout, kind: UseKind) -> Result<Need> {
+    fn explicit(&self, scope: SyncScope, layout: vk::ImageLayout, kind: UseKind) -> Result<AccessAndLayout> {
         require!(!scope.stages().is_empty(), "an explicit access needs a stage")?;
         if self.role != Queue::Main {
             declare::check_explicit(&self.caps, scope.stages())?;
         }
-        Ok(Need { bits: if kind == UseKind::Left { Bits::ANY } else { self.gpu.explicit.bits(scope) }, layout })
+        Ok(AccessAndLayout {
+            bits: if kind == UseKind::Left { Bits::ANY } else { self.gpu.explicit.bits(scope) },
+            layout,
+        })
     }
 
     /// Checks one entry, and only then enlists its resource.
@@ -36,12 +39,12 @@ impl CheckedCommands {
     #[inline(always)]
     fn lower_buffer(&mut self, slice: &BufferSlice, how: &How<BufferAccess>, uses: &mut Vec<Use>) -> Result {
         let (buffer, info) = (&slice.buffer.0, &slice.buffer.0.info);
-        self.admit([slice.buffer.resource()], uses.len())?;
+        self.check_command([slice.buffer.resource()], uses.len())?;
         let need = match *how {
             How::Named(access) => {
-                let check = || declare::buffer_need(&self.caps, info, access);
+                let check = || declare::check_buffer_access(&self.caps, info, access);
                 buffer.allowed.check_once(self.role, access.to_bits(), check)?;
-                Need::buffer(access.to_bits())
+                AccessAndLayout::buffer(access.to_bits())
             }
             How::Explicit(scope, layout) => self.explicit(scope, layout, UseKind::Keep)?,
         };
@@ -60,12 +63,15 @@ impl CheckedCommands {
         uses: &mut Vec<Use>,
     ) -> Result {
         let (image, info) = (&region.image.0, region.image.info());
-        self.admit([region.image.resource()], uses.len())?;
+        self.check_command([region.image.resource()], uses.len())?;
         let need = match *how {
             How::Named(access) => {
-                let check = || declare::image_need(&self.caps, info, access);
+                let check = || declare::check_image_access(&self.caps, info, access);
                 image.allowed.check_once(self.role, access.to_bits(), check)?;
-                Need { bits: access.to_bits(), layout: access.layout_for(info.format, info.texel.is_depth_stencil())? }
+                AccessAndLayout {
+                    bits: access.to_bits(),
+                    layout: access.layout_for(info.format, info.texel.is_depth_stencil())?,
+                }
             }
             How::Explicit(scope, layout) => {
                 crate::barrier::needs_real_layout(layout)?;
@@ -100,7 +106,7 @@ impl CheckedCommands {
     #[inline]
     fn declare(&mut self, uses: &mut Vec<Use>) -> Result {
         for used in uses.iter() {
-            let (id, need) = (used.id.index(), Need { bits: used.bits, layout: used.layout });
+            let (id, need) = (used.id.index(), AccessAndLayout { bits: used.bits, layout: used.layout });
             declare::needs_to_last(&self.list.targets[id], need, || self.resources[id].info.name())?;
         }
         self.list.declare(uses.drain(..));
@@ -129,8 +135,13 @@ impl CheckedCommands {
         }
     }
 
-    fn release(&mut self, resource: Arc<Resource>, runs: impl Iterator<Item = Range<u64>>, to: Queue) -> Result {
-        self.admit([&*resource], 1)?;
+    fn check_and_add_release(
+        &mut self,
+        resource: Arc<Resource>,
+        runs: impl Iterator<Item = Range<u64>>,
+        to: Queue,
+    ) -> Result {
+        self.check_command([&*resource], 1)?;
         if to != Queue::Main {
             resource.may_leave_main()?;
         }
@@ -219,7 +230,9 @@ impl Recorder {
     pub fn release_buffer<'a>(&mut self, buffer: impl Into<BufferSlice<'a>>, to: Queue) -> Result {
         let BufferSlice { buffer, range } = buffer.into();
         declare::buffer_keys(&buffer.0.info, range)
-            .and_then(|keys| self.recording.commands.release(buffer.0.to_arc(), std::iter::once(keys), to))
+            .and_then(|keys| {
+                self.recording.commands.check_and_add_release(buffer.0.to_arc(), std::iter::once(keys), to)
+            })
             .during("release_buffer")
     }
 
@@ -227,7 +240,7 @@ impl Recorder {
     pub fn release_image<'a>(&mut self, image: impl Into<ImageRegion<'a>>, to: Queue) -> Result {
         let ImageRegion { image, window, .. } = image.into();
         declare::image_keys(image.info(), &window, UseKind::Keep)
-            .and_then(|runs| self.recording.commands.release(image.0.to_arc(), runs, to))
+            .and_then(|runs| self.recording.commands.check_and_add_release(image.0.to_arc(), runs, to))
             .during("release_image")
     }
 

@@ -2,12 +2,12 @@
 
 use super::frame::Frame;
 use super::recorder::{Recorder, SubmitError};
+use crate::base::error::{Context, Result, require};
+use crate::base::timeline::{Point, Points};
 use crate::encode::Callbacks;
-use crate::error::{Context, Result, require};
 use crate::submit::{Accepted, Destination};
-use crate::sync::lock;
-use crate::timeline::{Point, Points};
 use crate::track::Stats;
+use crate::util::sync::lock;
 use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use ash::vk;
 use std::fmt;

@@ -6,13 +6,13 @@ use super::recorder::Recorder;
 use super::render::RenderScope;
 use super::render_desc::RenderDesc;
 use super::scope::{Scope, in_scope};
-use crate::checked::CheckedCommands;
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::timeline::Queue;
+use crate::checked_commands::CheckedCommands;
 use crate::command::Pass;
 use crate::encode::{Callbacks, Marker, Writer};
-use crate::error::{Context, Result, refusal, require};
 use crate::gpu::SubmitDesc;
 use crate::submit::Recording;
-use crate::timeline::Queue;
 use crate::wait::{EngineHandle, Ticket};
 use ash::vk;
 use std::cell::OnceCell;
@@ -309,7 +309,7 @@ impl<'a, C> Frame<'a, C> {
 impl Recording {
     fn add_pass(&mut self, accesses: &Accesses) -> Result {
         self.attempt(|Self { commands, scratch, .. }| {
-            commands.admit([], 1)?;
+            commands.check_command([], 1)?;
             commands.lower_all(accesses, true, &mut scratch.uses)?;
             commands.put_under(accesses.label);
             let reads_resting = !accesses.is_without_resting && commands.role == Queue::Main;
@@ -321,7 +321,7 @@ impl Recording {
 
     fn add_draw(&mut self, desc: &RenderDesc) -> Result {
         self.attempt(|Self { commands, scratch, .. }| {
-            commands.admit([], 1)?;
+            commands.check_command([], 1)?;
             let rendering = desc.check(commands, &mut scratch.uses)?;
             commands.list.draw(rendering, !desc.accesses.is_without_resting, &scratch.uses);
             commands.keep(&desc.accesses);

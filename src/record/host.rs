@@ -3,14 +3,14 @@
 #![forbid(unsafe_code)]
 
 use super::recorder::Recorder;
-use crate::cache::prefetch;
+use crate::base::error::{Context, Result};
 use crate::command::buffer_image::Direction;
 use crate::command::{ImageInfo, Span, copy_buffer};
-use crate::error::{Context, Result};
 use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion};
 use crate::staging::{Packing, Source, check_staged, staging_alignment};
 use crate::submit::Outcome;
+use crate::util::cpu_cache::prefetch;
 use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
 use std::sync::Arc;
 
@@ -54,7 +54,7 @@ impl Recorder {
 
     fn write_bytes(&mut self, dst: BufferSlice, mut data: Source) -> Result {
         let recording = &mut *self.recording;
-        recording.commands.admit([dst.buffer.resource()], 1)?;
+        recording.commands.check_command([dst.buffer.resource()], 1)?;
         let size = data.check_buffer(&dst)?;
         if size > 0 {
             let (chunk, offset, bytes) = recording
@@ -73,7 +73,7 @@ impl Recorder {
         let (recording, image) = (&mut *self.recording, dst.image.info());
         let (commands, spans, regions) =
             (&mut recording.commands, &mut recording.scratch.spans[0], &mut recording.scratch.buffer_images);
-        commands.admit([dst.image.resource()], 1)?;
+        commands.check_command([dst.image.resource()], 1)?;
         let (packing, mips) = data.check_image(&commands.caps, dst, spans)?;
         if spans.is_empty() {
             return Ok(());
@@ -106,7 +106,7 @@ impl Recorder {
 
     fn read_bytes(&mut self, src: BufferSlice) -> Result<Readback> {
         let (recording, size, mut pieces) = (&mut *self.recording, src.len(), Vec::new());
-        recording.commands.admit([src.buffer.resource()], 1)?;
+        recording.commands.check_command([src.buffer.resource()], 1)?;
         copy_buffer::check_source(&src.buffer.0.info, src.range.start, size)?;
         if size > 0 {
             let range = recording
@@ -123,7 +123,7 @@ impl Recorder {
         let (recording, image, mut pieces, mut size) = (&mut *self.recording, src.image.info(), Vec::new(), 0);
         let (commands, spans, regions) =
             (&mut recording.commands, &mut recording.scratch.spans[0], &mut recording.scratch.buffer_images);
-        commands.admit([src.image.resource()], 1)?;
+        commands.check_command([src.image.resource()], 1)?;
         check_staged(&commands.caps, image, &src.window, Direction::ToBuffer, spans)?;
         spans.retain(|span| span.bytes(image) > 0);
         let bytes = spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add);

@@ -3,13 +3,13 @@
 
 #![forbid(unsafe_code)]
 
-use crate::checked::CheckedCommands;
+use crate::base::error::{Result, require};
+use crate::base::region::{axes, blocks, to_extent, to_offset};
+use crate::checked_commands::CheckedCommands;
 use crate::command::blit::{self, Blit, Filter};
 use crate::command::buffer_image::{self, Direction};
 use crate::command::fill::{self, FillValue};
 use crate::command::{ClearValue, Span, clear, copy_buffer, copy_image, count_layers, resolve};
-use crate::error::{Result, require};
-use crate::region::{axes, blocks, to_extent, to_offset};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
 use crate::submit::Recording;
 use ash::vk;
@@ -28,7 +28,7 @@ fn needs_room(slice: &BufferSlice, bytes: u64) -> Result {
 
 impl CheckedCommands {
     pub(super) fn fill(&mut self, dst: BufferSlice, value: FillValue) -> Result {
-        self.admit([dst.buffer.resource()], 1)?;
+        self.check_command([dst.buffer.resource()], 1)?;
         self.caps.needs_fills()?;
         let (size, id) = (fill::check_fill(&dst.buffer.0.info, dst.range)?, self.id(&dst.buffer.0));
         self.list.fill(id, dst.range.start, size, value);
@@ -36,7 +36,7 @@ impl CheckedCommands {
     }
 
     pub(super) fn update(&mut self, dst: BufferSlice, data: &[u8]) -> Result {
-        self.admit([dst.buffer.resource()], 1)?;
+        self.check_command([dst.buffer.resource()], 1)?;
         fill::check_update(&dst.buffer.0.info, dst.range.start, data.len() as u64)?;
         dst.takes(data.len() as u64)?;
         let id = self.id(&dst.buffer.0);
@@ -56,7 +56,7 @@ impl CheckedCommands {
 
     #[inline(always)]
     pub(super) fn copy_buffer(&mut self, src: &Buffer, dst: &Buffer, regions: &[vk::BufferCopy]) -> Result {
-        self.admit([src.resource(), dst.resource()], regions.len())?;
+        self.check_command([src.resource(), dst.resource()], regions.len())?;
         copy_buffer::check(&src.0.info, &dst.0.info, regions, &mut self.list.overlaps)?;
         let (src, dst) = (self.id(&src.0), self.id(&dst.0));
         self.list.copy_buffer(src, dst, regions);
@@ -70,7 +70,7 @@ impl CheckedCommands {
         regions: &[vk::BufferImageCopy],
         direction: Direction,
     ) -> Result {
-        self.admit([buffer.resource(), image.resource()], regions.len())?;
+        self.check_command([buffer.resource(), image.resource()], regions.len())?;
         let regions = &*count_layers(&self.caps, [image.info()], regions)?;
         buffer_image::check(&self.caps, &buffer.0.info, image.info(), regions, direction, &mut self.list.overlaps)?;
         let (buffer, id) = (self.id(&buffer.0), self.id(&image.0));
@@ -79,7 +79,7 @@ impl CheckedCommands {
     }
 
     pub(super) fn copy_image(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageCopy]) -> Result {
-        self.admit([src.resource(), dst.resource()], regions.len())?;
+        self.check_command([src.resource(), dst.resource()], regions.len())?;
         let regions = &*count_layers(&self.caps, [src.info(), dst.info()], regions)?;
         copy_image::check(&self.caps, src.info(), dst.info(), regions, &mut self.list.overlaps)?;
         let ids = [self.id(&src.0), self.id(&dst.0)];
@@ -88,7 +88,7 @@ impl CheckedCommands {
     }
 
     pub(super) fn blit(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageBlit], filter: Filter) -> Result {
-        self.admit([src.resource(), dst.resource()], regions.len())?;
+        self.check_command([src.resource(), dst.resource()], regions.len())?;
         let regions = &*count_layers(&self.caps, [src.info(), dst.info()], regions)?;
         blit::check(&self.caps, src.info(), dst.info(), regions, filter, &mut self.list.overlaps)?;
         let ids = [self.id(&src.0), self.id(&dst.0)];
@@ -97,14 +97,14 @@ impl CheckedCommands {
     }
 
     pub(super) fn generate_mips(&mut self, ImageRegion { image, window, .. }: ImageRegion, filter: Filter) -> Result {
-        self.admit([image.resource()], 1)?;
+        self.check_command([image.resource()], 1)?;
         let (range, id) = (blit::check_mips(&self.caps, image.info(), &window, filter)?, self.id(&image.0));
         self.list.generate_mips(id, image.info(), &range, filter);
         Ok(())
     }
 
     pub(super) fn resolve(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageResolve]) -> Result {
-        self.admit([src.resource(), dst.resource()], regions.len())?;
+        self.check_command([src.resource(), dst.resource()], regions.len())?;
         let regions = &*count_layers(&self.caps, [src.info(), dst.info()], regions)?;
         resolve::check(&self.caps, src.info(), dst.info(), regions)?;
         let ids = [self.id(&src.0), self.id(&dst.0)];
@@ -118,7 +118,7 @@ impl CheckedCommands {
         ranges: &[vk::ImageSubresourceRange],
         value: ClearValue,
     ) -> Result {
-        self.admit([image.resource()], ranges.len())?;
+        self.check_command([image.resource()], ranges.len())?;
         clear::check(&self.caps, image.info(), ranges, value)?;
         let id = self.id(&image.0);
         self.list.clear_image(id, image.info(), ranges, value);

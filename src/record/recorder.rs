@@ -1,11 +1,11 @@
 //! The recorder, and its way to the queue.
 
 use super::scope::{Scope, in_scope};
+use crate::base::error::{Context, Error, Result, require};
+use crate::base::timeline::Queue;
 use crate::encode::Callbacks;
-use crate::error::{Context, Error, Result, require};
 use crate::gpu::SubmitDesc;
 use crate::submit::{Accepted, Destination, Recording};
-use crate::timeline::Queue;
 use crate::track::Plan;
 use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use std::fmt;

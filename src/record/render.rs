@@ -2,11 +2,11 @@
 
 use super::recorder::Recorder;
 use super::render_desc::RenderDesc;
-use crate::checked::CheckedCommands;
+use crate::base::error::{Context, Result};
+use crate::checked_commands::CheckedCommands;
 use crate::command::render::check_color_clear;
 use crate::command::{ClearValue, Rendering};
 use crate::encode::{CommandPool, Writer};
-use crate::error::{Context, Result};
 use crate::submit::Recording;
 use ash::vk;
 use std::fmt;
@@ -111,7 +111,7 @@ impl RenderScope<'_> {
         let mut writer = unsafe { Writer::new(&self.commands.gpu, pool.begin()?) };
         let (list, raw) = (&self.commands.list, writer.raw);
         writer.set_label(&list.labels, list.label, |_| {});
-        writer.begin_rendering(self.rendering);
+        writer.begin_rendering(self.rendering, &self.commands.views);
         clears.iter().for_each(|clear| writer.clear_attachment(clear));
         self.output = ScopeOutput::Begun(writer);
         Ok(raw)

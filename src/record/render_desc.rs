@@ -3,12 +3,12 @@
 #![forbid(unsafe_code)]
 
 use super::accesses::Accesses;
-use crate::checked::CheckedCommands;
+use crate::base::error::Result;
+use crate::checked_commands::CheckedCommands;
 use crate::command::render::{Attachments, Slot, Surface};
 use crate::command::{ClearValue, Rendering, Use};
-use crate::error::Result;
 use crate::resource::ImageView;
-use crate::scratch::ScratchVec;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 
 /// A view to render to. Its contents are loaded, unless it is cleared, and stored unless more is said.
@@ -60,7 +60,7 @@ impl<'a> Attachment<'a> {
 
     fn enlist(&self, commands: &mut CheckedCommands) -> Result<Slot<'a>> {
         let mut surface = |view: &'a ImageView| -> Result<_> {
-            commands.admit([view.image().resource()], 1)?;
+            commands.check_command([view.image().resource()], 1)?;
             Ok(Surface { id: commands.id(&view.image().0), image: view.image_info(), view: view.info() })
         };
         let Self { clear, store, .. } = *self;

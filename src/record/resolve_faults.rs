@@ -7,9 +7,9 @@
 
 use super::recorder::Recorder;
 use super::render_desc::{Attachment, RenderDesc};
-use crate::checked::CheckedCommands;
+use crate::base::error::{Context, Result};
+use crate::checked_commands::CheckedCommands;
 use crate::command::{Rendering, copy_image};
-use crate::error::{Context, Result};
 use crate::gpu::DriverFaults;
 use crate::resource::{ImageDesc, ImageView};
 use crate::submit::Recording;

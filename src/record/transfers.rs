@@ -5,11 +5,11 @@
 #![forbid(unsafe_code)]
 
 use super::recorder::Recorder;
+use crate::base::error::{Context, Result};
 use crate::command::ClearValue;
 use crate::command::blit::{Blit, Filter};
 use crate::command::buffer_image::Direction;
 use crate::command::fill::FillValue;
-use crate::error::{Context, Result};
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
 use ash::vk;
 use bytemuck::Pod;

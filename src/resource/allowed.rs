@@ -3,9 +3,9 @@
 #![forbid(unsafe_code)]
 
 use crate::access::Bits;
-use crate::command::Need;
-use crate::error::Result;
-use crate::timeline::Queue;
+use crate::base::error::Result;
+use crate::base::timeline::Queue;
+use crate::command::AccessAndLayout;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// By the queue that a recording is for. Features, stages and usages never change, and their rules hold
@@ -16,7 +16,7 @@ pub(crate) struct Allowed([AtomicU64; 2]);
 impl Allowed {
     /// Calls `check` unless all of these accesses have passed it before.
     #[inline(always)]
-    pub fn check_once(&self, role: Queue, bits: Bits, check: impl FnOnce() -> Result<Need>) -> Result {
+    pub fn check_once(&self, role: Queue, bits: Bits, check: impl FnOnce() -> Result<AccessAndLayout>) -> Result {
         let (passed, bits) = (&self.0[usize::from(role != Queue::Main)], bits.raw());
         if bits == 0 || bits & !passed.load(Ordering::Relaxed) != 0 {
             check()?;

@@ -3,12 +3,12 @@
 use super::handle::Handle;
 use super::{Origin, Resource, ResourceState, check_resting, name_or};
 use crate::access::BufferAccess;
+use crate::base::error::{Context, Result, refusal, require, within_limit};
+use crate::base::features::Features;
+use crate::base::timeline::QueueId;
 use crate::command::{BufferInfo, HasUsage, Shape, Target, declare};
-use crate::error::{Context, Result, refusal, require, within_limit};
-use crate::features::Features;
 use crate::gpu::{Gpu, Object};
 use crate::memory::{Allocation, Memory, Placement, Pointer, Purpose, Request, Spill};
-use crate::timeline::QueueId;
 use crate::track::History;
 use ash::prelude::VkResult;
 use ash::vk::{self, BufferUsageFlags as Usage, Handle as _};
@@ -121,7 +121,7 @@ impl BufferDesc {
         if self.is_mappable() { Shape::HostBuffer } else { Shape::Buffer }
     }
 
-    /// The buffer as the checks and the tracker will know it, but for its handle.
+    /// The buffer as the checks and the tracker will know it.
     fn describe(&self, gpu: &Gpu, usage: Usage, shape: Shape) -> Result<(BufferInfo, Target)> {
         let usage = usage | self.extension_usage;
         let info =
@@ -130,9 +130,9 @@ impl BufferDesc {
         require!(self.size > 0, "{name:?} needs at least one byte").vuid("VUID-VkBufferCreateInfo-size-00912")?;
         within_limit(name, self.size, most, "the device allows").vuid("VUID-VkBufferCreateInfo-size-06409")?;
         let caps = &gpu.queue(QueueId::MAIN).caps;
-        let need = |access| check_resting(declare::buffer_need(caps, &info, access)?, self.is_shared, name);
+        let need = |access| check_resting(declare::check_buffer_access(caps, &info, access)?, self.is_shared, name);
         let resting = self.resting.map(need).transpose()?;
-        Ok((info, Target { handle: 0, keys: self.size, shape, resting, is_shared: self.is_shared }))
+        Ok((info, Target { keys: self.size, shape, resting, is_shared: self.is_shared }))
     }
 }
 
@@ -198,13 +198,12 @@ impl Buffer {
         let purpose = if shape == Shape::Staging { Purpose::Staging } else { Purpose::Resource };
         let request = Request { memory: desc.memory, name: &info.name, purpose, spill, alone, alignment };
         let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
-        target.handle = raw.as_raw();
         let history = match target.resting.filter(|_| shape == Shape::HostBuffer) {
             // A mapping can fill it without any submission, so it is at rest from the start.
             Some(need) => History::being_read(desc.size, need.bits),
             None => History::new(desc.size, shape != Shape::Buffer || target.is_shared),
         };
-        Ok(Self(Handle::new(Resource::new(gpu, target, history, Origin::Created(Box::new(object)), info))))
+        Ok(Self(Handle::new(Resource::new(gpu, raw, target, history, Origin::Created(Box::new(object)), info))))
     }
 
     pub(crate) fn import(
@@ -215,15 +214,14 @@ impl Buffer {
         mapped: Option<NonNull<u8>>,
     ) -> Result<Self> {
         require!(!desc.is_zeroed, "an import keeps its contents; fill it instead of asking for `zeroed`")?;
-        let (info, mut target) = desc.describe(gpu, desc.usage, desc.shape())?;
-        target.handle = raw.as_raw();
+        let (info, target) = desc.describe(gpu, desc.usage, desc.shape())?;
         let origin = Origin::Imported { mapped: mapped.map(Pointer) };
-        Ok(Self(Handle::new(Resource::new(gpu, target, state.history(gpu, &target), origin, info))))
+        Ok(Self(Handle::new(Resource::new(gpu, raw, target, state.history(gpu, &target), origin, info))))
     }
 
     /// The Vulkan handle. Keep a `Buffer` for as long as your own submissions use it.
     pub fn raw(&self) -> vk::Buffer {
-        vk::Buffer::from_raw(self.0.target.handle)
+        vk::Buffer::from_raw(self.0.raw)
     }
 
     /// The size in bytes.

@@ -1,8 +1,8 @@
 //! What the device can do with a format, and the other formats that an image is viewed in.
 
+use crate::base::error::{Context, Result, require};
+use crate::base::features::{API_VERSION_1_4, Features};
 use crate::command::ImageInfo;
-use crate::error::{Context, Result, require};
-use crate::features::{API_VERSION_1_4, Features};
 use crate::format::{FormatInfo, are_compatible};
 use crate::gpu::Gpu;
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};

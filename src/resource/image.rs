@@ -2,12 +2,12 @@
 
 use super::handle::Handle;
 use super::{ImageDesc, Origin, Resource, ResourceState, check_resting, formats, image_rules};
+use crate::base::error::{Result, require};
+use crate::base::region::to_extent;
+use crate::base::timeline::QueueId;
 use crate::command::{ImageInfo, Shape, Target, declare};
-use crate::error::{Result, require};
 use crate::gpu::{Gpu, Object};
 use crate::memory::{Memory, Placement, Purpose, Request, Spill};
-use crate::region::to_extent;
-use crate::timeline::QueueId;
 use crate::track::History;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle as _};
@@ -23,18 +23,12 @@ pub struct Image(pub(crate) Handle<Resource<ImageInfo>>);
 /// The application's stand-in for `vkCreateImage`, under the contract of `create_image_with`.
 pub(crate) type CreateImage<'a> = dyn Fn(vk::ImageCreateInfo) -> VkResult<vk::Image> + 'a;
 
-/// The image as the tracker will know it, but for its handle.
+/// The image as the tracker will know it.
 fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
     let (caps, is_shared) = (&gpu.queue(QueueId::MAIN).caps, desc.is_shared);
-    let need = |access| check_resting(declare::image_need(caps, info, access)?, is_shared, &info.name);
+    let need = |access| check_resting(declare::check_image_access(caps, info, access)?, is_shared, &info.name);
     let shape = Shape::Image { layers: info.layers, aspects: info.texel.barrier_aspects() };
-    Ok(Target {
-        handle: 0,
-        keys: info.key(info.levels, 0),
-        shape,
-        resting: desc.resting.map(need).transpose()?,
-        is_shared,
-    })
+    Ok(Target { keys: info.key(info.levels, 0), shape, resting: desc.resting.map(need).transpose()?, is_shared })
 }
 
 impl Image {
@@ -44,7 +38,7 @@ impl Image {
             // We add that only to an image of which we know that it can have it.
             info.usage &= desc.usage | desc.extension_usage | !vk::ImageUsageFlags::HOST_TRANSFER_EXT;
         }
-        let mut target = target(gpu, desc, &info)?;
+        let target = target(gpu, desc, &info)?;
         let mut create = image_rules::create_info(&info, info.usage);
         let families = desc.is_shared.then(|| gpu.sharing_families()).flatten();
         if let Some(families) = &families {
@@ -71,9 +65,8 @@ impl Image {
                 alignment: 1,
             },
         )?;
-        target.handle = raw.as_raw();
         let origin = Origin::Created(Box::new(object));
-        Ok(Self(Handle::new(Resource::new(gpu, target, History::new(target.keys, false), origin, info))))
+        Ok(Self(Handle::new(Resource::new(gpu, raw, target, History::new(target.keys, false), origin, info))))
     }
 
     pub(crate) fn import(
@@ -85,14 +78,14 @@ impl Image {
     ) -> Result<Self> {
         require!(!desc.is_zeroed, "an import keeps its contents; clear it instead of asking for `zeroed`")?;
         let info = ImageInfo { presentable, ..desc.describe(gpu)? };
-        let target = Target { handle: raw.as_raw(), ..target(gpu, desc, &info)? };
+        let target = target(gpu, desc, &info)?;
         let origin = Origin::Imported { mapped: None };
-        Ok(Self(Handle::new(Resource::new(gpu, target, state.history(gpu, &target), origin, info))))
+        Ok(Self(Handle::new(Resource::new(gpu, raw, target, state.history(gpu, &target), origin, info))))
     }
 
     /// The Vulkan handle. Keep an `Image` for as long as your own submissions use it.
     pub fn raw(&self) -> vk::Image {
-        vk::Image::from_raw(self.0.target.handle)
+        vk::Image::from_raw(self.0.raw)
     }
 
     /// Its name.

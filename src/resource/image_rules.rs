@@ -2,12 +2,12 @@
 
 use super::formats::{features_for_usage, format_features, format_list, other_formats, unsupported};
 use super::{ImageDesc, name_or};
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::features::Features;
+use crate::base::region::{from_extent, to_extent};
 use crate::command::{HasUsage, ImageInfo};
-use crate::error::{Context, Result, refusal, require};
-use crate::features::Features;
 use crate::format::FormatInfo;
 use crate::gpu::Gpu;
-use crate::region::{from_extent, to_extent};
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};
 
 macro_rules! vuid {
@@ -280,7 +280,7 @@ fn check_limits(gpu: &Gpu, image: &ImageInfo, usage: Usage) -> Result<bool> {
     }
     require!(Unsupported => limits.sample_counts.contains(*samples), "{name:?} has {samples:?} samples, and the device allows {:?}", limits.sample_counts).vuid(vuid!("samples-02258"))?;
     // Drivers are known to overflow when they add up the size of such an image.
-    let blocks = crate::region::blocks(image.extent, image.texel.block_extent()).into_iter();
+    let blocks = crate::base::region::blocks(image.extent, image.texel.block_extent()).into_iter();
     let bytes = blocks
         .chain([image.layers, samples.as_raw(), image.texel.block_bytes()])
         .fold(1u64, |n, m| n.saturating_mul(m.into()));

@@ -1,10 +1,10 @@
 //! Taking an imported resource back from the tracker, and giving it again.
 
 use super::{Buffer, Image, Resource, ResourceState, Tracked};
-use crate::command::Need;
-use crate::error::{Context, Result, refusal, require};
-use crate::sync::MutexGuard;
-use crate::timeline::QueueId;
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::timeline::QueueId;
+use crate::command::AccessAndLayout;
+use crate::util::sync::MutexGuard;
 use ash::vk;
 
 impl Resource {
@@ -27,7 +27,7 @@ impl Resource {
                 self.info.name()
             )
         };
-        let Need { bits, layout } = tracked.history.summary().ok_or_else(mixed)?;
+        let AccessAndLayout { bits, layout } = tracked.history.summary().ok_or_else(mixed)?;
         let elsewhere = QueueId::MAIN.others().filter_map(|queue| tracked.last_use[queue]);
         let is_busy = self.gpu.first_running(elsewhere)?.is_some();
         require!(Busy => !is_busy, "another queue may still be using {:?}; wait for its ticket", self.info.name())?;

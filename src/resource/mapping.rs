@@ -1,11 +1,11 @@
 //! Guarded host access to buffers.
 
 use super::{Buffer, BufferSlice, Origin};
+use crate::base::error::{Context, Result, refusal, report, require};
+use crate::base::region::{Bounds, overlap};
+use crate::base::timeline::{Points, QueueSet};
 use crate::command::Shape;
-use crate::error::{Context, Result, refusal, report, require};
-use crate::region::{Bounds, overlap};
-use crate::sync::lock;
-use crate::timeline::{Points, QueueSet};
+use crate::util::sync::lock;
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
 

@@ -30,12 +30,12 @@ pub use view::ImageView;
 pub use view_desc::ViewDesc;
 
 use crate::access::Bits;
-use crate::command::{BufferInfo, ImageInfo, Need, Shape, Target};
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
+use crate::command::{AccessAndLayout, BufferInfo, ImageInfo, Shape, Target};
 use crate::gpu::{Gpu, Object};
 use crate::memory::{Allocation, Pointer};
-use crate::sync::{Mutex, MutexGuard, lock};
 use crate::track::History;
+use crate::util::sync::{Mutex, MutexGuard, lock};
 use ash::vk;
 use handle::{LastUntrackedUse, Referent};
 use std::sync::Arc;
@@ -89,6 +89,8 @@ enum Origin {
 /// the device has finished it, so the last `Arc` never goes while the device needs one.
 #[repr(C)]
 pub(crate) struct Resource<Info: ?Sized = dyn Named> {
+    /// The Vulkan handle, as a number.
+    pub raw: u64,
     pub tracked: Mutex<Tracked>,
     origin: Origin,
     last_untracked_use: LastUntrackedUse,
@@ -101,7 +103,7 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
 }
 
 impl<Info: Named> Resource<Info> {
-    fn new(gpu: &Arc<Gpu>, target: Target, history: History, origin: Origin, info: Info) -> Self {
+    fn new(gpu: &Arc<Gpu>, raw: impl vk::Handle, target: Target, history: History, origin: Origin, info: Info) -> Self {
         let tracked = Mutex::new(Tracked::new(&target, history));
         let kind = match target.shape {
             Shape::Staging => None,
@@ -110,7 +112,7 @@ impl<Info: Named> Resource<Info> {
         };
         let slot = gpu.resources.take_slot(kind, info.name());
         let (allowed, last_untracked_use) = Default::default();
-        Self { gpu: gpu.clone(), allowed, slot, target, tracked, origin, last_untracked_use, info }
+        Self { raw: raw.as_raw(), gpu: gpu.clone(), allowed, slot, target, tracked, origin, last_untracked_use, info }
     }
 }
 
@@ -145,7 +147,7 @@ impl Resource {
             if !tracked.is_reserved {
                 return Ok(tracked);
             }
-            self.gpu.gate.await_reservation(tracked, self.info.name())?;
+            self.gpu.queue_lock.await_reservation(tracked, self.info.name())?;
         }
     }
 
@@ -217,7 +219,7 @@ fn name_or(name: &str, fallback: std::fmt::Arguments) -> Box<str> {
     if name.is_empty() { fallback.to_string().into() } else { name.into() }
 }
 
-fn check_resting(need: Need, is_shared: bool, name: &str) -> Result<Need> {
+fn check_resting(need: AccessAndLayout, is_shared: bool, name: &str) -> Result<AccessAndLayout> {
     require!(!is_shared, "{name:?} cannot both rest and be shared; a resting resource stays on the main queue")?;
     require!(
         !need.bits.writes() && !need.bits.any(Bits::HOST),

@@ -3,8 +3,8 @@
 #![forbid(unsafe_code)]
 
 use super::{Buffer, Image, ImageView};
-use crate::error::{Result, require};
-use crate::region::{Bounds, Window};
+use crate::base::error::{Result, require};
+use crate::base::region::{Bounds, Window};
 use ash::vk;
 use std::ops::RangeBounds;
 

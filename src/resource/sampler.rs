@@ -1,11 +1,11 @@
 //! Samplers.
 
 use super::handle::{Handle, LastUntrackedUse, Referent};
+use crate::base::error::{Context, Result, require};
+use crate::base::features::Features;
 use crate::command::ImageInfo;
 use crate::command::blit::Filter;
 use crate::command::render::ViewInfo;
-use crate::error::{Context, Result, require};
-use crate::features::Features;
 use crate::format::Numeric;
 use crate::gpu::{Gpu, Object};
 use ash::vk;

@@ -3,8 +3,8 @@
 #![forbid(unsafe_code)]
 
 use crate::access::{Bits, ImageAccess, SyncScope};
-use crate::command::{Need, Shape, Target};
-use crate::error::Result;
+use crate::base::error::Result;
+use crate::command::{AccessAndLayout, Shape, Target};
 use crate::gpu::Gpu;
 use crate::track::History;
 use ash::vk;
@@ -62,7 +62,7 @@ impl ResourceState {
         let resting = target.resting.map(|need| need.bits).unwrap_or_default();
         // A change of layout needs a stage, to chain with the wait for another queue's reads.
         let shared = if target.is_shared && is_image { Bits::ANY_READ } else { Bits::NONE };
-        let last = Need { bits: gpu.explicit.bits(self.scope.as_source()) | resting | shared, layout };
+        let last = AccessAndLayout { bits: gpu.explicit.bits(self.scope.as_source()) | resting | shared, layout };
         History::assumed(target, last, !is_image || layout != vk::ImageLayout::UNDEFINED)
     }
 }

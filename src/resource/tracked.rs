@@ -2,10 +2,10 @@
 
 #![forbid(unsafe_code)]
 
+use crate::base::error::{Error, Result, refusal, require};
+use crate::base::timeline::{PerQueue, Point, QueueId};
 use crate::command::{Shape, Target};
 use crate::engine::Batch;
-use crate::error::{Error, Result, refusal, require};
-use crate::timeline::{PerQueue, Point, QueueId};
 use crate::track::{History, LastUses};
 use std::ops::Range;
 use std::sync::{Arc, Weak};

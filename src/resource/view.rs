@@ -3,12 +3,12 @@
 use super::handle::{Handle, LastUntrackedUse, Referent};
 use super::{Image, Sampler};
 use crate::access::{Bits, ImageAccess};
+use crate::base::error::{Context, Result, require};
+use crate::base::timeline::QueueId;
 use crate::command::render::ViewInfo;
 use crate::command::{ImageInfo, declare};
-use crate::error::{Context, Result, require};
 use crate::format::DEPTH_STENCIL;
 use crate::gpu::Object;
-use crate::timeline::QueueId;
 use ash::vk;
 use std::{fmt, sync::Arc};
 
@@ -69,7 +69,7 @@ impl ImageView {
     pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
         let (image, gpu) = (self.image_info(), &self.0.image.0.gpu);
         let checked = || {
-            let need = declare::image_need(&gpu.queue(QueueId::MAIN).caps, image, access)?;
+            let need = declare::check_image_access(&gpu.queue(QueueId::MAIN).caps, image, access)?;
             let (aspects, direct) =
                 (self.0.info.range.aspect_mask, Bits::STORAGE | ImageAccess::INPUT_ATTACHMENT.to_bits());
             require!(need.bits.any(Bits::SAMPLED | direct), "no shader reaches {:?} by {access:?}", image.name)?;

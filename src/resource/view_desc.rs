@@ -1,10 +1,10 @@
 //! Describing a view, and the rules for creating it.
 
 use super::{Image, ImageRegion, ImageView, formats};
+use crate::base::error::{Context, Result, require};
+use crate::base::features::Features;
 use crate::command::render::ViewInfo;
 use crate::command::{HasUsage, ImageInfo};
-use crate::error::{Context, Result, require};
-use crate::features::Features;
 use ash::vk::{self, ComponentSwizzle as Swizzle, ImageUsageFlags as Usage, ImageViewType as Type};
 
 /// What view to create. An `&Image` or an [`ImageRegion`] converts to one with the defaults.

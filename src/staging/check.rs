@@ -3,10 +3,10 @@
 #![forbid(unsafe_code)]
 
 use super::source::{Packing, Source};
+use crate::base::error::Result;
+use crate::base::region::{Bounds, Window};
 use crate::command::buffer_image::{self, Direction};
 use crate::command::{Caps, ImageInfo, Span, blit, copy_buffer};
-use crate::error::Result;
-use crate::region::{Bounds, Window};
 use crate::resource::{BufferSlice, ImageRegion};
 use ash::vk;
 

@@ -1,10 +1,10 @@
 //! A chunk of mapped memory in use, and its ranges.
 
 use super::stock::Stock;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::memory::Memory;
 use crate::resource::Buffer;
-use crate::sync::lock;
+use crate::util::sync::lock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 

@@ -4,8 +4,8 @@
 
 #![forbid(unsafe_code)]
 
+use crate::base::region::{axes, blocks};
 use crate::command::{Caps, ImageInfo, Span};
-use crate::region::{axes, blocks};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cutter {

@@ -4,7 +4,7 @@
 
 use super::chunk::Cursor;
 use super::pool::ChunkRequest;
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::memory::Memory;
 
 const FIRST_CHUNK: u64 = 64 << 10;

@@ -7,12 +7,12 @@
 
 use super::chunk::Cursor;
 use super::stock::{StagingUsage, Stock, StockState};
+use crate::base::error::Result;
 use crate::command::Shape;
-use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::memory::{HeapReport, Memory, Spill};
 use crate::resource::{Buffer, BufferDesc};
-use crate::sync::{Mutex, lock};
+use crate::util::sync::{Mutex, lock};
 use std::sync::Arc;
 use std::time::Duration;
 

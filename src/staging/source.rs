@@ -2,12 +2,12 @@
 
 #![forbid(unsafe_code)]
 
-use crate::cache::stream;
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::region::blocks;
 use crate::command::blit::Filter;
 use crate::command::{Caps, ImageInfo, Span};
-use crate::error::{Context, Result, refusal, require};
 use crate::format::{Kind, Numeric};
-use crate::region::blocks;
+use crate::util::cpu_cache::stream;
 use ash::vk;
 use bytemuck::Pod;
 use std::{fmt, io, io::Read};

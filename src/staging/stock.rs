@@ -2,10 +2,10 @@
 
 #![forbid(unsafe_code)]
 
-use crate::idle::{Idle, Moment};
 use crate::memory::Memory;
 use crate::resource::Buffer;
-use crate::sync::{Condvar, Mutex, lock};
+use crate::util::idle::{Idle, Moment};
+use crate::util::sync::{Condvar, Mutex, lock};
 
 /// The bytes of a pool's chunks.
 #[derive(Clone, Copy, Default)]

@@ -7,11 +7,11 @@
 use super::recording::Recording;
 use super::submission::Accepted;
 use super::submitter::Submitter;
+use crate::base::error::Error;
+use crate::base::timeline::{Points, QueueId};
 use crate::command::Id;
-use crate::error::Error;
 use crate::gpu::{QueueAccess, SubmitDesc, Unsubmitted};
 use crate::resource::Resource;
-use crate::timeline::{Points, QueueId};
 use std::sync::Arc;
 
 /// What has become of such a recording.

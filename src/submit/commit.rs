@@ -4,11 +4,11 @@
 
 use super::locked::LockedStates;
 use crate::access::Bits;
-use crate::checked::CheckedCommands;
+use crate::base::timeline::{Point, Points, QueueId};
+use crate::checked_commands::CheckedCommands;
 use crate::command::{Id, Op, Shape, UseKind};
 use crate::gpu::Gpu;
 use crate::resource::{Resource, Tracked};
-use crate::timeline::{Point, Points, QueueId};
 use crate::track::{Schedule, Scheduler, Touched, Undo};
 use std::ops::Range;
 use std::sync::Arc;

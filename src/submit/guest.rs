@@ -4,11 +4,11 @@ use super::locked::LockedStates;
 use super::path::{Closures, Destination};
 use super::recording::Recording;
 use super::submitter::Submitter;
+use crate::base::error::{Error, Result};
+use crate::base::timeline::Point;
 use crate::encode::Callbacks;
-use crate::error::{Error, Result};
 use crate::gpu::Unsubmitted;
-use crate::sync::lock;
-use crate::timeline::Point;
+use crate::util::sync::lock;
 use ash::vk;
 
 /// Abandons what has been encoded for a point when it is dropped, as after an error or a panic in a closure.
@@ -47,7 +47,7 @@ impl Submitter {
 
         // The zeroing may name the same resources, and so needs their locks.
         let reservation = states.reserve(&self.gpu);
-        let mut access = self.gpu.gate.try_enter();
+        let mut access = self.gpu.queue_lock.try_enter();
         while let Some(mut zeroing) = self.take_zeroing() {
             let Recording { commands, workspace, .. } = &mut *zeroing;
             let mut states = LockedStates::new(&commands.resources);

@@ -3,11 +3,11 @@
 use super::recording::Recording;
 use super::spares::Spares;
 use super::submission::{Accepted, Submission};
-use crate::checked::KeptAlive;
-use crate::error::{Error, Result, report};
+use crate::base::error::{Error, Result, report};
+use crate::base::timeline::{PerQueue, Point, QueueId};
+use crate::checked_commands::KeptAlive;
 use crate::gpu::{Gpu, TEARDOWN_WAITS};
-use crate::sync::{Mutex, lock};
-use crate::timeline::{PerQueue, Point, QueueId};
+use crate::util::sync::{Mutex, lock};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;

@@ -5,15 +5,15 @@
 
 #![forbid(unsafe_code)]
 
-use crate::cache::prefetch_after;
-use crate::checked::CheckedCommands;
+use crate::base::error::Result;
+use crate::base::timeline::{Point, QueueId};
+use crate::checked_commands::CheckedCommands;
 use crate::command::Id;
-use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::resource::{Resource, Tracked};
-use crate::sync::{MutexGuard, lock};
-use crate::timeline::{Point, QueueId};
 use crate::track::{History, Touched};
+use crate::util::cpu_cache::prefetch_after;
+use crate::util::sync::{MutexGuard, lock};
 use std::cell::OnceCell;
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
@@ -91,7 +91,7 @@ impl<'a> LockedStates<'a> {
 
     /// Unlocks the states, and keeps everyone else from using the resources.
     pub fn reserve<'b>(&'b mut self, gpu: &'b Gpu) -> Reservation<'a, 'b> {
-        gpu.gate.begin_reservation();
+        gpu.queue_lock.begin_reservation();
         for mut state in self.states.drain(..) {
             state.is_reserved = true;
         }
@@ -138,6 +138,6 @@ impl Drop for Reservation<'_, '_> {
     fn drop(&mut self) {
         self.unlocked.states = lock_all(self.unlocked.resources);
         self.unlocked.iter_mut().for_each(|state| state.is_reserved = false);
-        self.gpu.gate.end_reservation();
+        self.gpu.queue_lock.end_reservation();
     }
 }

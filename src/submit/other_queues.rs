@@ -5,11 +5,11 @@ use super::path::Destination;
 use super::recording::Recording;
 use super::submitter::Submitter;
 use crate::access::Bits;
-use crate::checked::CheckedCommands;
+use crate::base::timeline::{PerQueue, Point, Points, QueueSet};
+use crate::checked_commands::CheckedCommands;
 use crate::command::{Id, Release};
 use crate::gpu::{QueueAccess, Unsubmitted};
 use crate::resource::Tracked;
-use crate::timeline::{PerQueue, Point, Points, QueueSet};
 use crate::track::{Foreign, Schedule, Touched, foreign_ranges};
 
 impl Submitter {

@@ -2,9 +2,9 @@
 
 #![forbid(unsafe_code)]
 
-use crate::error::Result;
-use crate::sync::{Condvar, Mutex, lock};
-use crate::timeline::Point;
+use crate::base::error::Result;
+use crate::base::timeline::Point;
+use crate::util::sync::{Condvar, Mutex, lock};
 use std::sync::Arc;
 use std::time::Duration;
 

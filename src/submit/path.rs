@@ -5,11 +5,11 @@ use super::locked::LockedStates;
 use super::recording::{Recording, Workspace};
 use super::submission::Accepted;
 use super::submitter::Submitter;
-use crate::checked::CheckedCommands;
+use crate::base::error::Result;
+use crate::base::timeline::{Point, Points, QueueId, QueueSet};
+use crate::checked_commands::CheckedCommands;
 use crate::encode::{Callbacks, Output};
-use crate::error::Result;
 use crate::gpu::{QueueAccess, SubmitDesc, Unsubmitted};
-use crate::timeline::{Point, Points, QueueId, QueueSet};
 use ash::vk;
 
 /// Where a recording goes.
@@ -68,7 +68,7 @@ impl Submitter {
         let Recording { commands, workspace, .. } = recording;
         workspace.encoding.sections.account_for_last_attempt(&mut commands.list)?;
         loop {
-            let attempt = self.gpu.gate.with_access(QueueSet::of(commands.queue), |mut access| {
+            let attempt = self.gpu.queue_lock.with_access(QueueSet::of(commands.queue), |mut access| {
                 self.submit_zeroing(&mut access)?;
                 let Some(mut states) = LockedStates::if_available(commands) else { return Ok(None) };
                 states.check_usable(commands, destination.external_signal())?;

@@ -3,15 +3,15 @@
 #![forbid(unsafe_code)]
 
 use super::outcome::Outcome;
-use crate::checked::CheckedCommands;
+use crate::base::error::Error;
+use crate::base::timeline::QueueId;
+use crate::checked_commands::CheckedCommands;
 use crate::command::{Span, Use};
 use crate::encode::{CommandPool, Encoding};
-use crate::error::Error;
 use crate::gpu::Gpu;
-use crate::idle::SizeHistory;
 use crate::staging::GrowingStaging;
-use crate::timeline::QueueId;
 use crate::track::{Scheduler, Stats};
+use crate::util::idle::SizeHistory;
 use ash::vk;
 use std::sync::Arc;
 

@@ -5,12 +5,12 @@
 
 use super::recording::Recording;
 use super::submission::Submission;
-use crate::checked::APPLICATION_COMMANDS_WORKLOAD;
+use crate::base::timeline::{PerQueue, QueueId};
+use crate::checked_commands::APPLICATION_COMMANDS_WORKLOAD;
 use crate::encode::CommandPool;
 use crate::gpu::Gpu;
-use crate::idle::{Idle, SizeHistory};
-use crate::sync::{Mutex, lock};
-use crate::timeline::{PerQueue, QueueId};
+use crate::util::idle::{Idle, SizeHistory};
+use crate::util::sync::{Mutex, lock};
 use std::sync::Arc;
 
 pub(crate) struct Spares {

@@ -6,10 +6,10 @@ use super::commit::{Rollback, note_use};
 use super::locked::LockedStates;
 use super::outcome::Outcome;
 use super::recording::Recording;
-use crate::checked::KeptAlive;
+use crate::base::timeline::{Point, Points};
+use crate::checked_commands::KeptAlive;
 use crate::encode::CommandPool;
-use crate::idle::SizeHistory;
-use crate::timeline::{Point, Points};
+use crate::util::idle::SizeHistory;
 use std::sync::Arc;
 
 /// A recording that its destination has accepted.

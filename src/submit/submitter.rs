@@ -8,7 +8,7 @@ use super::spares::Spares;
 use super::warnings::Warnings;
 use crate::gpu::Gpu;
 use crate::staging::StagingPool;
-use crate::sync::Mutex;
+use crate::util::sync::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 

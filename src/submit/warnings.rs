@@ -2,8 +2,8 @@
 
 #![forbid(unsafe_code)]
 
-use crate::error::report;
-use crate::sync::{Mutex, lock};
+use crate::base::error::report;
+use crate::util::sync::{Mutex, lock};
 use log::Level;
 
 #[derive(Default)]

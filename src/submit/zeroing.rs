@@ -5,16 +5,16 @@
 use super::background::Background;
 use super::recording::Recording;
 use super::submitter::Submitter;
+use crate::base::error::{Error, Result};
+use crate::base::region::{Bounds, Window};
+use crate::base::timeline::{QueueId, QueueSet};
 use crate::command::buffer_image::Direction;
 use crate::command::{ClearValue, fill};
-use crate::error::{Error, Result};
 use crate::gpu::{QueueAccess, Unsubmitted};
 use crate::memory::Memory;
-use crate::region::{Bounds, Window};
 use crate::resource::{Buffer, Image, Resource};
 use crate::staging::{Cutter, StagingPool, check_staged};
-use crate::sync::lock;
-use crate::timeline::{QueueId, QueueSet};
+use crate::util::sync::lock;
 use std::sync::Arc;
 
 /// A recording keeps its resources even if they are dropped, so it is submitted when it reaches either limit.
@@ -45,7 +45,7 @@ impl Submitter {
         tracked.has_rested = resource.target.resting.is_some();
         drop(tracked);
 
-        let _access = self.gpu.gate.enter(QueueSet::of(QueueId::MAIN))?;
+        let _access = self.gpu.queue_lock.enter(QueueSet::of(QueueId::MAIN))?;
         let mut zeroing = lock(&self.zeroing);
         let mut recording = zeroing.recordings.pop().unwrap_or_else(|| self.spares.recording(QueueId::MAIN));
         let added = match new {

@@ -4,12 +4,12 @@ use super::convert::turn;
 use super::desc::TextureDesc;
 use super::gather::{BytePicker, OPAQUE, ZERO};
 use super::header::{GREY, GREY_ALPHA, Header, IDENTITY};
+use crate::base::error::{Error, Result, refusal};
+use crate::base::timeline::QueueId;
 use crate::command::blit::{Filter, check_mips};
-use crate::error::{Error, Result, refusal};
 use crate::format::{FormatInfo, Numeric};
 use crate::gpu::Gpu;
 use crate::resource::ImageDesc;
-use crate::timeline::QueueId;
 use ash::vk::{self, ComponentSwizzle as Swizzle, Format, ImageViewType as Type};
 
 /// One way to put a file on the device.
@@ -46,7 +46,7 @@ pub(super) fn choose(gpu: &Gpu, header: &Header, desc: &TextureDesc) -> Result<I
     let (device, format) = (&gpu.facts.name, header.format);
     let way = usable.into_iter().next();
     if wants_mips && way.is_some() {
-        crate::error::report!(
+        crate::base::error::report!(
             warn,
             "load_texture: {device} cannot blit {format:?}, so {:?} has no generated mips",
             desc.name

@@ -1,7 +1,7 @@
 //! How to load a texture.
 
 use crate::access::ImageAccess;
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use ash::vk;
 
 /// How to load a texture, for [`Uploader::load_texture`](crate::Uploader::load_texture) or

@@ -1,7 +1,7 @@
 //! What every kind of file comes down to, and what parsers share.
 
 use super::header::{Chunks, Header};
-use crate::error::{Error, Result, refusal, require};
+use crate::base::error::{Error, Result, refusal, require};
 use std::fmt::Display;
 
 /// Gives the texels as one of the file's headers describes them.

@@ -1,9 +1,9 @@
 //! The format and shape of a file's texels, and their sizes.
 
 use super::orientation::Orientation;
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
+use crate::base::region::blocks;
 use crate::format::FormatInfo;
-use crate::region::blocks;
 use ash::vk::{ComponentSwizzle as Swizzle, Format, ImageViewType as Type};
 use std::borrow::Cow;
 

@@ -1,7 +1,7 @@
 //! A level under zstd or zlib, to a known size. Memory grows with what a stream really gives, not
 //! with what its header or the file's claims.
 
-use crate::error::{Error, Result, refusal};
+use crate::base::error::{Error, Result, refusal};
 use crate::texture::file::not_read;
 use crate::texture::memory;
 use miniz_oxide::inflate::TINFLStatus;

@@ -1,6 +1,6 @@
 //! Host memory whose size a file decides. Running out of it is an error, never an abort.
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use ash::vk;
 
 /// Makes room for `more` further items.

@@ -9,7 +9,7 @@ use super::header::{Chunks, Conversion, Header};
 use super::loaded::Texture;
 use super::orientation::Orientation;
 use super::parse::detect;
-use crate::error::{Error, Result, refusal};
+use crate::base::error::{Error, Result, refusal};
 use crate::gpu::Gpu;
 use crate::resource::{Image, ImageDesc};
 use crate::staging::Source;

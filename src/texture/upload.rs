@@ -3,8 +3,8 @@
 use super::desc::TextureDesc;
 use super::loaded::Texture;
 use super::prepare::PreparedTexture;
+use crate::base::error::{Context, Result};
 use crate::command::declare;
-use crate::error::{Context, Result};
 use crate::record::Recorder;
 use crate::upload::{Upload, Uploader};
 
@@ -56,7 +56,7 @@ impl Recorder {
         let image = self.engine.create_image(prepared.image_desc(), None)?;
         // A call that fails records nothing, so the access is checked before the write.
         if let Some(access) = desc.then {
-            let need = declare::image_need(&self.recording.commands.caps, image.info(), access)?;
+            let need = declare::check_image_access(&self.recording.commands.caps, image.info(), access)?;
             declare::needs_to_last(&image.resource().target, need, || image.name())?;
         }
         self.write_image(&image, prepared.source())?;

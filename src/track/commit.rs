@@ -1,12 +1,12 @@
 //! Making a schedule part of the histories, and taking that back.
 
 use super::history::{History, HistoryFlags};
-use super::schedule::{Handoff, entries_of};
+use super::schedule::{OwnershipTransfer, entries_of};
 use super::scheduler::Scheduler;
 use super::state::{Owner, State};
 use super::texels::TexelState;
+use crate::base::timeline::{Point, QueueId};
 use crate::command::Id;
-use crate::timeline::{Point, QueueId};
 use std::ops::Range;
 
 /// Takes back the commit of a run on the main queue that releases nothing.
@@ -18,7 +18,7 @@ pub(crate) struct Undo {
     flags: Vec<HistoryFlags>,
     states: Vec<(Id, Range<u64>, State)>,
     texel_states: Vec<(Id, TexelState)>,
-    handoffs: Vec<(Id, Handoff, Point)>,
+    transfers: Vec<(Id, OwnershipTransfer, Point)>,
 }
 
 fn is_foreign(state: &State) -> bool {
@@ -37,8 +37,8 @@ impl Undo {
         history.texel_states.extend(entries_of(&self.texel_states, id, |entry| entry.0).iter().map(|entry| entry.1));
         history.texel_states.sort_by_key(|texels| texels.key);
         history.flags = self.flags[id.index()];
-        for (_, handoff, point) in entries_of(&self.handoffs, id, |entry| entry.0) {
-            history.handoffs.insert(handoff.keys.start, (handoff.clone(), *point));
+        for (_, transfer, point) in entries_of(&self.transfers, id, |entry| entry.0) {
+            history.transfers.insert(transfer.keys.start, (transfer.clone(), *point));
         }
     }
 }
@@ -61,17 +61,17 @@ impl Scheduler {
     #[inline]
     pub(super) fn commit_one(&self, id: Id, history: &mut History, point: Point) {
         let (target, schedule) = (&self.targets[id.index()], &self.schedule);
-        target.overlay.commit(history, &self.texel_maps, schedule.queue);
+        target.working.commit(history, &self.texel_maps, schedule.queue);
         let is_declared = history.flags.is_declared || target.is_declared;
         history.flags = HistoryFlags { is_declared, is_at_rest: target.is_at_rest, is_acquired: false };
         if schedule.acquires.is_empty() && schedule.releases.is_empty() {
             return;
         }
-        for (_, handoff, _) in entries_of(&schedule.acquires, id, |entry| entry.0) {
-            history.handoffs.remove(&handoff.keys.start);
+        for (_, transfer, _) in entries_of(&schedule.acquires, id, |entry| entry.0) {
+            history.transfers.remove(&transfer.keys.start);
         }
-        for (_, handoff) in entries_of(&schedule.releases, id, |entry| entry.0) {
-            history.handoffs.insert(handoff.keys.start, (handoff.clone(), point));
+        for (_, transfer) in entries_of(&schedule.releases, id, |entry| entry.0) {
+            history.transfers.insert(transfer.keys.start, (transfer.clone(), point));
         }
     }
 
@@ -80,10 +80,10 @@ impl Scheduler {
         undo.flags.clear();
         undo.states.clear();
         undo.texel_states.clear();
-        undo.handoffs.clone_from(&self.schedule.acquires);
+        undo.transfers.clone_from(&self.schedule.acquires);
         for ((id, target), history) in (0..).map(Id).zip(&self.targets).zip(histories) {
             undo.flags.push(history.flags);
-            target.overlay.each_known(|keys, state| {
+            target.working.each_known(|keys, state| {
                 if !is_foreign(state) {
                     history.states.each(keys, |keys, old| undo.states.push((id, keys, *old)));
                 }

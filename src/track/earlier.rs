@@ -6,8 +6,8 @@
 
 use super::schedule::Site;
 use crate::access::Bits;
+use crate::base::region::axes;
 use crate::command::{Id, List, TexelRegion};
-use crate::region::axes;
 use std::collections::BinaryHeap;
 
 /// Some uses, or the place of a hazard.

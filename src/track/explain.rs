@@ -5,13 +5,13 @@ use super::history::History;
 use super::last_use::LastUses;
 use super::ownership::foreign_ranges;
 use super::plan::{Plan, Reason, Wave};
-use super::schedule::{Handoff, Hazard, IMPLIED, Notes, Schedule, Site, rectangles};
+use super::schedule::{Hazard, IMPLIED, OwnershipTransfer, Schedule, Site, rectangles};
 use super::scheduler::Scheduler;
 use super::touched::Touched;
 use crate::access::{Bits, BufferAccess, Explicit, ImageAccess};
+use crate::base::region::overlap;
+use crate::base::timeline::{Point, QueueId};
 use crate::command::{Id, List, Op, Release, Shape, Target, Use};
-use crate::region::overlap;
-use crate::timeline::{Point, QueueId};
 use ash::vk;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -45,40 +45,40 @@ impl Plan {
         let mut scheduler = Scheduler::default();
         let released = after_release(list, histories, queue, &mut scheduler);
         let histories = &released.as_ref().map_or(histories.to_vec(), |all| all.iter().collect());
-        scheduler.schedule.notes = Some(Notes::default());
+        scheduler.schedule.reasons = Some(Vec::new());
         scheduler.run(list, histories, queue);
         let mut schedule = scheduler.schedule;
-        let notes = schedule.notes.take().unwrap_or_default();
-        let (uses, earlier) = (vec![Vec::new(); names.len()], EarlierUses::new(list, &notes.waves));
+        let reasons = schedule.reasons.take().unwrap_or_default();
+        let (uses, earlier) = (vec![Vec::new(); names.len()], EarlierUses::new(list, &schedule.waves));
         let is_reader = |&i: &usize| list.commands[i].op == Op::Pass && list.reads_resting_in(&list.commands[i]);
         let readers_at_rest = (0..list.commands.len()).filter(is_reader).collect();
-        let mut explainer = Explainer { list, names, explicit, waves: &notes.waves, uses, earlier, readers_at_rest };
+        let mut explainer = Explainer { list, names, explicit, waves: &schedule.waves, uses, earlier, readers_at_rest };
         let mut waves = vec![Wave::default(); schedule.dependencies.len()];
-        for (command, &wave) in notes.waves.iter().enumerate() {
+        for (command, &wave) in schedule.waves.iter().enumerate() {
             list.uses_of(command).for_each(|used| explainer.uses[used.id.index()].push((command, used)));
             waves[wave as usize].commands.push((command, explainer.command(command)));
         }
-        for ((id, handoff, _), after) in schedule.acquires.iter().zip(first_uses(list, &schedule.acquires)) {
+        for ((id, transfer, _), after) in schedule.acquires.iter().zip(first_uses(list, &schedule.acquires)) {
             let (subject, hazard) = (
-                explainer.subject(*id, &handoff.keys),
-                format!("acquire from the {} queue", queue_names(handoff.from)),
+                explainer.subject(*id, &transfer.keys),
+                format!("acquire from the {} queue", queue_names(transfer.from)),
             );
-            let accesses = accesses([handoff.src, Bits::ANY], explicit);
+            let accesses = accesses([transfer.src, Bits::ANY], explicit);
             waves[0].reasons.push(Reason { before: Vec::new(), after, subject, hazard, accesses });
         }
         if !schedule.releases.is_empty() {
             let site = |id, keys| Site { wave: u32::MAX, command: IMPLIED, id, part: 0, keys };
-            let release = |(id, handoff): &(Id, Handoff)| Reason {
-                before: explainer.before(&site(*id, handoff.keys.clone()), Hazard::WriteAfterWrite, handoff.src),
+            let release = |(id, transfer): &(Id, OwnershipTransfer)| Reason {
+                before: explainer.before(&site(*id, transfer.keys.clone()), Hazard::WriteAfterWrite, transfer.src),
                 after: None,
-                subject: explainer.subject(*id, &handoff.keys),
-                hazard: format!("release to the {} queue", queue_names(handoff.to)),
-                accesses: accesses([handoff.src, Bits::ANY], explicit),
+                subject: explainer.subject(*id, &transfer.keys),
+                hazard: format!("release to the {} queue", queue_names(transfer.to)),
+                accesses: accesses([transfer.src, Bits::ANY], explicit),
             };
             waves.push(Wave { reasons: schedule.releases.iter().map(release).collect(), commands: Vec::new() });
         }
         let mut causes =
-            Vec::from_iter(notes.reasons.into_iter().map(|(site, hazard, sides)| (site, (hazard, sides, Vec::new()))));
+            Vec::from_iter(reasons.into_iter().map(|(site, hazard, sides)| (site, (hazard, sides, Vec::new()))));
         let mut in_order = Vec::from_iter(&mut causes);
         in_order.sort_by_key(|(site, _)| site.command);
         for (site, (hazard, sides, before)) in in_order {
@@ -96,10 +96,8 @@ impl Plan {
         for (site, (hazard, sides, before)) in causes {
             waves[site.wave as usize].reasons.push(explainer.reason(&site, hazard, sides, before));
         }
-        let is_readback =
-            |&i: &usize| list.commands[i].op <= Op::ImageToBuffer && !list.is_tracked(list.commands[i].dst);
-        let readbacks = (0..list.commands.len()).filter(is_readback);
-        if let Some(last) = readbacks.clone().map(|command| notes.waves[command] as usize).max() {
+        let readbacks = (0..list.commands.len()).filter(|&index| list.is_readback(&list.commands[index]));
+        if let Some(last) = readbacks.clone().map(|command| schedule.waves[command] as usize).max() {
             waves[last + 1].reasons.extend(readbacks.map(|command| Reason {
                 before: vec![command],
                 after: None,
@@ -142,8 +140,8 @@ fn after_release(
 }
 
 /// For each acquire, the first command that uses any of it.
-fn first_uses(list: &List, acquires: &[(Id, Handoff, Point)]) -> Vec<Option<usize>> {
-    let by_end = |(index, (id, handoff, _)): (usize, &(Id, Handoff, _))| ((*id, handoff.keys.end), index);
+fn first_uses(list: &List, acquires: &[(Id, OwnershipTransfer, Point)]) -> Vec<Option<usize>> {
+    let by_end = |(index, (id, transfer, _)): (usize, &(Id, OwnershipTransfer, _))| ((*id, transfer.keys.end), index);
     let mut unused = BTreeMap::from_iter(acquires.iter().enumerate().map(by_end));
     let mut first = vec![None; acquires.len()];
     for command in 0..list.commands.len() {

@@ -1,12 +1,12 @@
 //! What earlier submissions left behind in one resource.
 
 use super::ranges::RangeMap;
-use super::schedule::Handoff;
+use super::schedule::OwnershipTransfer;
 use super::state::{Owner, State};
 use super::texels::TexelState;
 use crate::access::Bits;
-use crate::command::{Need, Target};
-use crate::timeline::{Point, QueueId, QueueSet};
+use crate::base::timeline::{Point, QueueId, QueueSet};
+use crate::command::{AccessAndLayout, Target};
 use ash::vk;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -22,7 +22,7 @@ pub(crate) struct History {
     pub(super) texel_states: Vec<TexelState>,
     /// Ranges that one queue has released and another has yet to acquire, by their first key, with
     /// the point that follows the release.
-    pub(super) handoffs: BTreeMap<u64, (Handoff, Point)>,
+    pub(super) transfers: BTreeMap<u64, (OwnershipTransfer, Point)>,
     /// No other queue has a part of the resource.
     pub(super) owners: QueueSet,
     /// How many states were left when they were last joined, since they differ in layout or owner.
@@ -46,7 +46,7 @@ impl History {
     }
 
     /// For a resource that the application last used in this way, on the main queue.
-    pub fn assumed(target: &Target, last: Need, has_contents: bool) -> Self {
+    pub fn assumed(target: &Target, last: AccessAndLayout, has_contents: bool) -> Self {
         // Counting even a read as a write claims nothing about what is visible.
         let state = State {
             write: last.bits,
@@ -115,9 +115,9 @@ impl History {
         self.distinct_states = u32::try_from(self.states.run_count()).unwrap_or(u32::MAX);
     }
 
-    /// How many states, texel boxes and pending handoffs it keeps.
+    /// How many states, texel boxes and pending transfers it keeps.
     pub fn len(&self) -> usize {
-        self.states.run_count() + self.texel_states.len() + self.handoffs.len()
+        self.states.run_count() + self.texel_states.len() + self.transfers.len()
     }
 
     #[inline]
@@ -126,13 +126,13 @@ impl History {
     }
 
     /// All that the application must wait for, and the layout, unless layouts differ.
-    pub fn summary(&self) -> Option<Need> {
+    pub fn summary(&self) -> Option<AccessAndLayout> {
         let (layout, mut bits, mut uniform) = (self.states.get(0).1.layout, Bits::NONE, true);
         self.states.each_run(|_, state| {
             bits |= state.write | state.outstanding();
             uniform &= state.layout == layout;
         });
-        uniform.then_some(Need { bits, layout })
+        uniform.then_some(AccessAndLayout { bits, layout })
     }
 
     fn all(&self, keys: Range<u64>, test: impl Fn(&State) -> bool) -> bool {
@@ -157,17 +157,17 @@ impl History {
         self.join_if_fragmented(QueueId::MAIN);
     }
 
-    pub fn handoff_count(&self) -> usize {
-        self.handoffs.len()
+    pub fn transfer_count(&self) -> usize {
+        self.transfers.len()
     }
 
     /// The points after which these keys, where they have been released, can be acquired without waiting.
     pub fn releases_in(&self, keys: Range<u64>) -> impl Iterator<Item = Point> {
-        self.handoffs_in(keys).map(|entry| entry.1)
+        self.transfers_in(keys).map(|entry| entry.1)
     }
 
-    pub(super) fn handoffs_in(&self, keys: Range<u64>) -> impl Iterator<Item = &(Handoff, Point)> {
-        let before_end = self.handoffs.range(..keys.end).rev().map(|(_, entry)| entry);
+    pub(super) fn transfers_in(&self, keys: Range<u64>) -> impl Iterator<Item = &(OwnershipTransfer, Point)> {
+        let before_end = self.transfers.range(..keys.end).rev().map(|(_, entry)| entry);
         before_end.take_while(move |entry| entry.0.keys.end > keys.start)
     }
 }

@@ -3,7 +3,7 @@
 //! Barriers order one queue. The host, and the other queues of a shared resource, wait for points.
 
 use super::ranges::RangeMap;
-use crate::timeline::{PerQueue, Point, Points, QueueId, QueueSet};
+use crate::base::timeline::{PerQueue, Point, Points, QueueId, QueueSet};
 use std::ops::Range;
 
 /// Scattered writes cut a declaration into pieces that no wait ends. Past this many, they are joined.

@@ -13,11 +13,13 @@
 #![forbid(unsafe_code)]
 
 mod commit;
+mod constraints;
 mod earlier;
 mod explain;
+mod fast_paths;
 mod history;
 mod last_use;
-mod overlay;
+mod order;
 mod ownership;
 mod plan;
 mod ranges;
@@ -28,12 +30,16 @@ mod scheduler;
 mod state;
 mod texels;
 mod touched;
+mod walk;
+mod working_states;
 
 pub(crate) use commit::Undo;
 pub(crate) use history::History;
 pub(crate) use last_use::LastUses;
+#[cfg(test)]
+pub(crate) use order::Delay;
 pub(crate) use ownership::{Foreign, foreign_ranges};
 pub use plan::{Plan, Stats};
-pub(crate) use schedule::{Dependency, Group, Handoff, Schedule, Transition, rectangles};
+pub(crate) use schedule::{Dependency, Group, OwnershipTransfer, Schedule, Transition, rectangles};
 pub(crate) use scheduler::Scheduler;
 pub(crate) use touched::Touched;

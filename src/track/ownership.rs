@@ -1,12 +1,13 @@
 //! Moving ranges of exclusive resources between queues.
 
 use super::history::History;
-use super::schedule::{Handoff, IMPLIED, sort_and_join};
+use super::schedule::{OwnershipTransfer, sort_and_join};
 use super::scheduler::Scheduler;
 use super::state::Owner;
+use super::walk::Input;
 use crate::access::Bits;
-use crate::command::{Id, List, Need, Op, Release, Shape, Target, Use, UseKind};
-use crate::timeline::QueueId;
+use crate::base::timeline::QueueId;
+use crate::command::{AccessAndLayout, Id, List, Release, Shape, Target, Use, UseKind};
 use ash::vk::ImageLayout as Layout;
 use std::ops::Range;
 
@@ -110,8 +111,7 @@ fn shared_attachments(list: &List, histories: &[&History]) -> Vec<(Id, Range<u64
 fn wanted_releases(list: &List) -> impl Iterator<Item = &Release> {
     let mut declared = Vec::new();
     if !list.releases.is_empty() {
-        let declarations = (0..list.commands.len()).filter(|&index| list.commands[index].op == Op::Declare);
-        declared.extend(declarations.flat_map(|index| list.uses_of(index)).map(|used| (used.id, used.keys())));
+        declared.extend(list.declared_uses().map(|used| (used.id, used.keys())));
         sort_and_join(&mut declared);
     }
     list.releases.iter().filter(move |Release { id, keys, .. }| {
@@ -122,13 +122,16 @@ fn wanted_releases(list: &List) -> impl Iterator<Item = &Release> {
 
 impl Scheduler {
     /// Acquires what has been released to this queue, as far as the list uses it or hands it on.
-    pub(super) fn acquire(&mut self, list: &List, histories: &[&History]) {
+    pub(super) fn add_acquires(&mut self, list: &List, histories: &[&History]) {
+        if histories.iter().all(|history| history.transfers.is_empty()) {
+            return;
+        }
         let (queue, acquires) = (self.schedule.queue, &mut self.schedule.acquires);
-        let used = accessed(list, histories, queue, |history| !history.handoffs.is_empty());
+        let used = accessed(list, histories, queue, |history| !history.transfers.is_empty());
         let handed_on = wanted_releases(list).map(|release| (release.id, release.keys.clone()));
         for (id, keys) in used.into_iter().chain(handed_on) {
-            let arriving = histories[id.index()].handoffs_in(keys).filter(|entry| entry.0.to == queue);
-            acquires.extend(arriving.map(|(handoff, point)| (id, handoff.clone(), *point)));
+            let arriving = histories[id.index()].transfers_in(keys).filter(|entry| entry.0.to == queue);
+            acquires.extend(arriving.map(|(transfer, point)| (id, transfer.clone(), *point)));
         }
         acquires.sort_unstable_by_key(|entry| (entry.0, entry.1.keys.start));
         acquires.dedup_by_key(|entry| (entry.0, entry.1.keys.start));
@@ -140,37 +143,38 @@ impl Scheduler {
             return;
         }
         for &Release { id, ref keys, layout, .. } in wanted_releases(list) {
-            let overlay = &mut self.targets[id.index()].overlay;
-            overlay.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
+            let working = &mut self.targets[id.index()].working;
+            working.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
             let mut uses = Vec::new();
-            overlay.states.each(keys.clone(), |keys, state| {
+            working.states.each(keys.clone(), |keys, state| {
                 let is_ours = state.owner == Owner::Queue(QueueId::MAIN);
                 if is_ours && is_attachment_layout(state.layout) && state.layout != layout {
-                    uses.push(Use::new(id, keys, Need { bits: Bits::ANY_READ, layout }, UseKind::Keep));
+                    uses.push(Use::new(id, keys, AccessAndLayout { bits: Bits::ANY_READ, layout }, UseKind::Keep));
                 }
             });
             if !uses.is_empty() {
-                self.add(list, histories, &uses, IMPLIED);
+                self.add_implied_uses(Input { list, histories }, &uses);
             }
         }
     }
 
     /// Hands over those of the list's `releases` that this queue has.
-    pub(super) fn release(&mut self, list: &List, histories: &[&History]) {
+    pub(super) fn add_releases(&mut self, list: &List, histories: &[&History]) {
         let (from, releases) = (self.schedule.queue, &mut self.schedule.releases);
         let exclusive = wanted_releases(list).filter(|release| !list.targets[release.id.index()].is_shared);
         for Release { id, keys, to, .. } in exclusive.cloned() {
-            let overlay = &mut self.targets[id.index()].overlay;
-            overlay.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
-            overlay.states.update(keys, |keys, state| {
+            let working = &mut self.targets[id.index()].working;
+            working.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
+            working.states.update(keys, |keys, state| {
                 if state.owner == Owner::Queue(from) {
                     let last = if state.texel_map == 0 { *state } else { self.texel_maps.widen(state) };
-                    releases.push((id, Handoff { keys, layout: last.layout, src: last.outstanding(), from, to }));
+                    releases
+                        .push((id, OwnershipTransfer { keys, layout: last.layout, src: last.outstanding(), from, to }));
                     *state = last.handed_to(to);
                 }
             });
         }
-        releases.sort_unstable_by_key(|(id, handoff)| (*id, handoff.keys.start));
+        releases.sort_unstable_by_key(|(id, transfer)| (*id, transfer.keys.start));
         releases.dedup_by(|(id, next), (kept_id, kept)| {
             let continues = (*id, next.keys.start) == (*kept_id, kept.keys.end);
             let is_alike = continues && (next.layout, next.to) == (kept.layout, kept.to);

@@ -7,8 +7,8 @@
 use super::history::{History, HistoryFlags};
 use super::state::State;
 use super::texels::TexelState;
-use crate::command::{Command, Id, List, Pass, Target, TexelRegion, Use};
-use crate::timeline::QueueId;
+use crate::base::timeline::QueueId;
+use crate::command::{Command, List, Pass, Target, TexelRegion, Use};
 use ash::vk;
 
 /// After lists that were alike in size alone, this many at most go by without a copy being kept.
@@ -33,8 +33,6 @@ pub(super) struct Repeat {
     entries: Vec<Entry>,
     states: Vec<(u64, State)>,
     texel_states: Vec<TexelState>,
-    /// That of the schedule, from which it is taken.
-    pub reads_nothing: Option<Id>,
 }
 
 /// A resource, as the list found it.
@@ -55,7 +53,7 @@ impl Repeat {
             return false;
         }
         let is_same_entry = |((entry, target), history): ((&Entry, &Target), &&History)| {
-            Target { handle: entry.target.handle, ..*target } == entry.target && self.has_entry_state(entry, history)
+            *target == entry.target && self.has_entry_state(entry, history)
         };
         self.is_kept = (self.size, self.queue) == (size(list), queue)
             && self.has_commands_of(list)
@@ -82,7 +80,7 @@ impl Repeat {
     fn has_entry_state(&self, entry: &Entry, history: &History) -> bool {
         let run = |[first, last]: [u32; 2]| first as usize..last as usize;
         history.flags == entry.flags
-            && history.handoffs.is_empty()
+            && history.transfers.is_empty()
             && history.states.has_runs(&self.states[run(entry.states)])
             && history.texel_states == self.texel_states[run(entry.texel_states)]
     }
@@ -92,7 +90,7 @@ impl Repeat {
         let is_alike = std::mem::replace(&mut self.size, size(list)) == self.size;
         let is_paused = self.pause_left > 0;
         self.pause_left = self.pause_left.saturating_sub(1);
-        let is_simple = |history: &&History| history.states.is_small() && history.handoffs.is_empty();
+        let is_simple = |history: &&History| history.states.is_small() && history.transfers.is_empty();
         self.is_kept = is_alike && !is_paused && list.releases.is_empty() && histories.iter().all(is_simple);
         if !self.is_kept {
             return;

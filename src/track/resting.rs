@@ -3,62 +3,71 @@
 //! Only what has left its rest is brought back. That passes read all the others takes two numbers:
 //! the wave by which everything is back, and the wave after the last such pass.
 
-use super::history::History;
-use super::schedule::{IMPLIED, entries_of, sort_and_join};
+use super::schedule::{entries_of, sort_and_join};
 use super::scheduler::Scheduler;
+use super::walk::Input;
 use crate::command::{Id, List, Op, Use, UseKind};
 use std::ops::Range;
 
 impl Scheduler {
     /// Notes what a command has taken out of its rest.
-    pub(super) fn wake(&mut self, list: &List, command: usize) {
+    pub(super) fn note_leaving_rest(&mut self, list: &List, command: usize) {
         // These do not find what they declare at rest, so it is still to be brought back.
         let is_the_applications = matches!(list.commands[command].op, Op::Pass | Op::Raw);
         for used in list.uses_of(command).filter(|used| list.targets[used.id.index()].resting.is_some()) {
-            self.wake_whole(list, used.id);
+            self.note_first_use_of_resting(list, used.id);
             if is_the_applications || list.disturbs_rest(&used) {
-                self.awake.push((used.id, used.keys()));
+                self.away_from_rest.push((used.id, used.keys()));
             }
         }
     }
 
     /// The first submission that uses a resting resource brings all of it to rest.
-    fn wake_whole(&mut self, list: &List, id: Id) {
+    fn note_first_use_of_resting(&mut self, list: &List, id: Id) {
         if !std::mem::replace(&mut self.targets[id.index()].is_at_rest, true) {
-            self.awake.push((id, 0..list.targets[id.index()].keys));
+            self.away_from_rest.push((id, 0..list.targets[id.index()].keys));
         }
     }
 
     /// Ends a list with every resting resource at rest, whether a command names it or not.
-    pub(super) fn rest_all(&mut self, list: &List, histories: &[&History]) {
+    pub(super) fn return_all_to_rest(&mut self, input: Input) {
+        let list = input.list;
         for (id, _) in (0..).map(Id).zip(&list.targets).filter(|(_, target)| target.resting.is_some()) {
-            self.wake_whole(list, id);
+            self.note_first_use_of_resting(list, id);
         }
-        self.rest(list, histories, &[]);
+        self.return_to_rest(input, &[]);
     }
 
-    /// Returns what is awake to its rest, but for the ranges that a pass or a raw section declares.
+    /// Gives a pass or a raw section the resting resources that it may read.
+    pub(super) fn return_to_rest_before(&mut self, input: Input, command: usize) {
+        let first_reason = self.schedule.reasons_noted();
+        self.return_to_rest(input, input.list.stored_uses_of(command));
+        self.schedule.attribute_reasons(first_reason, command as u32);
+    }
+
+    /// Returns what is away_from_rest to its rest, but for the ranges that a pass or a raw section declares.
     /// Those come in the order of `declare::unite`.
-    pub(super) fn rest(&mut self, list: &List, histories: &[&History], declared: &[Use]) {
-        if self.awake.is_empty() {
+    fn return_to_rest(&mut self, input: Input, declared: &[Use]) {
+        if self.away_from_rest.is_empty() {
             return;
         }
         let on_entry = &declared[..declared.partition_point(|used| used.kind != UseKind::Left)];
-        let (mut awake, mut uses) = (std::mem::take(&mut self.awake), std::mem::take(&mut self.implied));
-        sort_and_join(&mut awake);
-        for ranges in awake.chunk_by(|a, b| a.0 == b.0) {
+        let (mut away_from_rest, mut uses) =
+            (std::mem::take(&mut self.away_from_rest), std::mem::take(&mut self.implied_uses));
+        sort_and_join(&mut away_from_rest);
+        for ranges in away_from_rest.chunk_by(|a, b| a.0 == b.0) {
             let id = ranges[0].0;
-            let Some(need) = list.targets[id.index()].resting else { continue };
+            let Some(need) = input.list.targets[id.index()].resting else { continue };
             uses.clear();
             let add = |keys| uses.push(Use::new(id, keys, need, UseKind::Keep));
             subtract(ranges.iter().map(|range| range.1.clone()), entries_of(on_entry, id, |used| used.id), add);
             if !uses.is_empty() {
-                let wave = self.add(list, histories, &uses, IMPLIED);
-                self.rested = self.rested.max(wave);
+                let wave = self.add_implied_uses(input, &uses);
+                self.constraints.back_at_rest = self.constraints.back_at_rest.max(wave);
             }
         }
-        awake.clear();
-        (self.awake, self.implied) = (awake, uses);
+        away_from_rest.clear();
+        (self.away_from_rest, self.implied_uses) = (away_from_rest, uses);
     }
 }
 

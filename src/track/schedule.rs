@@ -2,8 +2,8 @@
 
 use super::plan::Stats;
 use crate::access::Bits;
+use crate::base::timeline::{Point, QueueId};
 use crate::command::{Command, Id, Op};
-use crate::timeline::{Point, QueueId};
 use ash::vk;
 use std::ops::Range;
 
@@ -31,7 +31,7 @@ pub(crate) struct Transition {
 
 /// A range on its way to another queue. Release and acquire are built from it, and so match.
 #[derive(Clone, Debug)]
-pub(crate) struct Handoff {
+pub(crate) struct OwnershipTransfer {
     pub keys: Range<u64>,
     pub layout: vk::ImageLayout,
     pub src: Bits,
@@ -41,9 +41,9 @@ pub(crate) struct Handoff {
 
 /// What commands must share to become one. Its order is that of encoding within a wave.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Key(u64, u64);
+struct MergeKey(u64, u64);
 
-impl Key {
+impl MergeKey {
     #[inline(always)]
     fn of(command: &Command) -> Self {
         // Commands with equal keys keep the order of their calls.
@@ -58,7 +58,7 @@ impl Key {
 /// Commands that are encoded as one, chained through `Schedule::next`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group {
-    key: Key,
+    key: MergeKey,
     pub wave: u32,
     is_copy: bool,
     /// No other command comes between its members, so their regions lie together already.
@@ -89,38 +89,33 @@ pub(super) struct Site {
 
 pub(super) const IMPLIED: u32 = u32::MAX;
 
-/// What a plan is written from. Only gathered on request.
-#[derive(Default)]
-pub(super) struct Notes {
-    pub waves: Vec<u32>,
-    pub reasons: Vec<(Site, Hazard, [Bits; 2])>,
-}
-
 #[derive(Default)]
 pub(crate) struct Schedule {
     pub queue: QueueId,
+    /// The wave of each command.
+    pub waves: Vec<u32>,
     /// One for each wave. The first stays empty: acquires are all that can come before wave 0.
     pub dependencies: Vec<Dependency>,
     /// By wave, once finished. So are the groups.
     pub transitions: Vec<Transition>,
     pub groups: Vec<Group>,
     /// With the point that follows each one's release.
-    pub acquires: Vec<(Id, Handoff, Point)>,
+    pub acquires: Vec<(Id, OwnershipTransfer, Point)>,
     /// These follow the last wave.
-    pub releases: Vec<(Id, Handoff)>,
+    pub releases: Vec<(Id, OwnershipTransfer)>,
     /// A resource that is read where it was never written.
     pub reads_nothing: Option<Id>,
     next: Vec<u32>,
-    pub(super) notes: Option<Notes>,
+    /// The cause of each part of a barrier, with the accesses on its two sides. It is gathered only for a plan.
+    pub(super) reasons: Option<Vec<(Site, Hazard, [Bits; 2])>>,
     spare: (Vec<u32>, Vec<Transition>, Vec<Group>),
 }
 
 impl Schedule {
     pub(super) fn start(&mut self, queue: QueueId, commands: usize) {
         (self.queue, self.reads_nothing) = (queue, None);
-        if let Some(notes) = &mut self.notes {
-            *notes = Notes::default();
-        }
+        self.reasons.iter_mut().for_each(Vec::clear);
+        self.waves.resize(commands, 0);
         self.dependencies.clear();
         self.transitions.clear();
         self.groups.clear();
@@ -138,38 +133,31 @@ impl Schedule {
     }
 
     #[inline]
-    pub(super) fn last_wave(&self) -> u32 {
+    pub fn last_wave(&self) -> u32 {
         self.dependencies.len() as u32 - 1
     }
 
     #[inline]
     fn note(&mut self, site: &Site, hazard: Hazard, sides: [Bits; 2]) {
         #[cold]
-        fn push(notes: &mut Notes, site: &Site, hazard: Hazard, sides: [Bits; 2]) {
-            notes.reasons.push((site.clone(), hazard, sides));
+        fn push(reasons: &mut Vec<(Site, Hazard, [Bits; 2])>, site: &Site, hazard: Hazard, sides: [Bits; 2]) {
+            reasons.push((site.clone(), hazard, sides));
         }
-        if let Some(notes) = &mut self.notes {
-            push(notes, site, hazard, sides);
-        }
-    }
-
-    #[inline]
-    pub(super) fn note_wave(&mut self, command: u32, wave: u32) {
-        if let Some(notes) = self.notes.as_mut().filter(|_| command != IMPLIED) {
-            notes.waves.push(wave);
+        if let Some(reasons) = &mut self.reasons {
+            push(reasons, site, hazard, sides);
         }
     }
 
     #[inline]
     pub(super) fn reasons_noted(&self) -> usize {
-        self.notes.as_ref().map_or(0, |notes| notes.reasons.len())
+        self.reasons.as_ref().map_or(0, Vec::len)
     }
 
     /// Names the command that the implied accesses were for, from this reason on.
     #[inline]
     pub(super) fn attribute_reasons(&mut self, first: usize, command: u32) {
-        if let Some(notes) = &mut self.notes {
-            notes.reasons[first..].iter_mut().for_each(|(site, ..)| site.command = command);
+        if let Some(reasons) = &mut self.reasons {
+            reasons[first..].iter_mut().for_each(|(site, ..)| site.command = command);
         }
     }
 
@@ -206,17 +194,21 @@ impl Schedule {
         self.transitions[origin as usize - 1].dst |= bits;
     }
 
-    /// Adds a command to its wave. `hint` is the group that last had its destination.
+    /// Puts a command that has its wave into a group. It tries `last_group` first, and sets that to the one it takes.
     #[inline(always)]
-    pub(super) fn place(&mut self, index: u32, command: &Command, wave: u32, hint: &mut u32) {
+    pub(super) fn add_to_group(&mut self, index: usize, command: &Command, last_group: &mut Option<u32>) {
         // Within one subresource, one copy may read the depth where another writes the stencil. In
         // one command, that counts as an overlap.
-        let is_copy = command.op <= Op::CopyImage && !command.general && !command.is_ordered;
-        let group = Group { key: Key::of(command), wave, is_copy, is_run: true, first: index, last: index };
-        if !self.groups.get_mut(*hint as usize).is_some_and(|open| open.absorb(&group, &mut self.next)) {
-            *hint = self.groups.len() as u32;
-            self.groups.push(group);
+        let is_copy = command.op.is_copy() && !command.general && !command.is_ordered;
+        let (wave, index) = (self.waves[index], index as u32);
+        let group = Group { key: MergeKey::of(command), wave, is_copy, is_run: true, first: index, last: index };
+        if let Some(last) = *last_group
+            && self.groups[last as usize].absorb(&group, &mut self.next)
+        {
+            return;
         }
+        *last_group = Some(self.groups.len() as u32);
+        self.groups.push(group);
     }
 
     /// Sorts by wave, and joins what can be joined.
@@ -250,13 +242,13 @@ impl Schedule {
     pub fn stats(&self, commands: usize) -> Stats {
         let global = |wave: u32| !self.dependencies[wave as usize].src.is_empty();
         let layouts_alone = self.transitions.chunk_by(|a, b| a.wave == b.wave).filter(|wave| !global(wave[0].wave));
-        let handoffs = usize::from(!self.acquires.is_empty()) + usize::from(!self.releases.is_empty());
+        let transfers = usize::from(!self.acquires.is_empty()) + usize::from(!self.releases.is_empty());
         Stats {
             commands,
             encoded_commands: self.groups.len(),
             barrier_calls: (0..=self.last_wave()).filter(|&wave| global(wave)).count()
                 + layouts_alone.count()
-                + handoffs,
+                + transfers,
             layout_changes: self.transitions.len(),
         }
     }

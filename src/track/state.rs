@@ -2,8 +2,8 @@
 
 use super::schedule::{Hazard, Schedule, Site};
 use crate::access::{Bits, ImageAccess};
+use crate::base::timeline::QueueId;
 use crate::command::{Use, UseKind};
-use crate::timeline::QueueId;
 use ash::vk;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,7 +11,7 @@ pub(super) enum Owner {
     Nobody,
     /// The queue that has the range, or that it has been released to.
     Queue(QueueId),
-    /// In an overlay: not yet copied from the history.
+    /// In an working: not yet copied from the history.
     Unknown,
 }
 
@@ -147,7 +147,7 @@ impl State {
 
     /// As later submissions find it.
     #[inline]
-    pub fn settled(&self) -> Self {
+    pub fn for_later_submissions(&self) -> Self {
         Self { ready: 0, free: 0, origin: 0, visible: self.visible | self.reads, ..*self }
     }
 

@@ -110,8 +110,13 @@ impl TexelMaps {
         for band in self.bands(texel_map) {
             let first = texel_states.len();
             self.lines.items[band.line].each_run(|column_end, state| match texel_states[first..].last_mut() {
-                Some(last) if last.state == state.settled() => last.column_end = column_end,
-                _ => texel_states.push(TexelState { key, row_end: band.end, column_end, state: state.settled() }),
+                Some(last) if last.state == state.for_later_submissions() => last.column_end = column_end,
+                _ => texel_states.push(TexelState {
+                    key,
+                    row_end: band.end,
+                    column_end,
+                    state: state.for_later_submissions(),
+                }),
             });
             let shape = |texels: &TexelState| (texels.column_end, texels.state);
             if texel_states[above..first].iter().map(shape).eq(texel_states[first..].iter().map(shape)) {
@@ -129,7 +134,7 @@ impl TexelMaps {
         State { layout: state.layout, owner: state.owner, texel_map: 0, ..all.unwrap_or(State::NEW) }
     }
 
-    pub fn release(&mut self, texel_map: u32) {
+    pub fn free(&mut self, texel_map: u32) {
         self.lines.free.extend(self.texel_maps.items[texel_map as usize - 1].iter().map(|band| band.line));
         self.texel_maps.free.push(texel_map as usize - 1);
     }

@@ -1,15 +1,15 @@
 //! Finding room in staging, and the batches that use it.
 
 use super::Uploader;
-use crate::checked::CheckedCommands;
+use crate::base::error::{Result, refusal};
+use crate::base::timeline::QueueId;
+use crate::checked_commands::CheckedCommands;
 use crate::command::Span;
 use crate::engine::{Appended, Batch, Status, Subject};
-use crate::error::{Result, refusal};
 use crate::memory::Memory;
 use crate::resource::Image;
 use crate::staging::{Cursor, Cutter, StagingRange, staging_alignment};
-use crate::sync::lock;
-use crate::timeline::QueueId;
+use crate::util::sync::lock;
 use crate::wait::ReadbackPiece;
 use std::sync::Arc;
 use std::time::Duration;
@@ -36,7 +36,7 @@ impl Uploader {
             // The device copies a full chunk while the next is filled. While the queue is lent, chunks pile up.
             let full = was_full.then(|| lock(&self.state).open.take()).flatten();
             full.map(|batch| batch.advance(false)).transpose()?;
-            self.reap()?;
+            self.retire_batches()?;
 
             let is_worth_trying = self.engine.reclaiming(may_block, || {
                 let mut cursors = lock(&self.pool.cursors);
@@ -96,10 +96,10 @@ impl Uploader {
             _ if !may_block => return Ok(false),
             Some(&Status::Running(point)) => gpu.wait(point, Duration::MAX)?,
             // What runs on another queue meanwhile gives its chunks back too.
-            Some(&Status::Lent(queue)) => match batches.iter().find_map(|batch| batch.running().transpose()) {
+            Some(&Status::Guarded(queue)) => match batches.iter().find_map(|batch| batch.running().transpose()) {
                 Some(point) => gpu.wait(point?, Duration::MAX)?,
                 None if self.engine.poll().map(|()| self.pool.has_room_for(self.chunk))? => {}
-                None => gpu.gate.wait(queue, Duration::MAX)?,
+                None => gpu.queue_lock.wait(queue, Duration::MAX)?,
             },
             // Other threads are filling the chunks, or retiring them.
             Some(Status::Unsubmitted) | None => self.pool.await_return(),
@@ -135,7 +135,7 @@ impl Uploader {
     }
 
     /// Counts and forgets the batches that are done, and returns their chunks to the pool.
-    pub(super) fn reap(&self) -> Result {
+    pub(super) fn retire_batches(&self) -> Result {
         let oldest = || {
             let state = lock(&self.state);
             let is_open = |batch| state.open.as_ref().is_some_and(|open| Arc::ptr_eq(open, batch));
@@ -176,7 +176,7 @@ impl Uploader {
             if let Some(open) = &lock(&self.state).open {
                 return Ok(Some(open.clone()));
             }
-            self.reap()?;
+            self.retire_batches()?;
             let mut state = lock(&self.state);
             let oldest = match state.oldest_batch() {
                 _ if state.open.is_some() => continue,

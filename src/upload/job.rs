@@ -3,15 +3,15 @@
 #![forbid(unsafe_code)]
 
 use crate::access::{BufferAccess, ImageAccess};
-use crate::checked::CheckedCommands;
+use crate::base::error::{Context, Result, require};
+use crate::base::region::Window;
+use crate::base::timeline::{Queue, QueueId};
+use crate::checked_commands::CheckedCommands;
 use crate::command::buffer_image::Direction;
-use crate::command::{Caps, Need, Span, Use, UseKind, declare};
+use crate::command::{AccessAndLayout, Caps, Span, Use, UseKind, declare};
 use crate::engine::{Route, Subject};
-use crate::error::{Context, Result, require};
-use crate::region::Window;
 use crate::resource::{Buffer, BufferSlice, Image, ImageRegion, Resource};
 use crate::staging::{Packing, Source, StagingRange};
-use crate::timeline::{Queue, QueueId};
 use ash::vk;
 use std::marker::PhantomData;
 use std::{fmt, ops::Range, sync::Arc};
@@ -40,7 +40,7 @@ pub(super) struct Job<'a> {
     /// The bytes or subresources of the whole region, generated levels included.
     pub keys: Vec<Range<u64>>,
     pub mips: Option<vk::ImageSubresourceRange>,
-    pub then: Option<Need>,
+    pub then: Option<AccessAndLayout>,
     role: Queue,
     /// Chosen before the first piece.
     pub route: Option<Route>,
@@ -128,7 +128,7 @@ impl<'a> Upload<'a, BufferAccess> {
     /// [another](Self::queue) is named.
     pub fn then(mut self, access: BufferAccess) -> Result<Self> {
         if let Destination::Buffer(buffer, _) = &self.job.destination {
-            let need = declare::buffer_need(&self.job.caps(), &buffer.0.info, access);
+            let need = declare::check_buffer_access(&self.job.caps(), &buffer.0.info, access);
             need.and_then(|need| self.job.end_with(need)).during("then")?;
         }
         Ok(self)
@@ -154,7 +154,7 @@ impl<'a> Upload<'a, ImageAccess> {
     /// [another](Self::queue) is named.
     pub fn then(mut self, access: ImageAccess) -> Result<Self> {
         if let Destination::Image(image, _) = &self.job.destination {
-            let need = declare::image_need(&self.job.caps(), image.info(), access);
+            let need = declare::check_image_access(&self.job.caps(), image.info(), access);
             need.and_then(|need| self.job.end_with(need)).during("then")?;
         }
         Ok(self)
@@ -173,7 +173,7 @@ impl<A> fmt::Debug for Upload<'_, A> {
 
 impl Job<'_> {
     /// A job that has finished already needs one more write for this.
-    fn end_with(&mut self, need: Need) -> Result {
+    fn end_with(&mut self, need: AccessAndLayout) -> Result {
         declare::needs_to_last(&self.resource.target, need, || self.resource.info.name())?;
         (self.then, self.is_finished) = (Some(need), false);
         Ok(())
@@ -209,12 +209,12 @@ impl Job<'_> {
             _ => {}
         }
         if self.done + range.len() == self.packing.total {
-            self.release(commands, self.after_copy());
+            self.release_to(commands, self.after_copy());
         }
     }
 
     /// Released at once, so that whoever needs it waits for this batch and no later one.
-    fn release(&self, commands: &mut CheckedCommands, to: QueueId) {
+    fn release_to(&self, commands: &mut CheckedCommands, to: QueueId) {
         commands.add_release(&self.resource, self.keys.iter().cloned(), to);
     }
 
@@ -224,7 +224,7 @@ impl Job<'_> {
         {
             let id = commands.id(&image.0);
             commands.list.generate_mips(id, image.info(), &range, filter);
-            self.release(commands, self.home());
+            self.release_to(commands, self.home());
         }
     }
 

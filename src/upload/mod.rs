@@ -10,11 +10,11 @@ mod write;
 pub use job::Upload;
 
 use crate::access::{BufferAccess, ImageAccess};
+use crate::base::error::{Context, Result, require};
 use crate::engine::Unrested;
-use crate::error::{Context, Result, require};
 use crate::resource::{Buffer, BufferDesc, BufferSlice, Image, ImageDesc, ImageRegion};
 use crate::staging::{Source, StagingPool};
-use crate::sync::{Mutex, lock};
+use crate::util::sync::{Mutex, lock};
 use crate::wait::{AwaitedBatch, Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
 use std::sync::Arc;
@@ -171,7 +171,7 @@ impl Uploader {
         for batch in &batches {
             batch.advance(may_block)?;
         }
-        self.reap()?;
+        self.retire_batches()?;
         let mut awaited = Vec::new();
         for batch in batches {
             let losses = batch.losses();
@@ -189,13 +189,13 @@ impl Uploader {
         let waited = self.flush()?.wait();
         // If the ticket has failed because commands were lost, the next flush need not report that again.
         waited.or_else(|error| self.flush().and(Err(error)))?;
-        self.reap()
+        self.retire_batches()
     }
 
     /// The bytes queued and done, and the staging in use. Never blocks.
     pub fn progress(&self) -> Progress {
         // A failure here shows again in the next call that can return it.
-        let _ = self.reap();
+        let _ = self.retire_batches();
         let (staging, state) = (self.pool.usage(), lock(&self.state));
         Progress {
             queued: state.queued,
@@ -209,7 +209,7 @@ impl Uploader {
     /// Frees the staging that is idle. That also happens by itself once it has been unused for a
     /// while. Later writes allocate it again.
     pub fn trim(&self) {
-        let _ = self.reap();
+        let _ = self.retire_batches();
         self.pool.trim();
     }
 

@@ -3,15 +3,15 @@
 #![forbid(unsafe_code)]
 
 use super::Uploader;
-use crate::checked::CheckedCommands;
+use crate::base::error::{Context, Result};
+use crate::base::timeline::QueueId;
+use crate::checked_commands::CheckedCommands;
 use crate::command::buffer_image::Direction;
 use crate::command::{Span, copy_buffer};
 use crate::engine::{Batch, Route, Subject};
-use crate::error::{Context, Result};
 use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion, Resource};
 use crate::staging::{StagingRange, check_staged};
-use crate::timeline::QueueId;
 use crate::wait::{AwaitedBatch, Completion, Readback, ReadbackPiece, Ticket};
 use std::collections::VecDeque;
 use std::ops::Range;

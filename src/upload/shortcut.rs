@@ -5,12 +5,12 @@
 
 use super::Uploader;
 use super::job::{Destination, Job};
+use crate::base::error::Result;
+use crate::base::timeline::QueueId;
 use crate::command::{Shape, Span};
-use crate::error::Result;
 use crate::resource::{Image, Tracked};
-use crate::sync::lock;
-use crate::timeline::QueueId;
 use crate::track::rectangles;
+use crate::util::sync::lock;
 use ash::vk::{self, ImageLayout as Layout};
 
 impl Uploader {

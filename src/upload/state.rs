@@ -2,8 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+use crate::base::error::Error;
 use crate::engine::{Batch, Engine};
-use crate::error::Error;
 use crate::wait::{AwaitedBatch, ReadbackPiece};
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};

@@ -2,15 +2,15 @@
 
 use super::Uploader;
 use super::job::{Destination, Job, Upload};
-use crate::checked::CheckedCommands;
+use crate::base::error::{Context, Result, require};
+use crate::base::timeline::QueueId;
+use crate::checked_commands::CheckedCommands;
 use crate::command::buffer_image::{self, Direction};
 use crate::command::{Shape, Span};
 use crate::engine::{Batch, Resting, Route};
-use crate::error::{Context, Result, require};
 use crate::memory::Memory;
 use crate::staging::{Cutter, StagingRange, staging_alignment};
-use crate::sync::lock;
-use crate::timeline::QueueId;
+use crate::util::sync::lock;
 use crate::wait::allocate;
 use std::sync::Arc;
 use std::task::Poll;

@@ -2,11 +2,11 @@
 
 #![forbid(unsafe_code)]
 
+use crate::base::error::{Error, Result};
+use crate::base::timeline::{Point, Points, QueueId};
 use crate::engine::{Batch, Engine, Status};
-use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::submit::Outcome;
-use crate::timeline::{Point, Points, QueueId};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -64,7 +64,7 @@ impl Completion {
                 Status::Done => return Ok(()),
                 Status::Running(point) => gpu.wait(point, left)?,
                 Status::Unsubmitted => return Err(Error::NotSubmitted),
-                Status::Lent(queue) => gpu.gate.wait(queue, left)?,
+                Status::Guarded(queue) => gpu.queue_lock.wait(queue, left)?,
             }
         }
     }

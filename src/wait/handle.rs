@@ -3,8 +3,8 @@
 #![forbid(unsafe_code)]
 
 use super::watcher::Watcher;
+use crate::base::error::{Result, refusal};
 use crate::engine::Engine;
-use crate::error::{Result, refusal};
 use crate::gpu::Gpu;
 use std::ops::Deref;
 use std::sync::Arc;

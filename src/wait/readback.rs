@@ -1,9 +1,9 @@
 //! Bytes on their way back to the host.
 
 use super::ticket::Ticket;
-use crate::error::{Context as _, Error, Result, refusal, require};
+use crate::base::error::{Context as _, Error, Result, refusal, require};
 use crate::staging::StagingRange;
-use crate::sync::{Mutex, lock};
+use crate::util::sync::{Mutex, lock};
 use ash::vk;
 use bytemuck::Pod;
 use std::pin::Pin;

@@ -4,8 +4,8 @@
 
 use super::completion::Completion;
 use super::handle::{EngineHandle, Holder};
+use crate::base::error::{Context as _, Result};
 use crate::engine::Status;
-use crate::error::{Context as _, Result};
 use crate::track::Stats;
 use ash::vk;
 use std::pin::Pin;

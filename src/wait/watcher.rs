@@ -6,14 +6,14 @@
 #![forbid(unsafe_code)]
 
 use super::completion::Completion;
+use crate::base::error::{Error, Result};
+use crate::base::timeline::Point;
 use crate::engine::{Engine, Status};
-use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::submit::News;
-use crate::sync::thread::{self, JoinHandle};
-use crate::sync::{Mutex, lock};
-use crate::timeline::Point;
-use crate::unwind::{contain, discard};
+use crate::util::sync::thread::{self, JoinHandle};
+use crate::util::sync::{Mutex, lock};
+use crate::util::unwind::{contain, discard};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 use std::task::Waker;
@@ -52,7 +52,7 @@ struct Findings {
     ready: Vec<Waker>,
     /// The first point that another waits for.
     next: Option<Point>,
-    is_queue_lent: bool,
+    is_queue_guarded: bool,
 }
 
 // A waker runs the executor's code even when it is cloned or dropped, so that happens unlocked.
@@ -120,7 +120,7 @@ impl Watcher {
                     findings.next = earlier(findings.next, point);
                     lock(&self.state).watches.entry(id).and_modify(|watch| watch.until = Some(point));
                 }
-                Ok(Status::Lent(_)) => findings.is_queue_lent = true,
+                Ok(Status::Guarded(_)) => findings.is_queue_guarded = true,
                 Ok(Status::Unsubmitted) => {}
                 Ok(Status::Done) | Err(_) => findings.ready.extend(self.forget(id)),
             }
@@ -139,7 +139,7 @@ impl Watcher {
         loop {
             let seen = self.news.count();
             let Some(gpu) = self.set_waking(false).then(|| self.gpu.upgrade()).flatten() else { return };
-            let Findings { ready, next, is_queue_lent } = self.look(&gpu);
+            let Findings { ready, next, is_queue_guarded } = self.look(&gpu);
             if !ready.is_empty() {
                 drop(gpu);
                 if self.set_waking(true) {
@@ -151,7 +151,7 @@ impl Watcher {
             drop(gpu);
             match waited {
                 Some(Ok(()) | Err(Error::Timeout)) => {}
-                None if !is_queue_lent => self.news.wait(seen, None),
+                None if !is_queue_guarded => self.news.wait(seen, None),
                 // A wait that keeps failing must not become a busy loop.
                 _ => self.news.wait(seen, Some(TICK)),
             }

@@ -369,7 +369,7 @@ fn the_rules_that_can_be_provoked_are_exactly_the_checked_ones() {
     let has = |format, usage| device.check_image(&ImageDesc::new_2d(format, 4, 4).usage(usage)).is_ok();
     let has_unsampled = ODD_FORMATS.iter().any(|&it| has(it, Usage::empty()) && !has(it, Usage::SAMPLED));
     let unprovoked = ledger.iter().filter(|&(vuid, &(status, note))| match status {
-        "checked" if note.starts_with(MADE_UP) => !include_str!("../rules.rs").contains(vuid),
+        "checked" if note.starts_with(MADE_UP) => !include_str!("../unit/rules.rs").contains(vuid),
         "checked" if note.starts_with(NEEDS_UNSAMPLED) && !has_unsampled => false,
         "checked" => !seen.contains(vuid) && (has_planes || !note.starts_with(NEEDS_PLANES)),
         _ => false,

@@ -2,14 +2,14 @@
 //!
 //! The real device finishes each submission at once, and the timelines admit that only later.
 
-use crate::device::Device;
-use crate::features::Features;
-use crate::gpu::AdoptDesc;
 use ash::vk;
 use harness::{Config, RawGpu};
 use shuttle::rand::{Rng, thread_rng};
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Runner, thread};
+use shuttled::AdoptDesc;
+use shuttled::Device;
+use shuttled::Features;
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ffi::{CStr, c_void};

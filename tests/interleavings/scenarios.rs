@@ -1,17 +1,17 @@
 //! Threads that meet in the engine.
 
-use crate::access::BufferAccess;
-use crate::device::Device;
 use crate::driver::{explore, is_idle, use_queue};
-use crate::error::Error;
-use crate::record::Accesses;
-use crate::resource::{Buffer, BufferDesc};
-use crate::timeline::Queue;
-use crate::upload::{Uploader, UploaderDesc};
 use ash::vk;
 use shuttle::future::block_on;
 use shuttle::sync::mpsc;
 use shuttle::thread;
+use shuttled::Accesses;
+use shuttled::BufferAccess;
+use shuttled::Device;
+use shuttled::Error;
+use shuttled::Queue;
+use shuttled::{Buffer, BufferDesc};
+use shuttled::{Uploader, UploaderDesc};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Wake, Waker};

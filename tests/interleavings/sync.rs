@@ -1,4 +1,4 @@
-//! What `src/sync.rs` has, from shuttle.
+//! What `src/util/sync.rs` has, from shuttle.
 
 pub use shuttle::{thread, thread_local};
 use std::ops::{Deref, DerefMut};

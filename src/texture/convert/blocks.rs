@@ -1,7 +1,7 @@
 //! Block formats to texels, through `bcdec_rs` (BC), `texture2ddecoder` (ETC2, EAC, PVRTC1) and
 //! `basisu` (ASTC).
 
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::format::FormatInfo;
 use crate::texture::file::not_read;
 use crate::texture::header::{AstcFormats, Chunks, Header, is_pvrtc1};

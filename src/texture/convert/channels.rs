@@ -1,7 +1,7 @@
 //! The zstd channels inside a slice of XUASTC. Its decoder allocates what each claims, and decodes a whole window of
 //! any size before it compares.
 
-use crate::error::{Error, Result, refusal, require};
+use crate::base::error::{Error, Result, refusal, require};
 use crate::texture::inflate;
 use ruzstd::decoding::FrameDecoder;
 

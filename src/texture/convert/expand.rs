@@ -1,6 +1,6 @@
 //! Old Direct3D texels that no Vulkan format has, widened to four channels as DirectXTex does.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::texture::file::little_endian;
 use crate::texture::header::{Chunks, Header};
 use crate::texture::memory;

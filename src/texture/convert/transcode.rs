@@ -4,7 +4,7 @@
 //! for each layer, and allocates what a header claims. The parsers find the slices instead.
 
 use super::channels;
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::not_read;
 use crate::texture::header::{AstcFormats, Conversion, Header};

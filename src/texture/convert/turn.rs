@@ -1,6 +1,6 @@
 //! Turning texels upright.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::format::FormatInfo;
 use crate::texture::desc::TextureDesc;
 use crate::texture::header::{Chunks, Header};

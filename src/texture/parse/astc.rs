@@ -1,6 +1,6 @@
 //! The `.astc` files of Arm's encoder: a block size, an extent, and one level.
 
-use crate::error::{Result, refusal};
+use crate::base::error::{Result, refusal};
 use crate::texture::file::{ParsedFile, little_endian, not_read, part};
 use crate::texture::header::{AstcFormats, Header};
 use ash::vk::ImageViewType as Type;

@@ -1,6 +1,6 @@
 //! `.basis` files: a header, and a list of slices by image and level.
 
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, little_endian, not_read, part};

@@ -3,7 +3,7 @@
 
 use super::dds_format;
 use super::dds_masks;
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::convert::expand::Expansion;
 use crate::texture::file::{ParsedFile, little_endian, part};
 use crate::texture::gather::BytePicker;

@@ -3,7 +3,7 @@
 //! Direct3D lists packed channels from the low bits, and Vulkan from the high ones.
 
 use super::dds_masks::{self, PixelLayout};
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::texture::convert::expand::Expansion;
 use crate::texture::file::not_read;
 use crate::texture::header::{ALPHA, AstcFormats, IDENTITY};

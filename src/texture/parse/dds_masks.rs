@@ -1,6 +1,6 @@
 //! The DDS formats that masks describe, and the `D3DFORMAT` numbers that stand for masks.
 
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::texture::convert::expand::Expansion;
 use crate::texture::file::not_read;
 use crate::texture::header::IDENTITY;

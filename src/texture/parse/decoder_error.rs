@@ -1,6 +1,6 @@
 //! Turns the errors of `image`'s decoders into refusals that a person can read.
 
-use crate::error::{Error, refusal};
+use crate::base::error::{Error, refusal};
 use crate::texture::file::not_read;
 use image::ImageError;
 use image::error::UnsupportedErrorKind;

@@ -1,6 +1,6 @@
 //! Telling the kinds of file apart.
 
-use crate::error::{Error, Result, refusal};
+use crate::base::error::{Error, Result, refusal};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, needs_feature, not_read};
 

@@ -2,7 +2,7 @@
 //! twice, doubles halves to floats, and reads only files that have red, green and blue.
 
 use super::exr_chunks;
-use crate::error::{Error, Result, refusal, require};
+use crate::base::error::{Error, Result, refusal, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read};
 use crate::texture::header::{ALPHA, GREY, GREY_ALPHA, Header, IDENTITY};

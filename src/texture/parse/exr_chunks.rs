@@ -1,6 +1,6 @@
 //! Bounds on what a chunk of an OpenEXR file can make `exr` allocate.
 
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::texture::desc::TextureDesc;
 use exr::block::chunk::CompressedBlock;
 use exr::compression::Compression;

@@ -1,7 +1,7 @@
 //! Walks pictures without decoding them. Their decoders need the whole output allocated first, and
 //! that of JPEG paints what is cut off grey and reports nothing.
 
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::file::{little_endian, not_read, part};
 
 /// What the chunks of a PNG file show.

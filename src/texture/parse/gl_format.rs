@@ -3,7 +3,7 @@
 //! The last two describe the bytes in the file. The internal format adds whether they are sRGB, and
 //! says everything for a compressed format, or where a writer got the other two wrong.
 
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::texture::file::not_read;
 use crate::texture::header::{ALPHA, AstcFormats, GREY, GREY_ALPHA, IDENTITY};
 use ash::vk::{ComponentSwizzle as S, Format as F};

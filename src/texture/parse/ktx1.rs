@@ -3,7 +3,7 @@
 use super::astc;
 use super::gl_format::{self, GlFormat};
 use super::ktx_shape::KtxShape;
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::file::{ParsedFile, part};
 use crate::texture::header::{AstcFormats, Chunks, Header, is_pvrtc1};
 use crate::texture::memory;

@@ -1,7 +1,7 @@
 //! KTX2 files that name a Vulkan format, and telling them from those of Basis Universal.
 
 use super::ktx2_container::{Container, PackedLevel};
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use crate::format::FormatInfo;
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read};

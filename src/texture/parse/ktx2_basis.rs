@@ -1,7 +1,7 @@
 //! Basis Universal in KTX2: the codec, and where each slice is.
 
 use super::ktx2_container::{Container, PackedLevel};
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats, codec_name};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, little_endian, part};

@@ -2,7 +2,7 @@
 //! off, so this takes its header, index and key parsers and checks the ranges itself.
 
 use super::ktx_shape::KtxShape;
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::format::FormatInfo;
 use crate::texture::file::{not_read, part};
 use crate::texture::header::{Header, IDENTITY, is_pvrtc1};

@@ -1,6 +1,6 @@
 //! What KTX1 and KTX2 say alike: the shape, and the orientation.
 
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::header::Header;
 use crate::texture::orientation::Orientation;
 use ash::vk::{Format, ImageViewType as Type};

@@ -1,7 +1,7 @@
 //! PNG, JPEG, Radiance HDR, TGA, BMP and WebP, through `image`.
 
 use super::{decoder_error, framing};
-use crate::error::{Error, Result, require};
+use crate::base::error::{Error, Result, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read, part};
 use crate::texture::header::{GREY, GREY_ALPHA, Header, IDENTITY};

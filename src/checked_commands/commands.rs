@@ -1,14 +1,12 @@
-//! A list of checked commands together with the resources that it names.
+//! `CheckedCommands`: a list of checked commands, together with the objects that it names.
 
-#![forbid(unsafe_code)]
-
+use crate::base::error::{Result, require};
+use crate::base::timeline::{Queue, QueueId};
 use crate::command::buffer_image::Direction;
 use crate::command::{Caps, Id, List, Release};
-use crate::error::{Result, require};
 use crate::gpu::Gpu;
 use crate::resource::{Buffer, Image, ImageView, Named, Resource, Sampler};
 use crate::staging::Chunk;
-use crate::timeline::{Queue, QueueId};
 use ash::vk;
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,24 +14,7 @@ use std::sync::Arc;
 /// What a pass or a raw section counts for in a workload. We cannot know how much the application records in it.
 pub(crate) const APPLICATION_COMMANDS_WORKLOAD: usize = 1024;
 
-/// The objects that submitted commands name, which must live until the device has finished.
-#[derive(Default)]
-pub(crate) struct KeptAlive {
-    pub resources: Vec<Arc<Resource>>,
-    pub views: Vec<ImageView>,
-    samplers: Vec<Sampler>,
-    chunks: Vec<Arc<Chunk>>,
-}
-
-impl KeptAlive {
-    pub fn clear(&mut self) {
-        self.resources.clear();
-        self.views.clear();
-        self.samplers.clear();
-        self.chunks.clear();
-    }
-}
-
+/// All that a recorder has been asked to do so far. Its list is plain data, and names each resource by its index here.
 pub(crate) struct CheckedCommands {
     pub gpu: Arc<Gpu>,
     pub queue: QueueId,
@@ -44,8 +25,8 @@ pub(crate) struct CheckedCommands {
     /// They go with the list's targets.
     pub resources: Vec<Arc<Resource>>,
     /// For each of the device's resource slots: its id here plus one, or zero.
-    ids: Vec<u32>,
-    chunks: Vec<Arc<Chunk>>,
+    pub(super) ids: Vec<u32>,
+    pub(super) chunks: Vec<Arc<Chunk>>,
     pub views: Vec<ImageView>,
     pub samplers: Vec<Sampler>,
 }
@@ -84,62 +65,12 @@ impl CheckedCommands {
         }
     }
 
-    /// Hands over all objects. The commands cannot be encoded again, unless `take_objects_from` gets them back.
-    pub fn move_objects_to(&mut self, kept: &mut KeptAlive) {
-        for resource in &self.resources {
-            self.ids[resource.slot as usize] = 0;
-        }
-        kept.resources.append(&mut self.resources);
-        kept.views.append(&mut self.views);
-        kept.samplers.append(&mut self.samplers);
-        kept.chunks.append(&mut self.chunks);
-    }
-
-    /// Undoes `move_objects_to`.
-    pub fn take_objects_from(&mut self, kept: &mut KeptAlive) {
-        self.list.targets.clear();
-        for resource in kept.resources.drain(..) {
-            self.enlist(resource);
-        }
-        self.views.append(&mut kept.views);
-        self.samplers.append(&mut kept.samplers);
-        self.chunks.append(&mut kept.chunks);
-    }
-
     /// A rough measure of the memory that recording, scheduling and encoding these commands takes.
     pub fn workload(&self) -> usize {
         let list = &self.list;
         let ours = list.commands.len() + list.uses.len() + list.buffer_copies.len() + list.bytes.len() / 64;
         let has_application_commands = !list.passes.is_empty() || !list.raws.is_empty();
         if has_application_commands { ours + APPLICATION_COMMANDS_WORKLOAD } else { ours }
-    }
-
-    /// The ids of all resources but the staging.
-    pub fn tracked_ids(&self) -> Vec<Id> {
-        (0..self.resources.len() as u32).map(Id).filter(|id| self.list.is_tracked(*id)).collect()
-    }
-
-    /// Adds what `other` has for some of its resources, whose `ids` there are in ascending order. All commands of
-    /// `other` must be ones that the crate makes itself, which name one resource besides staging.
-    pub fn copy_commands_for(&mut self, other: &Self, ids: &[Id]) {
-        let is_wanted = |id: Id| ids.binary_search(&id).is_ok();
-        let mut new_ids = vec![Id::default(); other.resources.len()];
-        for id in ids {
-            new_ids[id.index()] = self.id_of(&other.resources[id.index()]);
-        }
-        for chunk in &other.chunks {
-            if let Some(id) = other.find(chunk.buffer.0.slot) {
-                new_ids[id.index()] = self.chunk_id(chunk);
-            }
-        }
-        for index in 0..other.list.commands.len() {
-            if other.list.uses_of(index).all(|used| is_wanted(used.id)) {
-                self.list.copy_command(&other.list, index, &new_ids);
-            }
-        }
-        for release in other.list.releases.iter().filter(|release| is_wanted(release.id)) {
-            self.list.releases.push(Release { id: new_ids[release.id.index()], ..release.clone() });
-        }
     }
 
     /// Hands ranges of a resource to another queue when the commands end. A shared resource needs no such thing.
@@ -153,7 +84,7 @@ impl CheckedCommands {
 
     /// The checks that every command has.
     #[inline(always)]
-    pub fn admit<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
+    pub fn check_command<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
         resources.iter().try_for_each(|resource| resource.belongs_to(&self.gpu))?;
         if self.role != Queue::Main {
             may_leave_main(&resources)?;
@@ -162,6 +93,12 @@ impl CheckedCommands {
             self.list.has_room(regions),
             "the recording has no room for {regions} more regions; submit it and start another"
         )
+    }
+
+    /// A resource's Vulkan handle. Only encoding asks for it.
+    #[inline]
+    pub fn handle<T: vk::Handle>(&self, id: Id) -> T {
+        T::from_raw(self.resources[id.index()].raw)
     }
 
     #[inline]
@@ -180,7 +117,7 @@ impl CheckedCommands {
         self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
     }
 
-    fn enlist(&mut self, resource: Arc<Resource>) -> Id {
+    pub(super) fn enlist(&mut self, resource: Arc<Resource>) -> Id {
         let slot = resource.slot as usize;
         if self.ids.len() <= slot {
             self.ids.resize(slot + 1, 0);
@@ -192,7 +129,7 @@ impl CheckedCommands {
     }
 
     #[inline]
-    fn chunk_id(&mut self, chunk: &Arc<Chunk>) -> Id {
+    pub(super) fn chunk_id(&mut self, chunk: &Arc<Chunk>) -> Id {
         self.find(chunk.buffer.0.slot).unwrap_or_else(|| {
             self.chunks.push(chunk.clone());
             self.id(&chunk.buffer.0)

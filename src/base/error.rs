@@ -209,7 +209,7 @@ impl<T> Context for Result<T> {
 /// An [`Error`] of the given variant with a formatted message.
 macro_rules! refusal {
     ($variant:ident, $($message:tt)+) => {
-        $crate::error::Error::$variant($crate::error::Refusal::new(format_args!($($message)+)))
+        $crate::base::error::Error::$variant($crate::base::error::Refusal::new(format_args!($($message)+)))
     };
 }
 
@@ -218,18 +218,18 @@ macro_rules! require {
     ($variant:ident => $condition:expr, $($message:tt)+) => {
         match $condition {
             true => Ok(()),
-            false => Err($crate::error::out_of_line(move || $crate::error::refusal!($variant, $($message)+))),
+            false => Err($crate::base::error::out_of_line(move || $crate::base::error::refusal!($variant, $($message)+))),
         }
     };
     ($condition:expr, $($message:tt)+) => {
-        $crate::error::require!(Invalid => $condition, $($message)+)
+        $crate::base::error::require!(Invalid => $condition, $($message)+)
     };
 }
 
 /// Logs. The logger is the application's code, and its panic must not cut our clean-up short.
 macro_rules! report {
     ($level:ident, $($message:tt)+) => {
-        $crate::unwind::contain(|| log::$level!($($message)+)).unwrap_or_default()
+        $crate::util::unwind::contain(|| log::$level!($($message)+)).unwrap_or_default()
     };
 }
 

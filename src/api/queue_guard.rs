@@ -2,28 +2,28 @@
 
 #![forbid(unsafe_code)]
 
+use crate::base::error::{Error, Result};
+use crate::base::timeline::{Queue, QueueId, QueueSet};
 use crate::engine::Engine;
-use crate::error::{Error, Result};
 use crate::gpu::{Gpu, Unsubmitted};
-use crate::timeline::{Queue, QueueId, QueueSet};
 use ash::vk;
 use std::fmt;
 use std::marker::PhantomData;
 
 /// Queues that this thread has.
-struct Loan<'a> {
+struct HeldQueues<'a> {
     gpu: &'a Gpu,
     queues: QueueSet,
     thread: PhantomData<*const ()>,
 }
 
-impl<'a> Loan<'a> {
+impl<'a> HeldQueues<'a> {
     fn new(engine: &'a Engine, queues: QueueSet) -> Result<Self> {
         // A program may give the crate no other turn in its frames. A failure here shows in a later call.
         engine.submitter.tick();
         let _ = engine.submit_housekeeping().and_then(|()| engine.poll());
-        let mut access = engine.gpu.gate.hold(queues)?;
-        let loan = Self { gpu: &engine.gpu, queues, thread: PhantomData };
+        let mut access = engine.gpu.queue_lock.hold(queues)?;
+        let held = Self { gpu: &engine.gpu, queues, thread: PhantomData };
         // The application's next submission must find zeros. Until the guard goes, nothing more is zeroed.
         let zeroed = engine.submitter.submit_zeroing(&mut access);
         if queues.contains(QueueId::MAIN) {
@@ -32,7 +32,7 @@ impl<'a> Loan<'a> {
         drop(access);
         match zeroed {
             // The application learns of a lost device from its own calls, and needs the guard to tear down.
-            Ok(()) | Err(Unsubmitted::Lent(_) | Unsubmitted::Failed(Error::DeviceLost)) => Ok(loan),
+            Ok(()) | Err(Unsubmitted::Guarded(_) | Unsubmitted::Failed(Error::DeviceLost)) => Ok(held),
             Err(Unsubmitted::Failed(error)) => Err(error),
         }
     }
@@ -42,9 +42,9 @@ impl<'a> Loan<'a> {
     }
 }
 
-impl Drop for Loan<'_> {
+impl Drop for HeldQueues<'_> {
     fn drop(&mut self) {
-        self.gpu.gate.let_go(self.queues);
+        self.gpu.queue_lock.let_go(self.queues);
     }
 }
 
@@ -57,11 +57,11 @@ impl Drop for Loan<'_> {
 /// # }
 /// ```
 #[must_use = "the queues are lent only while the guard lives"]
-pub struct QueueGuard<'a>(Loan<'a>);
+pub struct QueueGuard<'a>(HeldQueues<'a>);
 
 impl<'a> QueueGuard<'a> {
     pub(crate) fn new(engine: &'a Engine) -> Result<Self> {
-        Loan::new(engine, QueueSet::ALL).map(Self)
+        HeldQueues::new(engine, QueueSet::ALL).map(Self)
     }
 
     /// The main queue.
@@ -92,19 +92,19 @@ impl fmt::Debug for QueueGuard<'_> {
 /// The application's turn at one queue. It stays on its thread, as a [`QueueGuard`] does.
 #[must_use = "the queue is lent only while the guard lives"]
 pub struct OneQueueGuard<'a> {
-    loan: Loan<'a>,
+    held: HeldQueues<'a>,
     queue: QueueId,
 }
 
 impl<'a> OneQueueGuard<'a> {
     pub(crate) fn new(engine: &'a Engine, queue: Queue) -> Result<Self> {
         let (queue, _) = engine.gpu.role(queue);
-        Ok(Self { loan: Loan::new(engine, QueueSet::of(queue))?, queue })
+        Ok(Self { held: HeldQueues::new(engine, QueueSet::of(queue))?, queue })
     }
 
     /// The queue, or the one that stands in for it.
     pub fn raw(&self) -> vk::Queue {
-        self.loan.gpu.queue(self.queue).raw
+        self.held.gpu.queue(self.queue).raw
     }
 }
 

@@ -2,7 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::error::{Result, require};
+use crate::base::error::{Result, require};
 use ash::{ext, khr, vk};
 use std::ffi::CStr;
 

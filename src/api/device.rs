@@ -1,11 +1,13 @@
 //! The front door for an application that lets the crate submit.
 
-use crate::create::resource_methods;
-use crate::error::{Context, Result};
+use super::create_methods::create_methods;
+use super::device_methods::device_methods;
+use super::import_methods::import_methods;
+use super::queue_guard::{OneQueueGuard, QueueGuard};
+use crate::base::error::{Context, Result};
+use crate::base::timeline::Queue;
 use crate::gpu::{AdoptDesc, Gpu, SubmitDesc};
-use crate::guard::{OneQueueGuard, QueueGuard};
 use crate::record::{ExternalSubmission, Frame, Recorder, SubmitError};
-use crate::timeline::Queue;
 use crate::upload::{Uploader, UploaderDesc};
 use crate::wait::{AwaitedBatch, Completion, EngineHandle, Ticket};
 use std::fmt;
@@ -150,7 +152,9 @@ impl Device {
     }
 }
 
-resource_methods!(Device);
+create_methods!(Device);
+import_methods!(Device);
+device_methods!(Device);
 
 impl fmt::Debug for Device {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {

@@ -6,8 +6,8 @@ use super::schedule::{Schedule, Site};
 use super::state::{Owner, State};
 use super::texels::{TexelMaps, columns};
 use crate::access::Bits;
+use crate::base::timeline::{QueueId, QueueSet};
 use crate::command::{TexelRegion, Use, UseKind};
-use crate::timeline::{QueueId, QueueSet};
 use ash::vk;
 use std::ops::Range;
 
@@ -19,7 +19,7 @@ const MOST_READ: usize = 64;
 
 #[derive(Default)]
 #[repr(C)]
-pub(super) struct Overlay {
+pub(super) struct WorkingStates {
     sequence: Sequence,
     pub states: RangeMap<State>,
     /// A fragmented history is copied only where it is touched.
@@ -76,7 +76,7 @@ impl Sequence {
     }
 }
 
-impl Overlay {
+impl WorkingStates {
     #[inline]
     pub fn start(&mut self, keys: u64, history: &History, texel_maps: &mut TexelMaps) {
         self.states.clear();
@@ -132,7 +132,7 @@ impl Overlay {
 
     /// Puts the sequence in the map, and ends it.
     #[inline]
-    pub fn settle(&mut self, texel_maps: &mut TexelMaps) {
+    pub fn end_sequence(&mut self, texel_maps: &mut TexelMaps) {
         self.sequence.bits = Bits::NONE;
         if !self.sequence.taken.is_empty() {
             let taken = std::mem::take(&mut self.sequence.taken);
@@ -171,7 +171,7 @@ impl Overlay {
 
     #[inline(never)]
     fn search(&mut self, used: &Use, part: Option<&TexelRegion>, history: &History, texel_maps: &mut TexelMaps) -> u32 {
-        self.settle(texel_maps);
+        self.end_sequence(texel_maps);
         self.load(used.keys(), history, texel_maps);
         let mut wave = 0;
         self.states.each(used.keys(), |_, state| match state.texel_map {
@@ -197,7 +197,7 @@ impl Overlay {
 
     /// The state of whole subresources, if they all have the same.
     pub fn uniform(&mut self, keys: Range<u64>, history: &History, texel_maps: &mut TexelMaps) -> Option<State> {
-        self.settle(texel_maps);
+        self.end_sequence(texel_maps);
         self.load(keys.clone(), history, texel_maps);
         let (end, state) = self.states.get(keys.start);
         (end >= keys.end && state.texel_map == 0).then_some(*state)
@@ -233,7 +233,7 @@ impl Overlay {
         texel_maps: &mut TexelMaps,
         schedule: &mut Schedule,
     ) {
-        self.settle(texel_maps);
+        self.end_sequence(texel_maps);
         if used.kind == UseKind::Left {
             return self.left_in(used, site.wave, schedule.queue);
         }
@@ -272,7 +272,7 @@ impl Overlay {
             self.join_after_read(used, site.wave, schedule.queue);
         }
         let is_buffer = used.layout == vk::ImageLayout::UNDEFINED;
-        if runs == 1 && (is_buffer || part.is_some()) && schedule.notes.is_none() {
+        if runs == 1 && (is_buffer || part.is_some()) && schedule.reasons.is_none() {
             let (end, tile) =
                 (part.map_or(used.end, |part| columns(part).end), part.map(|part| (used.start, used.layout, *part)));
             self.sequence = Sequence { bits: used.bits, taken: end..end, limit, earliest, wave: site.wave, tile };
@@ -319,12 +319,16 @@ impl Overlay {
             *owners = QueueSet::default();
         }
         self.each_known(|keys, state| {
-            let mut settled = state.settled();
+            let mut settled = state.for_later_submissions();
             if state.texel_map != 0 {
                 let first = texel_states.len();
                 texel_maps.save(state.texel_map, keys.start, texel_states);
                 let is_uniform = texel_states.len() == first + 1;
-                settled = if is_uniform { texel_states[first].state } else { texel_maps.widen(state).settled() };
+                settled = if is_uniform {
+                    texel_states[first].state
+                } else {
+                    texel_maps.widen(state).for_later_submissions()
+                };
                 if is_uniform || texel_states.len() > MOST_TEXEL_STATES {
                     texel_states.truncate(first);
                 }
@@ -354,7 +358,7 @@ fn change_layout(state: &mut State, used: &Use, site: &Site, texel_maps: &mut Te
     if state.layout != used.layout {
         if let texel_map @ 1.. = state.texel_map {
             *state = texel_maps.widen(state);
-            texel_maps.release(texel_map);
+            texel_maps.free(texel_map);
         }
         state.transition(used, site, schedule);
     }
@@ -370,6 +374,6 @@ fn access_texel_map(state: &mut State, bits: Bits, site: &Site, texel_maps: &mut
     });
     if bits.writes() || cells > MOST_READ {
         *state = if bits.writes() { last } else { just_read(texel_maps.widen(state), bits, site.wave) };
-        texel_maps.release(texel_map);
+        texel_maps.free(texel_map);
     }
 }

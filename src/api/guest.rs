@@ -1,13 +1,15 @@
 //! The front door for a library or a program that is only given command buffers.
 
-use crate::create::resource_methods;
+use super::create_methods::create_methods;
+use super::device_methods::device_methods;
+use super::import_methods::import_methods;
+use crate::base::error::{Context, Result};
+use crate::base::features::Features;
+use crate::base::timeline::QueueId;
 use crate::encode::Callbacks;
-use crate::error::{Context, Result};
-use crate::features::Features;
 use crate::gpu::{AdoptDesc, Gpu, HostClock, RawHandles};
 use crate::record::{Frame, Recorder};
-use crate::timeline::QueueId;
-use crate::unwind::call_all;
+use crate::util::unwind::call_all;
 use crate::wait::EngineHandle;
 use ash::vk;
 use gpu_allocator::vulkan::Allocator;
@@ -262,7 +264,9 @@ impl Guest {
     }
 }
 
-resource_methods!(Guest);
+create_methods!(Guest);
+import_methods!(Guest);
+device_methods!(Guest);
 
 impl fmt::Debug for Guest {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {

@@ -3,15 +3,15 @@
 //! A submission gets its access before any other lock. So a thread that waits here holds no lock
 //! that the application's thread could be waiting for. Threads also wait here for reserved resources.
 
-use crate::error::{Error, Result, refusal, require};
-use crate::sync::thread::{self, ThreadId};
-use crate::sync::{Condvar, Mutex, MutexGuard, lock};
-use crate::timeline::{PerQueue, QueueId, QueueSet};
+use crate::base::error::{Error, Result, refusal, require};
+use crate::base::timeline::{PerQueue, QueueId, QueueSet};
+use crate::util::sync::thread::{self, ThreadId};
+use crate::util::sync::{Condvar, Mutex, MutexGuard, lock};
 use std::cell::Cell;
 use std::sync::PoisonError;
 use std::time::Duration;
 
-crate::sync::thread_local! {
+crate::util::sync::thread_local! {
     /// How many reservations this thread has, on whichever devices and guests.
     static RESERVATIONS: Cell<usize> = Cell::default();
 }
@@ -27,24 +27,24 @@ struct Users {
 }
 
 impl Users {
-    fn is_lent(&self, queues: QueueSet) -> bool {
+    fn is_guarded(&self, queues: QueueSet) -> bool {
         queues.iter().any(|queue| self.holders[queue].is_some())
     }
 
     fn is_this_thread_a_holder(&self) -> bool {
-        self.is_lent(QueueSet::ALL) && self.holders.0.contains(&Some(thread::current().id()))
+        self.is_guarded(QueueSet::ALL) && self.holders.0.contains(&Some(thread::current().id()))
     }
 }
 
 #[derive(Default)]
-pub(crate) struct Gate {
+pub(crate) struct QueueLock {
     users: Mutex<Users>,
     changed: Condvar,
 }
 
 /// The right to submit to the queues that were not lent when it was given. A thread has one at a time.
 pub(crate) struct QueueAccess<'a> {
-    gate: &'a Gate,
+    queue_lock: &'a QueueLock,
     queues: QueueSet,
 }
 
@@ -52,14 +52,14 @@ pub(crate) struct QueueAccess<'a> {
 pub(crate) enum Unsubmitted {
     Failed(Error),
     /// It needs this queue, which the application has.
-    Lent(QueueId),
+    Guarded(QueueId),
 }
 
 impl Unsubmitted {
     pub fn into_error(self) -> Error {
         match self {
             Self::Failed(error) => error,
-            Self::Lent(_) => refusal!(Busy, "a queue that this needs is under the queue guard"),
+            Self::Guarded(_) => refusal!(Busy, "a queue that this needs is under the queue guard"),
         }
     }
 }
@@ -70,17 +70,17 @@ impl From<Error> for Unsubmitted {
     }
 }
 
-impl Gate {
+impl QueueLock {
     /// A thread that has one queue never waits for another: its holder could be waiting in turn.
     fn once_free(&self, queues: QueueSet, timeout: Duration) -> Result<MutexGuard<'_, Users>> {
         let users = lock(&self.users);
-        if !users.is_lent(queues) {
+        if !users.is_guarded(queues) {
             return Ok(users);
         }
         require!(Busy => !users.is_this_thread_a_holder(), "this thread holds the queue guard; drop it first")?;
-        let waited = self.changed.wait_timeout_while(users, timeout, |users| users.is_lent(queues));
+        let waited = self.changed.wait_timeout_while(users, timeout, |users| users.is_guarded(queues));
         let (users, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        if users.is_lent(queues) { Err(Error::Timeout) } else { Ok(users) }
+        if users.is_guarded(queues) { Err(Error::Timeout) } else { Ok(users) }
     }
 
     /// Waits until a queue is not lent.
@@ -91,7 +91,7 @@ impl Gate {
     fn admit(&self, mut users: MutexGuard<Users>, mut queues: QueueSet) -> QueueAccess<'_> {
         QueueId::ALL.into_iter().filter(|queue| users.holders[*queue].is_none()).for_each(|free| queues.insert(free));
         queues.iter().for_each(|queue| users.submissions[queue] += 1);
-        QueueAccess { gate: self, queues }
+        QueueAccess { queue_lock: self, queues }
     }
 
     /// Waits for access to at least these queues.
@@ -114,7 +114,7 @@ impl Gate {
             match submit(self.enter(needed)?) {
                 Ok(value) => return Ok(value),
                 Err(Unsubmitted::Failed(error)) => return Err(error),
-                Err(Unsubmitted::Lent(queue)) => needed.insert(queue),
+                Err(Unsubmitted::Guarded(queue)) => needed.insert(queue),
             }
         }
     }
@@ -167,7 +167,7 @@ impl Gate {
 impl QueueAccess<'_> {
     /// Gives up all of its queues, so that the application can take its guard.
     pub fn give_up(&mut self) {
-        *self = Self { gate: self.gate, queues: QueueSet::default() };
+        *self = Self { queue_lock: self.queue_lock, queues: QueueSet::default() };
     }
 
     /// After `give_up`, waits for access to at least these queues, and then calls `first`.
@@ -176,12 +176,12 @@ impl QueueAccess<'_> {
         needed: QueueSet,
         mut first: impl FnMut(&mut QueueAccess) -> Result<(), Unsubmitted>,
     ) -> Result {
-        *self = self.gate.with_access(needed, |mut access| first(&mut access).map(|()| access))?;
+        *self = self.queue_lock.with_access(needed, |mut access| first(&mut access).map(|()| access))?;
         Ok(())
     }
 
     pub fn needs(&self, queue: QueueId) -> Result<(), Unsubmitted> {
-        if self.queues.contains(queue) { Ok(()) } else { Err(Unsubmitted::Lent(queue)) }
+        if self.queues.contains(queue) { Ok(()) } else { Err(Unsubmitted::Guarded(queue)) }
     }
 }
 
@@ -190,10 +190,10 @@ impl Drop for QueueAccess<'_> {
         if self.queues == QueueSet::default() {
             return;
         }
-        let mut users = lock(&self.gate.users);
+        let mut users = lock(&self.queue_lock.users);
         self.queues.iter().for_each(|queue| users.submissions[queue] -= 1);
-        if users.is_lent(self.queues) {
-            self.gate.changed.notify_all();
+        if users.is_guarded(self.queues) {
+            self.queue_lock.changed.notify_all();
         }
     }
 }

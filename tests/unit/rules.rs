@@ -1,27 +1,12 @@
 //! Rules that no software driver lets a caller break, on made-up images.
 
-// No public call takes an image that no device has, so the checks are compiled once more here.
-#[path = "../src"]
-#[allow(unused, reason = "only a few checks are called")]
-mod pure {
-    pub mod access;
-    pub mod command;
-    pub mod error;
-    pub mod features;
-    pub mod format;
-    pub mod region;
-    pub mod scratch;
-    pub mod timeline;
-}
-
+use crate::base::error::Result;
+use crate::base::features::Features;
+use crate::command::buffer_image::{self, Direction};
+use crate::command::render::{Attachments, RenderLimits, Slot, Surface, ViewInfo, check_color_clear};
+use crate::command::{self, Caps, ClearValue, Id, ImageInfo, clear, copy_image, count_layers, resolve};
+use crate::format::FormatInfo;
 use ash::vk::{self, Format, FormatFeatureFlags as Feature};
-use command::buffer_image::{self, Direction};
-use command::render::{Attachments, RenderLimits, Slot, Surface, ViewInfo, check_color_clear};
-use command::{Caps, ClearValue, Id, ImageInfo, clear, copy_image, count_layers, resolve};
-use error::Result;
-use features::Features;
-use format::FormatInfo;
-use pure::{access, command, error, features, format, region, scratch, timeline};
 
 const CAPS: Caps = Caps { features: Features::all(), queue: vk::QueueFlags::GRAPHICS, granularity: [1; 3] };
 const LIMITS: RenderLimits = RenderLimits { extent: [1; 2], layers: 1, colors: 1, views: 1 };

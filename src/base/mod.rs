@@ -1,0 +1,8 @@
+//! The plain types that every layer speaks in: errors, device features, ranges and boxes, queues and timeline points.
+
+#![forbid(unsafe_code)]
+
+pub(crate) mod error;
+pub(crate) mod features;
+pub(crate) mod region;
+pub(crate) mod timeline;

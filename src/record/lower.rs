@@ -209,10 +209,15 @@ impl Recording {
             };
             [to_offset(corner(false)), to_offset(corner(true))]
         };
-        // Mirroring an axis of one texel changes nothing, and Vulkan forbids it where the axis is absent.
+        // Mirroring one texel changes nothing unless the filter blends in its neighbours, and Vulkan forbids it where
+        // the axis is absent.
+        let sampled_extent = |from: &Span| match how.filter {
+            Filter::Nearest => from.extent,
+            _ => src.image.info().level_extent(from.sub.mip_level),
+        };
         let blit = |(from, to): (&Span, &Span)| vk::ImageBlit {
             src_subresource: from.sub,
-            src_offsets: corners(from, axes(|i| how.flips[i] && from.extent[i] > 1)),
+            src_offsets: corners(from, axes(|i| how.flips[i] && sampled_extent(from)[i] > 1)),
             dst_subresource: to.sub,
             dst_offsets: corners(to, [false; 3]),
         };

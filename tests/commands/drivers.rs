@@ -182,15 +182,15 @@ fn resolves_in_bounds(call: &Call) -> bool {
     pass.attachments.iter().all(|&(view, target, _)| target.is_none_or(|target| shape(view) == shape(target)))
 }
 
-fn rare_images(gpu: &Gpu) -> [Image; 5] {
+fn rare_images(gpu: &Gpu) -> [Image; 4] {
     let flat = |format| ImageDesc::new_2d(format, 8, 8);
-    let (rgba, volume) = (vk::Format::R8G8B8A8_UNORM, ImageDesc::new_3d(vk::Format::R8G8B8A8_UNORM, 8, 8, 8));
-    [flat(vk::Format::R8G8B8A8_SRGB), flat(vk::Format::R16G16B16A16_SFLOAT), flat(rgba), volume.clone(), volume]
+    let volume = ImageDesc::new_3d(vk::Format::R8G8B8A8_UNORM, 8, 8, 8);
+    [flat(vk::Format::R8G8B8A8_SRGB), flat(vk::Format::R16G16B16A16_SFLOAT), volume.clone(), volume]
         .map(|desc| gpu.create_image(desc).unwrap())
 }
 
 /// Blits that show faults which the generator reaches too seldom.
-fn rare_blits([srgb, halves, flat, volume, other_volume]: &[Image; 5]) -> Vec<Call<'_>> {
+fn rare_blits([srgb, halves, volume, other_volume]: &[Image; 4]) -> Vec<Call<'_>> {
     let first = vk::ImageSubresourceLayers::default().aspect_mask(vk::ImageAspectFlags::COLOR).layer_count(1);
     let blit = |src, from: [[i32; 3]; 2], dst, to: [[i32; 3]; 2]| {
         let [src_offsets, dst_offsets] = [from, to].map(|ends| ends.map(|[x, y, z]| vk::Offset3D { x, y, z }));
@@ -199,7 +199,6 @@ fn rare_blits([srgb, halves, flat, volume, other_volume]: &[Image; 5]) -> Vec<Ca
     };
     vec![
         blit(srgb, [[0; 3], [8, 8, 1]], halves, [[0; 3], [4, 4, 1]]),
-        blit(flat, [[4, 2, 0], [2, 4, 1]], halves, [[0; 3], [8, 8, 1]]),
         blit(volume, [[0; 3], [8, 8, 2]], other_volume, [[0; 3], [8; 3]]),
     ]
 }

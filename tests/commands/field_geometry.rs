@@ -354,3 +354,16 @@ fn a_clear_or_resolve_must_suit_the_format() {
     refused(rec.resolve_image(&make(F::D32_SFLOAT, 4), &make(F::D32_SFLOAT, 1)), "02003");
     refused(rec.resolve_image(&make(RGBA, 4), &make(F::R8G8B8A8_SRGB, 1)), "01386");
 }
+
+#[test]
+fn a_linear_blit_of_one_texel_is_mirrored_since_its_neighbours_blend_in() {
+    let gpu = Gpu::with(Config::logged());
+    let [src, dst] = [(); 2].map(|()| image(&gpu, ImageDesc::new_2d(RGBA, 4, 1).zeroed()));
+    gpu.run(|rec| rec.blit_image(src.rect(1, 0, 1, 1), &dst, Blit::new(Filter::Linear).flip_x().flip_y()));
+    let source_box = |command: &Command| match command {
+        Command::BlitImage { regions, .. } => Some(regions[0].src_offsets.map(|corner| [corner.x, corner.y])),
+        _ => None,
+    };
+    // The image has one row, so there is nothing to mirror in y.
+    assert_eq!(commands(&gpu.raw.log()).find_map(source_box), Some([[2, 0], [1, 1]]));
+}

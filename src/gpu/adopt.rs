@@ -1,8 +1,7 @@
-//! Taking a device as it is described.
+//! Building a `Gpu` from the description of an existing device.
 
 use super::device_queue::DeviceQueue;
 use super::host_clock::HostClock;
-use super::owned::Owned;
 use super::raw_handles::RawHandles;
 use super::{Facts, Functions, Gpu, enabled};
 use crate::base::error::{Result, refusal, require};
@@ -18,6 +17,11 @@ use std::ffi::CStr;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+/// Stands for a size limit that the device does not report. Two sizes within it add up without overflow.
+const NO_SIZE_LIMIT: u64 = u64::MAX >> 1;
+/// The least `maxBufferSize` that Vulkan allows.
+const LEAST_MAX_BUFFER_SIZE: u64 = 1 << 30;
+
 /// An application's device, for [`Device::adopt`](crate::Device::adopt).
 #[derive(Clone)]
 #[must_use]
@@ -25,19 +29,20 @@ pub struct AdoptDesc<'a> {
     instance: &'a ash::Instance,
     physical: vk::PhysicalDevice,
     device: &'a ash::Device,
+    /// Each queue is given as its family and its handle.
     main: (u32, vk::Queue),
-    transfer: Option<(u32, vk::Queue)>,
-    compute: Option<(u32, vk::Queue)>,
+    pub(super) transfer: Option<(u32, vk::Queue)>,
+    pub(super) compute: Option<(u32, vk::Queue)>,
     api_version: u32,
     pub(crate) features: Features,
-    debug_utils: bool,
+    pub(super) debug_utils: bool,
     allocator: Option<Arc<Mutex<Allocator>>>,
 }
 
 impl<'a> AdoptDesc<'a> {
-    /// The instance and the `apiVersion` that it was created with; the device and
-    /// [what was enabled](Features::from_create_info) on it; and the queue on which the application
-    /// renders or computes.
+    /// Describes a device with one queue. `api_version` is the `apiVersion` that the instance was created with, and
+    /// `features` is [what was enabled](Features::from_create_info) on the device. `queue` is the queue on which the
+    /// application renders or computes.
     pub fn new(
         instance: &'a ash::Instance,
         api_version: u32,
@@ -94,12 +99,12 @@ impl<'a> AdoptDesc<'a> {
         self
     }
 
-    /// Allocates from the application's allocator. Any call into this crate may lock it, and so
-    /// may dropping a handle: do neither while holding the lock. The allocator must stay in its mutex for as long
-    /// as any handle lives.
+    /// Allocates from the application's allocator. Any call into this crate may lock the allocator, and so may dropping
+    /// a handle. Do neither while you hold its lock. The allocator must stay in its mutex for as long as any handle
+    /// lives.
     ///
-    /// A few hundred resources get an allocation each, under their name. Further small ones share
-    /// allocations of 4 MiB, since the allocator slows down with the number of its free ranges.
+    /// The first few hundred resources get an allocation each, under their own name. Further small resources share
+    /// allocations of 4 MiB, since the allocator slows down as the number of its free ranges grows.
     pub fn allocator(mut self, allocator: Arc<Mutex<Allocator>>) -> Self {
         self.allocator = Some(allocator);
         self
@@ -113,18 +118,23 @@ impl fmt::Debug for AdoptDesc<'_> {
 }
 
 impl Gpu {
+    /// `host` is the clock of a guest, and `None` for a `Device`.
+    ///
     /// # Safety
-    /// That of `Device::adopt`.
+    /// - The description is true: its handles belong together, and everything that it names was enabled. The device was
+    ///   created with a graphics or compute queue.
+    /// - The `ash::Entry`, the instance and the device outlive the `Gpu`.
+    /// - A shared allocator belongs to this device, has `buffer_device_address` set if that feature is named, and stays
+    ///   in its mutex while the `Gpu` lives.
+    /// - All users of the device together stay within `maxSamplerAllocationCount` and `maxMemoryAllocationCount`.
+    /// - For a `Device`: the queues are unprotected queues of the named families, and the application uses them only
+    ///   while it holds a queue guard.
+    /// - For a guest: all work that uses its objects goes to one queue of the named family. The host's commands use
+    ///   those objects only as declared or as resting, and only inside a frame or in a command buffer that has an
+    ///   encode. They leave each image in that layout, and do not run while a conflicting mapping lives.
     pub unsafe fn adopt(desc: AdoptDesc, host: Option<Arc<HostClock>>) -> Result<Self> {
-        // SAFETY: the description is true, by this function's contract.
-        unsafe { Self::new(desc, host, None) }
-    }
-
-    /// # Safety
-    /// That of `Device::adopt`.
-    pub(super) unsafe fn new(desc: AdoptDesc, host: Option<Arc<HostClock>>, owned: Option<Owned>) -> Result<Self> {
         let AdoptDesc { instance, physical, device, mut features, .. } = desc;
-        // SAFETY: the handles are valid, by the caller's word.
+        // SAFETY: the caller guarantees that the handles are valid.
         let (version, families, offered) = unsafe {
             let families = instance.get_physical_device_queue_family_properties(physical);
             (enabled::version(instance, physical, desc.api_version), families, enabled::extensions(instance, physical)?)
@@ -138,21 +148,22 @@ impl Gpu {
         if !offers(khr::portability_subset::NAME) {
             features |= Features::of_portability();
         }
-        require!(
-            desc.transfer.is_none_or(|transfer| transfer.1 != desc.main.1),
-            "the transfer queue is the main queue; leave it out"
-        )?;
+        let (_, main_queue) = desc.main;
+        let is_transfer_distinct = desc.transfer.is_none_or(|(_, queue)| queue != main_queue);
+        require!(is_transfer_distinct, "the transfer queue is the main queue; leave it out")?;
+        // A queue that serves in several roles is listed once.
         let mut distinct = vec![desc.main];
         let [transfer_queue, compute_queue] = [desc.transfer, desc.compute].map(|role| {
-            let role = role.unwrap_or(desc.main);
-            let known = distinct.iter().position(|queue| queue.1 == role.1);
-            distinct.extend(known.is_none().then_some(role));
-            QueueId::ALL[known.unwrap_or(distinct.len() - 1)]
+            let (family, queue) = role.unwrap_or(desc.main);
+            if let Some(index) = distinct.iter().position(|&(_, known)| known == queue) {
+                return QueueId::ALL[index];
+            }
+            distinct.push((family, queue));
+            QueueId::ALL[distinct.len() - 1]
         });
         let queues = distinct.into_iter().map(|(family, raw)| {
-            let properties = families
-                .get(family as usize)
-                .ok_or_else(|| refusal!(Invalid, "the device has no queue family {family}"))?;
+            let no_such_family = || refusal!(Invalid, "the device has no queue family {family}");
+            let properties = families.get(family as usize).ok_or_else(no_such_family)?;
             let caps = Caps {
                 features: features | implied,
                 queue: properties.queue_flags,
@@ -166,18 +177,19 @@ impl Gpu {
         let has_device_address = features.contains(Features::BUFFER_DEVICE_ADDRESS);
         let driver = || BlockSource::Driver { device: Box::new(device.clone()), has_device_address };
         let source = desc.allocator.clone().map_or_else(driver, BlockSource::Shared);
+        // SAFETY: the facts were queried from this device. The caller guarantees that the device outlives the `Gpu`,
+        // and that a shared allocator belongs to the device.
+        let heaps =
+            unsafe { Heaps::new(source, facts.memory, &facts.limits, facts.max_allocation_size, facts.is_unified) };
         let mut gpu = Self {
-            // SAFETY: the facts are the device's, and so is a shared allocator, by the caller's word.
-            heaps: unsafe {
-                Heaps::new(source, facts.memory, &facts.limits, facts.max_allocation_size, facts.is_unified)
-            },
+            heaps,
             raw: device.clone(),
             instance: instance.clone(),
             physical,
             version,
             features,
             facts,
-            // SAFETY: the handles are valid.
+            // SAFETY: the caller guarantees that the handles are valid.
             functions: unsafe { Functions::load(&desc, version) }?,
             queues: queues.collect::<Result<_>>()?,
             transfer_queue,
@@ -194,7 +206,7 @@ impl Gpu {
             views_and_samplers: Default::default(),
             is_lost: Default::default(),
             on_teardown: Default::default(),
-            owned,
+            owned: None,
             witness: Arc::default(),
         };
         if desc.compute.is_some() {
@@ -213,18 +225,20 @@ impl Gpu {
 
 impl Facts {
     /// # Safety
-    /// The handles are valid, and the device has this version and what it `offers`.
+    /// - `instance` is alive, and `physical` belongs to it.
+    /// - The device has this version, and every extension for which `offers` returns true.
     unsafe fn query(
         instance: &ash::Instance,
         physical: vk::PhysicalDevice,
         version: u32,
         offers: impl Fn(&CStr) -> bool,
     ) -> Self {
-        // Vulkan 1.0 is not asked. Multiview has at least six views.
+        // These initial values remain for any structure that cannot be queried. Multiview always has at least six
+        // views.
         let mut views = vk::PhysicalDeviceMultiviewProperties::default().max_multiview_view_count(6);
         let mut allocations =
-            vk::PhysicalDeviceMaintenance3Properties::default().max_memory_allocation_size(u64::MAX >> 1);
-        let mut buffers = vk::PhysicalDeviceMaintenance4Properties::default().max_buffer_size(u64::MAX >> 1);
+            vk::PhysicalDeviceMaintenance3Properties::default().max_memory_allocation_size(NO_SIZE_LIMIT);
+        let mut buffers = vk::PhysicalDeviceMaintenance4Properties::default().max_buffer_size(NO_SIZE_LIMIT);
         let mut driver = vk::PhysicalDeviceDriverProperties::default();
         let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut views).push_next(&mut allocations);
         if version >= vk::API_VERSION_1_2 || offers(khr::driver_properties::NAME) {
@@ -233,19 +247,22 @@ impl Facts {
         if version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME) {
             all = all.push_next(&mut buffers);
         }
-        // SAFETY: the handles are valid by this function's contract, and the chain holds only what the device has.
+        // SAFETY: the caller guarantees that the handles are valid, and the chain holds only what the device has.
         let memory = unsafe {
-            match version >= vk::API_VERSION_1_1 {
-                true => instance.get_physical_device_properties2(physical, &mut all),
-                false => all.properties = instance.get_physical_device_properties(physical),
+            if version >= vk::API_VERSION_1_1 {
+                instance.get_physical_device_properties2(physical, &mut all);
+            } else {
+                all.properties = instance.get_physical_device_properties(physical);
             }
             instance.get_physical_device_memory_properties(physical)
         };
         let (properties, limits) = (all.properties, all.properties.limits);
-        // A guest's host may use a later version than it has stated, whose limit is at least this.
+        let is_cpu = properties.device_type == vk::PhysicalDeviceType::CPU;
+        // A guest's host may use a later version than it has stated. `maxBufferSize` then applies although we cannot
+        // query it, so assume the least value.
         let may_limit_size = properties.api_version >= vk::API_VERSION_1_3 || offers(khr::maintenance4::NAME);
         if version < vk::API_VERSION_1_1 && may_limit_size {
-            buffers.max_buffer_size = 1 << 30;
+            buffers.max_buffer_size = LEAST_MAX_BUFFER_SIZE;
         }
         Self {
             name: properties.device_name_as_c_str().unwrap_or_default().to_string_lossy().into(),
@@ -258,13 +275,12 @@ impl Facts {
                 colors: limits.max_color_attachments,
                 views: views.max_multiview_view_count,
             },
-            max_buffer_size: buffers.max_buffer_size.min(u64::MAX >> 1),
+            max_buffer_size: buffers.max_buffer_size.min(NO_SIZE_LIMIT),
             max_allocation_size: allocations.max_memory_allocation_size,
             memory,
             reports_transfers: version >= vk::API_VERSION_1_1 || offers(khr::maintenance1::NAME),
-            is_unified: [vk::PhysicalDeviceType::INTEGRATED_GPU, vk::PhysicalDeviceType::CPU]
-                .contains(&properties.device_type),
-            is_cpu: properties.device_type == vk::PhysicalDeviceType::CPU,
+            is_unified: is_cpu || properties.device_type == vk::PhysicalDeviceType::INTEGRATED_GPU,
+            is_cpu,
             is_portability: offers(khr::portability_subset::NAME),
         }
     }
@@ -272,11 +288,13 @@ impl Facts {
 
 impl Functions {
     /// # Safety
-    /// The handles are valid.
+    /// The instance and the device in `desc` are alive, and belong together.
     unsafe fn load(desc: &AdoptDesc, version: u32) -> Result<Self> {
-        let (instance, device, has) = (desc.instance, desc.device, |feature| desc.features.contains(feature));
-        // A function that is there proves nothing, but ash would abort on calling one that is not.
-        // SAFETY: the handles are valid, by this function's contract.
+        let AdoptDesc { instance, device, .. } = *desc;
+        let has = |feature| desc.features.contains(feature);
+        // Finding a function does not prove that its feature is enabled. But ash would abort on a call of a missing
+        // function, so refuse a description that is certainly wrong.
+        // SAFETY: the caller guarantees that the handles are valid.
         let is_there = |name: &CStr| unsafe { instance.get_device_proc_addr(device.handle(), name.as_ptr()) }.is_some();
         for (feature, [core, extended]) in [
             (Features::TIMELINE_SEMAPHORE, [c"vkWaitSemaphores", c"vkWaitSemaphoresKHR"]),
@@ -298,12 +316,15 @@ impl Functions {
             let khr = khr::timeline_semaphore::Device::new(instance, device);
             (khr.fp().wait_semaphores_khr, khr.fp().get_semaphore_counter_value_khr)
         };
-        let address = match version >= vk::API_VERSION_1_2 {
-            true => Some(device.fp_v1_2().get_buffer_device_address),
-            false => is_there(c"vkGetBufferDeviceAddressKHR")
-                .then(|| khr::buffer_device_address::Device::new(instance, device).fp().get_buffer_device_address_khr),
+        let address = if !has(Features::BUFFER_DEVICE_ADDRESS) {
+            None
+        } else if version >= vk::API_VERSION_1_2 {
+            Some(device.fp_v1_2().get_buffer_device_address)
+        } else {
+            let load = || khr::buffer_device_address::Device::new(instance, device).fp().get_buffer_device_address_khr;
+            is_there(c"vkGetBufferDeviceAddressKHR").then(load)
         };
-        // Names and labels are a courtesy, so they are left out where they cannot be had.
+        // Names and labels only help debugging, so they are left out if any of these functions is missing.
         let debug = [c"vkSetDebugUtilsObjectNameEXT", c"vkCmdBeginDebugUtilsLabelEXT", c"vkCmdEndDebugUtilsLabelEXT"];
         let core = (version >= vk::API_VERSION_1_3).then(|| device.fp_v1_3());
         Ok(Self {
@@ -320,11 +341,11 @@ impl Functions {
                     (khr.fp().cmd_begin_rendering_khr, khr.fp().cmd_end_rendering_khr)
                 }
             }),
-            address: address.filter(|_| has(Features::BUFFER_DEVICE_ADDRESS)),
+            address,
             debug: (desc.debug_utils && debug.into_iter().all(is_there))
                 .then(|| ext::debug_utils::Device::new(instance, device)),
             host_copy: has(Features::HOST_IMAGE_COPY).then(|| {
-                // SAFETY: the handles are valid, by this function's contract.
+                // SAFETY: the caller guarantees that the handles are valid.
                 unsafe { enabled::host_copy_functions(instance, device, version) }
             }),
         })

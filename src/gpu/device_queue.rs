@@ -1,7 +1,6 @@
 //! A queue, with a timeline that counts its submissions.
 //!
-//! A guest has one with neither a handle nor a semaphore. It counts encodes, and the host says
-//! how far it has come.
+//! A guest's queue has neither a handle nor a semaphore. The guest's `HostClock` serves as its timeline.
 
 #![forbid(unsafe_code)]
 
@@ -15,7 +14,7 @@ pub(crate) struct DeviceQueue {
     pub family: u32,
     pub caps: Caps,
     pub(super) timeline: vk::Semaphore,
-    /// The last value submitted. Its lock also synchronizes `raw` among our own threads.
+    /// The timeline value of the last submission. This lock also keeps our threads from using `raw` at the same time.
     pub(super) submitted: Mutex<u64>,
 }
 

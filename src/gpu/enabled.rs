@@ -1,18 +1,20 @@
-//! Between [`Features`] and Vulkan's feature structures.
+//! Converting between [`Features`] and Vulkan's feature structures.
 
 use crate::base::error::{Error, Result};
 use crate::base::features::{API_VERSION_1_4, Features};
-use ash::ext;
+use ash::ext::host_image_copy::DeviceFn;
 use ash::vk::{self, TaggedStructure};
 use std::ffi::{CStr, CString, c_void};
 
-/// Declares which members of which structure stand for which feature. Each structure before the
-/// semicolon has a place in [`Chain`]; those after it are only read from the application's chain.
+/// Declares which member of which Vulkan structure stands for which feature. Each structure before the semicolon
+/// becomes a field of [`Chain`]. The structures after the semicolon are only read, from the application's `pNext`
+/// chain.
 macro_rules! structures {
     (
         $($field:ident: $type:ident { $($member:ident => $feature:ident),+ }),+;
         $($other:ty { $($other_member:ident => $other_feature:ident),+ }),+
     ) => {
+        /// Storage for the feature structures of a `pNext` chain.
         #[derive(Default)]
         pub(super) struct Chain {
             $($field: vk::$type<'static>,)+
@@ -49,10 +51,10 @@ macro_rules! structures {
                         found |= read_core((*next.cast::<vk::PhysicalDeviceFeatures2>()).features);
                     }
                     $(if (*next).s_type == vk::$type::STRUCTURE_TYPE {
-                        $(found |= when((*next.cast::<vk::$type>()).$member, Features::$feature);)+
+                        $(found |= if_set((*next.cast::<vk::$type>()).$member, Features::$feature);)+
                     })+
                     $(if (*next).s_type == <$other>::STRUCTURE_TYPE {
-                        $(found |= when((*next.cast::<$other>()).$other_member, Features::$other_feature);)+
+                        $(found |= if_set((*next.cast::<$other>()).$other_member, Features::$other_feature);)+
                     })+
                     next = (*next).p_next;
                 }
@@ -88,10 +90,11 @@ structures! {
 }
 
 impl Chain {
-    /// Enables all that a portability driver has of core Vulkan, such as the events that a split barrier needs.
+    /// Enables every feature that a portability driver supports, such as the events that a split barrier needs.
     ///
     /// # Safety
-    /// `physical` is of `instance`, and has Vulkan 1.1 and `VK_KHR_portability_subset`.
+    /// - `physical` belongs to `instance`.
+    /// - The device has Vulkan 1.1 and `VK_KHR_portability_subset`.
     pub unsafe fn ask_for_all_portability_features(&mut self, instance: &ash::Instance, physical: vk::PhysicalDevice) {
         let mut head = vk::PhysicalDeviceFeatures2::default().push_next(&mut self.portability);
         // SAFETY: the device has the function and the structure, by the contract above.
@@ -115,12 +118,13 @@ impl Vulkan14Features {
     const STRUCTURE_TYPE: vk::StructureType = vk::StructureType::from_raw(55);
 }
 
-/// Features that an extension gives by itself.
+/// Features that need only their extension to be enabled, and no member of a feature structure.
 const BY_EXTENSION: Features = Features::SAMPLER_MIRROR_CLAMP_TO_EDGE
     .union(Features::DEPTH_RANGE_UNRESTRICTED)
     .union(Features::MAINTENANCE1)
     .union(Features::MEMORY_BUDGET);
 
+/// The Vulkan 1.0 features that the crate uses, each with its member of the structure.
 fn core(features: &mut vk::PhysicalDeviceFeatures) -> [(Features, &mut vk::Bool32); 5] {
     [
         (Features::GEOMETRY_SHADER, &mut features.geometry_shader),
@@ -131,15 +135,15 @@ fn core(features: &mut vk::PhysicalDeviceFeatures) -> [(Features, &mut vk::Bool3
     ]
 }
 
-fn when(member: vk::Bool32, feature: Features) -> Features {
+fn if_set(member: vk::Bool32, feature: Features) -> Features {
     if member == vk::FALSE { Features::empty() } else { feature }
 }
 
 fn read_core(mut features: vk::PhysicalDeviceFeatures) -> Features {
-    core(&mut features).into_iter().map(|(feature, member)| when(*member, feature)).collect()
+    core(&mut features).into_iter().map(|(feature, member)| if_set(*member, feature)).collect()
 }
 
-/// Those of `features` whose extension, if they need one at this version, is among `names`.
+/// Keeps each feature that needs no extension at this version, or whose extensions are among `names`.
 fn backed_by(features: Features, version: u32, names: &[impl AsRef<CStr>]) -> Features {
     let is_named = |needed: &&CStr| names.iter().any(|name| name.as_ref() == *needed);
     features.iter().filter(|feature| feature.extensions(version).iter().all(is_named)).collect()
@@ -148,42 +152,39 @@ fn backed_by(features: Features, version: u32, names: &[impl AsRef<CStr>]) -> Fe
 /// The version at which a device is used. An `apiVersion` of 0 stands for 1.0.
 ///
 /// # Safety
-/// The handles are valid.
+/// `instance` is alive, and `physical` belongs to it.
 pub(super) unsafe fn version(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> u32 {
-    // SAFETY: `physical` is of `instance`, by the contract above.
+    // SAFETY: the caller guarantees that `physical` belongs to `instance`.
     unsafe { instance.get_physical_device_properties(physical) }.api_version.min(api_version.max(vk::API_VERSION_1_0))
 }
 
 /// # Safety
-/// The handles are valid.
+/// `instance` is alive, and `physical` belongs to it.
 pub(super) unsafe fn extensions(instance: &ash::Instance, physical: vk::PhysicalDevice) -> Result<Vec<CString>> {
-    // SAFETY: `physical` is of `instance`, by the contract above.
+    // SAFETY: the caller guarantees that `physical` belongs to `instance`.
     let offered = unsafe { instance.enumerate_device_extension_properties(physical) };
     let offered = offered.map_err(|code| Error::vulkan("vkEnumerateDeviceExtensionProperties", code))?;
     Ok(offered.iter().flat_map(|each| each.extension_name_as_c_str()).map(CString::from).collect())
 }
 
-/// ash knows host image copy only by the extension's names. Vulkan 1.4 has it without the suffix.
+/// Loads the functions of host image copy. ash knows only the extension's names for them, while Vulkan 1.4 has them
+/// without the `EXT` suffix.
 ///
 /// # Safety
-/// The handles are valid.
-pub(super) unsafe fn host_copy_functions(
-    instance: &ash::Instance,
-    device: &ash::Device,
-    version: u32,
-) -> ext::host_image_copy::DeviceFn {
-    ext::host_image_copy::DeviceFn::load(|name| {
-        let stem = name.to_bytes().strip_suffix(b"EXT").filter(|_| version >= API_VERSION_1_4);
-        let core = stem.and_then(|stem| CString::new(stem).ok());
-        // SAFETY: the handles are valid by the contract above, and any name may be asked for.
-        let function =
-            unsafe { instance.get_device_proc_addr(device.handle(), core.as_deref().unwrap_or(name).as_ptr()) };
+/// `instance` and `device` are alive, and the device was created from that instance.
+pub(super) unsafe fn host_copy_functions(instance: &ash::Instance, device: &ash::Device, version: u32) -> DeviceFn {
+    DeviceFn::load(|name| {
+        let stem = if version >= API_VERSION_1_4 { name.to_bytes().strip_suffix(b"EXT") } else { None };
+        let core_name = stem.and_then(|stem| CString::new(stem).ok());
+        let name = core_name.as_deref().unwrap_or(name);
+        // SAFETY: the caller guarantees that the handles are valid, and any name may be asked for.
+        let function = unsafe { instance.get_device_proc_addr(device.handle(), name.as_ptr()) };
         function.map_or(std::ptr::null(), |function| function as *const c_void)
     })
 }
 
 impl Features {
-    /// What a create-info enables.
+    /// The features that a `VkDeviceCreateInfo` enables.
     ///
     /// # Safety
     /// `info` is valid for `vkCreateDevice`, with all that it points to.
@@ -198,21 +199,22 @@ impl Features {
         set | backed_by(BY_EXTENSION, vk::API_VERSION_1_0, &names)
     }
 
-    /// What can be enabled on a device, given the instance's `apiVersion`. [`names`](Self::names)
-    /// and [`extensions`](Self::extensions) then say how. Vulkan 1.0 cannot be asked about an extension's
-    /// features, so they are left out there.
+    /// The features that can be enabled on a physical device, given the instance's `apiVersion`. [`names`](Self::names)
+    /// and [`extensions`](Self::extensions) then say how to enable them. Vulkan 1.0 cannot query the feature structures
+    /// of extensions, so at that version the features in such structures are left out.
     ///
     /// # Safety
-    /// `physical` is of `instance`, which is alive and was created with `api_version`.
+    /// `physical` belongs to `instance`, which is alive and was created with `api_version`.
     pub unsafe fn supported(instance: &ash::Instance, physical: vk::PhysicalDevice, api_version: u32) -> Result<Self> {
-        // SAFETY: `physical` is of `instance`, by the contract above.
+        // SAFETY: the caller guarantees that `physical` belongs to `instance`.
         let (version, names) = unsafe { (version(instance, physical, api_version), extensions(instance, physical)?) };
         if version < vk::API_VERSION_1_1 {
-            // SAFETY: `physical` is of `instance`, by the contract above.
+            // SAFETY: the caller guarantees that `physical` belongs to `instance`.
             let core = read_core(unsafe { instance.get_physical_device_features(physical) });
             return Ok(core | backed_by(BY_EXTENSION, version, &names));
         }
-        let (possible, mut chain) = (backed_by(Self::all(), version, &names), Chain::default());
+        let possible = backed_by(Self::all(), version, &names);
+        let mut chain = Chain::default();
         let mut head = chain.link(possible);
         // SAFETY: the chain holds only structures that the version or an extension has.
         let set = unsafe {

@@ -1,4 +1,4 @@
-//! Destroying objects: at once, or when the main queue has passed the application's *untracked work*.
+//! Destroying objects, either at once or when the application's *untracked work* on the main queue has finished.
 //!
 //! Untracked work is what the application records without declaring it to us, such as a draw that uses a sampler
 //! or a resting texture. All that we know of it is when it can have been submitted. So when the application drops a
@@ -13,11 +13,12 @@ use ash::vk;
 use std::collections::hash_map::Entry;
 use std::sync::atomic::Ordering;
 
-/// How often a wait is tried while the device is torn down. It can fail for lack of memory.
+/// How many times a wait is tried while the device is torn down. A wait can fail for lack of memory.
 pub(crate) const TEARDOWN_WAITS: usize = 8;
 
 impl Gpu {
-    /// The value of the main timeline that follows all untracked work so far. Its submission may be yet to come.
+    /// The value of the main timeline that follows all untracked work so far. The submission that signals this value
+    /// may not have been made yet.
     pub fn end_of_untracked_work(&self) -> u64 {
         match &self.host {
             Some(host) => host.next_checkpoint(),
@@ -34,7 +35,8 @@ impl Gpu {
     /// Destroys an object now. An image waits until its dropped views have been destroyed.
     ///
     /// # Safety
-    /// The object is of this device. Nothing uses it now or later, except through such views.
+    /// - The object belongs to this device.
+    /// - Nothing uses it now or later, except through dropped views that are waiting to be destroyed.
     pub unsafe fn destroy(&self, mut object: Object) {
         if let Object::Image(raw, _) = object
             && let Some(viewed) = lock(&self.garbage).viewed_images.get_mut(&raw)
@@ -54,11 +56,14 @@ impl Gpu {
         }
         match object {
             // SAFETY: the allocation is ours, and its object is gone.
-            Object::Buffer(_, Some(own)) | Object::Image(_, Some(own)) => unsafe { self.heaps.free(own) },
-            Object::Sampler(_) => drop(self.samplers.fetch_sub(1, Ordering::Relaxed)),
+            Object::Buffer(_, Some(allocation)) | Object::Image(_, Some(allocation)) => unsafe {
+                self.heaps.free(allocation)
+            },
+            Object::Sampler(_) => _ = self.samplers.fetch_sub(1, Ordering::Relaxed),
             Object::View(_, image) => {
                 if let Some(image) = self.forget_view_of(image) {
-                    // SAFETY: it was given to this function before, and only its views kept it.
+                    // SAFETY: an earlier caller of this function promised that only views use the image, and the last
+                    // of those views is now destroyed.
                     unsafe { self.destroy(image) };
                 }
             }
@@ -72,7 +77,7 @@ impl Gpu {
         }
     }
 
-    /// Returns the image, if it was waiting for this view alone.
+    /// Notes that a view of `image` has been destroyed. Returns the image if it was waiting for only this view.
     fn forget_view_of(&self, image: vk::Image) -> Option<Object> {
         let mut garbage = lock(&self.garbage);
         let Entry::Occupied(mut viewed) = garbage.viewed_images.entry(image) else { return None };
@@ -83,7 +88,8 @@ impl Gpu {
     /// Destroys an object once the main timeline has reached `value`.
     ///
     /// # Safety
-    /// The object is of this device. Only untracked work uses it, and `value` follows all of that work.
+    /// - The object belongs to this device.
+    /// - Only untracked work still uses it, and `value` follows all of that work.
     pub unsafe fn destroy_after(&self, value: u64, mut object: Object) {
         self.count_as_dropped(&mut object);
         let mut garbage = lock(&self.garbage);
@@ -103,7 +109,7 @@ impl Gpu {
         lock(&self.garbage).due_callbacks.pop_front()
     }
 
-    /// All callbacks in order, due or not, for a teardown.
+    /// Removes all callbacks for a teardown, in order, whether or not they are due.
     pub fn take_all_callbacks(&self) -> Vec<Callback> {
         let mut garbage = lock(&self.garbage);
         let mut callbacks = Vec::from(std::mem::take(&mut garbage.due_callbacks));
@@ -124,7 +130,7 @@ impl Gpu {
         self.has_queues() && last_awaited.is_some_and(|value| value > self.queue(QueueId::MAIN).last_point().value)
     }
 
-    /// Destroys the objects whose work has finished, and makes such callbacks due.
+    /// Destroys the objects whose untracked work has finished. Callbacks whose work has finished become due.
     pub fn collect_garbage(&self) -> Result {
         if lock(&self.garbage).waiting.is_empty() {
             return Ok(());
@@ -164,7 +170,7 @@ impl Gpu {
             return;
         }
         if let Err(code) = self.wait_for_main_queue() {
-            // Leaking is all that is safe, and that includes a device of our own.
+            // The objects may still be in use, so the only safe course is to leak them and a device that we own.
             self.on_teardown.leak();
             std::mem::forget(self.owned.take());
             report!(error, "leaking {} objects: vkQueueWaitIdle gave {code:?}", objects.len());
@@ -177,13 +183,14 @@ impl Gpu {
     }
 
     fn wait_for_main_queue(&mut self) -> Result<(), vk::Result> {
-        // A guest cannot wait. If its host may still be at work, it leaks the `Gpu` and never gets here.
+        // A guest has no queue to wait for. If the host's work may still be running, the guest leaks the `Gpu`, and
+        // this function is never called.
         if !self.has_queues() {
             return Ok(());
         }
         let mut result = Ok(());
         for _ in 0..TEARDOWN_WAITS {
-            // SAFETY: no guard is left, and without one the application keeps off the queue.
+            // SAFETY: no queue guard is left, and the application has promised not to use the queue without a guard.
             result = unsafe { self.raw.queue_wait_idle(self.queue(QueueId::MAIN).raw) };
             if let Ok(()) | Err(vk::Result::ERROR_DEVICE_LOST) = result {
                 return Ok(());

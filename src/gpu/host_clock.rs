@@ -1,8 +1,9 @@
-//! A guest's timeline, which has no semaphore: the host says how far the device has come.
+//! A guest's timeline. It has no semaphore: instead, the host reports which work the device has finished.
 //!
-//! The timeline gets a new value for each encode and for the end of each frame. Some of those values are
-//! *checkpoints*, which follow all that the host has recorded so far, its own draws included. Inside a frame the
-//! only checkpoint is the frame's end. Outside frames, every encode is one. Dropped objects wait for a checkpoint.
+//! The timeline gets a new value for each encode and for the end of each frame. Some of those values are *checkpoints*.
+//! A checkpoint follows everything that the host has recorded so far, including the host's own draws. Inside a frame,
+//! the only checkpoint is the frame's end. Outside frames, every encode is a checkpoint. A dropped object is destroyed
+//! once the next checkpoint has been reached.
 
 use crate::util::sync::{Mutex, lock};
 use std::collections::VecDeque;
@@ -103,7 +104,7 @@ impl HostClock {
         self.reached.load(Ordering::Acquire)
     }
 
-    /// A value that the next checkpoint will reach, and that no earlier one does.
+    /// A value that is above every checkpoint so far, and no higher than the next checkpoint.
     pub(super) fn next_checkpoint(&self) -> u64 {
         let state = lock(&self.state);
         state.pending_checkpoints.back().unwrap_or(&state.last_reached_checkpoint) + 1

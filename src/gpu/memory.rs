@@ -1,30 +1,31 @@
-//! Giving memory to buffers and images, and keeping the host's caches in step with it.
+//! Binding memory to buffers and images, and flushing and invalidating memory that is not coherent.
 
 use super::Gpu;
 use super::object::Object;
 use crate::base::error::Result;
 use crate::base::features::Features;
-use crate::memory::{Allocation, Dedication, ObjectRequirements, Request};
+use crate::memory::{Allocation, Dedication, MemoryRequest, ObjectRequirements};
 use ash::vk;
 use gpu_allocator::vulkan::AllocationScheme;
 use std::ops::Range;
 
 impl Gpu {
-    /// Gives memory to a buffer or image that was just created, or else destroys it.
-    pub fn with_memory(&self, mut object: Object, request: Request) -> Result<Object> {
+    /// Allocates and binds memory for a buffer or image that was just created. Destroys the object if that fails.
+    pub fn with_memory(&self, mut object: Object, request: MemoryRequest) -> Result<Object> {
         if let Err(error) = self.bind(&mut object, request) {
-            // SAFETY: nothing has used it.
+            // SAFETY: the object was just created on this device, and nothing has used it.
             unsafe { self.destroy(object) };
             return Err(error);
         }
         Ok(object)
     }
 
-    /// What a buffer or an image needs. Vulkan 1.0 has no dedicated allocations.
-    fn needs(&self, object: &Object) -> Option<ObjectRequirements> {
+    /// The memory requirements of a buffer or an image. Vulkan 1.0 has no dedicated allocations.
+    fn requirements(&self, object: &Object) -> Option<ObjectRequirements> {
         let mut dedicated = vk::MemoryDedicatedRequirements::default();
         let mut needs = vk::MemoryRequirements2::default().push_next(&mut dedicated);
-        // SAFETY: the object is of this device, whose version has the call.
+        // SAFETY: the object belongs to this device, and the Vulkan 1.1 functions are called only at that version or
+        // later.
         let scheme = unsafe {
             match (object, self.version >= vk::API_VERSION_1_1) {
                 (&Object::Buffer(raw, _), true) => {
@@ -48,7 +49,8 @@ impl Gpu {
                 (Object::View(..) | Object::Sampler(_), _) => return None,
             }
         };
-        let (requirements, is_buffer) = (needs.memory_requirements, matches!(object, Object::Buffer(..)));
+        let requirements = needs.memory_requirements;
+        let is_buffer = matches!(object, Object::Buffer(..));
         let dedication = match (dedicated.requires_dedicated_allocation, dedicated.prefers_dedicated_allocation) {
             (vk::FALSE, vk::FALSE) => Dedication::Indifferent,
             (vk::FALSE, _) => Dedication::Preferred,
@@ -57,9 +59,10 @@ impl Gpu {
         Some(ObjectRequirements { requirements, is_buffer, scheme, dedication })
     }
 
-    fn bind(&self, object: &mut Object, request: Request) -> Result {
-        let Some(needs) = self.needs(object) else { return Ok(()) };
-        // SAFETY: the needs are the object's, which has no memory yet, and the allocation meets them.
+    fn bind(&self, object: &mut Object, request: MemoryRequest) -> Result {
+        let Some(needs) = self.requirements(object) else { return Ok(()) };
+        // SAFETY: `needs` was queried from the object, which has no memory yet. `allocate` returns memory that meets
+        // those requirements.
         unsafe {
             let allocation = self.heaps.allocate(needs, request, &|heap| self.budget().map(|heaps| heaps[heap]))?;
             let (memory, offset) = (allocation.memory, allocation.offset);
@@ -77,7 +80,7 @@ impl Gpu {
         }
     }
 
-    /// The process's usage and budget of each heap, if the driver tells.
+    /// The process's `[usage, budget]` for each heap, if `VK_EXT_memory_budget` is enabled.
     pub fn budget(&self) -> Option<[[u64; 2]; vk::MAX_MEMORY_HEAPS]> {
         if !self.features.contains(Features::MEMORY_BUDGET) || self.version < vk::API_VERSION_1_1 {
             return None;
@@ -92,27 +95,29 @@ impl Gpu {
     /// Lets the host see what the device has written to these bytes of upload or readback memory.
     ///
     /// # Safety
-    /// The bytes are not none and lie in the allocation, which is of this device. The device has finished
-    /// writing their atoms, and the host has flushed its own writes to those.
+    /// - The allocation belongs to this device. `bytes` is not empty, and lies within the allocation.
+    /// - The device has finished writing the atoms (units of `nonCoherentAtomSize`) that hold these bytes.
+    /// - The host has flushed its own writes to those atoms.
     pub unsafe fn invalidate(&self, allocation: &Allocation, bytes: Range<u64>) -> Result {
         if allocation.is_coherent() {
             return Ok(());
         }
         let atoms = [allocation.atoms(bytes, self.facts.limits.non_coherent_atom_size)];
-        // SAFETY: the memory stays mapped, and by the contract no write is lost.
+        // SAFETY: the memory stays mapped, and the caller guarantees that no write to these atoms is pending.
         self.check("vkInvalidateMappedMemoryRanges", unsafe { self.raw.invalidate_mapped_memory_ranges(&atoms) })
     }
 
     /// Lets later submissions see what the host has written to these bytes of upload or readback memory.
     ///
     /// # Safety
-    /// The bytes are not none and lie in the allocation, which is of this device. That is not using their atoms.
+    /// - The allocation belongs to this device. `bytes` is not empty, and lies within the allocation.
+    /// - The device is not using the atoms (units of `nonCoherentAtomSize`) that hold these bytes.
     pub unsafe fn flush(&self, allocation: &Allocation, bytes: Range<u64>) -> Result {
         if allocation.is_coherent() {
             return Ok(());
         }
         let atoms = [allocation.atoms(bytes, self.facts.limits.non_coherent_atom_size)];
-        // SAFETY: the memory stays mapped, and by the contract only the host has it.
+        // SAFETY: the memory stays mapped, and the caller guarantees that the device is not using these atoms.
         self.check("vkFlushMappedMemoryRanges", unsafe { self.raw.flush_mapped_memory_ranges(&atoms) })
     }
 }

@@ -39,46 +39,51 @@ use std::ffi::CString;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 
-/// Outlives every object of this crate: each holds an `Arc` of it, and it holds none of them.
+/// The Vulkan device and its device-wide state. Every object of this crate holds an `Arc<Gpu>`, and the `Gpu` holds
+/// none of those objects, so it outlives them all.
 pub(crate) struct Gpu {
     pub raw: ash::Device,
     pub instance: ash::Instance,
     pub physical: vk::PhysicalDevice,
+    /// The lower of the instance's `apiVersion` and the physical device's version.
     pub version: u32,
     pub features: Features,
     pub facts: Facts,
     pub functions: Functions,
     pub explicit: Explicit,
     pub queue_lock: queue_lock::QueueLock,
+    /// How many samplers exist, for `maxSamplerAllocationCount`.
     pub samplers: AtomicU32,
-    /// Only where the driver may skip an empty rendering scope that resolves.
+    /// Exists only where the driver may skip a rendering scope that has resolves but no draws.
     pub resolve_queries: Option<vk::QueryPool>,
     /// The main queue comes first.
     queues: Vec<device_queue::DeviceQueue>,
-    /// The main queue stands in for either.
+    /// The main queue, if the device has no separate transfer queue.
     pub transfer_queue: QueueId,
+    /// The main queue, if the device has no separate compute queue.
     pub compute_queue: QueueId,
-    /// Only a guest has one. It stands in for the main queue and its timeline semaphore.
+    /// Only a guest has this clock, which replaces the main queue's timeline semaphore.
     pub host: Option<Arc<HostClock>>,
     /// For a `Device`: the value of the main timeline that follows all untracked work so far.
     untracked_work_end: AtomicU64,
-    /// Idle timelines for submissions that the application makes, at their last value.
+    /// Unused timeline semaphores for external submissions, each with its last value.
     spare_timelines: Mutex<Vec<Point>>,
     garbage: Mutex<object::Garbage>,
     /// Buffers and images, whose slots index a recorder's arrays.
     pub resources: roster::Roster,
     pub views_and_samplers: roster::Roster,
     is_lost: AtomicBool,
-    // The memory goes before its device.
+    // Fields are dropped in order. The memory must be freed before the device is destroyed.
     pub heaps: Heaps,
-    /// They go after all of our objects, and before a device of our own.
+    /// These run after all of our objects are destroyed, and before `owned` destroys the device.
     pub on_teardown: teardown::TeardownCallbacks,
     owned: Option<owned::Owned>,
-    /// Goes last. The count of an `Arc<Gpu>` is zero as soon as teardown begins, this one's when it ends.
+    /// Dropped last, so that its count shows when the teardown has ended. The count of the `Arc<Gpu>` cannot show that,
+    /// because it is zero as soon as the teardown begins.
     pub witness: Arc<()>,
 }
 
-/// What the physical device says of itself.
+/// The properties and limits of the physical device.
 pub(crate) struct Facts {
     pub name: Box<str>,
     pub vendor: u32,
@@ -88,7 +93,8 @@ pub(crate) struct Facts {
     pub max_buffer_size: u64,
     pub max_allocation_size: u64,
     pub memory: vk::PhysicalDeviceMemoryProperties,
-    /// Format features have the bits for transfers. Before those, a format with any feature had both.
+    /// The format features include `TRANSFER_SRC` and `TRANSFER_DST`. If they do not, every format that has any feature
+    /// supports transfers in both directions.
     pub reports_transfers: bool,
     /// The host and the device share their memory.
     pub is_unified: bool,
@@ -98,7 +104,7 @@ pub(crate) struct Facts {
     pub is_portability: bool,
 }
 
-/// Entry points under whichever name is enabled. ash aborts on calling one that is missing.
+/// Entry points, each loaded by its core name or its extension's name. ash aborts on a call of a missing function.
 pub(crate) struct Functions {
     wait: vk::PFN_vkWaitSemaphores,
     counter: vk::PFN_vkGetSemaphoreCounterValue,
@@ -109,7 +115,7 @@ pub(crate) struct Functions {
     pub host_copy: Option<ext::host_image_copy::DeviceFn>,
 }
 
-/// Text for Vulkan, where it cannot contain NUL.
+/// Converts text for Vulkan, and escapes any NUL in it.
 fn c_string(text: &str) -> CString {
     CString::new(text.replace('\0', "\\0")).unwrap_or_default()
 }
@@ -124,13 +130,16 @@ impl Gpu {
         })
     }
 
+    /// Fails if the device has been lost.
     pub fn alive(&self) -> Result {
         if self.is_lost.load(Ordering::Relaxed) { Err(Error::DeviceLost) } else { Ok(()) }
     }
 
-    /// Names an object that was just created. A name is a courtesy, so failure is ignored.
+    /// Gives a debug name to an object that was just created. The name only helps debugging, so a failure is ignored.
     pub fn set_name(&self, object: impl vk::Handle, name: &str) {
-        if let Some(debug) = self.functions.debug.as_ref().filter(|_| !name.is_empty()) {
+        if !name.is_empty()
+            && let Some(debug) = &self.functions.debug
+        {
             let name = c_string(name);
             let info = vk::DebugUtilsObjectNameInfoEXT::default().object_handle(object).object_name(&name);
             // SAFETY: the extension is enabled, and no other thread knows the object yet.

@@ -1,4 +1,4 @@
-//! The Vulkan objects that this crate owns, and those of them that wait to be destroyed.
+//! The Vulkan objects that this crate owns, and the queue in which they wait to be destroyed.
 
 #![forbid(unsafe_code)]
 
@@ -27,7 +27,7 @@ impl Object {
 /// The application's code, which destroys objects of its own.
 pub(crate) type Callback = Box<dyn FnOnce() + Send>;
 
-/// Something to destroy once the application's work on the main queue has passed it.
+/// Something to destroy or call once the application's earlier work on the main queue has finished.
 pub(super) enum Deferred {
     Object(Object),
     Callback(Callback),
@@ -36,15 +36,16 @@ pub(super) enum Deferred {
 /// The one queue of deferred destruction.
 #[derive(Default)]
 pub(super) struct Garbage {
-    /// By the value of the main timeline that it waits for, and then in the order of arrival.
+    /// Keyed by the main timeline value that the items wait for. Items with the same value are in order of arrival.
     pub waiting: BTreeMap<u64, Vec<Deferred>>,
-    /// Callbacks that have waited long enough. They run only in the calls that promise to run them.
+    /// Callbacks whose timeline value has been reached. They run only in the public calls that are documented to run
+    /// them.
     pub due_callbacks: VecDeque<Callback>,
     /// The images that have views in `waiting`.
     pub viewed_images: HashMap<vk::Image, ViewedImage>,
 }
 
-/// An image must outlive its views.
+/// An image with views that wait to be destroyed. The image must outlive those views.
 #[derive(Default)]
 pub(super) struct ViewedImage {
     pub waiting_views: usize,

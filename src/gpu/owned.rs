@@ -9,7 +9,7 @@ pub(super) struct Owned {
 
 impl Drop for Owned {
     fn drop(&mut self) {
-        // SAFETY: the `Gpu` outlives every object, and drops this after its memory.
+        // SAFETY: the `Gpu` outlives every object of the device, and drops this field after it has freed its memory.
         unsafe {
             if let Some(device) = &self.device {
                 device.destroy_device(None);

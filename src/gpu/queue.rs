@@ -1,4 +1,4 @@
-//! Submitting to the queues, and asking and waiting for their timelines.
+//! Submitting to the queues, and querying and waiting for their timeline semaphores.
 
 use super::Gpu;
 use super::device_queue::DeviceQueue;
@@ -22,7 +22,7 @@ impl Gpu {
         self.queues.len() > 1
     }
 
-    /// Where recordings for a queue run, and what they may do.
+    /// The device queue that runs the recordings for `queue`, and the capabilities that those recordings may use.
     pub fn role(&self, queue: Queue) -> (QueueId, Caps) {
         match queue {
             Queue::Main => (QueueId::MAIN, self.queue(QueueId::MAIN).caps),
@@ -42,12 +42,12 @@ impl Gpu {
         }
     }
 
-    /// The families among which a shared resource is concurrent, if there are several.
+    /// The queue families for `VK_SHARING_MODE_CONCURRENT`, or `None` if all queues are of one family.
     pub fn sharing_families(&self) -> Option<Vec<u32>> {
         let mut families: Vec<_> = self.queues.iter().map(|queue| queue.family).collect();
         families.sort_unstable();
         families.dedup();
-        Some(families).filter(|families| families.len() > 1)
+        (families.len() > 1).then_some(families)
     }
 
     /// A `Device` has queues, which it submits to and waits for. A guest has neither.
@@ -67,20 +67,23 @@ impl Gpu {
         self.check("vkCreateSemaphore", unsafe { self.raw.create_semaphore(&info, None) })
     }
 
-    /// A timeline that no queue of ours signals, at its current value.
+    /// Returns a timeline semaphore for an external submission, with its current value. No queue of ours signals it.
     pub fn take_timeline(&self) -> Result<Point> {
         let spare = lock(&self.spare_timelines).pop();
         spare.map_or_else(|| Ok(Point { semaphore: self.create_timeline()?, value: 0 }), Ok)
     }
 
-    /// Takes back such a timeline, with no signal pending.
+    /// Takes back a semaphore from `take_timeline`. It must have no signal pending.
     pub fn return_timeline(&self, point: Point) {
         lock(&self.spare_timelines).push(point);
     }
 
+    /// Submits command buffers, and returns the point that is reached when they have finished.
+    ///
     /// # Safety
-    /// The command buffers are executable on this queue, and they and all that they use live until
-    /// the returned point. `semaphores` are valid for a submission.
+    /// - The command buffers are executable on this queue.
+    /// - The command buffers and everything that they use stay alive until the returned point is reached.
+    /// - The semaphores and the fence in `semaphores` are valid for a submission.
     pub unsafe fn submit(
         &self,
         access: &QueueAccess,
@@ -104,12 +107,14 @@ impl Gpu {
             .command_buffers(commands)
             .signal_semaphores(&all.signals)
             .push_next(&mut values);
-        // SAFETY: the work is valid by this function's contract, and the access and the lock keep everyone else off the queue.
+        // SAFETY: the caller guarantees that the work is valid. `access` keeps the application off the queue, and the
+        // `submitted` lock keeps our other threads off it.
         let result = self.check("vkQueueSubmit", unsafe { self.raw.queue_submit(queue.raw, &[info], all.fence) });
         match result {
             Ok(()) => *submitted = point.value,
-            // SAFETY: as above. Work that lost the device counts as pending until it is waited
-            // for, and its recording is about to be handed back; teardown has begun.
+            // Work that lost the device counts as pending until it has been waited for, and the caller is about to
+            // release the recording.
+            // SAFETY: `access` and the `submitted` lock still give this thread sole use of the queue.
             Err(Error::DeviceLost) => drop(unsafe { self.raw.queue_wait_idle(queue.raw) }),
             Err(_) => {}
         }
@@ -120,8 +125,9 @@ impl Gpu {
         Ok(point)
     }
 
-    /// Lavapipe's submit thread still touches the timelines that a submission waited on after it has
-    /// signalled, and crashes if they are destroyed by then. Another trip through it outlasts that.
+    /// Waits until lavapipe's submit threads are idle. Such a thread still touches the semaphores that a submission
+    /// waited for after it has signalled, and crashes if they have been destroyed. `vkQueueWaitIdle` passes through the
+    /// same thread, so it returns only after that.
     pub fn outlast_submit_threads(&self) {
         if !self.has_queues() || !self.facts.name.starts_with("llvmpipe") {
             return;
@@ -130,8 +136,9 @@ impl Gpu {
         for (id, queue) in QueueId::ALL.into_iter().zip(&self.queues) {
             let submitted = lock(&queue.submitted);
             if *submitted > 0 && access.needs(id).is_ok() {
-                // SAFETY: the access and the lock keep everyone else off the queue.
+                // SAFETY: `access` and the `submitted` lock give this thread sole use of the queue.
                 let wait = || unsafe { self.raw.queue_wait_idle(queue.raw) };
+                // The wait can fail for lack of memory, so it gets a second try.
                 let _ = wait().or_else(|_| wait());
             }
         }

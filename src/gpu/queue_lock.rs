@@ -1,7 +1,13 @@
 //! Who may use each queue: any number of our submissions, or one thread of the application.
 //!
-//! A submission gets its access before any other lock. So a thread that waits here holds no lock
-//! that the application's thread could be waiting for. Threads also wait here for reserved resources.
+//! This works like a read-write lock for each queue. Our submissions share a queue, each through a `QueueAccess`. The
+//! application takes a queue for itself with a queue guard, and the queue is then *guarded*.
+//!
+//! A submission gets its access before it takes any other lock. So a thread that waits here holds no lock that the
+//! thread with the guard could be waiting for.
+//!
+//! Threads also wait here for resources that a frame has reserved. Whether such a wait could deadlock depends on who
+//! holds a guard, so both kinds of wait share one mutex.
 
 use crate::base::error::{Error, Result, refusal, require};
 use crate::base::timeline::{PerQueue, QueueId, QueueSet};
@@ -18,8 +24,10 @@ crate::util::sync::thread_local! {
 
 #[derive(Default)]
 struct Users {
+    /// How many `QueueAccess` values include each queue.
     submissions: PerQueue<usize>,
-    /// Set while it still waits for the submissions to end, so that new ones cannot starve it.
+    /// The thread that holds each queue's guard. It is already set while that thread waits for the running submissions
+    /// to end, so that new submissions cannot starve the thread.
     holders: PerQueue<Option<ThreadId>>,
     reservations_ended: u64,
     /// How many threads wait for a reservation to end.
@@ -42,7 +50,7 @@ pub(crate) struct QueueLock {
     changed: Condvar,
 }
 
-/// The right to submit to the queues that were not lent when it was given. A thread has one at a time.
+/// The right to submit to the queues that were not guarded when it was granted. A thread has at most one at a time.
 pub(crate) struct QueueAccess<'a> {
     queue_lock: &'a QueueLock,
     queues: QueueSet,
@@ -51,7 +59,7 @@ pub(crate) struct QueueAccess<'a> {
 /// Why a submission was not made.
 pub(crate) enum Unsubmitted {
     Failed(Error),
-    /// It needs this queue, which the application has.
+    /// The submission needs this queue, and the application holds the queue's guard.
     Guarded(QueueId),
 }
 
@@ -71,8 +79,9 @@ impl From<Error> for Unsubmitted {
 }
 
 impl QueueLock {
-    /// A thread that has one queue never waits for another: its holder could be waiting in turn.
-    fn once_free(&self, queues: QueueSet, timeout: Duration) -> Result<MutexGuard<'_, Users>> {
+    /// Waits until none of `queues` is guarded. A thread that holds a guard gets `Busy` instead of waiting, because the
+    /// holder of the other guard could be waiting for this thread.
+    fn lock_when_unguarded(&self, queues: QueueSet, timeout: Duration) -> Result<MutexGuard<'_, Users>> {
         let users = lock(&self.users);
         if !users.is_guarded(queues) {
             return Ok(users);
@@ -83,28 +92,34 @@ impl QueueLock {
         if users.is_guarded(queues) { Err(Error::Timeout) } else { Ok(users) }
     }
 
-    /// Waits until a queue is not lent.
+    /// Waits until a queue is not guarded.
     pub fn wait(&self, queue: QueueId, timeout: Duration) -> Result {
-        self.once_free(QueueSet::of(queue), timeout).map(drop)
+        self.lock_when_unguarded(QueueSet::of(queue), timeout).map(drop)
     }
 
-    fn admit(&self, mut users: MutexGuard<Users>, mut queues: QueueSet) -> QueueAccess<'_> {
-        QueueId::ALL.into_iter().filter(|queue| users.holders[*queue].is_none()).for_each(|free| queues.insert(free));
-        queues.iter().for_each(|queue| users.submissions[queue] += 1);
+    /// Grants access to `queues`, and also to every queue that is not guarded.
+    fn grant_access(&self, mut users: MutexGuard<Users>, mut queues: QueueSet) -> QueueAccess<'_> {
+        for queue in QueueId::ALL {
+            if queues.contains(queue) || users.holders[queue].is_none() {
+                queues.insert(queue);
+                users.submissions[queue] += 1;
+            }
+        }
         QueueAccess { queue_lock: self, queues }
     }
 
     /// Waits for access to at least these queues.
     pub fn enter(&self, needed: QueueSet) -> Result<QueueAccess<'_>> {
-        Ok(self.admit(self.once_free(needed, Duration::MAX)?, needed))
+        Ok(self.grant_access(self.lock_when_unguarded(needed, Duration::MAX)?, needed))
     }
 
-    /// Access to the queues that are not lent, which may be none.
+    /// Grants access to the queues that are not guarded, without waiting. There may be no such queue.
     pub fn try_enter(&self) -> QueueAccess<'_> {
-        self.admit(lock(&self.users), QueueSet::default())
+        self.grant_access(lock(&self.users), QueueSet::default())
     }
 
-    /// Calls `submit` until it has had every queue that it needs, starting with these.
+    /// Calls `submit` with access to at least the `needed` queues. If `submit` turns out to need a guarded queue, this
+    /// waits for that queue too, and calls `submit` again.
     pub fn with_access<'a, T>(
         &'a self,
         mut needed: QueueSet,
@@ -119,16 +134,18 @@ impl QueueLock {
         }
     }
 
-    /// Lends queues to this thread. The access is for what must come before the application's work.
+    /// Makes this thread the holder of the guard for `queues`, and waits for running submissions to end. The returned
+    /// access lets the caller submit whatever must precede the application's work.
     pub fn hold(&self, queues: QueueSet) -> Result<QueueAccess<'_>> {
         let is_holder = lock(&self.users).is_this_thread_a_holder();
         require!(Busy => !is_holder, "this thread holds the queue guard; drop it first")?;
-        let mut users = self.once_free(queues, Duration::MAX)?;
+        let mut users = self.lock_when_unguarded(queues, Duration::MAX)?;
         queues.iter().for_each(|queue| users.holders[queue] = Some(thread::current().id()));
         let waited = self.changed.wait_while(users, |users| queues.iter().any(|queue| users.submissions[queue] > 0));
-        Ok(self.admit(waited.unwrap_or_else(PoisonError::into_inner), queues))
+        Ok(self.grant_access(waited.unwrap_or_else(PoisonError::into_inner), queues))
     }
 
+    /// Releases the guard that `hold` took.
     pub fn let_go(&self, queues: QueueSet) {
         let mut users = lock(&self.users);
         queues.iter().for_each(|queue| users.holders[queue] = None);
@@ -139,7 +156,7 @@ impl QueueLock {
         RESERVATIONS.with(|count| count.set(count.get() + 1));
     }
 
-    /// Comes after the resources' marks are cleared, on the thread that began it.
+    /// Call this on the thread that began the reservation, after clearing `is_reserved` on the resources.
     pub fn end_reservation(&self) {
         RESERVATIONS.with(|count| count.set(count.get() - 1));
         let mut users = lock(&self.users);
@@ -149,8 +166,8 @@ impl QueueLock {
         }
     }
 
-    /// Unlocks a reserved resource, and waits until some reservation has ended. A thread that has a
-    /// reservation or a queue does not wait, since the other thread may need those to finish.
+    /// Unlocks a reserved resource, and waits until some reservation has ended. A thread that has a reservation or a
+    /// queue guard gets `Busy` instead, because the other thread may need that reservation or queue to finish.
     pub fn await_reservation<T>(&self, resource: MutexGuard<T>, name: &str) -> Result {
         let mut users = lock(&self.users);
         drop(resource);
@@ -165,7 +182,7 @@ impl QueueLock {
 }
 
 impl QueueAccess<'_> {
-    /// Gives up all of its queues, so that the application can take its guard.
+    /// Gives up the access to all queues, so that the application can take a queue guard.
     pub fn give_up(&mut self) {
         *self = Self { queue_lock: self.queue_lock, queues: QueueSet::default() };
     }

@@ -20,11 +20,12 @@ impl RawHandles {
     /// Takes the address of `vkGetInstanceProcAddr`, and each handle as the number that `as_raw` gives.
     ///
     /// # Errors
-    /// One of them is null, or the function knows no `vkGetDeviceProcAddr`.
+    /// An argument is null, or `vkGetInstanceProcAddr` returns no `vkGetDeviceProcAddr` for the instance.
     ///
     /// # Safety
-    /// What is not null is valid and belongs together: the function is that of the instance's loader, and the
-    /// device was created from that physical device of that instance.
+    /// The arguments that are not null are valid, and belong together:
+    /// - The function is the `vkGetInstanceProcAddr` of the loader that created the instance.
+    /// - The physical device belongs to the instance, and the device was created from that physical device.
     pub unsafe fn load(
         get_instance_proc_addr: *const c_void,
         instance: u64,
@@ -36,11 +37,12 @@ impl RawHandles {
             require!(value != 0, "the {what} is null").during("load")?;
         }
         let (instance, physical) = (vk::Instance::from_raw(instance), vk::PhysicalDevice::from_raw(physical));
-        // SAFETY: the address is of that function, and the handles are valid, by the contract above.
+        // SAFETY: the caller guarantees that the address is that of `vkGetInstanceProcAddr`, and that the handles are
+        // valid.
         unsafe {
             let get_instance_proc_addr =
                 std::mem::transmute::<*const c_void, vk::PFN_vkGetInstanceProcAddr>(get_instance_proc_addr);
-            // ash would abort on calling it.
+            // Loading the device calls `vkGetDeviceProcAddr`, and ash would abort if that were missing.
             let is_there = get_instance_proc_addr(instance, c"vkGetDeviceProcAddr".as_ptr()).is_some();
             require!(is_there, "this vkGetInstanceProcAddr has no vkGetDeviceProcAddr for the instance")
                 .during("load")?;

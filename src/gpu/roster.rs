@@ -1,11 +1,10 @@
-//! The objects that are alive, each under a small number.
+//! The list of live objects. Each has a slot, which is a small number that is reused after the object is dropped.
 
 #![forbid(unsafe_code)]
 
 use crate::util::sync::{Mutex, lock};
 
-/// What kind of object it is, and its name.
-type Entry = (&'static str, Box<str>);
+type KindAndName = (&'static str, Box<str>);
 
 #[derive(Default)]
 pub(crate) struct Roster(Mutex<Slots>);
@@ -13,12 +12,12 @@ pub(crate) struct Roster(Mutex<Slots>);
 #[derive(Default)]
 struct Slots {
     /// `None` where the slot is free, or its object is one that the application does not know of.
-    entries: Vec<Option<Entry>>,
+    entries: Vec<Option<KindAndName>>,
     free: Vec<u32>,
 }
 
 impl Roster {
-    /// A small number that no other object on the roster has.
+    /// Returns a slot that no other object has. An object without a `kind` is left out of `names`.
     pub fn take_slot(&self, kind: Option<&'static str>, name: &str) -> u32 {
         let entry = kind.map(|kind| (kind, name.into()));
         let Slots { entries, free } = &mut *lock(&self.0);
@@ -36,11 +35,10 @@ impl Roster {
         free.push(slot);
     }
 
-    /// Each object, as an error would name it.
+    /// Describes each live object, for an error message.
     pub fn names(&self) -> Vec<String> {
-        let describe = |(kind, name): &Entry| match name.is_empty() {
-            true => format!("a {kind}"),
-            false => format!("the {kind} {name:?}"),
+        let describe = |(kind, name): &KindAndName| {
+            if name.is_empty() { format!("a {kind}") } else { format!("the {kind} {name:?}") }
         };
         lock(&self.0).entries.iter().flatten().map(describe).collect()
     }

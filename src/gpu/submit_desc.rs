@@ -31,7 +31,7 @@ impl SubmitDesc {
 
     /// Makes these stages wait for a timeline semaphore to reach a value.
     pub fn wait_timeline(mut self, semaphore: vk::Semaphore, value: u64, stages: vk::PipelineStageFlags2) -> Self {
-        let stages = SyncScope::new(stages, vk::AccessFlags2::NONE).legacy().0;
+        let (stages, _) = SyncScope::new(stages, vk::AccessFlags2::NONE).legacy();
         self.waits.push(semaphore);
         self.wait_values.push(value);
         self.wait_stages.push(if stages.is_empty() { vk::PipelineStageFlags::BOTTOM_OF_PIPE } else { stages });
@@ -56,11 +56,12 @@ impl SubmitDesc {
         self
     }
 
-    /// An acquire is in no stage of its own, so only a wait in all of them precedes it.
-    pub(crate) fn after(self, points: &Points) -> Self {
-        let wait = |desc: Self, Point { semaphore, value }| {
-            desc.wait_timeline(semaphore, value, vk::PipelineStageFlags2::ALL_COMMANDS)
-        };
-        points.iter().fold(self, wait)
+    /// Adds a wait for each point. The waits cover all stages, because the acquire operation of an ownership transfer
+    /// belongs to no particular stage.
+    pub(crate) fn after(mut self, points: &Points) -> Self {
+        for Point { semaphore, value } in points.iter() {
+            self = self.wait_timeline(semaphore, value, vk::PipelineStageFlags2::ALL_COMMANDS);
+        }
+        self
     }
 }

@@ -1,4 +1,4 @@
-//! What the application wants done once our last object is gone.
+//! The application's callbacks that run once the crate's last object has been destroyed.
 
 #![forbid(unsafe_code)]
 
@@ -15,7 +15,7 @@ impl TeardownCallbacks {
         lock(&self.0).push(callback);
     }
 
-    /// For when objects are leaked. Even dropping a callback may destroy the device.
+    /// Leaks the callbacks, because some objects had to be leaked. Even dropping a callback may destroy the device.
     pub(super) fn leak(&self) {
         std::mem::forget(std::mem::take(&mut *lock(&self.0)));
     }

@@ -1,4 +1,4 @@
-//! What exists only to get round a driver's fault.
+//! Workarounds for faults in drivers.
 
 use super::Gpu;
 use crate::base::error::Result;

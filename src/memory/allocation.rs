@@ -17,6 +17,7 @@ pub(crate) enum Purpose {
     Dropped,
 }
 
+/// The range of a block that one buffer or image is bound to.
 pub(crate) struct Allocation {
     pub memory: vk::DeviceMemory,
     pub offset: u64,
@@ -28,7 +29,8 @@ pub(crate) struct Allocation {
 }
 
 impl Allocation {
-    /// Unless the memory is coherent, reading takes `Gpu::invalidate` and writing `Gpu::flush`.
+    /// The host address of the first byte. If the memory is not coherent, call `Gpu::invalidate` before reading and
+    /// `Gpu::flush` after writing.
     #[inline]
     pub fn mapped(&self) -> Option<NonNull<u8>> {
         self.mapped.map(|pointer| pointer.0)
@@ -39,10 +41,11 @@ impl Allocation {
         self.placement.properties.contains(MAPPABLE)
     }
 
-    /// The atoms that hold these bytes. An allocation starts on an atom, and ends on one or with its memory.
+    /// Widens a range to multiples of `atom`, which is `nonCoherentAtomSize`. The result stays within the allocation,
+    /// which starts at such a multiple, and ends at one or at the end of its `VkDeviceMemory`.
     pub fn atoms(&self, bytes: Range<u64>, atom: u64) -> vk::MappedMemoryRange<'static> {
-        let (start, end) =
-            (bytes.start - bytes.start % atom, bytes.end.next_multiple_of(atom).min(self.placement.size));
+        let start = bytes.start - bytes.start % atom;
+        let end = bytes.end.next_multiple_of(atom).min(self.placement.size);
         vk::MappedMemoryRange::default().memory(self.memory).offset(self.offset + start).size(end - start)
     }
 }

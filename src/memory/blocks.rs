@@ -1,8 +1,8 @@
-//! The blocks that exist, and the room in them.
+//! The list of blocks, and the free room in them. Nothing here calls Vulkan.
 
 #![forbid(unsafe_code)]
 
-use super::holes::Holes;
+use super::holes::{Holes, Location};
 use super::source::Block;
 use crate::util::idle::Idle;
 use ash::vk;
@@ -10,10 +10,10 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::ops::Range;
 
-/// Objects of one kind share blocks. Buffers and images never do, so `bufferImageGranularity` does not
-/// matter, and an image takes no addresses of the host's.
+/// Only objects of the same kind share a block. Buffers and images never share one, so `bufferImageGranularity` does
+/// not matter, and images take up none of the host's address space.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Kind {
+pub(super) struct BlockKind {
     pub memory_type: usize,
     pub heap: usize,
     pub is_buffer: bool,
@@ -22,21 +22,27 @@ pub(super) struct Kind {
 
 /// The shared blocks of one kind that hold any object.
 #[derive(Default)]
-struct Pool {
+struct SharedBlocks {
     holes: Holes,
     bytes: u64,
 }
 
-/// A block's number, and an offset in its memory.
-pub(super) type Place = (u64, u64);
+/// A block that holds at least one object.
+pub(super) struct UsedBlock {
+    pub kind: BlockKind,
+    pub block: Block,
+    /// Whether further objects may be placed in the block.
+    pub is_shared: bool,
+}
 
 #[derive(Default)]
 pub(super) struct Blocks {
-    /// By number, each with whether it is shared.
-    used: BTreeMap<u64, (Kind, Block, bool)>,
+    /// Keyed by the block's number.
+    used: BTreeMap<u64, UsedBlock>,
     last_number: u64,
-    pools: BTreeMap<Kind, Pool>,
-    pub empty: Idle<(Kind, Block)>,
+    shared: BTreeMap<BlockKind, SharedBlocks>,
+    /// Empty blocks that are kept for reuse.
+    pub empty: Idle<(BlockKind, Block)>,
     /// How many blocks lie in each `VkDeviceMemory`.
     memories: BTreeMap<vk::DeviceMemory, usize>,
     pub heap_bytes: [u64; vk::MAX_MEMORY_HEAPS],
@@ -44,13 +50,15 @@ pub(super) struct Blocks {
 }
 
 impl Blocks {
-    pub fn count_in(&mut self, kind: Kind, block: &Block) {
+    /// Adds a newly allocated block to the totals.
+    pub fn count_in(&mut self, kind: BlockKind, block: &Block) {
         *self.memories.entry(block.memory).or_default() += 1;
         self.heap_bytes[kind.heap] += block.size();
         self.mapped_bytes += if kind.is_mapped { block.size() } else { 0 };
     }
 
-    pub fn count_out(&mut self, kind: Kind, block: &Block) {
+    /// Subtracts a block that is about to be freed from the totals.
+    pub fn count_out(&mut self, kind: BlockKind, block: &Block) {
         if let Entry::Occupied(mut blocks) = self.memories.entry(block.memory) {
             *blocks.get_mut() -= 1;
             if *blocks.get() == 0 {
@@ -69,56 +77,59 @@ impl Blocks {
         self.used.len()
     }
 
-    pub fn shared_bytes(&self, kind: Kind) -> u64 {
-        self.pools.get(&kind).map_or(0, |pool| pool.bytes)
+    pub fn shared_bytes(&self, kind: BlockKind) -> u64 {
+        self.shared.get(&kind).map_or(0, |shared| shared.bytes)
     }
 
-    pub fn empty_bytes(&self, counts: impl Fn(Kind) -> bool) -> u64 {
+    pub fn empty_bytes(&self, counts: impl Fn(BlockKind) -> bool) -> u64 {
         self.empty.iter().filter(|(kind, _)| counts(*kind)).map(|(_, block)| block.size()).sum()
     }
 
     pub fn get(&self, number: u64) -> &Block {
-        &self.used[&number].1
+        &self.used[&number].block
     }
 
-    fn number(&mut self, kind: Kind, block: Block, is_shared: bool) -> u64 {
+    /// Returns the number that the block is given.
+    fn insert_used(&mut self, kind: BlockKind, block: Block, is_shared: bool) -> u64 {
         self.last_number += 1;
-        self.used.insert(self.last_number, (kind, block, is_shared));
+        self.used.insert(self.last_number, UsedBlock { kind, block, is_shared });
         self.last_number
     }
 
     /// Gives all of a new block to one object.
-    pub fn place_alone(&mut self, kind: Kind, block: Block) -> Place {
+    pub fn place_alone(&mut self, kind: BlockKind, block: Block) -> Location {
         let start = block.bytes.start;
-        (self.number(kind, block, false), start)
+        (self.insert_used(kind, block, false), start)
     }
 
-    /// Puts the first object in a block that has room for it, and that others may share.
-    pub fn place_first(&mut self, kind: Kind, block: Block, size: u64, alignment: u64) -> Place {
-        let (bytes, number) = (block.bytes.clone(), self.number(kind, block, true));
-        let pool = self.pools.entry(kind).or_default();
-        pool.bytes += bytes.end - bytes.start;
-        (number, pool.holes.cut(number, bytes, size, alignment))
+    /// Places the first object in an empty block, which later objects may share. The block must have room for the
+    /// object.
+    pub fn place_first(&mut self, kind: BlockKind, block: Block, size: u64, alignment: u64) -> Location {
+        let bytes = block.bytes.clone();
+        let number = self.insert_used(kind, block, true);
+        let shared = self.shared.entry(kind).or_default();
+        shared.bytes += bytes.end - bytes.start;
+        (number, shared.holes.cut(number, bytes, size, alignment))
     }
 
-    /// Puts an object among others, or else in an empty block.
-    pub fn place(&mut self, kind: Kind, size: u64, alignment: u64) -> Option<Place> {
+    /// Places an object in a shared block, or else in an empty block. Returns `None` if no existing block has room.
+    pub fn place(&mut self, kind: BlockKind, size: u64, alignment: u64) -> Option<Location> {
         let has_room = |bytes: &Range<u64>| bytes.start.next_multiple_of(alignment) + size <= bytes.end;
-        self.pools.get_mut(&kind)?.holes.take(size, alignment).or_else(|| {
+        self.shared.get_mut(&kind)?.holes.take(size, alignment).or_else(|| {
             let (_, block) = self.empty.take(|(other, block)| *other == kind && has_room(&block.bytes))?;
             Some(self.place_first(kind, block, size, alignment))
         })
     }
 
-    /// Takes an object out. Returns its block if that is now empty, with whether it was shared.
-    pub fn remove(&mut self, (number, offset): Place, size: u64) -> Option<(Kind, Block, bool)> {
-        if let (kind, block, true) = self.used.get(&number)? {
-            let pool = self.pools.get_mut(kind)?;
-            if pool.holes.give_back(number, offset..offset + size) != block.bytes {
+    /// Frees an object's range. If that leaves the block empty, the block is removed and returned.
+    pub fn remove(&mut self, (number, offset): Location, size: u64) -> Option<UsedBlock> {
+        if let UsedBlock { kind, block, is_shared: true } = self.used.get(&number)? {
+            let shared = self.shared.get_mut(kind)?;
+            if shared.holes.give_back(number, offset..offset + size) != block.bytes {
                 return None;
             }
-            pool.holes.remove((number, block.bytes.start));
-            pool.bytes -= block.size();
+            shared.holes.remove((number, block.bytes.start));
+            shared.bytes -= block.size();
         }
         self.used.remove(&number)
     }

@@ -1,10 +1,15 @@
-//! Which objects share a block, how large a new one is, and what happens when a heap is full.
+//! Deciding which objects share a block, how large a new block is, and what happens when a heap is full.
+//!
+//! An object gets a block to itself if the driver requires that, or if it is large. Other objects go into a free range
+//! of an existing block, or else into a new shared block. When memory runs out, the fallbacks are a smaller block, a
+//! dedicated allocation, freeing the empty blocks, and finally host memory if the object may spill.
 
 use super::allocation::{Allocation, Purpose};
-use super::blocks::{Blocks, Kind, Place};
+use super::blocks::{BlockKind, Blocks, UsedBlock};
+use super::holes::Location;
 use super::report::{HeapReport, Placement};
 use super::source::{Block, BlockDesc, BlockSource, Dedication, ObjectRequirements, Pointer};
-use super::types::{MAPPABLE, Memory, choose, choose_for_spilling, mappable_twin};
+use super::types::{MAPPABLE, Memory, choose, mappable_twin, spill_type};
 use crate::base::error::{Context, Error, Result, refusal, within_limit};
 use crate::util::sync::{Mutex, lock};
 use ash::vk::{self, MemoryPropertyFlags as Property};
@@ -16,54 +21,62 @@ const MIB: u64 = 1 << 20;
 const FIRST_BLOCK: u64 = MIB / 2;
 const LARGEST_BLOCK: u64 = 256 * MIB;
 const LARGEST_MAPPED_BLOCK: u64 = 64 * MIB;
-/// The application's allocator searches all of its free ranges for each request. So it sees only this
-/// many of our objects one by one and by name. Further small ones share blocks that it lends.
+/// The application's allocator searches all of its free ranges for each request. So only this many of our objects get a
+/// named allocation of their own from it. Further small objects share blocks of `SHARED_ALLOCATOR_BLOCK` bytes.
 const MOST_NAMED_ALLOCATIONS: usize = 256;
 const SHARED_ALLOCATOR_BLOCK: u64 = 4 * MIB;
-/// Device buffers are mapped only as a shortcut, which may take this much of the address space.
+/// Buffers in `Memory::Device` are mapped only so that uploads can skip staging. That stops once this much is mapped.
 const MOST_MAPPED_UNASKED: u64 = usize::MAX as u64 / 16;
+/// A device may allow only 4,096 allocations, so smaller objects share a block even if the driver prefers otherwise.
+const SMALLEST_DEDICATED: u64 = 16 * MIB;
+/// Enough to cast mapped bytes to any plain type.
+const MAPPED_ALIGNMENT: u64 = 64;
+
+/// Returns the process's `[usage, budget]` for the heap with this index, if the driver reports them.
+type BudgetQuery<'a> = &'a dyn Fn(usize) -> Option<[u64; 2]>;
 
 /// Whether an object goes to host memory when the device's is full.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Spill {
     Never,
-    /// It may, but first the caller wants to hear of the shortage, and free what it can.
+    /// The object may spill, but this call reports the shortage, so that the caller can first free some memory.
     Later,
     Now,
 }
 
-/// What to find memory for.
+/// What the creator of an object asks of its memory.
 #[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
+pub(crate) struct MemoryRequest<'a> {
     pub memory: Memory,
     pub name: &'a str,
     pub purpose: Purpose,
     pub spill: Spill,
-    /// Gets a block to itself while there are few, so that freeing it gives the memory back.
+    /// Gives the object a block to itself while there are few allocations, so that freeing it returns the memory.
     pub alone: bool,
-    /// A power of two, besides what the object itself requires.
+    /// An alignment in addition to the object's own requirement. It is a power of two.
     pub alignment: u64,
 }
 
-/// One object's try at one memory type.
+/// An object that needs room in one particular memory type.
 #[derive(Clone, Copy)]
-struct Attempt<'a> {
+struct Unplaced<'a> {
     name: &'a str,
-    kind: Kind,
+    kind: BlockKind,
     needs: ObjectRequirements,
-    /// What it takes in a block that is not dedicated to it.
+    /// The bytes that the object takes in a block that is not dedicated to it.
     size: u64,
     alignment: u64,
     prefers_alone: bool,
-    /// Where it can spill: the driver's usage and budget of a heap, if it tells.
-    budget: Option<&'a dyn Fn(usize) -> Option<[u64; 2]>>,
+    /// Set only if the object can spill. A heap that is over its budget then counts as full.
+    budget: Option<BudgetQuery<'a>>,
 }
 
 pub(crate) struct Heaps {
     source: BlockSource,
     properties: vk::PhysicalDeviceMemoryProperties,
-    most_memories: usize,
-    largest_memory: u64,
+    max_allocation_count: usize,
+    max_allocation_size: u64,
+    /// `nonCoherentAtomSize`.
     atom: u64,
     is_unified: bool,
     blocks: Mutex<Blocks>,
@@ -77,7 +90,8 @@ fn is_shortage<T>(result: &Result<T>) -> bool {
 
 impl Heaps {
     /// # Safety
-    /// The rest is true of the source's device, which outlives this.
+    /// - The other arguments are the true properties and limits of the device that `source` allocates from.
+    /// - That device outlives the `Heaps`.
     pub unsafe fn new(
         source: BlockSource,
         properties: vk::PhysicalDeviceMemoryProperties,
@@ -88,8 +102,8 @@ impl Heaps {
         Self {
             source,
             properties,
-            most_memories: limits.max_memory_allocation_count as usize,
-            largest_memory: max_allocation_size,
+            max_allocation_count: limits.max_memory_allocation_count as usize,
+            max_allocation_size,
             atom: limits.non_coherent_atom_size,
             is_unified,
             blocks: Mutex::default(),
@@ -105,39 +119,40 @@ impl Heaps {
         self.properties.memory_heaps[heap].size
     }
 
-    fn largest_block(&self, kind: Kind) -> u64 {
+    /// The largest size of a shared block. It is a power of two, and at most an eighth of the heap.
+    fn largest_block(&self, kind: BlockKind) -> u64 {
         let most = match (self.uses_shared_allocator(), kind.is_mapped) {
             (true, _) => SHARED_ALLOCATOR_BLOCK,
             (false, true) => LARGEST_MAPPED_BLOCK,
             (false, false) => LARGEST_BLOCK,
         };
-        1 << most.min(self.heap_size(kind.heap) / 8).min(self.largest_memory).max(1).ilog2()
+        1 << most.min(self.heap_size(kind.heap) / 8).min(self.max_allocation_size).max(1).ilog2()
     }
 
-    /// `budget` gives the process's usage and budget of a heap, where the driver tells.
+    /// Finds memory for an object, in the best memory type or else in the type that the object may spill to.
     ///
     /// # Safety
-    /// `needs` are those of an object of this device that has no memory yet.
+    /// `needs` holds the requirements of an object that belongs to this device and has no memory yet.
     pub unsafe fn allocate(
         &self,
         needs: ObjectRequirements,
-        request: Request,
-        budget: &dyn Fn(usize) -> Option<[u64; 2]>,
+        request: MemoryRequest,
+        budget: BudgetQuery,
     ) -> Result<Allocation> {
-        let (types, allowed) = (self.properties.memory_types_as_slice(), needs.requirements.memory_type_bits);
-        let mut best = choose(types, allowed, request.memory).ok_or_else(|| {
-            refusal!(Unsupported, "the device has no {:?} memory for {:?}", request.memory, request.name)
-        })?;
-        if self.is_unified && needs.is_buffer && request.memory == Memory::Device {
+        let types = self.properties.memory_types_as_slice();
+        let allowed = needs.requirements.memory_type_bits;
+        let MemoryRequest { memory, name, spill, .. } = request;
+        let no_type = || refusal!(Unsupported, "the device has no {memory:?} memory for {name:?}");
+        let mut best = choose(types, allowed, memory).ok_or_else(no_type)?;
+        if self.is_unified && needs.is_buffer && memory == Memory::Device {
             // An uploader can then write the buffer directly.
             best = mappable_twin(types, allowed, best).unwrap_or(best);
         }
-        let next_best =
-            (request.spill != Spill::Never).then(|| choose_for_spilling(types, allowed, request.memory, best));
-        let Some(next_best) = next_best.flatten() else { return self.allocate_from(best, needs, request, None) };
+        let next_best = if spill == Spill::Never { None } else { spill_type(types, allowed, memory, best) };
+        let Some(next_best) = next_best else { return self.allocate_from(best, needs, request, None) };
         match self.allocate_from(best, needs, request, Some(budget)) {
-            Err(Error::OutOfMemory { .. }) if request.spill == Spill::Now => {}
-            // It is larger than the heap.
+            Err(Error::OutOfMemory { .. }) if spill == Spill::Now => {}
+            // The object exceeds a limit such as the heap's size, so freeing memory would not help.
             Err(Error::Unsupported(_)) => {}
             result => return result,
         }
@@ -150,22 +165,24 @@ impl Heaps {
         &self,
         memory_type: usize,
         needs: ObjectRequirements,
-        request: Request,
-        budget: Option<&dyn Fn(usize) -> Option<[u64; 2]>>,
+        request: MemoryRequest,
+        budget: Option<BudgetQuery>,
     ) -> Result<Allocation> {
         let vk::MemoryType { property_flags: properties, heap_index } = self.properties.memory_types[memory_type];
-        let (heap, name, must_map) = (heap_index as usize, request.name, request.memory != Memory::Device);
+        let heap = heap_index as usize;
+        let name = request.name;
+        let must_map = request.memory != Memory::Device;
         let vk::MemoryRequirements { mut size, alignment, .. } = needs.requirements;
         let mut alignment = alignment.max(request.alignment);
         if must_map {
-            // So that mapped bytes can be cast to any plain type.
-            alignment = alignment.max(64);
+            alignment = alignment.max(MAPPED_ALIGNMENT);
         }
         if must_map && !properties.contains(MAPPABLE) {
-            // Caches are flushed and invalidated by the atom, so no neighbour may share one.
-            (size, alignment) = (size.next_multiple_of(self.atom), alignment.max(self.atom));
+            // Flushing and invalidating work on whole atoms, so two objects must not share an atom.
+            size = size.next_multiple_of(self.atom);
+            alignment = alignment.max(self.atom);
         }
-        within_limit(name, size, self.largest_memory, "the device's maxMemoryAllocationSize is")?;
+        within_limit(name, size, self.max_allocation_size, "the device's maxMemoryAllocationSize is")?;
         within_limit(name, size, self.heap_size(heap), "its whole heap has")
             .vuid("VUID-vkAllocateMemory-pAllocateInfo-01713")?;
         if must_map || self.uses_shared_allocator() && properties.contains(Property::HOST_VISIBLE) {
@@ -175,13 +192,13 @@ impl Heaps {
         let blocks = &mut *lock(&self.blocks);
         let is_shortcut = self.is_unified && needs.is_buffer && properties.contains(MAPPABLE);
         let is_mapped = must_map || is_shortcut && blocks.mapped_bytes.saturating_add(size) <= MOST_MAPPED_UNASKED;
-        let kind = Kind { memory_type, heap, is_buffer: needs.is_buffer, is_mapped };
-        // A device may allow only 4,096 allocations. So small objects share even if they prefer not to.
-        let prefers_alone = request.alone || needs.dedication == Dedication::Preferred && size >= 16 * MIB;
-        let attempt = Attempt { name, kind, needs, size, alignment, prefers_alone, budget };
-        let mut placed = self.place(blocks, attempt);
-        if is_shortage(&placed) && self.free_empty(blocks) {
-            placed = self.place(blocks, attempt);
+        let kind = BlockKind { memory_type, heap, is_buffer: needs.is_buffer, is_mapped };
+        let prefers_alone = request.alone || needs.dedication == Dedication::Preferred && size >= SMALLEST_DEDICATED;
+        let object = Unplaced { name, kind, needs, size, alignment, prefers_alone, budget };
+        let mut placed = self.place(blocks, object);
+        if is_shortage(&placed) && blocks.empty.iter().next().is_some() {
+            self.free_empty(blocks);
+            placed = self.place(blocks, object);
         }
         let (number, offset) = placed?;
         let block = blocks.get(number);
@@ -193,15 +210,16 @@ impl Heaps {
         Ok(Allocation { memory: block.memory, offset, placement, purpose: request.purpose, mapped, block: number })
     }
 
-    fn place(&self, blocks: &mut Blocks, attempt: Attempt) -> Result<Place> {
-        let Attempt { kind, size, alignment, .. } = attempt;
-        if attempt.needs.dedication == Dedication::Required {
-            return self.place_alone(blocks, attempt, true);
+    fn place(&self, blocks: &mut Blocks, object: Unplaced) -> Result<Location> {
+        let Unplaced { kind, size, alignment, .. } = object;
+        if object.needs.dedication == Dedication::Required {
+            return self.place_alone(blocks, object, true);
         }
-        // Half of the limit is left to shared blocks and to the application.
-        let are_few = blocks.memory_count() < self.most_memories / 2;
-        if attempt.prefers_alone && are_few {
-            let alone = self.place_alone(blocks, attempt, true);
+        // Optional dedicated allocations stop at half of `maxMemoryAllocationCount`. The other half is left for shared
+        // blocks and for the application.
+        let has_few_allocations = blocks.memory_count() < self.max_allocation_count / 2;
+        if object.prefers_alone && has_few_allocations {
+            let alone = self.place_alone(blocks, object, true);
             if !is_shortage(&alone) {
                 return alone;
             }
@@ -210,29 +228,34 @@ impl Heaps {
             return Ok(place);
         }
         let is_large = size > self.largest_block(kind) / 2;
-        let placed = match is_large || self.uses_shared_allocator() && blocks.used_count() < MOST_NAMED_ALLOCATIONS {
-            true => self.place_alone(blocks, attempt, !self.uses_shared_allocator()),
-            false => self.place_in_new_block(blocks, attempt),
+        let gets_named_allocation = self.uses_shared_allocator() && blocks.used_count() < MOST_NAMED_ALLOCATIONS;
+        let placed = if is_large || gets_named_allocation {
+            self.place_alone(blocks, object, !self.uses_shared_allocator())
+        } else {
+            self.place_in_new_block(blocks, object)
         };
         // There may be room for the object where there is none for a block.
-        if is_shortage(&placed) && are_few { self.place_alone(blocks, attempt, true) } else { placed }
+        if is_shortage(&placed) && has_few_allocations { self.place_alone(blocks, object, true) } else { placed }
     }
 
-    fn place_alone(&self, blocks: &mut Blocks, attempt: Attempt, is_dedicated: bool) -> Result<Place> {
-        // The application's allocator holds an object against the heap's size, but not the block that it makes for it.
-        let is_dedicated = is_dedicated || self.heap_size(attempt.kind.heap) < LARGEST_BLOCK;
-        let scheme = if is_dedicated { attempt.needs.scheme } else { AllocationScheme::GpuAllocatorManaged };
+    /// Allocates a block for this object only. `is_dedicated` asks for a Vulkan dedicated allocation.
+    fn place_alone(&self, blocks: &mut Blocks, object: Unplaced, is_dedicated: bool) -> Result<Location> {
+        // The application's allocator checks an object's size against the heap's size, but does not check the block
+        // that it allocates for the object. In a small heap, a dedicated allocation avoids such a block.
+        let is_dedicated = is_dedicated || self.heap_size(object.kind.heap) < LARGEST_BLOCK;
+        let scheme = if is_dedicated { object.needs.scheme } else { AllocationScheme::GpuAllocatorManaged };
         let is_exact = scheme != AllocationScheme::GpuAllocatorManaged;
-        let size = if is_exact { attempt.needs.requirements.size } else { attempt.size };
-        let block = self.new_block(blocks, attempt, size, scheme)?;
-        Ok(blocks.place_alone(attempt.kind, block))
+        let size = if is_exact { object.needs.requirements.size } else { object.size };
+        let block = self.new_block(blocks, object, size, scheme)?;
+        Ok(blocks.place_alone(object.kind, block))
     }
 
-    /// The block is up to half as large as all others of its kind together, if the heap allows that.
-    fn place_in_new_block(&self, blocks: &mut Blocks, attempt: Attempt) -> Result<Place> {
-        let Attempt { kind, size, alignment, .. } = attempt;
+    /// Allocates a shared block and places the object in it. The block is up to half as large as all other shared
+    /// blocks of its kind together. If the heap has no room for that, the size is halved until it fits.
+    fn place_in_new_block(&self, blocks: &mut Blocks, object: Unplaced) -> Result<Location> {
+        let Unplaced { kind, size, alignment, .. } = object;
         if self.uses_shared_allocator() && self.heap_size(kind.heap) < LARGEST_BLOCK {
-            return self.place_alone(blocks, attempt, true);
+            return self.place_alone(blocks, object, true);
         }
         // Any empty block of this kind is too small for the object, so the objects have outgrown it.
         while let Some(outgrown) = blocks.empty.take(|(other, _)| *other == kind) {
@@ -241,9 +264,10 @@ impl Heaps {
         let growth = 1 << (blocks.shared_bytes(kind) / 2).max(FIRST_BLOCK).ilog2();
         // A block for only a few such objects would waste much of its room as soon as they grew a little.
         let mut block_size = if size > growth / 8 { size } else { growth.min(self.largest_block(kind)) };
-        let for_many = Attempt { name: "vk-transfer", ..attempt };
+        let for_many = Unplaced { name: "vk-transfer", ..object };
         loop {
-            // Large objects are often alike, and one that is just over a power of two would waste nearly its size.
+            // Large objects often have the same size, so trim the block to a whole number of them. Otherwise an object
+            // that is just over a power of two would waste nearly its own size.
             let spare = if size > block_size / 16 { block_size % size.next_multiple_of(alignment) } else { 0 };
             let bytes = size.max(block_size - spare);
             let block = self.new_block(blocks, for_many, bytes, AllocationScheme::GpuAllocatorManaged);
@@ -255,30 +279,32 @@ impl Heaps {
         }
     }
 
-    fn new_block(&self, blocks: &mut Blocks, attempt: Attempt, size: u64, scheme: AllocationScheme) -> Result<Block> {
-        let Attempt { name, kind, alignment, .. } = attempt;
+    fn new_block(&self, blocks: &mut Blocks, object: Unplaced, size: u64, scheme: AllocationScheme) -> Result<Block> {
+        let Unplaced { name, kind, alignment, .. } = object;
         let shortage = |result| Err(Error::OutOfMemory { call: "vkAllocateMemory", result });
-        // The application needs a few too, and its allocator may keep an empty block of each type.
-        if blocks.memory_count() + self.properties.memory_types_as_slice().len() >= self.most_memories {
+        // Leave one allocation spare for each memory type. The application needs a few allocations too, and its
+        // allocator may keep an empty block of each type.
+        if blocks.memory_count() + self.properties.memory_types_as_slice().len() >= self.max_allocation_count {
             return shortage(vk::Result::ERROR_TOO_MANY_OBJECTS);
         }
-        // Many drivers give more than a heap has, and then move memory about unseen.
-        if let Some(budget) = attempt.budget {
+        // Many drivers let allocations exceed the heap, and then silently page memory out. So check the budget here.
+        if let Some(budget) = object.budget {
             let [usage, most] = budget(kind.heap).unwrap_or([blocks.heap_bytes[kind.heap], self.heap_size(kind.heap)]);
             if usage.saturating_add(size) > most {
                 return shortage(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
             }
         }
-        let Kind { memory_type, is_buffer: is_for_buffers, is_mapped, .. } = kind;
+        let BlockKind { memory_type, is_buffer: is_for_buffers, is_mapped, .. } = kind;
         let desc = BlockDesc { name, memory_type, size, alignment, is_for_buffers, is_mapped, scheme };
-        // SAFETY: the count is checked above, and the size by `allocate_from` or `largest_block`. The
-        // contract of `allocate` gives the object, and `place_alone` its size.
+        // SAFETY: this function has checked the allocation count, and `allocate_from` or `largest_block` has bounded
+        // the size. The caller of `Heaps::allocate` guarantees that the object has no memory yet, and `place_alone`
+        // passes the exact size for a dedicated allocation.
         let block = unsafe { self.source.allocate(desc) }?;
         blocks.count_in(kind, &block);
         Ok(block)
     }
 
-    /// Counts an allocation as one that waits to be freed.
+    /// Moves an allocation to the `dropped` part of the report.
     pub fn note_dropped(&self, allocation: &mut Allocation) {
         let (taken, size) = (&self.taken[allocation.placement.heap], allocation.placement.size);
         taken[allocation.purpose as usize].fetch_sub(size, Ordering::Relaxed);
@@ -290,15 +316,18 @@ impl Heaps {
         self.taken.iter().any(|taken| taken[Purpose::Dropped as usize].load(Ordering::Relaxed) > 0)
     }
 
-    /// A block that this empties is kept for a while, up to the size of one largest block for each kind.
+    /// Frees an allocation. A shared block that becomes empty is kept for a while, as long as the empty blocks of its
+    /// kind together are no larger than `largest_block`.
     ///
     /// # Safety
-    /// The allocation is of these heaps, and its object has been destroyed.
+    /// - The allocation was made by this `Heaps`.
+    /// - The object that was bound to it has been destroyed.
     pub unsafe fn free(&self, allocation: Allocation) {
         let Placement { heap, size, .. } = allocation.placement;
         self.taken[heap][allocation.purpose as usize].fetch_sub(size, Ordering::Relaxed);
         let blocks = &mut *lock(&self.blocks);
-        let Some((kind, block, is_shared)) = blocks.remove((allocation.block, allocation.offset), size) else { return };
+        let emptied = blocks.remove((allocation.block, allocation.offset), size);
+        let Some(UsedBlock { kind, block, is_shared }) = emptied else { return };
         let size = block.size();
         if is_shared && blocks.empty_bytes(|other| other == kind) + size <= self.largest_block(kind) {
             blocks.empty.push((kind, block), size);
@@ -307,21 +336,20 @@ impl Heaps {
         }
     }
 
-    /// For a block that has left `blocks`, which it does only when it is empty.
-    fn free_block(&self, blocks: &mut Blocks, (kind, block): (Kind, Block)) {
+    /// Frees a block that has been removed from `blocks`. Only empty blocks are ever removed.
+    fn free_block(&self, blocks: &mut Blocks, (kind, block): (BlockKind, Block)) {
         blocks.count_out(kind, &block);
-        // SAFETY: each of its objects has been destroyed, by the contract of `free`.
+        // SAFETY: the block is from this source, and the callers of `free` have destroyed every object that was in it.
         unsafe { self.source.free(block) };
     }
 
-    /// Returns whether there were any.
-    fn free_empty(&self, blocks: &mut Blocks) -> bool {
-        let empty = Vec::from_iter(std::iter::from_fn(|| blocks.empty.take_oldest()));
-        let had_any = !empty.is_empty();
-        empty.into_iter().for_each(|block| self.free_block(blocks, block));
-        had_any
+    fn free_empty(&self, blocks: &mut Blocks) {
+        while let Some(block) = blocks.empty.take_oldest() {
+            self.free_block(blocks, block);
+        }
     }
 
+    /// Frees all empty blocks.
     pub fn trim(&self) {
         self.free_empty(&mut lock(&self.blocks));
     }
@@ -334,7 +362,7 @@ impl Heaps {
         }
     }
 
-    /// As far as the allocations tell.
+    /// Reports each heap from the allocations alone. The caller adds the idle staging and the driver's budget.
     pub fn report(&self) -> Vec<HeapReport> {
         let blocks = lock(&self.blocks);
         let of_heap = |(heap, properties): (usize, &vk::MemoryHeap)| {

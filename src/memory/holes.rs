@@ -1,20 +1,23 @@
-//! The free ranges of a set of blocks.
+//! The free ranges, or *holes*, in a set of blocks.
+//!
+//! Each hole is indexed twice: by its location, to merge it with its neighbours, and by its size, to find the best fit.
 
 #![forbid(unsafe_code)]
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-/// How many holes are tried that are large enough only if they happen to be aligned.
+/// How many of the smallest holes are tried, which may turn out too small once their start is aligned. After those, the
+/// search skips to the holes that are large enough at any alignment.
 const MOST_TRIED: usize = 16;
 
 /// A block's number, and an offset in its memory.
-type Start = (u64, u64);
+pub(super) type Location = (u64, u64);
 
 #[derive(Default)]
 pub(super) struct Holes {
-    sizes: BTreeMap<Start, u64>,
-    by_size: BTreeSet<(u64, Start)>,
+    sizes: BTreeMap<Location, u64>,
+    by_size: BTreeSet<(u64, Location)>,
 }
 
 impl Holes {
@@ -26,21 +29,24 @@ impl Holes {
     }
 
     /// Removes the hole that starts here, and returns its size.
-    pub fn remove(&mut self, start: Start) -> Option<u64> {
-        self.sizes.remove(&start).inspect(|size| _ = self.by_size.remove(&(*size, start)))
+    pub fn remove(&mut self, start: Location) -> Option<u64> {
+        let size = self.sizes.remove(&start)?;
+        self.by_size.remove(&(size, start));
+        Some(size)
     }
 
-    /// Takes bytes out of about the smallest hole that has room for them.
-    pub fn take(&mut self, size: u64, alignment: u64) -> Option<Start> {
+    /// Allocates from a hole that has room. That is the smallest such hole, unless `MOST_TRIED` ends the search.
+    pub fn take(&mut self, size: u64, alignment: u64) -> Option<Location> {
         let at_least = |size| self.by_size.range((size, (0, 0))..).copied();
-        let fits = |&(room, (_, start)): &(u64, Start)| start.next_multiple_of(alignment) - start <= room - size;
+        let fits = |&(room, (_, start)): &(u64, Location)| start.next_multiple_of(alignment) - start <= room - size;
         let tight = at_least(size).take(MOST_TRIED).find(fits);
         let (room, (block, start)) = tight.or_else(|| at_least(size.saturating_add(alignment - 1)).next())?;
         self.remove((block, start));
         Some((block, self.cut(block, start..start + room, size, alignment)))
     }
 
-    /// Takes bytes from the start of a free range that has room and is no hole yet. The rest become holes.
+    /// Allocates from the start of `free`, and returns the offset. The range must have room, and must not be listed as
+    /// a hole. What remains of it on either side becomes a hole.
     pub fn cut(&mut self, block: u64, free: Range<u64>, size: u64, alignment: u64) -> u64 {
         let offset = free.start.next_multiple_of(alignment);
         self.insert(block, free.start..offset);
@@ -48,7 +54,7 @@ impl Holes {
         offset
     }
 
-    /// Frees bytes, and returns the hole that they are now part of.
+    /// Frees a range and merges it with the neighbouring holes. Returns the merged hole.
     pub fn give_back(&mut self, block: u64, mut bytes: Range<u64>) -> Range<u64> {
         bytes.end += self.remove((block, bytes.end)).unwrap_or(0);
         if let Some((&(_, start), size)) = self.sizes.range((block, 0)..(block, bytes.start)).next_back()
@@ -76,7 +82,7 @@ mod tests {
             seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1);
             (seed >> 33) % n
         };
-        let mut mark = |(block, start): Start, size: u64, value: bool| {
+        let mut mark = |(block, start): Location, size: u64, value: bool| {
             let bytes = &mut is_taken[block as usize][start as usize..(start + size) as usize];
             assert!(!bytes.contains(&value));
             bytes.fill(value);
@@ -84,7 +90,7 @@ mod tests {
         for _ in 0..20_000 {
             let (size, alignment) = (1 + random(200), 1 << random(8));
             if random(3) == 0 && !live.is_empty() {
-                let (start, size): (Start, _) = live.swap_remove(random(live.len() as u64) as usize);
+                let (start, size): (Location, _) = live.swap_remove(random(live.len() as u64) as usize);
                 mark(start, size, false);
                 holes.give_back(start.0, start.1..start.1 + size);
             } else if let Some(start) = holes.take(size, alignment) {

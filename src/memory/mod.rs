@@ -1,8 +1,11 @@
-//! Device memory: which type an object gets, and which part of which block.
+//! Device memory: choosing an object's memory type, and finding room for the object in a block.
 //!
-//! A block comes from the driver, or from the application's allocator where that is shared. Small
-//! objects share blocks, and each has an allocation in one. Finding room and giving it back are a few
-//! searches of a tree, however many objects there are.
+//! A block comes from the driver, or from the application's allocator if the application shares one. Small objects
+//! share blocks, and each object has an allocation in its block. Allocating and freeing take only a few tree searches,
+//! however many objects there are.
+//!
+//! `heaps` makes the decisions. `types` chooses the memory type, `source` gets and frees blocks, `blocks` keeps the
+//! list of blocks, and `holes` keeps the free ranges in them.
 
 mod allocation;
 mod blocks;
@@ -13,7 +16,7 @@ mod source;
 mod types;
 
 pub(crate) use allocation::{Allocation, Purpose};
-pub(crate) use heaps::{Heaps, Request, Spill};
+pub(crate) use heaps::{Heaps, MemoryRequest, Spill};
 pub use report::{HeapReport, Placement};
 pub(crate) use source::{BlockSource, Dedication, ObjectRequirements, Pointer};
 pub use types::Memory;

@@ -1,4 +1,4 @@
-//! What the crate says of its memory.
+//! The public reports on memory use.
 
 #![forbid(unsafe_code)]
 
@@ -7,8 +7,8 @@ use std::fmt;
 
 /// What the crate holds in one memory heap, in bytes. Imports are not counted.
 ///
-/// `resources`, `staging` and `dropped` are separate parts of `allocated`, and the rest of that is
-/// room in blocks. While other threads are at work, the numbers may be of different moments.
+/// `resources`, `staging` and `dropped` are separate parts of `allocated`. The rest of `allocated` is free room in
+/// blocks. While other threads are using the device, the numbers may have been read at different moments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct HeapReport {
@@ -16,20 +16,21 @@ pub struct HeapReport {
     pub size: u64,
     /// Whether it has `VK_MEMORY_HEAP_DEVICE_LOCAL_BIT`.
     pub is_device_local: bool,
-    /// All that the crate has from the driver, or from the [shared allocator](crate::AdoptDesc::allocator).
+    /// All memory that the crate has allocated from the driver or the [shared allocator](crate::AdoptDesc::allocator).
     pub allocated: u64,
-    /// Buffers and images of which the application has a handle, a view or an unsubmitted recorder.
+    /// Buffers and images that the application holds through a handle, a view or an unsubmitted recorder.
     pub resources: u64,
-    /// The staging of recorders and uploaders, in use or idle.
+    /// The staging buffers of recorders and uploaders, whether in use or idle.
     pub staging: u64,
     /// Buffers and images that wait for the device's work before they are destroyed.
     pub dropped: u64,
-    /// What is only kept for reuse: idle staging and empty blocks. `trim` frees it.
+    /// Memory that is only kept for reuse: idle staging buffers and empty blocks. `trim` frees it.
     pub idle: u64,
     /// How much of the heap the driver advises the whole process to use. Only with
     /// [`MEMORY_BUDGET`](crate::Features::MEMORY_BUDGET).
     pub budget: Option<u64>,
-    /// How much of the heap the whole process uses, by the driver's estimate. Only with that feature too.
+    /// How much of the heap the whole process uses, by the driver's estimate. Only with
+    /// [`MEMORY_BUDGET`](crate::Features::MEMORY_BUDGET).
     pub usage: Option<u64>,
 }
 
@@ -46,7 +47,7 @@ impl fmt::Display for HeapReport {
     }
 }
 
-/// Where a buffer or an image lies. It never moves.
+/// Where the memory of a buffer or an image is. A resource never moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Placement {
@@ -54,8 +55,8 @@ pub struct Placement {
     pub heap: usize,
     /// The properties of its memory type.
     pub properties: vk::MemoryPropertyFlags,
-    /// The bytes that it takes there.
+    /// The number of bytes that it takes in the heap.
     pub size: u64,
-    /// It [was allowed](crate::ImageDesc::may_spill) to go to host memory, and did.
+    /// Whether it went to host memory, as [`may_spill`](crate::ImageDesc::may_spill) allows.
     pub is_spilled: bool,
 }

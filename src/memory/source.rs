@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex};
 
-/// How much the driver wants an object to have memory to itself.
+/// Whether the driver prefers or requires a dedicated allocation for an object.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Dedication {
     Indifferent,
@@ -18,17 +18,17 @@ pub(crate) enum Dedication {
     Required,
 }
 
-/// What the driver asks of an object's memory.
+/// The memory requirements of a buffer or an image.
 #[derive(Clone, Copy)]
 pub(crate) struct ObjectRequirements {
     pub requirements: vk::MemoryRequirements,
     pub is_buffer: bool,
-    /// How to dedicate memory to it. Vulkan 1.0 cannot, which `GpuAllocatorManaged` stands for.
+    /// The scheme for a dedicated allocation. It is `GpuAllocatorManaged` on Vulkan 1.0, which has no such allocations.
     pub scheme: AllocationScheme,
     pub dedication: Dedication,
 }
 
-/// What block to get.
+/// Describes a block to allocate.
 #[derive(Clone, Copy)]
 pub(super) struct BlockDesc<'a> {
     pub name: &'a str,
@@ -40,21 +40,24 @@ pub(super) struct BlockDesc<'a> {
     pub scheme: AllocationScheme,
 }
 
-/// All of a `VkDeviceMemory`, or a part that the application's allocator has allocation.
+/// A whole `VkDeviceMemory` from the driver, or a part of one from the application's allocator.
 pub(super) struct Block {
     pub memory: vk::DeviceMemory,
+    /// The block's range within `memory`.
     pub bytes: Range<u64>,
-    /// Where the first of those is mapped.
+    /// The host address of the block's first byte, if the block is mapped.
     pub mapped: Option<Pointer>,
+    /// Only for a block from the application's allocator.
     allocation: Option<Allocation>,
 }
 
+/// An address in mapped memory, which threads may share.
 #[derive(Clone, Copy)]
 pub(crate) struct Pointer(pub NonNull<u8>);
 
-// SAFETY: a mapping is the same on every thread, and whoever follows the pointer answers for that.
+// SAFETY: a mapped address is valid on every thread. The code that dereferences the pointer synchronizes the access.
 unsafe impl Send for Pointer {}
-// SAFETY: as above.
+// SAFETY: sharing a `Pointer` only lets other threads copy the address. Dereferencing it is unsafe by itself.
 unsafe impl Sync for Pointer {}
 
 impl Block {
@@ -70,21 +73,24 @@ pub(crate) enum BlockSource {
 
 impl BlockSource {
     /// # Safety
-    /// The device is alive and has the type. The size is within its limits and the heap's, and it
-    /// allows one more allocation. A dedicated object has no memory yet, and needs just this size.
+    /// - The device is alive, has the memory type, and allows one more allocation.
+    /// - The size is within the device's limits and the heap's size.
+    /// - For a dedicated allocation, the object has no memory yet, and requires exactly this size.
     pub(super) unsafe fn allocate(&self, desc: BlockDesc) -> Result<Block> {
         match self {
-            // SAFETY: the contracts are the same.
+            // SAFETY: our caller guarantees a live device, a valid type, size and count, and an unbound dedicated
+            // object.
             Self::Driver { device, has_device_address } => unsafe { from_driver(device, *has_device_address, desc) },
-            Self::Shared(allocator) => borrow(allocator, desc),
+            Self::Shared(allocator) => from_allocator(allocator, desc),
         }
     }
 
     /// # Safety
-    /// The block is of this source, and nothing that is bound to it is used again.
+    /// - The block was allocated from this source.
+    /// - Nothing that is bound to the block is used again.
     pub(super) unsafe fn free(&self, block: Block) {
         match (self, block.allocation) {
-            // SAFETY: nothing uses it, by the contract above. Freeing unmaps it.
+            // SAFETY: the caller guarantees that nothing uses the memory. Freeing also unmaps it.
             (Self::Driver { device, .. }, _) => unsafe { device.free_memory(block.memory, None) },
             (Self::Shared(allocator), Some(allocation)) => {
                 if let Err(error) = call_allocator(allocator, |allocator| allocator.free(allocation)) {
@@ -97,7 +103,9 @@ impl BlockSource {
 }
 
 /// # Safety
-/// That of `BlockSource::allocate`.
+/// - The device is alive, has the memory type, and allows one more allocation.
+/// - The size is within the device's limits and the heap's size.
+/// - For a dedicated allocation, the object has no memory yet, and requires exactly this size.
 unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: BlockDesc) -> Result<Block> {
     let mut info =
         vk::MemoryAllocateInfo::default().allocation_size(desc.size).memory_type_index(desc.memory_type as u32);
@@ -105,26 +113,27 @@ unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: Bloc
     if has_device_address && desc.is_for_buffers {
         info = info.push_next(&mut flags);
     }
-    let mut dedicated = match desc.scheme {
-        AllocationScheme::DedicatedBuffer(buffer) => Some(vk::MemoryDedicatedAllocateInfo::default().buffer(buffer)),
-        AllocationScheme::DedicatedImage(image) => Some(vk::MemoryDedicatedAllocateInfo::default().image(image)),
-        AllocationScheme::GpuAllocatorManaged => None,
-    };
-    if let Some(dedicated) = &mut dedicated {
-        info = info.push_next(dedicated);
+    let mut dedicated = vk::MemoryDedicatedAllocateInfo::default();
+    match desc.scheme {
+        AllocationScheme::DedicatedBuffer(buffer) => dedicated.buffer = buffer,
+        AllocationScheme::DedicatedImage(image) => dedicated.image = image,
+        AllocationScheme::GpuAllocatorManaged => {}
     }
-    // SAFETY: the request is valid, by the contract above.
+    if desc.scheme != AllocationScheme::GpuAllocatorManaged {
+        info = info.push_next(&mut dedicated);
+    }
+    // SAFETY: the caller guarantees that the type, the size and any dedicated object are valid.
     let memory =
         unsafe { device.allocate_memory(&info, None) }.map_err(|code| Error::vulkan("vkAllocateMemory", code))?;
     let mut block = Block { memory, bytes: 0..desc.size, mapped: None, allocation: None };
     if desc.is_mapped {
-        // SAFETY: only types that the host sees are to be mapped, and no other thread knows the memory.
+        // SAFETY: `Heaps` sets `is_mapped` only for host-visible types, and no other thread knows the memory yet.
         match unsafe { device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()) } {
             Ok(start) => block.mapped = NonNull::new(start.cast()).map(Pointer),
             Err(code) => {
-                // SAFETY: nothing is bound to it.
+                // SAFETY: the memory was just allocated, and nothing is bound to it.
                 unsafe { device.free_memory(memory, None) };
-                // The process has run out of addresses.
+                // A failed mapping means that the process has run out of address space, which is a lack of host memory.
                 let is_shortage = code == vk::Result::ERROR_MEMORY_MAP_FAILED;
                 let code = if is_shortage { vk::Result::ERROR_OUT_OF_HOST_MEMORY } else { code };
                 return Err(Error::vulkan("vkMapMemory", code));
@@ -134,7 +143,7 @@ unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: Bloc
     Ok(block)
 }
 
-fn borrow(allocator: &Mutex<Allocator>, desc: BlockDesc) -> Result<Block> {
+fn from_allocator(allocator: &Mutex<Allocator>, desc: BlockDesc) -> Result<Block> {
     let BlockDesc { name, size, alignment, .. } = desc;
     let request = AllocationCreateDesc {
         name,
@@ -144,8 +153,8 @@ fn borrow(allocator: &Mutex<Allocator>, desc: BlockDesc) -> Result<Block> {
         allocation_scheme: desc.scheme,
     };
     let allocation = call_allocator(allocator, |allocator| allocator.allocate(&request))?;
-    let mapped = allocation.mapped_ptr().filter(|_| desc.is_mapped).map(|start| Pointer(start.cast()));
-    // SAFETY: the memory is only bound within what is allocation, and freed through the allocator.
+    let mapped = if desc.is_mapped { allocation.mapped_ptr().map(|start| Pointer(start.cast())) } else { None };
+    // SAFETY: we bind objects only within this allocation's range, and free the memory only through the allocator.
     let memory = unsafe { allocation.memory() };
     Ok(Block { memory, bytes: allocation.offset()..allocation.offset() + size, mapped, allocation: Some(allocation) })
 }
@@ -163,7 +172,8 @@ fn call_allocator<T>(
     }
 }
 
-/// The allocator keeps a result code only for device memory; the rest arrive as text.
+/// Converts the allocator's error. It has a variant for a lack of device memory, but reports most other Vulkan results
+/// only as text.
 fn convert(error: AllocationError) -> Error {
     let result = match &error {
         AllocationError::OutOfMemory => vk::Result::ERROR_OUT_OF_DEVICE_MEMORY,

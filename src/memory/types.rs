@@ -17,11 +17,13 @@ pub enum Memory {
     Readback,
 }
 
+/// Memory that the host can use without flushing or invalidating.
 pub(super) const MAPPABLE: Property =
     Property::from_raw(Property::HOST_VISIBLE.as_raw() | Property::HOST_COHERENT.as_raw());
 
-/// The best of the allowed types. Host memory avoids the small heap that is device-local too.
-/// Reading uncached memory is so slow that a readback would rather do without coherence.
+/// Chooses the best of the `allowed` memory types. Upload and readback memory avoid device-local types, because the
+/// heap that is both host-visible and device-local is often small. Readback memory prefers a cached type to a coherent
+/// type, because reading uncached memory is very slow.
 pub(super) fn choose(types: &[vk::MemoryType], allowed: u32, memory: Memory) -> Option<usize> {
     let (needed, wanted, unwanted) = match memory {
         Memory::Device => (Property::empty(), Property::DEVICE_LOCAL, Property::HOST_VISIBLE),
@@ -36,24 +38,19 @@ pub(super) fn choose(types: &[vk::MemoryType], allowed: u32, memory: Memory) -> 
     usable.min_by_key(|&i| (!flags(i).contains(wanted), lacks_coherence(i), flags(i).intersects(unwanted)))
 }
 
-/// An allowed type that is like `best`, in the same heap, and that the host can also write. AMD's integrated
-/// GPUs offer their memory both with and without that.
+/// Finds an allowed type with the heap and the properties of `best` that is also host-visible and coherent. AMD's
+/// integrated GPUs offer their memory both with and without host access.
 pub(super) fn mappable_twin(types: &[vk::MemoryType], allowed: u32, best: usize) -> Option<usize> {
     let wanted = (types[best].heap_index, types[best].property_flags | MAPPABLE);
     (0..types.len()).find(|&i| allowed >> i & 1 == 1 && (types[i].heap_index, types[i].property_flags) == wanted)
 }
 
-/// Where an object goes that finds no room in the device-local type `best`.
-pub(super) fn choose_for_spilling(
-    types: &[vk::MemoryType],
-    allowed: u32,
-    memory: Memory,
-    best: usize,
-) -> Option<usize> {
+/// Chooses the type in host memory for an object that finds no room in `best`. Only a device-local `best` has one.
+pub(super) fn spill_type(types: &[vk::MemoryType], allowed: u32, memory: Memory, best: usize) -> Option<usize> {
     let is_local = |i: usize| types[i].property_flags.contains(Property::DEVICE_LOCAL);
     let elsewhere = (0..types.len()).filter(|&i| !is_local(i) && types[i].heap_index != types[best].heap_index);
     let allowed = allowed & elsewhere.fold(0, |bits, i| bits | 1 << i);
-    choose(types, allowed, memory).filter(|_| is_local(best))
+    if is_local(best) { choose(types, allowed, memory) } else { None }
 }
 
 #[cfg(test)]

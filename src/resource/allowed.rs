@@ -1,4 +1,4 @@
-//! The named accesses that a resource has been found to allow.
+//! A cache of the named accesses that have passed the checks for a resource.
 
 #![forbid(unsafe_code)]
 
@@ -8,8 +8,10 @@ use crate::base::timeline::Queue;
 use crate::command::AccessAndLayout;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// By the queue that a recording is for. Features, stages and usages never change, and their rules hold
-/// for each access by itself. So a set of accesses keeps them if each has been in a set that did.
+/// The accesses that have passed: one set for recordings on the main queue, and one for compute recordings.
+///
+/// Features, stages and usage flags never change, and their rules apply to each access by itself. So a combination of
+/// accesses is valid if each of them has been part of a combination that passed.
 #[derive(Default)]
 pub(crate) struct Allowed([AtomicU64; 2]);
 
@@ -17,7 +19,8 @@ impl Allowed {
     /// Calls `check` unless all of these accesses have passed it before.
     #[inline(always)]
     pub fn check_once(&self, role: Queue, bits: Bits, check: impl FnOnce() -> Result<AccessAndLayout>) -> Result {
-        let (passed, bits) = (&self.0[usize::from(role != Queue::Main)], bits.raw());
+        let passed = &self.0[usize::from(role != Queue::Main)];
+        let bits = bits.raw();
         if bits == 0 || bits & !passed.load(Ordering::Relaxed) != 0 {
             check()?;
             passed.fetch_or(bits, Ordering::Relaxed);

@@ -8,17 +8,20 @@ use crate::base::features::Features;
 use crate::base::timeline::QueueId;
 use crate::command::{BufferInfo, HasUsage, Shape, Target, declare};
 use crate::gpu::{Gpu, Object};
-use crate::memory::{Allocation, Memory, Placement, Pointer, Purpose, Request, Spill};
+use crate::memory::{Allocation, Memory, MemoryRequest, Placement, Pointer, Purpose, Spill};
 use crate::track::History;
 use ash::prelude::VkResult;
 use ash::vk::{self, BufferUsageFlags as Usage, Handle as _};
 use std::{fmt, ptr::NonNull, sync::Arc};
 
-/// The most that Vulkan can ask of an address: for a descriptor buffer, a shader binding table or the
-/// scratch memory of an acceleration structure.
+/// The largest alignment that Vulkan can require of a device address. Descriptor buffers, shader binding tables and the
+/// scratch memory of acceleration structures may need it.
 const ADDRESS_ALIGNMENT: u64 = 256;
 
-/// The application's stand-in for `vkCreateBuffer`, under the contract of `create_buffer_with`.
+/// The usage bits of Vulkan 1.0, of which `INDIRECT_BUFFER` is the highest.
+const VULKAN_1_0_USAGE: Usage = Usage::from_raw(Usage::INDIRECT_BUFFER.as_raw() * 2 - 1);
+
+/// The application's replacement for `vkCreateBuffer`. The caller of `create_buffer_with` vouches for its result.
 pub(crate) type CreateBuffer<'a> = dyn Fn(vk::BufferCreateInfo) -> VkResult<vk::Buffer> + 'a;
 
 /// What buffer to create.
@@ -60,7 +63,7 @@ impl BufferDesc {
         self
     }
 
-    /// The usage, with nothing added.
+    /// Sets the usage, and adds nothing to it when the buffer is created.
     pub fn exact_usage(mut self, usage: vk::BufferUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, true);
         self
@@ -70,14 +73,14 @@ impl BufferDesc {
     /// Declare such uses with [`Accesses::buffer_explicit`](crate::Accesses::buffer_explicit).
     ///
     /// # Safety
-    /// On each device that is given this description, the extensions and features for these bits are
-    /// enabled, and the buffer keeps the rules that those add.
+    /// - The extensions and features for these bits are enabled on each device that is given this description.
+    /// - The buffer follows the rules that those extensions and features add.
     pub unsafe fn extension_usage(mut self, usage: vk::BufferUsageFlags) -> Self {
         self.extension_usage |= usage;
         self
     }
 
-    /// Where it lives.
+    /// The kind of memory that the buffer lives in.
     pub fn memory(mut self, memory: Memory) -> Self {
         self.memory = memory;
         self
@@ -101,13 +104,14 @@ impl BufferDesc {
         self
     }
 
-    /// Starts with every byte zero, where otherwise the bytes are unspecified.
+    /// Makes every byte start as zero. Without this, the initial contents are unspecified.
     pub fn zeroed(mut self) -> Self {
         self.is_zeroed = true;
         self
     }
 
-    /// Lets it go to host memory if the device's is full: see [`ImageDesc::may_spill`](super::ImageDesc::may_spill).
+    /// Lets the buffer go to host memory if device memory is full: see
+    /// [`ImageDesc::may_spill`](super::ImageDesc::may_spill).
     pub fn may_spill(mut self) -> Self {
         self.may_spill = true;
         self
@@ -121,12 +125,14 @@ impl BufferDesc {
         if self.is_mappable() { Shape::HostBuffer } else { Shape::Buffer }
     }
 
-    /// The buffer as the checks and the tracker will know it.
+    /// Checks the rules that apply to both created and imported buffers. Returns the descriptions that the commands'
+    /// checks and the tracker use.
     fn describe(&self, gpu: &Gpu, usage: Usage, shape: Shape) -> Result<(BufferInfo, Target)> {
         let usage = usage | self.extension_usage;
-        let info =
-            BufferInfo { size: self.size, usage, name: name_or(&self.name, format_args!("{}-byte buffer", self.size)) };
-        let (name, most) = (&info.name, gpu.facts.max_buffer_size);
+        let name = name_or(&self.name, format_args!("{}-byte buffer", self.size));
+        let info = BufferInfo { size: self.size, usage, name };
+        let name = &info.name;
+        let most = gpu.facts.max_buffer_size;
         require!(self.size > 0, "{name:?} needs at least one byte").vuid("VUID-VkBufferCreateInfo-size-00912")?;
         within_limit(name, self.size, most, "the device allows").vuid("VUID-VkBufferCreateInfo-size-06409")?;
         let caps = &gpu.queue(QueueId::MAIN).caps;
@@ -144,64 +150,55 @@ impl BufferDesc {
 pub struct Buffer(pub(crate) Handle<Resource<BufferInfo>>);
 
 impl Buffer {
-    pub(crate) fn create(
-        gpu: &Arc<Gpu>,
-        desc: &BufferDesc,
-        spill: Spill,
-        theirs: Option<&CreateBuffer>,
-    ) -> Result<Self> {
-        Self::create_as(gpu, desc, desc.shape(), false, spill, theirs)
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &BufferDesc, spill: Spill, hook: Option<&CreateBuffer>) -> Result<Self> {
+        Self::create_as(gpu, desc, desc.shape(), false, spill, hook)
     }
 
-    /// One that is `alone` shares its block with nothing.
+    /// Creates a buffer of this shape. With `alone`, the buffer asks for a block of memory to itself.
     pub(crate) fn create_as(
         gpu: &Arc<Gpu>,
         desc: &BufferDesc,
         shape: Shape,
         alone: bool,
         spill: Spill,
-        theirs: Option<&CreateBuffer>,
+        hook: Option<&CreateBuffer>,
     ) -> Result<Self> {
         let usage = if desc.is_exact { desc.usage } else { desc.usage | Usage::TRANSFER_SRC | Usage::TRANSFER_DST };
         let (info, mut target) = desc.describe(gpu, usage, shape)?;
         let (name, usage) = (&info.name, info.usage);
-        let known = Usage::from_raw(Usage::INDIRECT_BUFFER.as_raw() * 2 - 1)
-            | Usage::SHADER_DEVICE_ADDRESS
-            | desc.extension_usage;
-        require!(!usage.is_empty(), "{:?} needs some usage", name).vuid("VUID-VkBufferCreateInfo-None-09500")?;
-        require!(
-            known.contains(usage),
-            "the usage {:?} of {:?} is not core Vulkan; give it with `extension_usage`",
-            usage & !known,
-            name
-        )
-        .vuid("VUID-VkBufferCreateInfo-None-09499")?;
+        let unknown = usage & !(VULKAN_1_0_USAGE | Usage::SHADER_DEVICE_ADDRESS | desc.extension_usage);
+        require!(!usage.is_empty(), "{name:?} needs some usage").vuid("VUID-VkBufferCreateInfo-None-09500")?;
+        let advice = "give it with `extension_usage`";
+        require!(unknown.is_empty(), "the usage {unknown:?} of {name:?} is not core Vulkan; {advice}")
+            .vuid("VUID-VkBufferCreateInfo-None-09499")?;
         if usage.contains(Usage::SHADER_DEVICE_ADDRESS) {
             gpu.features.needs(Features::BUFFER_DEVICE_ADDRESS)?;
         }
-        // The host can read a mappable buffer at any time, so that cannot be on its way between two queues.
+        // The host can read a mappable buffer at any time, so the buffer must never be in the middle of an ownership
+        // transfer. If another queue could use it, it is shared instead.
         let may_leave_main = gpu.compute_queue != QueueId::MAIN && target.resting.is_none();
         target.is_shared |= shape == Shape::HostBuffer && may_leave_main;
-        let families = (shape == Shape::Staging || target.is_shared).then(|| gpu.sharing_families()).flatten();
+        let families = if shape == Shape::Staging || target.is_shared { gpu.sharing_families() } else { None };
         let mut create = vk::BufferCreateInfo::default().size(desc.size).usage(usage);
         if let Some(families) = &families {
             create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
         }
-        let created = match theirs {
-            Some(theirs) => theirs(create),
-            // SAFETY: size and usage are checked, or else vouched for by the contract of `extension_usage`.
+        let created = match hook {
+            Some(hook) => hook(create),
+            // SAFETY: the size and the core usage are checked above. The caller of `extension_usage` vouches for the
+            // rest.
             None => unsafe { gpu.raw.create_buffer(&create, None) },
         };
         let raw = gpu.check("vkCreateBuffer", created)?;
         gpu.set_name(raw, &desc.name);
         let alignment = if usage.contains(Usage::SHADER_DEVICE_ADDRESS) { ADDRESS_ALIGNMENT } else { 1 };
         let purpose = if shape == Shape::Staging { Purpose::Staging } else { Purpose::Resource };
-        let request = Request { memory: desc.memory, name: &info.name, purpose, spill, alone, alignment };
+        let request = MemoryRequest { memory: desc.memory, name: &info.name, purpose, spill, alone, alignment };
         let object = gpu.with_memory(Object::Buffer(raw, None), request)?;
-        let history = match target.resting.filter(|_| shape == Shape::HostBuffer) {
-            // A mapping can fill it without any submission, so it is at rest from the start.
-            Some(need) => History::being_read(desc.size, need.bits),
-            None => History::new(desc.size, shape != Shape::Buffer || target.is_shared),
+        let history = match (shape, target.resting) {
+            // A mapping can fill the buffer without any submission, so it is in its resting state from the start.
+            (Shape::HostBuffer, Some(need)) => History::being_read(desc.size, need.bits),
+            _ => History::new(desc.size, shape != Shape::Buffer || target.is_shared),
         };
         Ok(Self(Handle::new(Resource::new(gpu, raw, target, history, Origin::Created(Box::new(object)), info))))
     }
@@ -244,11 +241,12 @@ impl Buffer {
         self.resource().allocation().map(|allocation| allocation.placement)
     }
 
-    /// Where shaders and builds of acceleration structures find it. A buffer of ours starts at a multiple of 256 in
-    /// its memory, which is enough for any use of an address. Declare what is done through one as a storage access.
+    /// The address at which shaders and acceleration structure builds find the buffer. A buffer that this crate created
+    /// starts at a multiple of 256 in its memory, which is enough for any use of an address. Declare any access through
+    /// the address as a storage access.
     ///
     /// # Errors
-    /// It lacks the usage `SHADER_DEVICE_ADDRESS`, or `bufferDeviceAddress` is not enabled.
+    /// The buffer lacks the usage `SHADER_DEVICE_ADDRESS`, or `bufferDeviceAddress` is not enabled.
     #[doc(alias = "vkGetBufferDeviceAddress")]
     pub fn device_address(&self) -> Result<vk::DeviceAddress> {
         let (gpu, info) = (&self.0.gpu, &self.0.info);
@@ -260,7 +258,7 @@ impl Buffer {
         (info.needs_usage(Usage::SHADER_DEVICE_ADDRESS))
             .vuid("VUID-VkBufferDeviceAddressInfo-buffer-02601")
             .during("device_address")?;
-        // SAFETY: the feature and the usage are checked, and the buffer is bound.
+        // SAFETY: the feature and the usage are checked above, and a `Buffer` is always bound to memory.
         Ok(unsafe { function(gpu.raw.handle(), &vk::BufferDeviceAddressInfo::default().buffer(self.raw())) })
     }
 
@@ -270,7 +268,7 @@ impl Buffer {
         self.resource().allocation()
     }
 
-    /// Where its bytes are, if it lies in mapped memory of ours.
+    /// The host address of the first byte, if the crate has allocated and mapped the buffer's memory.
     #[inline]
     pub(crate) fn pointer(&self) -> Option<NonNull<u8>> {
         self.allocation()?.mapped()

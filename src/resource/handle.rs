@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The value of the main timeline that follows all untracked work in which an object can be used.
 ///
-/// The application can use an object in such work only while it has a handle. So this is set when a handle is
-/// dropped, which can be frames before the last recording lets go of the object.
+/// The application can use an object in such work only while it has a handle. So the value is updated whenever a handle
+/// is dropped, which can be several frames before the last recording releases the object.
 #[derive(Default)]
 pub(crate) struct LastUntrackedUse(AtomicU64);
 
@@ -34,7 +34,7 @@ pub(crate) trait Referent {
 /// Two handles are equal if they refer to the same object.
 pub(crate) struct Handle<T: Referent> {
     object: Arc<T>,
-    /// The crate itself holds this one, and makes no untracked use of the object.
+    /// The crate itself holds this handle, and makes no untracked use of the object.
     is_internal: bool,
 }
 

@@ -7,7 +7,7 @@ use crate::base::region::to_extent;
 use crate::base::timeline::QueueId;
 use crate::command::{ImageInfo, Shape, Target, declare};
 use crate::gpu::{Gpu, Object};
-use crate::memory::{Memory, Placement, Purpose, Request, Spill};
+use crate::memory::{Memory, MemoryRequest, Placement, Purpose, Spill};
 use crate::track::History;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle as _};
@@ -20,51 +20,51 @@ use std::{fmt, sync::Arc};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Image(pub(crate) Handle<Resource<ImageInfo>>);
 
-/// The application's stand-in for `vkCreateImage`, under the contract of `create_image_with`.
+/// The application's replacement for `vkCreateImage`. The caller of `create_image_with` vouches for its result.
 pub(crate) type CreateImage<'a> = dyn Fn(vk::ImageCreateInfo) -> VkResult<vk::Image> + 'a;
 
-/// The image as the tracker will know it.
+/// Checks the resting access, and returns the description of the image that the tracker uses.
 fn target(gpu: &Gpu, desc: &ImageDesc, info: &ImageInfo) -> Result<Target> {
-    let (caps, is_shared) = (&gpu.queue(QueueId::MAIN).caps, desc.is_shared);
+    let caps = &gpu.queue(QueueId::MAIN).caps;
+    let is_shared = desc.is_shared;
     let need = |access| check_resting(declare::check_image_access(caps, info, access)?, is_shared, &info.name);
     let shape = Shape::Image { layers: info.layers, aspects: info.texel.barrier_aspects() };
     Ok(Target { keys: info.key(info.levels, 0), shape, resting: desc.resting.map(need).transpose()?, is_shared })
 }
 
 impl Image {
-    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc, spill: Spill, theirs: Option<&CreateImage>) -> Result<Self> {
+    pub(crate) fn create(gpu: &Arc<Gpu>, desc: &ImageDesc, spill: Spill, hook: Option<&CreateImage>) -> Result<Self> {
         let mut info = desc.check(gpu)?;
-        if theirs.is_some() {
-            // We add that only to an image of which we know that it can have it.
+        if hook.is_some() {
+            // Take back the host transfer usage if `check` added it. The hook may create an image that cannot have it.
             info.usage &= desc.usage | desc.extension_usage | !vk::ImageUsageFlags::HOST_TRANSFER_EXT;
         }
         let target = target(gpu, desc, &info)?;
         let mut create = image_rules::create_info(&info, info.usage);
-        let families = desc.is_shared.then(|| gpu.sharing_families()).flatten();
+        let families = if desc.is_shared { gpu.sharing_families() } else { None };
         if let Some(families) = &families {
             create = create.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
         }
         let formats = formats::format_list(gpu, &info);
         let mut list = vk::ImageFormatListCreateInfo::default().view_formats(&formats);
         let create = if formats.is_empty() { create } else { create.push_next(&mut list) };
-        let created = match theirs {
-            Some(theirs) => theirs(create),
-            // SAFETY: the description is checked against the rules and the device's limits.
+        let created = match hook {
+            Some(hook) => hook(create),
+            // SAFETY: `ImageDesc::check` has checked the description against Vulkan's rules and the device's limits.
             None => unsafe { gpu.raw.create_image(&create, None) },
         };
         let raw = gpu.check("vkCreateImage", created)?;
         gpu.set_name(raw, &desc.name);
-        let object = gpu.with_memory(
-            Object::Image(raw, None),
-            Request {
-                memory: Memory::Device,
-                name: &info.name,
-                purpose: Purpose::Resource,
-                spill,
-                alone: false,
-                alignment: 1,
-            },
-        )?;
+        let name = &info.name;
+        let request = MemoryRequest {
+            memory: Memory::Device,
+            name,
+            purpose: Purpose::Resource,
+            spill,
+            alone: false,
+            alignment: 1,
+        };
+        let object = gpu.with_memory(Object::Image(raw, None), request)?;
         let origin = Origin::Created(Box::new(object));
         Ok(Self(Handle::new(Resource::new(gpu, raw, target, History::new(target.keys, false), origin, info))))
     }
@@ -133,8 +133,8 @@ impl Image {
         self.0.info.samples
     }
 
-    /// The usage that it was created with, additions included: transfer source and destination, and
-    /// host transfer where uploads can [skip staging](crate::Uploader) at no cost to the image.
+    /// The usage that the image was created with. That includes what the crate has added: transfer source and
+    /// destination, and host transfer if uploads can [skip staging](crate::Uploader) at no cost to the image.
     pub fn usage(&self) -> vk::ImageUsageFlags {
         self.0.info.usage
     }

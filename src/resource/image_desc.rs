@@ -3,7 +3,7 @@
 use crate::access::ImageAccess;
 use ash::vk;
 
-/// What image to create. It has one level, layer and sample until more is said.
+/// What image to create. By default it has one mip level, one layer and one sample.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct ImageDesc {
@@ -98,7 +98,7 @@ impl ImageDesc {
         self
     }
 
-    /// The usage, with nothing added.
+    /// Sets the usage, and adds nothing to it when the image is created.
     pub fn exact_usage(mut self, usage: vk::ImageUsageFlags) -> Self {
         (self.usage, self.is_exact) = (usage, true);
         self
@@ -108,18 +108,20 @@ impl ImageDesc {
     /// uses with [`Accesses::image_explicit`](crate::Accesses::image_explicit).
     ///
     /// # Safety
-    /// On each device that is given this description, the extensions and features for these bits are
-    /// enabled. The image and all views of it keep the rules that those add, with no chained structure.
+    /// - The extensions and features for these bits are enabled on each device that is given this description.
+    /// - The image and all of its views follow the rules that those extensions and features add, although they are
+    ///   created without any structure of those extensions in their `pNext` chains.
     pub unsafe fn extension_usage(mut self, usage: vk::ImageUsageFlags) -> Self {
         self.extension_usage |= usage;
         self
     }
 
-    /// Lets [views](crate::ViewDesc::format) have these formats too, such as the sRGB twin of its own. They must
-    /// be compatible with that: as many bytes a texel, or the same compression. From Vulkan 1.1 on, it is
-    /// enough that one of all the formats supports each usage.
+    /// Lets [views](crate::ViewDesc::format) have these formats too, such as the sRGB counterpart of the image's
+    /// format. Each must be compatible with the image's format: it has the same texel size, or the same compression.
+    /// From Vulkan 1.1 on, each usage only needs to be supported by the image's format or by one of these.
     ///
-    /// For an import, this states that it has `MUTABLE_FORMAT`, and these in its list of formats if it has one.
+    /// For an import, this states that the image has `MUTABLE_FORMAT`. If the image was created with a format list, it
+    /// also states that the list contains these formats.
     pub fn view_formats(mut self, formats: &[vk::Format]) -> Self {
         self.view_formats = formats.to_vec();
         self
@@ -131,47 +133,49 @@ impl ImageDesc {
         self
     }
 
-    /// Every submission that uses the image returns it to this read-only access, and every pass and
-    /// raw section finds it there, but for the parts that it declares. Draws on the main queue can then use it
-    /// without declaring anything, as bindless renderers do.
+    /// Gives the image a resting access, which may only read. Every submission that uses the image returns it to this
+    /// access. Every pass and raw section finds the image in this access, except for the parts that it declares. Draws
+    /// on the main queue can then use the image without declaring anything, as bindless renderers do.
     ///
-    /// It comes to rest with the first submission that uses it; for an uploader, when the ticket of
-    /// a flush is done that follows the end, the failure or the drop of an upload that it has begun, and that
-    /// is not empty. An import is at rest if its state is this access, and otherwise after its next use.
+    /// The image is at rest after the first submission that uses it. With an uploader, call `flush` after the upload
+    /// and wait for its ticket. The image is then at rest, even if the upload failed or was dropped part-way. This
+    /// needs an upload that is not empty, and that the uploader has begun. An imported image is at rest from the start
+    /// if its state is this access, and otherwise after its next use.
     ///
-    /// Declaring a write or another layout for it is an error, since that would not outlast the
-    /// recording. A pass, a raw section or a rendering scope may have any access.
+    /// Declaring a write or another layout for the image is an error, since that state would not outlast the recording.
+    /// A pass, a raw section or a rendering scope may have any access.
     ///
-    /// Once dropped, it lives on until the main queue has finished what anyone submitted before.
+    /// After the image is dropped, it lives until the main queue has finished all that anyone had submitted by then.
     pub fn resting(mut self, access: ImageAccess) -> Self {
         self.resting = Some(access);
         self
     }
 
-    /// Lets every queue of the device use it without owning it (`VK_SHARING_MODE_CONCURRENT`). Reads in
-    /// one layout then overlap across queues, while a write or a change of layout waits for them all.
-    /// Some devices compress a shared image less. It cannot [rest](Self::resting).
+    /// Lets every queue of the device use the image without an ownership transfer (`VK_SHARING_MODE_CONCURRENT`). Reads
+    /// in the same layout can then overlap across queues, while a write or a layout transition waits for all of those
+    /// reads. Some devices compress a shared image less. A shared image cannot [rest](Self::resting).
     ///
-    /// For an import, this states that it is concurrent among the families of all those queues.
+    /// For an import, this states that the image is concurrent among the families of all those queues.
     pub fn shared(mut self) -> Self {
         self.is_shared = true;
         self
     }
 
-    /// Starts with every byte zero, where otherwise the bytes are unspecified.
+    /// Makes every byte start as zero. Without this, the initial contents are unspecified.
     pub fn zeroed(mut self) -> Self {
         self.is_zeroed = true;
         self
     }
 
-    /// Lets it go to host memory, which the device reads more slowly, if the device's own is full or over
-    /// its [budget](crate::Features::MEMORY_BUDGET) and the driver allows that for such an image.
-    /// [`Image::placement`](super::Image::placement) tells where it went.
+    /// Lets the image go to host memory if device memory is full or over its [budget](crate::Features::MEMORY_BUDGET).
+    /// The driver must allow host memory for such an image, and the device reads that memory more slowly.
+    /// [`Image::placement`](super::Image::placement) tells where the image went.
     pub fn may_spill(mut self) -> Self {
         self.may_spill = true;
         self
     }
 
+    /// The number of levels in a full mip chain.
     pub(super) fn full_chain(&self) -> u32 {
         self.extent.into_iter().fold(1, u32::max).ilog2() + 1
     }

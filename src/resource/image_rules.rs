@@ -1,35 +1,38 @@
-//! The rules of image creation, and what the device says to a description.
+//! Checking an image description against Vulkan's rules and the device's limits.
 
 use super::formats::{features_for_usage, format_features, format_list, other_formats, unsupported};
 use super::{ImageDesc, name_or};
-use crate::base::error::{Context, Result, refusal, require};
+use crate::base::error::{Context, Result, require};
 use crate::base::features::Features;
-use crate::base::region::{from_extent, to_extent};
+use crate::base::region::{blocks, to_extent};
 use crate::command::{HasUsage, ImageInfo};
 use crate::format::FormatInfo;
 use crate::gpu::Gpu;
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};
 
 macro_rules! vuid {
-    ($one:literal) => { concat!("VUID-VkImageCreateInfo-", $one) };
-    ($($each:literal),+) => { [$(vuid!($each)),+] };
+    ($end:literal) => {
+        concat!("VUID-VkImageCreateInfo-", $end)
+    };
 }
+
+/// The usage bits of Vulkan 1.0, of which `INPUT_ATTACHMENT` is the highest.
+const VULKAN_1_0_USAGE: Usage = Usage::from_raw(Usage::INPUT_ATTACHMENT.as_raw() * 2 - 1);
 
 const ATTACHMENTS: Usage = Usage::from_raw(
     Usage::COLOR_ATTACHMENT.as_raw() | Usage::DEPTH_STENCIL_ATTACHMENT.as_raw() | Usage::INPUT_ATTACHMENT.as_raw(),
 );
 
 fn flags(image: &ImageInfo) -> vk::ImageCreateFlags {
-    use vk::ImageCreateFlags as Flags;
-    let is_mutable = !image.view_formats.is_empty();
-    let has_usage_of_views = is_mutable && !unsupported(image.usage, image.features).is_empty();
-    [
-        (image.cube, Flags::CUBE_COMPATIBLE),
-        (is_mutable, Flags::MUTABLE_FORMAT),
-        (has_usage_of_views, Flags::EXTENDED_USAGE),
-    ]
-    .into_iter()
-    .fold(Flags::empty(), |all, (is_set, flag)| if is_set { all | flag } else { all })
+    let mut flags = if image.cube { vk::ImageCreateFlags::CUBE_COMPATIBLE } else { vk::ImageCreateFlags::empty() };
+    if !image.view_formats.is_empty() {
+        flags |= vk::ImageCreateFlags::MUTABLE_FORMAT;
+        // Some usage may be supported only by a view's format, and not by the image's own.
+        if !unsupported(image.usage, image.features).is_empty() {
+            flags |= vk::ImageCreateFlags::EXTENDED_USAGE;
+        }
+    }
+    flags
 }
 
 pub(super) fn create_info(image: &ImageInfo, usage: Usage) -> vk::ImageCreateInfo<'static> {
@@ -45,33 +48,26 @@ pub(super) fn create_info(image: &ImageInfo, usage: Usage) -> vk::ImageCreateInf
 }
 
 impl ImageDesc {
-    /// Checks what holds for every image, ours or imported. The usage is the one given.
+    /// Checks the rules that apply to both created and imported images. It adds nothing to the usage.
     pub(super) fn describe(&self, gpu: &Gpu) -> Result<ImageInfo> {
         let Self { kind, format, extent, levels, layers, samples, .. } = *self;
-        let texel = FormatInfo::known(format).vuid(if format == vk::Format::UNDEFINED {
-            vuid!("pNext-01975")
-        } else {
-            vuid!("format-parameter")
-        })?;
+        let format_rule =
+            if format == vk::Format::UNDEFINED { vuid!("pNext-01975") } else { vuid!("format-parameter") };
+        let texel = FormatInfo::known(format).vuid(format_rule)?;
         let owned_name = name_or(&self.name, format_args!("{}x{} {format:?} image", extent[0], extent[1]));
         let name = &owned_name;
         let counts = [
-            ("width", extent[0]),
-            ("height", extent[1]),
-            ("depth", extent[2]),
-            ("level count", levels),
-            ("layer count", layers),
+            ("width", extent[0], vuid!("extent-00944")),
+            ("height", extent[1], vuid!("extent-00945")),
+            ("depth", extent[2], vuid!("extent-00946")),
+            ("level count", levels, vuid!("mipLevels-00947")),
+            ("layer count", layers, vuid!("arrayLayers-00948")),
         ];
-        for ((what, count), vuid) in counts.into_iter().zip(vuid!(
-            "extent-00944",
-            "extent-00945",
-            "extent-00946",
-            "mipLevels-00947",
-            "arrayLayers-00948"
-        )) {
+        for (what, count, vuid) in counts {
             require!(count > 0, "the {what} of {name:?} is 0").vuid(vuid)?;
         }
-        let (most, count) = (self.full_chain(), samples.as_raw());
+        let most = self.full_chain();
+        let count = samples.as_raw();
         require!(levels <= most, "{name:?} has {levels} levels, but its full chain has {most}")
             .vuid(vuid!("mipLevels-00958"))?;
         require!(!self.is_cube || layers >= 6, "the cube {name:?} has {layers} layers, but needs 6 or more")
@@ -90,6 +86,7 @@ impl ImageDesc {
             require!(levels == 1, "{name:?} ({format:?}) can have only one level").vuid(vuid!("format-06410"))?;
             require!(count == 1, "{name:?} ({format:?}) can have only one sample").vuid(vuid!("format-06411"))?;
             require!(is_2d, "{name:?} ({format:?}) can only be 2D").vuid(vuid!("format-06412"))?;
+            // The extent must be a multiple of the chroma subsampling, or of the block if there are no planes.
             let [x, y] = texel.planes().last().map_or([texel.block_extent()[0], 1], |plane| plane.1);
             require!(extent[0] % x == 0, "{name:?} ({format:?}) is {} wide; use an even width", extent[0])
                 .vuid(vuid!("format-04712"))?;
@@ -114,19 +111,18 @@ impl ImageDesc {
         })
     }
 
-    /// Checks that the device can create the image, and settles its usage.
+    /// Checks that the device can create the image, and adds the transfer usages that the image can have.
     pub(crate) fn check(&self, gpu: &Gpu) -> Result<ImageInfo> {
         let mut image = self.describe(gpu)?;
         let (name, format) = (&image.name, image.format);
         require!(Unsupported => !image.features.is_empty(), "{} has no images of {format:?}, the format of {name:?}", gpu.facts.name)
             .vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
         let may_add = !self.is_exact && !image.usage.contains(Usage::TRANSIENT_ATTACHMENT);
-        for (feature, usage) in
-            [(Feature::TRANSFER_SRC, Usage::TRANSFER_SRC), (Feature::TRANSFER_DST, Usage::TRANSFER_DST)]
-        {
-            if may_add && image.features.contains(feature) {
-                image.usage |= usage;
-            }
+        if may_add && image.features.contains(Feature::TRANSFER_SRC) {
+            image.usage |= Usage::TRANSFER_SRC;
+        }
+        if may_add && image.features.contains(Feature::TRANSFER_DST) {
+            image.usage |= Usage::TRANSFER_DST;
         }
         check_usage(gpu, &image, self.extension_usage)?;
         check_limits(gpu, &image, image.usage)?;
@@ -138,29 +134,27 @@ impl ImageDesc {
     }
 }
 
+/// `trusted` holds the bits from `extension_usage`, for which the application vouches.
 fn check_usage(gpu: &Gpu, image: &ImageInfo, trusted: Usage) -> Result {
-    let (name, usage, limits) = (&image.name, image.usage, &gpu.facts.limits);
-    let mut known = Usage::from_raw(Usage::INPUT_ATTACHMENT.as_raw() * 2 - 1) | trusted;
+    let (name, usage) = (&image.name, image.usage);
+    let limits = &gpu.facts.limits;
+    let mut known = VULKAN_1_0_USAGE | trusted;
     if gpu.features.contains(Features::HOST_IMAGE_COPY) {
         known |= Usage::HOST_TRANSFER_EXT;
     }
     require!(!usage.is_empty(), "{name:?} needs some usage").vuid(vuid!("usage-requiredbitmask"))?;
-    require!(
-        known.contains(usage),
-        "the usage {:?} of {name:?} is not Vulkan 1.0; give it with `extension_usage`",
-        usage & !known
-    )
-    .vuid(vuid!("usage-parameter"))?;
+    let unknown = usage & !known;
+    require!(unknown.is_empty(), "the usage {unknown:?} of {name:?} is not Vulkan 1.0; give it with `extension_usage`")
+        .vuid(vuid!("usage-parameter"))?;
     if usage.contains(Usage::TRANSIENT_ATTACHMENT) {
-        require!(
-            (ATTACHMENTS | Usage::TRANSIENT_ATTACHMENT).contains(usage),
-            "{name:?} is transient, so it can only be an attachment"
-        )
-        .vuid(vuid!("usage-00963"))?;
+        let is_only_attachment = (ATTACHMENTS | Usage::TRANSIENT_ATTACHMENT).contains(usage);
+        require!(is_only_attachment, "{name:?} is transient, so it can only be an attachment")
+            .vuid(vuid!("usage-00963"))?;
         image.needs_usage(ATTACHMENTS).vuid(vuid!("usage-00966"))?;
     }
-    let framebuffer = [limits.max_framebuffer_width, limits.max_framebuffer_height];
-    for ((size, most), vuid) in image.extent.into_iter().zip(framebuffer).zip(vuid!("usage-00964", "usage-00965")) {
+    let width = (image.extent[0], limits.max_framebuffer_width, vuid!("usage-00964"));
+    let height = (image.extent[1], limits.max_framebuffer_height, vuid!("usage-00965"));
+    for (size, most, vuid) in [width, height] {
         require!(Unsupported => size <= most || !usage.intersects(ATTACHMENTS), "the attachment {name:?} spans {size} texels, and the device allows {most}").vuid(vuid)?;
     }
     if image.samples.as_raw() > 1 && usage.contains(Usage::STORAGE) {
@@ -169,7 +163,7 @@ fn check_usage(gpu: &Gpu, image: &ImageInfo, trusted: Usage) -> Result {
     if image.samples.as_raw() > 1 && image.layers > 1 {
         gpu.features.needs(Features::MULTISAMPLE_ARRAY_IMAGE).vuid(vuid!("multisampleArrayImage-04460"))?;
     }
-    // Not every driver's answer about the whole image takes these into account.
+    // Not every driver considers the format features in `vkGetPhysicalDeviceImageFormatProperties`, so check them here.
     let lacking = unsupported(usage, features_for_usage(gpu, image));
     require!(Unsupported => lacking.is_empty(), "{} cannot use {:?}, the format of {name:?}, as {lacking:?}", gpu.facts.name, image.format)
         .vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
@@ -178,18 +172,19 @@ fn check_usage(gpu: &Gpu, image: &ImageInfo, trusted: Usage) -> Result {
         .vuid(vuid!("imageCreateMaxMipLevels-02251"))
 }
 
+/// Whether the device supports host image copies for this format.
 fn copies_on_host(gpu: &Gpu, format: vk::Format) -> bool {
     if !gpu.features.contains(Features::HOST_IMAGE_COPY) || gpu.version < vk::API_VERSION_1_1 {
         return false;
     }
-    let mut wide = vk::FormatProperties3::default();
-    let mut properties = vk::FormatProperties2::default().push_next(&mut wide);
-    // SAFETY: the device knows the format, and host image copy brings the wide flags with it.
+    let mut properties3 = vk::FormatProperties3::default();
+    let mut properties = vk::FormatProperties2::default().push_next(&mut properties3);
+    // SAFETY: the device knows the format, and a device with host image copy has `VkFormatProperties3`.
     unsafe { gpu.instance.get_physical_device_format_properties2(gpu.physical, format, &mut properties) };
-    wide.optimal_tiling_features.contains(vk::FormatFeatureFlags2::HOST_IMAGE_TRANSFER_EXT)
+    properties3.optimal_tiling_features.contains(vk::FormatFeatureFlags2::HOST_IMAGE_TRANSFER_EXT)
 }
 
-/// Whether an uploader could write a checked image on the host, and the usage for that costs
+/// Whether an uploader could write this checked image with host image copies, and the usage for those copies would cost
 /// neither device speed nor memory.
 fn host_copies_are_free(gpu: &Gpu, image: &ImageInfo) -> bool {
     let is_texture = image.samples.as_raw() == 1 && !image.usage.intersects(ATTACHMENTS);
@@ -203,10 +198,12 @@ fn host_copies_are_free(gpu: &Gpu, image: &ImageInfo) -> bool {
         && host_copies_keep_memory(gpu, image)
 }
 
-/// The usage can confine an image to the memory that the host sees, which may be a small heap.
+/// Whether host transfer usage leaves the image's memory types the same and its size no larger. The usage can confine
+/// an image to host-visible memory, which may be a small heap.
 fn host_copies_keep_memory(gpu: &Gpu, image: &ImageInfo) -> bool {
     if gpu.version < vk::API_VERSION_1_3 {
-        // An image that does not exist yet cannot be asked about, which leaves the promise for all.
+        // Before Vulkan 1.3, the requirements of an image cannot be queried until it exists. So rely on the device's
+        // promise for all images.
         let mut host = vk::PhysicalDeviceHostImageCopyPropertiesEXT::default();
         let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut host);
         // SAFETY: the device has host image copy, and the null lists of layouts are only counted.
@@ -214,7 +211,8 @@ fn host_copies_keep_memory(gpu: &Gpu, image: &ImageInfo) -> bool {
         return host.identical_memory_type_requirements != vk::FALSE;
     }
     let [without, with] = [image.usage, image.usage | Usage::HOST_TRANSFER_EXT].map(|usage| {
-        let (create, mut needs) = (create_info(image, usage), vk::MemoryRequirements2::default());
+        let create = create_info(image, usage);
+        let mut needs = vk::MemoryRequirements2::default();
         let info = vk::DeviceImageMemoryRequirements::default().create_info(&create);
         // SAFETY: this is Vulkan 1.3, and `check_limits` has passed the image with either usage.
         unsafe { gpu.raw.get_device_image_memory_requirements(&info, &mut needs) };
@@ -223,67 +221,51 @@ fn host_copies_keep_memory(gpu: &Gpu, image: &ImageInfo) -> bool {
     with.memory_type_bits == without.memory_type_bits && with.size <= without.size
 }
 
-/// Returns whether the usage includes host copies at no cost to the device.
+/// Checks the image, with this usage, against the device's limits for its format. Returns true if the usage includes
+/// host transfer, and the device accesses such an image at full speed.
 fn check_limits(gpu: &Gpu, image: &ImageInfo, usage: Usage) -> Result<bool> {
-    let ImageInfo { name, format, kind, samples, .. } = image;
-    let info = vk::PhysicalDeviceImageFormatInfo2::default().format(*format).ty(*kind).usage(usage).flags(flags(image));
+    let ImageInfo { ref name, format, kind, samples, .. } = *image;
+    let info = vk::PhysicalDeviceImageFormatInfo2::default().format(format).ty(kind).usage(usage).flags(flags(image));
     let formats = format_list(gpu, image);
     let mut list = vk::ImageFormatListCreateInfo::default().view_formats(&formats);
     let info = if formats.is_empty() { info } else { info.push_next(&mut list) };
-    let (mut host, mut answer) =
-        (vk::HostImageCopyDevicePerformanceQueryEXT::default(), vk::ImageFormatProperties2::default());
+    let mut host = vk::HostImageCopyDevicePerformanceQueryEXT::default();
+    let mut answer = vk::ImageFormatProperties2::default();
     if usage.contains(Usage::HOST_TRANSFER_EXT) {
         answer = answer.push_next(&mut host);
     }
-    // SAFETY: format, type, usage and flags are all values that the device knows.
+    let Gpu { instance, physical, .. } = gpu;
+    // SAFETY: `ImageDesc::check` has made sure that the device knows the format, the type, the usage and the flags.
     let answered = unsafe {
-        match gpu.version >= vk::API_VERSION_1_1 {
-            true => gpu.instance.get_physical_device_image_format_properties2(gpu.physical, &info, &mut answer),
-            false => (gpu.instance)
-                .get_physical_device_image_format_properties(
-                    gpu.physical,
-                    *format,
-                    *kind,
-                    info.tiling,
-                    usage,
-                    info.flags,
-                )
-                .map(|limits| answer.image_format_properties = limits),
+        if gpu.version >= vk::API_VERSION_1_1 {
+            instance.get_physical_device_image_format_properties2(*physical, &info, &mut answer)
+        } else {
+            instance
+                .get_physical_device_image_format_properties(*physical, format, kind, info.tiling, usage, info.flags)
+                .map(|limits| answer.image_format_properties = limits)
         }
     };
-    match answered {
-        Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED) => Err(refusal!(
-            Unsupported,
-            "{} has no {kind:?} images of {format:?} with the usage {usage:?}, as {name:?} asks",
-            gpu.facts.name
-        ))
-        .vuid(vuid!("imageCreateMaxMipLevels-02251")),
-        other => gpu.check("vkGetPhysicalDeviceImageFormatProperties", other),
-    }?;
+    let device = &gpu.facts.name;
+    let is_supported = answered != Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED);
+    require!(Unsupported => is_supported, "{device} has no {kind:?} images of {format:?} with the usage {usage:?}, as {name:?} asks")
+.vuid(vuid!("imageCreateMaxMipLevels-02251"))?;
+    gpu.check("vkGetPhysicalDeviceImageFormatProperties", answered)?;
     let limits = answer.image_format_properties;
-    let ([width, height, depth], [x, y, z]) = (image.extent, from_extent(limits.max_extent));
     let counts = [
-        ("width", width, x),
-        ("height", height, y),
-        ("depth", depth, z),
-        ("level count", image.levels, limits.max_mip_levels),
-        ("layer count", image.layers, limits.max_array_layers),
+        ("width", image.extent[0], limits.max_extent.width, vuid!("extent-02252")),
+        ("height", image.extent[1], limits.max_extent.height, vuid!("extent-02253")),
+        ("depth", image.extent[2], limits.max_extent.depth, vuid!("extent-02254")),
+        ("level count", image.levels, limits.max_mip_levels, vuid!("mipLevels-02255")),
+        ("layer count", image.layers, limits.max_array_layers, vuid!("arrayLayers-02256")),
     ];
-    for ((what, count, most), vuid) in counts.into_iter().zip(vuid!(
-        "extent-02252",
-        "extent-02253",
-        "extent-02254",
-        "mipLevels-02255",
-        "arrayLayers-02256"
-    )) {
-        require!(Unsupported => count <= most, "the {what} of {name:?} is {count}, and {} allows {most} for {format:?}", gpu.facts.name).vuid(vuid)?;
+    for (what, count, most, vuid) in counts {
+        require!(Unsupported => count <= most, "the {what} of {name:?} is {count}, and {device} allows {most} for {format:?}").vuid(vuid)?;
     }
-    require!(Unsupported => limits.sample_counts.contains(*samples), "{name:?} has {samples:?} samples, and the device allows {:?}", limits.sample_counts).vuid(vuid!("samples-02258"))?;
-    // Drivers are known to overflow when they add up the size of such an image.
-    let blocks = crate::base::region::blocks(image.extent, image.texel.block_extent()).into_iter();
-    let bytes = blocks
-        .chain([image.layers, samples.as_raw(), image.texel.block_bytes()])
-        .fold(1u64, |n, m| n.saturating_mul(m.into()));
+    require!(Unsupported => limits.sample_counts.contains(samples), "{name:?} has {samples:?} samples, and the device allows {:?}", limits.sample_counts).vuid(vuid!("samples-02258"))?;
+    // Drivers are known to overflow when they compute the size of a huge image, so check a lower bound of it here.
+    let [x, y, z] = blocks(image.extent, image.texel.block_extent());
+    let factors = [x, y, z, image.layers, samples.as_raw(), image.texel.block_bytes()];
+    let bytes = factors.into_iter().map(u64::from).fold(1, u64::saturating_mul);
     let most = limits.max_resource_size.min(gpu.facts.max_allocation_size);
     require!(Unsupported => bytes <= most, "{name:?} takes {bytes} bytes or more, and the device allows {most}")?;
     Ok(host.optimal_device_access != vk::FALSE)

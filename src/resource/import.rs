@@ -1,4 +1,4 @@
-//! Taking an imported resource back from the tracker, and giving it again.
+//! Taking an imported resource back from the tracker, and returning it to the tracker.
 
 use super::{Buffer, Image, Resource, ResourceState, Tracked};
 use crate::base::error::{Context, Result, refusal, require};
@@ -8,35 +8,29 @@ use crate::util::sync::MutexGuard;
 use ash::vk;
 
 impl Resource {
-    fn imported(&self) -> Result<MutexGuard<'_, Tracked>> {
-        require!(
-            self.is_owned_by_application(),
-            "{:?} was not imported; declare its accesses instead",
-            self.info.name()
-        )?;
+    /// Locks the tracked state of a resource that must have been imported.
+    fn lock_imported(&self) -> Result<MutexGuard<'_, Tracked>> {
+        let name = self.info.name();
+        require!(self.is_owned_by_application(), "{name:?} was not imported; declare its accesses instead")?;
         self.lock_when_available()
     }
 
     fn take(&self) -> Result<ResourceState> {
-        let mut tracked = self.imported()?;
-        tracked.check_usable(|| self.info.name(), None, |_, _| true)?;
-        let mixed = || {
-            refusal!(
-                Invalid,
-                "the subresources of {:?} differ in layout; submit a `use_image` of all of it first",
-                self.info.name()
-            )
-        };
-        let AccessAndLayout { bits, layout } = tracked.history.summary().ok_or_else(mixed)?;
+        let name = self.info.name();
+        let mut tracked = self.lock_imported()?;
+        tracked.check_usable(|| name, None, |_, _| true)?;
+        let advice = "submit a `use_image` of all of it first";
+        let mixed_layouts = || refusal!(Invalid, "the subresources of {name:?} differ in layout; {advice}");
+        let AccessAndLayout { bits, layout } = tracked.history.summary().ok_or_else(mixed_layouts)?;
         let elsewhere = QueueId::MAIN.others().filter_map(|queue| tracked.last_use[queue]);
         let is_busy = self.gpu.first_running(elsewhere)?.is_some();
-        require!(Busy => !is_busy, "another queue may still be using {:?}; wait for its ticket", self.info.name())?;
+        require!(Busy => !is_busy, "another queue may still be using {name:?}; wait for its ticket")?;
         tracked.is_taken_back = true;
         Ok(ResourceState::new(bits.source_scope(&self.gpu.explicit), layout))
     }
 
     fn assume(&self, state: ResourceState) -> Result {
-        let mut tracked = self.imported()?;
+        let mut tracked = self.lock_imported()?;
         tracked.is_taken_back = false;
         tracked.check_usable(|| self.info.name(), None, |_, _| true)?;
         let mut history = state.history(&self.gpu, &self.target);
@@ -46,25 +40,28 @@ impl Resource {
     }
 }
 
-macro_rules! changes_hands {
+macro_rules! state_methods {
     ($type:ty) => {
         impl $type {
-            /// Takes an imported resource back from the tracker, with the state that submissions so
-            /// far leave it in. Submitting a use of it is then an error, until `assume_state`.
+            /// Takes an imported resource back from the tracker, and returns the state that the submissions so far
+            /// leave it in. Submitting a use of the resource is then an error, until you call `assume_state`.
             ///
             /// # Errors
-            /// It was not imported, an image's subresources differ in layout, or it is shared and
-            /// another queue than the main one is still using it.
+            /// - The resource was not imported.
+            /// - The subresources of an image differ in layout.
+            /// - The resource is shared, and a queue other than the main queue is still using it.
             pub fn take_state(&self) -> Result<ResourceState> {
                 self.resource().take().during("take_state")
             }
 
-            /// Tells the tracker that the application has used an imported resource, for example
-            /// by acquiring it from the swapchain again. It holds for later submissions, whenever
-            /// they were recorded.
+            /// Tells the tracker that the application has used an imported resource, for example by acquiring it from
+            /// the swapchain again. The state applies to later submissions, whenever they were recorded.
             ///
             /// # Safety
-            /// The state is true, as for the import, and covers this crate's earlier uses too.
+            /// - `state` covers all work that the application has submitted for the resource, and also this crate's
+            ///   earlier uses of it.
+            /// - All of an image is in the state's layout.
+            /// - The main queue's family owns the resource, or the resource is concurrent.
             pub unsafe fn assume_state(&self, state: ResourceState) -> Result {
                 self.resource().assume(state).during("assume_state")
             }
@@ -72,5 +69,5 @@ macro_rules! changes_hands {
     };
 }
 
-changes_hands!(Buffer);
-changes_hands!(Image);
+state_methods!(Buffer);
+state_methods!(Image);

@@ -1,7 +1,12 @@
-//! Guarded host access to buffers.
+//! Host access to buffers, through guards.
+//!
+//! The memory of a mappable buffer stays mapped for the buffer's whole life. Taking a guard only checks that neither
+//! the device nor another guard has a conflicting use of the bytes, and lists the range in the buffer's tracked state.
+//! Submissions refuse to conflict with a listed range.
 
+use super::tracked::GuardedRange;
 use super::{Buffer, BufferSlice, Origin};
-use crate::base::error::{Context, Result, refusal, report, require};
+use crate::base::error::{Context, Result, report, require};
 use crate::base::region::{Bounds, overlap};
 use crate::base::timeline::{Points, QueueSet};
 use crate::command::Shape;
@@ -9,9 +14,10 @@ use crate::util::sync::lock;
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
 
-/// The bytes of a buffer, to read. While it lives, submitting a write to them is an error.
+/// A guard for reading the bytes of a buffer. While it lives, submitting a write to those bytes is an error.
 ///
-/// The first byte of a buffer of ours is aligned to 64, so `bytemuck::cast_slice` can give them a type. They cannot be written:
+/// In a buffer that this crate created, the first byte is aligned to 64, so `bytemuck::cast_slice` can give the bytes a
+/// type. The bytes cannot be written:
 ///
 /// ```compile_fail,E0594
 /// # fn f(buffer: &vk_transfer::Buffer) {
@@ -31,14 +37,15 @@ use std::ptr::NonNull;
 #[must_use]
 pub struct Mapped<'a>(Mapping<'a>);
 
-/// The bytes of a buffer, to write. While it lives, submitting any use of them is an error.
+/// A guard for writing the bytes of a buffer. While it lives, submitting any use of those bytes is an error.
 ///
-/// The first byte of a buffer of ours is aligned to 64, so `bytemuck::cast_slice_mut` can give them a type.
+/// In a buffer that this crate created, the first byte is aligned to 64, so `bytemuck::cast_slice_mut` can give the
+/// bytes a type.
 #[derive(Debug)]
 #[must_use]
 pub struct MappedMut<'a>(Mapping<'a>);
 
-/// An entry among a buffer's mappings, which keeps conflicting uses off its bytes.
+/// What both guards hold. It owns an entry in the buffer's `mappings`, which keeps conflicting uses off its bytes.
 #[derive(Debug)]
 struct Mapping<'a> {
     buffer: &'a Buffer,
@@ -65,16 +72,17 @@ impl Buffer {
         self.slice(..).map_mut()
     }
 
-    /// Where the bytes of a buffer in [`Upload`](crate::Memory::Upload) or [`Readback`](crate::Memory::Readback)
-    /// memory are, for as long as it lives. `None` for any other, and where that memory is not coherent.
+    /// The host address of a buffer in [`Upload`](crate::Memory::Upload) or [`Readback`](crate::Memory::Readback)
+    /// memory, which stays valid for as long as the buffer lives. It is `None` for any other buffer, and if the memory
+    /// is not coherent.
     ///
-    /// Nothing guards what is done through the pointer. It serves where a guard is refused although
-    /// the device is not at work yet: between encoding into a command buffer and submitting that.
+    /// Nothing guards an access through the pointer. Use it where a guard would be refused although the device has not
+    /// started yet: after encoding into a command buffer, and before submitting that command buffer.
     pub fn mapped_ptr(&self) -> Option<NonNull<u8>> {
-        self.host_pointer().filter(|_| !self.needs_flushing())
+        if self.needs_flushing() { None } else { self.host_pointer() }
     }
 
-    /// Where its bytes are, if the application may map it.
+    /// The host address of the first byte, if the application may map the buffer.
     fn host_pointer(&self) -> Option<NonNull<u8>> {
         match self.0.origin {
             _ if self.0.target.shape != Shape::HostBuffer => None,
@@ -83,7 +91,7 @@ impl Buffer {
         }
     }
 
-    /// A mapped import is coherent by its contract.
+    /// The application has promised that the memory of a mapped import is coherent.
     fn needs_flushing(&self) -> bool {
         !self.is_coherent() && !self.resource().has_application_memory()
     }
@@ -91,31 +99,35 @@ impl Buffer {
     /// Lets the host see what the device has written to these bytes of a mapped buffer.
     ///
     /// # Safety
-    /// The bytes are not none and lie in the buffer. The device has finished writing their atoms,
-    /// and the host has no unflushed write to those.
+    /// - `bytes` is not empty, and lies within the buffer.
+    /// - The device has finished writing the atoms (units of `nonCoherentAtomSize`) that hold these bytes.
+    /// - The host has no unflushed write to those atoms.
     pub(crate) unsafe fn invalidate(&self, bytes: Range<u64>) -> Result {
-        // SAFETY: the allocation is the buffer's and so the device's; the rest is the contract above.
-        self.allocation().map_or(Ok(()), |own| unsafe { self.0.gpu.invalidate(own, bytes) })
+        let Some(allocation) = self.allocation() else { return Ok(()) };
+        // SAFETY: the allocation is the buffer's own. The caller guarantees a valid range with no pending write.
+        unsafe { self.0.gpu.invalidate(allocation, bytes) }
     }
 
-    /// All of its bytes, or none if it is not mapped.
+    /// All of the buffer's bytes, or an empty slice if the buffer is not mapped.
     pub(crate) fn bytes(&self) -> *mut [u8] {
-        let (start, len) =
-            self.pointer().map_or((std::ptr::dangling_mut(), 0), |start| (start.as_ptr(), self.size() as usize));
-        std::ptr::slice_from_raw_parts_mut(start, len)
+        let Some(start) = self.pointer() else {
+            return std::ptr::slice_from_raw_parts_mut(std::ptr::dangling_mut(), 0);
+        };
+        std::ptr::slice_from_raw_parts_mut(start.as_ptr(), self.size() as usize)
     }
 }
 
 impl<'a> BufferSlice<'a> {
-    /// Like [`Buffer::map`], while the device may be writing other bytes of the buffer.
+    /// Like [`Buffer::map`], but the device may meanwhile write other bytes of the buffer.
     ///
-    /// In readback memory that is not coherent, the range counts as grown to multiples of `nonCoherentAtomSize`.
+    /// In readback memory that is not coherent, conflicts are checked for the range widened to multiples of
+    /// `nonCoherentAtomSize`.
     pub fn map(self) -> Result<Mapped<'a>> {
         Mapping::new(self, false).during("map").map(Mapped)
     }
 
-    /// Like [`Buffer::map_mut`], while the device may be using other bytes of the buffer, as it does
-    /// in a ring. Ranges count as for [`map`](Self::map).
+    /// Like [`Buffer::map_mut`], but the device may meanwhile use other bytes of the buffer, as in a ring buffer. The
+    /// range is widened as in [`map`](Self::map).
     pub fn map_mut(self) -> Result<MappedMut<'a>> {
         Mapping::new(self, true).during("map_mut").map(MappedMut)
     }
@@ -125,18 +137,19 @@ impl<'a> Mapping<'a> {
     fn new(slice: BufferSlice<'a>, writes: bool) -> Result<Self> {
         let buffer = slice.buffer;
         let (resource, name) = (buffer.resource(), buffer.name());
-        buffer.host_pointer().ok_or_else(|| match resource.has_application_memory() {
-            true => refusal!(Invalid, "{name:?} was imported without its pointer; use `import_mapped_buffer`"),
-            false => refusal!(Invalid, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`"),
-        })?;
+        let is_mappable = buffer.host_pointer().is_some();
+        if resource.has_application_memory() {
+            require!(is_mappable, "{name:?} was imported without its pointer; use `import_mapped_buffer`")?;
+        }
+        require!(is_mappable, "{name:?} was not created in `Memory::Upload` or `Memory::Readback`")?;
         let end = slice.range.end.unwrap_or(buffer.size());
         buffer.0.info.needs_slice(Bounds { end: Some(end), ..slice.range })?;
         let bytes = slice.range.start..end;
         let guarded = Self::guarded(buffer, &bytes);
 
         let mut tracked = resource.lock_when_available()?;
-        let meets = |other: &Range<u64>| overlap(other, &guarded);
-        tracked.check_usable(|| name, None, |other, only_writes| meets(other) && (writes || !only_writes))?;
+        let overlaps = |other: &Range<u64>| overlap(other, &guarded);
+        tracked.check_usable(|| name, None, |other, only_writes| overlaps(other) && (writes || !only_writes))?;
         let mut points = Points::default();
         if let Some(last_uses) = &tracked.last_uses {
             last_uses.conflicts(guarded.clone(), writes, QueueSet::ALL, &mut points);
@@ -149,25 +162,27 @@ impl<'a> Mapping<'a> {
         };
         require!(Busy => is_free, "the device may still be using {name:?}; {advice}")?;
         if !guarded.is_empty() {
-            // SAFETY: the device's writes to these atoms are done, and every guard that wrote them has flushed.
+            // SAFETY: the range lies in the buffer. The checks above show that the device has finished writing these
+            // atoms and that no guard is writing them. Every earlier guard flushed its writes when it was dropped.
             unsafe { buffer.invalidate(guarded.clone()) }?;
         }
-        tracked.mappings.push((guarded, writes));
+        tracked.mappings.push(GuardedRange { bytes: guarded, writes });
         Ok(Self { buffer, bytes, writes })
     }
 
-    /// The bytes that nobody else may have meanwhile. Caches are flushed and invalidated by the atom.
+    /// The range to keep conflicting uses off. In memory that is not coherent it is widened to whole atoms, because
+    /// flushing and invalidating work on those.
     fn guarded(buffer: &Buffer, bytes: &Range<u64>) -> Range<u64> {
         let atom = if buffer.needs_flushing() { buffer.0.gpu.facts.limits.non_coherent_atom_size } else { 1 };
-        match bytes.is_empty() {
-            true => 0..0,
-            false => bytes.start - bytes.start % atom..bytes.end.next_multiple_of(atom).min(buffer.size()),
+        if bytes.is_empty() {
+            return 0..0;
         }
+        bytes.start - bytes.start % atom..bytes.end.next_multiple_of(atom).min(buffer.size())
     }
 
     fn as_ptr(&self) -> *mut [u8] {
-        let start =
-            self.buffer.host_pointer().unwrap_or(NonNull::dangling()).as_ptr().wrapping_add(self.bytes.start as usize);
+        let first_byte = self.buffer.host_pointer().unwrap_or(NonNull::dangling());
+        let start = first_byte.as_ptr().wrapping_add(self.bytes.start as usize);
         std::ptr::slice_from_raw_parts_mut(start, (self.bytes.end - self.bytes.start) as usize)
     }
 }
@@ -192,17 +207,21 @@ impl Deref for MappedMut<'_> {
 
 impl DerefMut for MappedMut<'_> {
     fn deref_mut(&mut self) -> &mut [u8] {
-        // SAFETY: as for `deref`, and the guard is borrowed mutably.
+        // SAFETY: the bytes lie in the buffer, the mapping keeps out everyone but this guard, and the guard is borrowed
+        // mutably.
         unsafe { &mut *self.0.as_ptr() }
     }
 }
 
 impl Drop for Mapping<'_> {
     fn drop(&mut self) {
-        let (buffer, entry) = (self.buffer, (Self::guarded(self.buffer, &self.bytes), self.writes));
-        let written = buffer.allocation().filter(|_| self.writes && !entry.0.is_empty());
-        // SAFETY: the entry still keeps the device off these atoms of the buffer.
-        let flushed = written.map_or(Ok(()), |own| unsafe { buffer.0.gpu.flush(own, entry.0.clone()) });
+        let buffer = self.buffer;
+        let entry = GuardedRange { bytes: Self::guarded(buffer, &self.bytes), writes: self.writes };
+        let flushed = match buffer.allocation() {
+            // SAFETY: the range is not empty and lies in the buffer. Its entry still keeps the device off it.
+            Some(allocation) if entry.needs_flush() => unsafe { buffer.0.gpu.flush(allocation, entry.bytes.clone()) },
+            _ => Ok(()),
+        };
         let mut tracked = lock(&buffer.0.tracked);
         if let Some(index) = tracked.mappings.iter().position(|other| *other == entry) {
             tracked.mappings.swap_remove(index);

@@ -1,4 +1,7 @@
 //! Buffers, images, views and samplers, and the state that submissions share.
+//!
+//! A `Buffer` or an `Image` is a counted handle to a [`Resource`]. The resource has a description that never changes,
+//! which the checks read without a lock, and a [`Tracked`] state behind a mutex, which submissions update.
 
 mod allowed;
 mod buffer;
@@ -40,6 +43,7 @@ use ash::vk;
 use handle::{LastUntrackedUse, Referent};
 use std::sync::Arc;
 
+/// What code that handles both buffers and images needs to know of their descriptions.
 pub(crate) trait Named: Send + Sync {
     fn name(&self) -> &str;
 
@@ -47,7 +51,7 @@ pub(crate) trait Named: Send + Sync {
         false
     }
 
-    /// The layout that it is given before another queue gets it, where that queue's first use is not known.
+    /// The layout that an image gets in an ownership transfer when its first use on the new queue is not known.
     fn layout_for_other_queues(&self) -> vk::ImageLayout {
         vk::ImageLayout::UNDEFINED
     }
@@ -85,8 +89,8 @@ enum Origin {
     Imported { mapped: Option<Pointer> },
 }
 
-/// What buffers and images have in common. A recording holds the resources that it uses until
-/// the device has finished it, so the last `Arc` never goes while the device needs one.
+/// What buffers and images have in common. A recording holds the resources that it uses until the device has finished
+/// the recording, so the last `Arc` is never dropped while a submission of ours needs the resource.
 #[repr(C)]
 pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     /// The Vulkan handle, as a number.
@@ -95,9 +99,10 @@ pub(crate) struct Resource<Info: ?Sized = dyn Named> {
     origin: Origin,
     last_untracked_use: LastUntrackedUse,
     pub target: Target,
-    // What every command reads lies together, at the end.
+    // Every command reads the following fields, so they are kept next to each other for the cache's sake.
     pub allowed: allowed::Allowed,
     pub gpu: Arc<Gpu>,
+    /// A small number that no other live resource of the device has. It indexes a recorder's arrays.
     pub slot: u32,
     pub info: Info,
 }
@@ -111,7 +116,8 @@ impl<Info: Named> Resource<Info> {
             _ => Some("buffer"),
         };
         let slot = gpu.resources.take_slot(kind, info.name());
-        let (allowed, last_untracked_use) = Default::default();
+        let allowed = allowed::Allowed::default();
+        let last_untracked_use = LastUntrackedUse::default();
         Self { raw: raw.as_raw(), gpu: gpu.clone(), allowed, slot, target, tracked, origin, last_untracked_use, info }
     }
 }
@@ -132,7 +138,8 @@ impl Resource {
         require!(Arc::ptr_eq(&self.gpu, gpu), "{:?} belongs to another `Device` or `Guest`", self.info.name())
     }
 
-    /// The application's unseen work on the main queue counts on owning these.
+    /// Checks that another queue may use the resource. Resting resources and imports that are not shared must stay on
+    /// the main queue, because the application's untracked work there relies on that queue owning them.
     pub fn may_leave_main(&self) -> Result {
         let name = self.info.name();
         require!(Unsupported => self.target.resting.is_none(), "{name:?} rests, and so stays on the main queue")?;
@@ -163,7 +170,7 @@ impl Resource {
 }
 
 impl<Info: ?Sized> Resource<Info> {
-    /// Its memory, if the crate has allocated that.
+    /// The resource's memory, if the crate has allocated it.
     #[inline]
     pub fn allocation(&self) -> Option<&Allocation> {
         match &self.origin {
@@ -172,20 +179,22 @@ impl<Info: ?Sized> Resource<Info> {
         }
     }
 
-    /// Whether the application's commands may use it without a declaration that a recording of ours follows.
+    /// Whether the application's commands may use the resource where no later recording of ours marks the end of that
+    /// use. This holds for resting resources, and for all of a guest's resources except staging buffers.
     fn has_untracked_uses(&self) -> bool {
         self.target.resting.is_some() || !self.gpu.has_queues() && self.target.shape != Shape::Staging
     }
 
-    /// What a forgotten guard left in the cache could later land on the next object in this memory.
+    /// Flushes the writes of mapping guards that were leaked instead of dropped. Otherwise those writes could leave the
+    /// processor's cache later, and overwrite the next object in this memory.
     fn flush_forgotten_writes(&self) {
-        let Some(own) = self.allocation() else { return };
-        if own.is_coherent() || self.target.shape != Shape::HostBuffer {
+        let Some(allocation) = self.allocation() else { return };
+        if allocation.is_coherent() || self.target.shape != Shape::HostBuffer {
             return;
         }
-        for (bytes, _) in lock(&self.tracked).mappings.iter().filter(|(bytes, writes)| *writes && !bytes.is_empty()) {
-            // SAFETY: the entry keeps the device off these atoms of the buffer.
-            let _ = unsafe { self.gpu.flush(own, bytes.clone()) };
+        for range in lock(&self.tracked).mappings.iter().filter(|range| range.needs_flush()) {
+            // SAFETY: the range is not empty and lies in the buffer. Its entry has kept the device off it.
+            let _ = unsafe { self.gpu.flush(allocation, range.bytes.clone()) };
         }
     }
 }
@@ -205,10 +214,12 @@ impl<Info: ?Sized> Drop for Resource<Info> {
         let origin = std::mem::replace(&mut self.origin, Origin::Imported { mapped: None });
         let Origin::Created(object) = origin else { return };
         if self.has_untracked_uses() {
-            // SAFETY: no recording holds it, and the value follows the untracked work that could use it.
+            // SAFETY: no recording holds the resource any more. Each dropped handle has raised `last_untracked_use`
+            // past the untracked work that could use the resource.
             unsafe { self.gpu.destroy_after(self.last_untracked_use.value(), *object) };
         } else {
-            // SAFETY: no recording holds it, and the application keeps a handle during work of its own.
+            // SAFETY: no recording holds the resource any more, and the application must keep a handle for as long as
+            // its own work uses the resource.
             unsafe { self.gpu.destroy(*object) };
         }
     }
@@ -219,6 +230,7 @@ fn name_or(name: &str, fallback: std::fmt::Arguments) -> Box<str> {
     if name.is_empty() { fallback.to_string().into() } else { name.into() }
 }
 
+/// Checks that a resource may have `need` as its resting access.
 fn check_resting(need: AccessAndLayout, is_shared: bool, name: &str) -> Result<AccessAndLayout> {
     require!(!is_shared, "{name:?} cannot both rest and be shared; a resting resource stays on the main queue")?;
     require!(

@@ -1,4 +1,4 @@
-//! A piece of a buffer and a piece of an image.
+//! Naming a part of a resource: `BufferSlice` and `ImageRegion`.
 
 #![forbid(unsafe_code)]
 
@@ -30,15 +30,15 @@ impl BufferSlice<'_> {
         self.range.len(self.buffer.size())
     }
 
-    /// Data fills a slice that has an end exactly. In an open slice it takes what it needs.
+    /// Checks the length of the data for this slice. If the slice has an end, the data must fill it exactly.
     #[inline]
     pub(crate) fn takes(&self, bytes: u64) -> Result {
+        let Bounds { start, end } = self.range;
+        let Some(end) = end else { return Ok(()) };
+        let name = self.buffer.name();
         require!(
-            self.range.end.is_none() || self.len() == bytes,
-            "the data has {bytes} bytes, but must fill bytes {}..{} of {:?} exactly",
-            self.range.start,
-            self.range.end.unwrap_or_default(),
-            self.buffer.name()
+            self.len() == bytes,
+            "the data has {bytes} bytes, but must fill bytes {start}..{end} of {name:?} exactly"
         )
     }
 }
@@ -53,8 +53,8 @@ impl<'a> From<&'a Buffer> for BufferSlice<'a> {
 /// Part of an image: levels, layers, aspects and a box of texels. A `&Image` converts to all of it,
 /// and a `&ImageView` to what it covers.
 ///
-/// Start from [`Image::level`] and its like, and narrow from there. Every number counts from the
-/// image's start, not from the region's. The command that takes the region checks it.
+/// Start from [`Image::level`] or a similar method, and narrow the region from there. Every level, layer and offset
+/// counts from the start of the image, not of the region. The command that takes the region checks it.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct ImageRegion<'a> {
@@ -91,7 +91,7 @@ impl Image {
         ImageRegion::from(self).aspects(aspects)
     }
 
-    /// A rectangle of an image that has one level. Of any other, choose the [`level`](Self::level) first.
+    /// A rectangle of an image that has one level. If the image has several, choose the [`level`](Self::level) first.
     #[inline]
     pub fn rect(&self, x: u32, y: u32, width: u32, height: u32) -> ImageRegion<'_> {
         ImageRegion::from(self).rect(x, y, width, height)
@@ -162,9 +162,10 @@ impl<'a> From<&'a Image> for ImageRegion<'a> {
 
 impl<'a> From<&'a ImageView> for ImageRegion<'a> {
     fn from(view: &'a ImageView) -> Self {
-        let r = view.info().range;
-        let levels = view.image().levels(r.base_mip_level..r.base_mip_level + r.level_count);
-        let region = levels.layers(r.base_array_layer..r.base_array_layer + r.layer_count).aspects(r.aspect_mask);
+        let range = view.info().range;
+        let levels = range.base_mip_level..range.base_mip_level + range.level_count;
+        let layers = range.base_array_layer..range.base_array_layer + range.layer_count;
+        let region = view.image().levels(levels).layers(layers).aspects(range.aspect_mask);
         Self { view: Some(view), ..region }
     }
 }

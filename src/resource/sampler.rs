@@ -8,7 +8,7 @@ use crate::command::blit::Filter;
 use crate::command::render::ViewInfo;
 use crate::format::Numeric;
 use crate::gpu::{Gpu, Object};
-use ash::vk;
+use ash::vk::{self, BorderColor as Color};
 use std::sync::{Arc, atomic::Ordering};
 use std::{fmt, ops::RangeInclusive};
 
@@ -56,17 +56,16 @@ pub struct SamplerDesc {
 }
 
 impl SamplerDesc {
-    /// This filter within and between levels, over every level, repeating.
+    /// A sampler that uses this filter both within and between mip levels, samples every level, and repeats the image.
     pub fn new(filter: Filter) -> Self {
-        let (lod, border) = (0.0..=vk::LOD_CLAMP_NONE, vk::BorderColor::FLOAT_TRANSPARENT_BLACK);
         Self {
             filters: [filter; 3],
             modes: [AddressMode::Repeat; 3],
-            lod,
+            lod: 0.0..=vk::LOD_CLAMP_NONE,
             lod_bias: 0.0,
             anisotropy: None,
             compare: None,
-            border,
+            border: Color::FLOAT_TRANSPARENT_BLACK,
             name: String::new(),
         }
     }
@@ -106,7 +105,7 @@ impl SamplerDesc {
         self
     }
 
-    /// Adds this to the level of detail, before that is clamped.
+    /// Adds a bias to the level of detail before it is clamped.
     pub fn lod_bias(mut self, bias: f32) -> Self {
         self.lod_bias = bias;
         self
@@ -137,15 +136,15 @@ impl SamplerDesc {
     }
 
     fn check(&self, gpu: &Gpu) -> Result {
+        let features = gpu.features;
         require!(!self.lod.is_empty(), "the levels of detail {:?} are none", self.lod)
             .vuid("VUID-VkSamplerCreateInfo-maxLod-01973")?;
-        let (bias, most) = (self.lod_bias, gpu.facts.limits.max_sampler_lod_bias);
+        let bias = self.lod_bias;
+        let most = gpu.facts.limits.max_sampler_lod_bias;
         require!(bias.abs() <= most, "the bias is {bias}, and the device allows {most} either way")
             .vuid("VUID-VkSamplerCreateInfo-mipLodBias-01069")?;
         if bias != 0.0 {
-            gpu.features
-                .needs(Features::SAMPLER_MIP_LOD_BIAS)
-                .vuid("VUID-VkSamplerCreateInfo-samplerMipLodBias-04467")?;
+            features.needs(Features::SAMPLER_MIP_LOD_BIAS).vuid("VUID-VkSamplerCreateInfo-samplerMipLodBias-04467")?;
         }
         if let Some(op) = self.compare {
             require!((vk::CompareOp::NEVER..=vk::CompareOp::ALWAYS).contains(&op), "{op:?} is not a comparison")
@@ -153,16 +152,16 @@ impl SamplerDesc {
         }
         if let Some(ratio) = self.anisotropy {
             let allowed = 1.0..=gpu.facts.limits.max_sampler_anisotropy;
-            gpu.features.needs(Features::SAMPLER_ANISOTROPY).vuid("VUID-VkSamplerCreateInfo-anisotropyEnable-01070")?;
+            features.needs(Features::SAMPLER_ANISOTROPY).vuid("VUID-VkSamplerCreateInfo-anisotropyEnable-01070")?;
             require!(allowed.contains(&ratio), "the anisotropy is {ratio}, and the device allows {allowed:?}")
                 .vuid("VUID-VkSamplerCreateInfo-anisotropyEnable-01071")?;
         }
         if self.modes.contains(&AddressMode::MirrorClampToEdge) {
-            gpu.features
+            features
                 .needs(Features::SAMPLER_MIRROR_CLAMP_TO_EDGE)
                 .vuid("VUID-VkSamplerCreateInfo-addressModeU-01079")?;
         }
-        let core = vk::BorderColor::FLOAT_TRANSPARENT_BLACK..=vk::BorderColor::INT_OPAQUE_WHITE;
+        let core = Color::FLOAT_TRANSPARENT_BLACK..=Color::INT_OPAQUE_WHITE;
         require!(core.contains(&self.border), "{:?} is not one of the six core border colours", self.border)
             .vuid("VUID-VkSamplerCreateInfo-addressModeU-01078")
     }
@@ -170,18 +169,18 @@ impl SamplerDesc {
 
 /// A sampler.
 ///
-/// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the sampler lives until
-/// the main queue has finished whatever was submitted to it by then.
+/// A handle is cheap to clone, `Send` and `Sync`. After the last handle is dropped, the sampler lives until the main
+/// queue has finished whatever was submitted to it by then.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Sampler(Handle<Inner>);
+pub struct Sampler(Handle<SamplerObject>);
 
-struct Inner {
+struct SamplerObject {
     gpu: Arc<Gpu>,
     raw: vk::Sampler,
     slot: u32,
     is_linear: bool,
     compares: bool,
-    /// If some axis clamps to it.
+    /// The border colour, if the address mode of some axis is `ClampToBorder`.
     border: Option<vk::BorderColor>,
     last_untracked_use: LastUntrackedUse,
 }
@@ -189,15 +188,14 @@ struct Inner {
 impl Sampler {
     pub(crate) fn create(gpu: &Arc<Gpu>, desc: &SamplerDesc) -> Result<Self> {
         desc.check(gpu)?;
-        let ([mag, min, mip], [u, v, w]) = (desc.filters, desc.modes.map(AddressMode::to_vk));
+        let [mag, min, mip] = desc.filters;
+        let [u, v, w] = desc.modes.map(AddressMode::to_vk);
+        let mipmap_mode =
+            if mip == Filter::Linear { vk::SamplerMipmapMode::LINEAR } else { vk::SamplerMipmapMode::NEAREST };
         let info = vk::SamplerCreateInfo::default()
             .mag_filter(mag.to_vk())
             .min_filter(min.to_vk())
-            .mipmap_mode(if mip == Filter::Linear {
-                vk::SamplerMipmapMode::LINEAR
-            } else {
-                vk::SamplerMipmapMode::NEAREST
-            })
+            .mipmap_mode(mipmap_mode)
             .address_mode_u(u)
             .address_mode_v(v)
             .address_mode_w(w)
@@ -209,18 +207,23 @@ impl Sampler {
             .min_lod(*desc.lod.start())
             .max_lod(*desc.lod.end())
             .border_color(desc.border);
-        let (count, most) =
-            (gpu.samplers.fetch_add(1, Ordering::Relaxed), gpu.facts.limits.max_sampler_allocation_count);
+        // Count the sampler before it exists, so that two threads cannot both take the last one.
+        let count = gpu.samplers.fetch_add(1, Ordering::Relaxed);
+        let most = gpu.facts.limits.max_sampler_allocation_count;
         let raw = require!(Unsupported => count < most, "the device allows {most} samplers at a time; share them")
-            // SAFETY: checked above.
+            // SAFETY: `SamplerDesc::check` has checked every member of `info`, and the count is within the limit.
             .and_then(|()| gpu.check("vkCreateSampler", unsafe { gpu.raw.create_sampler(&info, None) }))
             .inspect_err(|_| _ = gpu.samplers.fetch_sub(1, Ordering::Relaxed))?;
         gpu.set_name(raw, &desc.name);
-        let border = desc.modes.contains(&AddressMode::ClampToBorder).then_some(desc.border);
-        let slot = gpu.views_and_samplers.take_slot(Some("sampler"), &desc.name);
-        let (is_linear, compares) = (desc.filters.contains(&Filter::Linear), desc.compare.is_some());
-        let last_untracked_use = LastUntrackedUse::default();
-        Ok(Self(Handle::new(Inner { gpu: gpu.clone(), raw, slot, is_linear, compares, border, last_untracked_use })))
+        Ok(Self(Handle::new(SamplerObject {
+            gpu: gpu.clone(),
+            raw,
+            slot: gpu.views_and_samplers.take_slot(Some("sampler"), &desc.name),
+            is_linear: desc.filters.contains(&Filter::Linear),
+            compares: desc.compare.is_some(),
+            border: desc.modes.contains(&AddressMode::ClampToBorder).then_some(desc.border),
+            last_untracked_use: LastUntrackedUse::default(),
+        })))
     }
 
     /// The Vulkan handle.
@@ -237,6 +240,7 @@ impl Sampler {
         require!(Arc::ptr_eq(&self.0.gpu, gpu), "the sampler belongs to another `Device`")
     }
 
+    /// Checks that a shader may sample this view with the sampler.
     pub(super) fn suits(&self, image: &ImageInfo, view: &ViewInfo) -> Result {
         let is_integer = match view.range.aspect_mask {
             vk::ImageAspectFlags::STENCIL => true,
@@ -253,34 +257,31 @@ impl Sampler {
             require!(!is_integer, "the integers of {:?} cannot be filtered; use `Filter::Nearest`", image.name)?;
             image.needs_feature(vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR)?;
         }
-        self.0.border.map_or(Ok(()), |border| {
-            use vk::BorderColor as Color;
-            require!(
-                !view.swizzled || ![Color::FLOAT_OPAQUE_BLACK, Color::INT_OPAQUE_BLACK].contains(&border),
-                "{border:?} has no defined colour in a swizzled view of {:?}; use transparent black or white",
-                image.name
-            )?;
-            let integers = [Color::INT_TRANSPARENT_BLACK, Color::INT_OPAQUE_BLACK, Color::INT_OPAQUE_WHITE];
-            require!(
-                integers.contains(&border) == is_integer,
-                "the border colour is {border:?}, and {:?} needs one that begins with {}",
-                image.name,
-                if is_integer { "INT" } else { "FLOAT" }
-            )
-        })
+        let Some(border) = self.0.border else { return Ok(()) };
+        let name = &image.name;
+        let is_opaque_black = [Color::FLOAT_OPAQUE_BLACK, Color::INT_OPAQUE_BLACK].contains(&border);
+        require!(
+            !(view.swizzled && is_opaque_black),
+            "{border:?} has no defined colour in a swizzled view of {name:?}; use transparent black or white"
+        )?;
+        let integers = [Color::INT_TRANSPARENT_BLACK, Color::INT_OPAQUE_BLACK, Color::INT_OPAQUE_WHITE];
+        let has_right_type = integers.contains(&border) == is_integer;
+        let prefix = if is_integer { "INT" } else { "FLOAT" };
+        require!(has_right_type, "the border colour is {border:?}, and {name:?} needs one that begins with {prefix}")
     }
 }
 
-impl Referent for Inner {
+impl Referent for SamplerObject {
     fn note_handle_dropped(&self) {
         self.last_untracked_use.extend_to_now(&self.gpu);
     }
 }
 
-impl Drop for Inner {
+impl Drop for SamplerObject {
     fn drop(&mut self) {
         self.gpu.views_and_samplers.return_slot(self.slot);
-        // SAFETY: no recording holds the sampler, and the value follows the untracked work that could use it.
+        // SAFETY: no recording holds the sampler any more. Each dropped handle has raised `last_untracked_use` past the
+        // untracked work that could use the sampler.
         unsafe { self.gpu.destroy_after(self.last_untracked_use.value(), Object::Sampler(self.raw)) }
     }
 }

@@ -1,4 +1,4 @@
-//! The state in which a resource changes hands between the application and the tracker.
+//! The state in which a resource passes between the application and the tracker.
 
 #![forbid(unsafe_code)]
 
@@ -21,7 +21,7 @@ impl ResourceState {
     /// Nothing to wait for. An image is in the `UNDEFINED` layout.
     pub const UNUSED: Self = Self::new(SyncScope::NONE, vk::ImageLayout::UNDEFINED);
 
-    /// After these accesses, in this layout. A buffer ignores the layout.
+    /// The state after these accesses, with an image in this layout. A buffer ignores the layout.
     pub const fn new(scope: SyncScope, layout: vk::ImageLayout) -> Self {
         Self { scope, layout }
     }
@@ -36,10 +36,10 @@ impl ResourceState {
         Ok(Self::new(access.into(), access.layout(format)?))
     }
 
-    /// A swapchain image just acquired, whose semaphore the submission waits for in these stages.
-    /// Its first barrier chains to that wait, and discards the old picture.
+    /// A swapchain image that was just acquired. `wait_stages` are the stages in which the submission waits for the
+    /// acquire's semaphore. The image's first barrier chains to that wait, and discards the old contents.
     pub const fn acquired(wait_stages: vk::PipelineStageFlags2) -> Self {
-        // The top of the pipe is every stage for the wait, but none for the barrier that follows it.
+        // `TOP_OF_PIPE` means all stages in a semaphore wait, but no stage in the source mask of the barrier after it.
         let is_top = wait_stages.contains(vk::PipelineStageFlags2::TOP_OF_PIPE);
         let stages = if is_top { vk::PipelineStageFlags2::ALL_COMMANDS } else { wait_stages };
         Self::new(SyncScope::new(stages, vk::AccessFlags2::NONE), vk::ImageLayout::UNDEFINED)
@@ -55,12 +55,13 @@ impl ResourceState {
         self.layout
     }
 
+    /// The history of a resource that is in this state throughout.
     pub(super) fn history(self, gpu: &Gpu, target: &Target) -> History {
         let is_image = matches!(target.shape, Shape::Image { .. });
         let layout = if is_image { self.layout } else { vk::ImageLayout::UNDEFINED };
-        // Reads at rest may begin before any submission of ours.
+        // The application may read a resting resource before any submission of ours, so count that read as done.
         let resting = target.resting.map(|need| need.bits).unwrap_or_default();
-        // A change of layout needs a stage, to chain with the wait for another queue's reads.
+        // A layout transition needs a source stage, to chain with the semaphore wait for another queue's reads.
         let shared = if target.is_shared && is_image { Bits::ANY_READ } else { Bits::NONE };
         let last = AccessAndLayout { bits: gpu.explicit.bits(self.scope.as_source()) | resting | shared, layout };
         History::assumed(target, last, !is_image || layout != vk::ImageLayout::UNDEFINED)

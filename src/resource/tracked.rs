@@ -1,4 +1,4 @@
-//! All that changes about a resource, and that its users share.
+//! The mutable state of a resource, which all of its users share.
 
 #![forbid(unsafe_code)]
 
@@ -10,31 +10,48 @@ use crate::track::{History, LastUses};
 use std::ops::Range;
 use std::sync::{Arc, Weak};
 
-/// A submission has this locked or reserved, for each of its resources, from scheduling to commit.
+/// The bytes that a mapping guard keeps from conflicting uses. In memory that is not coherent, they are whole atoms.
+#[derive(PartialEq)]
+pub(super) struct GuardedRange {
+    pub bytes: Range<u64>,
+    pub writes: bool,
+}
+
+impl GuardedRange {
+    pub fn needs_flush(&self) -> bool {
+        self.writes && !self.bytes.is_empty()
+    }
+}
+
+/// From scheduling to commit, a submission keeps this state locked or reserved for each of its resources.
 #[derive(Default)]
 pub(crate) struct Tracked {
-    /// For a shared resource: that of the main queue.
+    /// For a shared resource, this is the history on the main queue.
     pub history: History,
+    /// The point at which the last use on each queue has finished.
     pub last_use: PerQueue<Option<Point>>,
-    /// Only for what the host can map, and for shared resources.
+    /// The last uses of each range. Only mappable buffers and shared resources have them.
     pub last_uses: Option<Box<LastUses>>,
-    /// Barriers order a queue only against itself, so each keeps its own history of a shared resource.
+    /// The histories of a shared resource on the queues after the main one. A barrier orders work only within one
+    /// queue, so each queue needs a history of its own.
     other_histories: Vec<History>,
     /// The uploader's batch that has commands for the resource which have taken effect but are not yet submitted.
     /// This is the one reference from a lower layer to a higher one: whoever uses the resource must submit that batch.
     pub pending_batch: Option<Weak<Batch>>,
-    /// The signal of the external submission that has the resource until the application has made that submission.
+    /// Set while an external submission that uses the resource has been encoded, but the application has not yet
+    /// submitted it. The point is the one that this submission signals.
     pub external_submission: Option<Point>,
-    /// The bytes of each guard, and whether it writes them.
-    pub(super) mappings: Vec<(Range<u64>, bool)>,
+    /// One entry for each mapping guard.
+    pub(super) mappings: Vec<GuardedRange>,
     /// A frame has been scheduled against the history, and its passes are being recorded.
     pub is_reserved: bool,
+    /// The application has called `take_state`, and has not called `assume_state` since.
     pub is_taken_back: bool,
-    /// Draws that we never see may be reading it.
+    /// The resource has been in its resting state, so draws that are not declared to us may be reading it.
     pub has_rested: bool,
-    /// The device zeroes it before any other use, which the history may not show yet.
+    /// The device zeroes the resource before any other use. The history may not show that write yet.
     pub is_zeroed: bool,
-    /// Why the driver has refused to zero it. It can never be used then.
+    /// The error with which the driver failed to zero the resource. Such a resource can never be used.
     pub zeroing_error: Option<Box<Error>>,
 }
 
@@ -48,9 +65,11 @@ impl Tracked {
         tracked
     }
 
-    /// Replaces the history by one of a single state.
+    /// Replaces the history on every queue. `history` has the same state throughout the resource.
     pub(super) fn start_from(&mut self, target: &Target, history: History) {
-        if let Some(last_uses) = self.last_uses.as_mut().filter(|_| target.is_shared) {
+        if target.is_shared
+            && let Some(last_uses) = &mut self.last_uses
+        {
             self.other_histories = QueueId::MAIN.others().map(|queue| history.as_seen_by(queue)).collect();
             if history.flags.is_declared {
                 last_uses.declare(0..target.keys, QueueId::MAIN, true);
@@ -59,6 +78,8 @@ impl Tracked {
         self.history = history;
     }
 
+    /// The history that applies on a queue. The main queue has index 0, which wraps to an index that `other_histories`
+    /// never has. That list is empty unless the resource is shared.
     #[inline]
     pub fn history_on(&self, queue: QueueId) -> &History {
         self.other_histories.get(queue.index().wrapping_sub(1)).unwrap_or(&self.history)
@@ -69,9 +90,11 @@ impl Tracked {
         self.other_histories.get_mut(queue.index().wrapping_sub(1)).unwrap_or(&mut self.history)
     }
 
-    /// Checks that the device or the host may access the resource now. `external` is the signal of the external
-    /// submission that asks, if one does. `any_access` tells whether one of the accesses overlaps some bytes. Its
-    /// second argument asks it to count only writes.
+    /// Checks that the device or the host may access the resource now.
+    ///
+    /// - `external` is the point that the caller signals, if the caller is an external submission.
+    /// - `any_access(bytes, only_writes)` tells whether one of the caller's accesses overlaps `bytes`. If `only_writes`
+    ///   is set, it ignores the caller's reads.
     #[inline]
     pub fn check_usable<'a>(
         &self,
@@ -87,7 +110,7 @@ impl Tracked {
         require!(!self.is_taken_back, "{:?} was taken back; call `assume_state` first", name())?;
         let is_free = self.external_submission.is_none() || self.external_submission == external;
         require!(Busy => is_free, "{:?} is in an external submission that is not yet marked as submitted", name())?;
-        let is_mapped = self.mappings.iter().any(|(bytes, writes)| any_access(bytes, !writes));
+        let is_mapped = self.mappings.iter().any(|range| any_access(&range.bytes, !range.writes));
         require!(Busy => !is_mapped, "{:?} is mapped; drop the guard first", name())
     }
 
@@ -95,7 +118,7 @@ impl Tracked {
         !self.mappings.is_empty()
     }
 
-    /// Where its last use on each queue ends.
+    /// The points at which the last uses on all queues have finished.
     pub fn last_points(&self) -> impl Iterator<Item = Point> {
         self.last_use.0.iter().flatten().copied()
     }
@@ -105,7 +128,7 @@ impl Tracked {
         self.pending_batch.as_ref()?.upgrade()
     }
 
-    /// How many entries it keeps about ranges of the resource.
+    /// The number of ranges for which some state is stored.
     pub fn len(&self) -> usize {
         let histories = self.other_histories.iter().chain([&self.history]);
         histories.map(History::len).sum::<usize>() + self.last_uses.as_ref().map_or(0, |uses| uses.len())

@@ -30,9 +30,9 @@ impl<'a> ViewDesc<'a> {
         self
     }
 
-    /// Chooses one of the image's [`view_formats`](crate::ImageDesc::view_formats). The view has the part of
-    /// the image's usage that the format supports, so an sRGB view of a storage image can still be sampled.
-    /// Vulkan 1.0 refuses a view that would lose any.
+    /// Chooses one of the image's [`view_formats`](crate::ImageDesc::view_formats). The view has only the part of the
+    /// image's usage that this format supports, so an sRGB view of a storage image can still be sampled. On Vulkan 1.0,
+    /// a view that would lose any usage is refused.
     pub fn format(mut self, format: vk::Format) -> Self {
         self.format = Some(format);
         self
@@ -62,21 +62,21 @@ macro_rules! vuid {
     ($($each:literal),+) => { [$(vuid!($each)),+] };
 }
 
+/// Checks the `wanted` view type, or chooses a type if the caller gave none.
 fn check_type(image: &ImageInfo, wanted: Option<Type>, layers: u32, features: Features) -> Result<Type> {
+    // The first type is the plain one, and the second is its array type.
     let allowed: &[Type] = match image.kind {
         vk::ImageType::TYPE_1D => &[Type::TYPE_1D, Type::TYPE_1D_ARRAY],
         vk::ImageType::TYPE_2D => &[Type::TYPE_2D, Type::TYPE_2D_ARRAY, Type::CUBE, Type::CUBE_ARRAY],
         _ => &[Type::TYPE_3D],
     };
-    let (name, kind) = (
-        &image.name,
-        wanted.unwrap_or(match layers {
-            1 => allowed[0],
-            6 if image.cube => Type::CUBE,
-            _ if image.cube && layers.is_multiple_of(6) => Type::CUBE_ARRAY,
-            _ => allowed[1],
-        }),
-    );
+    let name = &image.name;
+    let kind = wanted.unwrap_or(match layers {
+        1 => allowed[0],
+        6 if image.cube => Type::CUBE,
+        _ if image.cube && layers.is_multiple_of(6) => Type::CUBE_ARRAY,
+        _ => allowed[1],
+    });
     require!(allowed.contains(&kind), "{name:?} can be viewed as {allowed:?}, not as {kind:?}").vuid(match kind {
         Type::TYPE_2D if image.is_3d() => vuid!("image-06728"),
         Type::TYPE_2D_ARRAY if image.is_3d() => vuid!("image-06723"),
@@ -98,44 +98,35 @@ fn check_type(image: &ImageInfo, wanted: Option<Type>, layers: u32, features: Fe
 
 impl ImageView {
     pub(crate) fn create(desc: ViewDesc) -> Result<Self> {
-        let (image, gpu) = (desc.region.image.info(), &desc.region.image.0.gpu);
+        let gpu = &desc.region.image.0.gpu;
+        let image = desc.region.image.info();
         let name = &image.name;
         let range = image.range(&desc.region.window)?;
-        let range = image.needs_range(
-            &range,
-            vuid!("subresourceRange-01478", "subresourceRange-01718", "image-06724", "subresourceRange-06725"),
-        )?;
+        let range_rules =
+            vuid!("subresourceRange-01478", "subresourceRange-01718", "image-06724", "subresourceRange-06725");
+        let range = image.needs_range(&range, range_rules)?;
         require!(range.level_count > 0, "a view of {name:?} needs a level")
             .vuid("VUID-VkImageSubresourceRange-levelCount-01720")?;
         require!(range.layer_count > 0, "a view of {name:?} needs a layer")
             .vuid("VUID-VkImageSubresourceRange-layerCount-01721")?;
         require!(Unsupported => !image.texel.is_ycbcr(), "a view of {name:?} ({:?}) needs a Y'CbCr conversion; create it yourself", image.format).vuid(vuid!("format-06415"))?;
         image.needs_aspects(range.aspect_mask).vuid(vuid!("subresourceRange-09594"))?;
-        image
-            .needs_usage(
-                Usage::SAMPLED
-                    | Usage::STORAGE
-                    | Usage::COLOR_ATTACHMENT
-                    | Usage::DEPTH_STENCIL_ATTACHMENT
-                    | Usage::INPUT_ATTACHMENT
-                    | Usage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR
-                    | Usage::FRAGMENT_DENSITY_MAP_EXT,
-            )
-            .vuid(vuid!("image-04441"))?;
+        let attachments = Usage::COLOR_ATTACHMENT | Usage::DEPTH_STENCIL_ATTACHMENT | Usage::INPUT_ATTACHMENT;
+        let of_extensions = Usage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR | Usage::FRAGMENT_DENSITY_MAP_EXT;
+        image.needs_usage(Usage::SAMPLED | Usage::STORAGE | attachments | of_extensions).vuid(vuid!("image-04441"))?;
         let kind = check_type(image, desc.kind, range.layer_count, gpu.features)?;
         let vk::ComponentMapping { r, g, b, a } = desc.swizzle;
-        let vuids = [
-            "VUID-VkComponentMapping-r-parameter",
-            "VUID-VkComponentMapping-g-parameter",
-            "VUID-VkComponentMapping-b-parameter",
-            "VUID-VkComponentMapping-a-parameter",
-        ];
-        for (each, vuid) in [r, g, b, a].into_iter().zip(vuids) {
-            require!((Swizzle::IDENTITY..=Swizzle::A).contains(&each), "{each:?} is not a swizzle").vuid(vuid)?;
+        let mut swizzled = false;
+        for (component, identity, vuid) in [
+            (r, Swizzle::R, "VUID-VkComponentMapping-r-parameter"),
+            (g, Swizzle::G, "VUID-VkComponentMapping-g-parameter"),
+            (b, Swizzle::B, "VUID-VkComponentMapping-b-parameter"),
+            (a, Swizzle::A, "VUID-VkComponentMapping-a-parameter"),
+        ] {
+            let is_known = (Swizzle::IDENTITY..=Swizzle::A).contains(&component);
+            require!(is_known, "{component:?} is not a swizzle").vuid(vuid)?;
+            swizzled |= component != identity && component != Swizzle::IDENTITY;
         }
-        let swizzled = [(r, Swizzle::R), (g, Swizzle::G), (b, Swizzle::B), (a, Swizzle::A)]
-            .iter()
-            .any(|&(is, own)| is != own && is != Swizzle::IDENTITY);
         if swizzled {
             gpu.features.needs(Features::IMAGE_VIEW_FORMAT_SWIZZLE).vuid(vuid!("imageViewFormatSwizzle-04465"))?;
         }
@@ -149,7 +140,8 @@ impl ImageView {
             .components(desc.swizzle)
             .subresource_range(range);
         let create = if seen.usage == image.usage { create } else { create.push_next(&mut narrowed) };
-        // SAFETY: checked above; the image's creation or `seen_as` checked the usage against the format.
+        // SAFETY: this function has checked the range, the type and the swizzle. The usage was checked against the
+        // format when the image was created, or by `seen_as`.
         let raw = gpu.check("vkCreateImageView", unsafe { gpu.raw.create_image_view(&create, None) })?;
         gpu.set_name(raw, name);
         Ok(Self::new(desc.region.image, seen_as, ViewInfo { raw, kind, range, swizzled }))

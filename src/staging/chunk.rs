@@ -1,4 +1,4 @@
-//! A chunk of mapped memory in use, and its ranges.
+//! A chunk of staging memory that is in use, and the ranges that are allocated from it.
 
 use super::stock::Stock;
 use crate::base::error::Result;
@@ -8,12 +8,12 @@ use crate::util::sync::lock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
-/// One buffer of staging. Whoever has a range of it holds it, submissions in flight included. It goes back to
-/// its pool when the last of them lets go.
+/// One staging buffer. Everything that has a range of the chunk keeps it alive, including submissions in flight.
+/// The buffer returns to its pool when the last reference is dropped.
 pub(crate) struct Chunk {
     pub buffer: Buffer,
     memory: Memory,
-    /// The bytes of data that its pool counts for it.
+    /// How many bytes of data the pool has counted for this chunk.
     data: AtomicU64,
     stock: Weak<Stock>,
 }
@@ -26,20 +26,20 @@ impl Drop for Chunk {
     }
 }
 
-/// Hands out each byte of a chunk once.
+/// A linear allocator over one chunk. It hands out each byte only once.
 pub(crate) struct Cursor {
     chunk: Arc<Chunk>,
     bytes: *mut [u8],
     used: u64,
 }
 
-// SAFETY: the pointer is into the chunk's memory, and is only followed through `&mut self`.
+// SAFETY: `bytes` points into the mapped memory that `chunk` keeps alive, and any thread may access that memory.
 unsafe impl Send for Cursor {}
-// SAFETY: as above.
+// SAFETY: only methods that take `&mut self` dereference `bytes`, so a shared reference gives no access to the memory.
 unsafe impl Sync for Cursor {}
 
 impl Cursor {
-    /// `data` is what the pool has counted for the chunk so far.
+    /// `data` is the number of bytes that the pool has already counted for the chunk.
     pub(super) fn new(memory: Memory, buffer: Buffer, data: u64, stock: Weak<Stock>) -> Self {
         let bytes = buffer.bytes();
         Self { bytes, chunk: Arc::new(Chunk { buffer, memory, data: AtomicU64::new(data), stock }), used: 0 }
@@ -55,36 +55,39 @@ impl Cursor {
     }
 
     #[inline]
-    fn aligned(&self, alignment: u64) -> u64 {
-        match alignment.is_power_of_two() {
-            true => (self.used + alignment - 1) & !(alignment - 1),
-            false => self.used.next_multiple_of(alignment),
+    fn next_offset(&self, alignment: u64) -> u64 {
+        if alignment.is_power_of_two() {
+            (self.used + alignment - 1) & !(alignment - 1)
+        } else {
+            self.used.next_multiple_of(alignment)
         }
     }
 
+    /// How many bytes are left for an allocation with this alignment.
     #[inline]
     pub fn room(&self, alignment: u64) -> u64 {
-        (self.bytes.len() as u64).saturating_sub(self.aligned(alignment))
+        (self.bytes.len() as u64).saturating_sub(self.next_offset(alignment))
     }
 
-    /// The next `len` bytes, or as many as there is `room` for, with their chunk and offset.
+    /// Allocates `len` bytes, or all that are left if that is less. Returns the chunk, the offset and the bytes.
     #[inline]
     pub fn take(&mut self, len: u64, alignment: u64) -> (&Arc<Chunk>, u64, &mut [u8]) {
-        let (offset, len) = (self.aligned(alignment).min(self.size()), len.min(self.room(alignment)));
+        let offset = self.next_offset(alignment).min(self.size());
+        let len = len.min(self.room(alignment));
         self.used = offset + len;
-        // SAFETY: the range lies in the chunk, and nobody has been given it since it left its pool,
-        // to which it goes back only after the device has finished with it.
+        // SAFETY: the range lies inside the chunk, and this cursor has not handed it out before. The device is not
+        // using the range, because a chunk returns to its pool only after the device has finished with it.
         let bytes =
             unsafe { std::slice::from_raw_parts_mut(self.bytes.cast::<u8>().add(offset as usize), len as usize) };
         (&self.chunk, offset, bytes)
     }
 
-    /// Like `take`, for use after the cursor has moved on.
+    /// Like `take`, but the result does not borrow the cursor.
     pub fn take_range(&mut self, len: u64, alignment: u64) -> StagingRange {
         let (chunk, offset, bytes) = self.take(len, alignment);
         let range = StagingRange { chunk: chunk.clone(), offset, bytes };
         if !self.chunk.buffer.is_coherent() {
-            // The host may not read an atom while the device writes another part of it.
+            // The host must not read a non-coherent atom while the device writes another part of that atom.
             self.used = self.used.next_multiple_of(self.chunk.buffer.0.gpu.facts.limits.non_coherent_atom_size);
         }
         range
@@ -103,14 +106,14 @@ impl Drop for Cursor {
     }
 }
 
-/// A range of a chunk that belongs to one holder.
+/// A range of a chunk. Only its owner can access these bytes on the host.
 pub(crate) struct StagingRange {
     pub chunk: Arc<Chunk>,
     pub offset: u64,
     bytes: *mut [u8],
 }
 
-// SAFETY: the pointer is into the chunk's memory, and is only followed through `&mut self`.
+// SAFETY: `bytes` points into the mapped memory that `chunk` keeps alive, and is only dereferenced through `&mut self`.
 unsafe impl Send for StagingRange {}
 
 impl StagingRange {
@@ -118,12 +121,14 @@ impl StagingRange {
         self.bytes.len() as u64
     }
 
-    /// What the device has written.
+    /// Returns the bytes that the device has written, after making them visible to the host.
     ///
     /// # Safety
-    /// The device has finished writing the range, and the host has never written it.
+    /// - The device has finished writing the range.
+    /// - The host has never written the range.
     pub unsafe fn read(&mut self) -> Result<&[u8]> {
-        // SAFETY: by the contract above; `take_range` gives the rest of the last atom to nobody.
+        // SAFETY: the caller guarantees that the device has finished, and that there are no host writes to invalidate.
+        // `take_range` leaves the rest of the last non-coherent atom unused, so no other range is affected.
         unsafe {
             self.chunk.buffer.invalidate(self.offset..self.offset + self.len())?;
             Ok(self.bytes())
@@ -131,9 +136,9 @@ impl StagingRange {
     }
 
     /// # Safety
-    /// The device is not using the range: it has not been submitted yet, or has finished.
+    /// The device is not using the range: either no command that accesses it has been submitted, or all have finished.
     pub unsafe fn bytes(&mut self) -> &mut [u8] {
-        // SAFETY: the contract above keeps the device away; on the host, this is the only way to its range.
+        // SAFETY: the caller guarantees that the device is not using the range. On the host, only `self` points to it.
         unsafe { &mut *self.bytes }
     }
 }

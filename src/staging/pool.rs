@@ -1,7 +1,7 @@
-//! Chunks of mapped memory, kept for as long as recent work has needed them.
+//! A pool of staging buffers, called chunks. It keeps an idle chunk for as long as recent work has needed it.
 //!
-//! A pool keeps at most twice the data that it has had at once. So when the data grows from frame to frame, the
-//! chunks that it has outgrown make way for the new ones.
+//! A pool keeps at most twice as much memory as the most data that it has held at one time. So when the data grows
+//! from frame to frame, the chunks that have become too small are freed to make room for larger ones.
 
 #![forbid(unsafe_code)]
 
@@ -16,40 +16,28 @@ use crate::util::sync::{Mutex, lock};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// A chunk of up to this size is too small to make others give way. Otherwise it could push out a large chunk that
-/// the next frame needs again.
+/// Creating a chunk of up to this size frees no idle chunks, except to stay within a budget. Otherwise a small chunk
+/// could push out a large chunk that the next frame needs again.
 const NEGLIGIBLE_CHUNK: u64 = 256 << 10;
 /// A chunk of this size or more gets memory of its own, so that freeing it gives the memory back.
 const DEDICATED_CHUNK: u64 = 1 << 20;
 
-/// What chunk is wanted.
+/// Describes the chunk that a caller needs.
 #[derive(Clone, Copy)]
 pub(crate) struct ChunkRequest {
     pub memory: Memory,
     pub size: u64,
-    /// How much of it is sure to be used.
+    /// How many bytes of the chunk are certain to be used.
     pub needed: u64,
 }
 
 pub(crate) struct StagingPool {
     gpu: Arc<Gpu>,
-    /// For an uploader: the most that may exist at once.
+    /// For an uploader's pool, the most bytes of staging that may exist at one time.
     budget: Option<u64>,
     /// The chunks that the threads of an uploader are filling, for uploads and for readbacks.
     pub cursors: Mutex<[Option<Cursor>; 2]>,
     stock: Arc<Stock>,
-}
-
-/// Takes an idle chunk that suits, of just this size or else of less than `factor` times this size.
-fn reuse(
-    state: &mut StockState,
-    size: u64,
-    factor: u64,
-    suits: impl Fn(Memory, &Buffer) -> bool,
-) -> Option<(Memory, Buffer)> {
-    let mut below =
-        |end| state.idle.take(|(kind, buffer)| (size..end).contains(&buffer.size()) && suits(*kind, buffer));
-    below(size.saturating_add(1)).or_else(|| below(size.saturating_mul(factor)))
 }
 
 impl StagingPool {
@@ -61,12 +49,12 @@ impl StagingPool {
         self.budget.unwrap_or(u64::MAX)
     }
 
-    /// A chunk of at least the requested size, whatever the budget.
+    /// Takes a chunk of at least the requested size, without checking the budget.
     pub fn take(&self, request: ChunkRequest) -> Result<Cursor> {
         self.take_from(&mut lock(&self.stock.state), request)
     }
 
-    /// A chunk of this size, unless that would exceed the budget.
+    /// Takes a chunk of this size. Returns `None` if that would exceed the budget.
     pub fn try_take(&self, memory: Memory, size: u64) -> Result<Option<Cursor>> {
         let mut state = lock(&self.stock.state);
         if size > self.budget() - state.usage.in_use {
@@ -82,18 +70,21 @@ impl StagingPool {
             if size <= NEGLIGIBLE_CHUNK { self.budget() } else { self.budget().min(peak_data.saturating_mul(2)) };
         let has_room = |state: &StockState| state.usage.allocated.saturating_add(size) <= limit;
 
-        let mut found = reuse(state, size, 2, |kind, _| kind == memory);
+        let mut found = state.reuse(size, 2, |kind, _| kind == memory);
         if found.is_none() && !has_room(state) {
-            // A chunk that fits less well is better than freeing one that may be needed again. Readback memory
-            // serves uploads too if it is coherent, which it must be because nothing flushes staging.
-            found = reuse(state, size, 4, |kind, buffer| {
-                kind == memory || kind == Memory::Readback && buffer.is_coherent()
-            });
+            // Reusing a chunk that fits less well is better than freeing a chunk that may be needed again. Readback
+            // memory can serve an upload too, but only if it is coherent, because staging is never flushed.
+            let suits = |kind, buffer: &Buffer| kind == memory || kind == Memory::Readback && buffer.is_coherent();
+            found = state.reuse(size, 4, suits);
         }
         let (memory, buffer) = match found {
             Some(found) => found,
             None => {
-                while !has_room(state) && state.free_oldest() {}
+                while !has_room(state)
+                    && let Some((_, oldest)) = state.idle.take_oldest()
+                {
+                    state.usage.allocated -= oldest.size();
+                }
                 (memory, self.create_chunk(state, memory, size)?)
             }
         };
@@ -105,9 +96,9 @@ impl StagingPool {
 
     fn create_chunk(&self, state: &mut StockState, memory: Memory, size: u64) -> Result<Buffer> {
         // Under a budget there are few chunks, and a shared block could be larger than all of them together.
-        let alone = self.budget.is_some() || size >= DEDICATED_CHUNK;
+        let is_dedicated = self.budget.is_some() || size >= DEDICATED_CHUNK;
         let desc = BufferDesc::new(size).memory(memory).name("staging");
-        let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, alone, Spill::Never, None)?;
+        let buffer = Buffer::create_as(&self.gpu, &desc, Shape::Staging, is_dedicated, Spill::Never, None)?;
         state.idle.note_created(size);
         state.usage.allocated += size;
         state.usage.peak = state.usage.peak.max(state.usage.allocated);
@@ -118,19 +109,19 @@ impl StagingPool {
         size <= self.budget() - self.usage().in_use
     }
 
-    /// Sleeps until a chunk comes back, or for a moment.
-    pub fn await_return(&self) {
+    /// Sleeps until a chunk returns to the pool, but for no more than a millisecond.
+    pub fn wait_for_chunk(&self) {
         let mut state = lock(&self.stock.state);
         state.waiters += 1;
         drop(self.stock.returned.wait_timeout(state, Duration::from_millis(1)));
         lock(&self.stock.state).waiters -= 1;
     }
 
-    /// Frees what has been idle for a long time. It does not wait for a thread that is allocating.
+    /// Frees the chunks that have been idle for a long time. It does nothing while another thread has the pool locked.
     pub fn decay(&self, tick: u64) {
         let Ok(mut state) = self.stock.state.try_lock() else { return };
         while let Some((_, buffer)) = state.idle.take_stale(tick) {
-            state.note_freed(&buffer);
+            state.usage.allocated -= buffer.size();
             state.peak_data = state.peak_data.min(state.usage.allocated);
         }
         let may_have_stale_cursors = self.budget.is_some() && state.usage.in_use > 0;
@@ -141,10 +132,13 @@ impl StagingPool {
         }
     }
 
+    /// Gives up the partly filled chunks, and frees every idle chunk.
     pub fn trim(&self) {
         *lock(&self.cursors) = [None, None];
         let mut state = lock(&self.stock.state);
-        while state.free_oldest() {}
+        while let Some((_, buffer)) = state.idle.take_oldest() {
+            state.usage.allocated -= buffer.size();
+        }
         state.peak_data = state.data;
     }
 

@@ -12,6 +12,7 @@ use ash::vk;
 use bytemuck::Pod;
 use std::{fmt, io, io::Read};
 
+/// The callback of `Source::from_fn`.
 type Fill<'a> = dyn FnMut(u64, &mut [u8]) -> io::Result<()> + Send + 'a;
 
 enum Input<'a> {
@@ -20,20 +21,20 @@ enum Input<'a> {
     Fill(Box<Fill<'a>>),
 }
 
-/// A vector as its bytes.
-struct Plain<T>(Vec<T>);
+/// Presents a vector of plain data as its bytes.
+struct VecBytes<T>(Vec<T>);
 
-impl<T: Pod> AsRef<[u8]> for Plain<T> {
+impl<T: Pod> AsRef<[u8]> for VecBytes<T> {
     fn as_ref(&self) -> &[u8] {
         bytemuck::cast_slice(&self.0)
     }
 }
 
-/// Data to write to a buffer or an image. A reference to a slice, array or vector of plain data
-/// converts to one, and so does the vector itself. It is `Send`, so that an [`Upload`](crate::Upload) is.
+/// Data to write to a buffer or an image. A reference to a slice, array or vector of plain data converts to a
+/// `Source`, and so does an owned vector. A `Source` is `Send`, so that an [`Upload`](crate::Upload) is `Send` too.
 ///
-/// Unless more is said, it is tightly packed: level by level; within a level, aspect by aspect;
-/// and within that by layer, slice and row of blocks. Its length must then be exact.
+/// By default, image data is tightly packed. It is ordered by mip level, then by aspect, then by layer, then by slice,
+/// and last by row of texel blocks. The length of tightly packed data must be exact.
 #[must_use]
 pub struct Source<'a> {
     input: Input<'a>,
@@ -50,21 +51,20 @@ impl<'a> Source<'a> {
         Self { input, row_pitch: None, slice_pitch: None, is_layer_major: false, is_rgb: false, mips: None }
     }
 
-    /// Data in memory, borrowed or owned, about which more is to be said.
+    /// Wraps borrowed or owned data in memory, so that the methods below can describe its layout.
     #[inline]
     pub fn new(data: impl Into<Self>) -> Self {
         data.into()
     }
 
-    /// Reads as much as the destination takes, straight into staging. Ending early is an error.
+    /// Reads as many bytes as the destination needs, directly into staging memory. It is an error if the reader
+    /// ends early.
     pub fn from_reader(mut reader: impl Read + Send + 'a) -> Self {
         let mut position = Some(0);
         Self::from_fn(move |offset, bytes| {
-            // After a failure, nobody knows how far the reader got.
-            let gap = position
-                .take()
-                .and_then(|at| offset.checked_sub(at))
-                .ok_or_else(|| io::Error::other("the reader failed earlier"))?;
+            // `position` stays `None` if this call fails, because it is then unknown how far the reader got.
+            let gap = position.take().and_then(|at| offset.checked_sub(at));
+            let gap = gap.ok_or_else(|| io::Error::other("the reader failed earlier"))?;
             if gap > 0 {
                 io::copy(&mut reader.by_ref().take(gap), &mut io::sink())?;
             }
@@ -74,11 +74,13 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// Calls `fill(offset, bytes)` for each piece of the data, in order, to write straight into
-    /// staging. It must write every byte, and should not read them: that can be very slow. It holds that
-    /// staging meanwhile, so a write to the same uploader from inside it may wait for ever.
+    /// Calls `fill(offset, bytes)` for each piece of the data, in order, to write directly into staging memory.
+    /// `fill` must write every byte. It should not read the bytes, because that can be very slow.
     ///
-    /// It cannot keep the bytes:
+    /// The staging memory stays in use while `fill` runs. So if `fill` writes to the same uploader, that write may
+    /// wait forever.
+    ///
+    /// `fill` cannot keep the bytes:
     ///
     /// ```compile_fail,E0521
     /// let mut kept = Vec::new();
@@ -88,39 +90,41 @@ impl<'a> Source<'a> {
         Self::of(Input::Fill(Box::new(fill)))
     }
 
-    /// The bytes from one row of blocks to the next, for one level and aspect. It need not be a
-    /// whole number of texels. The last row needs no padding, and the data may be longer.
+    /// Sets the distance in bytes from one row of texel blocks to the next, for a write to one mip level and one
+    /// aspect. The pitch need not be a whole number of texels. The last row needs no padding, and the data may be
+    /// longer than needed.
     pub fn row_pitch(mut self, bytes: u64) -> Self {
         self.row_pitch = Some(bytes);
         self
     }
 
-    /// The bytes from one layer or slice to the next, for one level and aspect.
+    /// Sets the distance in bytes from one layer or slice to the next, for a write to one mip level and one aspect.
     pub fn slice_pitch(mut self, bytes: u64) -> Self {
         self.slice_pitch = Some(bytes);
         self
     }
 
-    /// The data has every level of the first layer, then of the second, as DDS files do.
+    /// States that the data has every mip level of the first layer, then every level of the second layer, and so on,
+    /// as DDS files do.
     pub fn layer_major(mut self) -> Self {
         self.is_layer_major = true;
         self
     }
 
-    /// The data has three channels where the image has four; opaque alpha is added on the way.
-    /// Few devices have three-channel formats.
+    /// States that the data has three channels while the image has four. Opaque alpha is added as the data is staged.
+    /// This is useful because few devices support three-channel formats.
     pub fn widen_rgb(mut self) -> Self {
         self.is_rgb = true;
         self
     }
 
-    /// The data is only the region's first level. The others are generated from it.
+    /// States that the data holds only the first mip level of the region. The other levels are generated from it.
     pub fn generate_mips(mut self, filter: Filter) -> Self {
         self.mips = Some(filter);
         self
     }
 
-    /// `None` for a stream.
+    /// The data, or `None` if it comes from a reader or a callback.
     #[inline]
     fn bytes(&self) -> Option<&[u8]> {
         match &self.input {
@@ -140,13 +144,13 @@ impl<'a> Source<'a> {
         self.row_pitch.or(self.slice_pitch).is_some()
     }
 
-    /// The data, if it is in memory just as the device takes it.
+    /// The data, if it is in memory and needs no repacking for the device.
     #[inline]
     pub(crate) fn plain(&self) -> Option<&[u8]> {
-        self.bytes().filter(|_| !self.is_rgb && !self.has_pitch())
+        if self.is_rgb || self.has_pitch() { None } else { self.bytes() }
     }
 
-    /// How many bytes go to a buffer, where a stream gives `room`.
+    /// How many bytes a write to a buffer has. A reader or a callback fills all `room` bytes of the destination.
     #[inline]
     pub(crate) fn for_buffer(&self, room: u64) -> Result<u64> {
         let is_plain = !self.has_pitch() && !self.is_layer_major && !self.is_rgb && self.mips.is_none();
@@ -154,15 +158,15 @@ impl<'a> Source<'a> {
         Ok(self.len().unwrap_or(room))
     }
 
-    /// Checks the data against spans that have passed their own checks, and puts them in its order.
+    /// Checks the data against spans that are already checked, and puts the spans in the order of the data.
     #[inline(always)]
     pub(crate) fn for_image(&self, image: &ImageInfo, spans: &mut Vec<Span>) -> Result<Packing> {
-        let (name, total) = (&image.name, spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add));
-        let mut packing = Packing { total, pitches: None, alpha: self.is_rgb.then(|| opaque(image)).transpose()? };
-        let mut needed = packing.narrow(total);
-        if self.has_pitch() {
-            needed = self.pitches(image, spans, &mut packing)?;
-        }
+        let name = &image.name;
+        let total = spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add);
+        let alpha = if self.is_rgb { Some(opaque_alpha(image)?) } else { None };
+        let mut packing = Packing { total, pitches: None, alpha };
+        let needed =
+            if self.has_pitch() { self.check_pitches(image, spans, &mut packing)? } else { packing.narrow(total) };
         if let Some(len) = self.len() {
             let fits = len == needed || len > needed && packing.pitches.is_some();
             require!(fits, "the data has {len} bytes, but that part of {name:?} ({:?}) takes {needed}", image.format)?;
@@ -170,7 +174,9 @@ impl<'a> Source<'a> {
         if spans.len() > 1 || total == 0 {
             spans.retain(|span| span.bytes(image) > 0);
         }
-        if let Some(Span { sub, .. }) = spans.first().copied().filter(|_| self.is_layer_major) {
+        if self.is_layer_major
+            && let Some(&Span { sub, .. }) = spans.first()
+        {
             let count = spans.len();
             for layer in sub.base_array_layer..sub.base_array_layer + sub.layer_count {
                 for i in 0..count {
@@ -182,64 +188,61 @@ impl<'a> Source<'a> {
         Ok(packing)
     }
 
-    /// Returns how long the data must be.
-    fn pitches(&self, image: &ImageInfo, spans: &[Span], packing: &mut Packing) -> Result<u64> {
+    /// Checks the pitches and stores them in `packing`. Returns how many bytes the data must have at least.
+    fn check_pitches(&self, image: &ImageInfo, spans: &[Span], packing: &mut Packing) -> Result<u64> {
+        let name = &image.name;
         let [span] = spans else {
-            return Err(refusal!(
-                Invalid,
-                "a pitch describes one level and aspect of {:?}, but {} are named",
-                image.name,
-                spans.len()
-            ));
+            let count = spans.len();
+            return Err(refusal!(Invalid, "a pitch describes one level and aspect of {name:?}, but {count} are named"));
         };
         let [x, rows, z] = blocks(span.extent, image.texel.block_extent()).map(u64::from);
-        let (row, slices) =
-            (x * u64::from(image.texel.bytes_of(span.sub.aspect_mask)), z * u64::from(span.sub.layer_count));
-        let (given, row_pitch) = (packing.narrow(row), self.row_pitch.unwrap_or(packing.narrow(row)));
-        require!(
-            row_pitch >= given,
-            "the row pitch is {row_pitch}, but a row of {:?} takes {given} bytes",
-            image.name
-        )?;
-        let slice = rows.saturating_sub(1).saturating_mul(row_pitch).saturating_add(given);
+        let row = x * u64::from(image.texel.bytes_of(span.sub.aspect_mask));
+        let source_row = packing.narrow(row);
+        let row_pitch = self.row_pitch.unwrap_or(source_row);
+        let rows_fit = row_pitch >= source_row;
+        require!(rows_fit, "the row pitch is {row_pitch}, but a row of {name:?} takes {source_row} bytes")?;
+
+        let slice = rows.saturating_sub(1).saturating_mul(row_pitch).saturating_add(source_row);
         let slice_pitch = self.slice_pitch.unwrap_or(rows.saturating_mul(row_pitch));
-        require!(
-            slice_pitch >= slice || packing.total == 0,
-            "the slice pitch is {slice_pitch}, but a slice of {:?} takes {slice} bytes",
-            image.name
-        )?;
+        let slices_fit = slice_pitch >= slice || packing.total == 0;
+        require!(slices_fit, "the slice pitch is {slice_pitch}, but a slice of {name:?} takes {slice} bytes")?;
+
+        let slices = z * u64::from(span.sub.layer_count);
         let needed = slices.saturating_sub(1).saturating_mul(slice_pitch).saturating_add(slice);
-        require!(needed < u64::MAX, "the pitches for {:?} overflow", image.name)?;
+        require!(needed < u64::MAX, "the pitches for {name:?} overflow")?;
         packing.pitches = Some(Pitches { row, rows, row_pitch, slice_pitch });
         Ok(if packing.total == 0 { 0 } else { needed })
     }
 
-    /// Produces the whole blocks that start at `at` in the packed data.
+    /// Fills `out` with the tightly packed data that starts at byte `at`. The range must consist of whole texel blocks.
     #[inline]
     pub(crate) fn fill(&mut self, packing: &Packing, mut at: u64, mut out: &mut [u8]) -> Result {
         let Some(Pitches { row, rows, row_pitch, slice_pitch }) = packing.pitches else {
-            return self.run(packing, packing.narrow(at), out);
+            return self.fill_run(packing, packing.narrow(at), out);
         };
         while !out.is_empty() {
             let (index, column) = (at / row, at % row);
             let (run, rest) = out.split_at_mut((row - column).min(out.len() as u64) as usize);
-            self.run(packing, index / rows * slice_pitch + index % rows * row_pitch + packing.narrow(column), run)?;
-            (at, out) = (at + run.len() as u64, rest);
+            let row_start = index / rows * slice_pitch + index % rows * row_pitch;
+            self.fill_run(packing, row_start + packing.narrow(column), run)?;
+            at += run.len() as u64;
+            out = rest;
         }
         Ok(())
     }
 
+    /// Fills `out` from consecutive bytes of the source that start at `offset`, and adds alpha if needed.
     #[inline]
-    fn run(&mut self, packing: &Packing, offset: u64, out: &mut [u8]) -> Result {
+    fn fill_run(&mut self, packing: &Packing, offset: u64, out: &mut [u8]) -> Result {
         match &packing.alpha {
             None => self.read(offset, out),
-            Some((alpha, 1)) => self.widen::<1>(alpha, offset, out),
-            Some((alpha, 2)) => self.widen::<2>(alpha, offset, out),
-            Some((alpha, _)) => self.widen::<4>(alpha, offset, out),
+            Some(Alpha { value, channel_bytes: 1 }) => self.widen::<1>(value, offset, out),
+            Some(Alpha { value, channel_bytes: 2 }) => self.widen::<2>(value, offset, out),
+            Some(Alpha { value, .. }) => self.widen::<4>(value, offset, out),
         }
     }
 
-    /// For channels of `N` bytes.
+    /// Reads RGB texels and writes RGBA texels, for channels of `N` bytes.
     #[inline(never)]
     fn widen<const N: usize>(&mut self, alpha: &[u8; 4], mut offset: u64, out: &mut [u8]) -> Result {
         let mut scratch = [0; 3 * 2048];
@@ -265,7 +268,8 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
-    /// Like `fill`, for part of an image. Plain data goes around the cache, unless it `keeps_cached`.
+    /// Like `fill`, for a span of an image. Data that needs no repacking is copied with stores that bypass the CPU
+    /// cache, unless `keeps_cached` is set.
     #[inline(always)]
     pub(crate) fn fill_texels(
         &mut self,
@@ -276,27 +280,29 @@ impl<'a> Source<'a> {
         out: &mut [u8],
         keeps_cached: bool,
     ) -> Result {
-        if matches!(image.texel.kind, Kind::DepthStencil(32, _)) && span.sub.aspect_mask == vk::ImageAspectFlags::DEPTH
-        {
+        let is_depth = span.sub.aspect_mask == vk::ImageAspectFlags::DEPTH;
+        if is_depth && matches!(image.texel.kind, Kind::DepthStencil(32, _)) {
             return self.fill_depths(caps, packing, at, out);
         }
-        let Some(bytes) = self.plain().filter(|_| !keeps_cached) else { return self.fill(packing, at, out) };
-        stream(out, &bytes[at as usize..][..out.len()]);
+        match self.plain() {
+            Some(bytes) if !keeps_cached => stream(out, &bytes[at as usize..][..out.len()]),
+            _ => self.fill(packing, at, out)?,
+        }
         Ok(())
     }
 
-    /// Float depth is the one kind of texel with invalid values. It is checked on its way, since
-    /// staging may be write-combined, and reading that is very slow.
+    /// Floating-point depth is the only kind of texel that has invalid values. They are checked in a scratch buffer,
+    /// because staging memory may be write-combined, and reading such memory is very slow.
     #[inline(never)]
     fn fill_depths(&mut self, caps: &Caps, packing: &Packing, mut at: u64, out: &mut [u8]) -> Result {
         let mut scratch = [0; 16 << 10];
         for out in out.chunks_mut(scratch.len()) {
             let bytes = &mut scratch[..out.len()];
             self.fill(packing, at, bytes)?;
-            let mut depths = bytes.as_chunks().0.iter().map(|&bytes| f32::from_ne_bytes(bytes));
-            depths
-                .try_for_each(|depth| caps.needs_depth_in_range(depth))
-                .vuid("VUID-vkCmdCopyBufferToImage-pRegions-07931")?;
+            for &depth in bytes.as_chunks().0 {
+                caps.needs_depth_in_range(f32::from_ne_bytes(depth))
+                    .vuid("VUID-vkCmdCopyBufferToImage-pRegions-07931")?;
+            }
             out.copy_from_slice(bytes);
             at += out.len() as u64;
         }
@@ -307,46 +313,51 @@ impl<'a> Source<'a> {
 /// How a source maps to the tightly packed bytes that the device takes.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Packing {
+    /// The size of the tightly packed data.
     pub total: u64,
     pitches: Option<Pitches>,
-    /// The alpha to add, and the bytes of a channel.
-    alpha: Option<([u8; 4], u8)>,
+    alpha: Option<Alpha>,
+}
+
+/// The alpha channel that is added to RGB data.
+#[derive(Clone, Copy)]
+struct Alpha {
+    /// Only the first `channel_bytes` bytes are used.
+    value: [u8; 4],
+    channel_bytes: u8,
 }
 
 #[derive(Clone, Copy)]
 struct Pitches {
-    /// The bytes of a packed row.
+    /// The size of a tightly packed row, in bytes.
     row: u64,
+    /// The number of rows in a slice.
     rows: u64,
     row_pitch: u64,
     slice_pitch: u64,
 }
 
 impl Packing {
-    /// Packed bytes as bytes of the source.
+    /// Converts a number of packed bytes to the number of source bytes, which is smaller if alpha is added.
     #[inline]
     fn narrow(&self, bytes: u64) -> u64 {
         if self.alpha.is_some() { bytes / 4 * 3 } else { bytes }
     }
 }
 
-fn opaque(image: &ImageInfo) -> Result<([u8; 4], u8)> {
+fn opaque_alpha(image: &ImageInfo) -> Result<Alpha> {
     let Kind::Color(4, bits @ (8 | 16 | 32)) = image.texel.kind else {
-        return Err(refusal!(
-            Invalid,
-            "widening needs four channels of 8, 16 or 32 bits, but {:?} is {:?}",
-            image.name,
-            image.format
-        ));
+        let ImageInfo { name, format, .. } = image;
+        return Err(refusal!(Invalid, "widening needs four channels of 8, 16 or 32 bits, but {name:?} is {format:?}"));
     };
     let one = match (image.texel.numeric(), bits) {
         (Numeric::Unorm | Numeric::Srgb, _) => u32::MAX,
         (Numeric::Snorm, _) => (1 << (bits - 1)) - 1,
-        (Numeric::Sfloat, 16) => 0x3c00,
+        (Numeric::Sfloat, 16) => 0x3c00, // 1.0 as a half-precision float
         (Numeric::Sfloat, _) => 1f32.to_bits(),
         _ => 1,
     };
-    Ok((one.to_le_bytes(), bits / 8))
+    Ok(Alpha { value: one.to_le_bytes(), channel_bytes: bits / 8 })
 }
 
 impl<'a, T: Pod> From<&'a [T]> for Source<'a> {
@@ -370,10 +381,10 @@ impl<'a, T: Pod> From<&'a Vec<T>> for Source<'a> {
     }
 }
 
-/// Owns the data, for an upload that outlives the frame that began it.
+/// Takes ownership of the data, for an upload that outlives the frame in which it began.
 impl<T: Pod + Send> From<Vec<T>> for Source<'_> {
     fn from(data: Vec<T>) -> Self {
-        Self::of(Input::Owned(Box::new(Plain(data))))
+        Self::of(Input::Owned(Box::new(VecBytes(data))))
     }
 }
 

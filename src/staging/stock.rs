@@ -1,4 +1,4 @@
-//! The chunks of one staging pool that are idle, and the count of those that are in use.
+//! The idle chunks of one staging pool, and the pool's byte counts.
 
 #![forbid(unsafe_code)]
 
@@ -7,7 +7,7 @@ use crate::resource::Buffer;
 use crate::util::idle::{Idle, Moment};
 use crate::util::sync::{Condvar, Mutex, lock};
 
-/// The bytes of a pool's chunks.
+/// The total size of a pool's chunks, in bytes.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct StagingUsage {
     pub in_use: u64,
@@ -15,19 +15,21 @@ pub(crate) struct StagingUsage {
     pub peak: u64,
 }
 
-/// A pool's state. Chunks that are in use refer to it, to find their way back.
+/// The shared state of a pool. Each chunk in use has a reference to it, so that the chunk can return when dropped.
 pub(super) struct Stock {
     pub state: Mutex<StockState>,
     pub returned: Condvar,
 }
 
+type IdleChunk = (Memory, Buffer);
+
 pub(super) struct StockState {
-    /// The most recently used are reused first, while they are still in the cache.
-    pub idle: Idle<(Memory, Buffer)>,
+    /// The most recently used chunks are reused first, because they may still be in the CPU cache.
+    pub idle: Idle<IdleChunk>,
     pub usage: StagingUsage,
-    /// The bytes of data in the chunks that are in use, as far as they are known.
+    /// How many bytes of data the chunks in use hold. A chunk that is still being filled may hold more than is counted.
     pub data: u64,
-    /// The most data that there has been at once, since the pool last shrank.
+    /// The highest value of `data` since the pool last shrank.
     pub peak_data: u64,
     pub last_taken: Moment,
     /// How many threads wait for `returned`.
@@ -40,16 +42,12 @@ impl StockState {
         self.peak_data = self.peak_data.max(self.data);
     }
 
-    /// Counts a chunk that has left `idle` for good.
-    pub fn note_freed(&mut self, buffer: &Buffer) {
-        self.usage.allocated -= buffer.size();
-    }
-
-    /// Returns whether there was an idle chunk.
-    pub fn free_oldest(&mut self) -> bool {
-        let Some((_, buffer)) = self.idle.take_oldest() else { return false };
-        self.note_freed(&buffer);
-        true
+    /// Takes an idle chunk that `suits` accepts. A chunk of exactly `size` bytes is preferred. Otherwise the chunk
+    /// may be larger, but must be smaller than `factor` times `size`.
+    pub fn reuse(&mut self, size: u64, factor: u64, suits: impl Fn(Memory, &Buffer) -> bool) -> Option<IdleChunk> {
+        let mut take_below =
+            |end| self.idle.take(|(kind, buffer)| (size..end).contains(&buffer.size()) && suits(*kind, buffer));
+        take_below(size.saturating_add(1)).or_else(|| take_below(size.saturating_mul(factor)))
     }
 }
 
@@ -61,7 +59,7 @@ impl Stock {
         Self { state: Mutex::new(state), returned: Condvar::new() }
     }
 
-    /// Takes back a chunk that has been counted with this much data.
+    /// Makes a chunk idle. `data` is the number of bytes that were counted for the chunk.
     pub fn take_back(&self, memory: Memory, buffer: Buffer, data: u64) {
         let mut state = lock(&self.state);
         let size = buffer.size();

@@ -7,8 +7,8 @@ use ash::vk;
 /// How to load a texture, for [`Uploader::load_texture`](crate::Uploader::load_texture) or
 /// [`Recorder::load_texture`](crate::Recorder::load_texture).
 ///
-/// Without [`color`](Self::color) or [`data`](Self::data), a file that names a format or a colour
-/// space keeps it, 8-bit pictures such as PNG and JPEG are colour, and 16-bit PNG files are data.
+/// If you call neither [`color`](Self::color) nor [`data`](Self::data), a file that names a format or a colour space
+/// keeps it. 8-bit pictures such as PNG and JPEG are then treated as colour, and 16-bit PNG files as data.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct TextureDesc {
@@ -44,19 +44,20 @@ impl Default for TextureDesc {
 }
 
 impl TextureDesc {
-    /// A sampled image with the levels that the file asks for, of at most 4 GiB.
+    /// Describes a sampled image with the mip levels that the file asks for, and a size limit of 4 GiB.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// The texels are sRGB colour: a `UNORM` format becomes its `SRGB` twin, if it has one. Vulkan
-    /// has none for 16 bits, so such a PNG is converted to linear values.
+    /// States that the texels are sRGB colour. A `UNORM` format becomes the matching `SRGB` format, if there is one.
+    /// Vulkan has no 16-bit sRGB format, so a 16-bit PNG file is converted to linear values instead.
     pub fn color(mut self) -> Self {
         self.is_color = Some(true);
         self
     }
 
-    /// The texels are numbers, such as normals or roughness: an `SRGB` format becomes its `UNORM` twin.
+    /// States that the texels are numbers, such as normals or roughness. An `SRGB` format becomes the matching
+    /// `UNORM` format.
     pub fn data(mut self) -> Self {
         self.is_color = Some(false);
         self
@@ -68,7 +69,7 @@ impl TextureDesc {
         self
     }
 
-    /// The usage, in place of `SAMPLED`. Transfer source and destination are added where the device allows.
+    /// Sets the usage, in place of `SAMPLED`. Transfer source and destination usage are added where the device allows.
     pub fn usage(mut self, usage: vk::ImageUsageFlags) -> Self {
         self.usage = usage;
         self
@@ -86,56 +87,53 @@ impl TextureDesc {
         self
     }
 
-    /// Lets it go to host memory if the device's is full: see [`ImageDesc::may_spill`](crate::ImageDesc::may_spill).
+    /// Lets the image use host memory if device memory is full. See [`ImageDesc::may_spill`](crate::ImageDesc::may_spill).
     pub fn may_spill(mut self) -> Self {
         self.may_spill = true;
         self
     }
 
-    /// Generates every further level if the file stores only one. The filter is linear if the
-    /// format allows, and otherwise nearest. A format that cannot be blitted, such as a compressed
-    /// one, keeps its one level, and a warning is logged.
+    /// Generates the remaining mip levels if the file stores only one level. The filter is linear if the format
+    /// allows that, and otherwise nearest. If the format cannot be blitted, as is true of compressed formats,
+    /// the image keeps its single level and a warning is logged.
     pub fn generate_mips(mut self) -> Self {
         self.wants_mips = true;
         self
     }
 
-    /// Mirrors and turns the texels as the file's [`Orientation`](crate::Orientation) asks. An image of a
-    /// compressed or Y'CbCr format stays as it is, and [`Texture::orientation`](crate::Texture::orientation)
-    /// then says how.
+    /// Mirrors and rotates the texels as the file's [`Orientation`](crate::Orientation) asks. An image of a
+    /// compressed or Y'CbCr format is left as it is. [`Texture::orientation`](crate::Texture::orientation)
+    /// then tells how it is oriented.
     pub fn upright(mut self) -> Self {
         self.wants_upright = true;
         self
     }
 
-    /// Decodes a block format on the CPU if the device lacks it for this shape and usage: BC, ETC2,
-    /// EAC, ASTC or PVRTC1. The image then takes several times the memory. Without the feature
+    /// Decodes a BC, ETC2, EAC, ASTC or PVRTC1 format on the CPU if the device does not support that format for the
+    /// image's shape and usage. The image then takes several times as much memory. Without the feature
     /// `decode`, such a file is still refused.
     pub fn decode(mut self) -> Self {
         self.may_decode = true;
         self
     }
 
-    /// The format for a Basis Universal file, in place of the best that the device has. Other files
-    /// ignore it.
+    /// Sets the format that a Basis Universal file is transcoded to, in place of the best format that the device
+    /// supports. It has no effect on other files.
     pub fn transcode_to(mut self, format: vk::Format) -> Self {
         self.transcode_to = Some(format);
         self
     }
 
     /// The most bytes that the file's texels may take once decompressed, transcoded or decoded,
-    /// before any added alpha or generated levels. The default is 4 GiB. An OpenEXR chunk of more
-    /// than 256 KiB must be within it too, with all its channels.
+    /// before any added alpha or generated levels. The default is 4 GiB. The limit also applies to each OpenEXR
+    /// chunk of more than 256 KiB, counting all of the chunk's channels.
     pub fn size_limit(mut self, bytes: u64) -> Self {
         self.size_limit = bytes;
         self
     }
 
-    pub(super) fn check_size(&self, size: u64) -> Result {
-        self.check_size_of("the texels", size)
-    }
-
-    pub(super) fn check_size_of(&self, what: &str, size: u64) -> Result {
+    /// Checks `size` against the size limit. `what` names the data in the error message.
+    pub(super) fn check_size(&self, what: &str, size: u64) -> Result {
         let limit = self.size_limit;
         require!(Unsupported => size <= limit, "{what} take {size} bytes, and the limit is {limit}; raise `TextureDesc::size_limit`")
     }

@@ -1,35 +1,36 @@
-//! A file's chunks as one `Source`, with texels rearranged on their way into staging.
+//! Presents a file's chunks as one `Source`, and rearranges the bytes of texels while they are staged.
 
 use super::header::{Chunks, Header};
 use crate::staging::Source;
-use ash::vk::Format;
+use ash::vk::Format as F;
 
+/// In `BytePicker::bytes`, stands for the constant 0.
 pub(super) const ZERO: u8 = 0xfe;
+/// In `BytePicker::bytes`, stands for the constant 255.
 pub(super) const OPAQUE: u8 = 0xff;
 
-/// Makes a texel for the device out of one in the file.
+/// Builds a texel for the device by picking bytes from a texel of the file.
 #[derive(Clone, Copy)]
 pub(super) struct BytePicker {
-    /// The bytes of a texel in the file.
+    /// The size in bytes of a texel in the file.
     pub stride: u8,
-    /// For each byte of the result: its index in that texel, `ZERO` or `OPAQUE`.
+    /// For each byte of the result: its index in the file's texel, or `ZERO`, or `OPAQUE`.
     pub bytes: &'static [u8],
 }
 
 impl BytePicker {
     const COPY: Self = Self { stride: 1, bytes: &[0] };
 
-    /// Depth and then stencil out of a texel that has both. Otherwise none.
+    /// For a format with both depth and stencil, the pickers that extract the depth and then the stencil.
+    /// For any other format, none.
     pub fn aspects(header: &Header) -> &'static [Self] {
         match header.format {
-            Format::D16_UNORM_S8_UINT => &[Self { stride: 4, bytes: &[0, 1] }, Self { stride: 4, bytes: &[2] }],
-            Format::D24_UNORM_S8_UINT if header.is_stencil_low => {
+            F::D16_UNORM_S8_UINT => &[Self { stride: 4, bytes: &[0, 1] }, Self { stride: 4, bytes: &[2] }],
+            F::D24_UNORM_S8_UINT if header.is_stencil_low => {
                 &[Self { stride: 4, bytes: &[1, 2, 3, ZERO] }, Self { stride: 4, bytes: &[0] }]
             }
-            Format::D24_UNORM_S8_UINT => {
-                &[Self { stride: 4, bytes: &[0, 1, 2, ZERO] }, Self { stride: 4, bytes: &[3] }]
-            }
-            Format::D32_SFLOAT_S8_UINT => &[Self { stride: 8, bytes: &[0, 1, 2, 3] }, Self { stride: 8, bytes: &[4] }],
+            F::D24_UNORM_S8_UINT => &[Self { stride: 4, bytes: &[0, 1, 2, ZERO] }, Self { stride: 4, bytes: &[3] }],
+            F::D32_SFLOAT_S8_UINT => &[Self { stride: 8, bytes: &[0, 1, 2, 3] }, Self { stride: 8, bytes: &[4] }],
             _ => &[],
         }
     }
@@ -50,27 +51,34 @@ impl BytePicker {
     }
 }
 
-/// Each chunk in turn, once through each picker. Without pickers, the chunks as they are.
+/// Returns a source that yields the chunks in order, each chunk once through each picker. Without pickers, it yields
+/// the chunks unchanged.
 pub(super) fn source<'a>(chunks: &'a Chunks, pickers: &'static [BytePicker]) -> Source<'a> {
-    // Data in one piece may skip staging.
+    // Only data that is in one piece can skip staging.
     if let ([chunk], []) = (&chunks[..], pickers) {
         return Source::new(&**chunk);
     }
-    let (pickers, mut runs, mut end) = (if pickers.is_empty() { &[BytePicker::COPY] } else { pickers }, Vec::new(), 0);
-    for (chunk, &picker) in chunks.iter().flat_map(|chunk| pickers.iter().map(move |picker| (chunk, picker))) {
-        let start = end;
-        end += (chunk.len() / usize::from(picker.stride)) as u64 * picker.bytes.len() as u64;
-        runs.push((start..end, chunk, picker));
+    let pickers = if pickers.is_empty() { &[BytePicker::COPY] } else { pickers };
+    // Each run is a range of the output, with the chunk and the picker that produce it.
+    let mut runs = Vec::new();
+    let mut end = 0;
+    for chunk in chunks {
+        for picker in pickers {
+            let start = end;
+            end += (chunk.len() / usize::from(picker.stride)) as u64 * picker.bytes.len() as u64;
+            runs.push((start..end, chunk, picker));
+        }
     }
-    // The uploader asks for whole texels.
+    // The uploader always asks for whole texels.
     Source::from_fn(move |mut at, mut out| {
         while !out.is_empty() {
-            let run = runs.get(runs.partition_point(|run| run.0.end <= at));
+            let run = runs.get(runs.partition_point(|(range, ..)| range.end <= at));
             let (range, chunk, picker) = run.ok_or(std::io::ErrorKind::UnexpectedEof)?;
             let (now, rest) = out.split_at_mut((range.end - at).min(out.len() as u64) as usize);
             let first = ((at - range.start) / picker.bytes.len() as u64) as usize;
             picker.apply(&chunk[first * usize::from(picker.stride)..], now);
-            (at, out) = (at + now.len() as u64, rest);
+            at += now.len() as u64;
+            out = rest;
         }
         Ok(())
     })

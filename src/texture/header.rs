@@ -13,58 +13,48 @@ pub(super) const GREY_ALPHA: [Swizzle; 4] = [Swizzle::R, Swizzle::R, Swizzle::R,
 #[cfg(any(feature = "ktx2", feature = "dds", feature = "exr"))]
 pub(super) const ALPHA: [Swizzle; 4] = [Swizzle::ZERO, Swizzle::ZERO, Swizzle::ZERO, Swizzle::R];
 
-/// The texels in the file's order. A chunk holds whole subresources, each one layer of one level.
-/// With interleaved depth and stencil, it spans no more than a level.
+/// The texels in the file's order. A chunk holds whole subresources, where a subresource is one layer of one mip level.
+/// If depth and stencil are interleaved, a chunk holds data of only one level.
 pub(super) type Chunks<'a> = Vec<Cow<'a, [u8]>>;
 
-/// What the CPU does to get from the file's format to that of a header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What the CPU does to convert the file's format to the format of a header.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Conversion {
+    #[default]
     None,
     Widened,
     Transcoded,
     Decoded,
 }
 
-#[derive(Clone, Copy)]
+/// Describes the texels of a file in the same terms for every kind of file. Create it with `new`.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Header {
     pub format: Format,
     pub view_type: Type,
     pub extent: [u32; 3],
     pub levels: u32,
-    /// Cube faces count.
+    /// The number of array layers, in which each cube face counts as a layer.
     pub layers: u32,
     pub swizzle: [Swizzle; 4],
     pub orientation: Orientation,
     pub conversion: Conversion,
+    /// Whether the file has all levels of one layer together, and not all layers of one level.
     pub is_layer_major: bool,
-    /// Where the stencil is in `D24_UNORM_S8_UINT`: KTX has it low, and Direct3D high.
+    /// Whether the stencil of `D24_UNORM_S8_UINT` is in the low byte, as in KTX. Direct3D has it in the high byte.
     pub is_stencil_low: bool,
-    /// Whether each level has at least 2x2 blocks, as most files of PVRTC1 do.
+    /// Whether each level is padded to at least 2x2 blocks, as in most PVRTC1 files.
     pub has_padded_levels: bool,
+    /// Whether the file asks for its mip levels to be generated.
     pub wants_mips: bool,
-    /// Whether it is colour, for a format that does not say so itself.
+    /// Whether the texels are sRGB colour, if the file says so apart from its format.
     pub is_color: Option<bool>,
 }
 
 impl Header {
-    /// One level of one 2D layer.
+    /// A 2D image with one level and one layer, and the identity swizzle.
     pub fn new(format: Format, extent: [u32; 3]) -> Self {
-        Self {
-            format,
-            view_type: Type::TYPE_2D,
-            extent,
-            levels: 1,
-            layers: 1,
-            swizzle: IDENTITY,
-            orientation: Orientation::default(),
-            conversion: Conversion::None,
-            is_layer_major: false,
-            is_stencil_low: false,
-            has_padded_levels: false,
-            wants_mips: false,
-            is_color: None,
-        }
+        Self { format, view_type: Type::TYPE_2D, extent, levels: 1, layers: 1, swizzle: IDENTITY, ..Self::default() }
     }
 
     /// The same shape in another format.
@@ -72,7 +62,7 @@ impl Header {
         Self { format, conversion, has_padded_levels: false, ..self }
     }
 
-    /// Checks that the numbers describe some image, and returns the bytes of all its texels.
+    /// Checks that the header describes a valid image, and returns the size in bytes of all its texels.
     pub fn check(&self) -> Result<u64> {
         let Self { format, view_type, extent: [x, y, z], levels, layers, .. } = *self;
         FormatInfo::known(format)?;
@@ -90,7 +80,7 @@ impl Header {
         Ok(size)
     }
 
-    /// The length of a full chain.
+    /// The number of levels in a full mip chain.
     pub fn most_levels(&self) -> u32 {
         self.extent.into_iter().fold(1, u32::max).ilog2() + 1
     }
@@ -102,11 +92,12 @@ impl Header {
     /// How many blocks a level has along each axis.
     pub fn level_blocks(&self, level: u32) -> [u32; 3] {
         let block = FormatInfo::of(self.format).map_or([1; 3], |texel| texel.block_extent());
-        let ([x, y, z], least) = (blocks(self.level_extent(level), block), 1 + u32::from(self.has_padded_levels));
+        let [x, y, z] = blocks(self.level_extent(level), block);
+        let least = if self.has_padded_levels { 2 } else { 1 };
         [x.max(least), y.max(least), z]
     }
 
-    /// The bytes of a block in the file, for a format of one plane.
+    /// The size in bytes of a texel block in the file, for a format with one plane.
     pub fn block_bytes(&self) -> u32 {
         match self.format {
             // Files pad the stencil to the size of the depth.
@@ -116,7 +107,7 @@ impl Header {
         }
     }
 
-    /// The bytes of one layer of a level in the file. It saturates.
+    /// The size in bytes of one layer of a level in the file. It saturates at `u64::MAX`.
     pub fn bytes(&self, level: u32) -> u64 {
         let size =
             |blocks: [u32; 3], bytes: u32| blocks.map(u64::from).into_iter().fold(bytes.into(), u64::saturating_mul);
@@ -130,7 +121,7 @@ impl Header {
         texel.each_aspect().map(plane).fold(0, u64::saturating_add)
     }
 
-    /// The bytes in a row of blocks, and the rows in one layer of a level.
+    /// The size in bytes of a row of blocks, and the number of such rows in one layer of a level.
     #[cfg(any(feature = "ktx2", feature = "dds", feature = "decode"))]
     pub fn rows(&self, level: u32) -> (u64, u64) {
         let [x, y, z] = self.level_blocks(level).map(u64::from);
@@ -139,13 +130,15 @@ impl Header {
 
     /// The level of each subresource, in the file's order.
     pub fn subresource_levels(&self) -> impl Iterator<Item = u32> + use<> {
-        let (levels, layers, is_layer_major) = (u64::from(self.levels), u64::from(self.layers), self.is_layer_major);
+        let [levels, layers] = [self.levels, self.layers].map(u64::from);
+        let is_layer_major = self.is_layer_major;
         (0..levels * layers).map(move |index| if is_layer_major { index % levels } else { index / layers } as u32)
     }
 
-    /// The level and the bytes of each subresource.
+    /// The mip level and the data of each subresource, in the file's order.
     pub fn subresources<'a>(self, chunks: &'a Chunks) -> impl Iterator<Item = (u32, &'a [u8])> {
-        let (mut chunks, mut rest) = (chunks.iter(), &[][..]);
+        let mut chunks = chunks.iter();
+        let mut rest: &[u8] = &[];
         self.subresource_levels().map_while(move |level| {
             if rest.is_empty() {
                 rest = chunks.next()?;
@@ -156,14 +149,9 @@ impl Header {
 }
 
 pub(super) fn is_pvrtc1(format: Format) -> bool {
-    use Format as F;
-    let formats = [
-        F::PVRTC1_2BPP_UNORM_BLOCK_IMG,
-        F::PVRTC1_4BPP_UNORM_BLOCK_IMG,
-        F::PVRTC1_2BPP_SRGB_BLOCK_IMG,
-        F::PVRTC1_4BPP_SRGB_BLOCK_IMG,
-    ];
-    formats.contains(&format)
+    let unorm = [Format::PVRTC1_2BPP_UNORM_BLOCK_IMG, Format::PVRTC1_4BPP_UNORM_BLOCK_IMG];
+    let srgb = [Format::PVRTC1_2BPP_SRGB_BLOCK_IMG, Format::PVRTC1_4BPP_SRGB_BLOCK_IMG];
+    unorm.contains(&format) || srgb.contains(&format)
 }
 
 /// The three ASTC formats of one block size.
@@ -175,7 +163,7 @@ pub(super) struct AstcFormats {
 }
 
 impl AstcFormats {
-    /// In Vulkan's order, which OpenGL and DXGI share.
+    /// The formats of all 14 block sizes, in Vulkan's order. OpenGL and DXGI use the same order.
     pub fn all() -> impl Iterator<Item = Self> {
         let after = |first: Format, step| Format::from_raw(first.as_raw() + step);
         (0..14).map(move |index| Self {

@@ -23,20 +23,22 @@ impl Texture {
         &self.image
     }
 
-    /// The view that samples it as the file means, for [`Device::create_view`](crate::Device::create_view).
-    /// Of depth and stencil, it shows the depth.
+    /// Describes the view that samples the image as the file intends, for
+    /// [`Device::create_view`](crate::Device::create_view). For a depth/stencil format, the view has the depth aspect.
     pub fn view_desc(&self) -> ViewDesc<'_> {
-        let (all, depth) = (self.image.info().texel.barrier_aspects(), vk::ImageAspectFlags::DEPTH);
+        let all = self.image.info().texel.barrier_aspects();
+        let depth = vk::ImageAspectFlags::DEPTH;
         let region = self.image.aspects(if all.contains(depth) { depth } else { all });
         ViewDesc::new(region).view_type(self.view_type).swizzle(self.swizzle)
     }
 
-    /// The swizzle of that view. Without it, grey is red and padding is alpha.
+    /// The swizzle of [`view_desc`](Self::view_desc). Without this swizzle, a grey texture samples as red, and a
+    /// padding channel samples as alpha.
     pub fn swizzle(&self) -> vk::ComponentMapping {
         self.swizzle
     }
 
-    /// The type of that view. A KTX2 array of one layer is still an array.
+    /// The view type of [`view_desc`](Self::view_desc). A KTX2 array with one layer is still an array.
     pub fn view_type(&self) -> vk::ImageViewType {
         self.view_type
     }
@@ -56,19 +58,19 @@ impl Texture {
         self.conversion == Conversion::Transcoded
     }
 
-    /// Whether the device lacks the file's block format, so that the CPU
-    /// [decoded](crate::TextureDesc::decode) it to the image's.
+    /// Whether the CPU [decoded](crate::TextureDesc::decode) the file's compressed format to the image's format,
+    /// because the device does not support the file's format.
     pub fn is_decoded(&self) -> bool {
         self.conversion == Conversion::Decoded
     }
 
-    /// Which way up the image is. That is the file's way, unless it was made
+    /// The orientation of the image. It is the same as the file's orientation, unless the image was made
     /// [upright](crate::TextureDesc::upright).
     pub fn orientation(&self) -> Orientation {
         self.orientation
     }
 
-    /// Which way up the file says that it is.
+    /// The orientation that the file states.
     pub fn file_orientation(&self) -> Orientation {
         self.file_orientation
     }

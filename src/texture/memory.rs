@@ -1,4 +1,4 @@
-//! Host memory whose size a file decides. Running out of it is an error, never an abort.
+//! Allocates host memory whose size depends on a file. Running out of memory is an error, and never an abort.
 
 use crate::base::error::{Error, Result};
 use ash::vk;
@@ -23,8 +23,8 @@ pub(super) fn zeroed<T: Clone + Default>(len: u64) -> Result<Vec<T>> {
     Ok(items)
 }
 
-/// Checks that the host has the working memory that another crate's decoder is about to take, since
-/// that decoder would abort without it.
+/// Checks that `bytes` of memory can be allocated. Call it before running another crate's decoder, which would abort
+/// the process if it could not get its working memory.
 #[cfg(any(feature = "ktx2", feature = "image", feature = "decode"))]
 pub(super) fn check_available(bytes: u64) -> Result {
     // The compiler may otherwise drop an allocation that nothing uses.

@@ -2,13 +2,13 @@
 //!
 //! | Step | Where | What happens |
 //! | --- | --- | --- |
-//! | Parse | `parse/` | the headers become a `ParsedFile`: the formats that it can be read as. No device is known |
-//! | Choose | `choose.rs` | the first of those that the device has becomes an `ImageDesc` |
+//! | Parse | `parse/` | the headers become a `ParsedFile`, which lists the formats that the file can be read in |
+//! | Choose | `choose.rs` | the first of those formats that the device supports becomes an `ImageDesc` |
 //! | Read | `parse/`, `convert/` | the texels are decompressed, transcoded, decoded and turned |
 //! | Write | `upload.rs` | the image is created, and the texels go to an uploader or a recorder |
 //!
-//! `prepare.rs` runs the first three, and creates nothing on the device. In this order, a header that
-//! the file's length, the size limit or the device refutes never sizes an allocation.
+//! `prepare.rs` runs the first three steps, and creates nothing on the device. Memory for texels is allocated only
+//! in the third step. By then the header has been checked against the file's length, the size limit and the device.
 
 #![forbid(unsafe_code)]
 

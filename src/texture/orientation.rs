@@ -1,14 +1,14 @@
-//! Which way up a texture is.
+//! The orientation of a texture.
 
 use std::fmt;
 
-/// How an image's axes lie in the picture that it shows, from EXIF, `KTXorientation` or the flag of
-/// a `.basis` file. The default is upright: x runs right, y down and z inward.
+/// How the axes of an image lie in the picture that it shows. It comes from EXIF data, from `KTXorientation` or from
+/// a flag of a `.basis` file. The default is upright: x runs right, y runs down and z runs inward.
 ///
 /// To show the picture, reverse each mirrored axis, and then swap x and y if it is transposed.
 ///
-/// It prints as `KTXorientation` does, with a letter for where each axis runs: `rd` is upright, `ru`
-/// has the bottom row first, and `dl` is a photograph to be turned clockwise.
+/// It is displayed like a value of `KTXorientation`, with one letter for the direction of each axis. `rd` is upright,
+/// `ru` has the bottom row first, and `dl` is a photograph that must be rotated clockwise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Orientation {
     pub(super) is_mirrored: [bool; 3],

@@ -1,4 +1,4 @@
-//! From a file's bytes to all that a writer needs: the image to create, and the data for it.
+//! Turns the bytes of a file into the description of an image and the data for that image.
 
 use super::choose::{ImageChoice, choose};
 use super::convert::{decode, turn};
@@ -11,15 +11,15 @@ use super::orientation::Orientation;
 use super::parse::detect;
 use crate::base::error::{Error, Result, refusal};
 use crate::gpu::Gpu;
-use crate::resource::{Image, ImageDesc};
+use crate::resource::Image;
 use crate::staging::Source;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// A texture in host memory, in a format that the device has. It does not know who will write it.
+/// A texture in host memory, in a format that the device supports. An uploader or a recorder can write it.
 pub(super) struct PreparedTexture<'a> {
-    choice: ImageChoice,
+    pub choice: ImageChoice,
     chunks: Chunks<'a>,
-    /// That of the chunks. The header has the file's.
+    /// The orientation of `chunks`. The header has the orientation of the file.
     orientation: Orientation,
 }
 
@@ -34,14 +34,10 @@ impl<'a> PreparedTexture<'a> {
         let header = choice.header;
         let chunks = guarded(desc, || read(&header))?;
         debug_assert_eq!(header.check().ok(), Some(chunks.iter().map(|chunk| chunk.len() as u64).sum()));
-        Ok(match turn::is_wanted(&header, desc) {
-            true => Self { choice, chunks: turn::upright(&header, &chunks)?, orientation: Orientation::default() },
-            false => Self { choice, chunks, orientation: header.orientation },
-        })
-    }
-
-    pub fn image_desc(&self) -> &ImageDesc {
-        &self.choice.desc
+        if turn::is_wanted(&header, desc) {
+            return Ok(Self { choice, chunks: turn::upright(&header, &chunks)?, orientation: Orientation::default() });
+        }
+        Ok(Self { choice, chunks, orientation: header.orientation })
     }
 
     /// The data for the whole image.
@@ -53,10 +49,10 @@ impl<'a> PreparedTexture<'a> {
         if self.choice.is_rgb {
             source = source.widen_rgb();
         }
-        self.choice.mips.into_iter().fold(source, Source::generate_mips)
+        if let Some(filter) = self.choice.mips { source.generate_mips(filter) } else { source }
     }
 
-    /// The texture, once `image` is created and written.
+    /// Builds the public `Texture`, once `image` has been created and written.
     pub fn texture(&self, image: Image) -> Texture {
         let ImageChoice { header, swizzle, is_widened, .. } = self.choice;
         Texture {
@@ -71,30 +67,30 @@ impl<'a> PreparedTexture<'a> {
     }
 }
 
-/// The first of the headers that the device has an image for.
+/// Chooses an image for the first header that the device supports.
 fn choose_first(gpu: &Gpu, headers: &[Header], desc: &TextureDesc) -> Result<ImageChoice> {
     let mut refusal = refusal!(Unsupported, "the file has no format");
     for header in headers {
-        guarded(desc, || desc.check_size(header.check()?))?;
+        guarded(desc, || desc.check_size("the texels", header.check()?))?;
         refusal = match choose(gpu, header, desc) {
             Err(error @ Error::Unsupported(_)) => error,
             outcome => return outcome,
         };
     }
-    let Some(last) = headers.last() else { return Err(refusal) };
-    let advice = decode::advice(last, |decoded| choose(gpu, decoded, desc).is_ok());
-    Err(advice.into_iter().fold(refusal, Error::advise))
+    let is_supported = |decoded: &Header| choose(gpu, decoded, desc).is_ok();
+    let advice = headers.last().and_then(|last| decode::advice(last, is_supported));
+    Err(if let Some(advice) = advice { refusal.advise(advice) } else { refusal })
 }
 
-/// Runs a parser or decoder, and names the texture in its refusals. Most inputs that are known to
-/// make another crate panic are refused beforehand. This catches the rest, such as some Huffman tables of ETC1S.
+/// Runs a parser or a decoder, turns a panic into an error, and adds the texture's name to errors. The parsers refuse
+/// most inputs that are known to make another crate panic. This catches the rest, such as some ETC1S Huffman tables.
 fn guarded<T>(desc: &TextureDesc, step: impl FnOnce() -> Result<T>) -> Result<T> {
     let result = catch_unwind(AssertUnwindSafe(step))
         .unwrap_or_else(|_| Err(refusal!(BadFile, "the file is damaged in a way that made its decoder panic")));
-    result.map_err(|error| match (error, &desc.name) {
-        (error, name) if name.is_empty() => error,
-        (Error::BadFile(cause), name) => refusal!(BadFile, "{name:?}: {cause}"),
-        (Error::Unsupported(cause), name) => refusal!(Unsupported, "{name:?}: {cause}"),
-        (error, _) => error,
+    let name = &desc.name;
+    result.map_err(|error| match error {
+        Error::BadFile(cause) if !name.is_empty() => refusal!(BadFile, "{name:?}: {cause}"),
+        Error::Unsupported(cause) if !name.is_empty() => refusal!(Unsupported, "{name:?}: {cause}"),
+        error => error,
     })
 }

@@ -1,4 +1,8 @@
-//! Finding room in staging, and the batches that use it.
+//! Finds staging memory within an uploader's budget, and manages the batches that use it.
+//!
+//! Commands are added to the open batch, which is submitted when a chunk fills up. A chunk returns to the pool once
+//! the device has finished the batches that use it. When the budget is used up, the uploader submits all its batches,
+//! moves finished readbacks to host memory, and as a last resort waits for the oldest batch.
 
 use super::Uploader;
 use crate::base::error::{Result, refusal};
@@ -14,9 +18,12 @@ use crate::wait::ReadbackPiece;
 use std::sync::Arc;
 use std::time::Duration;
 
+/// The alignment in staging of the data for a buffer.
+pub(super) const BUFFER_ALIGNMENT: u64 = 16;
+
 impl Uploader {
-    /// A range of staging. `fit` says how many bytes of the room that there is to take, which is at
-    /// least `least`. `None` only if there is none and `may_block` is not set.
+    /// Allocates a range of staging in a chunk that has at least `least` bytes free. `fit` is given the number of
+    /// free bytes, and returns how many to take. Returns `None` only if there is no room and `may_block` is not set.
     pub(super) fn reserve(
         &self,
         memory: Memory,
@@ -24,6 +31,7 @@ impl Uploader {
         fit: impl FnOnce(u64) -> u64,
         may_block: bool,
     ) -> Result<Option<StagingRange>> {
+        // The first cursor is for uploads, and the second for readbacks.
         let side = usize::from(memory == Memory::Readback);
         let has_room = |cursor: &&mut Cursor| cursor.room(alignment) >= least;
         loop {
@@ -33,17 +41,23 @@ impl Uploader {
             }
             let was_full = cursors[side].take().is_some();
             drop(cursors);
-            // The device copies a full chunk while the next is filled. While the queue is lent, chunks pile up.
-            let full = was_full.then(|| lock(&self.state).open.take()).flatten();
-            full.map(|batch| batch.advance(false)).transpose()?;
+            // Submit now, so that the device copies the full chunk while the host fills the next one. While the
+            // application holds the queue guard, nothing can be submitted and full chunks accumulate.
+            if was_full && let Some(batch) = self.take_open_batch() {
+                batch.advance(false)?;
+            }
             self.retire_batches()?;
 
             let is_worth_trying = self.engine.reclaiming(may_block, || {
                 let mut cursors = lock(&self.pool.cursors);
                 if cursors[side].is_none() {
-                    cursors[side] = self.pool.try_take(memory, self.chunk)?;
+                    cursors[side] = self.pool.try_take(memory, self.chunk_size)?;
                 }
-                Ok(cursors[side].is_some() || cursors[1 - side].take().is_some())
+                if cursors[side].is_some() {
+                    return Ok(true);
+                }
+                // The budget is used up. Giving up the partly filled chunk of the other direction may free some.
+                Ok(cursors[1 - side].take().is_some())
             })?;
             if !is_worth_trying && !self.make_room(may_block)? {
                 return Ok(None);
@@ -51,12 +65,17 @@ impl Uploader {
         }
     }
 
-    /// Room for as many of `left` bytes as fit.
-    pub(super) fn reserve_bytes(&self, memory: Memory, left: u64, may_block: bool) -> Result<Option<StagingRange>> {
-        self.reserve(memory, (left.min(self.chunk / 8), 16), |room| room.min(left), may_block)
+    /// Stops adding commands to the open batch, and returns that batch. The state is unlocked again on return.
+    fn take_open_batch(&self) -> Option<Arc<Batch>> {
+        lock(&self.state).open.take()
     }
 
-    /// Room for the piece of a span that starts at its byte `at`.
+    /// Allocates staging for as many of the `left` bytes of a buffer transfer as fit in one chunk.
+    pub(super) fn reserve_bytes(&self, memory: Memory, left: u64, may_block: bool) -> Result<Option<StagingRange>> {
+        self.reserve(memory, (left.min(self.chunk_size / 8), BUFFER_ALIGNMENT), |room| room.min(left), may_block)
+    }
+
+    /// Allocates staging for the piece of a span that starts at byte `at` of the span. Also returns that piece.
     pub(super) fn reserve_texels(
         &self,
         memory: Memory,
@@ -65,21 +84,22 @@ impl Uploader {
         (span, at): (Span, u64),
         may_block: bool,
     ) -> Result<Option<(StagingRange, Span)>> {
-        let (cutter, mut piece) = (Cutter::new(&self.engine.gpu.queue(queue).caps, image.info(), span), span);
-        let least = cutter.least(self.chunk).ok_or_else(|| {
-            let (name, chunk) = (image.name(), self.chunk);
+        let cutter = Cutter::new(&self.engine.gpu.queue(queue).caps, image.info(), span);
+        let least = cutter.least(self.chunk_size).ok_or_else(|| {
+            let (name, chunk) = (image.name(), self.chunk_size);
             refusal!(Unsupported, "the queue copies {name:?} in pieces of more than {chunk} bytes; raise the budget")
         })?;
+        let mut piece = span;
         let fit = |room| {
-            let cut = cutter.cut(at, room);
-            piece = cut.0;
-            cut.1
+            let (largest_piece, size) = cutter.cut(at, room);
+            piece = largest_piece;
+            size
         };
         let wanted = (least.min(cutter.total() - at), staging_alignment(image.info(), &span));
         Ok(self.reserve(memory, wanted, fit, may_block)?.map(|range| (range, piece)))
     }
 
-    /// Takes one step towards a free chunk. Returns `false` if that would block and may not.
+    /// Takes one step towards freeing a chunk. Returns `false` if that step would block and `may_block` is not set.
     fn make_room(&self, may_block: bool) -> Result<bool> {
         let batches = {
             let mut state = lock(&self.state);
@@ -95,46 +115,52 @@ impl Uploader {
             Some(Status::Done) => {}
             _ if !may_block => return Ok(false),
             Some(&Status::Running(point)) => gpu.wait(point, Duration::MAX)?,
-            // What runs on another queue meanwhile gives its chunks back too.
+            // The oldest batch cannot be submitted yet, but batches that are running on another queue free chunks too.
             Some(&Status::Guarded(queue)) => match batches.iter().find_map(|batch| batch.running().transpose()) {
                 Some(point) => gpu.wait(point?, Duration::MAX)?,
-                None if self.engine.poll().map(|()| self.pool.has_room_for(self.chunk))? => {}
-                None => gpu.queue_lock.wait(queue, Duration::MAX)?,
+                None => {
+                    self.engine.poll()?;
+                    if !self.pool.has_room_for(self.chunk_size) {
+                        gpu.queue_lock.wait(queue, Duration::MAX)?;
+                    }
+                }
             },
             // Other threads are filling the chunks, or retiring them.
-            Some(Status::Unsubmitted) | None => self.pool.await_return(),
+            Some(Status::Unsubmitted) | None => self.pool.wait_for_chunk(),
         }
         Ok(true)
     }
 
-    /// Moves about a chunk of finished readbacks to host memory. Returns whether there were any.
+    /// Moves about one chunk's worth of finished readbacks from staging to host memory. Returns whether it moved any.
     fn evict(&self) -> Result<bool> {
-        let (oldest, mut moved) = (|| lock(&self.state).pieces.front().cloned(), 0);
-        while moved < self.chunk
+        let oldest = || lock(&self.state).pieces.front().cloned();
+        let mut moved = 0;
+        while moved < self.chunk_size
             && let Some((batch, weak)) = oldest()
         {
             if let Some(piece) = weak.upgrade() {
                 if batch.advance(false)? != Status::Done {
                     break;
                 }
-                // SAFETY: the batch with the piece's copy is done.
+                // SAFETY: the device has finished the batch that copies into this piece, as checked just above.
                 moved += unsafe { piece.evict() }?;
             }
-            lock(&self.state).pieces.pop_front_if(|front| front.1.ptr_eq(&weak));
+            lock(&self.state).pieces.pop_front_if(|(_, front)| front.ptr_eq(&weak));
         }
         Ok(moved > 0)
     }
 
+    /// Remembers a piece of a readback, so that `evict` can move it out of staging.
     pub(super) fn add_piece(&self, batch: &Arc<Batch>, piece: &Arc<ReadbackPiece>) {
         let pieces = &mut lock(&self.state).pieces;
         if pieces.len() == pieces.capacity() {
-            pieces.retain(|entry| entry.1.strong_count() > 0);
+            pieces.retain(|(_, piece)| piece.strong_count() > 0);
             pieces.reserve(pieces.len());
         }
         pieces.push_back((batch.clone(), Arc::downgrade(piece)));
     }
 
-    /// Counts and forgets the batches that are done, and returns their chunks to the pool.
+    /// Removes the batches that the device has finished, counts their bytes as done, and returns their chunks to the pool.
     pub(super) fn retire_batches(&self) -> Result {
         let oldest = || {
             let state = lock(&self.state);
@@ -154,23 +180,24 @@ impl Uploader {
         self.engine.poll()
     }
 
-    /// Counts a write that skipped staging. It fills no chunk, but what follows such writes has to
-    /// be submitted now and then all the same.
+    /// Counts a write that skipped staging. Such writes never fill a chunk, but the commands that follow them must
+    /// still be submitted regularly. So the open batch is submitted after each chunk's worth of them.
     pub(super) fn count_shortcut(&self, bytes: u64) {
         let mut state = lock(&self.state);
         state.queued += bytes;
         state.done += bytes;
         state.skipped += bytes;
-        if state.skipped >= self.chunk {
+        if state.skipped >= self.chunk_size {
             state.skipped = 0;
-            let full = state.open.take();
+            let Some(batch) = state.open.take() else { return };
             drop(state);
-            // A failure here shows again in the next call that depends on the batch.
-            let _ = full.map(|batch| batch.advance(false));
+            // If this fails, the next call that depends on the batch reports the error.
+            let _ = batch.advance(false);
         }
     }
 
-    /// The batch that takes commands. `None` only if too many are in flight and `may_block` is not set.
+    /// Returns the open batch, and starts a new one if necessary. Returns `None` only if too many batches are in
+    /// flight and `may_block` is not set.
     pub(super) fn open(&self, may_block: bool) -> Result<Option<Arc<Batch>>> {
         loop {
             if let Some(open) = &lock(&self.state).open {
@@ -193,8 +220,8 @@ impl Uploader {
         }
     }
 
-    /// Adds commands that move `bytes` to a batch, and returns that. `None` if a frame has reserved
-    /// the resource, or if it would block and may not.
+    /// Calls `add` to add commands that transfer `bytes` bytes to a batch, and returns that batch. Returns `None` if
+    /// a frame has reserved the resource. Also returns `None` if it would have to block and `may_block` is not set.
     pub(super) fn append(
         &self,
         subject: Subject,

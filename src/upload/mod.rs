@@ -1,4 +1,8 @@
-//! Streaming under a budget: a policy over recordings.
+//! `Uploader`, which streams any amount of data through a fixed budget of staging memory.
+//!
+//! A write is checked once and becomes a job (`job.rs`). On a device with unified memory, the job may skip staging
+//! (`shortcut.rs`). Otherwise it is cut into pieces (`write.rs`). Each piece gets a range of staging, and its copy
+//! command joins a batch (`budget.rs`). Readbacks take the same steps in the other direction (`read.rs`).
 
 mod budget;
 mod job;
@@ -19,11 +23,11 @@ use crate::wait::{AwaitedBatch, Completion, EngineHandle, Holder, Ticket};
 use std::fmt;
 use std::sync::Arc;
 
-/// How many batches may be in flight beyond one for each chunk. Each holds a command pool, which
-/// the bytes of small writes do not account for.
+/// How many batches may be in flight in addition to one for each chunk. The budget alone would not limit batches of
+/// small writes, and each batch holds a command pool.
 const SMALL_BATCHES: u64 = 256;
 
-/// How an [`Uploader`] works.
+/// The settings of an [`Uploader`].
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct UploaderDesc {
@@ -38,7 +42,7 @@ impl Default for UploaderDesc {
 }
 
 impl UploaderDesc {
-    /// A budget of 32 MiB, with shortcuts.
+    /// A budget of 32 MiB, with shortcuts allowed.
     pub fn new() -> Self {
         Self::default()
     }
@@ -49,20 +53,20 @@ impl UploaderDesc {
         self
     }
 
-    /// Whether data may skip staging on a device with unified memory, where that is sound.
+    /// Whether data may skip staging on a device with unified memory. It only does so where that is sound.
     pub fn shortcuts(mut self, allowed: bool) -> Self {
         self.shortcuts = allowed;
         self
     }
 }
 
-/// How far an [`Uploader`] has come, in bytes. Uploads and readbacks both count.
+/// The progress of an [`Uploader`], in bytes. Both uploads and readbacks are counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// Accepted so far.
+    /// The bytes that have been accepted so far.
     pub queued: u64,
-    /// Of those, what the device has finished.
+    /// The queued bytes that the device has finished.
     pub done: u64,
     /// Staging that is being filled, copied, or waiting to be collected.
     pub staging_in_use: u64,
@@ -74,36 +78,41 @@ pub struct Progress {
 
 /// Streams any amount of data through a fixed amount of staging, on the transfer queue if there is one.
 ///
-/// A write takes effect at its call: whatever this crate submits, maps or reads afterwards sees it.
-/// The application's own submissions need an access that is declared or resting, as [`Upload::then`]
-/// gives, and the ticket from [`flush`](Self::flush).
+/// A write takes effect at its call: everything that this crate submits, maps or reads afterwards sees the data.
+/// The application's own submissions need two things. The resource must have a resting access or a declared access,
+/// such as one from [`Upload::then`]. They also need the ticket from [`flush`](Self::flush).
 ///
-/// Writes are gathered, and reach the device when a chunk of staging fills up, on
-/// [`flush`](Self::flush), or when something depends on them. If a write fails, part of it may have
-/// happened. An uploader is `Send` and `Sync`; threads that share one fill staging side by side.
+/// Writes are collected in batches. They reach the device when a chunk of staging fills up, when you call
+/// [`flush`](Self::flush), or when something depends on them. If a write fails, part of it may have happened.
 ///
-/// Dropping it flushes. If that fails, the error is logged and its tickets fail.
+/// An uploader is `Send` and `Sync`. Threads that share an uploader fill its staging memory in parallel.
+///
+/// Dropping an uploader flushes it. If that flush fails, the error is logged and the uploader's tickets fail.
 pub struct Uploader {
     state: Mutex<state::UploaderState>,
     pool: Arc<StagingPool>,
     unrested: Arc<Unrested>,
-    chunk: u64,
+    /// The size of each chunk of staging, in bytes.
+    chunk_size: u64,
     most_batches: u64,
     shortcuts: bool,
-    engine: EngineHandle,
+    pub(crate) engine: EngineHandle,
 }
 
 impl Uploader {
     pub(crate) fn new(engine: &EngineHandle, desc: UploaderDesc) -> Result<Self> {
         require!(desc.budget >= 4096, "the budget is {} bytes, and the least is 4096", desc.budget)?;
-        // With several chunks, filling one overlaps the copy of another, and small ones stay in the
-        // cache meanwhile. But a queue that copies only whole levels needs room for them.
+        // With several chunks, the host fills one while the device copies another, and small chunks stay in the CPU
+        // cache meanwhile. But a queue that can only copy whole mip levels needs chunks that are large enough for them.
         let whole_levels = engine.gpu.queue(engine.gpu.transfer_queue).caps.granularity == [0; 3];
-        let chunk = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
-        let (pool, shortcuts) = (engine.new_staging(desc.budget), desc.shortcuts && engine.gpu.facts.is_unified);
-        let most_batches = desc.budget / chunk + SMALL_BATCHES;
-        let (state, unrested) = (Mutex::default(), engine.new_unrested());
-        Ok(Self { state, pool, unrested, chunk, most_batches, shortcuts, engine: engine.clone_for(Holder::Uploader) })
+        let chunk_size = (desc.budget / 4).min(if whole_levels { 64 << 20 } else { 1 << 20 }) & !255;
+        let pool = engine.new_staging(desc.budget);
+        let shortcuts = desc.shortcuts && engine.gpu.facts.is_unified;
+        let most_batches = desc.budget / chunk_size + SMALL_BATCHES;
+        let state = Mutex::default();
+        let unrested = engine.new_unrested();
+        let engine = engine.clone_for(Holder::Uploader);
+        Ok(Self { state, pool, unrested, chunk_size, most_batches, shortcuts, engine })
     }
 
     /// Writes to a buffer, like [`Recorder::write_buffer`](crate::Recorder::write_buffer). Waits
@@ -135,7 +144,8 @@ impl Uploader {
     }
 
     /// Creates an image, fills all of it, and leaves it ready for `access` once the ticket of the
-    /// next [`flush`](Self::flush) is done. The data has every level, or [generates them](Source::generate_mips).
+    /// next [`flush`](Self::flush) is done. The data must have every mip level, unless it
+    /// [generates them](Source::generate_mips).
     pub fn create_image<'a>(&self, desc: ImageDesc, data: impl Into<Source<'a>>, access: ImageAccess) -> Result<Image> {
         let create = || {
             let image = self.engine.allocate_image(&desc)?;
@@ -145,8 +155,8 @@ impl Uploader {
         create().during("create_image")
     }
 
-    /// Submits what has been gathered. The ticket stands for every write so far. Like any submit,
-    /// it waits while another thread holds the [queue guard](crate::Device::lock_queues).
+    /// Submits the writes that have been collected. The ticket covers every write so far. Like any submit,
+    /// this waits while another thread holds the [queue guard](crate::Device::lock_queues).
     ///
     /// # Errors
     /// Nothing is lost when submitting fails: flush again. The exception is a driver that refuses the commands
@@ -156,11 +166,12 @@ impl Uploader {
         self.submit(true).during("flush")
     }
 
-    /// Like [`flush`](Self::flush), but never waits. While the queues are lent, it leaves the
-    /// submitting to a later poll or wait, such as that of its ticket.
+    /// Like [`flush`](Self::flush), but never waits. While the application holds the queue guard, the writes are not
+    /// submitted yet. A later poll or wait submits them, such as a wait for the returned ticket.
     ///
     /// # Errors
-    /// [`Busy`](crate::Error::Busy) while a frame's closures have a resting resource whose first upload has stopped early.
+    /// [`Busy`](crate::Error::Busy) if the first upload to a resting resource has stopped early, and a frame that uses
+    /// that resource is running its closures.
     pub fn try_flush(&self) -> Result<Ticket> {
         self.submit(false).during("try_flush")
     }
@@ -184,19 +195,23 @@ impl Uploader {
         }
     }
 
-    /// Flushes, and waits for every write so far. Unlike a drop, it returns its errors.
+    /// Flushes, and waits for every write so far. Unlike dropping the uploader, this returns any error.
     pub fn finish(&self) -> Result {
         let waited = self.flush()?.wait();
-        // If the ticket has failed because commands were lost, the next flush need not report that again.
-        waited.or_else(|error| self.flush().and(Err(error)))?;
+        if let Err(error) = waited {
+            // If the ticket failed because commands were lost, this keeps the next flush from reporting that again.
+            self.flush()?;
+            return Err(error);
+        }
         self.retire_batches()
     }
 
     /// The bytes queued and done, and the staging in use. Never blocks.
     pub fn progress(&self) -> Progress {
-        // A failure here shows again in the next call that can return it.
+        // If this fails, the next call that can return an error reports it.
         let _ = self.retire_batches();
-        let (staging, state) = (self.pool.usage(), lock(&self.state));
+        let staging = self.pool.usage();
+        let state = lock(&self.state);
         Progress {
             queued: state.queued,
             done: state.done,
@@ -206,22 +221,17 @@ impl Uploader {
         }
     }
 
-    /// Frees the staging that is idle. That also happens by itself once it has been unused for a
+    /// Frees the staging memory that is idle. Staging is also freed automatically once it has been unused for a
     /// while. Later writes allocate it again.
     pub fn trim(&self) {
         let _ = self.retire_batches();
         self.pool.trim();
     }
-
-    #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
-    pub(crate) fn engine(&self) -> &EngineHandle {
-        &self.engine
-    }
 }
 
 impl Drop for Uploader {
     fn drop(&mut self) {
-        // A resource that cannot be reached now is in other hands, which bring it to rest.
+        // If a resource is not available now, a frame or an external submission has it, and will bring it to rest.
         let _ = self.rest_stopped_uploads(true, false);
         let batches = lock(&self.state).batches();
         batches.iter().for_each(|batch| batch.flush_for_dropped_uploader());
@@ -232,7 +242,7 @@ impl Drop for Uploader {
 impl fmt::Debug for Uploader {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Uploader")
-            .field("chunk", &self.chunk)
+            .field("chunk", &self.chunk_size)
             .field("shortcuts", &self.shortcuts)
             .finish_non_exhaustive()
     }

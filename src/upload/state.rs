@@ -1,4 +1,4 @@
-//! What the threads of an uploader share.
+//! The state that the threads of an uploader share.
 
 #![forbid(unsafe_code)]
 
@@ -12,13 +12,13 @@ use std::sync::{Arc, Weak};
 pub(super) struct UploaderState {
     /// The batches that are not known to be done, oldest first.
     pub batches: VecDeque<CountedBatch>,
-    /// One of those batches, while it may still take commands.
+    /// The batch that new commands are added to. It is also in `batches`.
     pub open: Option<Arc<Batch>>,
-    /// Readbacks that may still be in staging, oldest first.
+    /// The pieces of readbacks that may still be in staging, oldest first. Each comes with the batch that copies it.
     pub pieces: VecDeque<(Arc<Batch>, Weak<ReadbackPiece>)>,
-    /// Why a batch has lost commands, until a flush has reported that.
+    /// The error that made a batch drop commands. It is kept until a flush has reported it.
     pub unreported_loss: Option<Error>,
-    /// The bytes that have skipped staging since such bytes last closed a batch.
+    /// How many bytes have skipped staging since `count_shortcut` last submitted the open batch.
     pub skipped: u64,
     pub queued: u64,
     pub done: u64,
@@ -26,7 +26,7 @@ pub(super) struct UploaderState {
 
 pub(super) struct CountedBatch {
     pub awaited: AwaitedBatch,
-    /// What this uploader moves in it.
+    /// How many bytes this uploader transfers in the batch.
     pub bytes: u64,
 }
 
@@ -45,7 +45,7 @@ impl UploaderState {
         self.open.insert(batch).clone()
     }
 
-    /// The batch that takes commands, however many are in flight.
+    /// Returns the open batch, or starts a new one regardless of how many batches are in flight.
     pub fn open_now(&mut self, engine: &Engine) -> Arc<Batch> {
         self.open.clone().filter(|open| !open.is_closed()).unwrap_or_else(|| self.start_batch(engine))
     }
@@ -54,6 +54,7 @@ impl UploaderState {
         self.batches.iter_mut().rfind(|counted| Arc::ptr_eq(&counted.awaited.batch, batch))
     }
 
+    /// Counts `bytes` as queued in a batch, and starts tracking the batch if it is new to this uploader.
     pub fn count(&mut self, batch: &Arc<Batch>, bytes: u64) {
         self.queued += bytes;
         match self.find(batch) {
@@ -62,7 +63,8 @@ impl UploaderState {
         }
     }
 
-    /// Keeps the first of a batch's new losses for the next flush. `losses` are all that the batch has had.
+    /// Keeps the first new error of a batch for the next flush to report. `losses` lists all errors that have made the
+    /// batch drop commands, including those that are already known.
     pub fn note_losses(&mut self, batch: &Arc<Batch>, losses: &[Error]) {
         let Some(counted) = self.find(batch) else { return };
         if let Some(new) = losses.get(counted.awaited.known_losses) {

@@ -1,7 +1,8 @@
-//! Taking a write through staging, piece by piece.
+//! Passes a write through staging, piece by piece.
 
 use super::Uploader;
-use super::job::{Destination, Job, Upload};
+use super::budget::BUFFER_ALIGNMENT;
+use super::job::{Job, Upload, UploadTarget};
 use crate::base::error::{Context, Result, require};
 use crate::base::timeline::QueueId;
 use crate::checked_commands::CheckedCommands;
@@ -17,14 +18,15 @@ use std::task::Poll;
 
 impl Uploader {
     /// Writes all that is left of an upload, and waits for staging when the budget is used up.
-    /// After an error that may pass, such as running out of memory, call it again to go on.
+    /// After a temporary error, such as running out of memory, call it again to continue.
     pub fn write<A>(&self, upload: &mut Upload<A>) -> Result {
         self.advance(&mut upload.job, true).during("write").map(drop)
     }
 
-    /// Writes as much of an upload as there is staging for, a budget at most, and never waits for the
-    /// device, the queue guard or a frame. `Pending` means that some is left. Nothing is woken: call it again later, such
-    /// as in the next frame.
+    /// Writes as much of an upload as fits in the free staging memory, and at most one budget's worth. It never waits
+    /// for the device, for the queue guard or for a frame.
+    ///
+    /// `Pending` means that some data is left. No waker is involved: call this again later, such as in the next frame.
     pub fn try_write<A>(&self, upload: &mut Upload<A>) -> Result<Poll<()>> {
         self.advance(&mut upload.job, false).during("try_write")
     }
@@ -34,7 +36,7 @@ impl Uploader {
         if job.is_finished || job.keys.is_empty() {
             return Ok(Poll::Ready(()));
         }
-        // An error or a panic drops it, and so does dropping the upload.
+        // Take the token out of the job, so that an error or a panic below drops it.
         let mut under_way = job.under_way.take();
         while self.write_some(job, &mut under_way, may_block)?.is_pending() {
             if !may_block {
@@ -46,30 +48,37 @@ impl Uploader {
         if let Some(finished) = under_way.as_ref().map(Arc::downgrade) {
             self.unrested.forget(&finished);
         }
-        (job.mips, job.is_finished) = (None, true);
+        job.mips = None;
+        job.is_finished = true;
         Ok(Poll::Ready(()))
     }
 
-    /// Stops at a frame that has reserved the resource, holding no staging, and wherever it may not block.
+    /// Writes pieces until the job is done. Returns `Pending` if a frame has reserved the resource, or if it would have
+    /// to block and `may_block` is not set. The job holds no staging memory after that.
     fn write_some(&self, job: &mut Job, under_way: &mut Option<Arc<()>>, may_block: bool) -> Result<Poll<()>> {
         if job.resource.target.resting.is_some() && !lock(&job.resource.tracked).has_rested {
             self.unrested.note(&job.resource, under_way.get_or_insert_default());
         }
-        if job.route.is_none() {
-            let is_brief = may_block || job.packing.total <= self.pool.budget();
-            job.route =
-                Some(if is_brief && self.take_shortcut(job)? { Route::Only(job.home()) } else { self.route(job) });
-        }
-        let (route, start) = (job.route.unwrap_or(Route::Only(QueueId::MAIN)), job.done);
+        let route = match job.route {
+            Some(route) => route,
+            None => {
+                // A shortcut writes everything at once, but `try_write` may write only one budget's worth.
+                let may_write_all = may_block || job.packing.total <= self.pool.budget();
+                let took_shortcut = if may_write_all { self.take_shortcut(job)? } else { false };
+                if took_shortcut { Route::Only(job.home()) } else { self.route(job) }
+            }
+        };
+        job.route = Some(route);
+        let start = job.done;
         let queue = match route {
             Route::Only(queue) => queue,
             Route::TransferOr(_) => self.engine.gpu.transfer_queue,
         };
         while job.done < job.packing.total {
-            // A device that keeps up with the source never lets the staging run out.
-            let has_had_its_share =
-                job.done - start + self.chunk.min(job.packing.total - job.done) > self.pool.budget();
-            if !may_block && has_had_its_share || !self.can_append(job, may_block)? {
+            // If the device keeps up with the source, staging never runs out. So `try_write` needs its own limit.
+            let next_piece = self.chunk_size.min(job.packing.total - job.done);
+            let is_over_limit = !may_block && job.done - start + next_piece > self.pool.budget();
+            if is_over_limit || !self.can_append(job, may_block)? {
                 return Ok(Poll::Pending);
             }
             let Some((mut range, piece)) = self.stage(job, queue, may_block)? else { return Ok(Poll::Pending) };
@@ -78,25 +87,29 @@ impl Uploader {
             if !matches!(appended, Ok(Some(_))) {
                 if job.source.len().is_none() {
                     let mut bytes = allocate(range.len())?;
-                    // SAFETY: no command names the range.
+                    // SAFETY: `append` added no command, so the device never accesses the range.
                     bytes.extend_from_slice(unsafe { range.bytes() });
-                    job.parked = Some((bytes, piece));
+                    job.saved_piece = Some((bytes, piece));
                 }
                 return appended.map(|_| Poll::Pending);
             }
             job.done += range.len();
         }
-        let has_appended = |queue, add: fn(&Job, &mut CheckedCommands)| {
-            let appended = self.append(job.subject(Route::Only(queue)), 0, may_block, |commands| add(job, commands));
-            appended.map(|batch| batch.is_some())
-        };
-        let has_ending = job.then.is_some() || job.resource.target.resting.is_some();
-        let is_done = (job.mips.is_none() || has_appended(QueueId::MAIN, |job, commands| job.generate_mips(commands))?)
-            && (!has_ending || has_appended(job.home(), |job, commands| job.declare(commands))?);
-        Ok(if is_done { Poll::Ready(()) } else { Poll::Pending })
+        let append_on =
+            |queue, add: &dyn Fn(&mut CheckedCommands)| self.append(job.subject(Route::Only(queue)), 0, may_block, add);
+        if job.mips.is_some() {
+            let Some(_) = append_on(QueueId::MAIN, &|commands| job.generate_mips(commands))? else {
+                return Ok(Poll::Pending);
+            };
+        }
+        if job.then.is_some() || job.resource.target.resting.is_some() {
+            let Some(_) = append_on(job.home(), &|commands| job.declare(commands))? else { return Ok(Poll::Pending) };
+        }
+        Ok(Poll::Ready(()))
     }
 
-    /// A stream's piece that is refused has to be read back out of staging, which is slow. So this asks first.
+    /// Checks beforehand whether a batch would accept the next piece of a stream. A piece that is refused has to be
+    /// read back out of staging, which is slow. Data in memory can simply be staged again, so it needs no check.
     fn can_append(&self, job: &Job, may_block: bool) -> Result<bool> {
         if job.source.len().is_some() {
             return Ok(true);
@@ -105,8 +118,8 @@ impl Uploader {
         Ok(!is_reserved && self.open(may_block)?.is_some())
     }
 
-    /// Brings to rest what uploads have left when they failed or were dropped, or else what `all` have so far.
-    /// One that fails does not keep the others from it.
+    /// Brings to rest the resources whose first upload failed or was dropped. If `all` is set, unfinished uploads are
+    /// included too. An error for one resource does not stop the others, and the first error is returned.
     pub(super) fn rest_stopped_uploads(&self, all: bool, may_block: bool) -> Result {
         let mut result = Ok(());
         for (resource, token) in self.unrested.stopped(all) {
@@ -123,68 +136,74 @@ impl Uploader {
         result
     }
 
-    /// The transfer queue, if it can do every piece and ownership of the resource is ours to move.
+    /// Chooses the queue for a job's copies. The transfer queue is used if it can copy every piece, and if this crate
+    /// may transfer the queue family ownership of the resource.
     fn route(&self, job: &Job) -> Route {
         let gpu = &self.engine.gpu;
         let caps = &gpu.queue(gpu.transfer_queue).caps;
-        // A piece follows what is pending for its image, so the other queues must be able to copy it too.
+        // A piece joins whatever commands are pending for its image, so the other queues must be able to copy it too.
         let (main, compute) = (&gpu.queue(QueueId::MAIN).caps, &gpu.queue(gpu.compute_queue).caps);
         let suits = || match &job.destination {
-            Destination::Buffer(..) => job.resource.target.shape == Shape::Buffer,
-            Destination::Image(..) if ![[1; 3], caps.granularity].contains(&main.granularity) => false,
-            // The validation layer takes layers for depth here, and rejects every copy to an array.
-            Destination::Image(image, _) if caps.granularity == [0; 3] && image.layer_count() > 1 => false,
-            Destination::Image(image, spans) => spans.iter().all(|span| {
+            UploadTarget::Buffer(..) => job.resource.target.shape == Shape::Buffer,
+            UploadTarget::Image(..) if ![[1; 3], caps.granularity].contains(&main.granularity) => false,
+            // With this granularity, the validation layer mistakes layers for depth and rejects every copy to an array.
+            UploadTarget::Image(image, _) if caps.granularity == [0; 3] && image.layer_count() > 1 => false,
+            UploadTarget::Image(image, spans) => spans.iter().all(|span| {
                 let can_copy =
                     |caps| buffer_image::check_texels(caps, image.info(), &span.at(0), Direction::ToImage).is_ok();
                 can_copy(caps)
                     && can_copy(compute)
-                    && Cutter::new(caps, image.info(), *span).least(self.chunk).is_some()
+                    && Cutter::new(caps, image.info(), *span).least(self.chunk_size).is_some()
             }),
         };
-        match gpu.transfer_queue != QueueId::MAIN && !job.resource.is_owned_by_application() && suits() {
-            true => Route::TransferOr(job.after_copy()),
-            // A buffer can be written anywhere, so it need not pass through the main queue.
-            false if matches!(job.destination, Destination::Buffer(..)) => Route::Only(job.home()),
-            false => Route::Only(QueueId::MAIN),
+        if gpu.transfer_queue != QueueId::MAIN && !job.resource.is_owned_by_application() && suits() {
+            return Route::TransferOr(job.after_copy());
+        }
+        match job.destination {
+            // Any queue can write a buffer, so the data need not pass through the main queue.
+            UploadTarget::Buffer(..) => Route::Only(job.home()),
+            UploadTarget::Image(..) => Route::Only(QueueId::MAIN),
         }
     }
 
-    /// Fills the next piece, if there is room for one.
+    /// Writes the next piece into staging. Returns its range and, for an image, its span. Returns `None` if there is
+    /// no room and `may_block` is not set.
     fn stage(&self, job: &mut Job, queue: QueueId, may_block: bool) -> Result<Option<(StagingRange, Option<Span>)>> {
-        let (caps, at) = (&self.engine.gpu.queue(queue).caps, job.done);
-        if let Some((bytes, piece)) = &job.parked {
+        let at = job.done;
+        if let Some((bytes, piece)) = &job.saved_piece {
             let alignment = match (&job.destination, piece) {
-                (Destination::Image(image, _), Some(piece)) => staging_alignment(image.info(), piece),
-                _ => 16,
+                (UploadTarget::Image(image, _), Some(piece)) => staging_alignment(image.info(), piece),
+                _ => BUFFER_ALIGNMENT,
             };
             let least = bytes.len() as u64;
-            require!(least <= self.chunk, "the upload was begun under a larger budget; go on with that uploader")?;
+            require!(least <= self.chunk_size, "the upload was begun under a larger budget; go on with that uploader")?;
             let Some(mut range) = self.reserve(Memory::Upload, (least, alignment), |_| least, may_block)? else {
                 return Ok(None);
             };
-            // SAFETY: no command names the range yet.
+            // SAFETY: the range was just allocated, so no command refers to it yet.
             unsafe { range.bytes() }.copy_from_slice(bytes);
-            return Ok(job.parked.take().map(|parked| (range, parked.1)));
+            return Ok(job.saved_piece.take().map(|(_, piece)| (range, piece)));
         }
-        let Destination::Image(image, spans) = &job.destination else {
+        let UploadTarget::Image(image, spans) = &job.destination else {
             let Some(mut range) = self.reserve_bytes(Memory::Upload, job.packing.total - at, may_block)? else {
                 return Ok(None);
             };
-            // SAFETY: no command names the range yet.
+            // SAFETY: the range was just allocated, so no command refers to it yet.
             job.source.fill(&job.packing, at, unsafe { range.bytes() })?;
             return Ok(Some((range, None)));
         };
-        if at == job.span.1 + spans[job.span.0].bytes(image.info()) {
-            job.span = (job.span.0 + 1, at);
+        if at == job.span_start + spans[job.span_index].bytes(image.info()) {
+            job.span_index += 1;
+            job.span_start = at;
         }
-        let reserved =
-            self.reserve_texels(Memory::Upload, queue, image, (spans[job.span.0], at - job.span.1), may_block)?;
+        let position = (spans[job.span_index], at - job.span_start);
+        let reserved = self.reserve_texels(Memory::Upload, queue, image, position, may_block)?;
         let Some((mut range, piece)) = reserved else { return Ok(None) };
-        // Another core is about to read the chunk, if the device is this processor.
+        // If the device is the CPU itself, another core is about to read the chunk.
         let keeps_cached = self.engine.gpu.facts.is_cpu;
-        // SAFETY: no command names the range yet.
+        // SAFETY: the range was just allocated, so no command refers to it yet.
         let bytes = unsafe { range.bytes() };
+        let caps = &self.engine.gpu.queue(queue).caps;
         job.source.fill_texels(caps, image.info(), &piece, (&job.packing, at), bytes, keeps_cached)?;
         Ok(Some((range, Some(piece))))
     }

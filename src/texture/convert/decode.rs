@@ -1,4 +1,4 @@
-//! Decoding a block format as the last way to read a file.
+//! Offers decoding on the CPU as a fallback for compressed formats that the device does not support.
 
 use crate::format::{FormatInfo, Numeric};
 use crate::texture::file::ParsedFile;
@@ -8,8 +8,10 @@ use ash::vk::Format;
 /// The uncompressed format that keeps the precision and the numeric class of a block format.
 fn decoded_format(format: Format) -> Option<Format> {
     let is_core = (Format::BC1_RGB_UNORM_BLOCK..=Format::ASTC_12X12_SRGB_BLOCK).contains(&format);
-    let has_decoder = is_core || AstcFormats::of(format).is_some() || is_pvrtc1(format);
-    Some(match (format, FormatInfo::of(format).filter(|_| has_decoder)?.numeric()) {
+    if !is_core && AstcFormats::of(format).is_none() && !is_pvrtc1(format) {
+        return None;
+    }
+    Some(match (format, FormatInfo::of(format)?.numeric()) {
         (Format::BC4_UNORM_BLOCK, _) => Format::R8_UNORM,
         (Format::BC4_SNORM_BLOCK, _) => Format::R8_SNORM,
         (Format::BC5_UNORM_BLOCK, _) => Format::R8G8_UNORM,
@@ -24,13 +26,13 @@ fn decoded_format(format: Format) -> Option<Format> {
     })
 }
 
-/// A transcoded file has no blocks to decode: its uncompressed format is a target like any other.
+/// The header after decoding. Basis Universal is never decoded, since it can be transcoded to an uncompressed format.
 fn decoded(header: &Header) -> Option<Header> {
-    let format = decoded_format(header.format).filter(|_| header.conversion == Conversion::None)?;
-    Some(header.converted(Conversion::Decoded, format))
+    let format = decoded_format(header.format)?;
+    (header.conversion == Conversion::None).then(|| header.converted(Conversion::Decoded, format))
 }
 
-/// Adds the decoded format to those that the file can be read as.
+/// Adds the decoded format as the last of the formats that the file can be read in.
 #[cfg(feature = "decode")]
 pub(in crate::texture) fn with_fallback(file: ParsedFile) -> ParsedFile {
     let ParsedFile { mut headers, read } = file;
@@ -48,7 +50,7 @@ pub(in crate::texture) fn with_fallback(file: ParsedFile) -> ParsedFile {
     file
 }
 
-/// What to tell a caller whose device has no image for this header.
+/// Advice about decoding, for the error that says that the device does not support this header.
 pub(in crate::texture) fn advice(header: &Header, device_has: impl Fn(&Header) -> bool) -> Option<&'static str> {
     let has_blocks = FormatInfo::of(header.format)?.is_compressed() && header.conversion == Conversion::None;
     match decoded(header) {

@@ -1,4 +1,4 @@
-//! Old Direct3D texels that no Vulkan format has, widened to four channels as DirectXTex does.
+//! Expands old Direct3D formats that Vulkan lacks to four channels, in the same way as DirectXTex.
 
 use crate::base::error::Result;
 use crate::texture::file::little_endian;
@@ -6,13 +6,15 @@ use crate::texture::header::{Chunks, Header};
 use crate::texture::memory;
 use ash::vk::Format;
 
+/// How the texels of such a format are stored.
 #[derive(Clone, Copy)]
 pub(in crate::texture) enum Expansion {
-    /// The bits of red, green, blue and alpha. A signed channel is shifted, so that its zero is a half.
+    /// The bit masks of red, green, blue and alpha. A signed channel is biased, so that its zero becomes 0.5.
     Masks { masks: [u32; 4], is_signed: [bool; 4] },
-    /// An index into 256 colours, and in a texel of two bytes, alpha.
+    /// An index into a palette of 256 colours. If a texel has two bytes, the second byte is alpha.
     Palette,
-    /// Two texels in four bytes, which share red and blue: where red, each green, and blue are.
+    /// Two texels in four bytes, which share red and blue. The numbers are the byte offsets of red, the first green,
+    /// the second green and blue.
     Pairs([usize; 4]),
 }
 
@@ -24,12 +26,14 @@ impl Expansion {
         }
     }
 
-    /// Of the format of `from`, only the size of a block counts.
+    /// Expands all the texels to the format of `to`. The format of `from` only supplies the size of a block.
     pub fn apply(self, from: &Header, chunks: &Chunks, palette: &[[u8; 4]], to: &Header) -> Result<Vec<u8>> {
-        let (mut out, channel_bytes) = (memory::with_capacity(to.check()?)?, to.block_bytes() as usize / 4);
+        let mut out = memory::with_capacity(to.check()?)?;
+        let channel_bytes = to.block_bytes() as usize / 4;
         for (level, blocks) in from.subresources(chunks) {
-            for row in blocks.chunks_exact(from.rows(level).0 as usize) {
-                let row_end = out.len() + to.rows(level).0 as usize;
+            let [(stored_row_bytes, _), (row_bytes, _)] = [from.rows(level), to.rows(level)];
+            for row in blocks.chunks_exact(stored_row_bytes as usize) {
+                let row_end = out.len() + row_bytes as usize;
                 for block in row.chunks_exact(from.block_bytes() as usize) {
                     match self {
                         Self::Masks { masks, is_signed } => {
@@ -59,7 +63,7 @@ impl Expansion {
     }
 }
 
-/// From 0 to 1, or `None` for a channel without bits.
+/// Returns the value of a channel, from 0 to 1. Returns `None` if the mask is empty.
 fn read_channel(texel: u32, mask: u32, is_signed: bool) -> Option<f64> {
     let most = mask.checked_shr(mask.trailing_zeros())?;
     let sign_bit = if is_signed { most / 2 + 1 } else { 0 };

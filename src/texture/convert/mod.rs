@@ -1,4 +1,4 @@
-//! From the texels of a file to those of an image, on the CPU.
+//! Converts the texels of a file to the texels of an image, on the CPU.
 
 #[cfg(feature = "decode")]
 mod blocks;

@@ -1,12 +1,12 @@
-//! Basis Universal to a format that devices have, through the codecs of `basisu`.
+//! Transcodes Basis Universal to a format that devices support, with the codecs of `basisu`.
 //!
-//! That crate's own `Transcoder` is not used: it refuses zlib, 1D and 3D, decompresses a whole level
-//! for each layer, and allocates what a header claims. The parsers find the slices instead.
+//! The `Transcoder` of `basisu` is not used. It refuses zlib and 1D and 3D textures, decompresses a whole level for
+//! each layer, and allocates whatever a header claims. Our own parsers find the slices instead.
 
 use super::channels;
 use crate::base::error::{Result, refusal, require};
 use crate::texture::desc::TextureDesc;
-use crate::texture::file::not_read;
+use crate::texture::file::{ParsedFile, not_read};
 use crate::texture::header::{AstcFormats, Conversion, Header};
 use crate::texture::memory;
 use ash::vk::{ComponentSwizzle as Swizzle, Format as F};
@@ -20,9 +20,9 @@ pub(in crate::texture) struct Coding<'a> {
     pub codec: Codec,
     pub has_alpha: bool,
     pub is_srgb: bool,
-    /// Each layer is coded as a change to the one before.
+    /// Whether each layer is coded as a difference from the previous layer.
     pub is_video: bool,
-    /// Only ETC1S has them.
+    /// Only ETC1S has codebooks.
     pub codebooks: Option<Codebooks<'a>>,
 }
 
@@ -35,14 +35,23 @@ pub(in crate::texture) struct Codebooks<'a> {
     pub tables: &'a [u8],
 }
 
-/// One 2D image. Only ETC1S codes alpha apart.
+/// The data of one 2D image. Only ETC1S stores alpha separately.
 #[derive(Clone, Copy)]
 pub(in crate::texture) struct Slice<'a> {
+    pub level: u32,
     pub color: &'a [u8],
     pub alpha: Option<&'a [u8]>,
 }
 
-/// The targets but for ASTC, each with its formats.
+/// The transcoding targets other than ASTC, each with the Vulkan formats that can hold it.
+/// Passes the slices of a file to a transcoder.
+type PushSlices<'a> = Box<dyn FnOnce(&mut Transcoder) -> Result + 'a>;
+
+/// For a parser that has a list of all the slices.
+pub(in crate::texture) fn push_all(slices: Vec<Slice<'_>>) -> PushSlices<'_> {
+    Box::new(|transcoder| slices.into_iter().try_for_each(|slice| transcoder.push(slice)))
+}
+
 const TARGETS: [(Target, &[F]); 15] = [
     (Target::Bc1Rgb, &[F::BC1_RGB_UNORM_BLOCK, F::BC1_RGB_SRGB_BLOCK]),
     (Target::Bc3Rgba, &[F::BC3_UNORM_BLOCK, F::BC3_SRGB_BLOCK]),
@@ -61,7 +70,7 @@ const TARGETS: [(Target, &[F]); 15] = [
     (Target::Rgb9e5, &[F::E5B9G9R9_UFLOAT_PACK32]),
 ];
 
-/// The name that Basis Universal's own tools give it.
+/// The name of a codec in Basis Universal's own tools.
 pub(in crate::texture) fn codec_name(codec: Codec) -> &'static str {
     match codec {
         Codec::Etc1s => "ETC1S",
@@ -75,28 +84,36 @@ pub(in crate::texture) fn codec_name(codec: Codec) -> &'static str {
     }
 }
 
-/// The ASTC formats with the codec's block. Whatever has blocks of 16 bytes is sized as those are.
+/// The ASTC formats with the same block size as the codec. They also serve to compute the sizes of a file's levels,
+/// because every codec that stores plain blocks uses 16 bytes for a block, as ASTC does.
 pub(in crate::texture) fn astc_formats(codec: Codec) -> Result<AstcFormats> {
     let (width, height) = codec.block_dims();
     AstcFormats::with_block([width, height, 1]).ok_or_else(|| not_read(codec_name(codec)))
 }
 
-impl Coding<'_> {
-    /// Whether a slice is just its blocks, and not a stream of any length.
+impl<'a> Coding<'a> {
+    /// A file of this coding and shape. `push_slices` must give the transcoder every slice, in the image's order.
+    pub fn into_file(self, shape: Header, desc: &TextureDesc, push_slices: PushSlices<'a>) -> Result<ParsedFile<'a>> {
+        let size_limit = desc.size_limit;
+        let read = move |header: &Header| {
+            let mut transcoder = Transcoder::new(self, header, size_limit)?;
+            push_slices(&mut transcoder)?;
+            Ok(vec![transcoder.out.into()])
+        };
+        Ok(ParsedFile { headers: self.headers(shape, desc)?, read: Box::new(read) })
+    }
+
+    /// Whether a slice is an array of blocks, and not a compressed stream of variable length.
     pub fn has_plain_blocks(&self) -> bool {
         !matches!(self.codec, Codec::Etc1s | Codec::UastcHdr6x6 | Codec::XuastcLdr(_))
     }
 
-    fn is_hdr(&self) -> bool {
-        matches!(self.codec, Codec::UastcHdr4x4 | Codec::AstcHdr6x6 | Codec::UastcHdr6x6)
-    }
-
-    /// What a file of this shape can be read as: the format that the caller names, or the best first.
-    pub fn headers(&self, shape: Header, desc: &TextureDesc) -> Result<Vec<Header>> {
+    /// The formats that a file of this shape can be read in, best first. If the caller names a format, it is the only one.
+    fn headers(&self, shape: Header, desc: &TextureDesc) -> Result<Vec<Header>> {
         let header = |format| shape.converted(Conversion::Transcoded, format);
         if let Some(format) = desc.transcode_to {
             let mut header = header(format);
-            // These two take their second channel from alpha.
+            // These two targets take their second channel from the file's alpha.
             if [Target::Bc5Rg, Target::EacRg11].contains(&self.target(format)?) {
                 require!(Unsupported => self.has_alpha, "{format:?} is transcoded from red and alpha, but the file has no alpha")?;
                 header.swizzle = header.swizzle.map(|from| if from == Swizzle::A { Swizzle::G } else { from });
@@ -104,7 +121,8 @@ impl Coding<'_> {
             return Ok(vec![header]);
         }
         let astc = astc_formats(self.codec)?;
-        if self.is_hdr() {
+        let is_hdr = matches!(self.codec, Codec::UastcHdr4x4 | Codec::AstcHdr6x6 | Codec::UastcHdr6x6);
+        if is_hdr {
             return Ok([astc.float, F::BC6H_UFLOAT_BLOCK, F::R16G16B16A16_SFLOAT].map(header).into());
         }
         let etc2 = if self.has_alpha { F::ETC2_R8G8B8A8_UNORM_BLOCK } else { F::ETC2_R8G8B8_UNORM_BLOCK };
@@ -113,7 +131,8 @@ impl Coding<'_> {
     }
 
     fn target(&self, format: F) -> Result<Target> {
-        let (codec, astc) = (self.codec, astc_formats(self.codec)?);
+        let codec = self.codec;
+        let astc = astc_formats(codec)?;
         let (width, height) = codec.block_dims();
         let target = if format == astc.float {
             Some(if width == 6 { Target::AstcHdr6x6Rgba } else { Target::AstcHdr4x4Rgba })
@@ -139,8 +158,8 @@ pub(in crate::texture) struct Transcoder<'a> {
 }
 
 impl<'a> Transcoder<'a> {
-    /// `header` is one of the coding's.
-    pub fn new(coding: Coding<'a>, header: &Header, size_limit: u64) -> Result<Self> {
+    /// `header` must be one of those that `Coding::headers` returns.
+    fn new(coding: Coding<'a>, header: &Header, size_limit: u64) -> Result<Self> {
         let mut etc1s = Etc1sTranscoder::new();
         if let Some(books) = coding.codebooks {
             let is_whole =
@@ -148,21 +167,20 @@ impl<'a> Transcoder<'a> {
                     && etc1s.decode_tables(books.tables);
             require!(BadFile => is_whole, "the ETC1S codebooks are damaged")?;
         }
-        let (target, out) = (coding.target(header.format)?, memory::with_capacity(header.check()?)?);
+        let target = coding.target(header.format)?;
+        let out = memory::with_capacity(header.check()?)?;
         Ok(Self { coding, header: *header, target, size_limit, etc1s, previous_frame: VideoState::new(), out })
     }
 
-    pub fn finish(self) -> Vec<u8> {
-        self.out
-    }
-
-    pub fn push(&mut self, level: u32, Slice { color, alpha }: Slice) -> Result {
+    /// Transcodes the next slice, and appends its texels to the output.
+    pub fn push(&mut self, Slice { level, color, alpha }: Slice) -> Result {
         let Coding { codec, has_alpha, is_srgb, is_video, .. } = self.coding;
-        let ([width, height, depth], (block_width, block_height)) =
-            (self.header.level_extent(level), codec.block_dims());
-        let (x, y, to) = (width.div_ceil(block_width), height.div_ceil(block_height), self.target.as_i32());
-        // `basisu` counts the bytes of a slice in 32 bits.
-        let (size, blocks) = (self.header.bytes(level) / u64::from(depth), u64::from(x) * u64::from(y));
+        let [width, height, depth] = self.header.level_extent(level);
+        let (block_width, block_height) = codec.block_dims();
+        let (x, y) = (width.div_ceil(block_width), height.div_ceil(block_height));
+        let blocks = u64::from(x) * u64::from(y);
+        let size = self.header.bytes(level) / u64::from(depth);
+        // `basisu` counts the bytes of a slice in 32 bits, and keeps the previous frame of a video for 16 levels.
         if size.max(blocks * 16) > u64::from(u32::MAX) || is_video && level >= 16 {
             return Err(not_read(format_args!("Basis Universal images as large as {width}x{height}")));
         }
@@ -170,7 +188,9 @@ impl<'a> Transcoder<'a> {
 
         let start = self.out.len();
         self.out.resize(start + size as usize, 0);
-        let (out, flags) = (&mut self.out[start..], 0);
+        let out = &mut self.out[start..];
+        let to = self.target.as_i32();
+        let flags = 0;
         let done = match codec {
             Codec::Etc1s => {
                 let video = is_video.then_some((&mut self.previous_frame, level));
@@ -185,7 +205,7 @@ impl<'a> Transcoder<'a> {
             Codec::UastcHdr6x6 => unpack_hdr_6x6(color, [width, height])
                 .and_then(|blocks| dispatch::transcode_astc_hdr_6x6(&blocks, x, y, width, height, to, flags, out)),
             Codec::XuastcLdr(block) => {
-                // The shortcut to BC7 overflows on valid files, which is a panic in a debug build.
+                // The fast path to BC7 overflows on valid files, which panics in a debug build.
                 let flags = xuastc::FLAG_DISABLE_FAST_BC7;
                 xuastc::transcode_xuastc(color, block, x, y, width, height, to, flags, out)
             }
@@ -194,24 +214,23 @@ impl<'a> Transcoder<'a> {
         done.ok_or_else(|| refusal!(BadFile, "the {} data of level {level} is damaged", codec_name(codec)))
     }
 
-    /// A bound on what the codec allocates for a slice.
+    /// An upper bound on the bytes that the codec allocates for a slice.
     fn working_memory(&self, level: u32, stream: &[u8], blocks: u64) -> Result<u64> {
         let (width, height) = self.coding.codec.block_dims();
-        // ASTC of other sizes than 4x4 goes through whole rows or images of texels.
+        // For block sizes other than 4x4, the codec first decodes whole rows or whole images to texels.
         let texels = blocks * u64::from(width * height) * 8;
-        match self.coding.codec {
-            Codec::UastcLdr | Codec::UastcHdr4x4 => Ok(0),
-            Codec::Etc1s => Ok(blocks * 24),
-            Codec::XuastcLdr(_) => {
-                Ok(texels.saturating_add(channels::check(level, stream, self.size_limit.max(texels))?))
-            }
-            _ => Ok(texels),
-        }
+        Ok(match self.coding.codec {
+            Codec::UastcLdr | Codec::UastcHdr4x4 => 0,
+            Codec::Etc1s => blocks * 24,
+            Codec::XuastcLdr(_) => texels.saturating_add(channels::check(level, stream, self.size_limit.max(texels))?),
+            _ => texels,
+        })
     }
 }
 
-/// The decoder allocates for the extent in the stream, which follows a signature of two bytes.
+/// Decompresses UASTC HDR 6x6 to ASTC blocks. The decoder allocates memory for the extent that the stream states after
+/// its two-byte signature, so that extent is checked first.
 fn unpack_hdr_6x6(stream: &[u8], extent: [u32; 2]) -> Option<Vec<u8>> {
     let stated = stream.get(2..6)?.as_chunks().0.iter().map(|&side| u32::from(u16::from_le_bytes(side)));
-    stated.eq(extent).then(|| basisu::uastc_hdr_6x6::decode_6x6_hdr(stream))?.map(|(blocks, ..)| blocks)
+    if stated.eq(extent) { basisu::uastc_hdr_6x6::decode_6x6_hdr(stream).map(|(blocks, ..)| blocks) } else { None }
 }

@@ -1,4 +1,4 @@
-//! Turning texels upright.
+//! Mirrors and rotates texels so that the image is upright.
 
 use crate::base::error::Result;
 use crate::format::FormatInfo;
@@ -6,20 +6,22 @@ use crate::texture::desc::TextureDesc;
 use crate::texture::header::{Chunks, Header};
 use crate::texture::memory;
 
-/// Whether the caller asks for it, there is something to do, and texels can be moved one by one.
+/// Whether the texels will be turned. The caller must ask for it, the file must not be upright already, and the format
+/// must have texels that can be moved individually.
 pub(in crate::texture) fn is_wanted(header: &Header, desc: &TextureDesc) -> bool {
     let has_single_texels = FormatInfo::of(header.format).is_some_and(|it| !it.is_compressed() && !it.is_ycbcr());
     desc.wants_upright && !header.orientation.is_upright() && has_single_texels
 }
 
-/// A level whose layers lie together stays one chunk, since depth and stencil are parted chunk by chunk.
+/// Returns the texels in upright order. If the file keeps the layers of a level together, they stay in one chunk,
+/// because depth and stencil are later separated chunk by chunk.
 pub(in crate::texture) fn upright(header: &Header, chunks: &Chunks) -> Result<Chunks<'static>> {
     let (levels, layers) = (u64::from(header.levels), u64::from(header.layers));
-    let together = if header.is_layer_major { 1 } else { layers };
-    let mut turned: Chunks = memory::with_capacity(levels * layers / together)?;
+    let layers_per_chunk = if header.is_layer_major { 1 } else { layers };
+    let mut turned: Chunks = memory::with_capacity(levels * layers / layers_per_chunk)?;
     for (index, (level, texels)) in (0..).zip(header.subresources(chunks)) {
-        if index % together == 0 {
-            turned.push(memory::with_capacity(header.bytes(level) * together)?.into());
+        if index % layers_per_chunk == 0 {
+            turned.push(memory::with_capacity(header.bytes(level) * layers_per_chunk)?.into());
         }
         if let Some(chunk) = turned.last_mut() {
             append_upright(header, level, texels, chunk.to_mut());
@@ -29,8 +31,10 @@ pub(in crate::texture) fn upright(header: &Header, chunks: &Chunks) -> Result<Ch
 }
 
 fn append_upright(header: &Header, level: u32, texels: &[u8], out: &mut Vec<u8>) {
-    let (extent, size) = (header.level_extent(level).map(|side| side as usize), header.block_bytes() as usize);
-    let ([width, height, _], is_mirrored) = (extent, header.orientation.is_mirrored());
+    let extent @ [width, height, _] = header.level_extent(level).map(|side| side as usize);
+    let size = header.block_bytes() as usize;
+    let is_mirrored = header.orientation.is_mirrored();
+    // The coordinates along an axis of the file, in the order in which they are output.
     let along =
         |axis: usize| (0..extent[axis]).map(move |at| if is_mirrored[axis] { extent[axis] - 1 - at } else { at });
     let run = |[x, y, z]: [usize; 3], count: usize| &texels[((z * height + y) * width + x) * size..][..count * size];

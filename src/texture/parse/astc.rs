@@ -1,4 +1,4 @@
-//! The `.astc` files of Arm's encoder: a block size, an extent, and one level.
+//! The `.astc` files of Arm's encoder, which have a block size, an extent and one mip level.
 
 use crate::base::error::{Result, refusal};
 use crate::texture::file::{ParsedFile, little_endian, not_read, part};
@@ -22,14 +22,15 @@ pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
     Ok(ParsedFile::new(header, move || Ok(vec![blocks.into()])))
 }
 
-/// Neither `.astc` nor KTX1 says whether ASTC is HDR, and a `UNORM` format would show such blocks in
-/// magenta. This looks at the blocks that have one colour or one endpoint mode, which most do. Data
-/// with a reserved block mode is no encoder's work, and proves nothing.
+/// Guesses whether ASTC data is HDR. Neither `.astc` nor KTX1 files say so, and a `UNORM` format would show HDR blocks
+/// as magenta. This examines the blocks that have a constant colour or a single endpoint mode, which most blocks do.
+/// Data that contains a reserved block mode did not come from an encoder, so it is never taken as HDR.
 pub(super) fn is_hdr(blocks: &[u8]) -> bool {
     let mut first_words = blocks.as_chunks::<16>().0.iter().map(|block| little_endian(&block[..4]));
     let is_hdr_block = |word: u32| {
-        let (is_one_color, has_partitions, shares_mode) =
-            (word & 0x1ff == 0x1fc, word >> 11 & 3 > 0, word >> 23 & 3 == 0);
+        let is_one_color = word & 0x1ff == 0x1fc;
+        let has_partitions = word >> 11 & 3 > 0;
+        let shares_mode = word >> 23 & 3 == 0;
         let is_hdr_mode = |mode| matches!(mode & 15, 2 | 3 | 7 | 11 | 14 | 15);
         match (is_one_color, has_partitions) {
             (true, _) => word & 0x200 != 0,

@@ -1,7 +1,7 @@
-//! `.basis` files: a header, and a list of slices by image and level.
+//! `.basis` files, which have a header and a table of slices that is ordered by image and then by mip level.
 
 use crate::base::error::{Result, refusal, require};
-use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats};
+use crate::texture::convert::transcode::{Codebooks, Coding, Slice, astc_formats, push_all};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, little_endian, not_read, part};
 use crate::texture::header::Header;
@@ -14,18 +14,20 @@ const HEADER_BYTES: u64 = 77;
 const ENTRY_BYTES: usize = 23;
 const VERSION: u32 = 0x13;
 
+// The flags in the header.
 const IS_FLIPPED: u32 = 2;
 const HAS_ALPHA: u32 = 4;
 const HAS_SHARED_CODEBOOKS: u32 = 8;
 const IS_SRGB: u32 = 16;
 
+// The texture types.
 const TYPE_2D: u8 = 0;
 const TYPE_ARRAY: u8 = 1;
 const TYPE_CUBES: u8 = 2;
 const TYPE_VIDEO: u8 = 3;
 const TYPE_VOLUME: u8 = 4;
 
-/// A row of the list of slices.
+/// An entry in the table of slices.
 struct SliceEntry<'a> {
     image: u32,
     level: u32,
@@ -36,7 +38,9 @@ struct SliceEntry<'a> {
 pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile<'a>> {
     let head = part(file, 0, HEADER_BYTES, "the .basis header")?;
     let field = |at: usize, len: usize| little_endian(&head[at..][..len]);
-    let (version, flags, kind) = (field(2, 2), field(21, 2), head[23]);
+    let version = field(2, 2);
+    let flags = field(21, 2);
+    let kind = head[23];
     if version != VERSION {
         return Err(not_read(format_args!("version {version:#x} of .basis, only {VERSION:#x}")));
     }
@@ -58,19 +62,12 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
             tables: codebook(57, 4)?,
         });
     }
-    let table = part(file, field(65, 4).into(), u64::from(field(14, 3)) * ENTRY_BYTES as u64, "the list of slices")?;
+    let [slice_count, image_count, table_start] = [field(14, 3), field(17, 3), field(65, 4)];
+    let table = part(file, table_start.into(), u64::from(slice_count) * ENTRY_BYTES as u64, "the list of slices")?;
     let entries = entries(file, table)?;
     let orientation = Orientation { is_mirrored: [false, flags & IS_FLIPPED != 0, false], is_transposed: false };
-    let shape = Header { orientation, ..shape(&entries, codec, kind, field(17, 3))? };
-    let slices = slices(&entries, &shape, &coding)?;
-
-    let size_limit = desc.size_limit;
-    let read = move |header: &Header| {
-        let mut transcoder = Transcoder::new(coding, header, size_limit)?;
-        slices.into_iter().try_for_each(|(level, slice)| transcoder.push(level, slice))?;
-        Ok(vec![transcoder.finish().into()])
-    };
-    Ok(ParsedFile { headers: coding.headers(shape, desc)?, read: Box::new(read) })
+    let shape = Header { orientation, ..shape(&entries, codec, kind, image_count)? };
+    coding.into_file(shape, desc, push_all(slices(&entries, &shape, &coding)?))
 }
 
 fn codec(number: u8) -> Result<Codec> {
@@ -92,30 +89,25 @@ fn entries<'a>(file: &'a [u8], table: &[u8]) -> Result<Vec<SliceEntry<'a>>> {
     for row in table.as_chunks::<ENTRY_BYTES>().0 {
         let field = |at: usize, len: usize| little_endian(&row[at..][..len]);
         let bytes = part(file, field(13, 4).into(), field(17, 4).into(), "a slice")?;
-        entries.push(SliceEntry {
-            image: field(0, 3),
-            level: field(3, 1),
-            extent: [field(5, 2), field(7, 2), 1],
-            bytes,
-        });
+        let extent = [field(5, 2), field(7, 2), 1];
+        entries.push(SliceEntry { image: field(0, 3), level: field(3, 1), extent, bytes });
     }
     Ok(entries)
 }
 
-/// The images of a file become layers. So do the slices of a volume with levels, since its depth does not shrink.
+/// The images of a file become array layers. The slices of a volume with mip levels also become layers, because in
+/// this file format the depth does not shrink from level to level.
 fn shape(entries: &[SliceEntry], codec: Codec, kind: u8, images: u32) -> Result<Header> {
-    let first = entries.first().filter(|_| images > 0).ok_or_else(|| refusal!(BadFile, "the file has no images"))?;
+    require!(BadFile => images > 0 && !entries.is_empty(), "the file has no images")?;
+    let first = &entries[0];
     let levels = entries.iter().filter(|entry| entry.image == 0).fold(0, |most, entry| entry.level.max(most)) + 1;
-    let mut header = Header {
-        levels,
-        layers: images,
-        is_layer_major: true,
-        ..Header::new(astc_formats(codec)?.unorm, first.extent)
-    };
+    let format = astc_formats(codec)?.unorm;
+    let mut header = Header { levels, layers: images, is_layer_major: true, ..Header::new(format, first.extent) };
     header.view_type = match (kind, images) {
         (TYPE_2D, 1) => Type::TYPE_2D,
         (TYPE_VOLUME, _) if levels == 1 => {
-            (header.layers, header.extent[2]) = (1, images);
+            header.layers = 1;
+            header.extent[2] = images;
             Type::TYPE_3D
         }
         (TYPE_2D | TYPE_ARRAY | TYPE_VIDEO | TYPE_VOLUME, _) => Type::TYPE_2D_ARRAY,
@@ -132,10 +124,12 @@ fn shape(entries: &[SliceEntry], codec: Codec, kind: u8, images: u32) -> Result<
     Ok(header)
 }
 
-/// Each slice with its level, checked against the shape.
-fn slices<'a>(entries: &[SliceEntry<'a>], shape: &Header, coding: &Coding) -> Result<Vec<(u32, Slice<'a>)>> {
+/// Checks the entries against the shape, and returns the slices.
+fn slices<'a>(entries: &[SliceEntry<'a>], shape: &Header, coding: &Coding) -> Result<Vec<Slice<'a>>> {
     let per_slice = if coding.codec == Codec::Etc1s && coding.has_alpha { 2 } else { 1 };
-    let (images, levels, listed) = (shape.layers * shape.extent[2], shape.levels, entries.len() as u64);
+    let images = shape.layers * shape.extent[2];
+    let levels = shape.levels;
+    let listed = entries.len() as u64;
     let needed = u64::from(images) * u64::from(levels) * per_slice as u64;
     require!(BadFile => listed == needed, "the file lists {listed} slices, but {images} images of {levels} levels take {needed}")?;
 
@@ -145,9 +139,10 @@ fn slices<'a>(entries: &[SliceEntry<'a>], shape: &Header, coding: &Coding) -> Re
         let [x, y, depth] = shape.level_extent(level);
         let is_expected = |entry: &SliceEntry| (entry.image, entry.level, entry.extent) == (image, level, [x, y, 1]);
         require!(BadFile => pair.iter().all(is_expected), "the file lacks level {level} of image {image}, which would be {x}x{y}")?;
-        let (given, size) = (pair[0].bytes.len() as u64, shape.bytes(level) / u64::from(depth));
+        let given = pair[0].bytes.len() as u64;
+        let size = shape.bytes(level) / u64::from(depth);
         require!(BadFile => !coding.has_plain_blocks() || given == size, "level {level} of image {image} has {given} bytes, but {x}x{y} takes {size}")?;
-        slices.push((level, Slice { color: pair[0].bytes, alpha: pair.get(1).map(|entry| entry.bytes) }));
+        slices.push(Slice { level, color: pair[0].bytes, alpha: pair.get(1).map(|entry| entry.bytes) });
     }
     Ok(slices)
 }

@@ -1,5 +1,4 @@
-//! The headers of a DDS file, and where its texels are. It forgives the faults of writers that
-//! DirectXTex forgives.
+//! Parses the headers of a DDS file, and finds its texels. It tolerates the same mistakes of DDS writers as DirectXTex.
 
 use super::dds_format;
 use super::dds_masks;
@@ -13,18 +12,19 @@ use ash::vk::ImageViewType as Type;
 
 const HAS_DEPTH: u32 = 0x80_0000;
 const HAS_FOUR_CC: u32 = 4;
-/// Only NVIDIA's tools set it, and they sign the header.
+/// Only NVIDIA's tools set this flag. They also write `NVTT` into the header.
 const IS_SRGB: u32 = 0x4000_0000;
 const IS_CUBE: u32 = 0x200;
 const ALL_FACES: u32 = 0xfc00;
 const IS_VOLUME: u32 = 0x20_0000;
+const IS_DX10_CUBE: u32 = 4;
 
 pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
     let head = part(file, 0, 128, "the DDS header")?;
     let word = |index: usize| little_endian(&head[4 * index..][..4]);
     let [size, flags, height, width, depth, levels, caps2] = [1, 2, 3, 4, 6, 7, 28].map(word);
     let [format_size, format_flags, code, bits] = [19, 20, 21, 22].map(word);
-    // Writers give either size as 24, or leave all of the pixel format but the code at 0.
+    // Some writers give either size as 24. Others leave the whole pixel format at 0, except for the FourCC code.
     require!(BadFile => matches!(size, 124 | 24), "the DDS header is damaged: its size is {size}, not 124")?;
     require!(BadFile => matches!(format_size, 32 | 24 | 0), "the DDS header is damaged: its pixel format's size is {format_size}, not 32")?;
     let code = if format_flags & HAS_FOUR_CC != 0 || (format_size, format_flags) == (0, 0) { code } else { 0 };
@@ -61,43 +61,48 @@ pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
     let data = &file[start as usize..];
     let header = with_true_counts(header, data.len() as u64);
 
-    let (Header { levels, layers, format, extent: [x, y, z], .. }, size) = (header, header.check()?);
+    let size = header.check()?;
+    let Header { levels, layers, format, extent: [x, y, z], .. } = header;
     let texels =
         part(file, start, size, format_args!("{levels} levels and {layers} layers of {x}x{y}x{z} {format:?}"))?;
-    let expanded =
-        layout.expansion.map(|it| Header { swizzle: IDENTITY, ..header.converted(Conversion::Widened, it.format()) });
+    let mut headers = if layout.is_stand_in { Vec::new() } else { vec![header] };
+    if let Some(expansion) = layout.expansion {
+        headers.push(Header { swizzle: IDENTITY, ..header.converted(Conversion::Widened, expansion.format()) });
+    }
     let read = move |wanted: &Header| {
+        // Only formats that are given by masks or by a `D3DFORMAT` number can have padded rows.
         let unpadded = if code < 256 { without_padding(&header, data, size)? } else { None };
         let chunks = unpadded.map_or_else(|| chunks(&header, texels), |texels| vec![texels.into()]);
-        match layout.expansion.filter(|_| wanted.conversion == Conversion::Widened) {
-            Some(expansion) => Ok(vec![expansion.apply(&header, &chunks, palette, wanted)?.into()]),
-            None => Ok(chunks),
+        match (layout.expansion, wanted.conversion) {
+            (Some(how), Conversion::Widened) => Ok(vec![how.apply(&header, &chunks, palette, wanted)?.into()]),
+            _ => Ok(chunks),
         }
     };
-    let headers = (!layout.is_stand_in).then_some(header).into_iter().chain(expanded).collect();
     Ok(ParsedFile { headers, read: Box::new(read) })
 }
 
+/// The view type and the number of layers, from the DX10 header. `dimension` is a `D3D10_RESOURCE_DIMENSION`.
 fn dx10_shape(dimension: u32, flags: u32, count: u32) -> Result<(Type, u32)> {
-    let (count, is_cube) = (count.max(1), flags & 4 != 0);
+    let count = count.max(1);
+    let is_cube = flags & IS_DX10_CUBE != 0;
     let (types, faces) = match (dimension, is_cube) {
         (2, false) => ([Type::TYPE_1D, Type::TYPE_1D_ARRAY], 1),
-        // Writers leave the dimension of a 2D texture unknown.
+        // Some writers leave the dimension of a 2D texture at 0, which means unknown.
         (0 | 3, false) => ([Type::TYPE_2D, Type::TYPE_2D_ARRAY], 1),
         (0 | 3, true) => ([Type::CUBE, Type::CUBE_ARRAY], 6),
         (4, false) => ([Type::TYPE_3D; 2], 1),
         (1, _) => return Err(refusal!(BadFile, "the resource dimension is Buffer, which no texture has")),
-        _ => {
-            let what = if is_cube { "cube" } else { "texture" };
-            return Err(refusal!(BadFile, "the resource dimension is {dimension}, which no {what} has"));
-        }
+        (_, true) => return Err(refusal!(BadFile, "the resource dimension is {dimension}, which no cube has")),
+        (_, false) => return Err(refusal!(BadFile, "the resource dimension is {dimension}, which no texture has")),
     };
     let layers = count.checked_mul(faces).ok_or_else(|| refusal!(BadFile, "the faces of {count} cubes overflow"))?;
     Ok((types[usize::from(count > 1)], layers))
 }
 
+/// The view type and the number of layers of a file without a DX10 header.
 fn legacy_shape(caps2: u32, has_depth: bool) -> Result<(Type, u32)> {
-    let (is_volume, faces) = (caps2 & IS_VOLUME != 0, (caps2 & ALL_FACES).count_ones());
+    let is_volume = caps2 & IS_VOLUME != 0;
+    let faces = (caps2 & ALL_FACES).count_ones();
     if caps2 & IS_CUBE == 0 {
         return Ok((if is_volume || has_depth { Type::TYPE_3D } else { Type::TYPE_2D }, 1));
     }
@@ -106,8 +111,8 @@ fn legacy_shape(caps2: u32, has_depth: bool) -> Result<(Type, u32)> {
     Ok((Type::CUBE, 6))
 }
 
-/// Writers count one level too many, or faces in place of cubes. Such a count is mended only where
-/// the length of the data bears that out, so a file that is cut off stays so.
+/// Some writers count one mip level too many, or count faces in place of cubes. This corrects such a count only if
+/// the length of the data confirms the correction, so a file that is cut off is still refused.
 fn with_true_counts(header: Header, data_bytes: u64) -> Header {
     let most = header.most_levels();
     if header.levels == most + 1 && header.layers == 1 {
@@ -127,6 +132,7 @@ fn with_true_counts(header: Header, data_bytes: u64) -> Header {
     header
 }
 
+/// The texels as one chunk. If depth and stencil are interleaved, each subresource is a chunk of its own.
 fn chunks<'a>(header: &Header, texels: &'a [u8]) -> Chunks<'a> {
     if BytePicker::aspects(header).is_empty() {
         return vec![texels.into()];
@@ -136,8 +142,10 @@ fn chunks<'a>(header: &Header, texels: &'a [u8]) -> Chunks<'a> {
     header.subresource_levels().filter_map(subresource).map(Into::into).collect()
 }
 
-/// Some old writers pad each row to four bytes. The pitch in the header is too often wrong to tell;
-/// the file's length does. `size` is that of the texels alone, and `data` has at least as much.
+/// Returns the texels without row padding, or `None` if the rows are not padded.
+///
+/// Some old writers pad each row to four bytes. The pitch in the header is often wrong, so the file's length decides.
+/// `size` is the size of the texels without padding, and `data` has at least that many bytes.
 fn without_padding(header: &Header, mut data: &[u8], size: u64) -> Result<Option<Vec<u8>>> {
     let rows = || header.subresource_levels().map(|level| header.rows(level));
     let padded: u64 = rows().map(|(row, count)| row.next_multiple_of(4) * count).sum();

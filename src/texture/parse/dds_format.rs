@@ -11,7 +11,7 @@ use ash::vk::{ComponentSwizzle as S, Format as F};
 use ddsfile::{DxgiFormat as D, Header10};
 
 const OPAQUE: [S; 4] = [S::IDENTITY, S::IDENTITY, S::IDENTITY, S::ONE];
-/// Vulkan's formats of this kind can only be sampled through a Y'CbCr conversion.
+/// These two formats are expanded, because their Vulkan equivalents can only be sampled through a Y'CbCr conversion.
 const RGBG: PixelLayout = PixelLayout::expanded(F::G8B8G8R8_422_UNORM, Expansion::Pairs([0, 1, 3, 2]));
 const GRGB: PixelLayout = PixelLayout::expanded(F::G8B8G8R8_422_UNORM, Expansion::Pairs([1, 0, 2, 3]));
 
@@ -21,14 +21,14 @@ pub(super) fn dxgi(number: u32) -> Result<PixelLayout> {
     if number == 191 {
         return Ok(PixelLayout::new(F::B4G4R4A4_UNORM_PACK16, [S::B, S::G, S::R, S::A]));
     }
-    // `ddsfile` has the names, but finds one only in a whole header.
+    // `ddsfile` converts a number to a named format only when it reads a whole DX10 header.
     let header = [number, 3, 0, 1, 0].map(u32::to_le_bytes);
     let header = Header10::read(header.as_flattened());
     let format = header.map_err(|_| not_read(format_args!("the DDS format DXGI_FORMAT {number}")))?.dxgi_format;
     named_dxgi(format).ok_or_else(|| not_read(format_args!("the DDS format {format:?}")))
 }
 
-/// A typeless format is read as `UNORM`, or as float where there is none.
+/// A typeless format is read as `UNORM`, or as a float format if there is no `UNORM` variant.
 fn named_dxgi(format: D) -> Option<PixelLayout> {
     let plain = match format {
         D::R8_UNorm | D::R8_Typeless => F::R8_UNORM,
@@ -107,7 +107,7 @@ fn named_dxgi(format: D) -> Option<PixelLayout> {
         D::Y216 => F::G16B16G16R16_422_UNORM,
         D::B8G8R8X8_UNorm | D::B8G8R8X8_Typeless => return Some(PixelLayout::new(F::B8G8R8A8_UNORM, OPAQUE)),
         D::B8G8R8X8_UNorm_sRGB => return Some(PixelLayout::new(F::B8G8R8A8_SRGB, OPAQUE)),
-        // The formats that match these two are optional; these are on every device.
+        // The exact Vulkan equivalents of these two are optional. The formats that are used here are on every device.
         D::A8_UNorm => return Some(PixelLayout::new(F::R8_UNORM, ALPHA)),
         D::B4G4R4A4_UNorm => return Some(PixelLayout::new(F::B4G4R4A4_UNORM_PACK16, [S::G, S::R, S::A, S::B])),
         D::R8G8_B8G8_UNorm => return Some(RGBG),
@@ -121,7 +121,7 @@ fn named_dxgi(format: D) -> Option<PixelLayout> {
     Some(PixelLayout::new(plain, IDENTITY))
 }
 
-/// Four letters, or the number of a `D3DFORMAT`.
+/// The FourCC field holds either four letters or the number of a `D3DFORMAT`.
 pub(super) fn four_cc(code: u32) -> Result<PixelLayout> {
     let letters = code.to_le_bytes();
     match code {
@@ -149,7 +149,7 @@ fn lettered(letters: [u8; 4]) -> Option<PixelLayout> {
         b"BC5S" => F::BC5_SNORM_BLOCK,
         b"BC6H" => F::BC6H_UFLOAT_BLOCK,
         b"BC7L" | b"BC7\0" => F::BC7_UNORM_BLOCK,
-        // ETC2 reads ETC1.
+        // ETC1 data is valid ETC2.
         b"ETC " | b"ETC1" | b"ETC2" | b"ET2 " => F::ETC2_R8G8B8_UNORM_BLOCK,
         b"ETCS" => F::ETC2_R8G8B8_SRGB_BLOCK,
         b"ETCP" => F::ETC2_R8G8B8A1_UNORM_BLOCK,
@@ -158,7 +158,7 @@ fn lettered(letters: [u8; 4]) -> Option<PixelLayout> {
         b"ETCT" => F::ETC2_R8G8B8A8_SRGB_BLOCK,
         b"EAR " => F::EAC_R11_UNORM_BLOCK,
         b"EARG" => F::EAC_R11G11_UNORM_BLOCK,
-        // The digits go on past 9, with `:` for 10 and `<` for 12.
+        // The block size is two digits, which continue past 9 in ASCII order: `:` is 10 and `<` is 12.
         &[b'A', b'S', x @ b'4'..=b'<', y @ b'4'..=b'<'] => {
             AstcFormats::with_block([x - b'0', y - b'0', 1].map(u32::from))?.unorm
         }

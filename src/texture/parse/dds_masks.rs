@@ -1,4 +1,4 @@
-//! The DDS formats that masks describe, and the `D3DFORMAT` numbers that stand for masks.
+//! The DDS formats that are described by bit masks, and the `D3DFORMAT` numbers that stand for such masks.
 
 use crate::base::error::{Result, require};
 use crate::texture::convert::expand::Expansion;
@@ -6,6 +6,7 @@ use crate::texture::file::not_read;
 use crate::texture::header::IDENTITY;
 use ash::vk::{ComponentSwizzle as S, Format as F};
 
+// The flags of a DDS pixel format.
 const HAS_ALPHA: u32 = 1;
 const ALPHA_ONLY: u32 = 2;
 const PALETTE: u32 = 0x20;
@@ -20,9 +21,9 @@ const BUMP: u32 = 0x8_0000;
 pub(super) struct PixelLayout {
     pub format: F,
     pub swizzle: [S; 4],
-    /// Vulkan has no such format, and `format` only has its size.
+    /// Whether Vulkan lacks the file's format. In that case `format` is merely a format of the same size.
     pub is_stand_in: bool,
-    /// For when the device has no image of `format`, or it is a stand-in.
+    /// How to expand the texels if `format` is a stand-in, or if the device does not support `format`.
     pub expansion: Option<Expansion>,
 }
 
@@ -36,7 +37,7 @@ impl PixelLayout {
     }
 }
 
-/// A format, its bits, and the masks of its red, green, blue and alpha.
+/// A format, its bits per texel, and the masks of its red, green, blue and alpha.
 type MaskedFormat = (F, u32, [u32; 4]);
 
 const UNSIGNED: &[MaskedFormat] = &[
@@ -64,7 +65,7 @@ const SIGNED: &[MaskedFormat] = &[
     (F::R16G16_SNORM, 32, [0xffff, 0xffff_0000, 0, 0]),
 ];
 
-/// From the pixel format in a file's header.
+/// The layout for the pixel format in a file's header.
 pub(super) fn from_header(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Result<PixelLayout> {
     let is_empty = flags == 0 || bits == 0;
     require!(BadFile => !is_empty, "the DDS header has neither a FourCC code nor masks")?;
@@ -73,7 +74,7 @@ pub(super) fn from_header(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Resu
         (32, [0x3ff, 0xf_fc00, 0x3ff0_0000] | [0x3ff0_0000, 0xf_fc00, 0x3ff]) => [b, g, r, a],
         _ => [r, g, b, a],
     };
-    // NVIDIA's first tools wrote grey as red alone.
+    // NVIDIA's early tools described grey texels as having only a red channel.
     let is_red_alone = flags & RGB != 0 && matches!((bits, [r, g, b]), (8 | 16, [0xff, 0, 0]) | (16, [0xffff, 0, 0]));
     find(if is_red_alone { flags | GREY } else { flags }, bits, masks).ok_or_else(|| {
         not_read(format_args!(
@@ -82,7 +83,7 @@ pub(super) fn from_header(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Resu
     })
 }
 
-/// From the number of a `D3DFORMAT`.
+/// The layout for the number of a `D3DFORMAT`.
 pub(super) fn from_number(number: u32) -> Option<PixelLayout> {
     let (flags, bits, masks) = match number {
         20 => (RGB, 24, [0xff_0000, 0xff00, 0xff, 0]),
@@ -116,12 +117,13 @@ pub(super) fn from_number(number: u32) -> Option<PixelLayout> {
     find(flags, bits, masks)
 }
 
+/// Finds a Vulkan format and a swizzle that match the masks. If there is none, the texels are expanded on the CPU.
 fn find(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Option<PixelLayout> {
     let has = |flag| flags & flag != 0;
     let alpha = if has(BUMP | HAS_ALPHA | ALPHA_ONLY) { a } else { 0 };
     let (bits, masks) = match (bits, r, alpha) {
         (8 | 16, ..) if has(PALETTE) => return Some(PixelLayout::expanded(stand_in(bits)?, Expansion::Palette)),
-        // Writers, Pillow among them, give grey masks that reach outside the texel.
+        // Some writers, including Pillow, give grey masks that reach outside the texel.
         (8 | 16, 0xff, 0x100..) if has(GREY) => (16, [0xff, 0xff, 0xff, 0xff00]),
         (8, 0x100.., 0) if has(GREY) => (8, [0xff, 0xff, 0xff, 0]),
         _ if has(GREY) => (bits, [r, r, r, alpha]),
@@ -130,7 +132,11 @@ fn find(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Option<PixelLayout> {
         _ if has(ALPHA_ONLY) => (bits, [0, 0, 0, alpha]),
         _ => return None,
     };
-    let (stand_in, is_signed) = (stand_in(bits).filter(|_| masks != [0; 4])?, has(BUMP | BUMP_AND_GREY));
+    if masks == [0; 4] {
+        return None;
+    }
+    let stand_in = stand_in(bits)?;
+    let is_signed = has(BUMP | BUMP_AND_GREY);
     let is_plain = |mask: u32| mask.count_ones() <= 16 && mask.leading_zeros() >= 32 - bits && is_one_run(mask);
     let expansion = Expansion::Masks { masks, is_signed: [has(BUMP), is_signed, is_signed, false] };
     let expansion = masks.into_iter().all(is_plain).then_some(expansion);
@@ -141,20 +147,24 @@ fn find(flags: u32, bits: u32, [r, g, b, a]: [u32; 4]) -> Option<PixelLayout> {
         (false, false) => UNSIGNED,
     };
     match best_fit(formats, bits, masks, has(GREY)) {
-        Some(found) => Some(PixelLayout { expansion: expansion.filter(|_| !is_signed), ..found }),
+        // Expanding would bias the values, so it is no fallback for a signed format.
+        Some(found) if is_signed => Some(found),
+        Some(found) => Some(PixelLayout { expansion, ..found }),
         None => Some(PixelLayout::expanded(stand_in, expansion?)),
     }
 }
 
+/// Any format with this many bits per texel.
 fn stand_in(bits: u32) -> Option<F> {
-    UNSIGNED.iter().find(|format| format.1 == bits).map(|format| format.0)
+    UNSIGNED.iter().find(|&&(_, size, _)| size == bits).map(|&(format, ..)| format)
 }
 
+/// Whether the bits of a mask are contiguous.
 fn is_one_run(mask: u32) -> bool {
     mask == 0 || mask.leading_zeros() + mask.count_ones() + mask.trailing_zeros() == 32
 }
 
-/// Of the formats that have a channel for each mask, the one that needs the least swizzle.
+/// Among the formats that have a channel for each mask, finds the format that needs the fewest swizzled channels.
 fn best_fit(formats: &[MaskedFormat], bits: u32, masks: [u32; 4], is_grey: bool) -> Option<PixelLayout> {
     let fit = |&(format, size, own): &MaskedFormat| {
         let mut swizzle = IDENTITY;

@@ -1,4 +1,4 @@
-//! Turns the errors of `image`'s decoders into refusals that a person can read.
+//! Turns the errors of the `image` crate's decoders into readable error messages.
 
 use crate::base::error::{Error, refusal};
 use crate::texture::file::not_read;
@@ -7,7 +7,7 @@ use image::error::UnsupportedErrorKind;
 use std::error::Error as _;
 use std::io::ErrorKind;
 
-/// `kind` is the name of the kind of file.
+/// `kind` names the file format, such as "PNG".
 pub(super) fn refusal(kind: &str, error: ImageError) -> Error {
     match error {
         ImageError::Unsupported(error) => match error.kind() {
@@ -15,7 +15,7 @@ pub(super) fn refusal(kind: &str, error: ImageError) -> Error {
             UnsupportedErrorKind::Color(color) => {
                 not_read(format_args!("{kind} files with this layout of {} bits a texel", color.bits_per_pixel()))
             }
-            // This one quotes the file, which may hold anything.
+            // This message quotes the file, which may contain any characters.
             _ => not_read(format_args!("this kind of {kind} file: {}", error.to_string().escape_debug())),
         },
         ImageError::Limits(error) => not_read(format_args!("{kind} files this large: {error}")),
@@ -30,8 +30,8 @@ pub(super) fn refusal(kind: &str, error: ImageError) -> Error {
     }
 }
 
-/// The PNG decoder prints a whole structure for a chunk's name and a type's name for a deflate error. The JPEG decoder
-/// puts messages in quotes.
+/// Removes `Debug` output from a decoder's message. The PNG decoder prints a whole struct for the name of a chunk,
+/// and the name of a type for a deflate error. The JPEG decoder puts its messages in quotes.
 fn without_debug_output(message: &str) -> String {
     let message = message.trim().trim_matches('"').trim_end_matches("\\n");
     if message.starts_with("Corrupt deflate stream") {

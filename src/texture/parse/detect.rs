@@ -1,40 +1,43 @@
-//! Telling the kinds of file apart.
+//! Detects the kind of a file from its first bytes, and calls the parser for that kind.
 
 use crate::base::error::{Error, Result, refusal};
 use crate::texture::desc::TextureDesc;
-use crate::texture::file::{ParsedFile, needs_feature, not_read};
+use crate::texture::file::{ParsedFile, not_read};
 
-#[derive(Clone, Copy)]
-enum FileKind {
-    Ktx2,
-    Ktx1,
-    Astc,
-    Basis,
-    Dds,
-    Png,
-    Jpeg,
-    Hdr,
-    Bmp,
-    Tga,
-    Webp,
-    Exr,
-    /// One that no feature reads.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FileKind {
+    /// A kind that has a parser: how error messages describe it, and the Cargo feature that enables the parser.
+    Known(&'static str, &'static str),
+    /// A kind that this crate recognizes but cannot read, with its name.
     Other(&'static str),
 }
 
-/// How each kind starts. A `_` stands for any byte.
+const KTX2: FileKind = FileKind::Known("a KTX2 file", "ktx2");
+const KTX1: FileKind = FileKind::Known("a KTX1 file", "ktx2");
+const ASTC: FileKind = FileKind::Known("an .astc file", "ktx2");
+pub(super) const BASIS: FileKind = FileKind::Known("a Basis Universal file, which needs transcoding", "basis");
+const DDS: FileKind = FileKind::Known("a DDS file", "dds");
+const PNG: FileKind = FileKind::Known("a PNG file", "image");
+const JPEG: FileKind = FileKind::Known("a JPEG file", "image");
+const HDR: FileKind = FileKind::Known("a Radiance HDR file", "image");
+const BMP: FileKind = FileKind::Known("a BMP file", "image");
+const TGA: FileKind = FileKind::Known("a TGA file", "image");
+const WEBP: FileKind = FileKind::Known("a WebP file", "webp");
+const EXR: FileKind = FileKind::Known("an OpenEXR file", "exr");
+
+/// The first bytes of each kind of file. A `_` stands for any byte.
 const SIGNATURES: [(&[u8], FileKind); 24] = [
-    (b"\xabKTX 20", FileKind::Ktx2),
-    (b"\xabKTX 11", FileKind::Ktx1),
-    (b"\x13\xab\xa1\x5c", FileKind::Astc),
-    (b"sB_\0M\0", FileKind::Basis),
-    (b"DDS ", FileKind::Dds),
-    (b"\x89PNG", FileKind::Png),
-    (b"\xff\xd8\xff", FileKind::Jpeg),
-    (b"#?R", FileKind::Hdr),
-    (b"BM", FileKind::Bmp),
-    (b"RIFF____WEBP", FileKind::Webp),
-    (b"v/1\x01", FileKind::Exr),
+    (b"\xabKTX 20", KTX2),
+    (b"\xabKTX 11", KTX1),
+    (b"\x13\xab\xa1\x5c", ASTC),
+    (b"sB_\0M\0", BASIS),
+    (b"DDS ", DDS),
+    (b"\x89PNG", PNG),
+    (b"\xff\xd8\xff", JPEG),
+    (b"#?R", HDR),
+    (b"BM", BMP),
+    (b"RIFF____WEBP", WEBP),
+    (b"v/1\x01", EXR),
     (b"GIF8", FileKind::Other("GIF")),
     (b"II*\0", FileKind::Other("TIFF")),
     (b"MM\0*", FileKind::Other("TIFF")),
@@ -50,12 +53,12 @@ const SIGNATURES: [(&[u8], FileKind); 24] = [
     (b"qoif", FileKind::Other("QOI")),
 ];
 
-/// Whether they agree as far as both go.
+/// Whether the signature and the bytes match, up to the end of the shorter of the two.
 fn agrees(signature: &[u8], bytes: &[u8]) -> bool {
     signature.iter().zip(bytes).all(|(&wanted, &byte)| wanted == byte || wanted == b'_')
 }
 
-/// TGA has no signature, but few values are possible in its header.
+/// TGA has no signature, but the fields of its header have few valid values.
 fn is_tga(bytes: &[u8]) -> bool {
     let Some(head) = bytes.first_chunk::<18>() else { return false };
     let (has_palette, image_type, texel_bits) = (head[1], head[2], head[16]);
@@ -67,16 +70,15 @@ fn kind(bytes: &[u8]) -> Result<FileKind> {
     let found = SIGNATURES.iter().find(|(signature, _)| bytes.len() >= signature.len() && agrees(signature, bytes));
     match found {
         Some(&(_, kind)) => Ok(kind),
-        None if is_tga(bytes) => Ok(FileKind::Tga),
+        None if is_tga(bytes) => Ok(TGA),
         None if bytes.is_empty() => Err(refusal!(BadFile, "the file is empty")),
         None if SIGNATURES.iter().any(|(signature, _)| signature[0] != b'_' && agrees(signature, bytes)) => {
             Err(refusal!(BadFile, "the file is cut off: it has {} bytes, too few for any header", bytes.len()))
         }
-        None => Err(refusal!(
-            BadFile,
-            "the file is no texture of a known kind: it starts with \"{}\"",
-            bytes[..bytes.len().min(24)].escape_ascii()
-        )),
+        None => {
+            let start = bytes[..bytes.len().min(24)].escape_ascii();
+            Err(refusal!(BadFile, "the file is no texture of a known kind: it starts with \"{start}\""))
+        }
     }
 }
 
@@ -84,47 +86,39 @@ fn kind(bytes: &[u8]) -> Result<FileKind> {
 pub(in crate::texture) fn parse<'a>(bytes: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile<'a>> {
     match kind(bytes)? {
         #[cfg(feature = "ktx2")]
-        FileKind::Ktx2 => super::ktx2::parse(bytes, desc),
+        KTX2 => super::ktx2::parse(bytes, desc),
         #[cfg(feature = "ktx2")]
-        FileKind::Ktx1 => super::ktx1::parse(bytes),
+        KTX1 => super::ktx1::parse(bytes),
         #[cfg(feature = "ktx2")]
-        FileKind::Astc => super::astc::parse(bytes),
+        ASTC => super::astc::parse(bytes),
         #[cfg(feature = "basis")]
-        FileKind::Basis => super::basis::parse(bytes, desc),
+        BASIS => super::basis::parse(bytes, desc),
         #[cfg(feature = "dds")]
-        FileKind::Dds => super::dds::parse(bytes),
+        DDS => super::dds::parse(bytes),
         #[cfg(feature = "image")]
-        FileKind::Png => super::picture::png(bytes, desc),
+        PNG => super::picture::png(bytes, desc),
         #[cfg(feature = "image")]
-        FileKind::Jpeg => super::picture::jpeg(bytes),
+        JPEG => super::picture::jpeg(bytes),
         #[cfg(feature = "image")]
-        FileKind::Hdr => super::picture::hdr(bytes),
+        HDR => super::picture::hdr(bytes),
         #[cfg(feature = "image")]
-        FileKind::Bmp => super::picture::bmp(bytes),
+        BMP => super::picture::bmp(bytes),
         #[cfg(feature = "image")]
-        FileKind::Tga => super::picture::tga(bytes),
+        TGA => super::picture::tga(bytes),
         #[cfg(feature = "webp")]
-        FileKind::Webp => super::picture::webp(bytes),
+        WEBP => super::picture::webp(bytes),
         #[cfg(feature = "exr")]
-        FileKind::Exr => super::exr::parse(bytes, desc),
+        EXR => super::exr::parse(bytes, desc),
         other => Err(without_parser(other)),
     }
 }
 
-fn without_parser(kind: FileKind) -> Error {
+/// The error for a kind of file whose parser is not part of this build.
+pub(super) fn without_parser(kind: FileKind) -> Error {
     match kind {
-        FileKind::Ktx2 => needs_feature("a KTX2 file", "ktx2"),
-        FileKind::Ktx1 => needs_feature("a KTX1 file", "ktx2"),
-        FileKind::Astc => needs_feature("an .astc file", "ktx2"),
-        FileKind::Basis => needs_feature("a Basis Universal file, which needs transcoding", "basis"),
-        FileKind::Dds => needs_feature("a DDS file", "dds"),
-        FileKind::Png => needs_feature("a PNG file", "image"),
-        FileKind::Jpeg => needs_feature("a JPEG file", "image"),
-        FileKind::Hdr => needs_feature("a Radiance HDR file", "image"),
-        FileKind::Bmp => needs_feature("a BMP file", "image"),
-        FileKind::Tga => needs_feature("a TGA file", "image"),
-        FileKind::Webp => needs_feature("a WebP file", "webp"),
-        FileKind::Exr => needs_feature("an OpenEXR file", "exr"),
+        FileKind::Known(what, feature) => {
+            refusal!(Unsupported, "this is {what}; enable the feature `{feature}` of vk-transfer")
+        }
         FileKind::Other(name) => not_read(format_args!("{name} files; convert this one to PNG or KTX2")),
     }
 }

@@ -1,28 +1,32 @@
-//! Walks pictures without decoding them. Their decoders need the whole output allocated first, and
-//! that of JPEG paints what is cut off grey and reports nothing.
+//! Checks the structure of picture files without decoding them.
+//!
+//! The decoders need their whole output to be allocated first, so a header must not claim more texels than the file
+//! could hold. Also, the JPEG decoder fills the missing part of a truncated file with grey, and reports no error.
 
 use crate::base::error::{Result, refusal, require};
 use crate::texture::file::{little_endian, not_read, part};
 
-/// What the chunks of a PNG file show.
+/// What is learned from the chunks of a PNG file.
 pub(super) struct PngChunks<'a> {
-    /// The most that the file's data could hold.
+    /// The most texels that the file's data could hold.
     pub most_texels: u64,
-    /// The decoder would miss this where it follows the texels.
+    /// The Exif data. The decoder does not find it if it comes after the texels.
     pub exif: Option<&'a [u8]>,
 }
 
 pub(super) fn png(file: &[u8]) -> Result<PngChunks<'_>> {
-    let (mut at, mut compressed) = (8, 0);
+    let mut at = 8; // after the signature
+    let mut compressed = 0;
     let mut exif = None;
     loop {
         let head = part(file, at, 8, "the next PNG chunk")?;
-        let (len, name) = (u64::from(u32::from_be_bytes(head.as_chunks().0[0])), &head[4..]);
+        let len = u64::from(u32::from_be_bytes(head.as_chunks().0[0]));
+        let name = &head[4..];
         let chunk = part(file, at, len + 12, format_args!("the chunk {}", name.escape_ascii()))?;
         at += chunk.len() as u64;
         match name {
             b"IDAT" => compressed += len,
-            // The decoder panics on a part of a colour.
+            // The decoder panics if the palette ends in the middle of a colour.
             b"PLTE" => require!(BadFile => len % 3 == 0, "the palette has {len} bytes, but each colour takes 3")?,
             b"eXIf" => exif = exif.or(Some(&chunk[8..chunk.len() - 4])),
             b"CgBI" => {
@@ -32,22 +36,25 @@ pub(super) fn png(file: &[u8]) -> Result<PngChunks<'_>> {
             _ => {}
         }
     }
-    // Deflate expands at most 1,032 times. Byte 24 has the bits of a channel.
+    // Deflate expands data at most 1,032 times. Byte 24 of the file is the number of bits in a channel.
     let most_texels = compressed * 1032 * 8 / u64::from(file.get(24).map_or(1, |&bits| bits.max(1)));
     Ok(PngChunks { most_texels, exif })
 }
 
 /// Returns the most texels that the file's data could hold.
 pub(super) fn jpeg(file: &[u8]) -> Result<u64> {
-    let (mut at, mut coded) = (2, 0);
+    const END_OF_IMAGE: u8 = 0xd9;
+    let mut at = 2; // after the start-of-image marker
+    let mut coded = 0;
     loop {
         // Within coded data, 0xff is followed by 0 or by a restart marker.
         let is_marker = |pair: &[u8]| pair[0] == 0xff && !matches!(pair[1], 0 | 1 | 0xd0..=0xd8 | 0xff);
         let skipped = file[at..].windows(2).position(is_marker);
         let skipped =
             skipped.ok_or_else(|| refusal!(BadFile, "the file is cut off: the JPEG image has no end marker"))?;
-        (at, coded) = (at + skipped + 2, coded + skipped as u64);
-        if file[at - 1] == 0xd9 {
+        at += skipped + 2;
+        coded += skipped as u64;
+        if file[at - 1] == END_OF_IMAGE {
             // Each block of 8x8 texels takes a bit or more.
             return Ok(coded * 8 * 64);
         }
@@ -60,8 +67,8 @@ pub(super) fn jpeg(file: &[u8]) -> Result<u64> {
     }
 }
 
-/// The marker of a frame's header names the coding process, and the byte after its length the bits of a sample.
-/// The decoder would call some of these damaged.
+/// Names the coding process of a frame header if the decoder does not support it. The decoder would report some of
+/// these files as damaged. The marker gives the process, and the byte after the length gives the bits per sample.
 fn unread_jpeg_process(marker: u8, segment: &[u8]) -> Option<&'static str> {
     match (marker, segment.get(2)) {
         (0xc1 | 0xc2, Some(12)) => Some("12-bit"),
@@ -72,24 +79,25 @@ fn unread_jpeg_process(marker: u8, segment: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// The header ends with an empty line and a line for the size.
+/// Returns the rows of a Radiance HDR file. Its header ends with an empty line and a line that gives the size.
 pub(super) fn after_hdr_header(file: &[u8]) -> Result<&[u8]> {
     let size_line = file.windows(2).position(|pair| pair == b"\n\n").map(|at| &file[at + 2..]);
     let rows = size_line.and_then(|rest| rest.splitn(2, |&byte| byte == b'\n').nth(1));
     rows.ok_or_else(|| refusal!(BadFile, "the HDR header does not end with an empty line and the size"))
 }
 
-/// Checks that the runs fill every row. A chain of empty runs would overflow in the decoder.
+/// Checks that the runs fill every row exactly. A sequence of empty runs would cause an overflow in the decoder.
 pub(super) fn hdr(mut rows: &[u8], (width, height): (u32, u32)) -> Result {
     let width = u64::from(width);
-    for row in (0..height).take_while(|_| width > 0) {
+    let row_count = if width == 0 { 0 } else { height };
+    for row in 0..row_count {
         let mut take = |len: u8| {
             let bytes = rows.split_off(..usize::from(len));
             bytes.ok_or_else(|| refusal!(BadFile, "the file is cut off in row {row} of {height}"))
         };
         let fits = |is_true| require!(BadFile => is_true, "the runs in row {row} do not fit its {width} texels");
         if let [2, 2, ..128, _] = take(4)? {
-            // One channel after another, each in runs and literals.
+            // The new encoding stores one channel after another, each as runs and literal bytes.
             for _ in 0..4 {
                 let mut x = 0;
                 while x < width {
@@ -102,7 +110,7 @@ pub(super) fn hdr(mut rows: &[u8], (width, height): (u32, u32)) -> Result {
             }
             continue;
         }
-        // Whole texels. Those of the form (1, 1, 1, n) are the digits of a repeat count.
+        // The old encoding stores whole texels. A texel of the form (1, 1, 1, n) is one digit of a repeat count.
         let (mut x, mut digits) = (1, 0);
         while x < width {
             (x, digits) = match take(4)? {
@@ -115,10 +123,11 @@ pub(super) fn hdr(mut rows: &[u8], (width, height): (u32, u32)) -> Result {
     Ok(())
 }
 
-/// Returns the most texels that the file's data could hold. Its header is whole.
+/// Returns the most texels that the file's data could hold. The caller has checked that the header is complete.
 pub(super) fn tga(file: &[u8]) -> u64 {
-    let (has_runs, texel_bytes) = (file[2] & 8 != 0, u64::from(file[16].div_ceil(8)));
-    // A run has a count and a texel, and gives at most 128.
+    let has_runs = file[2] & 8 != 0;
+    let texel_bytes = u64::from(file[16].div_ceil(8));
+    // A run consists of a count and a texel, and produces at most 128 texels.
     if has_runs { file.len() as u64 / (1 + texel_bytes) * 128 } else { file.len() as u64 / texel_bytes }
 }
 
@@ -131,22 +140,27 @@ pub(super) fn bmp(file: &[u8]) -> Result<u64> {
     Ok(if has_runs { u64::MAX } else { file.len() as u64 * 8 })
 }
 
-/// Checks that every chunk is within the file, since the decoder allocates what a chunk claims. Returns the file without
-/// what follows its end, and the most texels in a lossy frame, which it decodes before comparing it with the canvas.
+/// Checks that every chunk lies within the file, because the decoder allocates the size that a chunk claims.
+///
+/// Returns the file without any trailing bytes, and the number of texels in its largest lossy frame. The decoder
+/// decodes such a frame before it compares the frame's size with the canvas.
 #[cfg(feature = "webp")]
 pub(super) fn webp(file: &[u8]) -> Result<(&[u8], u64)> {
     let file = &file[..8 + part(file, 8, little_endian(&file[4..8]).into(), "the WebP data")?.len()];
     Ok((file, webp_chunks(file.get(12..).unwrap_or_default(), None)?))
 }
 
-/// `frame` is the extent of the animation's frame that they make up.
+/// Returns the number of texels in the largest lossy frame. If the chunks make up one frame of an animation, `frame`
+/// is the extent of that frame.
 #[cfg(feature = "webp")]
 fn webp_chunks(chunks: &[u8], frame: Option<[u64; 2]>) -> Result<u64> {
-    let (mut at, mut most_texels, mut follows_alpha) = (0, 0, false);
+    let mut at = 0;
+    let mut most_texels = 0;
+    let mut follows_alpha = false;
     while at + 8 <= chunks.len() as u64 {
         let (name, len) = part(chunks, at, 8, "the next WebP chunk")?.split_at(4);
         let data = part(chunks, at + 8, little_endian(len).into(), format_args!("the chunk {}", name.escape_ascii()))?;
-        // The decoder takes whatever comes next for the colour.
+        // The decoder assumes that the chunk after an alpha chunk holds the colour.
         require!(BadFile => !follows_alpha || name == b"VP8 ", "a frame of the WebP file has alpha but no colour")?;
         follows_alpha = frame.is_some() && name == b"ALPH";
         if let (b"ANMF", None) = (name, frame) {
@@ -156,7 +170,7 @@ fn webp_chunks(chunks: &[u8], frame: Option<[u64; 2]>) -> Result<u64> {
         }
         if let (b"VP8 ", Some(sides)) = (name, data.get(6..10)) {
             let [width, height] = [0, 2].map(|at| u64::from(little_endian(&sides[at..][..2]) & 0x3fff));
-            // The decoder panics on these.
+            // The decoder panics on an empty frame, and on a frame of the wrong size.
             let fits = width * height > 0 && frame.is_none_or(|frame| frame == [width, height]);
             require!(BadFile => fits, "the WebP file has {width}x{height} texels for a frame of another size")?;
             most_texels = most_texels.max(width * height);

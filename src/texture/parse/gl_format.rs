@@ -1,7 +1,7 @@
-//! The Vulkan format and swizzle for OpenGL's internal format, format and type.
+//! Finds the Vulkan format and swizzle for OpenGL's internal format, format and type.
 //!
-//! The last two describe the bytes in the file. The internal format adds whether they are sRGB, and
-//! says everything for a compressed format, or where a writer got the other two wrong.
+//! The format and the type describe the bytes in the file, and the internal format adds whether they are sRGB. For a
+//! compressed format, or if a writer got the format and the type wrong, the internal format alone decides.
 
 use crate::base::error::Result;
 use crate::texture::file::not_read;
@@ -11,9 +11,9 @@ use ash::vk::{ComponentSwizzle as S, Format as F};
 pub(super) struct GlFormat {
     pub format: F,
     pub swizzle: [S; 4],
-    /// For a `UNORM` format.
+    /// Whether the texels are sRGB colour although `format` is a `UNORM` format.
     pub is_srgb: bool,
-    /// The size of the words that byte order applies to. The header's own is often wrong.
+    /// The size of the words that the file's byte order applies to. The header's `glTypeSize` is often wrong.
     pub word_bytes: usize,
 }
 
@@ -67,29 +67,32 @@ mod gl {
     pub const FLOAT_32_UNSIGNED_INT_24_8_REV: u32 = 0x8dad;
 }
 
-/// What the three fields most likely mean, and what else they could mean if they disagree.
+/// Returns the most likely meaning of the three fields, and another possible meaning in case they disagree.
 pub(super) fn readings(internal: u32, gl_format: u32, gl_type: u32) -> Result<(GlFormat, Option<GlFormat>)> {
     if let Some((format, swizzle)) = compressed(internal).or_else(|| compressed(gl_format)) {
         return Ok((GlFormat { format, swizzle, is_srgb: false, word_bytes: 1 }, None));
     }
-    // Either field may be 0, or hold an internal format: Filament's `cmgen` puts one in the type, and once did in both.
+    // The format or the type may be 0, or may hold an internal format by mistake. Filament's `cmgen` writes an internal
+    // format as the type, and older versions wrote it in both fields.
     let implied = sized(internal);
     let meant = |field| if field == 0 { implied } else { sized(field) };
-    let stated = (meant(gl_format).map_or(gl_format, |it| it.0), meant(gl_type).map_or(gl_type, |it| it.1));
+    let stated_format = meant(gl_format).map_or(gl_format, |(format, _)| format);
+    let stated = (stated_format, meant(gl_type).map_or(gl_type, |(_, kind)| kind));
     let is_stated_in_full = gl_format != 0 && gl_type != 0;
     let likeliest = if is_stated_in_full { stated } else { implied.unwrap_or(stated) };
 
-    let likeliest = uncompressed(internal, likeliest).ok_or_else(|| {
-        not_read(format_args!(
-            "the OpenGL internal format {internal:#x} with format {gl_format:#x} and type {gl_type:#x}"
-        ))
-    })?;
+    let Some(likeliest) = uncompressed(internal, likeliest) else {
+        let fields = format!("internal format {internal:#x} with format {gl_format:#x} and type {gl_type:#x}");
+        return Err(not_read(format_args!("the OpenGL {fields}")));
+    };
     let other = if is_stated_in_full { implied } else { Some(stated) };
     Ok((likeliest, other.and_then(|pair| uncompressed(internal, pair))))
 }
 
+/// Here and below, `channels` is OpenGL's format, such as `GL_RGB`, and `kind` is its type, such as `GL_FLOAT`.
 fn uncompressed(internal: u32, (channels, kind): (u32, u32)) -> Option<GlFormat> {
-    let is_integer = sized(internal).into_iter().map(|it| it.0).chain([channels]).any(|it| plain_channels(it) != it);
+    let has_integers = |format| plain_channels(format) != format;
+    let is_integer = has_integers(channels) || sized(internal).is_some_and(|(format, _)| has_integers(format));
     let channels = plain_channels(channels);
     let (format, swizzle, word_bytes) = depth_stencil(channels, kind)
         .or_else(|| packed(channels, kind, is_integer))
@@ -99,6 +102,7 @@ fn uncompressed(internal: u32, (channels, kind): (u32, u32)) -> Option<GlFormat>
     Some(GlFormat { format, swizzle, is_srgb, word_bytes })
 }
 
+/// The same format without `_INTEGER`.
 fn plain_channels(channels: u32) -> u32 {
     match channels {
         gl::RED_INTEGER => gl::RED,
@@ -111,6 +115,7 @@ fn plain_channels(channels: u32) -> u32 {
     }
 }
 
+/// The format whose number is `step` higher than that of `first`.
 fn after(first: F, step: u32) -> F {
     F::from_raw(first.as_raw() + step.cast_signed())
 }
@@ -118,10 +123,10 @@ fn after(first: F, step: u32) -> F {
 fn compressed(internal: u32) -> Option<(F, [S; 4])> {
     let astc = |first: u32| AstcFormats::all().nth((internal - first) as usize);
     let format = match internal {
-        // S3TC and its sRGB forms. Vulkan alternates the two.
+        // S3TC and its sRGB variants. In Vulkan's numbering, `UNORM` and `SRGB` formats alternate.
         0x83f0..=0x83f3 => after(F::BC1_RGB_UNORM_BLOCK, (internal - 0x83f0) * 2),
         0x8c4c..=0x8c4f => after(F::BC1_RGB_SRGB_BLOCK, (internal - 0x8c4c) * 2),
-        // RGTC, then LATC, which is the same for grey.
+        // RGTC, and then LATC, which stores grey texels in the same blocks.
         0x8dbb..=0x8dbe => after(F::BC4_UNORM_BLOCK, internal - 0x8dbb),
         0x8c70 | 0x8c71 => return Some((after(F::BC4_UNORM_BLOCK, internal - 0x8c70), GREY)),
         0x8c72 | 0x8c73 => return Some((after(F::BC5_UNORM_BLOCK, internal - 0x8c72), GREY_ALPHA)),
@@ -129,7 +134,7 @@ fn compressed(internal: u32) -> Option<(F, [S; 4])> {
         0x8e8d => F::BC7_SRGB_BLOCK,
         0x8e8e => F::BC6H_SFLOAT_BLOCK,
         0x8e8f => F::BC6H_UFLOAT_BLOCK,
-        // ETC2 reads ETC1.
+        // ETC1 data is valid ETC2.
         0x8d64 => F::ETC2_R8G8B8_UNORM_BLOCK,
         0x88ee => F::ETC2_R8G8B8_SRGB_BLOCK,
         0x9270..=0x9273 => after(F::EAC_R11_UNORM_BLOCK, internal - 0x9270),
@@ -149,7 +154,7 @@ fn compressed(internal: u32) -> Option<(F, [S; 4])> {
     Some((format, IDENTITY))
 }
 
-/// The format and type that hold an internal format without conversion.
+/// The format and the type that hold texels of this internal format without conversion.
 fn sized(internal: u32) -> Option<(u32, u32)> {
     let one_to_four = |first: u32| [gl::RED, gl::RG, gl::RGB, gl::RGBA][(internal - first) as usize];
     Some(match internal {
@@ -203,7 +208,7 @@ fn sized(internal: u32) -> Option<(u32, u32)> {
     })
 }
 
-/// A format, its swizzle, and the bytes of a word.
+/// A format, its swizzle, and the value for `GlFormat::word_bytes`.
 type Layout = (F, [S; 4], usize);
 
 fn depth_stencil(channels: u32, kind: u32) -> Option<Layout> {
@@ -218,7 +223,7 @@ fn depth_stencil(channels: u32, kind: u32) -> Option<Layout> {
     Some((format, IDENTITY, word_bytes))
 }
 
-/// A type that holds a whole texel. Where there is a choice, the format is one that every device has.
+/// For a type that packs a whole texel into one word. Where there is a choice, it picks a format that every device has.
 fn packed(channels: u32, kind: u32, is_integer: bool) -> Option<Layout> {
     // Which of the format's channels has OpenGL's first component, its second, and so on.
     let (format, [first, second, third, fourth], word_bytes) = match (kind, is_integer) {
@@ -244,7 +249,7 @@ fn packed(channels: u32, kind: u32, is_integer: bool) -> Option<Layout> {
     Some((format, if swizzle == [S::R, S::G, S::B, S::A] { IDENTITY } else { swizzle }, word_bytes))
 }
 
-/// A type that holds one channel.
+/// For a type that holds one channel.
 fn unpacked(channels: u32, kind: u32, is_integer: bool) -> Option<Layout> {
     let is_bytes = matches!(kind, gl::BYTE | gl::UNSIGNED_BYTE);
     let blue_first = if is_bytes { IDENTITY } else { [S::B, S::G, S::R, S::A] };
@@ -264,6 +269,8 @@ fn unpacked(channels: u32, kind: u32, is_integer: bool) -> Option<Layout> {
         gl::BGRA => ([F::B8G8R8A8_UNORM, F::R16G16B16A16_UNORM, F::R32G32B32A32_UINT], blue_first),
         _ => return None,
     };
+    // Vulkan's order is UNORM, SNORM, USCALED, SSCALED, UINT, SINT and, for 16 bits, SFLOAT.
+    // For 32 bits it is UINT, SINT and SFLOAT.
     let unsigned = if is_integer { 4 } else { 0 };
     let (format, word_bytes) = match kind {
         gl::UNSIGNED_BYTE => (after(bits8, unsigned), 1),

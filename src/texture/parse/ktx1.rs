@@ -1,4 +1,4 @@
-//! KTX1: OpenGL's names for formats, either byte order, and levels with padding.
+//! KTX1 files, which use OpenGL's numbers for formats, may have either byte order, and pad their levels.
 
 use super::astc;
 use super::gl_format::{self, GlFormat};
@@ -12,18 +12,18 @@ const HEADER_BYTES: u64 = 64;
 
 type ReadWord = fn([u8; 4]) -> u32;
 
-/// What is padded to four bytes. The specification has the first, and writers have all four.
+/// What a file pads to a multiple of four bytes. The specification requires `Rows`, but all four variants occur.
 #[derive(Clone, Copy, PartialEq)]
 enum Padding {
     Rows,
-    /// Rows, though the stated size of a level leaves that out.
+    /// Rows are padded, but the stated size of a level does not include the padding.
     UncountedRows,
     Layers,
     None,
 }
 
 /// Where a level is in the file, and how it is padded.
-struct StoredLevel<'a> {
+struct Level<'a> {
     bytes: &'a [u8],
     row_pitch: u64,
     layer_pitch: u64,
@@ -41,18 +41,16 @@ pub(super) fn parse(file: &[u8]) -> Result<ParsedFile<'_>> {
         std::array::from_fn(|index| read_word(head.as_chunks().0[4 + index]));
     let keys = part(file, HEADER_BYTES, key_bytes.into(), "the keys and values")?;
 
-    // Writers give a flat texture a depth of 1.
+    // Some writers give a 2D texture a depth of 1 in place of 0.
     let shape = KtxShape { extent: [x, y, if z == 1 { 0 } else { z }], layers, faces, levels };
     let start = HEADER_BYTES + u64::from(key_bytes);
     let read_as = |GlFormat { format, swizzle, is_srgb, word_bytes }| -> Result<_> {
-        let header = Header {
-            swizzle,
-            is_color: is_srgb.then_some(true),
-            has_padded_levels: is_pvrtc1(format),
-            ..shape.header(format, orientation(keys, read_word))?
-        };
+        let mut header = shape.header(format, orientation(keys, read_word))?;
+        header.swizzle = swizzle;
+        header.is_color = is_srgb.then_some(true);
+        header.has_padded_levels = is_pvrtc1(format);
         header.check()?;
-        let walk = |padding| stored_levels(file, start, &header, padding, read_word);
+        let walk = |padding| find_levels(file, start, header, padding, read_word);
         let others = [Padding::UncountedRows, Padding::Layers, Padding::None];
         let stored =
             walk(Padding::Rows).or_else(|error| others.into_iter().find_map(|it| walk(it).ok()).ok_or(error))?;
@@ -86,17 +84,13 @@ fn orientation(mut keys: &[u8], read_word: ReadWord) -> &[u8] {
     &[]
 }
 
-/// Walks the levels, on the guess that the file has this padding.
-fn stored_levels<'a>(
-    file: &'a [u8],
-    mut at: u64,
-    header: &Header,
-    padding: Padding,
-    read_word: ReadWord,
-) -> Result<Vec<StoredLevel<'a>>> {
-    let (mut stored, format, layers) = (Vec::new(), header.format, u64::from(header.layers));
+/// Finds the levels, assuming that the file has this padding. It fails if the file's sizes do not fit that assumption.
+fn find_levels(file: &[u8], mut at: u64, header: Header, padding: Padding, read: ReadWord) -> Result<Vec<Level<'_>>> {
+    let mut stored = Vec::new();
+    let (format, layers) = (header.format, u64::from(header.layers));
     for level in 0..header.levels {
-        let ((row, rows), tight) = (header.rows(level), header.bytes(level));
+        let (row, rows) = header.rows(level);
+        let tight = header.bytes(level);
         let row_pitch = match padding {
             Padding::Rows | Padding::UncountedRows => row.saturating_add(3) & !3,
             Padding::Layers | Padding::None => row,
@@ -104,15 +98,17 @@ fn stored_levels<'a>(
         let layer = row_pitch.saturating_mul(rows);
         let layer_pitch = if padding == Padding::Layers { layer.saturating_add(3) & !3 } else { layer };
 
-        // The stated size is that of one face for a plain cube, and else that of all. Writers confuse the two.
-        let stated = read_word(part(file, at, 4, format_args!("the size of level {level}"))?.as_chunks().0[0]);
+        // A cube that is not an array should state the size of one face, and any other texture the size of all its
+        // layers. Writers confuse the two, so either is accepted.
+        let stated = read(part(file, at, 4, format_args!("the size of level {level}"))?.as_chunks().0[0]);
         let (one, each) = if padding == Padding::UncountedRows { (tight, tight) } else { (layer, layer_pitch) };
-        let (all, [x, y, z]) = (each.saturating_mul(layers), header.level_extent(level));
+        let all = each.saturating_mul(layers);
+        let [x, y, z] = header.level_extent(level);
         require!(BadFile => [one, all].contains(&stated.into()), "level {level} has {stated} bytes, but {layers} layers of {x}x{y}x{z} {format:?} take {all}")?;
 
         let len = layer_pitch.saturating_mul(layers);
         let bytes = part(file, at + 4, len, format_args!("level {level}"))?;
-        stored.push(StoredLevel { bytes, row_pitch, layer_pitch });
+        stored.push(Level { bytes, row_pitch, layer_pitch });
         at += 4 + len.next_multiple_of(4);
     }
     let is_at_end = at + 4 > file.len() as u64;
@@ -120,11 +116,12 @@ fn stored_levels<'a>(
     Ok(stored)
 }
 
-/// Without padding, and with each word of `swapped_bytes` reversed.
-fn texels<'a>(header: &Header, stored: &[StoredLevel<'a>], swapped_bytes: usize) -> Result<Chunks<'a>> {
+/// Returns the texels without padding. The bytes in each word of `swapped_bytes` bytes are reversed.
+fn texels<'a>(header: &Header, stored: &[Level<'a>], swapped_bytes: usize) -> Result<Chunks<'a>> {
     let mut chunks = Vec::new();
-    for (level, &StoredLevel { bytes, row_pitch, layer_pitch }) in (0..).zip(stored) {
-        let ((row, rows), size) = (header.rows(level), header.bytes(level) * u64::from(header.layers));
+    for (level, &Level { bytes, row_pitch, layer_pitch }) in (0..).zip(stored) {
+        let (row, rows) = header.rows(level);
+        let size = header.bytes(level) * u64::from(header.layers);
         if bytes.len() as u64 == size && swapped_bytes == 1 {
             chunks.push(bytes.into());
             continue;

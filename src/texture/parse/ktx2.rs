@@ -1,4 +1,4 @@
-//! KTX2 files that name a Vulkan format, and telling them from those of Basis Universal.
+//! KTX2 files that name a Vulkan format. Files that hold Basis Universal are passed on to `ktx2_basis.rs`.
 
 use super::ktx2_container::{Container, PackedLevel};
 use crate::base::error::{Result, require};
@@ -16,16 +16,14 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
     if container.color_model() == Some(MODEL_XUBC7) {
         return Err(not_read("Basis Universal's codec XUBC7"));
     }
-    // UASTC HDR 4x4 is valid ASTC, and names that format. Without a transcoder, it is read as that.
+    // These are the colour models of Basis Universal. One of them, UASTC HDR 4x4, is also valid ASTC, and its files
+    // name that format. Without a transcoder, such a file is read as ASTC.
     if matches!(container.color_model(), Some(163 | 166..=169)) {
         #[cfg(feature = "basis")]
         return super::ktx2_basis::parse(&container, desc);
         #[cfg(not(feature = "basis"))]
         if number.is_none() {
-            return Err(crate::texture::file::needs_feature(
-                "a Basis Universal file, which needs transcoding",
-                "basis",
-            ));
+            return Err(super::detect::without_parser(super::detect::BASIS));
         }
     }
     let number = number.ok_or_else(|| not_read("KTX2 files of the format UNDEFINED, other than Basis Universal"))?;
@@ -38,7 +36,7 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
     Ok(ParsedFile::new(header, move || levels.into_iter().map(PackedLevel::unpack).collect()))
 }
 
-/// ash has no names for the 3D ASTC formats.
+/// Describes an unknown format for an error message. It spells out the 3D ASTC formats, for which ash has no names.
 fn unknown_name(number: u32) -> String {
     const BLOCKS: [&str; 10] =
         ["3x3x3", "4x3x3", "4x4x3", "4x4x4", "5x4x4", "5x5x4", "5x5x5", "6x5x5", "6x6x5", "6x6x6"];

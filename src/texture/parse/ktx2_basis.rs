@@ -1,51 +1,37 @@
-//! Basis Universal in KTX2: the codec, and where each slice is.
+//! Basis Universal inside KTX2: finds the codec and the slices.
 
-use super::ktx2_container::{Container, PackedLevel};
+use super::ktx2_container::Container;
 use crate::base::error::{Result, refusal, require};
-use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats, codec_name};
+use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats, codec_name, push_all};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, little_endian, part};
 use crate::texture::header::Header;
 use crate::texture::memory;
 use basisu::{AstcBlock, SourceFormat as Codec};
 
-/// The slices of a file, in one of two forms.
-enum Levels<'a> {
-    /// Blocks, slice after slice, perhaps under zstd or zlib.
-    Packed(Vec<PackedLevel<'a>>),
-    /// Streams that a table points to, each with its level.
-    Listed(Vec<(u32, Slice<'a>)>),
-}
-
 pub(super) fn parse<'a>(container: &Container<'a>, desc: &TextureDesc) -> Result<ParsedFile<'a>> {
     let mut coding = coding(container)?;
     let shape = container.header(astc_formats(coding.codec)?.unorm)?;
-    let levels = match coding.has_plain_blocks() {
-        true => Levels::Packed(container.packed_levels(&shape)?),
-        false => Levels::Listed(listed_slices(container, &shape, &mut coding)?),
-    };
-    let size_limit = desc.size_limit;
-    let read = move |header: &Header| {
-        let mut transcoder = Transcoder::new(coding, header, size_limit)?;
-        match levels {
-            Levels::Listed(slices) => {
-                slices.into_iter().try_for_each(|(level, slice)| transcoder.push(level, slice))?
-            }
-            Levels::Packed(levels) => {
-                for (level, packed) in (0..).zip(levels) {
-                    let slice_bytes = shape.bytes(level) / u64::from(shape.level_extent(level)[2]);
-                    for color in packed.unpack()?.chunks_exact(slice_bytes as usize) {
-                        transcoder.push(level, Slice { color, alpha: None })?;
-                    }
-                }
+    if !coding.has_plain_blocks() {
+        let slices = listed_slices(container, &shape, &mut coding)?;
+        return coding.into_file(shape, desc, push_all(slices));
+    }
+    // Each level holds the blocks of one slice after another, and may be compressed with zstd or zlib.
+    let levels = container.packed_levels(&shape)?;
+    let push_slices = move |transcoder: &mut Transcoder| {
+        for (level, packed) in (0..).zip(levels) {
+            let slice_bytes = shape.bytes(level) / u64::from(shape.level_extent(level)[2]);
+            for color in packed.unpack()?.chunks_exact(slice_bytes as usize) {
+                transcoder.push(Slice { level, color, alpha: None })?;
             }
         }
-        Ok(vec![transcoder.finish().into()])
+        Ok(())
     };
-    Ok(ParsedFile { headers: coding.headers(shape, desc)?, read: Box::new(read) })
+    coding.into_file(shape, desc, Box::new(push_slices))
 }
 
-/// From the format descriptor, whose samples take 16 bytes each from byte 28.
+/// Reads the coding from the data format descriptor. The descriptor's samples start at byte 28, and have 16 bytes each.
+/// ETC1S has a second sample if it has alpha.
 fn coding<'a>(container: &Container) -> Result<Coding<'a>> {
     const TRANSFER_SRGB: u8 = 2;
     const CHANNELS_WITH_ALPHA: [u8; 2] = [3, 5];
@@ -64,27 +50,24 @@ fn coding<'a>(container: &Container) -> Result<Coding<'a>> {
             (Codec::XuastcLdr(block), says_alpha)
         }
     };
-    let (is_srgb, is_video) = (descriptor[14] == TRANSFER_SRGB, container.value("KTXanimData").is_some());
+    let is_srgb = descriptor[14] == TRANSFER_SRGB;
+    let is_video = container.value("KTXanimData").is_some();
     Ok(Coding { codec, has_alpha, is_srgb, is_video, codebooks: None })
 }
 
-/// Reads the supercompression data: for ETC1S a header, the table and the codebooks, and otherwise
-/// the table alone.
-fn listed_slices<'a>(
-    container: &Container<'a>,
-    shape: &Header,
-    coding: &mut Coding<'a>,
-) -> Result<Vec<(u32, Slice<'a>)>> {
+/// Finds the slices of a codec whose slices vary in length. They are listed in
+/// the supercompression global data. For ETC1S, that data has a header, the table of slices and the codebooks.
+/// For other codecs, it has only the table.
+fn listed_slices<'a>(container: &Container<'a>, shape: &Header, coding: &mut Coding<'a>) -> Result<Vec<Slice<'a>>> {
     const IS_PREDICTED_FRAME: u32 = 2;
-    let (data, codec) = (container.global_data()?, coding.codec);
+    let data = container.global_data()?;
+    let codec = coding.codec;
     let (table_start, entry_bytes) = match (codec, container.ktx.supercompression_scheme.map_or(0, |it| it.value())) {
         (Codec::Etc1s, 1) => (20, 20),
-        // The newer codecs shared the scheme of ETC1S before they got their own.
+        // The newer codecs used the supercompression scheme of ETC1S before they were given their own schemes.
         (_, 1) => (0, 8),
         (Codec::UastcHdr6x6, 4) | (Codec::XuastcLdr(_), 5) => (0, 12),
-        (_, other) => {
-            return Err(refusal!(BadFile, "{} cannot have supercompression scheme {other}", codec_name(codec)));
-        }
+        (_, n) => return Err(refusal!(BadFile, "{} cannot have supercompression scheme {n}", codec_name(codec))),
     };
     let within = |bytes: &'a [u8], offset: u64, len: u64, what: &str| {
         part(bytes, offset, len, what).map_err(|_| refusal!(BadFile, "the file puts {what} out of bounds"))
@@ -93,19 +76,23 @@ fn listed_slices<'a>(
     let count: u64 = (0..shape.levels).map(slices_in).sum();
     let table = within(data, table_start, count * entry_bytes, "the table of slices")?;
 
-    let (mut entries, mut slices) = (table.chunks_exact(entry_bytes as usize), memory::with_capacity(count)?);
+    let mut entries = table.chunks_exact(entry_bytes as usize);
+    let mut slices = memory::with_capacity(count)?;
     for level in 0..shape.levels {
         let (bytes, _) = container.stored_level(level)?;
         for entry in entries.by_ref().take(slices_in(level) as usize) {
             let word = |index: usize| little_endian(&entry[4 * index..][..4]);
             let stream = |index| within(bytes, word(index).into(), word(index + 1).into(), "a slice");
-            let slice = if codec == Codec::Etc1s {
+            if codec == Codec::Etc1s {
                 coding.is_video |= word(0) & IS_PREDICTED_FRAME != 0;
-                Slice { color: stream(1)?, alpha: coding.has_alpha.then(|| stream(3)).transpose()? }
+                slices.push(Slice {
+                    level,
+                    color: stream(1)?,
+                    alpha: coding.has_alpha.then(|| stream(3)).transpose()?,
+                });
             } else {
-                Slice { color: stream(0)?, alpha: None }
-            };
-            slices.push((level, slice));
+                slices.push(Slice { level, color: stream(0)?, alpha: None });
+            }
         }
     }
     if codec == Codec::Etc1s {

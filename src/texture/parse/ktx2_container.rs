@@ -1,5 +1,5 @@
-//! The parts of a KTX2 file. The `ktx2` crate's `Reader` gives one error for every part that is cut
-//! off, so this takes its header, index and key parsers and checks the ranges itself.
+//! Finds the parts of a KTX2 file. The `Reader` of the `ktx2` crate returns the same error whichever part is cut
+//! off. So this uses only that crate's parsers for the header, the index and the keys, and checks the ranges itself.
 
 use super::ktx_shape::KtxShape;
 use crate::base::error::{Result, refusal, require};
@@ -19,7 +19,7 @@ pub(super) struct Container<'a> {
     keys: &'a [u8],
 }
 
-/// A level whose size follows from its extent.
+/// A mip level whose decompressed size is determined by its extent.
 #[derive(Clone, Copy)]
 pub(super) struct PackedLevel<'a> {
     level: u32,
@@ -30,11 +30,15 @@ pub(super) struct PackedLevel<'a> {
 
 impl<'a> PackedLevel<'a> {
     pub fn unpack(self) -> Result<Cow<'a, [u8]>> {
-        match self.scheme {
-            None => Ok(self.bytes.into()),
-            Some(Scheme::ZLIB) => inflate::zlib(self.level, self.bytes, self.size).map(Cow::from),
-            Some(_) => inflate::zstd(self.level, self.bytes, self.size).map(Cow::from),
-        }
+        let Self { level, bytes, scheme, size } = self;
+        let texels = match scheme {
+            None => return Ok(bytes.into()),
+            Some(Scheme::ZLIB) => inflate::zlib(level, bytes, size)?,
+            Some(_) => inflate::zstd(level, bytes, size)?,
+        };
+        let len = texels.len() as u64;
+        require!(BadFile => len == size, "level {level} decompresses to {len} bytes, but its extent takes {size}")?;
+        Ok(texels.into())
     }
 }
 
@@ -42,7 +46,7 @@ impl<'a> Container<'a> {
     pub fn new(file: &'a [u8]) -> Result<Self> {
         let mut head = [0; ktx2::Header::LENGTH];
         head.copy_from_slice(part(file, 0, ktx2::Header::LENGTH as u64, "the KTX2 header")?);
-        // The parser refuses a face count of 0, which can only mean a texture that is no cube.
+        // The parser refuses a face count of 0, but that can only mean a texture that is not a cube.
         const FACE_COUNT: std::ops::Range<usize> = 36..40;
         if head[FACE_COUNT] == [0; 4] {
             head[FACE_COUNT].copy_from_slice(&1u32.to_le_bytes());
@@ -62,30 +66,31 @@ impl<'a> Container<'a> {
         part(self.file, self.ktx.index.sgd_byte_offset, self.ktx.index.sgd_byte_length, "the supercompression data")
     }
 
-    /// The descriptor's length and the header of its first block precede it.
+    /// The colour model follows the descriptor's 4-byte length and the 8-byte header of its first block.
     pub fn color_model(&self) -> Option<u8> {
         self.descriptor.get(12).copied()
     }
 
+    /// The value of a key, without its terminating zero.
     pub fn value(&self, key: &str) -> Option<&'a [u8]> {
-        let (_, value) = KeyValueDataIterator::new(self.keys).find(|entry| entry.0 == key)?;
+        let (_, value) = KeyValueDataIterator::new(self.keys).find(|&(name, _)| name == key)?;
         Some(value.strip_suffix(b"\0").unwrap_or(value))
     }
 
-    /// The checked header, given the format.
+    /// Builds and checks the header for texels of this format.
     pub fn header(&self, format: Format) -> Result<Header> {
         let ktx = &self.ktx;
         let extent = [ktx.pixel_width, ktx.pixel_height, ktx.pixel_depth];
         let shape = KtxShape { extent, layers: ktx.layer_count, faces: ktx.face_count, levels: ktx.level_count };
         let mut header = shape.header(format, self.value("KTXorientation").unwrap_or_default())?;
-        // KTX2 gives the key no effect on depth and stencil.
+        // In KTX2, `KTXswizzle` has no effect on depth and stencil formats.
         if !FormatInfo::known(format)?.is_depth_stencil() {
             header.swizzle = self.swizzle()?;
         }
         header.check()?;
         if is_pvrtc1(format) {
             let last = header.levels - 1;
-            let stated = self.stored_level(last)?.1;
+            let (_, stated) = self.stored_level(last)?;
             header.has_padded_levels = stated > header.bytes(last) * u64::from(header.layers);
             header.check()?;
         }
@@ -106,24 +111,28 @@ impl<'a> Container<'a> {
         })
     }
 
-    /// The bytes of one of the header's levels, and how many it claims to have once decompressed.
+    /// Returns the stored bytes of a level that the header lists, and the size that it claims to decompress to.
     pub fn stored_level(&self, level: u32) -> Result<(&'a [u8], u64)> {
         let entry = LevelIndex::from_bytes(&self.index.as_chunks().0[level as usize]);
-        let (start, headers_end) = (entry.byte_offset, (ktx2::Header::LENGTH + self.index.len()) as u64);
+        let start = entry.byte_offset;
+        let headers_end = (ktx2::Header::LENGTH + self.index.len()) as u64;
         let bytes = part(self.file, start, entry.byte_length, format_args!("level {level}"))?;
         require!(BadFile => start >= headers_end, "level {level} starts at byte {start}, inside the headers")?;
         Ok((bytes, entry.uncompressed_byte_length))
     }
 
+    /// Returns every level, after checking its stated size against the header.
     pub fn packed_levels(&self, header: &Header) -> Result<Vec<PackedLevel<'a>>> {
-        let (scheme, Header { format, layers, .. }) = (self.ktx.supercompression_scheme, *header);
+        let scheme = self.ktx.supercompression_scheme;
+        let Header { format, layers, .. } = *header;
         if let Some(other) = scheme.filter(|scheme| ![Scheme::Zstandard, Scheme::ZLIB].contains(scheme)) {
             return Err(not_read(format_args!("supercompression scheme {}, only zstd and zlib", other.value())));
         }
         let packed_level = |level| {
             let (bytes, claimed) = self.stored_level(level)?;
-            let (size, [x, y, z]) = (header.bytes(level) * u64::from(layers), header.level_extent(level));
-            // Without supercompression the claim only repeats the length, so a writer may have left it at 0.
+            let size = header.bytes(level) * u64::from(layers);
+            let [x, y, z] = header.level_extent(level);
+            // Without supercompression, the claimed size only repeats the stored length. Some writers leave it at 0.
             let stored = if scheme.is_none() { bytes.len() as u64 } else { claimed };
             for given in [stored, if claimed == 0 { stored } else { claimed }] {
                 require!(BadFile => given == size, "level {level} has {given} bytes, but {layers} layers of {x}x{y}x{z} {format:?} take {size}")?;

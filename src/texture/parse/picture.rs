@@ -1,4 +1,4 @@
-//! PNG, JPEG, Radiance HDR, TGA, BMP and WebP, through `image`.
+//! Reads PNG, JPEG, Radiance HDR, TGA, BMP and WebP with the `image` crate.
 
 use super::{decoder_error, framing};
 use crate::base::error::{Error, Result, require};
@@ -13,17 +13,17 @@ use image::metadata::Orientation as Exif;
 use image::{ColorType, ImageDecoder, ImageError, ImageResult, Limits};
 use std::io::{Cursor, Read};
 
-/// What is known of a picture besides what its decoder says.
+/// What is known about a picture file, in addition to what its decoder reports.
 #[derive(Clone, Copy)]
 struct Picture {
     kind: &'static str,
-    /// The most that the file's data could hold.
+    /// The most texels that the file's data could hold.
     most_texels: u64,
-    /// A bound on what the decoder allocates for each texel, besides its output.
+    /// An upper bound on the bytes that the decoder allocates for each texel, besides its output.
     working_bytes: u64,
-    /// Whether 16-bit channels are colour, and so are made linear.
+    /// Whether 16-bit channels hold sRGB colour, which is then converted to linear values.
     is_color: bool,
-    /// Whether the fourth of four bytes is mere padding if it is 0 throughout.
+    /// Whether the fourth byte of each texel is only padding if it is 0 in every texel.
     may_have_false_alpha: bool,
     /// The orientation from Exif data that the decoder does not find.
     orientation: Option<Orientation>,
@@ -31,12 +31,10 @@ struct Picture {
 
 pub(super) fn png<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile<'a>> {
     let chunks = framing::png(file)?;
-    let picture = Picture {
-        is_color: desc.is_color == Some(true),
-        orientation: chunks.exif.and_then(exif_orientation),
-        ..Picture::new("PNG", chunks.most_texels, 0)
-    };
-    // This bounds the decoder's rows and metadata, of which a colour profile is compressed.
+    let mut picture = Picture::new("PNG", chunks.most_texels, 0);
+    picture.is_color = desc.is_color == Some(true);
+    picture.orientation = chunks.exif.and_then(exif_orientation);
+    // This limits the memory for the decoder's rows and for metadata, such as a compressed colour profile.
     let mut limits = Limits::no_limits();
     limits.max_alloc = Some((16 << 20) + 2 * file.len() as u64);
     picture.parse(PngDecoder::with_limits(Cursor::new(file), limits))
@@ -48,7 +46,8 @@ pub(super) fn jpeg(file: &[u8]) -> Result<ParsedFile<'_>> {
 }
 
 pub(super) fn hdr(file: &[u8]) -> Result<ParsedFile<'_>> {
-    let (picture, rows) = (Picture::new("HDR", u64::MAX, 0), framing::after_hdr_header(file)?);
+    let picture = Picture::new("HDR", u64::MAX, 0);
+    let rows = framing::after_hdr_header(file)?;
     // The strict mode refuses the common signature "#?RGBE".
     let decoder = HdrDecoder::new_nonstrict(file).map_err(|error| picture.refusal(error))?;
     framing::hdr(rows, decoder.dimensions())?;
@@ -57,9 +56,12 @@ pub(super) fn hdr(file: &[u8]) -> Result<ParsedFile<'_>> {
 
 pub(super) fn tga(file: &[u8]) -> Result<ParsedFile<'_>> {
     let mut head = part(file, 0, 18, "the TGA header")?.to_vec();
-    let (has_palette, is_grey, stated_alpha_bits) = (head[2] & 3 == 1, head[2] & 3 == 3, head[17] & 15);
+    let has_palette = head[2] & 3 == 1;
+    let is_grey = head[2] & 3 == 3;
+    let stated_alpha_bits = head[17] & 15;
     let color_bits = if has_palette { head[7] } else { head[16] };
-    // Writers get the count of alpha bits wrong, and the decoder goes by it. The size of a colour tells.
+    // Writers often state the wrong number of alpha bits, and the decoder relies on that number. So it is replaced
+    // with the number that follows from the size of a colour.
     let has_alpha = color_bits == 32 || is_grey && color_bits == 16;
     if color_bits == 16 && !is_grey && stated_alpha_bits > 0 {
         log::warn!(
@@ -67,7 +69,7 @@ pub(super) fn tga(file: &[u8]) -> Result<ParsedFile<'_>> {
         );
     }
     head[17] = head[17] & !15 | if has_alpha { 8 } else { 0 };
-    // The decoder copies the indices into a palette, or texels of 16 bits.
+    // The decoder keeps a copy of palette indices or of 16-bit texels, which takes up to 2 bytes for each texel.
     let picture = Picture::new("TGA", framing::tga(file), 2);
     let decoder = TgaDecoder::new(Cursor::new(head).chain(&file[18..]));
     Picture { may_have_false_alpha: color_bits == 32 && stated_alpha_bits == 0, ..picture }.parse(decoder)
@@ -77,11 +79,12 @@ pub(super) fn bmp(file: &[u8]) -> Result<ParsedFile<'_>> {
     Picture::new("BMP", framing::bmp(file)?, 0).parse(BmpDecoder::new(Cursor::new(file)))
 }
 
-/// Of an animation, the first frame.
+/// For an animation, this reads the first frame.
 #[cfg(feature = "webp")]
 pub(super) fn webp(file: &[u8]) -> Result<ParsedFile<'_>> {
-    // A canvas, a frame, and the frame's planes or alpha.
-    let (picture, (file, frame_texels)) = (Picture::new("WebP", u64::MAX, 14), framing::webp(file)?);
+    let (file, frame_texels) = framing::webp(file)?;
+    // The decoder allocates a canvas, a frame, and the frame's planes or alpha.
+    let picture = Picture::new("WebP", u64::MAX, 14);
     let decoder = image::codecs::webp::WebPDecoder::new(Cursor::new(file)).map_err(|error| picture.refusal(error))?;
     let (width, height) = decoder.dimensions();
     require!(BadFile => frame_texels <= u64::from(width) * u64::from(height), "the WebP file has a frame larger than its {width}x{height} canvas")?;
@@ -98,8 +101,10 @@ impl Picture {
     }
 
     fn parse<'a>(self, decoder: ImageResult<impl ImageDecoder + 'a>) -> Result<ParsedFile<'a>> {
-        let (mut decoder, kind) = (decoder.map_err(|error| self.refusal(error))?, self.kind);
-        let ((width, height), color) = (decoder.dimensions(), decoder.color_type());
+        let mut decoder = decoder.map_err(|error| self.refusal(error))?;
+        let kind = self.kind;
+        let (width, height) = decoder.dimensions();
+        let color = decoder.color_type();
         let (format, swizzle) = match color {
             ColorType::L8 => (Format::R8_UNORM, GREY),
             ColorType::La8 => (Format::R8G8_UNORM, GREY_ALPHA),
@@ -116,7 +121,8 @@ impl Picture {
         let from_decoder = || exif_orientation(&decoder.exif_metadata().ok()??);
         let orientation = self.orientation.or_else(from_decoder).unwrap_or_default();
         let header = Header { swizzle, orientation, is_color: Some(true), ..Header::new(format, [width, height, 1]) };
-        let (size, texel_count) = (header.check()?, u64::from(width) * u64::from(height));
+        let size = header.check()?;
+        let texel_count = u64::from(width) * u64::from(height);
         require!(BadFile => texel_count <= self.most_texels, "the {kind} header says {width}x{height}, but the file has too little data for that")?;
         Ok(ParsedFile::new(header, move || {
             let mut texels = memory::zeroed(size)?;
@@ -133,8 +139,8 @@ impl Picture {
     }
 }
 
-/// Exif data should start with its TIFF header. Writers also leave in front of it what precedes it in a JPEG or HEIF
-/// file: the name `Exif`, the segment's marker and length, or an offset.
+/// Exif data should start with its TIFF header. Some writers leave a prefix from a JPEG or HEIF file in front of it:
+/// the name `Exif`, the segment's marker and length, or an offset.
 fn exif_orientation(exif: &[u8]) -> Option<Orientation> {
     const LONGEST_PREFIX: usize = 16;
     let start = exif.windows(4).take(LONGEST_PREFIX + 1).position(|magic| magic == b"II*\0" || magic == b"MM\0*")?;

@@ -1,7 +1,7 @@
 //! Safe Vulkan transfers and synchronization on top of [`ash`], for programs that keep their own device.
 //!
-//! You say what each dispatch and draw accesses. The crate checks every copy, stages your data, and derives every
-//! barrier, layout and semaphore between queues.
+//! You declare what each dispatch and draw accesses. The crate checks every copy, stages your data, and derives every
+//! barrier, every layout transition and every semaphore between queues.
 //!
 //! ```
 //! use vk_transfer::{Accesses, BufferAccess, BufferDesc, Device};
@@ -10,7 +10,7 @@
 //! let buffer = device.create_buffer(BufferDesc::new(8))?;
 //!
 //! let mut frame = device.frame();
-//! // A pass is your own commands, and what they access.
+//! // A pass consists of your own commands and a declaration of what they access.
 //! let accesses = Accesses::new().buffer(&buffer, BufferAccess::CLEAR_WRITE);
 //! unsafe { frame.pass(&accesses, |commands| device.raw().cmd_fill_buffer(commands, buffer.raw(), 0, 8, 0)) }?;
 //! frame.write_buffer(buffer.slice(2..), &[7u8, 8, 9])?;
@@ -30,13 +30,14 @@
 //! | Keep your own command buffers and submits | [`ExternalSubmission`], [`Device::lock_queues`] |
 //! | Use a compute queue | [`Device::frame_on`] |
 //! | Stream data under a budget | [`Uploader`] |
-//! | See what memory is held | [`Device::memory_report`] |
+//! | See how much memory the crate holds | [`Device::memory_report`] |
 //! | See why there is a barrier | [`Recorder::explain`] |
 //! | Write barriers yourself, on raw handles | [`PipelineBarrier`], [`SplitBarrier`], [`ImageAccess`], [`BufferAccess`] |
 //!
-//! The features `ktx2`, `basis`, `dds`, `image`, `webp` and `exr` add `load_texture` to uploaders and recorders for
-//! those kinds of file, and `decode` adds CPU decoders for block formats that a device lacks. The
-//! manual is in the package's `docs` folder, and starts at `adopting.md`.
+//! The features `ktx2`, `basis`, `dds`, `image`, `webp` and `exr` add `load_texture` to uploaders and recorders, each
+//! for its kind of file. The feature `decode` adds CPU decoders for block-compressed formats that a device lacks.
+//!
+//! The manual is in the package's `docs` folder, and starts at `adopting.md`.
 
 #![warn(missing_debug_implementations, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 #![cfg_attr(test, allow(clippy::unwrap_used))]
@@ -114,7 +115,7 @@ mod manual {
     #[doc = include_str!("../docs/queues.md")]
     struct Queues;
     #[doc = include_str!("../docs/commands.md")]
-    struct CheckedCommands;
+    struct Commands;
     #[doc = include_str!("../docs/barriers.md")]
     struct Barriers;
     #[doc = include_str!("../docs/memory.md")]

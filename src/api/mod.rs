@@ -1,13 +1,16 @@
-//! Where an application starts: `Device` and `Guest`.
+//! The entry points of the crate: `Device` and `Guest`.
 //!
-//! The two have many methods in common. Each of the `_methods` files writes some of those once, in a macro.
+//! The two types have many methods in common. Each `_methods` file writes some of them once, in a macro, and expands
+//! that macro for both types.
 
-mod create_methods;
 mod device;
-mod device_methods;
 mod guest;
-mod import_methods;
 mod queue_guard;
+
+// These come second, so that the documentation of each type starts with its constructors.
+mod create_methods;
+mod device_methods;
+mod import_methods;
 
 pub use device::Device;
 pub use guest::{Guest, GuestDesc, Serial};

@@ -1,4 +1,4 @@
-//! Lending queues to the application.
+//! The guards with which the application locks the queues for its own submits and presents.
 
 #![forbid(unsafe_code)]
 
@@ -10,34 +10,39 @@ use ash::vk;
 use std::fmt;
 use std::marker::PhantomData;
 
-/// Queues that this thread has.
+/// The queues that this thread has locked. Dropping it unlocks them.
 struct HeldQueues<'a> {
     gpu: &'a Gpu,
     queues: QueueSet,
+    /// Makes the guards `!Send`, because the queue lock records which thread holds it.
     thread: PhantomData<*const ()>,
 }
 
 impl<'a> HeldQueues<'a> {
     fn new(engine: &'a Engine, queues: QueueSet) -> Result<Self> {
-        // A program may give the crate no other turn in its frames. A failure here shows in a later call.
+        // This may be the only call into the crate that a program makes in a frame, so do the housekeeping here. If
+        // that fails, a later call reports the error.
         engine.submitter.tick();
         let _ = engine.submit_housekeeping().and_then(|()| engine.poll());
         let mut access = engine.gpu.queue_lock.hold(queues)?;
         let held = Self { gpu: &engine.gpu, queues, thread: PhantomData };
-        // The application's next submission must find zeros. Until the guard goes, nothing more is zeroed.
+        // The application's next submission must find new resources zeroed. No more zeroing is submitted until the
+        // guard is dropped.
         let zeroed = engine.submitter.submit_zeroing(&mut access);
         if queues.contains(QueueId::MAIN) {
             engine.gpu.expect_untracked_work();
         }
         drop(access);
         match zeroed {
-            // The application learns of a lost device from its own calls, and needs the guard to tear down.
+            // A lost device is no error here. The application learns of it from its own calls, and needs the guard to
+            // tear down.
             Ok(()) | Err(Unsubmitted::Guarded(_) | Unsubmitted::Failed(Error::DeviceLost)) => Ok(held),
             Err(Unsubmitted::Failed(error)) => Err(error),
         }
     }
 
-    fn other(&self, queue: QueueId) -> Option<vk::Queue> {
+    /// The handle of a queue, or `None` if the main queue stands in for it.
+    fn unless_main(&self, queue: QueueId) -> Option<vk::Queue> {
         (queue != QueueId::MAIN).then(|| self.gpu.queue(queue).raw)
     }
 }
@@ -48,7 +53,7 @@ impl Drop for HeldQueues<'_> {
     }
 }
 
-/// The application's turn at the queues. It stays on its thread:
+/// Exclusive access to the queues, for the application's own submits and presents. It cannot be sent to another thread:
 ///
 /// ```compile_fail,E0277
 /// # fn f(device: &vk_transfer::Device) {
@@ -56,7 +61,7 @@ impl Drop for HeldQueues<'_> {
 /// std::thread::scope(|scope| drop(scope.spawn(move || drop(guard))));
 /// # }
 /// ```
-#[must_use = "the queues are lent only while the guard lives"]
+#[must_use = "the queues are locked only while the guard lives"]
 pub struct QueueGuard<'a>(HeldQueues<'a>);
 
 impl<'a> QueueGuard<'a> {
@@ -71,26 +76,27 @@ impl<'a> QueueGuard<'a> {
 
     /// The transfer queue, if there is one.
     pub fn transfer(&self) -> Option<vk::Queue> {
-        self.0.other(self.0.gpu.transfer_queue)
+        self.0.unless_main(self.0.gpu.transfer_queue)
     }
 
     /// The compute queue, if there is one.
     pub fn compute(&self) -> Option<vk::Queue> {
-        self.0.other(self.0.gpu.compute_queue)
+        self.0.unless_main(self.0.gpu.compute_queue)
     }
 }
 
 impl fmt::Debug for QueueGuard<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        (f.debug_struct("QueueGuard").field("main", &self.main()))
+        f.debug_struct("QueueGuard")
+            .field("main", &self.main())
             .field("transfer", &self.transfer())
             .field("compute", &self.compute())
             .finish()
     }
 }
 
-/// The application's turn at one queue. It stays on its thread, as a [`QueueGuard`] does.
-#[must_use = "the queue is lent only while the guard lives"]
+/// Exclusive access to one queue. Like a [`QueueGuard`], it cannot be sent to another thread.
+#[must_use = "the queue is locked only while the guard lives"]
 pub struct OneQueueGuard<'a> {
     held: HeldQueues<'a>,
     queue: QueueId,
@@ -102,7 +108,7 @@ impl<'a> OneQueueGuard<'a> {
         Ok(Self { held: HeldQueues::new(engine, QueueSet::of(queue))?, queue })
     }
 
-    /// The queue, or the one that stands in for it.
+    /// The requested queue, or the queue that stands in for it if the device has no such queue.
     pub fn raw(&self) -> vk::Queue {
         self.held.gpu.queue(self.queue).raw
     }

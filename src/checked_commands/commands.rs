@@ -1,4 +1,8 @@
 //! `CheckedCommands`: a list of checked commands, together with the objects that it names.
+//!
+//! The list is plain data, and names each resource by an `Id`, which is an index into `resources`. Every resource also
+//! has a slot, a small number that is unique on its device. `ids` maps slots to ids, so finding a resource's id takes
+//! no hashing.
 
 use crate::base::error::{Result, require};
 use crate::base::timeline::{Queue, QueueId};
@@ -8,24 +12,28 @@ use crate::gpu::Gpu;
 use crate::resource::{Buffer, Image, ImageView, Named, Resource, Sampler};
 use crate::staging::Chunk;
 use ash::vk;
+use std::num::NonZeroU32;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// What a pass or a raw section counts for in a workload. We cannot know how much the application records in it.
+/// What `workload` adds for a recording with passes or raw sections. It is a guess, because the crate cannot see how
+/// much the application records in them.
 pub(crate) const APPLICATION_COMMANDS_WORKLOAD: usize = 1024;
 
-/// All that a recorder has been asked to do so far. Its list is plain data, and names each resource by its index here.
+/// Everything that has been recorded so far, with references that keep its resources alive.
 pub(crate) struct CheckedCommands {
     pub gpu: Arc<Gpu>,
+    /// The queue that the commands will be submitted to.
     pub queue: QueueId,
-    /// What the application asked for. Its restrictions hold whichever queue stands in.
+    /// The queue that the application asked for. Its restrictions apply even if another queue stands in for it.
     pub role: Queue,
     pub caps: Caps,
     pub list: List,
-    /// They go with the list's targets.
+    /// Indexed by `Id`, like `list.targets`.
     pub resources: Vec<Arc<Resource>>,
-    /// For each of the device's resource slots: its id here plus one, or zero.
-    pub(super) ids: Vec<u32>,
+    /// Indexed by slot: the resource's position in `resources`, counted from 1 so that an entry takes four bytes.
+    pub(super) ids: Vec<Option<NonZeroU32>>,
+    /// The staging chunks that the commands use. Their buffers are in `resources` too.
     pub(super) chunks: Vec<Arc<Chunk>>,
     pub views: Vec<ImageView>,
     pub samplers: Vec<Sampler>,
@@ -57,32 +65,36 @@ impl CheckedCommands {
         self.caps = self.gpu.queue(self.queue).caps;
     }
 
-    /// Lets go of the resources from this id on, which no command names.
+    /// Drops the resources whose id is `first` or greater. No command may name them.
     pub fn forget_from(&mut self, first: usize) {
         self.list.targets.truncate(first);
         for resource in self.resources.drain(first..) {
-            self.ids[resource.slot as usize] = 0;
+            self.ids[resource.slot as usize] = None;
         }
     }
 
     /// A rough measure of the memory that recording, scheduling and encoding these commands takes.
     pub fn workload(&self) -> usize {
         let list = &self.list;
+        // Inline data, such as that of `update_buffer`, counts as one item for every 64 bytes.
         let ours = list.commands.len() + list.uses.len() + list.buffer_copies.len() + list.bytes.len() / 64;
         let has_application_commands = !list.passes.is_empty() || !list.raws.is_empty();
         if has_application_commands { ours + APPLICATION_COMMANDS_WORKLOAD } else { ours }
     }
 
-    /// Hands ranges of a resource to another queue when the commands end. A shared resource needs no such thing.
+    /// Releases ranges of a resource to another queue when the commands end. A shared resource needs no ownership
+    /// transfer.
     pub fn add_release(&mut self, resource: &Arc<Resource>, runs: impl Iterator<Item = Range<u64>>, to: QueueId) {
         if to == self.queue || resource.target.is_shared {
             return;
         }
-        let (id, layout) = (self.id_of(resource), resource.info.layout_for_other_queues());
+        let id = self.id_of(resource);
+        let layout = resource.info.layout_for_other_queues();
         self.list.releases.extend(runs.filter(|keys| !keys.is_empty()).map(|keys| Release { id, keys, to, layout }));
     }
 
-    /// The checks that every command has.
+    /// The checks that every command needs: the resources belong to this device and may be used on this queue, and the
+    /// list has room for `regions` more regions.
     #[inline(always)]
     pub fn check_command<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
         resources.iter().try_for_each(|resource| resource.belongs_to(&self.gpu))?;
@@ -101,33 +113,38 @@ impl CheckedCommands {
         T::from_raw(self.resources[id.index()].raw)
     }
 
+    /// The id of the resource with this slot, if the recording has that resource.
     #[inline]
     pub fn find(&self, slot: u32) -> Option<Id> {
-        self.ids.get(slot as usize)?.checked_sub(1).map(Id)
+        let position = (*self.ids.get(slot as usize)?)?;
+        Some(Id(position.get() - 1))
     }
 
-    /// A resource's id. Only its first use in a recording clones anything.
+    /// Returns the id of a buffer or an image. On its first use in the recording, this clones the `Arc` and adds it.
     #[inline(always)]
     pub fn id<Info: Named + 'static>(&mut self, resource: &Arc<Resource<Info>>) -> Id {
-        self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
+        self.find(resource.slot).unwrap_or_else(|| self.add_resource(resource.clone()))
     }
 
-    /// `id`, for a resource of either kind.
+    /// Like `id`, for a resource whose kind is not known at compile time.
     pub fn id_of(&mut self, resource: &Arc<Resource>) -> Id {
-        self.find(resource.slot).unwrap_or_else(|| self.enlist(resource.clone()))
+        self.find(resource.slot).unwrap_or_else(|| self.add_resource(resource.clone()))
     }
 
-    pub(super) fn enlist(&mut self, resource: Arc<Resource>) -> Id {
+    /// Adds a resource that the recording does not have yet.
+    pub(super) fn add_resource(&mut self, resource: Arc<Resource>) -> Id {
         let slot = resource.slot as usize;
         if self.ids.len() <= slot {
-            self.ids.resize(slot + 1, 0);
+            self.ids.resize(slot + 1, None);
         }
+        let id = Id(self.resources.len() as u32);
         self.list.targets.push(resource.target);
         self.resources.push(resource);
-        self.ids[slot] = self.resources.len() as u32;
-        Id(self.ids[slot] - 1)
+        self.ids[slot] = NonZeroU32::new(self.resources.len() as u32);
+        id
     }
 
+    /// Returns the id of a staging chunk's buffer, and keeps the chunk from being reused.
     #[inline]
     pub(super) fn chunk_id(&mut self, chunk: &Arc<Chunk>) -> Id {
         self.find(chunk.buffer.0.slot).unwrap_or_else(|| {
@@ -136,7 +153,8 @@ impl CheckedCommands {
         })
     }
 
-    /// Adds a checked copy between staging and a buffer. `offsets` are the chunk's and the buffer's.
+    /// Adds a copy between a staging chunk and a buffer, which the caller has checked. `offsets` are the offset in the
+    /// chunk and the offset in the buffer. The copy goes to the chunk if `is_read`, and to the buffer otherwise.
     #[inline]
     pub fn stage_bytes(&mut self, chunk: &Arc<Chunk>, buffer: &Buffer, offsets: [u64; 2], size: u64, is_read: bool) {
         let mut sides = [(self.chunk_id(chunk), offsets[0]), (self.id(&buffer.0), offsets[1])];
@@ -147,7 +165,7 @@ impl CheckedCommands {
         self.list.copy_buffer(src, dst, &[vk::BufferCopy { src_offset, dst_offset, size }]);
     }
 
-    /// Adds a checked copy between staging and an image.
+    /// Adds a copy between a staging chunk and an image, which the caller has checked.
     #[inline(always)]
     pub fn stage_texels(
         &mut self,
@@ -161,6 +179,8 @@ impl CheckedCommands {
     }
 }
 
+/// Checks that the resources may be used on a queue other than the main one. It is out of line to keep `check_command`
+/// small.
 #[inline(never)]
 fn may_leave_main(resources: &[&Resource]) -> Result {
     resources.iter().try_for_each(|resource| resource.may_leave_main())

@@ -1,4 +1,4 @@
-//! The objects that outlive the commands which name them.
+//! `KeptAlive`: the objects of a submitted recording, which outlive its list of commands.
 
 use super::commands::CheckedCommands;
 use crate::resource::{ImageView, Resource, Sampler};
@@ -24,10 +24,10 @@ impl KeptAlive {
 }
 
 impl CheckedCommands {
-    /// Hands over all objects. The commands cannot be encoded again, unless `take_objects_from` gets them back.
+    /// Moves all objects to `kept`. The commands cannot be encoded again until `take_objects_from` moves them back.
     pub fn move_objects_to(&mut self, kept: &mut KeptAlive) {
         for resource in &self.resources {
-            self.ids[resource.slot as usize] = 0;
+            self.ids[resource.slot as usize] = None;
         }
         kept.resources.append(&mut self.resources);
         kept.views.append(&mut self.views);
@@ -39,7 +39,7 @@ impl CheckedCommands {
     pub fn take_objects_from(&mut self, kept: &mut KeptAlive) {
         self.list.targets.clear();
         for resource in kept.resources.drain(..) {
-            self.enlist(resource);
+            self.add_resource(resource);
         }
         self.views.append(&mut kept.views);
         self.samplers.append(&mut kept.samplers);

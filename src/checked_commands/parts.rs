@@ -1,16 +1,20 @@
-//! Dividing the crate's own commands by resource, to find the one that a driver refuses.
+//! Splitting the crate's own commands by resource. When a driver refuses a submission, submitting its parts finds the
+//! resource that is at fault.
 
 use super::commands::CheckedCommands;
 use crate::command::{Id, Release};
 
 impl CheckedCommands {
-    /// The ids of all resources but the staging.
+    /// The ids of all resources except staging buffers.
     pub fn tracked_ids(&self) -> Vec<Id> {
         (0..self.resources.len() as u32).map(Id).filter(|id| self.list.is_tracked(*id)).collect()
     }
 
-    /// Adds what `other` has for some of its resources, whose `ids` there are in ascending order. All commands of
-    /// `other` must be ones that the crate makes itself, which name one resource besides staging.
+    /// Copies the commands and releases that `other` has for some of its resources. `ids` are their ids in `other`, in
+    /// ascending order.
+    ///
+    /// Every command of `other` must be one that the crate makes itself, which names a single resource besides staging
+    /// buffers.
     pub fn copy_commands_for(&mut self, other: &Self, ids: &[Id]) {
         let is_wanted = |id: Id| ids.binary_search(&id).is_ok();
         let mut new_ids = vec![Id::default(); other.resources.len()];

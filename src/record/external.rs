@@ -1,4 +1,8 @@
-//! Recordings in a command buffer that the application owns and submits.
+//! Encoding recordings into a command buffer that the application owns and submits.
+//!
+//! Each encode updates the histories of its resources at once, so that the next encode starts from the right state. It
+//! also marks those resources as busy. `submitted` makes the updates final, and dropping the submission rolls them
+//! back, the latest first. Both clear the busy marks.
 
 use super::frame::Frame;
 use super::recorder::{Recorder, SubmitError};
@@ -12,16 +16,20 @@ use crate::wait::{Completion, EngineHandle, Holder, Ticket};
 use ash::vk;
 use std::fmt;
 
-/// One submission that the application makes to the main queue, with recordings encoded into it.
+/// One submission that the application makes to the main queue, with recordings encoded into it. It is `Send`.
 ///
-/// From [`encode`](Self::encode) until [`submitted`](Self::submitted), other submissions and host
-/// access that touch the recordings' resources fail with [`Busy`](crate::Error::Busy). Dropping it
-/// abandons the recordings, as if they had never been encoded, except that an access declared on the compute
-/// queue has ended for what they use. Forgetting it leaks them, and leaves their resources busy for good. It is `Send`.
+/// From [`encode`](Self::encode) until [`submitted`](Self::submitted), other submissions and host accesses that touch
+/// the recordings' resources fail with [`Busy`](crate::Error::Busy).
+///
+/// Dropping it abandons the recordings, as if they had never been encoded. There is one exception: if an access to
+/// something that they use was declared on the compute queue, that access has ended.
+///
+/// Forgetting it leaks the recordings, and leaves their resources busy permanently.
 #[must_use = "dropping it abandons its recordings"]
 pub struct ExternalSubmission {
-    /// In the order of their encodes.
+    /// The recordings, in the order in which they were encoded.
     encoded: Vec<(Recorder, Accepted)>,
+    /// The timeline point that the application's submission signals.
     signal: Point,
     is_submitted: bool,
     must_discard: bool,
@@ -37,70 +45,95 @@ impl ExternalSubmission {
         Ok(Self { encoded: Vec::new(), signal, is_submitted: false, must_discard: false, engine })
     }
 
-    /// Encodes a recording, barriers included. Call it again for more, with the application's own
-    /// commands in between: those find what the last recording [declared](Recorder::use_image).
+    /// Encodes a recording into `commands`, with its barriers.
+    ///
+    /// You can call it again for more recordings, and record your own commands in between. Your commands can rely on
+    /// the accesses that the last recording [declared](Recorder::use_image).
     ///
     /// End conditional rendering first, since it can discard the clears inside a rendering scope.
     ///
     /// # Errors
-    /// As for [`Device::submit`](crate::Device::submit), so take the queue guard only afterwards;
-    /// and if the recording has a raw section or a `render` that draws, or is for the compute queue. Nothing is encoded then.
+    /// Nothing is encoded if it fails. It fails:
+    /// - in every case in which [`Device::submit`](crate::Device::submit) fails, so take the queue guard only after
+    ///   encoding;
+    /// - if the recording has a raw section, or a `render` that draws;
+    /// - if the recording is for the compute queue.
     ///
     /// # Safety
-    /// - `commands` is an unprotected primary command buffer for the main queue's family. It is being
-    ///   recorded, by this thread alone, outside any render pass or video coding scope, and with no
-    ///   render pass suspended.
-    /// - It is submitted once, to the main queue, in the order of these calls, with this
-    ///   submission's semaphores; and then [`submitted`](Self::submitted) is called. Or it is never
-    ///   submitted, and this is dropped. So between your `vkQueueSubmit` and `submitted`, call nothing that can
-    ///   panic or return early.
-    /// - The application's commands in it use tracked resources only as declared or as resting, and leave
-    ///   each image in that layout. They keep handles and avoid mappings as a [raw section](Recorder::raw_section) must.
+    /// - `commands` is an unprotected primary command buffer for the main queue's family. It is in the recording state,
+    ///   and no other thread uses it. It is outside any render pass or video coding scope, and no render pass is
+    ///   suspended.
+    /// - Either the command buffer is never submitted, and this `ExternalSubmission` is dropped. Or it is submitted
+    ///   exactly once, to the main queue, in the order of the encodes and with this submission's semaphores, and then
+    ///   [`submitted`](Self::submitted) is called. So call nothing that can panic or return early between your
+    ///   `vkQueueSubmit` and `submitted`.
+    /// - The application's own commands in the command buffer use tracked resources only as declared or as resting, and
+    ///   leave each image in its declared or resting layout.
+    /// - They use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest.
+    /// - If they use a resting resource, a view or a sampler that is not declared, a handle to it lives until the
+    ///   recording is submitted. If it is a buffer, nothing writes it through a mapping until the submission has
+    ///   finished.
     pub unsafe fn encode(&mut self, mut recorder: Recorder, commands: vk::CommandBuffer) -> Result<(), SubmitError> {
-        // SAFETY: the contract above gives the command buffer, and there are no passes.
-        let encoded = recorder
-            .can_go_alone(&self.engine)
-            .and_then(|()| unsafe { self.try_encode(&mut recorder, commands, None) });
+        let encoded = recorder.check_standalone(&self.engine).and_then(|()| {
+            // SAFETY: the caller guarantees the command buffer. `check_standalone` has found no passes, and a
+            // successful result goes to `keep`.
+            unsafe { self.try_encode(&mut recorder, commands, None) }
+        });
         match encoded.during("encode") {
-            Ok(accepted) => {
-                self.keep(recorder, accepted);
-                Ok(())
-            }
-            Err(error) => Err(recorder.refused(error)),
+            Ok(accepted) => self.keep(recorder, accepted),
+            Err(error) => return Err(recorder.into_error(error)),
         }
+        Ok(())
     }
 
-    /// Like [`encode`](Self::encode), for a frame, whose closures run now. It is then empty.
+    /// Like [`encode`](Self::encode), for a frame. The frame's closures run during this call, and the frame is empty
+    /// afterwards.
     ///
-    /// The closures are dropped before you submit. So declare any view or sampler that one owns, or keep another
-    /// handle until [`submitted`](Self::submitted).
+    /// The closures are dropped before you submit. So if a closure owns a view or a sampler, either declare it or keep
+    /// another handle to it until [`submitted`](Self::submitted).
     ///
     /// # Errors
-    /// Those of `encode`, and a closure's. After that or its panic, the command buffer has half a frame
-    /// in it, and [`must_discard`](Self::must_discard) says so.
+    /// Any error of `encode`, or the error that a closure returns. If a closure fails or panics, the command buffer
+    /// contains part of a frame, and [`must_discard`](Self::must_discard) returns `true`.
     ///
     /// # Safety
-    /// That of [`encode`](Self::encode). No query or conditional rendering is active that a pass
-    /// does not expect, and the application's later commands take all bound state for undefined.
+    /// - `commands` is an unprotected primary command buffer for the main queue's family. It is in the recording state,
+    ///   and no other thread uses it. It is outside any render pass or video coding scope, and no render pass is
+    ///   suspended.
+    /// - Either the command buffer is never submitted, and this `ExternalSubmission` is dropped. Or it is submitted
+    ///   exactly once, to the main queue, in the order of the encodes and with this submission's semaphores, and then
+    ///   [`submitted`](Self::submitted) is called. So call nothing that can panic or return early between your
+    ///   `vkQueueSubmit` and `submitted`.
+    /// - The application's own commands in the command buffer use tracked resources only as declared or as resting, and
+    ///   leave each image in its declared or resting layout.
+    /// - They use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest.
+    /// - If they use a resting resource, a view or a sampler that is not declared, a handle to it lives until the
+    ///   recording is submitted. If it is a buffer, nothing writes it through a mapping until the submission has
+    ///   finished.
+    /// - No query or conditional rendering is active that a pass does not expect.
+    /// - The application's later commands treat all bound state as undefined.
     pub unsafe fn encode_frame<C>(&mut self, frame: &mut Frame<C>, commands: vk::CommandBuffer) -> Result {
         let engine = self.engine.clone();
-        // SAFETY: the contract above gives the command buffer, and `hand_on` the callbacks.
+        // SAFETY: the caller guarantees the command buffer. `submit_or_encode` supplies the frame's own callbacks, and
+        // passes the result to `keep`.
         let encode = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
             self.try_encode(recorder, commands, callbacks).map(|accepted| (self, accepted))
         };
-        frame.hand_on(Some(&engine), "encode_frame", encode, |recorder, (this, accepted)| this.keep(recorder, accepted))
+        let keep = |recorder, (submission, accepted): (&mut Self, _)| submission.keep(recorder, accepted);
+        frame.submit_or_encode(Some(&engine), "encode_frame", encode, keep)
     }
 
-    /// Whether a closure has failed or panicked half way through a frame. The command buffer must then
-    /// never be submitted: drop this, and start again.
+    /// Whether a closure has failed or panicked part-way through a frame. If so, the command buffer must never be
+    /// submitted: drop this `ExternalSubmission` and start again.
     pub fn must_discard(&self) -> bool {
         self.must_discard
     }
 
     /// # Safety
-    /// - `raw` is a command buffer as `encode` describes it.
+    /// - `raw` is an unprotected primary command buffer for the main queue's family, which this thread alone is
+    ///   recording, outside any render pass. It is submitted at most once, with this submission's semaphores.
     /// - `callbacks` are the closures of the recorder's passes.
-    /// - The caller passes the result to `keep`.
+    /// - On success, the caller passes the recorder and the result to `keep`.
     unsafe fn try_encode(
         &mut self,
         recorder: &mut Recorder,
@@ -108,24 +141,27 @@ impl ExternalSubmission {
         callbacks: Option<&mut dyn Callbacks>,
     ) -> Result<Accepted> {
         require!(!self.must_discard, "an earlier frame has failed half way; discard the command buffer")?;
-        recorder.fits_a_command_buffer()?;
-        // Another queue could be made to wait for a release that is never submitted.
+        recorder.check_encodable()?;
+        // Drop the early releases: the application may never submit them, and another queue would then wait forever.
         recorder.recording.commands.list.releases.clear();
         let is_half_encoded = &mut self.must_discard;
         let destination = Destination::External { commands: raw, signal: self.signal, is_half_encoded };
-        // SAFETY: the contract above gives the command buffer and the callbacks, and has the recorder kept.
+        // SAFETY: the caller guarantees the command buffer and the callbacks. It passes the recorder to `keep`, which
+        // keeps the recording's objects alive.
         unsafe { recorder.send_to(destination, callbacks) }
     }
 
+    /// Holds an encoded recording until the submission is committed or dropped.
     fn keep(&mut self, mut recorder: Recorder, accepted: Accepted) {
-        // If `destroy` finds it alive, it is to name the external submission and not a recorder.
+        // Swap the handle, so that the error of `Device::destroy` names an external submission and not a recorder.
         recorder.engine = self.engine.clone();
         self.encoded.push((recorder, accepted));
     }
 
-    /// The timeline semaphores that the submission must wait for, with their values and stages.
-    /// There are none unless it uses what another queue has had. Ask after the last
+    /// The timeline semaphores that the submission must wait for, with their values and stages. Call it after the last
     /// [`encode`](Self::encode).
+    ///
+    /// The list is empty unless the submission uses a resource that another queue has had.
     #[must_use]
     pub fn wait_semaphores(&self) -> Vec<vk::SemaphoreSubmitInfo<'static>> {
         let mut waits = Points::default();
@@ -133,23 +169,29 @@ impl ExternalSubmission {
         waits.iter().map(Point::submit_info).collect()
     }
 
-    /// The timeline semaphore that the submission must signal, with its value and stages. Unless
-    /// [`submitted`](Self::submitted) follows, nothing may signal it, even if nothing was encoded: it is used again.
+    /// The timeline semaphore that the submission must signal, with its value and stages.
+    ///
+    /// Signal it only if you then call [`submitted`](Self::submitted), even if nothing was encoded. The semaphore is
+    /// reused.
     pub fn signal_semaphore(&self) -> vk::SemaphoreSubmitInfo<'static> {
         self.signal.submit_info()
     }
 
-    /// Commits the recordings.
+    /// Reports that the submission has been made, which commits the recordings.
     ///
     /// # Safety
-    /// The queue has accepted the submission, as [`encode`](Self::encode) describes it, or has
-    /// answered it with `ERROR_DEVICE_LOST`, after which it may be running all the same. It is not one
-    /// that [`must_discard`](Self::must_discard).
+    /// - The application has submitted each encoded command buffer exactly once, to the main queue, in the order of the
+    ///   encodes, with [`wait_semaphores`](Self::wait_semaphores) and [`signal_semaphore`](Self::signal_semaphore).
+    /// - The queue accepted the submission, or returned `ERROR_DEVICE_LOST`, after which the work may still be running.
+    /// - [`must_discard`](Self::must_discard) is `false`.
     pub unsafe fn submitted(mut self) -> Ticket {
         self.is_submitted = true;
-        // All uses are noted before any resource is free, or another thread could map what a later recording writes.
-        self.encoded.iter().for_each(|(recorder, accepted)| accepted.note_submitted(&recorder.recording));
-        self.free_resources();
+        // Note the uses of all recordings before any resource stops being busy. Otherwise another thread could map a
+        // buffer that a later recording writes.
+        for (recorder, accepted) in &self.encoded {
+            accepted.note_submitted(&recorder.recording);
+        }
+        self.clear_busy_marks();
         let submitter = &self.engine.submitter;
         let mut stats = Stats::default();
         for (mut recorder, accepted) in self.encoded.drain(..) {
@@ -160,8 +202,8 @@ impl ExternalSubmission {
         Ticket::new(&self.engine, Completion::Point(self.signal), stats)
     }
 
-    /// Lets others use the recordings' resources again.
-    fn free_resources(&self) {
+    /// Lets other submissions and the host use the recordings' resources again.
+    fn clear_busy_marks(&self) {
         for resource in self.encoded.iter().flat_map(|(recorder, _)| &recorder.recording.commands.resources) {
             lock(&resource.tracked).external_submission.take_if(|point| *point == self.signal);
         }
@@ -173,8 +215,10 @@ impl Drop for ExternalSubmission {
         if self.is_submitted {
             return;
         }
-        self.encoded.iter().rev().for_each(|(recorder, accepted)| accepted.roll_back(&recorder.recording));
-        self.free_resources();
+        for (recorder, accepted) in self.encoded.iter().rev() {
+            accepted.roll_back(&recorder.recording);
+        }
+        self.clear_busy_marks();
         self.engine.gpu.return_timeline(Point { value: self.signal.value - 1, ..self.signal });
     }
 }

@@ -1,11 +1,17 @@
-//! A recorder together with the closures of its passes.
+//! `Frame`: a recorder together with the closures of its passes.
+//!
+//! The recording holds each pass as plain data, so that it can be scheduled like any other command. The frame holds the
+//! closures, in the same order, and the encoder calls them by index through `Callbacks`.
+//!
+//! A frame dereferences to its recorder, so safe code can swap that recorder for another. A closure would then run with
+//! the wrong barriers. `own_recording` detects this before a pass is added, and before submission.
 
 use super::accesses::Accesses;
 use super::closure::{Argument, Closure};
 use super::recorder::Recorder;
 use super::render::RenderScope;
 use super::render_desc::RenderDesc;
-use super::scope::{Scope, in_scope};
+use super::scope;
 use crate::base::error::{Context, Result, refusal, require};
 use crate::base::timeline::Queue;
 use crate::checked_commands::CheckedCommands;
@@ -20,8 +26,8 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// What a pass's closure returns: `()`, or this crate's `Result`. An error of your own goes in
-/// [`Error::Io`](crate::Error::Io), by way of `std::io::Error::other`.
+/// What a pass's closure returns: `()`, or this crate's `Result`. To return an error of your own, wrap it with
+/// `std::io::Error::other` and put that in [`Error::Io`](crate::Error::Io).
 pub trait PassResult: sealed::IntoResult {}
 
 impl PassResult for () {}
@@ -57,13 +63,14 @@ impl Argument for RenderScope<'static> {
     type Borrowing<'b> = RenderScope<'b>;
 }
 
+/// The closure of `Frame::pass` or of `Frame::draw`.
 enum PassClosure<'a, C> {
     Commands(Closure<'a, vk::CommandBuffer, C>),
     Draws(Closure<'a, RenderScope<'static>, C>),
 }
 
-struct Closures<'a, C> {
-    /// They go with the list's passes.
+struct FrameClosures<'a, C> {
+    /// One closure for each of the list's passes, in the same order.
     passes: Vec<PassClosure<'a, C>>,
     hook: Option<Box<HookFn<'a, C>>>,
     context: C,
@@ -71,15 +78,18 @@ struct Closures<'a, C> {
 
 /// A [`Recorder`] that also takes the application's own dispatches and draws, as passes.
 ///
-/// It dereferences to the recorder, and so has all of its commands. Passes and transfers are sorted
-/// into waves together, and go into one command buffer with one barrier call between two waves.
-/// Within a wave, passes keep the order of their calls.
+/// It dereferences to the recorder, and so has all of its commands. Passes and transfers are sorted together into
+/// waves, which are groups of commands that do not conflict. They go into one command buffer, with one barrier call
+/// between two waves. Within a wave, passes keep the order of their calls.
 ///
-/// A pass's closure runs when the frame is submitted or encoded, on that thread and with no lock
-/// held. It may borrow, and need not be `Send`. It may create, map and submit other resources; for the
-/// frame's own it gets [`Busy`](crate::Error::Busy), as it does for those of a frame whose closures are running on
-/// another thread. Other threads that need them wait, so a closure must not wait for such a thread. If it
-/// fails or panics, every resource stays as it was, and the frame can be submitted again.
+/// A pass's closure runs when the frame is submitted or encoded, on the thread that does so, with no lock held. The
+/// closure may borrow, and need not be `Send`. If it fails or panics, every resource stays as it was, and the frame can
+/// be submitted again.
+///
+/// A closure may create, map and submit resources that the frame does not use. It gets [`Busy`](crate::Error::Busy) for
+/// the frame's own resources, and for the resources of a frame whose closures are running on another thread. Other
+/// threads that need the frame's resources wait for the closures to finish, so a closure must not wait for such a
+/// thread.
 ///
 /// ```
 /// # use vk_transfer::*;
@@ -94,7 +104,7 @@ struct Closures<'a, C> {
 /// # Result::<()>::Ok(())
 /// ```
 ///
-/// What a closure borrows outlives the frame:
+/// Whatever a closure borrows must outlive the frame:
 ///
 /// ```compile_fail,E0597
 /// # use vk_transfer::*;
@@ -109,10 +119,10 @@ struct Closures<'a, C> {
 /// ```
 #[must_use = "nothing happens until the frame is submitted"]
 pub struct Frame<'a, C = ()> {
-    /// Empty from a submission until the frame is used again.
+    /// A submission empties the cell, and the next use of the frame fills it with a new recorder.
     recorder: OnceCell<Recorder>,
-    closures: Closures<'a, C>,
-    /// Its recording has the same number. Safe code can swap that for another, which this shows.
+    closures: FrameClosures<'a, C>,
+    /// Equals `Recording::frame` of the recording that the closures belong to. It reveals a swapped recorder.
     id: u64,
     role: Queue,
     engine: EngineHandle,
@@ -124,45 +134,51 @@ fn new_id() -> u64 {
 }
 
 impl<'a, C> Frame<'a, C> {
-    /// Goes on with a recorder, and keeps a context that [`pass_with`](Self::pass_with),
-    /// [`draw_with`](Self::draw_with) and the [hook](Self::hook) get. It is how several closures share
-    /// something that they change, such as `&mut profiler`.
+    /// Turns a recorder into a frame that has a context.
+    ///
+    /// The closures of [`pass_with`](Self::pass_with), [`draw_with`](Self::draw_with) and the [hook](Self::hook)
+    /// receive the context. That lets several closures share mutable state, such as `&mut profiler`.
     pub fn with_context(recorder: Recorder, context: C) -> Self {
-        let (engine, role) = (recorder.engine.clone(), recorder.recording.commands.role);
+        let engine = recorder.engine.clone();
+        let role = recorder.recording.commands.role;
         let passes = Vec::with_capacity(recorder.recording.commands.list.passes.capacity());
-        Self {
-            recorder: recorder.into(),
-            closures: Closures { passes, hook: None, context },
-            id: new_id(),
-            role,
-            engine,
-        }
+        let closures = FrameClosures { passes, hook: None, context };
+        Self { recorder: recorder.into(), closures, id: new_id(), role, engine }
     }
 
-    /// What [`with_context`](Self::with_context) was given. It stays from one submission to the next.
+    /// The context given to [`with_context`](Self::with_context). It is kept from one submission to the next.
     pub fn context(&self) -> &C {
         &self.closures.context
     }
 
-    /// Like [`context`](Self::context), to change it.
+    /// Like [`context`](Self::context), but mutable.
     pub fn context_mut(&mut self) -> &mut C {
         &mut self.closures.context
     }
 
-    /// Adds a pass. When the commands that `record` gives the command buffer run, all of `accesses`
-    /// hold, and every [resting](crate::ImageDesc::resting) resource is at rest but for what they name.
+    /// Adds a pass, whose closure records the application's own commands when the frame is submitted or encoded.
+    ///
+    /// When those commands execute, every resource is ready for its access in `accesses`. Every
+    /// [resting](crate::ImageDesc::resting) resource is at rest, except for the parts that `accesses` names.
     ///
     /// # Safety
-    /// - `record` records valid commands each time that it is called, and neither ends, resets nor keeps
-    ///   the command buffer. It takes all bound state for undefined, and ends all that it begins, such
-    ///   as render passes, queries, conditional rendering and labels. It suspends nothing.
-    /// - They use tracked resources only as declared or, unless the accesses are
-    ///   [`without_resting`](Accesses::without_resting), as resting. They leave each image in its declared
-    ///   layout or the one that [`Accesses::leaves`] names.
-    /// - They depend on other passes only through those resources, since passes can change places. Anything
-    ///   else, such as a query, takes [`in_order`](Self::in_order) and whatever barrier it needs.
-    /// - For resting resources, views, samplers and all else that they use, the contract is that of
-    ///   [`Recorder::raw_section`].
+    /// - `record` records valid commands each time that it is called. It does not end, reset or keep the command
+    ///   buffer.
+    /// - `record` treats all bound state as undefined. It ends everything that it begins, such as render passes,
+    ///   queries, conditional rendering and labels, and it suspends no render pass.
+    /// - The commands use tracked resources only as `accesses` declares, or as resting. If `accesses` is
+    ///   [`without_resting`](Accesses::without_resting), they use them only as declared.
+    /// - They leave each image in its declared layout, or in the layout that [`Accesses::leaves`] names.
+    /// - They depend on other passes only through those tracked resources, because passes can be reordered. Any other
+    ///   dependency, such as a query, requires [`in_order`](Self::in_order) and whatever barrier it needs.
+    /// - The commands use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest, as that
+    ///   page describes.
+    /// - If they use a resting resource, a view or a sampler that is not among the declared accesses, a handle to it
+    ///   lives until the recording is submitted. If it is a buffer, nothing writes it through a mapping until the
+    ///   submission has finished.
+    /// - On the compute queue, they use no resting resource. Each view and sampler that they use there is either
+    ///   declared or kept alive until the submission has finished.
+    /// - Every other object that they use lives until the submission has finished.
     #[doc(alias("vkCmdDispatch", "vkCmdBeginRenderPass"))]
     #[inline]
     pub unsafe fn pass<R: PassResult>(
@@ -170,14 +186,30 @@ impl<'a, C> Frame<'a, C> {
         accesses: &Accesses,
         mut record: impl FnMut(vk::CommandBuffer) -> R + 'a,
     ) -> Result {
-        // SAFETY: the contracts are the same.
+        // SAFETY: the wrapper only calls `record`, and the caller guarantees what `record` records and accesses.
         unsafe { self.pass_with(accesses, move |commands, _| record(commands)) }
     }
 
     /// Like [`pass`](Self::pass), for a closure that takes the context too.
     ///
     /// # Safety
-    /// That of [`pass`](Self::pass).
+    /// - `record` records valid commands each time that it is called. It does not end, reset or keep the command
+    ///   buffer.
+    /// - `record` treats all bound state as undefined. It ends everything that it begins, such as render passes,
+    ///   queries, conditional rendering and labels, and it suspends no render pass.
+    /// - The commands use tracked resources only as `accesses` declares, or as resting. If `accesses` is
+    ///   [`without_resting`](Accesses::without_resting), they use them only as declared.
+    /// - They leave each image in its declared layout, or in the layout that [`Accesses::leaves`] names.
+    /// - They depend on other passes only through those tracked resources, because passes can be reordered. Any other
+    ///   dependency, such as a query, requires [`in_order`](Self::in_order) and whatever barrier it needs.
+    /// - The commands use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest, as that
+    ///   page describes.
+    /// - If they use a resting resource, a view or a sampler that is not among the declared accesses, a handle to it
+    ///   lives until the recording is submitted. If it is a buffer, nothing writes it through a mapping until the
+    ///   submission has finished.
+    /// - On the compute queue, they use no resting resource. Each view and sampler that they use there is either
+    ///   declared or kept alive until the submission has finished.
+    /// - Every other object that they use lives until the submission has finished.
     #[inline]
     pub unsafe fn pass_with<R: PassResult>(
         &mut self,
@@ -190,9 +222,10 @@ impl<'a, C> Frame<'a, C> {
         Ok(())
     }
 
-    /// Adds a pass that renders to tracked attachments, with dynamic rendering. It is
-    /// [`Recorder::render`] with a closure that runs later. The closure's own draws take the `unsafe`
-    /// [`RenderScope::command_buffer`].
+    /// Adds a pass that renders to tracked attachments, with dynamic rendering. It is like [`Recorder::render`], except
+    /// that the closure runs when the frame is submitted or encoded.
+    ///
+    /// To record your own draws, the closure calls the `unsafe` [`RenderScope::command_buffer`].
     #[doc(alias("vkCmdDraw", "vkCmdBeginRendering"))]
     pub fn draw<R: PassResult>(
         &mut self,
@@ -215,88 +248,106 @@ impl<'a, C> Frame<'a, C> {
         Ok(())
     }
 
-    /// Calls `hook` around each wave and each labelled group of commands, the crate's own transfers
-    /// included, so that a profiler can write timestamps. It replaces any earlier hook, and stays for
-    /// later submissions of the frame. The label of a raw section gets no call.
+    /// Calls `hook` before and after each wave and each labelled group of commands, so that a profiler can write
+    /// timestamps. That includes the crate's own transfers, but not the label of a raw section.
+    ///
+    /// The hook replaces any earlier hook, and stays for later submissions of the frame.
     ///
     /// # Safety
-    /// - `hook` records only commands that are valid outside a render pass and touch no tracked resource.
-    ///   It neither ends, resets nor keeps the command buffer.
-    /// - Each call ends the render passes, conditional rendering and other scopes that it begins, and suspends nothing.
-    /// - A label may last until the marker that ends its own. So may a query, in a wave that has no raw
-    ///   section, no rendering scope and no pass that does not expect it.
-    /// - What it uses lives until the submission is done.
+    /// - `hook` records only commands that are valid outside a render pass and touch no tracked resource. It does not
+    ///   end, reset or keep the command buffer.
+    /// - Each call ends the render passes, conditional rendering and other scopes that it begins, and suspends no
+    ///   render pass. Labels and queries are the two exceptions.
+    /// - A label that `hook` begins at a marker may stay open until the matching end marker.
+    /// - A query may stay active for the same span, but only in a wave that has no raw section, no rendering scope, and
+    ///   no pass that does not expect the query.
+    /// - Every object that `hook` uses lives until the submission has finished.
     #[doc(alias = "vkCmdWriteTimestamp")]
     pub unsafe fn hook(&mut self, hook: impl FnMut(vk::CommandBuffer, Marker, &mut C) + 'a) {
         self.closures.hook = Some(Box::new(hook));
     }
 
-    /// [`Recorder::label`], for passes too.
+    /// Like [`Recorder::label`], but `record` gets the frame and so can add passes.
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
-        in_scope(self, |frame| &mut frame.recording.commands.list, Scope::Label(name), record)
+        scope::with_label(self, |frame| &mut frame.recording.commands.list, name, record)
     }
 
-    /// [`Recorder::in_order`], for passes too.
+    /// Like [`Recorder::in_order`], but `record` gets the frame and so can add passes.
     pub fn in_order<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
-        in_scope(self, |frame| &mut frame.recording.commands.list, Scope::InOrder, record)
+        scope::in_order(self, |frame| &mut frame.recording.commands.list, record)
     }
 
-    /// Derives the barriers, runs the closures, and submits the frame to its queue. It is then empty,
-    /// and can take the next frame's commands. A guest's frame goes to [`Guest::encode_frame`](crate::Guest::encode_frame) instead.
+    /// Derives the barriers, runs the closures, and submits the frame to its queue. The frame is then empty, and can
+    /// take the next frame's commands.
+    ///
+    /// For a guest's frame, call [`Guest::encode_frame`](crate::Guest::encode_frame) instead.
     ///
     /// # Errors
-    /// Those of [`Device::submit`](crate::Device::submit), and a closure's. The frame stays as it was.
+    /// Any error of [`Device::submit`](crate::Device::submit), or the error that a closure returns. The frame is then
+    /// unchanged.
     #[doc(alias = "vkQueueSubmit")]
     pub fn submit(&mut self) -> Result<Ticket> {
-        // SAFETY: there are no semaphores.
+        // SAFETY: the description has no semaphore or fence.
         unsafe { self.submit_with(SubmitDesc::new()) }
     }
 
     /// Like [`submit`](Self::submit), with the application's semaphores and fence.
     ///
     /// # Safety
-    /// That of [`Device::submit_with`](crate::Device::submit_with).
+    /// - The semaphores and the fence belong to this device. They and their stages are valid for a `vkQueueSubmit` on
+    ///   the recording's queue at this moment.
+    /// - Every semaphore that is waited for is eventually signalled.
+    /// - The semaphores and the fence live until the ticket is done. Any that the submission signals also lives until
+    ///   that signal has happened, which can be later.
     pub unsafe fn submit_with(&mut self, desc: SubmitDesc) -> Result<Ticket> {
-        // SAFETY: the contract above gives the semaphores, and `hand_on` the callbacks.
+        // SAFETY: the caller guarantees the semaphores and the fence. `submit_or_encode` supplies the frame's own
+        // callbacks.
         let submit = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
             recorder.try_submit(desc, callbacks)
         };
-        self.hand_on(None, "submit", submit, |_, ticket| ticket)
+        self.submit_or_encode(None, "submit", submit, |_, ticket| ticket)
     }
 
-    /// Calls `encode` with the recorder and the callbacks of its passes. If that succeeds, `accept`
-    /// gets the recorder, before any closure is dropped, and the frame is empty.
-    pub(crate) fn hand_on<T, U>(
+    /// The steps that are common to submitting a frame and to encoding it.
+    ///
+    /// `encode` gets the recorder and the frame's callbacks. If it succeeds, `accept` takes the recorder, and only then
+    /// are the closures dropped. The frame is empty afterwards. If `engine` is given, the frame must belong to it.
+    pub(crate) fn submit_or_encode<T, U>(
         &mut self,
         engine: Option<&EngineHandle>,
         operation: &'static str,
         encode: impl FnOnce(&mut Recorder, Option<&mut dyn Callbacks>) -> Result<T>,
         accept: impl FnOnce(Recorder, T) -> U,
     ) -> Result<U> {
-        self.own_recording().map(drop).during(operation)?;
-        engine.map_or(Ok(()), |engine| self.belongs_to(engine)).during(operation)?;
+        self.own_recording().during(operation)?;
+        if let Some(engine) = engine {
+            self.belongs_to(engine).during(operation)?;
+        }
         let has_callbacks = !self.closures.passes.is_empty() || self.closures.hook.is_some();
         let callbacks = has_callbacks.then_some(&mut self.closures as &mut dyn Callbacks);
-        let recorder = self.recorder.get_mut().ok_or_else(|| refusal!(Invalid, "the frame has no recorder"))?;
+        let no_recorder = || refusal!(Invalid, "the frame has no recorder");
+        let recorder = self.recorder.get_mut().ok_or_else(no_recorder)?;
         let value = encode(recorder, callbacks).during(operation)?;
         let is_ordered = recorder.recording.commands.list.is_ordered;
-        let accepted = self.recorder.take().map(|recorder| accept(recorder, value));
+        let accepted = accept(self.recorder.take().ok_or_else(no_recorder)?, value);
         self.id = new_id();
         if is_ordered {
-            // It was submitted inside `in_order`, which goes on.
+            // The frame was submitted inside an `in_order` scope, which continues in the new recording.
             self.recording.commands.list.set_ordered(true);
         }
         self.closures.passes.clear();
         self.engine.submitter.warnings.log();
-        accepted.ok_or_else(|| refusal!(Invalid, "the frame has no recorder"))
+        Ok(accepted)
     }
 
-    /// The recording, if its passes are those of the closures.
+    /// Returns the frame's recording, or an error if the recorder has been swapped for one that does not match the
+    /// closures.
     #[inline]
     fn own_recording(&mut self) -> Result<&mut Recording> {
         let Recorder { recording, engine } = &**self;
-        let (commands, closures) = (&recording.commands, self.closures.passes.len());
-        let has_these_passes = commands.list.passes.len() == closures && (closures == 0 || recording.frame == self.id);
+        let commands = &recording.commands;
+        let count = self.closures.passes.len();
+        let has_these_passes = commands.list.passes.len() == count && (count == 0 || recording.frame == self.id);
         let is_own = has_these_passes && engine.is(&self.engine) && commands.role == self.role;
         require!(is_own, "the frame's recorder has been swapped for another")?;
         let id = self.id;
@@ -310,11 +361,11 @@ impl Recording {
     fn add_pass(&mut self, accesses: &Accesses) -> Result {
         self.attempt(|Self { commands, scratch, .. }| {
             commands.check_command([], 1)?;
-            commands.lower_all(accesses, true, &mut scratch.uses)?;
-            commands.put_under(accesses.label);
+            commands.add_uses(accesses, true, &mut scratch.uses)?;
+            commands.begin_label(accesses.label);
             let reads_resting = !accesses.is_without_resting && commands.role == Queue::Main;
             commands.list.pass(Pass { rendering: None, reads_resting }, &scratch.uses);
-            commands.keep(accesses);
+            commands.keep_objects(accesses);
             Ok(())
         })
     }
@@ -324,19 +375,20 @@ impl Recording {
             commands.check_command([], 1)?;
             let rendering = desc.check(commands, &mut scratch.uses)?;
             commands.list.draw(rendering, !desc.accesses.is_without_resting, &scratch.uses);
-            commands.keep(&desc.accesses);
+            commands.keep_objects(&desc.accesses);
             Ok(())
         })
     }
 }
 
-impl<C> Callbacks for Closures<'_, C> {
+impl<C> Callbacks for FrameClosures<'_, C> {
     fn record_pass(&mut self, commands: &CheckedCommands, index: usize, raw: vk::CommandBuffer) -> Result {
         match (&mut self.passes[index], commands.list.passes[index].rendering) {
             (PassClosure::Commands(record), _) => record.call(&mut { raw }, &mut self.context),
             (PassClosure::Draws(record), rendering) => {
                 let rendering = &commands.list.renderings[rendering.unwrap_or_default()];
-                // SAFETY: the encoder is recording this command buffer, and the scope checks its clears.
+                // SAFETY: the encoder is recording this command buffer, and `RenderScope` checks each clear before it
+                // writes it.
                 let writer = unsafe { Writer::new(&commands.gpu, raw) };
                 record.call(&mut RenderScope::begun(commands, rendering, writer), &mut self.context)
             }
@@ -372,6 +424,7 @@ impl<C> Deref for Frame<'_, C> {
 impl<C> DerefMut for Frame<'_, C> {
     #[inline]
     fn deref_mut(&mut self) -> &mut Recorder {
+        // Creates the recorder if the cell is empty.
         let _ = &**self;
         self.recorder.get_mut().unwrap_or_else(|| unreachable!("`deref` has filled the cell"))
     }

@@ -1,4 +1,4 @@
-//! The recorder's commands that go through staging.
+//! The recorder's writes of host data and its readbacks, which go through staging buffers.
 
 #![forbid(unsafe_code)]
 
@@ -9,27 +9,30 @@ use crate::command::{ImageInfo, Span, copy_buffer};
 use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion};
 use crate::staging::{Packing, Source, check_staged, staging_alignment};
-use crate::submit::Outcome;
+use crate::submit::{Outcome, Recording};
 use crate::util::cpu_cache::prefetch;
 use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
 use std::sync::Arc;
 
-/// Room for spans of this many bytes in all, each aligned, and the alignment of the first.
+/// The alignment of a buffer's data in a staging buffer.
+const BUFFER_ALIGNMENT: u64 = 16;
+
+/// Returns the size and the alignment of a staging range that can hold all of `spans`, each at its own alignment.
+/// `bytes` is their total size without padding.
 #[inline(always)]
-fn room_for(image: &ImageInfo, spans: &[Span], bytes: u64) -> (u64, u64) {
+fn staging_size_and_alignment(image: &ImageInfo, spans: &[Span], bytes: u64) -> (u64, u64) {
     let Some((first, rest)) = spans.split_first() else { return (0, 1) };
-    (
-        rest.iter().map(|span| staging_alignment(image, span)).fold(bytes, u64::saturating_add),
-        staging_alignment(image, first),
-    )
+    let size = rest.iter().map(|span| staging_alignment(image, span)).fold(bytes, u64::saturating_add);
+    (size, staging_alignment(image, first))
 }
 
 impl Recorder {
-    /// Writes host data to a buffer, at any offset and of any size. A slice with an end takes
-    /// exactly its length; an open one, or a whole buffer, takes what the data has. Give number
-    /// literals a type: `&[1.0, 2.0]` is two `f64`.
+    /// Writes host data to a buffer, at any offset and of any size.
     ///
-    /// The data is copied to staging at once. A recorder stages as much as it is given; an
+    /// If `dst` is a slice with an end, the data must have exactly the slice's length. If it is an open-ended slice or
+    /// a whole buffer, the data determines the length. Give number literals a type: `&[1.0, 2.0]` is two `f64`.
+    ///
+    /// The data is copied to a staging buffer during this call. A recorder stages as much as it is given, whereas an
     /// [`Uploader`](crate::Uploader) keeps to a budget.
     #[inline]
     pub fn write_buffer<'a, 'b>(&mut self, dst: impl Into<BufferSlice<'a>>, data: impl Into<Source<'b>>) -> Result {
@@ -57,10 +60,9 @@ impl Recorder {
         recording.commands.check_command([dst.buffer.resource()], 1)?;
         let size = data.check_buffer(&dst)?;
         if size > 0 {
-            let (chunk, offset, bytes) = recording
-                .staging
-                .with_room(Memory::Upload, size, 16, |request| self.engine.take_chunk(request))?
-                .take(size, 16);
+            let take_chunk = |request| self.engine.take_chunk(request);
+            let cursor = recording.staging.with_room(Memory::Upload, size, BUFFER_ALIGNMENT, take_chunk)?;
+            let (chunk, offset, bytes) = cursor.take(size, BUFFER_ALIGNMENT);
             data.fill(&Packing::default(), 0, bytes)?;
             recording.commands.stage_bytes(chunk, dst.buffer, [offset, dst.range.start], size, false);
         }
@@ -69,25 +71,25 @@ impl Recorder {
 
     fn write_texels(&mut self, dst: &ImageRegion, data: &mut Source) -> Result {
         prefetch(&**dst.image.0);
-        data.plain().inspect(|bytes| prefetch(*bytes));
-        let (recording, image) = (&mut *self.recording, dst.image.info());
-        let (commands, spans, regions) =
-            (&mut recording.commands, &mut recording.scratch.spans[0], &mut recording.scratch.buffer_images);
+        if let Some(bytes) = data.plain() {
+            prefetch(bytes);
+        }
+        let Recording { commands, scratch, staging, .. } = &mut **self.recording;
+        let (spans, regions) = (&mut scratch.spans[0], &mut scratch.buffer_images);
+        let image = dst.image.info();
         commands.check_command([dst.image.resource()], 1)?;
         let (packing, mips) = data.check_image(&commands.caps, dst, spans)?;
         if spans.is_empty() {
             return Ok(());
         }
-        let (len, alignment) = room_for(image, spans, packing.total);
-        let (cursor, mut at) = (
-            recording.staging.with_room(Memory::Upload, len, alignment, |request| self.engine.take_chunk(request))?,
-            0,
-        );
+        let (len, alignment) = staging_size_and_alignment(image, spans, packing.total);
+        let cursor = staging.with_room(Memory::Upload, len, alignment, |request| self.engine.take_chunk(request))?;
+        let mut bytes_written = 0;
         regions.clear();
         for span in spans.iter() {
             let (_, offset, bytes) = cursor.take(span.bytes(image), staging_alignment(image, span));
-            data.fill_texels(&commands.caps, image, span, (&packing, at), bytes, false)?;
-            at += bytes.len() as u64;
+            data.fill_texels(&commands.caps, image, span, (&packing, bytes_written), bytes, false)?;
+            bytes_written += bytes.len() as u64;
             regions.push(span.at(offset));
         }
         commands.stage_texels(cursor.chunk(), dst.image, regions, Direction::ToImage);
@@ -98,6 +100,7 @@ impl Recorder {
         Ok(())
     }
 
+    /// Makes a `Readback` whose ticket is done once this recording has been submitted and has finished.
     fn readback(&mut self, pieces: Vec<Arc<ReadbackPiece>>, size: u64) -> Readback {
         let outcome = self.recording.outcome.get_or_insert_with(|| Outcome::new(&self.engine.news));
         let ticket = Ticket::new(&self.engine, Completion::Recording(outcome.clone()), Default::default());
@@ -105,14 +108,15 @@ impl Recorder {
     }
 
     fn read_bytes(&mut self, src: BufferSlice) -> Result<Readback> {
-        let (recording, size, mut pieces) = (&mut *self.recording, src.len(), Vec::new());
+        let recording = &mut *self.recording;
+        let size = src.len();
         recording.commands.check_command([src.buffer.resource()], 1)?;
         copy_buffer::check_source(&src.buffer.0.info, src.range.start, size)?;
+        let mut pieces = Vec::new();
         if size > 0 {
-            let range = recording
-                .staging
-                .with_room(Memory::Readback, size, 16, |request| self.engine.take_chunk(request))?
-                .take_range(size, 16);
+            let take_chunk = |request| self.engine.take_chunk(request);
+            let cursor = recording.staging.with_room(Memory::Readback, size, BUFFER_ALIGNMENT, take_chunk)?;
+            let range = cursor.take_range(size, BUFFER_ALIGNMENT);
             recording.commands.stage_bytes(&range.chunk, src.buffer, [range.offset, src.range.start], size, true);
             pieces.push(ReadbackPiece::new(range));
         }
@@ -120,20 +124,21 @@ impl Recorder {
     }
 
     fn read_texels(&mut self, src: ImageRegion) -> Result<Readback> {
-        let (recording, image, mut pieces, mut size) = (&mut *self.recording, src.image.info(), Vec::new(), 0);
-        let (commands, spans, regions) =
-            (&mut recording.commands, &mut recording.scratch.spans[0], &mut recording.scratch.buffer_images);
+        let Recording { commands, scratch, staging, .. } = &mut **self.recording;
+        let (spans, regions) = (&mut scratch.spans[0], &mut scratch.buffer_images);
+        let image = src.image.info();
         commands.check_command([src.image.resource()], 1)?;
         check_staged(&commands.caps, image, &src.window, Direction::ToBuffer, spans)?;
         spans.retain(|span| span.bytes(image) > 0);
         let bytes = spans.iter().map(|span| span.bytes(image)).fold(0, u64::saturating_add);
-        if let (len @ 1.., alignment) = room_for(image, spans, bytes) {
-            // In memory that is not coherent, each span's room is padded to the atom.
+        let (len, alignment) = staging_size_and_alignment(image, spans, bytes);
+        let mut pieces = Vec::new();
+        let mut size = 0;
+        if len > 0 {
+            // In non-coherent memory, each span is padded to a multiple of `nonCoherentAtomSize`.
             let padding = (spans.len() as u64 - 1) * self.engine.gpu.facts.limits.non_coherent_atom_size;
-            let len = len.saturating_add(padding);
-            let cursor = recording
-                .staging
-                .with_room(Memory::Readback, len, alignment, |request| self.engine.take_chunk(request))?;
+            let take_chunk = |request| self.engine.take_chunk(request);
+            let cursor = staging.with_room(Memory::Readback, len.saturating_add(padding), alignment, take_chunk)?;
             regions.clear();
             for span in spans.iter() {
                 let range = cursor.take_range(span.bytes(image), staging_alignment(image, span));

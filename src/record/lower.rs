@@ -1,5 +1,8 @@
-//! From a transfer command's arguments to the list. Pieces of resources become Vulkan's regions
-//! first, so that the short and the long form of a command meet the same checks.
+//! Turns the arguments of a transfer command into a checked command in the list.
+//!
+//! The methods of `CheckedCommands` take Vulkan's regions, check them and add the command. The methods of `Recording`
+//! serve the short forms: they convert a `BufferSlice` or an `ImageRegion` to Vulkan's regions first, so that both
+//! forms of a command go through the same checks.
 
 #![forbid(unsafe_code)]
 
@@ -14,7 +17,8 @@ use crate::resource::{Buffer, BufferSlice, Image, ImageRegion};
 use crate::submit::Recording;
 use ash::vk;
 
-/// A slice with an end must have room. In an open one, the command's own check says so.
+/// Checks that `bytes` fit in a slice that has an end. For an open-ended slice, the command's own bounds check does
+/// that.
 #[inline]
 fn needs_room(slice: &BufferSlice, bytes: u64) -> Result {
     slice.buffer.0.info.needs_slice(slice.range)?;
@@ -30,7 +34,8 @@ impl CheckedCommands {
     pub(super) fn fill(&mut self, dst: BufferSlice, value: FillValue) -> Result {
         self.check_command([dst.buffer.resource()], 1)?;
         self.caps.needs_fills()?;
-        let (size, id) = (fill::check_fill(&dst.buffer.0.info, dst.range)?, self.id(&dst.buffer.0));
+        let size = fill::check_fill(&dst.buffer.0.info, dst.range)?;
+        let id = self.id(&dst.buffer.0);
         self.list.fill(id, dst.range.start, size, value);
         Ok(())
     }
@@ -46,11 +51,11 @@ impl CheckedCommands {
 
     pub(super) fn copy_slice(&mut self, src: &BufferSlice, dst: &BufferSlice) -> Result {
         let region = vk::BufferCopy { src_offset: src.range.start, dst_offset: dst.range.start, size: src.len() };
-        needs_room(dst, region.size).or_else(|error| {
-            // Where Vulkan has a rule against it too, that is the better thing to report.
-            copy_buffer::check(&src.buffer.0.info, &dst.buffer.0.info, &[region], &mut self.list.overlaps)
-                .and(Err(error))
-        })?;
+        if let Err(error) = needs_room(dst, region.size) {
+            // If the copy also breaks a rule of Vulkan, report that rule instead.
+            copy_buffer::check(&src.buffer.0.info, &dst.buffer.0.info, &[region], &mut self.list.overlaps)?;
+            return Err(error);
+        }
         self.copy_buffer(src.buffer, dst.buffer, &[region])
     }
 
@@ -98,7 +103,8 @@ impl CheckedCommands {
 
     pub(super) fn generate_mips(&mut self, ImageRegion { image, window, .. }: ImageRegion, filter: Filter) -> Result {
         self.check_command([image.resource()], 1)?;
-        let (range, id) = (blit::check_mips(&self.caps, image.info(), &window, filter)?, self.id(&image.0));
+        let range = blit::check_mips(&self.caps, image.info(), &window, filter)?;
+        let id = self.id(&image.0);
         self.list.generate_mips(id, image.info(), &range, filter);
         Ok(())
     }
@@ -112,12 +118,7 @@ impl CheckedCommands {
         Ok(())
     }
 
-    pub(crate) fn clear_image(
-        &mut self,
-        image: &Image,
-        ranges: &[vk::ImageSubresourceRange],
-        value: ClearValue,
-    ) -> Result {
+    pub fn clear_image(&mut self, image: &Image, ranges: &[vk::ImageSubresourceRange], value: ClearValue) -> Result {
         self.check_command([image.resource()], ranges.len())?;
         clear::check(&self.caps, image.info(), ranges, value)?;
         let id = self.id(&image.0);
@@ -126,8 +127,8 @@ impl CheckedCommands {
     }
 }
 
-/// The spans of two regions, which go to each other in turn.
-fn pairs<'s>(
+/// Splits both regions into spans, one for each level and aspect, and pairs each source span with its destination span.
+fn span_pairs<'s>(
     spans: &'s mut [Vec<Span>; 2],
     src: &ImageRegion,
     dst: &ImageRegion,
@@ -146,11 +147,12 @@ fn pairs<'s>(
     Ok(from.iter().zip(to.iter()))
 }
 
-/// A destination with an extent must have room. Without one, the command's own check says so.
+/// Checks that `extent` source texels fit in a destination that has an explicit extent. For any other destination, the
+/// command's own bounds check does that.
 fn needs_texels(src: &ImageRegion, dst: &ImageRegion, extent: [u32; 3]) -> Result {
     let Some(room) = dst.window.extent else { return Ok(()) };
-    let (needed, given) =
-        (blocks(extent, src.image.info().texel.block_extent()), blocks(room, dst.image.info().texel.block_extent()));
+    let needed = blocks(extent, src.image.info().texel.block_extent());
+    let given = blocks(room, dst.image.info().texel.block_extent());
     let axes = if dst.image.info().is_3d() { 0..3 } else { 0..2 };
     require!(
         axes.into_iter().all(|i| needed[i] <= given[i]),
@@ -161,9 +163,10 @@ fn needs_texels(src: &ImageRegion, dst: &ImageRegion, extent: [u32; 3]) -> Resul
 }
 
 impl Recording {
+    /// Copies between a region of an image and tightly packed bytes in a buffer.
     pub(super) fn copy_packed(&mut self, slice: BufferSlice, region: ImageRegion, direction: Direction) -> Result {
-        let (image, spans, regions) =
-            (region.image.info(), &mut self.scratch.spans[0], &mut self.scratch.buffer_images);
+        let image = region.image.info();
+        let (spans, regions) = (&mut self.scratch.spans[0], &mut self.scratch.buffer_images);
         image.spans(&region.window, spans)?;
         regions.clear();
         let mut total = 0u64;
@@ -178,24 +181,17 @@ impl Recording {
     pub(super) fn copy_image(&mut self, src: ImageRegion, dst: ImageRegion) -> Result {
         let regions = &mut self.scratch.image_copies;
         regions.clear();
-        for (from, to) in pairs(&mut self.scratch.spans, &src, &dst)? {
+        for (from, to) in span_pairs(&mut self.scratch.spans, &src, &dst)? {
             let [width, height, depth] = from.extent;
-            let extent = [
-                width,
-                height,
-                if dst.image.info().is_3d() && !src.image.info().is_3d() && depth == 1 {
-                    from.sub.layer_count
-                } else {
-                    depth
-                },
-            ];
+            // The layers of a 2D source become slices of a 3D destination.
+            let layers_become_slices = dst.image.info().is_3d() && !src.image.info().is_3d() && depth == 1;
+            let extent = [width, height, if layers_become_slices { from.sub.layer_count } else { depth }];
             needs_texels(&src, &dst, extent)?;
-            let (src_offset, dst_offset) = (to_offset(from.offset), to_offset(to.offset));
             regions.push(vk::ImageCopy {
                 src_subresource: from.sub,
-                src_offset,
+                src_offset: to_offset(from.offset),
                 dst_subresource: to.sub,
-                dst_offset,
+                dst_offset: to_offset(to.offset),
                 extent: to_extent(extent),
             });
         }
@@ -209,8 +205,9 @@ impl Recording {
             };
             [to_offset(corner(false)), to_offset(corner(true))]
         };
-        // Mirroring one texel changes nothing unless the filter blends in its neighbours, and Vulkan forbids it where
-        // the axis is absent.
+        // Do not flip an axis along which the filter reads a single texel. That flip would change nothing, and Vulkan
+        // forbids it on an axis that the image does not have. A filter other than `Nearest` also reads texels around
+        // the region.
         let sampled_extent = |from: &Span| match how.filter {
             Filter::Nearest => from.extent,
             _ => src.image.info().level_extent(from.sub.mip_level),
@@ -222,21 +219,20 @@ impl Recording {
             dst_offsets: corners(to, [false; 3]),
         };
         self.scratch.blits.clear();
-        self.scratch.blits.extend(pairs(&mut self.scratch.spans, &src, &dst)?.map(blit));
+        self.scratch.blits.extend(span_pairs(&mut self.scratch.spans, &src, &dst)?.map(blit));
         self.commands.blit(src.image, dst.image, &self.scratch.blits, how.filter)
     }
 
     pub(super) fn resolve(&mut self, src: ImageRegion, dst: ImageRegion) -> Result {
         let regions = &mut self.scratch.resolves;
         regions.clear();
-        for (from, to) in pairs(&mut self.scratch.spans, &src, &dst)? {
+        for (from, to) in span_pairs(&mut self.scratch.spans, &src, &dst)? {
             needs_texels(&src, &dst, from.extent)?;
-            let (src_offset, dst_offset) = (to_offset(from.offset), to_offset(to.offset));
             regions.push(vk::ImageResolve {
                 src_subresource: from.sub,
-                src_offset,
+                src_offset: to_offset(from.offset),
                 dst_subresource: to.sub,
-                dst_offset,
+                dst_offset: to_offset(to.offset),
                 extent: to_extent(from.extent),
             });
         }

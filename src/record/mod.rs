@@ -1,4 +1,10 @@
-//! What the application says: recorders and frames, their commands, and the calls that hand them on.
+//! The recording API: recorders, frames, their commands, and the calls that submit or encode them.
+//!
+//! A call checks its arguments at once, and appends a command to the recording's `CheckedCommands`. Barriers are
+//! derived later, at submission. Only raw sections record into a Vulkan command buffer before then.
+//!
+//! `transfers` and `host` have the transfer commands. `declare`, `render` and `frame` add the application's own
+//! commands. `external` encodes into a command buffer that the application submits.
 
 mod accesses;
 mod closure;

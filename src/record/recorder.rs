@@ -1,6 +1,6 @@
-//! The recorder, and its way to the queue.
+//! `Recorder`, and the steps that submit its recording or encode it into another command buffer.
 
-use super::scope::{Scope, in_scope};
+use super::scope;
 use crate::base::error::{Context, Error, Result, require};
 use crate::base::timeline::Queue;
 use crate::encode::Callbacks;
@@ -13,15 +13,15 @@ use std::mem::ManuallyDrop;
 
 /// Collects checked commands for one submission, and derives every barrier between them.
 ///
-/// The result is always that of running the commands in the order of their calls, but independent
-/// ones are moved together so that they share barriers. Nothing takes effect before
-/// [`Device::submit`](crate::Device::submit): recorders on different threads share no state, can be
-/// submitted in any order, and leave no trace when dropped. A recorder is `Send`.
+/// The result is always the same as if the commands ran in the order of their calls, but independent commands are moved
+/// together so that they share barriers. Nothing takes effect before [`Device::submit`](crate::Device::submit). So
+/// recorders on different threads share no state, they can be submitted in any order, and dropping one has no effect. A
+/// recorder is `Send`.
 ///
 /// For your own dispatches and draws, start a [`Frame`](crate::Frame) instead: it has all of these commands too.
 ///
-/// A call that fails records nothing. An empty region does nothing, if it is in bounds. A recording
-/// runs once:
+/// A call that fails records nothing. An empty region does nothing, provided that it is in bounds. A recording can be
+/// submitted only once:
 ///
 /// ```compile_fail,E0382
 /// # fn f(device: &vk_transfer::Device, rec: vk_transfer::Recorder) {
@@ -39,40 +39,42 @@ impl Recorder {
     pub(crate) fn new(engine: &EngineHandle, role: Queue) -> Self {
         let (queue, caps) = engine.gpu.role(role);
         let mut recording = engine.submitter.spares.recording(queue);
-        (recording.commands.role, recording.commands.caps) = (role, caps);
+        recording.commands.role = role;
+        recording.commands.caps = caps;
         Self { recording: ManuallyDrop::new(recording), engine: engine.clone_for(Holder::Recorder) }
     }
 
-    /// Puts whatever `record` records under a label, for debuggers and the plan. Labels nest. They
-    /// do not hold commands in place, so a label shows once in each wave that it has commands in.
+    /// Puts the commands that `record` adds under a label, for debuggers and the [`Plan`]. Labels nest.
+    ///
+    /// A label does not keep its commands from being reordered, so it appears once in each wave that has some of them.
     #[doc(alias("vkCmdBeginDebugUtilsLabelEXT", "vkCmdEndDebugUtilsLabelEXT"))]
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
-        in_scope(self, |recorder| &mut recorder.recording.commands.list, Scope::Label(name), record)
+        scope::with_label(self, |recorder| &mut recorder.recording.commands.list, name, record)
     }
 
-    /// Keeps whatever `record` records in the order of its calls, and behind what earlier such scopes
-    /// have. Only neighbours that do not conflict share a barrier.
+    /// Keeps the commands that `record` adds in the order of their calls, and after the commands of earlier `in_order`
+    /// scopes. Commands then share a barrier only if they are adjacent and do not conflict.
     ///
-    /// Fewest barriers is not always least time on a GPU: waves tie short chains of passes to long
-    /// ones, and switch pipelines more often.
+    /// The fewest barriers do not always give the shortest GPU time. Sorting into waves makes short chains of passes
+    /// wait for long ones, and switches pipelines more often.
     pub fn in_order<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
-        in_scope(self, |recorder| &mut recorder.recording.commands.list, Scope::InOrder, record)
+        scope::in_order(self, |recorder| &mut recorder.recording.commands.list, record)
     }
 
-    /// The waves and barriers that submitting the recording now would give, each with its reason.
+    /// Returns the waves and barriers that the recording would get if it were submitted now, each with its reason.
     ///
     /// # Errors
-    /// An uploader has writes pending to one of its resources, and submitting those fails.
+    /// An uploader has pending writes to one of the recording's resources, and submitting those writes fails.
     pub fn explain(&self) -> Result<Plan> {
         self.engine.explain(&self.recording.commands).during("explain")
     }
 
-    /// [`Device::submit`](crate::Device::submit) with a plain [`Error`], which `?` turns into any error that
-    /// wraps ours. The recording is dropped if it fails.
+    /// Like [`Device::submit`](crate::Device::submit), but fails with a plain [`Error`], which `?` converts to any
+    /// error type that wraps it. If the submission fails, the recording is dropped.
     #[doc(alias = "vkQueueSubmit")]
     pub fn submit(mut self) -> Result<Ticket> {
-        self.can_go_alone(&self.engine).during("submit")?;
-        // SAFETY: there are neither semaphores nor passes.
+        self.check_standalone(&self.engine).during("submit")?;
+        // SAFETY: the description has no semaphore or fence, and `check_standalone` has found no passes.
         let ticket = unsafe { self.try_submit(SubmitDesc::new(), None) }.during("submit")?;
         self.engine.submitter.warnings.log();
         Ok(ticket)
@@ -82,15 +84,15 @@ impl Recorder {
         require!(self.engine.is(engine), "the recorder belongs to another `Device` or `Guest`")
     }
 
-    /// For the ways on that take a recorder alone.
-    pub(crate) fn can_go_alone(&self, engine: &EngineHandle) -> Result {
+    /// Checks that the recorder can be submitted or encoded without a frame: it belongs to `engine` and has no passes.
+    pub(crate) fn check_standalone(&self, engine: &EngineHandle) -> Result {
         self.belongs_to(engine)?;
         let has_passes = !self.recording.commands.list.passes.is_empty();
         require!(!has_passes, "the recorder has the passes of a frame; put it back, and submit that")
     }
 
-    /// For the ways into a command buffer of the application's, which is for the main queue.
-    pub(crate) fn fits_a_command_buffer(&self) -> Result {
+    /// Checks that the recording can be encoded into one command buffer of the application's, on the main queue.
+    pub(crate) fn check_encodable(&self) -> Result {
         let commands = &self.recording.commands;
         require!(commands.role == Queue::Main, "the recording is for the compute queue; submit it instead")?;
         require!(
@@ -99,21 +101,23 @@ impl Recorder {
         )
     }
 
-    /// Submits the recording to its queue. If that succeeds, the recorder has nothing left and must be dropped.
+    /// Submits the recording to its queue. If that succeeds, the recorder is empty and must be dropped.
     ///
     /// # Safety
-    /// - The semaphores and the fence are valid for a submission to that queue, and live until it is done.
+    /// - The semaphores and the fence are valid for a submission to the recording's queue, and live until it has
+    ///   finished.
     /// - `callbacks` are the closures of the recording's passes.
-    pub(super) unsafe fn try_submit(
+    pub(crate) unsafe fn try_submit(
         &mut self,
         semaphores: SubmitDesc,
         callbacks: Option<&mut (dyn Callbacks + '_)>,
     ) -> Result<Ticket> {
         self.engine.gpu.needs_a_queue()?;
-        // SAFETY: the contract above gives the semaphores and the callbacks, and the recording is held at once.
+        // SAFETY: the caller guarantees the semaphores and the callbacks. `hold`, below, keeps the recording's objects
+        // alive.
         let submitted = unsafe { self.send_to(Destination::Queue(semaphores), callbacks) };
         if let Err(Error::OutOfMemory { .. }) = submitted {
-            // Trying again would run the closures again, which is for the caller to decide.
+            // Free memory, but do not retry. A retry would run the closures again, and that is the caller's decision.
             self.engine.trim();
         }
         let accepted = submitted?;
@@ -122,7 +126,7 @@ impl Recorder {
         Ok(ticket)
     }
 
-    /// Does the housekeeping that comes before a submission, and takes the recording to its destination.
+    /// Does the housekeeping that comes before a submission, then schedules the recording and submits or encodes it.
     ///
     /// # Safety
     /// - The semaphores of a `Destination::Queue` are valid for a submission to the recording's queue.
@@ -137,7 +141,8 @@ impl Recorder {
         let engine = &self.engine;
         engine.prepare_for(&self.recording.commands)?;
         let flush_uploads = |commands: &_| engine.flush_uploads_to_resting(commands);
-        // SAFETY: the caller meets the same obligations.
+        // SAFETY: the caller guarantees that the destination and the callbacks are valid, and keeps the recording's
+        // objects alive.
         unsafe { engine.submitter.submit(&mut self.recording, destination, callbacks, &flush_uploads) }
     }
 
@@ -147,22 +152,9 @@ impl Recorder {
         self.engine.submitter.spares.provide_pool(&mut workspace.pool, commands.queue, None);
     }
 
-    pub(crate) fn refused(self, error: Error) -> SubmitError {
+    /// Wraps the recorder in an error, so that the application gets it back.
+    pub(crate) fn into_error(self, error: Error) -> SubmitError {
         SubmitError { error, recorder: self }
-    }
-
-    /// # Safety
-    /// The semaphores and the fence are valid for a submission to the recording's queue, and live until it is done.
-    pub(crate) unsafe fn submit_to(
-        mut self,
-        engine: &EngineHandle,
-        semaphores: SubmitDesc,
-    ) -> Result<Ticket, SubmitError> {
-        // SAFETY: the contract above gives the semaphores, and there are no passes.
-        let submitted = self.can_go_alone(engine).and_then(|()| unsafe { self.try_submit(semaphores, None) });
-        let ticket = submitted.during("submit").map_err(|error| self.refused(error))?;
-        engine.submitter.warnings.log();
-        Ok(ticket)
     }
 }
 
@@ -181,10 +173,11 @@ impl fmt::Debug for Recorder {
     }
 }
 
-/// A failed submission, with its recorder, which can be submitted again. `?` makes it an [`Error`].
+/// The error of a failed submission. It holds the recorder, which can be submitted again. `?` converts it to an
+/// [`Error`].
 ///
-/// `?` converts only once, so for an error of your own that wraps ours, use [`Recorder::submit`], a
-/// [`Frame`](crate::Frame), or `.map_err(Error::from)`.
+/// `?` converts only once. If your own error type wraps [`Error`], use [`Recorder::submit`], a [`Frame`](crate::Frame),
+/// or `.map_err(Error::from)`.
 #[derive(thiserror::Error)]
 #[error("{error}")]
 pub struct SubmitError {
@@ -193,12 +186,12 @@ pub struct SubmitError {
 }
 
 impl SubmitError {
-    /// Why it failed.
+    /// Why the submission failed.
     pub fn error(&self) -> &Error {
         &self.error
     }
 
-    /// The recorder, as it was.
+    /// Returns the recorder, unchanged by the failed submission.
     pub fn into_recorder(self) -> Recorder {
         self.recorder
     }

@@ -1,4 +1,8 @@
-//! A rendering scope with tracked attachments.
+//! Rendering scopes with tracked attachments: `Recorder::render` and `RenderScope`.
+//!
+//! A scope that only clears is stored as plain data, and is scheduled like any other command. Once its closure asks for
+//! the command buffer, a recorder's scope becomes a raw section. A frame's scope runs during encoding, so it always has
+//! a command buffer.
 
 use super::recorder::Recorder;
 use super::render_desc::RenderDesc;
@@ -11,7 +15,9 @@ use crate::submit::Recording;
 use ash::vk;
 use std::fmt;
 
-/// The inside of [`Recorder::render`] or [`Frame::draw`](crate::Frame::draw). It has no transfer commands, and the recorder is out of reach:
+/// What the closure of [`Recorder::render`] or [`Frame::draw`](crate::Frame::draw) records into.
+///
+/// It has no transfer commands, and the closure cannot use the recorder:
 ///
 /// ```compile_fail,E0499
 /// # use vk_transfer::*;
@@ -35,24 +41,26 @@ pub struct RenderScope<'a> {
     output: ScopeOutput<'a>,
 }
 
+/// Where a scope's commands go.
 enum ScopeOutput<'a> {
-    /// Until its first draw, which makes it a raw section, a recorder's scope is a command like any other.
+    /// The scope has no command buffer yet, and collects its clears. The pool provides one if the closure asks for it.
     Clears(Vec<(vk::ClearAttachment, vk::ClearRect)>, &'a mut CommandPool),
+    /// Rendering has begun in a command buffer, and commands go straight into it.
     Begun(Writer<'a>),
 }
 
 impl<'a> RenderScope<'a> {
-    /// For a command buffer in which the scope has begun.
+    /// Makes a scope for a command buffer in which rendering has already begun.
     pub(super) fn begun(commands: &'a CheckedCommands, rendering: &'a Rendering, writer: Writer<'a>) -> Self {
         Self { commands, rendering, output: ScopeOutput::Begun(writer) }
     }
 }
 
 impl RenderScope<'_> {
-    /// Clears the whole area of a colour attachment.
+    /// Clears the whole render area of a colour attachment.
     #[doc(alias = "vkCmdClearAttachments")]
     pub fn clear_color(&mut self, index: u32, value: ClearValue) -> Result {
-        self.clear(Some(index), value, &[self.everything()]).during("clear_color")
+        self.clear(Some(index), value, &[self.whole_area()]).during("clear_color")
     }
 
     /// Clears rectangles and layers of a colour attachment.
@@ -60,10 +68,10 @@ impl RenderScope<'_> {
         self.clear(Some(index), value, rects).during("clear_color_rects")
     }
 
-    /// Clears the whole area of the depth, the stencil or both, as the value says. Clearing an aspect
-    /// that is not attached does nothing.
+    /// Clears the whole render area of the depth aspect, the stencil aspect or both, depending on `value`. Clearing an
+    /// aspect that is not attached does nothing.
     pub fn clear_depth_stencil(&mut self, value: ClearValue) -> Result {
-        self.clear(None, value, &[self.everything()]).during("clear_depth_stencil")
+        self.clear(None, value, &[self.whole_area()]).during("clear_depth_stencil")
     }
 
     /// Clears rectangles and layers of the depth, the stencil or both.
@@ -71,12 +79,14 @@ impl RenderScope<'_> {
         self.clear(None, value, rects).during("clear_depth_stencil_rects")
     }
 
-    fn everything(&self) -> vk::ClearRect {
+    fn whole_area(&self) -> vk::ClearRect {
         vk::ClearRect { rect: self.rendering.area, base_array_layer: 0, layer_count: self.rendering.layers }
     }
 
+    /// Clears the colour attachment with index `color`, or the depth and stencil attachment if `color` is `None`.
     fn clear(&mut self, color: Option<u32>, value: ClearValue, rects: &[vk::ClearRect]) -> Result {
-        let (caps, count) = (&self.commands.caps, self.rendering.colors.len());
+        let caps = &self.commands.caps;
+        let count = self.rendering.colors.len();
         let colors = &self.commands.views[self.rendering.first_view..][..count];
         let attachment = match color {
             Some(index) => {
@@ -86,8 +96,9 @@ impl RenderScope<'_> {
             None => self.rendering.check_depth_stencil_clear(caps, value)?,
         };
         rects.iter().enumerate().try_for_each(|(i, rect)| self.rendering.check_rect(rect).region(i))?;
+        let Some(attachment) = attachment else { return Ok(()) };
         let rects = rects.iter().filter(|r| r.layer_count > 0 && r.rect.extent.width > 0 && r.rect.extent.height > 0);
-        let clears = rects.filter_map(|&rect| Some((attachment?, rect)));
+        let clears = rects.map(|&rect| (attachment, rect));
         match &mut self.output {
             ScopeOutput::Begun(writer) => clears.for_each(|clear| writer.clear_attachment(&clear)),
             ScopeOutput::Clears(earlier, _) => earlier.extend(clears),
@@ -98,21 +109,42 @@ impl RenderScope<'_> {
     /// The command buffer, inside the render pass instance, for the application's own draws.
     ///
     /// # Safety
-    /// That of [`Recorder::raw_section`], or in a frame that of [`Frame::pass`](crate::Frame::pass), with [`RenderDesc::accesses`] as the declaration. The command
-    /// buffer is used only within the scope's closure, and the render pass instance is not ended.
-    /// Nothing writes a [read-only](crate::Attachment::read_only) attachment.
-    /// Attachment locations that are changed are restored before the scope clears anything.
+    /// The declared accesses are the scope's [`RenderDesc::accesses`].
+    ///
+    /// - The caller records valid commands, and uses the command buffer only within the scope's closure. It does not
+    ///   end, reset or keep the command buffer, and does not end the render pass instance.
+    /// - The caller treats all bound state as undefined. It ends everything that it begins, such as queries,
+    ///   conditional rendering and labels, and it suspends no render pass.
+    /// - Nothing writes a [read-only](crate::Attachment::read_only) attachment.
+    /// - If the commands change attachment locations, they restore them before the scope clears anything.
+    /// - Apart from the attachments, the commands use tracked resources only as declared, or as resting. In a frame, if
+    ///   the accesses are [`without_resting`](crate::Accesses::without_resting), they use them only as declared.
+    /// - They leave each image in its declared layout.
+    /// - In a frame, they depend on other passes only through those tracked resources, because passes can be reordered.
+    ///   Any other dependency, such as a query, requires [`in_order`](crate::Frame::in_order) and whatever barrier it
+    ///   needs.
+    /// - The commands use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest, as that
+    ///   page describes.
+    /// - If they use a resting resource, a view or a sampler that is not among the declared accesses, a handle to it
+    ///   lives until the recording is submitted. If it is a buffer, nothing writes it through a mapping until the
+    ///   submission has finished.
+    /// - On the compute queue, they use no resting resource. Each view and sampler that they use there is either
+    ///   declared or kept alive until the submission has finished.
+    /// - Every other object that they use lives until the submission has finished.
     pub unsafe fn command_buffer(&mut self) -> Result<vk::CommandBuffer> {
         let (clears, pool) = match &mut self.output {
             ScopeOutput::Begun(writer) => return Ok(writer.raw),
             ScopeOutput::Clears(clears, pool) => (clears, pool),
         };
-        // SAFETY: the command buffer was just begun, and the scope is checked.
+        // SAFETY: the recording's own pool begins the command buffer here, and `RenderDesc::check` has checked the
+        // scope.
         let mut writer = unsafe { Writer::new(&self.commands.gpu, pool.begin()?) };
-        let (list, raw) = (&self.commands.list, writer.raw);
-        writer.set_label(&list.labels, list.label, |_| {});
+        let raw = writer.raw;
+        writer.set_label(&self.commands.list.labels, self.commands.list.label, |_| {});
         writer.begin_rendering(self.rendering, &self.commands.views);
-        clears.iter().for_each(|clear| writer.clear_attachment(clear));
+        for clear in clears {
+            writer.clear_attachment(clear);
+        }
         self.output = ScopeOutput::Begun(writer);
         Ok(raw)
     }
@@ -125,10 +157,10 @@ impl fmt::Debug for RenderScope<'_> {
 }
 
 impl Recorder {
-    /// Renders to tracked attachments with dynamic rendering. `inside` clears parts of them, or
-    /// draws. If it fails, nothing of the scope is recorded.
+    /// Renders to tracked attachments with dynamic rendering. `inside` clears parts of them, or draws. If `inside`
+    /// fails, nothing of the scope is recorded.
     ///
-    /// To pass on an error of your own, return it inside `Ok`; the scope is then recorded.
+    /// To pass on an error of your own, return it inside `Ok`. The scope is then recorded.
     #[doc(alias("vkCmdBeginRendering", "vkCmdEndRendering"))]
     pub fn render<T>(&mut self, desc: &RenderDesc, inside: impl FnOnce(&mut RenderScope) -> Result<T>) -> Result<T> {
         self.prepare_raw_section();
@@ -155,7 +187,7 @@ impl Recording {
                     commands.list.render(rendering, &scratch.uses);
                 }
             }
-            commands.keep(&desc.accesses);
+            commands.keep_objects(&desc.accesses);
             Ok(result)
         })
     }

@@ -1,4 +1,4 @@
-//! What a rendering scope renders to.
+//! `RenderDesc` and `Attachment`, which describe a rendering scope.
 
 #![forbid(unsafe_code)]
 
@@ -11,7 +11,7 @@ use crate::resource::ImageView;
 use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 
-/// A view to render to. Its contents are loaded, unless it is cleared, and stored unless more is said.
+/// A view to render to. By default its contents are loaded when the scope begins, and stored when it ends.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Attachment<'a> {
@@ -22,43 +22,46 @@ pub struct Attachment<'a> {
 }
 
 impl<'a> Attachment<'a> {
-    /// Renders to a view of one level.
+    /// Renders to `view`, which must have a single mip level.
     pub fn new(view: &'a ImageView) -> Self {
         Self { view, resolve: None, clear: None, store: vk::AttachmentStoreOp::STORE }
     }
 
-    /// Clears the area when the scope begins.
+    /// Clears the render area when the scope begins.
     pub fn clear(mut self, value: ClearValue) -> Self {
         self.clear = Some(value);
         self
     }
 
-    /// Resolves into this view when the scope ends: the average, or the first sample for integer,
-    /// depth and stencil formats.
+    /// Resolves into `view` when the scope ends. Integer, depth and stencil formats take the first sample, and other
+    /// formats take the average.
     pub fn resolve_to(mut self, view: &'a ImageView) -> Self {
         self.resolve = Some(view);
         self
     }
 
-    /// Leaves the area unspecified when the scope ends, which saves storing what nothing reads again: depth,
-    /// or samples that are resolved. It replaces [`read_only`](Self::read_only).
+    /// Leaves the contents of the render area unspecified when the scope ends. This saves storing data that nothing
+    /// reads again, such as depth, or samples that have been resolved.
+    ///
+    /// It overrides an earlier call to [`read_only`](Self::read_only).
     #[doc(alias = "DONT_CARE")]
     pub fn discard(mut self) -> Self {
         self.store = vk::AttachmentStoreOp::DONT_CARE;
         self
     }
 
-    /// Only tests against depth and stencil: the scope's draws write neither, and nothing clears or resolves them.
-    /// It replaces [`discard`](Self::discard).
+    /// Uses the attachment only for depth and stencil tests. The scope's draws write neither depth nor stencil, and
+    /// nothing clears or resolves them. It overrides an earlier call to [`discard`](Self::discard).
     ///
-    /// The draws can sample the image too. For that, give `DEPTH_STENCIL_READ | FRAGMENT_SAMPLED` both to the
+    /// The draws can also sample the image. To do so, give `DEPTH_STENCIL_READ | FRAGMENT_SAMPLED` both to the
     /// [descriptor](ImageView::descriptor) and to the scope's [accesses](RenderDesc::accesses).
     pub fn read_only(mut self) -> Self {
         self.store = vk::AttachmentStoreOp::NONE;
         self
     }
 
-    fn enlist(&self, commands: &mut CheckedCommands) -> Result<Slot<'a>> {
+    /// Adds the attachment's images to the recording's resources, and returns the attachment as plain data.
+    fn add_to(&self, commands: &mut CheckedCommands) -> Result<Slot<'a>> {
         let mut surface = |view: &'a ImageView| -> Result<_> {
             commands.check_command([view.image().resource()], 1)?;
             Ok(Surface { id: commands.id(&view.image().0), image: view.image_info(), view: view.info() })
@@ -88,8 +91,10 @@ pub struct RenderDesc<'a> {
 }
 
 impl<'a> RenderDesc<'a> {
-    /// No attachments yet. The area and the layers are those of the first, unless set. A scope that
-    /// gets no attachment needs an [`area`](Self::area), and has one layer unless set.
+    /// Starts a description with no attachments.
+    ///
+    /// By default, the render area and the layer count are those of the first attachment. A scope without attachments
+    /// needs an explicit [`area`](Self::area), and has one layer by default.
     pub fn new() -> Self {
         Self::default()
     }
@@ -100,13 +105,13 @@ impl<'a> RenderDesc<'a> {
         self
     }
 
-    /// Attaches depth and stencil, as far as the format has them.
+    /// Sets the depth and stencil attachment. Each of the two aspects is attached if the format has it.
     pub fn depth_stencil(mut self, attachment: impl Into<Attachment<'a>>) -> Self {
         self.depth_stencil = Some(attachment.into());
         self
     }
 
-    /// The texels to render.
+    /// Sets the render area.
     pub fn area(mut self, area: vk::Rect2D) -> Self {
         self.area = Some(area);
         self
@@ -124,7 +129,7 @@ impl<'a> RenderDesc<'a> {
         self
     }
 
-    /// What the scope's draws use besides the attachments.
+    /// Declares what the scope's draws access besides the attachments.
     pub fn accesses(mut self, accesses: Accesses<'a>) -> Self {
         self.accesses = accesses;
         self
@@ -136,21 +141,24 @@ impl<'a> RenderDesc<'a> {
         self
     }
 
-    /// Checks the scope, and adds its label, its attachments and all of its uses. It is for an attempt.
+    /// Checks the scope and begins its label. Adds its views to `commands`, and all of its uses to `uses`.
+    ///
+    /// Call it inside `Recording::attempt`, which ends the label and undoes the additions on failure.
     pub(super) fn check(&self, commands: &mut CheckedCommands, uses: &mut Vec<Use>) -> Result<Rendering> {
         let attachments = Attachments {
-            colors: self.colors.iter().map(|color| color.enlist(commands)).collect::<Result<_>>()?,
-            depth_stencil: self.depth_stencil.map(|attachment| attachment.enlist(commands)).transpose()?,
+            colors: self.colors.iter().map(|color| color.add_to(commands)).collect::<Result<_>>()?,
+            depth_stencil: self.depth_stencil.map(|attachment| attachment.add_to(commands)).transpose()?,
             area: self.area,
             layers: self.layers,
             view_mask: self.view_mask,
         };
         let rendering = attachments.check(&commands.caps, commands.gpu.facts.render, uses)?;
-        commands.lower_all(&self.accesses, false, uses)?;
-        commands.put_under(self.label.or(self.accesses.label));
-        let (first_view, all) = (commands.views.len(), || self.colors.iter().chain(&self.depth_stencil));
-        commands.views.extend(all().map(|attachment| attachment.view.clone_internal()));
-        commands.views.extend(all().filter_map(|attachment| attachment.resolve.map(ImageView::clone_internal)));
+        commands.add_uses(&self.accesses, false, uses)?;
+        commands.begin_label(self.label.or(self.accesses.label));
+        let first_view = commands.views.len();
+        let all = self.colors.iter().chain(&self.depth_stencil);
+        commands.views.extend(all.clone().map(|attachment| attachment.view.clone_internal()));
+        commands.views.extend(all.filter_map(|attachment| attachment.resolve.map(ImageView::clone_internal)));
         Ok(Rendering { first_view, ..rendering })
     }
 }

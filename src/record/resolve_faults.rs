@@ -1,7 +1,11 @@
-//! Rendering scopes whose colour resolves would meet one of the [`DriverFaults`].
+//! Workarounds for rendering scopes whose colour resolves would hit one of the [`DriverFaults`].
 //!
-//! Such a scope is recorded as several ordinary commands with the same result, so that the tracker derives the barriers
-//! between them as it does for any others.
+//! Such a scope is recorded as several ordinary commands that have the same result, and the tracker derives the
+//! barriers between them as usual:
+//!
+//! 1. The scope itself, without the resolves that the driver would get wrong among several colour attachments.
+//! 2. For each of those resolves, an empty scope with only that attachment.
+//! 3. For each resolve that was redirected to a temporary image, a copy from that image to the application's view.
 
 #![forbid(unsafe_code)]
 
@@ -16,7 +20,7 @@ use crate::submit::Recording;
 use crate::wait::EngineHandle;
 use ash::vk;
 
-/// A temporary image that takes a resolve in place of the application's view, and is then copied to that view.
+/// A temporary image that receives a resolve in place of the application's view, and is then copied to that view.
 struct StandIn<'a> {
     view: ImageView,
     target: &'a ImageView,
@@ -24,8 +28,10 @@ struct StandIn<'a> {
 }
 
 impl Recorder {
-    /// Has `add` record the scope, or the part of it that this driver gets right, followed by the rest. If anything
-    /// fails, nothing is recorded. `operation` names the call in the errors of the scope's checks.
+    /// Calls `add` to record a rendering scope. If the driver has a fault that affects the scope, `add` gets a modified
+    /// description, and the commands of the workaround follow it.
+    ///
+    /// If anything fails, nothing is recorded. `operation` is the name of the public call, for error messages.
     #[inline]
     pub(super) fn add_scope<T>(
         &mut self,
@@ -49,6 +55,7 @@ fn needs_separate_resolves(faults: DriverFaults, desc: &RenderDesc) -> bool {
         && desc.colors.iter().any(|color| color.resolve.is_some())
 }
 
+/// The attachment's resolve target, if this driver would resolve into it wrongly.
 fn target_to_replace<'a>(faults: DriverFaults, color: &Attachment<'a>) -> Option<&'a ImageView> {
     if !faults.resolve_to_later_subresource {
         return None;
@@ -59,7 +66,8 @@ fn target_to_replace<'a>(faults: DriverFaults, color: &Attachment<'a>) -> Option
     })
 }
 
-/// A command cannot be taken out of the list again, so everything that can fail comes before `add`.
+/// Records a scope with the workarounds. A command cannot be removed from the list, so every step that can fail comes
+/// before the call to `add`.
 #[cold]
 fn add_in_parts<T>(
     engine: &EngineHandle,
@@ -68,8 +76,10 @@ fn add_in_parts<T>(
     operation: &'static str,
     add: impl FnOnce(&mut Recording, &RenderDesc) -> Result<T>,
 ) -> Result<T> {
-    let (faults, commands) = (engine.gpu.facts.faults, &mut recording.commands);
-    // The scope is checked as it was written, so that errors are the same on every driver. This also begins its label.
+    let faults = engine.gpu.facts.faults;
+    let commands = &mut recording.commands;
+    // Check the scope as the application wrote it, so that errors are the same on every driver. This also begins the
+    // scope's label.
     let whole = desc.check(commands, &mut Vec::new()).during(operation)?;
 
     let mut stand_ins = Vec::new();
@@ -80,8 +90,8 @@ fn add_in_parts<T>(
         });
     }
 
-    let mut first = RenderDesc { colors: Default::default(), label: None, ..desc.clone() };
-    first.accesses.label = None;
+    let mut main_scope = RenderDesc { colors: Default::default(), label: None, ..desc.clone() };
+    main_scope.accesses.label = None;
     let mut resolving_scopes = Vec::new();
     for (mut color, stand_in) in desc.colors.iter().copied().zip(&stand_ins) {
         if let Some(stand_in) = stand_in {
@@ -94,10 +104,10 @@ fn add_in_parts<T>(
             resolving_scopes.push((alone.check(commands, &mut uses).during(operation)?, uses));
             color = Attachment { resolve: None, store: vk::AttachmentStoreOp::STORE, ..color };
         }
-        first.colors.push(color);
+        main_scope.colors.push(color);
     }
 
-    let result = add(recording, &first)?;
+    let result = add(recording, &main_scope)?;
     for (rendering, uses) in resolving_scopes {
         recording.commands.list.render(rendering, &uses);
     }
@@ -108,7 +118,7 @@ fn add_in_parts<T>(
 }
 
 impl<'a> StandIn<'a> {
-    /// `None` if the target's image cannot be copied to, which leaves no way around the fault.
+    /// Returns `None` if the target's image lacks `TRANSFER_DST` usage, in which case there is no workaround.
     fn create(
         engine: &EngineHandle,
         commands: &mut CheckedCommands,

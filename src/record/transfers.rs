@@ -1,6 +1,7 @@
 //! The recorder's transfer commands.
 //!
-//! Each has a short form that takes pieces of resources, and a form that takes Vulkan's own regions.
+//! Most have two forms. The short form takes a `BufferSlice` or an `ImageRegion`, and the long form takes Vulkan's own
+//! region structures.
 
 #![forbid(unsafe_code)]
 
@@ -15,14 +16,16 @@ use ash::vk;
 use bytemuck::Pod;
 
 impl Recorder {
-    /// Repeats four bytes. Offset and size are multiples of 4; a slice with an open end, or a whole
-    /// buffer, is rounded down to that. A bare integer is an `i32`, so write `0xdead_beef_u32`.
+    /// Fills a buffer with a repeated four-byte value. A bare integer is an `i32`, so write `0xdead_beef_u32`.
+    ///
+    /// The offset and the size must be multiples of 4. The size of an open-ended slice or a whole buffer is rounded
+    /// down to a multiple of 4.
     #[doc(alias = "vkCmdFillBuffer")]
     pub fn fill_buffer<'a>(&mut self, dst: impl Into<BufferSlice<'a>>, value: impl Into<FillValue>) -> Result {
         self.recording.commands.fill(dst.into(), value.into()).during("fill_buffer")
     }
 
-    /// Writes up to 65,536 bytes, carried in the command buffer. Offset and size are multiples of
+    /// Writes up to 65,536 bytes, which are stored in the command buffer. The offset and the size must be multiples of
     /// 4. [`write_buffer`](Self::write_buffer) has no such limits.
     #[doc(alias = "vkCmdUpdateBuffer")]
     pub fn update_buffer<'a, T: Pod>(&mut self, dst: impl Into<BufferSlice<'a>>, data: &[T]) -> Result {
@@ -36,13 +39,15 @@ impl Recorder {
         self.recording.commands.copy_slice(&src.into(), &dst.into()).during("copy_buffer")
     }
 
-    /// Copies regions, which may be of one buffer if what is written overlaps nothing else.
+    /// Copies regions between buffers. `src` and `dst` may be the same buffer, provided that no written range overlaps
+    /// any other range.
     #[doc(alias("vkCmdCopyBuffer", "vkCmdCopyBuffer2"))]
     pub fn copy_buffer_regions(&mut self, src: &Buffer, dst: &Buffer, regions: &[vk::BufferCopy]) -> Result {
         self.recording.commands.copy_buffer(src, dst, regions).during("copy_buffer_regions")
     }
 
-    /// Fills a region from tightly packed bytes, in the default order of a [`Source`](crate::Source).
+    /// Fills a region of an image from tightly packed bytes in a buffer. The bytes are in the default order of a
+    /// [`Source`](crate::Source).
     #[doc(alias = "vkCmdCopyBufferToImage")]
     pub fn copy_buffer_to_image<'a, 'b>(
         &mut self,
@@ -60,13 +65,12 @@ impl Recorder {
         dst: &Image,
         regions: &[vk::BufferImageCopy],
     ) -> Result {
-        self.recording
-            .commands
-            .copy_buffer_image(src, dst, regions, Direction::ToImage)
-            .during("copy_buffer_to_image_regions")
+        let commands = &mut self.recording.commands;
+        commands.copy_buffer_image(src, dst, regions, Direction::ToImage).during("copy_buffer_to_image_regions")
     }
 
-    /// Packs a region tightly into a buffer, in the default order of a [`Source`](crate::Source).
+    /// Copies a region of an image to tightly packed bytes in a buffer. The bytes are in the default order of a
+    /// [`Source`](crate::Source).
     #[doc(alias = "vkCmdCopyImageToBuffer")]
     pub fn copy_image_to_buffer<'a, 'b>(
         &mut self,
@@ -84,27 +88,27 @@ impl Recorder {
         dst: &Buffer,
         regions: &[vk::BufferImageCopy],
     ) -> Result {
-        self.recording
-            .commands
-            .copy_buffer_image(dst, src, regions, Direction::ToBuffer)
-            .during("copy_image_to_buffer_regions")
+        let commands = &mut self.recording.commands;
+        commands.copy_buffer_image(dst, src, regions, Direction::ToBuffer).during("copy_image_to_buffer_regions")
     }
 
-    /// Copies the bytes of all of `src` to the start of `dst`, level to level. The formats have
-    /// blocks of one size. Layers of a 2D image can go to slices of a 3D one, and back.
+    /// Copies the bytes of all of `src` to the start of `dst`, each mip level to the corresponding level.
+    ///
+    /// The two formats must have the same block size. Layers of a 2D image can be copied to slices of a 3D image, and
+    /// the other way round.
     #[doc(alias = "vkCmdCopyImage")]
     pub fn copy_image<'a, 'b>(&mut self, src: impl Into<ImageRegion<'a>>, dst: impl Into<ImageRegion<'b>>) -> Result {
         self.recording.copy_image(src.into(), dst.into()).during("copy_image")
     }
 
-    /// Copies regions, which may be of one image. Each extent is in texels of the source.
+    /// Copies regions between images. `src` and `dst` may be the same image. Each extent is in texels of the source.
     #[doc(alias("vkCmdCopyImage", "vkCmdCopyImage2"))]
     pub fn copy_image_regions(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageCopy]) -> Result {
         self.recording.commands.copy_image(src, dst, regions).during("copy_image_regions")
     }
 
-    /// Scales `src` to fill `dst`, level to level, converting the format. `how` is a [`Filter`], or
-    /// a [`Blit`] with flips.
+    /// Scales `src` to fill `dst`, each mip level to the corresponding level, and converts the format. `how` is a
+    /// [`Filter`], or a [`Blit`] with flips.
     #[doc(alias = "vkCmdBlitImage")]
     pub fn blit_image<'a, 'b>(
         &mut self,
@@ -115,7 +119,7 @@ impl Recorder {
         self.recording.blit(src.into(), dst.into(), how.into()).during("blit_image")
     }
 
-    /// Blits regions. Corners in reverse order flip an axis. Where destinations overlap, the later wins.
+    /// Blits regions. Corners in reverse order flip an axis. Where destinations overlap, the later region wins.
     #[doc(alias("vkCmdBlitImage", "vkCmdBlitImage2"))]
     pub fn blit_image_regions(
         &mut self,
@@ -127,7 +131,7 @@ impl Recorder {
         self.recording.commands.blit(src, dst, regions, filter).during("blit_image_regions")
     }
 
-    /// Fills each level of a region, after its first, by scaling down the one before.
+    /// Generates every mip level of a region but the first, each by scaling down the previous level.
     pub fn generate_mips<'a>(&mut self, image: impl Into<ImageRegion<'a>>, filter: Filter) -> Result {
         self.recording.commands.generate_mips(image.into(), filter).during("generate_mips")
     }
@@ -142,7 +146,7 @@ impl Recorder {
         self.recording.resolve(src.into(), dst.into()).during("resolve_image")
     }
 
-    /// Resolves regions. Where destinations overlap, the later wins.
+    /// Resolves regions. Where destinations overlap, the later region wins.
     #[doc(alias("vkCmdResolveImage", "vkCmdResolveImage2"))]
     pub fn resolve_image_regions(&mut self, src: &Image, dst: &Image, regions: &[vk::ImageResolve]) -> Result {
         self.recording.commands.resolve(src, dst, regions).during("resolve_image_regions")
@@ -153,14 +157,11 @@ impl Recorder {
     pub fn clear_image<'a>(&mut self, dst: impl Into<ImageRegion<'a>>, value: ClearValue) -> Result {
         let ImageRegion { image, mut window, .. } = dst.into();
         window.aspects.get_or_insert(value.aspects());
-        image
-            .info()
-            .range(&window)
-            .and_then(|range| self.recording.commands.clear_image(image, &[range], value))
-            .during("clear_image")
+        let range = image.info().range(&window).during("clear_image")?;
+        self.recording.commands.clear_image(image, &[range], value).during("clear_image")
     }
 
-    /// Clears ranges, each in the aspects that it names.
+    /// Clears subresource ranges, each in the aspects that it names.
     #[doc(alias("vkCmdClearColorImage", "vkCmdClearDepthStencilImage"))]
     pub fn clear_image_ranges(
         &mut self,

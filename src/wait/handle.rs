@@ -1,4 +1,7 @@
-//! The application's hold on the engine.
+//! `EngineHandle`: the reference to the engine that devices, guests, recorders, tickets and uploaders hold.
+//!
+//! Dropping the last handle tears the engine down. Each handle also records what kind of object holds it, so that
+//! `destroy` can tell the application what it forgot to drop.
 
 #![forbid(unsafe_code)]
 
@@ -10,21 +13,21 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// How many handles the error of `destroy` names.
+/// The greatest number of live objects that the error of `destroy` lists.
 const MOST_NAMED: usize = 12;
 
-/// What has a handle.
+/// The kind of public object that holds a handle.
 #[derive(Clone, Copy)]
 pub(crate) enum Holder {
-    FrontDoor,
+    DeviceOrGuest,
     Recorder,
     Ticket,
     Uploader,
     ExternalSubmission,
 }
 
-/// In the order of `Holder`.
-const HOLDERS: [&str; 5] = [
+/// How the error of `destroy` names each kind of holder, in the order of `Holder`.
+const HOLDER_NAMES: [&str; 5] = [
     "a clone of this handle",
     "a recorder, frame or `SubmitError`",
     "a ticket or readback",
@@ -32,89 +35,99 @@ const HOLDERS: [&str; 5] = [
     "an external submission",
 ];
 
-/// When the last one goes, it waits for the device and tears the engine down.
+/// A counted reference to the engine. Dropping the last one waits for the device and tears the engine down.
 ///
-/// The thread that wakes futures has no such handle, so teardown never falls to a thread that the
-/// application does not know of.
-pub(crate) struct EngineHandle(Arc<Teardown>, Holder);
+/// The thread that wakes futures holds no handle, so teardown never runs on a thread that the application does not know
+/// of.
+pub(crate) struct EngineHandle {
+    shared: Arc<SharedEngine>,
+    holder: Holder,
+}
 
-struct Teardown {
+/// What all handles share. Its `Drop` is the teardown.
+struct SharedEngine {
     engine: Engine,
     watcher: Arc<Watcher>,
-    /// How many handles each kind of holder has. It serves only to name them.
-    holders: [AtomicUsize; HOLDERS.len()],
+    /// How many handles each kind of holder has. Only the error message of `destroy` uses it.
+    holders: [AtomicUsize; HOLDER_NAMES.len()],
 }
 
 impl EngineHandle {
     pub fn new(gpu: Gpu) -> Self {
         let engine = Engine::new(gpu);
-        let teardown = Teardown { watcher: Watcher::new(&engine), engine, holders: Default::default() };
-        Self::counted(Arc::new(teardown), Holder::FrontDoor)
+        let shared = SharedEngine { watcher: Watcher::new(&engine), engine, holders: Default::default() };
+        Self::counted(Arc::new(shared), Holder::DeviceOrGuest)
     }
 
-    fn counted(teardown: Arc<Teardown>, holder: Holder) -> Self {
-        teardown.holders[holder as usize].fetch_add(1, Ordering::Relaxed);
-        Self(teardown, holder)
+    fn counted(shared: Arc<SharedEngine>, holder: Holder) -> Self {
+        shared.holders[holder as usize].fetch_add(1, Ordering::Relaxed);
+        Self { shared, holder }
     }
 
     pub fn clone_for(&self, holder: Holder) -> Self {
-        Self::counted(self.0.clone(), holder)
+        Self::counted(self.shared.clone(), holder)
     }
 
-    /// Drops this handle, and tells whether that has ended the teardown, or else what keeps it from ending.
+    /// Drops this handle. Succeeds if that completed the teardown, and otherwise lists the objects that are still
+    /// alive.
     pub fn destroy(self) -> Result {
-        let (witness, gpu, teardown) = (self.gpu.witness.clone(), Arc::downgrade(&self.gpu), Arc::downgrade(&self.0));
+        let witness = self.gpu.witness.clone();
+        let gpu = Arc::downgrade(&self.gpu);
+        let shared = Arc::downgrade(&self.shared);
         drop(self);
         let mut alive = Vec::new();
-        if let Some(teardown) = teardown.upgrade() {
-            // Finished work must not make its resources look forgotten.
-            let _ = teardown.engine.poll();
-            let held = teardown.holders.iter().zip(HOLDERS).filter(|(count, _)| count.load(Ordering::Relaxed) > 0);
+        if let Some(shared) = shared.upgrade() {
+            // Retire finished work first, so that the resources that it holds are not listed.
+            let _ = shared.engine.poll();
+            let held = shared.holders.iter().zip(HOLDER_NAMES).filter(|(count, _)| count.load(Ordering::Relaxed) > 0);
             alive.extend(held.map(|(_, name)| name.to_owned()));
         }
         if let Some(gpu) = gpu.upgrade() {
             alive.extend(gpu.views_and_samplers.names().into_iter().chain(gpu.resources.names()));
         }
-        // Another thread may have dropped the last handle, and still be destroying objects.
+        // Failed upgrades do not prove that the teardown is complete: another thread may have dropped the last handle,
+        // and still be destroying objects. It is complete if this is the last reference to the witness.
         if Arc::into_inner(witness).is_some() {
             return Ok(());
+        }
+        if alive.is_empty() {
+            return Err(refusal!(
+                Invalid,
+                "objects are still alive: another thread is dropping them, or they were leaked"
+            ));
         }
         if alive.len() > MOST_NAMED {
             let more = alive.split_off(MOST_NAMED).len();
             alive.push(format!("{more} more"));
         }
-        Err(match alive.is_empty() {
-            true => refusal!(Invalid, "objects are still alive: another thread is dropping them, or they were leaked"),
-            false => {
-                refusal!(Invalid, "still alive: {}; drop every handle first, or use `on_teardown`", alive.join("; "))
-            }
-        })
+        Err(refusal!(Invalid, "still alive: {}; drop every handle first, or use `on_teardown`", alive.join("; ")))
     }
 
+    /// Whether both handles refer to the same engine.
     #[inline]
     pub fn is(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
+        Arc::ptr_eq(&self.shared, &other.shared)
     }
 
     pub(super) fn watcher(&self) -> &Arc<Watcher> {
-        &self.0.watcher
+        &self.shared.watcher
     }
 
-    /// Wakes the futures that are ready, on this thread. That is how a guest's are woken.
+    /// Wakes the futures that are ready, on this thread. A guest calls this, because it has no thread to wake them.
     pub fn wake_futures(&self) {
-        self.0.watcher.wake_ready(&self.gpu);
+        self.shared.watcher.wake_ready(&self.gpu);
     }
 }
 
 impl Clone for EngineHandle {
     fn clone(&self) -> Self {
-        self.clone_for(self.1)
+        self.clone_for(self.holder)
     }
 }
 
 impl Drop for EngineHandle {
     fn drop(&mut self) {
-        self.0.holders[self.1 as usize].fetch_sub(1, Ordering::Relaxed);
+        self.shared.holders[self.holder as usize].fetch_sub(1, Ordering::Relaxed);
     }
 }
 
@@ -123,11 +136,11 @@ impl Deref for EngineHandle {
 
     #[inline]
     fn deref(&self) -> &Engine {
-        &self.0.engine
+        &self.shared.engine
     }
 }
 
-impl Drop for Teardown {
+impl Drop for SharedEngine {
     fn drop(&mut self) {
         self.watcher.stop();
         self.engine.shut_down();

@@ -1,4 +1,4 @@
-//! The completion of submitted work.
+//! `Ticket`: polling, waiting for and awaiting submitted work.
 
 #![forbid(unsafe_code)]
 
@@ -13,40 +13,40 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 use std::{fmt, time::Duration};
 
-/// Stands for work on the device. Poll it, wait for it, or `.await` it under any executor.
+/// Represents work on the device. Poll it, wait for it, or `.await` it under any executor.
 ///
-/// It is cheap to clone, `Send` and `Sync`. Dropping it changes nothing about the work.
+/// It is cheap to clone, `Send` and `Sync`. Dropping it has no effect on the work.
 pub struct Ticket {
     completion: Completion,
     engine: EngineHandle,
     stats: Stats,
+    /// The id under which the `Watcher` keeps this ticket's waker, once the ticket has been polled as a future.
     watch: Option<u64>,
-    /// Once the work is known to be done, the device is not asked again, which could fail.
+    /// Remembers that the work is done, because asking the device again could fail.
     was_done: AtomicBool,
 }
 
 impl Ticket {
     pub(crate) fn new(engine: &EngineHandle, completion: Completion, stats: Stats) -> Self {
-        Self {
-            engine: engine.clone_for(Holder::Ticket),
-            completion,
-            stats,
-            watch: None,
-            was_done: AtomicBool::new(false),
-        }
+        let engine = engine.clone_for(Holder::Ticket);
+        Self { engine, completion, stats, watch: None, was_done: AtomicBool::new(false) }
     }
 
     /// Whether the work is done. Never blocks.
     pub fn is_done(&self) -> Result<bool> {
-        let is_done =
-            self.was_done.load(Ordering::Acquire) || self.completion.status(&self.engine.gpu, false)? == Status::Done;
-        self.was_done.fetch_or(is_done, Ordering::Release);
+        let mut is_done = self.was_done.load(Ordering::Acquire);
+        if !is_done {
+            is_done = self.completion.status(&self.engine.gpu, false)? == Status::Done;
+            self.was_done.fetch_or(is_done, Ordering::Release);
+        }
         self.engine.poll()?;
         Ok(is_done)
     }
 
-    /// Blocks until the work is done. Only its host can advance a [`Guest`](crate::Guest), so there
-    /// this fails with [`Error::Busy`](crate::Error::Busy) instead.
+    /// Blocks until the work is done.
+    ///
+    /// A [`Guest`](crate::Guest) learns of finished work only from its host. So a guest's ticket does not block, but
+    /// fails with [`Error::Busy`](crate::Error::Busy) if the work is not done.
     pub fn wait(&self) -> Result {
         self.wait_timeout(Duration::MAX)
     }
@@ -57,22 +57,23 @@ impl Ticket {
             self.completion.wait(&self.engine.gpu, timeout)?;
             self.was_done.store(true, Ordering::Release);
         }
-        // The work is done, even if tidying up has to wait for a later call.
+        // The work is done. If freeing its objects fails, a later call tries again, so report only a lost device.
         self.engine.poll().or_else(|_| self.engine.gpu.alive())
     }
 
-    /// A timeline semaphore and the value that it has once the work is done, for the application's
-    /// own submissions to wait on, in all stages or fewer. It lives as long as any handle of the
-    /// device. Never signal it.
+    /// Returns a timeline semaphore and the value that it reaches when the work is done. The application's own
+    /// submissions can wait for it, in all stages or in fewer.
     ///
-    /// For an [`Uploader`](crate::Uploader)'s ticket this makes the main queue wait for the uploads.
+    /// The semaphore lives as long as any handle of the device. Never signal it.
+    ///
+    /// For an [`Uploader`](crate::Uploader)'s ticket, this call makes the main queue wait for the uploads.
     pub fn semaphore(&self) -> Result<vk::SemaphoreSubmitInfo<'static>> {
         self.engine.gpu.needs_a_queue().during("semaphore")?;
         Ok(self.completion.point(&self.engine)?.submit_info())
     }
 
-    /// The counters of the submitted recording, or the sums for an external submission. The ticket
-    /// of an uploader or a readback counts nothing, and gives zeros.
+    /// The counters of the submitted recording. For an external submission, they are the sums over its recordings. For
+    /// the ticket of an uploader or a readback, they are all zero.
     pub fn stats(&self) -> Stats {
         self.stats
     }
@@ -88,7 +89,8 @@ impl Future for Ticket {
         }
         let gpu = &this.engine.gpu;
         this.engine.watcher().watch(gpu, &mut this.watch, &this.completion, context.waker())?;
-        // No thread looks again for a guest, whose host may have spoken just now.
+        // A guest has no thread that checks the work later. Its host may have reported the work as finished just before
+        // the waker was registered, so check once more.
         if !gpu.has_queues() && this.is_done()? {
             return Poll::Ready(Ok(()));
         }

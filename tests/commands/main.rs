@@ -1,20 +1,19 @@
 //! The transfer commands against the Khronos layer, the CPU model and the ledger of rules.
 
 mod builders;
-mod call;
 mod differential;
 mod drivers;
 mod field_geometry;
 mod field_order;
 mod formats;
-mod generate;
 mod ledger;
 mod mapped;
 mod overlap;
-mod pool;
 mod relaxed;
 mod results;
 mod scopes;
+
+use random_commands::{call, generate, pool};
 
 /// How many cases a random test runs, and from which seed.
 fn cases(quick: u64) -> (u64, u64) {

@@ -1,9 +1,8 @@
 //! Programs that a random sample reaches too seldom.
 
-use crate::bench::Bench;
-use crate::generate::Scope;
-use crate::program::*;
 use harness::Config;
+use random_programs::program::*;
+use random_programs::{Bench, Scope};
 use vk_transfer::vk::ImageAspectFlags as Aspect;
 use vk_transfer::{BufferAccess, Filter, ImageAccess, Memory};
 

@@ -2,40 +2,14 @@
 //!
 //! `SEEDS=FIRST..END` chooses the programs in place of the quick sample. See docs/barriers.md.
 
-mod app;
-mod bench;
 mod cases;
-mod chain;
-mod door;
-mod expect;
-mod generate;
 mod handoffs;
-mod hold;
 mod necessity;
-mod program;
-mod promises;
-mod record;
-mod run;
-mod shaders;
-mod shrink;
-mod touch;
-mod trace;
 
-use bench::Bench;
-use generate::{Scope, generate};
 use harness::{Config, RawGpu};
-use program::{Program, Step};
-use run::Report;
+use random_programs::program::{Program, Step};
+use random_programs::{Bench, Driver, PROGRAMS_PER_DEVICE, Report, Scope, generate, shrink};
 use std::ops::Range;
-
-/// The layers keep a little of each program, so a device serves only this many.
-const PROGRAMS_PER_DEVICE: usize = 2000;
-
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
-
-fn require(holds: bool, objection: impl FnOnce() -> String) -> Outcome {
-    if holds { Ok(()) } else { Err(objection().into()) }
-}
 
 fn seeds(sample: Range<u64>) -> Range<u64> {
     let Ok(seeds) = std::env::var("SEEDS") else { return sample };
@@ -172,13 +146,8 @@ fn the_checker_objects_to_the_removal_of_a_barrier_unless_earlier_work_covers_it
 
 #[test]
 fn a_failing_program_shrinks_to_the_operations_that_matter() {
-    let driver = generate::Driver {
-        has_every_stage: true,
-        is_lavapipe: false,
-        renders: true,
-        is_vulkan_1_0: false,
-        storage_alignment: 4,
-    };
+    let driver =
+        Driver { has_every_stage: true, is_lavapipe: false, renders: true, is_vulkan_1_0: false, storage_alignment: 4 };
     let fails = |program: &Program| ["Blit(", "Upload(0"].iter().all(|it| shrink::listing(program).contains(it));
     let program = (0..).map(|seed| generate(seed, Scope::Everything, driver)).find(fails).unwrap();
     // The upload, the recording and its blit.

@@ -1,5 +1,6 @@
 //! What kind of device a test wants.
 
+use crate::Standalone;
 use ash::vk;
 use test_layer::Options;
 
@@ -55,6 +56,8 @@ pub struct Config {
     pub keep_log: bool,
     /// Have the validation layer keep from the driver each call that it objects to. Off by default.
     pub stop_invalid_calls: bool,
+    /// Run on a device of the machine as it is, in place of the profile's. Off by default.
+    pub standalone: Option<Standalone>,
 }
 
 impl Default for Config {
@@ -85,6 +88,7 @@ impl Default for Config {
             checker: true,
             keep_log: false,
             stop_invalid_calls: false,
+            standalone: None,
         }
     }
 }

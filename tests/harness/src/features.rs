@@ -124,10 +124,12 @@ impl Enabled {
         enabled
     }
 
-    /// Calls `call` with the create-info for these features and one queue of each of `families`.
-    pub(crate) fn with_create_info<T>(&self, families: u32, call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T) -> T {
-        let queue = |family| vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0]);
-        let queues: Vec<_> = (0..families).map(queue).collect();
+    /// Calls `call` with the create-info for these features and `queues`.
+    pub(crate) fn with_create_info<T>(
+        &self,
+        queues: &[vk::DeviceQueueCreateInfo<'_>],
+        call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T,
+    ) -> T {
         let names: Vec<_> = self.extensions.iter().map(|name| name.as_ptr()).collect();
         let mut v10 = vk::PhysicalDeviceFeatures2::default().features(self.features);
         let mut v11 = vk::PhysicalDeviceVulkan11Features::default()
@@ -172,7 +174,7 @@ impl Enabled {
             (self.extensions.contains(&khr::acceleration_structure::NAME), &mut structures),
             (self.extensions.contains(&khr::fragment_shading_rate::NAME), &mut rates),
         ];
-        let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues).enabled_extension_names(&names);
+        let info = vk::DeviceCreateInfo::default().queue_create_infos(queues).enabled_extension_names(&names);
         let info = if has_11 { info } else { info.enabled_features(&self.features) };
         call(&chain.into_iter().filter(|(used, _)| *used).fold(info, |info, (_, next)| info.push_next(next)))
     }

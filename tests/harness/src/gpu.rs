@@ -4,14 +4,15 @@ use crate::execution::UNSAID;
 use crate::faults::{self, Faults, OWNERS};
 use crate::gate::{Gate, Latch};
 use crate::messages::{Inbox, Message};
-use crate::{Config, Enabled, Probe, layers, lock};
+use crate::{Config, Enabled, Probe, layers, lock, standalone};
 use ash::ext::debug_utils;
 use ash::vk;
+use oracle::model::Precision;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex};
 use test_layer::environment;
 
-const NO_DEVICE: &str = "no Vulkan 1.1 device: run `./dev test`, or install a Vulkan loader and \
+pub(crate) const NO_DEVICE: &str = "no Vulkan 1.1 device: run `./dev test`, or install a Vulkan loader and \
     driver (on Debian, libvulkan1 and mesa-vulkan-drivers)";
 
 static ENTRY: LazyLock<ash::Entry> = LazyLock::new(|| {
@@ -56,7 +57,7 @@ pub struct RawGpu {
     pub device: ash::Device,
     /// Its extensions and features.
     pub enabled: Enabled,
-    /// One queue of each family that can copy, by family.
+    /// The first queue of each family that can copy, in the order of the families.
     pub queues: Vec<Queue>,
     probe: Arc<Probe>,
     faults: Arc<Faults>,
@@ -70,11 +71,35 @@ const KINDS: vk::QueueFlags = vk::QueueFlags::from_raw(
     vk::QueueFlags::GRAPHICS.as_raw() | vk::QueueFlags::COMPUTE.as_raw() | vk::QueueFlags::TRANSFER.as_raw(),
 );
 
-/// The families up to the first that cannot copy. Without a GPU, RADV crashes on a queue for sparse binding alone.
-fn families(instance: &ash::Instance, physical: vk::PhysicalDevice) -> Vec<vk::QueueFamilyProperties> {
-    // SAFETY: the instance listed this device.
+/// The families that can copy, with their indices. Without a GPU, RADV crashes on a queue for sparse binding alone.
+///
+/// # Safety
+/// The instance has listed the physical device.
+pub unsafe fn copying_families(
+    instance: &ash::Instance,
+    physical: vk::PhysicalDevice,
+) -> Vec<(u32, vk::QueueFamilyProperties)> {
+    // SAFETY: by the contract above.
     let all = unsafe { instance.get_physical_device_queue_family_properties(physical) };
-    all.into_iter().take_while(|it| it.queue_flags.intersects(KINDS)).collect()
+    (0..).zip(all).filter(|(_, family)| family.queue_flags.intersects(KINDS)).collect()
+}
+
+/// Calls `call` with the create-info of a device that has the first queue of each family, or every queue.
+fn with_create_info<T>(
+    families: impl Iterator<Item = (u32, vk::QueueFamilyProperties)>,
+    config: &Config,
+    enabled: &Enabled,
+    call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T,
+) -> T {
+    let priorities = |(family, properties): (u32, vk::QueueFamilyProperties)| {
+        let count = if config.standalone.is_some() { properties.queue_count } else { 1 };
+        (family, vec![1.0; count as usize])
+    };
+    let families = Vec::from_iter(families.map(priorities));
+    let queues = families.iter().map(|(family, priorities)| {
+        vk::DeviceQueueCreateInfo::default().queue_family_index(*family).queue_priorities(priorities)
+    });
+    enabled.with_create_info(&Vec::from_iter(queues), call)
 }
 
 impl RawGpu {
@@ -89,11 +114,22 @@ impl RawGpu {
     /// # Panics
     /// With what to install, if there is no device or no validation layer.
     pub fn with(config: Config) -> Self {
-        let entry = ENTRY.clone();
-        let (probe, faults) = (Probe::new(config.options()), Faults::new());
-        let inbox = Arc::new(Inbox { messages: Mutex::default(), stop_invalid_calls: config.stop_invalid_calls });
+        let (entry, options, layers) = match config.standalone {
+            None => (ENTRY.clone(), config.options(), &environment::NAMES[..]),
+            Some(machine) => {
+                let layers: &[_] = if machine.validates { &[environment::VALIDATION] } else { &[] };
+                (standalone::ENTRY.clone(), standalone::above_loader(config.options()), layers)
+            }
+        };
+        let (probe, faults) = (Probe::new(options), Faults::new());
+        let inbox = Arc::new(Inbox {
+            messages: Mutex::default(),
+            stop_invalid_calls: config.stop_invalid_calls,
+            only_validation_errors: config.standalone.is_some(),
+        });
         let application = vk::ApplicationInfo::default().api_version(config.api_version);
-        let (layers, mut extensions) = (environment::NAMES.map(|name| name.as_ptr()), vec![debug_utils::NAME.as_ptr()]);
+        let layers = Vec::from_iter(layers.iter().map(|name| name.as_ptr()));
+        let mut extensions = vec![debug_utils::NAME.as_ptr()];
         // On Vulkan 1.0, the device extensions that have features depend on it.
         let has_extensions = config.sync2 || config.dynamic_rendering || config.timeline || config.host_image_copy;
         if config.api_version < vk::API_VERSION_1_1 && (has_extensions || config.portability) {
@@ -115,18 +151,22 @@ impl RawGpu {
             let messenger = debug_utils::Instance::new(&entry, &plain)
                 .create_debug_utils_messenger(&inbox.messenger(), None)
                 .expect("the messenger is created");
-            let physical = (plain.enumerate_physical_devices().expect(NO_DEVICE).into_iter())
-                .find(|&it| {
-                    config.vulkan_1_0 || plain.get_physical_device_properties(it).api_version >= vk::API_VERSION_1_1
-                })
-                .expect(NO_DEVICE);
-            let families = families(&plain, physical);
+            let listed = plain.enumerate_physical_devices().expect(NO_DEVICE);
+            let is_new_enough = |it: &&vk::PhysicalDevice| {
+                config.vulkan_1_0 || plain.get_physical_device_properties(**it).api_version >= vk::API_VERSION_1_1
+            };
+            let chosen = match config.standalone {
+                Some(machine) => listed.get(machine.device),
+                None => listed.iter().find(is_new_enough),
+            };
+            let physical = *chosen.expect(NO_DEVICE);
+            let families = copying_families(&plain, physical);
             let enabled = Enabled::choose(&plain, physical, &config);
-            let bare = enabled
-                .with_create_info(families.len() as u32, |info| plain.create_device(physical, info, None))
-                .expect("the device is created");
-            let queue = |(properties, family)| Queue { handle: bare.get_device_queue(family, 0), family, properties };
-            let queues = families.into_iter().zip(0..).map(queue).collect();
+            let create = |info: &vk::DeviceCreateInfo<'_>| plain.create_device(physical, info, None);
+            let bare =
+                with_create_info(families.iter().copied(), &config, &enabled, create).expect("the device is created");
+            let queue = |(family, properties)| Queue { handle: bare.get_device_queue(family, 0), family, properties };
+            let queues = families.into_iter().map(queue).collect();
 
             OWNERS.insert(plain.handle(), faults.clone());
             OWNERS.insert(bare.handle(), faults.clone());
@@ -157,7 +197,17 @@ impl RawGpu {
 
     /// Calls `call` with the create-info that the device was made from.
     pub fn with_create_info<T>(&self, call: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> T) -> T {
-        self.enabled.with_create_info(self.queues.len() as u32, call)
+        with_create_info(self.queues.iter().map(|it| (it.family, it.properties)), &self.config, &self.enabled, call)
+    }
+
+    /// How closely the model holds blits to the exact result. Every profile has a software driver or executes nothing.
+    pub fn precision(&self) -> Precision {
+        // SAFETY: the physical device is the instance's.
+        let properties = unsafe { self.instance.get_physical_device_properties(self.physical) };
+        match self.config.standalone.is_some() && properties.device_type != vk::PhysicalDeviceType::CPU {
+            true => Precision::Hardware { sub_texel_bits: properties.limits.sub_texel_precision_bits },
+            false => Precision::Software,
+        }
     }
 
     /// The first queue that can do graphics.

@@ -14,6 +14,7 @@ mod host;
 mod layers;
 mod messages;
 mod rng;
+mod standalone;
 
 pub use adopted::{Gpu, adopt_desc, adopt_desc_as, pattern, point, vuid, waves};
 pub use config::Config;
@@ -22,13 +23,21 @@ pub use execution::leaves_out;
 pub use faults::Faults;
 pub use features::Enabled;
 pub use gate::Gate;
-pub use gpu::{Queue, RawGpu};
+pub use gpu::{Queue, RawGpu, copying_families};
 pub use host::{Host, guest_desc};
 pub use layers::prepare;
 pub use messages::Message;
 pub use rng::Rng;
-pub use test_layer::environment::{command, this_program, under_layers};
+pub use standalone::Standalone;
+pub use test_layer::environment::{VALIDATION, command, this_program, under_layers};
 pub use test_layer::{Memory, Probe, QueueCalls};
+
+/// Says that something panicked, with the message that `catch_unwind` gave.
+pub fn panic_text(payload: &(dyn std::any::Any + Send)) -> String {
+    let formatted = payload.downcast_ref::<String>().map(String::as_str);
+    let message = formatted.or(payload.downcast_ref::<&str>().copied());
+    format!("it panicked: {}", message.unwrap_or("there is no message"))
+}
 
 /// Locks even after a test has panicked, so that teardown goes on.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

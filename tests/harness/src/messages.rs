@@ -17,14 +17,19 @@ pub struct Message {
 pub struct Inbox {
     pub messages: Mutex<Vec<Message>>,
     pub stop_invalid_calls: bool,
+    pub only_validation_errors: bool,
 }
 
 impl Inbox {
     /// A messenger that delivers here, and so must not outlive `self`.
     pub fn messenger(&self) -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
+        let (severities, types) = match self.only_validation_errors {
+            true => (Severity::ERROR, Type::VALIDATION),
+            false => (Severity::WARNING | Severity::ERROR, Type::GENERAL | Type::VALIDATION | Type::PERFORMANCE),
+        };
         vk::DebugUtilsMessengerCreateInfoEXT::default()
-            .message_severity(Severity::WARNING | Severity::ERROR)
-            .message_type(Type::GENERAL | Type::VALIDATION | Type::PERFORMANCE)
+            .message_severity(severities)
+            .message_type(types)
             .pfn_user_callback(Some(deliver))
             .user_data(std::ptr::from_ref(self).cast_mut().cast())
     }

@@ -9,7 +9,7 @@ type Layout = vk::ImageLayout;
 
 macro_rules! actions {
     ($state:ident; $($name:literal $table:ident.$call:ident($($arg:ident: $type:ty),*) => $log:expr;)*) => {
-        $(unsafe extern "system" fn $call(cb: vk::CommandBuffer, $($arg: $type),*) {
+        $(pub unsafe extern "system" fn $call(cb: vk::CommandBuffer, $($arg: $type),*) {
             let $state = DEVICES.get(cb);
             $state.probe.state_in(cb, $log);
             ($state.next.$table().$call)(cb, $($arg),*);

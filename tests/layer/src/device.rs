@@ -2,8 +2,8 @@
 
 use crate::instance::INSTANCES;
 use crate::{
-    Probe, Registry, actions, commands, core_name, disguise, load, lock, objects, queue, rendering, slice, stand_in,
-    take_link,
+    LOADER, Probe, Registry, actions, commands, core_name, corruption, disguise, load, lock, objects, queue, rendering,
+    slice, stand_in, take_link,
 };
 use ash::vk::{self, Handle, MemoryPropertyFlags as Flags};
 use oracle::log;
@@ -95,7 +95,8 @@ pub unsafe extern "system" fn proc_addr(device: vk::Device, name: *const c_char)
     if state.probe.options.bare && !["vkGetDeviceProcAddr", "vkDestroyDevice"].contains(&core) {
         return Some(next);
     }
-    hook(core).or(Some(next))
+    let corrupted = state.probe.options.corruption.and_then(|it| corruption::hook(it, core));
+    corrupted.or_else(|| hook(core)).or(Some(next))
 }
 
 pub unsafe extern "system" fn create(
@@ -105,10 +106,16 @@ pub unsafe extern "system" fn create(
     out: *mut vk::Device,
 ) -> vk::Result {
     let (instance, mut info) = (INSTANCES.get(gpu), *info);
-    let link = take_link(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO);
-    let create = (link.instance_proc_addr)(instance.next.handle(), c"vkCreateDevice".as_ptr());
+    let (instance_proc_addr, device_proc_addr) = match LOADER.get() {
+        Some(&loader) => (loader, Some(instance.next.fp_v1_0().get_device_proc_addr)),
+        None => {
+            let link = take_link(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO);
+            (link.instance_proc_addr, link.device_proc_addr)
+        }
+    };
+    let create = instance_proc_addr(instance.next.handle(), c"vkCreateDevice".as_ptr());
     let create: Option<vk::PFN_vkCreateDevice> = std::mem::transmute(create);
-    let (Some(create), Some(proc_addr)) = (create, link.device_proc_addr) else {
+    let (Some(create), Some(proc_addr)) = (create, device_proc_addr) else {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
     };
     let extensions = slice(info.pp_enabled_extension_names, info.enabled_extension_count);

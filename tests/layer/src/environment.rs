@@ -9,8 +9,11 @@ use std::process::Command;
 use std::sync::LazyLock;
 use std::{env, fs};
 
+/// The name of the Khronos validation layer.
+pub const VALIDATION: &CStr = c"VK_LAYER_KHRONOS_validation";
+
 /// The layers, from the application down.
-pub const NAMES: [&CStr; 2] = [c"VK_LAYER_KHRONOS_validation", crate::NAME];
+pub const NAMES: [&CStr; 2] = [VALIDATION, crate::NAME];
 
 /// Where `./dev` unpacks the current validation layer, from this package.
 const UNPACKED: &str = "../../target/chromium/libVkLayer_khronos_validation.so";

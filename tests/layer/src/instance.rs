@@ -1,6 +1,6 @@
 //! Instance creation and dispatch.
 
-use crate::{Options, Probe, Registry, core_name, device, disguise, load, take_link};
+use crate::{LOADER, Options, Probe, Registry, core_name, device, disguise, load, take_link};
 use ash::vk;
 use std::ffi::{CStr, c_char};
 use std::sync::Arc;
@@ -26,8 +26,11 @@ pub unsafe extern "system" fn proc_addr(instance: vk::Instance, name: *const c_c
         "vkDestroyInstance" => destroy as PFN_vkDestroyInstance,
         "vkCreateDevice" => device::create as PFN_vkCreateDevice,
     };
-    if own.is_some() || instance == vk::Instance::null() {
+    if own.is_some() {
         return own;
+    }
+    if instance == vk::Instance::null() {
+        return LOADER.get().and_then(|loader| loader(instance, name));
     }
     let next = (INSTANCES.get(instance).proc_addr)(instance, name)?;
     disguise::hook(core).or_else(|| device::hook(core)).or(Some(next))
@@ -38,8 +41,10 @@ unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::Instance,
 ) -> vk::Result {
-    let link = take_link((*info).p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO);
-    let proc_addr = link.instance_proc_addr;
+    let proc_addr = match LOADER.get() {
+        Some(&loader) => loader,
+        None => take_link((*info).p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO).instance_proc_addr,
+    };
     let create = proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr());
     let create: Option<vk::PFN_vkCreateInstance> = std::mem::transmute(create);
     let result = create.map_or(vk::Result::ERROR_INITIALIZATION_FAILED, |it| it(info, allocator, out));

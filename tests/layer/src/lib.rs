@@ -4,7 +4,8 @@
 //!
 //! The loader opens it as a shared library. A test process also links it, and has the shared
 //! library hand every call to that copy (see [`test_layer_redirect`]), so that a [`Probe`] is an
-//! ordinary Rust value on both sides.
+//! ordinary Rust value on both sides. A program that has no shared library at hand calls its own copy
+//! directly (see [`above_loader`]).
 #![allow(
     unsafe_op_in_unsafe_fn,
     reason = "every hook has one contract: its caller obeys the valid usage of the Vulkan command"
@@ -23,6 +24,7 @@ macro_rules! hooks {
 mod actions;
 mod batch;
 mod commands;
+mod corruption;
 mod device;
 mod disguise;
 pub mod environment;
@@ -34,6 +36,7 @@ mod queue;
 mod rendering;
 mod stand_in;
 
+pub use corruption::Corruption;
 pub use probe::{Memory, Options, Probe, QueueCalls, REPORT_PREFIX};
 
 use ash::vk::{self, Handle};
@@ -58,6 +61,15 @@ static REDIRECT: OnceLock<EntryPoints> = OnceLock::new();
 #[unsafe(no_mangle)]
 pub extern "C" fn test_layer_redirect(to: EntryPoints) {
     REDIRECT.get_or_init(|| to);
+}
+
+static LOADER: OnceLock<vk::PFN_vkGetInstanceProcAddr> = OnceLock::new();
+
+/// Puts this copy of the layer in front of the loader, which then never learns of it. Returns the function to look
+/// commands up with in place of `loader`. From now on this copy cannot serve as a layer that the loader opens.
+pub fn above_loader(loader: vk::PFN_vkGetInstanceProcAddr) -> vk::PFN_vkGetInstanceProcAddr {
+    LOADER.get_or_init(|| loader);
+    instance::proc_addr
 }
 
 /// `VkNegotiateLayerInterface`.

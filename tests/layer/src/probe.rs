@@ -1,6 +1,6 @@
 //! What a test asks of the layer, and what the layer has seen of a device.
 
-use crate::lock;
+use crate::{Corruption, lock};
 use ash::vk;
 use oracle::log::{Command, Event, Log};
 use oracle::{Checker, Finding};
@@ -39,18 +39,13 @@ pub struct Options {
     pub check: bool,
     /// Keep every event.
     pub keep_log: bool,
+    /// Make a copy go wrong.
+    pub corruption: Option<Corruption>,
 }
 
-impl Options {
-    /// The environment variable that [`Options::from_env`] reads.
-    pub const VARIABLE: &str = "VK_TRANSFER_TEST_LAYER";
-
-    /// Reads a list such as `discrete=8,no-sync2`. The checker is on and the log is not kept.
-    ///
-    /// # Panics
-    /// On any other word.
-    pub fn from_env() -> Self {
-        let mut options = Self {
+impl Default for Options {
+    fn default() -> Self {
+        Self {
             discrete: None,
             two_graphics_families: false,
             heap_size: 8 << 30,
@@ -63,7 +58,21 @@ impl Options {
             bare: false,
             check: true,
             keep_log: false,
-        };
+            corruption: None,
+        }
+    }
+}
+
+impl Options {
+    /// The environment variable that [`Options::from_env`] reads.
+    pub const VARIABLE: &str = "VK_TRANSFER_TEST_LAYER";
+
+    /// Reads a list such as `discrete=8,no-sync2`. The checker is on and the log is not kept.
+    ///
+    /// # Panics
+    /// On any other word.
+    pub fn from_env() -> Self {
+        let mut options = Self::default();
         let list = std::env::var(Self::VARIABLE).unwrap_or_default();
         for word in list.split(',').filter(|word| !word.is_empty()) {
             match word.strip_prefix("discrete=").map(str::parse) {
@@ -73,6 +82,7 @@ impl Options {
                 None if word == "portability" => options.portability = true,
                 None if word == "no-execution" => options.executes = false,
                 None if word == "bare" => (options.executes, options.bare) = (false, true),
+                None if let Some(corruption) = Corruption::parse(word) => options.corruption = Some(corruption),
                 _ => panic!("{}: the test layer has no option {word:?}", Self::VARIABLE),
             }
         }
@@ -89,7 +99,7 @@ impl Options {
             (!self.executes, "no-execution"),
         ];
         let flags = flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, word)| word.to_owned());
-        let words: Vec<_> = discrete.into_iter().chain(flags).collect();
+        let words: Vec<_> = discrete.into_iter().chain(flags).chain(self.corruption.map(Corruption::word)).collect();
         words.join(",")
     }
 }

@@ -3,14 +3,10 @@
 use super::format::Aspect;
 use super::image::{Blocks, Image, Region};
 use super::number::{Kind, Span};
+use super::precision::Precision;
 use super::texel::{Color, hull};
 use ash::vk;
 use std::array::from_fn;
-
-/// How far, in texels, a device's source coordinate may be from the true one.
-const DRIFT: f64 = 1.0 / 256.0;
-/// The same along an axis that is not scaled, where only rounding moves it.
-const ROUNDING: f64 = 1.0 / 65536.0;
 
 /// One way to sample along an axis: two source texels, and the weight of the second.
 type Taps = (usize, usize, f64);
@@ -44,8 +40,10 @@ impl Image {
     ) {
         let (reader, writer) = (src.aspect(from), self.aspect(to));
         let size = src.size(from.aspect, from.level).map(|n| n as usize);
-        let linear = filter == vk::Filter::LINEAR && ends.iter().any(|&(s, d)| scaled(s, d));
-        let [xs, ys, zs] = from_fn(|k| axis(ends[k].0, ends[k].1, size[k], linear));
+        let precision = self.precision;
+        let may_miss_centres = precision != Precision::Software || ends.iter().any(|&(s, d)| scaled(s, d));
+        let linear = filter == vk::Filter::LINEAR && may_miss_centres;
+        let [xs, ys, zs] = from_fn(|k| axis(ends[k].0, ends[k].1, size[k], linear, precision));
         let bytes = src.load(from);
         let mut texels = Vec::from_iter(bytes.chunks(reader.bytes).map(|t| reader.decode(t)));
         if reader.channels != writer.channels {
@@ -53,6 +51,14 @@ impl Image {
             for channel in reader.channels.iter().filter(|c| (3..8).contains(&c.bits)) {
                 for color in texels.iter_mut().flatten() {
                     color[channel.slot()] = color[channel.slot()].widen(1.0 / 255.0);
+                }
+            }
+            for channel in reader.channels.iter().filter(|c| !c.is_integer()) {
+                for color in texels.iter_mut().flatten() {
+                    let span = &mut color[channel.slot()];
+                    if span.magnitude().is_finite() {
+                        *span = span.widen(span.magnitude() * precision.conversion_error());
+                    }
                 }
             }
         }
@@ -65,7 +71,7 @@ impl Image {
                 let ways = product(x, y, z);
                 let colors: Vec<Color> = if linear {
                     let texel = |at| hull(fetch(at).iter().copied());
-                    vec![hull(ways.map(|taps| interpolate(reader, taps, texel)))]
+                    vec![hull(ways.map(|taps| interpolate(reader, taps, precision, texel)))]
                 } else {
                     ways.flat_map(|taps| fetch(taps.map(|t| t.0))).copied().collect()
                 };
@@ -142,9 +148,9 @@ fn scaled(src: [i32; 2], dst: [i32; 2]) -> bool {
 }
 
 /// For each destination texel along an axis, the extreme ways to sample a source of `size` texels.
-fn axis(src: [i32; 2], dst: [i32; 2], size: usize, linear: bool) -> Vec<Vec<Taps>> {
+fn axis(src: [i32; 2], dst: [i32; 2], size: usize, linear: bool, precision: Precision) -> Vec<Vec<Taps>> {
     let scale = f64::from(src[1] - src[0]) / f64::from(dst[1] - dst[0]);
-    let drift = if scaled(src, dst) { DRIFT } else { ROUNDING };
+    let drift = precision.drift(scaled(src, dst));
     let last = size as i32 - 1;
     // A device must clamp to the image, and may clamp to the region too.
     let edges = [(0, last), (src[0].min(src[1]), src[0].max(src[1]) - 1)];
@@ -174,7 +180,7 @@ fn axis(src: [i32; 2], dst: [i32; 2], size: usize, linear: bool) -> Vec<Vec<Taps
 }
 
 /// The weighted sum of up to eight texels, widened by the error of computing it.
-fn interpolate(aspect: &Aspect, taps: [&Taps; 3], fetch: impl Fn([usize; 3]) -> Color) -> Color {
+fn interpolate(aspect: &Aspect, taps: [&Taps; 3], precision: Precision, fetch: impl Fn([usize; 3]) -> Color) -> Color {
     let [x, y, z] = taps.map(|&(a, b, weight)| [(a, 1.0 - weight), (b, weight)]);
     let (mut sum, mut magnitude) = ([Span::at(0.0); 4], [0f64; 4]);
     for corner in product(&x, &y, &z) {
@@ -186,7 +192,7 @@ fn interpolate(aspect: &Aspect, taps: [&Taps; 3], fetch: impl Fn([usize; 3]) -> 
     }
     from_fn(|i| match aspect.channels.iter().find(|c| c.slot() == i) {
         _ if magnitude[i].is_infinite() => Span::ANY,
-        Some(channel) => sum[i].widen(channel.step(magnitude[i])),
+        Some(channel) => sum[i].widen(channel.step(magnitude[i]) + magnitude[i] * precision.weight_error()),
         None => sum[i].widen(magnitude[i] * f64::from(f32::EPSILON)),
     })
 }

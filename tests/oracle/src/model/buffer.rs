@@ -19,6 +19,18 @@ pub struct Checked {
     pub unknown: usize,
 }
 
+impl std::ops::Add for Checked {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            exact: self.exact + other.exact,
+            bounded: self.bounded + other.bounded,
+            unknown: self.unknown + other.unknown,
+        }
+    }
+}
+
 /// The first place where a device's bytes contradict the model.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Mismatch {

@@ -6,6 +6,7 @@
 use super::buffer::{Buffer, Checked, Mismatch};
 use super::format::{Aspect, Format};
 use super::number::{Kind, Span};
+use super::precision::Precision;
 use super::texel::Byte;
 use ash::vk::{self, ImageAspectFlags as Mask};
 use std::{array::from_fn, ops::Range};
@@ -18,6 +19,7 @@ pub struct Image {
     pub(super) levels: u32,
     layers: u32,
     samples: usize,
+    pub(super) precision: Precision,
     /// By aspect, then level.
     grids: Vec<Vec<Buffer>>,
 }
@@ -65,6 +67,7 @@ impl Image {
             levels: info.mip_levels,
             layers: info.array_layers,
             samples: info.samples.as_raw().max(1) as usize,
+            precision: Precision::default(),
             grids: Vec::new(),
         };
         for aspect in 0..image.format.aspects.len() {
@@ -73,6 +76,11 @@ impl Image {
             image.grids.push((0..image.levels).map(grid).collect());
         }
         image
+    }
+
+    /// The same image on a device of this precision.
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
     }
 
     /// The image's format.
@@ -266,7 +274,7 @@ impl Image {
     }
 
     pub(super) fn store(&mut self, at: Blocks, mut bytes: Vec<Byte>) {
-        self.aspect(at).forget_unkept(&mut bytes);
+        self.aspect(at).forget_unkept(&mut bytes, self.precision);
         let rows = self.rows(at);
         scatter(&mut self.grids[at.aspect][at.level as usize], rows, &bytes);
     }

@@ -18,6 +18,8 @@
 //! | Linear filter | One step of the source format; clamping to the image or to the region |
 //! | Resolve | Anything between the samples; for integers, depth and stencil, one of them |
 //!
+//! [`Precision::Hardware`] allows blits more, and lets a subnormal depth be flushed to zero.
+//!
 //! Unknown are: what was never written or was discarded, unused bits, depth outside 0..1, a signed
 //! clear that overflows, what is computed from a NaN or blitted from a compressed format, and a
 //! bounded texel that is cut apart or sampled as another format.
@@ -27,6 +29,7 @@ mod buffer;
 mod format;
 mod image;
 mod number;
+mod precision;
 #[cfg(test)]
 mod tests;
 mod texel;
@@ -34,3 +37,4 @@ mod texel;
 pub use buffer::{Buffer, Checked, Mismatch};
 pub use format::{Aspect, Format};
 pub use image::{Image, Region};
+pub use precision::Precision;

@@ -34,7 +34,7 @@ fn range(mask: Mask) -> vk::ImageSubresourceRange {
 
 /// Blits texels `from` of a row onto a new row of `width` texels.
 fn blit(src: &Image, from: [i32; 2], format: F, width: i32, filter: Filter) -> Image {
-    let mut dst = Image::new(&info(format, [width as u32, 1, 1]));
+    let mut dst = Image::new(&info(format, [width as u32, 1, 1])).with_precision(src.precision);
     let ends = |[a, x]: [i32; 2]| [vk::Offset3D::default().x(a), vk::Offset3D { x, y: 1, z: 1 }];
     let region = vk::ImageBlit::default()
         .src_subresource(all(src).subresource)
@@ -158,6 +158,16 @@ fn linear_blit_weighs_neighbours_and_clamps_to_the_image_or_the_region() {
         "byte 1: the device has (R 28.0), the model (23.0..=27.0) \
          at texel (1, 0) of COLOR level 0, layer or slice 0"
     );
+}
+
+#[test]
+fn a_gpu_may_filter_more_coarsely_but_must_still_copy_exactly() {
+    let software = filled(info(F::R16_UNORM, [2, 1, 1]), &[0, 0, 0xff, 0xff]);
+    let hardware = software.clone().with_precision(Precision::Hardware { sub_texel_bits: 8 });
+    let allows_mean = |src, mean: u16| allows(&blit(src, [0, 2], F::R16_UNORM, 1, Filter::Linear), &mean.to_le_bytes());
+    assert!(allows_mean(&software, 0x8000) && !allows_mean(&software, 0x8300));
+    assert!(allows_mean(&hardware, 0x8300) && !allows_mean(&hardware, 0x8800));
+    assert_eq!(bytes(&blit(&hardware, [0, 2], F::R16_UNORM, 2, Filter::Nearest)), [0, 0, 0xff, 0xff]);
 }
 
 #[test]

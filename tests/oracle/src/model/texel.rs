@@ -2,6 +2,7 @@
 
 use super::format::Aspect;
 use super::number::{Channel, Kind, Span, field};
+use super::precision::Precision;
 use std::sync::Arc;
 
 /// Bounds on red, green, blue and alpha.
@@ -137,13 +138,15 @@ impl Aspect {
     }
 
     /// Forgets what an image need not keep of copied blocks: unused bits and depth outside 0..1.
-    pub(super) fn forget_unkept(&self, blocks: &mut [Byte]) {
+    pub(super) fn forget_unkept(&self, blocks: &mut [Byte], precision: Precision) {
         let used: usize = self.channels.iter().map(|c| c.bits).sum();
         match self.channels.first() {
             Some(c) if c.kind == Kind::Float && c.letter == 'D' => {
                 for texel in blocks.chunks_mut(self.bytes) {
                     let Span(least, most) = hull(self.decode(texel))[0];
-                    if least < 0.0 || most > 1.0 {
+                    // A GPU may copy depth by way of a shader, which need not keep a subnormal.
+                    let is_subnormal = most > 0.0 && most < f64::from(f32::MIN_POSITIVE);
+                    if least < 0.0 || most > 1.0 || is_subnormal && precision != Precision::Software {
                         texel.fill(Byte::UNKNOWN);
                     }
                 }

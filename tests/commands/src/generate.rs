@@ -7,7 +7,9 @@ use std::array::from_fn;
 use vk::ImageAspectFlags as Aspect;
 use vk_transfer::*;
 
+/// Makes commands on the resources of a pool.
 pub struct Generator<'a> {
+    /// Where its choices come from.
     pub rng: Rng,
     pool: &'a Pool,
     /// One number in this many strays; none if 0.
@@ -21,6 +23,7 @@ struct Place {
     block: [u32; 3],
 }
 
+/// Each aspect or plane of an image.
 pub fn single_aspects(image: &Image) -> Vec<Aspect> {
     (0..7).map(|bit| Aspect::from_raw(1 << bit)).filter(|&it| info(image).aspects().contains(it)).collect()
 }
@@ -41,6 +44,7 @@ fn is_multisampled(image: &Image) -> bool {
 }
 
 impl<'a> Generator<'a> {
+    /// The same pool and seed give the same commands.
     pub fn new(pool: &'a Pool, seed: u64) -> Self {
         Self { rng: Rng::new(seed), pool, odds: 0 }
     }
@@ -49,6 +53,7 @@ impl<'a> Generator<'a> {
         self.odds > 0 && self.rng.one_in(self.odds)
     }
 
+    /// Mostly `good`, and else a number close to it, close to `limit`, or where arithmetic wraps.
     pub fn near64(&mut self, good: u64, limit: u64) -> u64 {
         let step = *self.rng.pick(&[1, 1, 2, 4]);
         let close = [
@@ -68,6 +73,7 @@ impl<'a> Generator<'a> {
         }
     }
 
+    /// As [`Self::near64`], for 32 bits.
     pub fn near(&mut self, good: u32, limit: u32) -> u32 {
         self.near64(good.into(), limit.into()) as u32
     }

@@ -4,17 +4,28 @@ use crate::pool::{View, info, is_depth_stencil};
 use vk::{ImageAspectFlags as Aspect, ImageLayout as Layout};
 use vk_transfer::*;
 
+/// A command, valid or not. A source comes before its destination.
 #[derive(Clone, Debug)]
 pub enum Call<'a> {
+    /// With the offset, the size and the word.
     Fill(&'a Buffer, u64, u64, u32),
+    /// With the offset, and how many bytes of [`DATA`] it writes.
     Update(&'a Buffer, u64, usize),
+    /// `vkCmdCopyBuffer`.
     CopyBuffer(&'a Buffer, &'a Buffer, Vec<vk::BufferCopy>),
+    /// `vkCmdCopyBufferToImage`.
     ToImage(&'a Buffer, &'a Image, Vec<vk::BufferImageCopy>),
+    /// `vkCmdCopyImageToBuffer`.
     ToBuffer(&'a Image, &'a Buffer, Vec<vk::BufferImageCopy>),
+    /// `vkCmdCopyImage`.
     CopyImage(&'a Image, &'a Image, Vec<vk::ImageCopy>),
+    /// `vkCmdBlitImage`.
     Blit(&'a Image, &'a Image, Vec<vk::ImageBlit>, Filter),
+    /// `vkCmdResolveImage`.
     Resolve(&'a Image, &'a Image, Vec<vk::ImageResolve>),
+    /// A clear of colour, depth or stencil.
     Clear(&'a Image, Vec<vk::ImageSubresourceRange>, ClearValue),
+    /// A rendering scope.
     Render(Pass<'a>),
 }
 
@@ -23,11 +34,17 @@ pub enum Call<'a> {
 pub struct Pass<'a> {
     /// Each view, its resolve target and its load clear. Only the last can have depth or stencil.
     pub attachments: Vec<(&'a View, Option<&'a View>, Option<ClearValue>)>,
+    /// The render area.
     pub area: vk::Rect2D,
+    /// The layer count, which a view mask overrides.
     pub layers: u32,
+    /// Zero without multiview.
     pub view_mask: u32,
+    /// The colour attachment that is cleared.
     pub index: u32,
+    /// What it is cleared to.
     pub value: ClearValue,
+    /// Where it is cleared.
     pub rects: Vec<vk::ClearRect>,
 }
 
@@ -55,10 +72,12 @@ fn raw_value(value: ClearValue) -> vk::ClearValue {
     }
 }
 
+/// Vulkan's name for a filter.
 pub fn raw_filter(filter: Filter) -> vk::Filter {
     if filter == Filter::Linear { vk::Filter::LINEAR } else { vk::Filter::NEAREST }
 }
 
+/// An offset by axis.
 pub fn xyz(offset: vk::Offset3D) -> [i32; 3] {
     [offset.x, offset.y, offset.z]
 }

@@ -19,8 +19,10 @@ use std::ops::Range;
 use vk_transfer::vk::{ImageAspectFlags as Aspect, ImageUsageFlags as Usage};
 use vk_transfer::{ClearValue, Filter, ImageAccess, Memory};
 
+/// Which steps a program may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scope {
+    /// Every step through a `Device`, on all of its queues.
     Everything,
     /// Recorders and frames on the main queue, without raw sections: where the count of barriers is promised.
     OneQueue,
@@ -52,16 +54,20 @@ struct Generator {
 /// What a program must leave out on a device.
 #[derive(Clone, Copy)]
 pub struct Driver {
+    /// It has geometry and tessellation shaders.
     pub has_every_stage: bool,
     /// Asked to copy the depth or the stencil between images, lavapipe copies both. It also resolves
     /// attachments from and to layer 0, whichever layers their views start at.
     pub is_lavapipe: bool,
+    /// It has dynamic rendering.
     pub renders: bool,
     /// It has no copies between slices and layers, and our shaders take no buffers there.
     pub is_vulkan_1_0: bool,
+    /// What the offset of a storage buffer is a multiple of.
     pub storage_alignment: u32,
 }
 
+/// The program of a seed. It is the same wherever the scope and the driver are.
 pub fn generate(seed: u64, scope: Scope, driver: Driver) -> Program {
     let (is_full, is_application) = (scope != Scope::OneQueue, scope == Scope::Application);
     let mut rng = Rng::new(seed);

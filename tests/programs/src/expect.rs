@@ -24,14 +24,14 @@ pub fn raw_fill(spec: &Spec, used: &Use) -> Option<u32> {
 }
 
 impl<'a> Model<'a> {
-    pub fn new(specs: &'a [Spec]) -> Self {
+    pub fn new(specs: &'a [Spec], precision: model::Precision) -> Self {
         let new = |spec: &Spec| {
             let [width, height, depth] = spec.extent;
             let info = vk::ImageCreateInfo::default().format(spec.format()).samples(spec.samples());
             let info = info.extent(vk::Extent3D { width, height, depth }).mip_levels(spec.levels);
             match spec.is_buffer() {
                 true => Contents::Buffer(model::Buffer::new(width.into())),
-                false => Contents::Image(model::Image::new(&info.array_layers(spec.layers))),
+                false => Contents::Image(model::Image::new(&info.array_layers(spec.layers)).with_precision(precision)),
             }
         };
         let mut model = Self { specs, contents: specs.iter().map(new).collect() };

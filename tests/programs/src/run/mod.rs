@@ -33,9 +33,11 @@ use vk_transfer::{Error, Frame, Readback, Ticket, Uploader, vk};
 pub struct Report {
     /// With declared accesses stated.
     pub log: Log,
+    /// How many bytes were compared with the model.
     pub known_bytes: usize,
     /// Of those, what the application's own submissions copied.
     pub own_bytes: usize,
+    /// How many were read back but could have held anything.
     pub unknown_bytes: usize,
     /// For each resource, the most ranges that the tracker has told apart after any step.
     pub most_ranges: Vec<usize>,
@@ -105,7 +107,7 @@ impl<'a> Run<'a> {
             program,
             specs,
             resources,
-            model: Model::new(specs),
+            model: Model::new(specs, raw.precision()),
             promises: Promises::new(specs),
             history: (scope == Scope::OneQueue).then(History::default),
             open: Vec::new(),

@@ -16,6 +16,7 @@ use oracle::Checker;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use vk_transfer::{Device, vk};
 
+/// A device with the shaders and the objects of the application, on which one program runs after another.
 pub struct Bench {
     /// It has seen every program so far.
     pub checker: Checker,
@@ -27,16 +28,19 @@ pub struct Bench {
 }
 
 impl Bench {
+    /// Opens a device, with its compute queue and with the log kept.
     pub fn new(config: Config) -> Self {
         let raw = RawGpu::with(Config { keep_log: true, compute_queue: true, ..config });
         let shaders = Shaders::new(&raw).unwrap();
         Self { checker: Checker::strict(), device: None, app: App::new(&raw).unwrap(), shaders, raw }
     }
 
+    /// See [`RawGpu::executes`].
     pub fn executes(&self) -> bool {
         self.raw.executes()
     }
 
+    /// What to generate programs for.
     pub fn driver(&self) -> Driver {
         let features = self.raw.enabled.features;
         let has_every_stage = features.geometry_shader & features.tessellation_shader == vk::TRUE;
@@ -50,6 +54,16 @@ impl Bench {
             is_vulkan_1_0: self.raw.enabled.version < vk::API_VERSION_1_1,
             storage_alignment: properties.limits.min_storage_buffer_offset_alignment.max(4) as u32,
         }
+    }
+
+    /// Whether the device has the formats of a program's images. Vulkan demands neither BC1 nor D32 with stencil.
+    pub fn has_formats_of(&self, program: &Program) -> bool {
+        program.resources.iter().filter(|spec| !spec.is_buffer()).all(|spec| {
+            // SAFETY: the physical device is the instance's.
+            let offered =
+                unsafe { self.raw.instance.get_physical_device_format_properties(self.raw.physical, spec.format()) };
+            offered.optimal_tiling_features.contains(vk::FormatFeatureFlags::SAMPLED_IMAGE)
+        })
     }
 
     fn door(&mut self, program: &Program) -> Door {
@@ -79,7 +93,8 @@ impl Bench {
         let door = self.door(program);
         let mut report = Report { has_results: self.executes(), ..Report::default() };
         let run = || Run::new(&self.raw, door, (&mut self.app, &self.shaders), program, scope, &mut report)?.all();
-        let outcome = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("it panicked".into()));
+        let outcome =
+            catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| Err(harness::panic_text(&*panic).into()));
         self.raw.faults().clear();
         self.settle().map_err(|error| error.to_string())?;
 

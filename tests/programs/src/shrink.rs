@@ -26,10 +26,12 @@ fn lists(program: &mut Program) -> impl Iterator<Item = &mut Vec<Op>> {
     lists.map(|list| &mut list.ops)
 }
 
+/// How many steps and operations a program has.
 pub fn size(program: &mut Program) -> usize {
     program.steps.len() + lists(program).map(|ops| ops.len()).sum::<usize>()
 }
 
+/// Drops steps and operations until none can go without `fails` turning false.
 pub fn shrink(mut program: Program, mut fails: impl FnMut(&Program) -> bool) -> Program {
     loop {
         let before = size(&mut program);

@@ -4,21 +4,31 @@ use harness::{RawGpu, adopt_desc};
 use vk::{Format as F, ImageUsageFlags as Usage};
 use vk_transfer::*;
 
+/// A view, and what it was made of.
 pub struct View {
+    /// The view itself.
     pub view: ImageView,
+    /// Its image.
     pub image: Image,
+    /// Its subresources.
     pub range: vk::ImageSubresourceRange,
 }
 
+/// The resources that commands name.
 #[derive(Default)]
 pub struct Pool {
+    /// Of several sizes.
     pub buffers: Vec<Buffer>,
+    /// Of many formats, types and sample counts.
     pub images: Vec<Image>,
+    /// Of the images that can have one.
     pub views: Vec<View>,
+    /// What the device has enabled.
     pub features: Features,
 }
 
 /// What is needed here of a `Device` or a `Guest`.
+#[expect(missing_docs, reason = "each is the method of that name on both types")]
 pub trait Door {
     fn create_buffer(&self, desc: BufferDesc) -> Result<Buffer>;
     fn create_image(&self, desc: ImageDesc) -> Result<Image>;
@@ -45,23 +55,31 @@ macro_rules! doors {
 
 doors!(Device, Guest);
 
+/// What the crate knows of an image's format.
 pub fn info(image: &Image) -> FormatInfo {
     FormatInfo::of(image.format()).unwrap()
 }
 
+/// Whether an image has depth, stencil or both.
 pub fn is_depth_stencil(image: &Image) -> bool {
     info(image).aspects().intersects(vk::ImageAspectFlags::DEPTH | vk::ImageAspectFlags::STENCIL)
 }
 
 /// The device with its transfer-only queue as the main one.
 pub fn adopt_transfer_queue(raw: &RawGpu) -> Device {
-    let (queue, features) = (raw.transfer_queue().unwrap(), adopt(raw).features());
+    adopt_queue(raw, raw.transfer_queue().unwrap())
+}
+
+/// The device with this queue as its only one.
+pub fn adopt_queue(raw: &RawGpu, queue: harness::Queue) -> Device {
+    let features = adopt(raw).features();
     let desc =
         AdoptDesc::new(&raw.instance, raw.api_version, raw.physical, &raw.device, features, queue.family, queue.handle);
     // SAFETY: the description is true, and callers drop `raw` last.
-    unsafe { Device::adopt(desc) }.unwrap()
+    unsafe { Device::adopt(desc.debug_utils()) }.unwrap()
 }
 
+/// The device with all of its queues.
 pub fn adopt(raw: &RawGpu) -> Device {
     // SAFETY: the description is true, and callers drop `raw` last.
     unsafe { Device::adopt(adopt_desc(raw)) }.unwrap()

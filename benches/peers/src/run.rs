@@ -147,6 +147,7 @@ impl Run {
     }
 }
 
+#[cfg(unix)]
 fn thread_cpu_time() -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: `time` is valid for writes.
@@ -155,10 +156,17 @@ fn thread_cpu_time() -> Duration {
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
+/// Other systems have no precise clock for one thread, so the time of waits is included there.
+#[cfg(not(unix))]
+fn thread_cpu_time() -> Duration {
+    static START: std::sync::LazyLock<Instant> = std::sync::LazyLock::new(Instant::now);
+    START.elapsed()
+}
+
 /// Gives every thread its own glibc arena, and keeps freed memory so that passes do not pay
 /// for page faults at the whim of the trimming heuristics.
 pub fn steady_heap() {
-    #[cfg(target_env = "gnu")]
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: These calls only set allocator parameters.
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, 256);

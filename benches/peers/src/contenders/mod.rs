@@ -70,6 +70,7 @@ const fn entry(name: &'static str, workloads: &'static [&'static str], create: f
 const COMMON: &[&str] = WORKLOADS.split_at(WORKLOADS.len() - 1).0;
 
 /// Only its packets are counted, to show what the wait between two passes saves `ash-tuned`.
+#[cfg(target_os = "linux")]
 pub const OVERLAPPING: Entry =
     entry("ash-overlapping", &["scatter", "chain", "textures", "atlas", "bulk", "frame", "bindless"], |job| {
         ash_tuned::new(job, ash_tuned::Style::Overlapping)

@@ -2,11 +2,13 @@
 
 use crate::Result;
 use crate::contenders::{ENTRIES, Entry, RawDevice};
-use crate::job::{Job, Rng, TABLE_LEN, WORKLOADS};
+use crate::job::{Job, Rng, Settings, TABLE_LEN, WORKLOADS};
+use crate::renderer::Resolution;
 use crate::run::{self, Outcome, Step, Worker};
+use crate::traffic;
 use std::process::{Command, ExitCode, Stdio};
 
-const USAGE: &str = "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify] [--pairs] [--packets]";
+const USAGE: &str = "usage: peers [--only CONTENDER]... [--workload NAME] [--iterations N] [--no-warmup] [--no-verify] [--small] [--pairs] [--packets] [--traffic]";
 const BASELINE: &str = "ash-tuned";
 /// Enough for vulkano-taskgraph to go through its pool of 32 command buffers once.
 const WARMUP: usize = 33;
@@ -17,7 +19,9 @@ struct Options {
     iterations: usize,
     warmup: bool,
     verify: bool,
+    small: bool,
     pairs: bool,
+    traffic: bool,
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     packets: bool,
 }
@@ -30,10 +34,14 @@ impl Options {
             iterations: 31,
             warmup: true,
             verify: true,
+            small: false,
             pairs: false,
+            traffic: false,
             packets: false,
         };
-        let names: Vec<_> = ENTRIES.iter().map(|entry| entry.name).collect();
+        let mut names: Vec<_> = ENTRIES.iter().map(|entry| entry.name).collect();
+        names.sort_unstable();
+        names.dedup();
         let mut args = std::env::args().skip(1);
         while let Some(arg) = args.next() {
             let mut one_of = |known: &[&str]| {
@@ -46,12 +54,22 @@ impl Options {
                 "--iterations" => options.iterations = args.next().ok_or(USAGE)?.parse()?,
                 "--no-warmup" => options.warmup = false,
                 "--no-verify" => options.verify = false,
+                "--small" => options.small = true,
+                "--traffic" => options.traffic = true,
                 "--pairs" => options.pairs = true,
                 "--packets" if cfg!(target_os = "linux") => options.packets = true,
                 _ => return Err(USAGE.into()),
             }
         }
         Ok(options)
+    }
+
+    fn resolution(&self) -> Resolution {
+        if self.small { Resolution::SMALL } else { Resolution::FULL }
+    }
+
+    fn settings(&self, workload: &str) -> Settings {
+        Settings { has_table: workload == "bindless" && can_bind_table(), resolution: self.resolution() }
     }
 
     fn entries(&self, workload: &str) -> Vec<&'static Entry> {
@@ -62,7 +80,7 @@ impl Options {
 
 /// Whether a shader can choose among all textures of `bindless`. If there is no device, each row says so.
 fn can_bind_table() -> bool {
-    let is_too_small = RawDevice::open().is_ok_and(|raw| raw.table_limit < TABLE_LEN);
+    let is_too_small = RawDevice::open(&Default::default()).is_ok_and(|raw| raw.table_limit < TABLE_LEN);
     if is_too_small {
         eprintln!("note: this device cannot bind {TABLE_LEN} textures, so in `bindless` they are alive but never read");
     }
@@ -71,10 +89,10 @@ fn can_bind_table() -> bool {
 
 fn measure(workload: &str, options: &Options) -> Vec<(&'static str, Outcome)> {
     let entries = options.entries(workload);
-    let has_table = workload == "bindless" && can_bind_table();
-    let job = &Job::new(workload, has_table, 1);
+    let settings = &options.settings(workload);
+    let job = &Job::new(workload, settings, 1);
     // The checked pass gets fresh bytes, so that what earlier passes left behind does not count.
-    let checked = options.verify.then(|| Job::new(workload, has_table, 2));
+    let checked = options.verify.then(|| Job::new(workload, settings, 2));
 
     std::thread::scope(|scope| {
         let spawn = |&entry| Worker::spawn(scope, entry, job);
@@ -127,6 +145,7 @@ fn measure_pair(workload: &str, contender: &str, options: &Options) -> Result<St
     command.args(words).args(["--workload", workload, "--only", BASELINE, "--only", contender]);
     command.args(["--iterations", &options.iterations.to_string()]);
     command.args((!options.warmup).then_some("--no-warmup")).args((!options.verify).then_some("--no-verify"));
+    command.args(options.small.then_some("--small"));
     let output = command.stderr(Stdio::inherit()).output()?;
     let text = String::from_utf8(output.stdout)?;
     match text.split_once('\n') {
@@ -150,7 +169,7 @@ fn print_packets(workload: &str, options: &Options) -> bool {
     use crate::{contenders::OVERLAPPING, packets};
     // SAFETY: Counting starts no thread, and those of the driver have ended with the last workload's devices.
     unsafe { packets::enable_dump(workload) };
-    let job = Job::new(workload, workload == "bindless" && can_bind_table(), 1);
+    let job = Job::new(workload, &options.settings(workload), 1);
     let mut entries = options.entries(workload);
     if entries.first().is_some_and(|entry| entry.name == BASELINE) && OVERLAPPING.workloads.contains(&workload) {
         entries.insert(1, &OVERLAPPING);
@@ -164,21 +183,39 @@ fn print_packets(workload: &str, options: &Options) -> bool {
     all_counted
 }
 
+/// Prints the traffic of each contender that runs on our own device, since only there can its calls be watched.
+fn print_traffic(options: &Options) -> Result {
+    println!("{}", traffic::HEADER);
+    let is_watched = |entry: &&Entry| entry.name == BASELINE || entry.name.starts_with("vk-transfer");
+    for entry in options.entries("renderer").into_iter().filter(is_watched) {
+        let row =
+            traffic::Row::count(entry, options.resolution()).map_err(|error| format!("{}: {error}", entry.name))?;
+        println!("{}\t{}", entry.name, row.cells());
+        eprintln!("{}: {} changes between read-only layouts", entry.name, row.traffic.read_only_changes);
+    }
+    Ok(())
+}
+
 /// Runs the benchmark as the arguments of the process ask.
 pub fn main() -> ExitCode {
-    let options = match Options::parse() {
-        Ok(options) => options,
-        Err(error) => {
-            eprintln!("{error}");
-            return ExitCode::FAILURE;
-        }
-    };
+    run().unwrap_or_else(|error| {
+        eprintln!("{error}");
+        ExitCode::FAILURE
+    })
+}
+
+fn run() -> Result<ExitCode> {
+    let options = Options::parse()?;
+    if options.traffic {
+        print_traffic(&options)?;
+        return Ok(ExitCode::SUCCESS);
+    }
     let workloads = WORKLOADS.iter().filter(|&workload| options.workload.as_ref().is_none_or(|w| w == workload));
     #[cfg(target_os = "linux")]
     if options.packets {
         println!("{}", crate::packets::HEADER);
         let failures = workloads.filter(|workload| !print_packets(workload, &options)).count();
-        return if failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+        return Ok(if failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE });
     }
     run::steady_heap();
     println!("workload\tcontender\tcpu_us\twall_us\tcpu_ratio\twall_ratio");
@@ -188,5 +225,5 @@ pub fn main() -> ExitCode {
             false => print(workload, &measure(workload, &options)),
         }
     }
-    ExitCode::SUCCESS
+    Ok(ExitCode::SUCCESS)
 }

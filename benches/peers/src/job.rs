@@ -1,9 +1,24 @@
 //! The workloads as plain data, and the check of their results.
 
 use crate::Result;
+use crate::contenders::DeviceChoice;
+use crate::renderer::table::Image;
+use crate::renderer::{FRAMES_PER_SAMPLE, Resolution, Scene};
 
-pub const WORKLOADS: &[&str] =
-    &["scatter", "chain", "textures", "atlas", "mips", "bulk", "readback", "frame", "bindless", "sections"];
+pub const WORKLOADS: &[&str] = &[
+    "scatter",
+    "chain",
+    "textures",
+    "atlas",
+    "mips",
+    "bulk",
+    "readback",
+    "frame",
+    "bindless",
+    "sections",
+    "renderer",
+    "renderer-x10",
+];
 
 /// Bytes moved by one buffer copy.
 pub const COPY_SIZE: u64 = 256;
@@ -69,8 +84,18 @@ pub struct Level {
     pub offset: u64,
 }
 
+/// What suits a workload to the device.
+pub struct Settings {
+    /// Whether the device can bind the table of textures.
+    pub has_table: bool,
+    pub resolution: Resolution,
+}
+
 #[derive(Default)]
 pub struct Job {
+    pub device: DeviceChoice,
+    /// Only the workloads of the renderer have one, and they use none of the fields below.
+    pub scene: Option<Scene>,
     pub kind: Kind,
     pub buffers: usize,
     pub buffer_size: u64,
@@ -95,9 +120,9 @@ pub struct Job {
 }
 
 impl Job {
-    /// Builds a workload, for a device that can bind the table of textures or cannot. The seed changes
-    /// the bytes and nothing else.
-    pub fn new(workload: &str, has_table: bool, seed: u64) -> Self {
+    /// Builds a workload. The seed changes the bytes and nothing else.
+    pub fn new(workload: &str, settings: &Settings, seed: u64) -> Self {
+        let Settings { has_table, resolution } = *settings;
         let rng = &mut Rng(seed);
         match workload {
             "scatter" => Self::of_buffers(rng, 2000, 4096, false, |i| BufferCopy {
@@ -119,8 +144,23 @@ impl Job {
                 Self { has_table, ..Self::of_images(rng, Kind::Dispatch, TABLE_LEN, size, size) }.with_chains(rng)
             }
             "sections" => Self { in_order: true, ..Self::default() }.with_chains(rng),
+            "renderer" => Self::of_scene(Scene::new(resolution, 1, true, seed)),
+            "renderer-x10" => Self::of_scene(Scene::new(resolution, 10, true, seed)),
             _ => unreachable!("unknown workload"),
         }
+    }
+
+    pub fn of_scene(scene: Scene) -> Self {
+        Self { scene: Some(scene), ..Self::default() }
+    }
+
+    pub fn scene(&self) -> Result<&Scene> {
+        Ok(self.scene.as_ref().ok_or("the workload has no scene")?)
+    }
+
+    /// What the times of a pass are divided by. A pass of the renderer has several frames.
+    pub fn repeats(&self) -> u32 {
+        if self.scene.is_some() { FRAMES_PER_SAMPLE as u32 } else { 1 }
     }
 
     fn with_chains(self, rng: &mut Rng) -> Self {
@@ -258,8 +298,11 @@ impl Job {
         (self.contents.len() + self.images * byte_len(self.size)) as u64
     }
 
-    /// Bytes in all buffers and all image levels.
+    /// Bytes in all buffers and all image levels, or in the renderer's outputs.
     pub fn output_len(&self) -> u64 {
+        if let Some(scene) = &self.scene {
+            return scene.output_size() * Image::OUTPUTS.len() as u64;
+        }
         let images: usize = self.all_levels().map(|l| byte_len(l.size)).sum();
         (self.contents.len() + images) as u64
     }
@@ -273,6 +316,9 @@ impl Job {
 
     /// Compares downloaded bytes with what one pass must produce.
     pub fn verify(&self, output: &[u8]) -> Result {
+        if let Some(scene) = &self.scene {
+            return scene.verify(output);
+        }
         let mut expected = self.contents.clone();
         for copy in &self.copies {
             let at = |buffer| buffer * self.buffer_size as usize + copy.offset as usize;
@@ -327,7 +373,7 @@ impl Rng {
     }
 
     /// Noise around a random colour, so that even the smallest mip levels differ.
-    fn bytes(&mut self, len: usize) -> Vec<u8> {
+    pub fn bytes(&mut self, len: usize) -> Vec<u8> {
         const LOW: u32 = 0x7f7f_7f7f;
         let colour = self.next() & LOW;
         let words = (0..len / 4).map(|_| (colour + (self.next() & LOW)).to_le_bytes());

@@ -1,8 +1,9 @@
 //! Runs and times one contender on one workload.
 
 use crate::Result;
-use crate::contenders::{Contender, Entry};
+use crate::contenders::{Contender, Create, Entry, Renderer};
 use crate::job::{Job, Kind};
+use crate::renderer::Frames;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Scope, ScopedJoinHandle};
@@ -18,7 +19,7 @@ pub type Outcome = std::result::Result<[f64; 2], String>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Step {
-    /// Gives the device resources their initial contents.
+    /// Gives the device resources their initial contents. The renderer starts again from its first frame.
     Load,
     Warm,
     Measure,
@@ -65,8 +66,14 @@ impl<'s> Worker<'s> {
     }
 }
 
+enum Subject {
+    Contender(Box<dyn Contender>),
+    /// With the frames that it gets next.
+    Renderer(Box<dyn Renderer>, Frames),
+}
+
 pub struct Run {
-    contender: Box<dyn Contender>,
+    subject: Subject,
     /// Destination of downloads.
     host: Vec<u8>,
     /// CPU and wall time of each measured pass.
@@ -80,7 +87,10 @@ pub struct Run {
 impl Run {
     pub fn new(entry: &Entry, job: &Job) -> Result<Self> {
         Ok(Self {
-            contender: (entry.create)(job)?,
+            subject: match entry.create {
+                Create::Contender(create) => Subject::Contender(create(job)?),
+                Create::Renderer(create) => Subject::Renderer(create(job)?, Frames::default()),
+            },
             host: vec![0; job.output_len() as usize],
             samples: Vec::new(),
             slow_passes: 0,
@@ -88,30 +98,18 @@ impl Run {
         })
     }
 
-    /// Makes the calls of a step, and returns their CPU and wall time.
+    /// Makes the calls of a step, and returns their CPU and wall time. `Verify` fails if the results are wrong.
     pub fn perform(&mut self, step: Step, job: &Job) -> Result<[Duration; 2]> {
-        use Step::*;
-        let contender = &mut self.contender;
-        let (cpu, start) = (thread_cpu_time(), Instant::now());
-        match (step, job.kind) {
-            (Load, Kind::Upload) | (Verify, Kind::Readback) => {}
-            (Load, Kind::Copy) => contender.fill_buffers(job)?,
-            (Load, Kind::Dispatch) => {
-                contender.fill_buffers(job)?;
-                if job.images > 0 {
-                    contender.recycle()?;
-                    contender.upload(job)?;
-                }
+        let times = match &mut self.subject {
+            Subject::Contender(contender) => perform_operation(contender.as_mut(), step, job, &mut self.host)?,
+            Subject::Renderer(renderer, frames) => {
+                perform_frames(renderer.as_mut(), frames, step, job, &mut self.host)?
             }
-            (Load, _) | (Warm | Measure, Kind::Upload) => contender.upload(job)?,
-            (Warm | Measure, Kind::Copy) => contender.copy(job)?,
-            (Warm | Measure, Kind::Dispatch) => contender.dispatch(job)?,
-            (Warm | Measure, Kind::Mips) => contender.mips(job)?,
-            (Warm | Measure, Kind::Readback) | (Verify, _) => contender.download(job, &mut self.host)?,
+        };
+        if step == Step::Verify {
+            job.verify(&self.host)?;
         }
-        let wall = start.elapsed();
-        contender.recycle()?;
-        Ok([thread_cpu_time() - cpu, wall])
+        Ok(times.map(|time| time / job.repeats()))
     }
 
     fn step(&mut self, step: Step, job: &Job) -> Result {
@@ -123,15 +121,14 @@ impl Run {
         let [cpu, wall] = self.perform(step, job)?;
         self.is_fresh = step == Load;
         if let Warm | Measure = step {
-            self.slow_passes = if cpu > SLOW { self.slow_passes + 1 } else { 0 };
+            self.slow_passes = if wall > SLOW { self.slow_passes + 1 } else { 0 };
         }
         match step {
             Warm | Measure if wall > LIMIT => {
                 return Err(format!("over {LIMIT:?} (one pass took {wall:.1?})").into());
             }
             Measure => self.samples.push([cpu, wall]),
-            Verify => job.verify(&self.host)?,
-            Load | Warm => {}
+            Load | Warm | Verify => {}
         }
         Ok(())
     }
@@ -145,6 +142,52 @@ impl Run {
             self.samples[self.samples.len() / 2][clock].as_secs_f64() * 1e6
         }))
     }
+}
+
+fn perform_operation(contender: &mut dyn Contender, step: Step, job: &Job, host: &mut [u8]) -> Result<[Duration; 2]> {
+    use Step::*;
+    let (cpu, start) = (thread_cpu_time(), Instant::now());
+    match (step, job.kind) {
+        (Load, Kind::Upload) | (Verify, Kind::Readback) => {}
+        (Load, Kind::Copy) => contender.fill_buffers(job)?,
+        (Load, Kind::Dispatch) => {
+            contender.fill_buffers(job)?;
+            if job.images > 0 {
+                contender.recycle()?;
+                contender.upload(job)?;
+            }
+        }
+        (Load, _) | (Warm | Measure, Kind::Upload) => contender.upload(job)?,
+        (Warm | Measure, Kind::Copy) => contender.copy(job)?,
+        (Warm | Measure, Kind::Dispatch) => contender.dispatch(job)?,
+        (Warm | Measure, Kind::Mips) => contender.mips(job)?,
+        (Warm | Measure, Kind::Readback) | (Verify, _) => contender.download(job, host)?,
+    }
+    let wall = start.elapsed();
+    contender.recycle()?;
+    Ok([thread_cpu_time() - cpu, wall])
+}
+
+fn perform_frames(
+    renderer: &mut dyn Renderer,
+    frames: &mut Frames,
+    step: Step,
+    job: &Job,
+    host: &mut [u8],
+) -> Result<[Duration; 2]> {
+    let scene = job.scene()?;
+    match step {
+        Step::Load => *frames = Frames::default(),
+        Step::Verify => renderer.read_outputs(scene, host)?,
+        Step::Warm | Step::Measure => {
+            let sample = frames.next_sample(scene);
+            let (cpu, start) = (thread_cpu_time(), Instant::now());
+            sample.iter().try_for_each(|frame| renderer.render(frame))?;
+            renderer.wait()?;
+            return Ok([thread_cpu_time() - cpu, start.elapsed()]);
+        }
+    }
+    Ok([Duration::ZERO; 2])
 }
 
 #[cfg(unix)]
@@ -172,5 +215,28 @@ pub fn steady_heap() {
         libc::mallopt(libc::M_ARENA_MAX, 256);
         libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::contenders::ENTRIES;
+    use crate::job::Settings;
+    use crate::renderer::Resolution;
+
+    #[test]
+    fn every_renderer_gives_the_pixels_of_the_model() {
+        for workload in ["renderer", "renderer-x10"] {
+            let job = Job::new(workload, &Settings { has_table: false, resolution: Resolution::SMALL }, 1);
+            for entry in ENTRIES.iter().filter(|entry| entry.workloads.contains(&workload)) {
+                let mut run = Run::new(entry, &job).unwrap();
+                // One more sample of `renderer` shows the layers every turn, and the step from the last to the first.
+                let more = (workload == "renderer").then_some(Step::Warm);
+                for step in [Step::Load, Step::Warm, Step::Verify].into_iter().chain(more) {
+                    run.perform(step, &job).unwrap_or_else(|error| panic!("{} on {workload}: {error}", entry.name));
+                }
+            }
+        }
     }
 }

@@ -50,7 +50,7 @@ pub struct Base {
 
 impl Base {
     pub fn new(job: &Job) -> Result<Self> {
-        let mut base = Self::open()?;
+        let mut base = Self::open(job)?;
         base.upload = base.create_buffer(job, job.input_len(), MemoryLocation::CpuToGpu)?;
         base.download = base.create_buffer(job, job.output_len(), MemoryLocation::GpuToCpu)?;
         for _ in 0..job.buffers {
@@ -67,12 +67,12 @@ impl Base {
         Ok(base)
     }
 
-    fn open() -> Result<Self> {
+    fn open(job: &Job) -> Result<Self> {
         unsafe {
-            let raw = RawDevice::open()?;
+            let raw = RawDevice::open(&job.device)?;
             let device = raw.device.clone();
             let info = vk::CommandPoolCreateInfo::default().flags(vk::CommandPoolCreateFlags::TRANSIENT);
-            let pool = device.create_command_pool(&info, None)?;
+            let pool = device.create_command_pool(&info.queue_family_index(raw.family), None)?;
             let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
             let allocator = Allocator::new(&AllocatorCreateDesc {
                 instance: raw.instance.clone(),

@@ -6,6 +6,7 @@ mod ash_naive;
 mod ash_program;
 mod ash_tuned;
 mod memcpy;
+mod renderer;
 #[cfg(feature = "vk-graph")]
 mod vk_graph;
 mod vk_transfer;
@@ -20,10 +21,12 @@ mod wgpu;
 #[cfg(feature = "wgpu")]
 mod wgpu_program;
 
-pub use ash_device::RawDevice;
+pub use ash_device::{DeviceChoice, RawDevice};
+pub use renderer::Renderer;
 
 use crate::Result;
 use crate::job::{Job, WORKLOADS};
+use renderer::vk_transfer::Uploads;
 
 /// A library with the resources of one job. Every operation returns once the device has
 /// finished, and leaves images ready for sampling.
@@ -59,15 +62,34 @@ type Created = Result<Box<dyn Contender>>;
 pub struct Entry {
     pub name: &'static str,
     pub workloads: &'static [&'static str],
-    pub create: fn(&Job) -> Created,
+    pub create: Create,
+}
+
+#[derive(Clone, Copy)]
+pub enum Create {
+    Contender(fn(&Job) -> Created),
+    Renderer(fn(&Job) -> renderer::Created),
+}
+
+impl Entry {
+    pub fn find(name: &str, workload: &str) -> Option<&'static Self> {
+        ENTRIES.iter().find(|entry| entry.name == name && entry.workloads.contains(&workload))
+    }
 }
 
 const fn entry(name: &'static str, workloads: &'static [&'static str], create: fn(&Job) -> Created) -> Entry {
-    Entry { name, workloads, create }
+    Entry { name, workloads, create: Create::Contender(create) }
 }
 
-/// All but the last, `sections`, which measures a call that only vk-transfer has.
-const COMMON: &[&str] = WORKLOADS.split_at(WORKLOADS.len() - 1).0;
+const fn renderer(name: &'static str, create: fn(&Job) -> renderer::Created) -> Entry {
+    Entry { name, workloads: RENDERERS, create: Create::Renderer(create) }
+}
+
+/// The last two workloads are the renderer's. A `Contender` runs the others.
+const RENDERERS: &[&str] = WORKLOADS.split_at(WORKLOADS.len() - 2).1;
+const OTHERS: &[&str] = WORKLOADS.split_at(WORKLOADS.len() - 2).0;
+/// All of those but the last, `sections`, which measures a call that only vk-transfer has.
+const COMMON: &[&str] = OTHERS.split_at(OTHERS.len() - 1).0;
 
 /// Only its packets are counted, to show what the wait between two passes saves `ash-tuned`.
 #[cfg(target_os = "linux")]
@@ -78,10 +100,10 @@ pub const OVERLAPPING: Entry =
 
 /// Variants run only on the workloads where they differ from the plain contender.
 pub const ENTRIES: &[Entry] = &[
-    entry("ash-tuned", WORKLOADS, |job| ash_tuned::new(job, ash_tuned::Style::Plain)),
+    entry("ash-tuned", OTHERS, |job| ash_tuned::new(job, ash_tuned::Style::Plain)),
     entry("ash-batched", &["scatter", "atlas"], |job| ash_tuned::new(job, ash_tuned::Style::Batched)),
     entry("ash-naive", COMMON, ash_naive::new),
-    entry("vk-transfer", WORKLOADS, vk_transfer::new),
+    entry("vk-transfer", OTHERS, vk_transfer::new),
     #[cfg(feature = "wgpu")]
     entry("wgpu", COMMON, |job| wgpu::new(job, false)),
     #[cfg(feature = "wgpu")]
@@ -115,4 +137,7 @@ pub const ENTRIES: &[Entry] = &[
         vulkano_taskgraph::new(job, vulkano_taskgraph::Style { reuse: false, batched: true })
     }),
     entry("memcpy", &["bulk"], memcpy::new),
+    renderer("ash-tuned", renderer::ash_tuned::new),
+    renderer("vk-transfer", |job| renderer::vk_transfer::new(job, Uploads::Written)),
+    renderer("vk-transfer-mapped", |job| renderer::vk_transfer::new(job, Uploads::Mapped)),
 ];

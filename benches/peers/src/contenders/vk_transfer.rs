@@ -1,14 +1,14 @@
 //! vk-transfer with one call for each operation, in program order. Only passes and raw sections are `unsafe`.
 
 use super::ash_base::buffer_usage;
-use super::ash_device::{API_VERSION, RawDevice};
+use super::ash_device::RawDevice;
 use super::ash_program::Program;
 use super::{Contender, Created};
 use crate::Result;
 use crate::job::{COPY_SIZE, Dispatch, Job, Kind, Tile};
 use vk_transfer::{
-    Accesses, AdoptDesc, Buffer, BufferAccess, BufferDesc, Device, Features, Filter, Image, ImageAccess, ImageDesc,
-    ImageRegion, Recorder, Uploader, UploaderDesc, vk,
+    Accesses, Buffer, BufferAccess, BufferDesc, Device, Filter, Image, ImageAccess, ImageDesc, ImageRegion, Recorder,
+    Uploader, UploaderDesc, vk,
 };
 
 struct VkTransfer {
@@ -25,9 +25,11 @@ struct VkTransfer {
 const STREAMED: u64 = 64 << 20;
 
 pub fn new(job: &Job) -> Created {
-    // A program with shaders has a device of its own, with the features that they need.
-    let raw = (job.kind == Kind::Dispatch).then(RawDevice::open).transpose()?;
-    let device = raw.as_ref().map_or_else(Device::headless, adopt)?;
+    // A program with shaders has a device of its own, with the features that they need. So does one that is watched.
+    let adopts = job.kind == Kind::Dispatch || job.device.tap.is_some();
+    let raw = adopts.then(|| RawDevice::open(&job.device)).transpose()?;
+    // SAFETY: `raw` outlives every handle, and nothing else uses its queue.
+    let device = raw.as_ref().map_or_else(Device::headless, |raw| unsafe { raw.adopt() })?;
     let buffer = |_| device.create_buffer(BufferDesc::new(job.buffer_size).usage(buffer_usage(job)));
     let image = |_| {
         let desc = ImageDesc::new_2d(vk::Format::R8G8B8A8_UNORM, job.size[0], job.size[1]);
@@ -46,13 +48,6 @@ pub fn new(job: &Job) -> Created {
         device,
         _raw: raw,
     }))
-}
-
-fn adopt(raw: &RawDevice) -> vk_transfer::Result<Device> {
-    let features = Features::TIMELINE_SEMAPHORE | Features::SYNCHRONIZATION2;
-    let desc = AdoptDesc::new(&raw.instance, API_VERSION, raw.physical, &raw.device, features, 0, raw.queue);
-    // SAFETY: That is how the device was made. It outlives every handle, and nothing else uses its queue.
-    unsafe { Device::adopt(desc) }
 }
 
 impl VkTransfer {

@@ -59,3 +59,11 @@ install_missing() {
     apt_update || say "going on with the package lists as they are"
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
+
+# Installs what a program needs to find a device: the loader, and a software driver if there is no other.
+install_for_a_device() {
+    find_missing
+    [[ ${VK_ICD_FILENAMES:-}${VK_DRIVER_FILES:-} ]] || manifest '*.json' >/dev/null ||
+        missing+=(mesa-vulkan-drivers)
+    install_missing
+}

@@ -40,7 +40,7 @@ choose_profiles() {
 run_tests() {
     set_up_profiles
     cd "$root"
-    local profiles absent= everything=(--workspace) integration=(--test '*') profile arg
+    local profiles absent= everything=(--workspace --exclude selftest) integration=(--test '*') profile arg
     choose_profiles
     for arg; do
         case $arg in

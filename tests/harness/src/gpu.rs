@@ -125,7 +125,7 @@ impl RawGpu {
         let inbox = Arc::new(Inbox {
             messages: Mutex::default(),
             stop_invalid_calls: config.stop_invalid_calls,
-            only_validation_errors: config.standalone.is_some(),
+            standalone: config.standalone,
         });
         let application = vk::ApplicationInfo::default().api_version(config.api_version);
         let layers = Vec::from_iter(layers.iter().map(|name| name.as_ptr()));
@@ -135,8 +135,13 @@ impl RawGpu {
         if config.api_version < vk::API_VERSION_1_1 && (has_extensions || config.portability) {
             extensions.push(ash::khr::get_physical_device_properties2::NAME.as_ptr());
         }
+        let flags = match config.standalone {
+            Some(_) => standalone::list_every_driver(&entry, &mut extensions),
+            None => vk::InstanceCreateFlags::empty(),
+        };
         let mut early_messenger = inbox.messenger();
         let info = vk::InstanceCreateInfo::default()
+            .flags(flags)
             .application_info(&application)
             .enabled_layer_names(&layers)
             .enabled_extension_names(&extensions)

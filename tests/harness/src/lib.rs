@@ -28,8 +28,8 @@ pub use host::{Host, guest_desc};
 pub use layers::prepare;
 pub use messages::Message;
 pub use rng::Rng;
-pub use standalone::Standalone;
-pub use test_layer::environment::{VALIDATION, command, this_program, under_layers};
+pub use standalone::{Standalone, list_every_driver};
+pub use test_layer::environment::{TESTED_VALIDATION_VERSION, VALIDATION, command, this_program, under_layers};
 pub use test_layer::{Memory, Probe, QueueCalls};
 
 /// Says that something panicked, with the message that `catch_unwind` gave.

@@ -1,6 +1,6 @@
 //! Collects what the validation layer says.
 
-use crate::lock;
+use crate::{Standalone, lock};
 use ash::vk::{self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Type};
 use std::ffi::{CStr, c_void};
 use std::sync::Mutex;
@@ -17,13 +17,13 @@ pub struct Message {
 pub struct Inbox {
     pub messages: Mutex<Vec<Message>>,
     pub stop_invalid_calls: bool,
-    pub only_validation_errors: bool,
+    pub standalone: Option<Standalone>,
 }
 
 impl Inbox {
     /// A messenger that delivers here, and so must not outlive `self`.
     pub fn messenger(&self) -> vk::DebugUtilsMessengerCreateInfoEXT<'static> {
-        let (severities, types) = match self.only_validation_errors {
+        let (severities, types) = match self.standalone.is_some() {
             true => (Severity::ERROR, Type::VALIDATION),
             false => (Severity::WARNING | Severity::ERROR, Type::GENERAL | Type::VALIDATION | Type::PERFORMANCE),
         };
@@ -47,7 +47,11 @@ unsafe extern "system" fn deliver(
     let owned = |text: Option<&CStr>| text.unwrap_or_default().to_string_lossy().into_owned();
     // The loader's remarks are about how the machine is set up, not about the calls.
     if id != Some(c"Loader Message") || severity == Severity::ERROR {
-        lock(&inbox.messages).push(Message { id: owned(id), text: owned(text) });
+        let message = Message { id: owned(id), text: owned(text) };
+        match inbox.standalone.and_then(|it| it.divert_errors) {
+            Some(divert) => divert(message),
+            None => lock(&inbox.messages).push(message),
+        }
     }
     (inbox.stop_invalid_calls && severity == Severity::ERROR).into()
 }

@@ -1,5 +1,8 @@
 //! A device on a machine that has nothing but a Vulkan loader and a driver.
 
+use crate::Message;
+use ash::{khr, vk};
+use std::ffi::c_char;
 use std::sync::LazyLock;
 use test_layer::Options;
 
@@ -10,11 +13,24 @@ use test_layer::Options;
 /// others too.
 #[derive(Clone, Copy, Debug)]
 pub struct Standalone {
-    /// An index into what `vkEnumeratePhysicalDevices` lists.
+    /// An index into what `vkEnumeratePhysicalDevices` lists after [`list_every_driver`].
     pub device: usize,
     /// Enable the validation layer that is installed, with the settings that the machine has for it. Only its errors
     /// are collected, since what it warns of differs from one release and one device to the next.
     pub validates: bool,
+    /// Hand those errors to this function as they come, so that they fail nothing.
+    pub divert_errors: Option<fn(Message)>,
+}
+
+/// Has an instance list portability drivers too, where the loader would hide them. Returns the flags to create it with.
+pub fn list_every_driver(entry: &ash::Entry, extensions: &mut Vec<*const c_char>) -> vk::InstanceCreateFlags {
+    // SAFETY: it is a query without arguments.
+    let offered = unsafe { entry.enumerate_instance_extension_properties(None) }.unwrap_or_default();
+    if !offered.iter().any(|it| it.extension_name_as_c_str() == Ok(khr::portability_enumeration::NAME)) {
+        return vk::InstanceCreateFlags::empty();
+    }
+    extensions.push(khr::portability_enumeration::NAME.as_ptr());
+    vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR
 }
 
 /// The loader, with the test layer in front of it.

@@ -130,7 +130,9 @@ pub unsafe extern "system" fn create(
     if result != vk::Result::SUCCESS {
         return result;
     }
-    let proc_addr = if instance.options.executes { proc_addr } else { stand_in::insert(*out, proc_addr) };
+    // Above the loader, a stand-in would hide the waits from the validation layer. That is left to a copy below it.
+    let stands_in = !instance.options.executes && LOADER.get().is_none();
+    let proc_addr = if stands_in { stand_in::insert(*out, proc_addr) } else { proc_addr };
     let find = |name: &CStr| load(name, |name| proc_addr(*out, name.as_ptr()));
     let real = instance.next.get_physical_device_memory_properties(gpu);
     let with = |flags| real.memory_types_as_slice().iter().position(|it| it.property_flags.contains(flags));

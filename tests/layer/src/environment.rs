@@ -1,6 +1,7 @@
 //! Finds the two layers, and writes the manifests and settings that the loader needs.
 
 use crate::Options;
+use ash::vk;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::ffi::{CStr, OsString};
 use std::io::Write;
@@ -11,6 +12,9 @@ use std::{env, fs};
 
 /// The name of the Khronos validation layer.
 pub const VALIDATION: &CStr = c"VK_LAYER_KHRONOS_validation";
+
+/// The oldest validation layer that is known to accept all that the tests do.
+pub const TESTED_VALIDATION_VERSION: u32 = vk::make_api_version(0, 1, 4, 364);
 
 /// The layers, from the application down.
 pub const NAMES: [&CStr; 2] = [VALIDATION, crate::NAME];
@@ -85,10 +89,11 @@ fn manifest(dir: PathBuf, name: &CStr, library: &Path, level: &str, extensions: 
     let extensions: Vec<_> =
         extensions.iter().map(|name| format!(r#"{{"name": "{name}", "spec_version": "1"}}"#)).collect();
     let library = library.to_string_lossy().replace('\\', r"\\").replace('"', "\\\"");
+    let [minor, patch] = [vk::api_version_minor, vk::api_version_patch].map(|part| part(TESTED_VALIDATION_VERSION));
     let text = format!(
         r#"{{"file_format_version": "1.2.0", "layer": {{
   "name": {name:?}, "description": {name:?}, "type": "GLOBAL", "library_path": "{library}",
-  "api_version": "1.4.0", "implementation_version": "1", "{level}_extensions": [{}]
+  "api_version": "1.{minor}.{patch}", "implementation_version": "1", "{level}_extensions": [{}]
 }}}}
 "#,
         extensions.join(", ")

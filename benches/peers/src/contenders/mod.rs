@@ -140,4 +140,10 @@ pub const ENTRIES: &[Entry] = &[
     renderer("ash-tuned", renderer::ash_tuned::new),
     renderer("vk-transfer", |job| renderer::vk_transfer::new(job, Uploads::Written)),
     renderer("vk-transfer-mapped", |job| renderer::vk_transfer::new(job, Uploads::Mapped)),
+    #[cfg(feature = "wgpu")]
+    renderer("wgpu", renderer::wgpu::new),
+    #[cfg(feature = "vk-graph")]
+    renderer("vk-graph", renderer::vk_graph::new),
+    #[cfg(feature = "vulkano-taskgraph")]
+    renderer("vulkano-taskgraph", renderer::vulkano_taskgraph::new),
 ];

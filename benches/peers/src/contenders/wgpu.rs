@@ -17,22 +17,26 @@ struct Wgpu {
     program: Option<Program>,
 }
 
-pub fn new(job: &Job, staged: bool) -> Created {
-    if job.kind == Kind::Mips {
-        return Err("skipped (no blit command)".into());
-    }
-    job.needs_table()?;
+pub fn open(job: &Job) -> Result<(Device, Queue)> {
     let instance = Instance::new(InstanceDescriptor {
         backends: Backends::VULKAN,
         flags: InstanceFlags::empty(),
         ..InstanceDescriptor::new_without_display_handle()
     });
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
-    let (device, queue) = pollster::block_on(adapter.request_device(&DeviceDescriptor {
+    Ok(pollster::block_on(adapter.request_device(&DeviceDescriptor {
         required_features: features(job),
         required_limits: adapter.limits(),
         ..Default::default()
-    }))?;
+    }))?)
+}
+
+pub fn new(job: &Job, staged: bool) -> Created {
+    if job.kind == Kind::Mips {
+        return Err("skipped (no blit command)".into());
+    }
+    job.needs_table()?;
+    let (device, queue) = open(job)?;
     let buffer = |size, usage: BufferUsages| {
         device.create_buffer(&BufferDescriptor {
             label: None,
@@ -180,10 +184,10 @@ fn at(texture: &Texture, [x, y]: [u32; 2]) -> TexelCopyTextureInfo<'_> {
     TexelCopyTextureInfo { origin: Origin3d { x, y, z: 0 }, ..texture.as_image_copy() }
 }
 
-fn layout(offset: u64, [width, _]: [u32; 2]) -> TexelCopyBufferLayout {
+pub fn layout(offset: u64, [width, _]: [u32; 2]) -> TexelCopyBufferLayout {
     TexelCopyBufferLayout { offset, bytes_per_row: Some(width * 4), rows_per_image: None }
 }
 
-fn extent([width, height]: [u32; 2]) -> Extent3d {
+pub fn extent([width, height]: [u32; 2]) -> Extent3d {
     Extent3d { width, height, depth_or_array_layers: 1 }
 }

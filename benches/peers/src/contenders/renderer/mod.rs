@@ -3,8 +3,18 @@
 mod ash_plan;
 mod ash_program;
 pub mod ash_tuned;
+#[cfg(feature = "vk-graph")]
+pub mod vk_graph;
 pub mod vk_transfer;
 mod vulkan;
+#[cfg(feature = "vulkano-taskgraph")]
+mod vulkano_program;
+#[cfg(feature = "vulkano-taskgraph")]
+pub mod vulkano_taskgraph;
+#[cfg(feature = "wgpu")]
+pub mod wgpu;
+#[cfg(feature = "wgpu")]
+mod wgpu_program;
 
 use crate::Result;
 use crate::renderer::{Frame, Scene};

@@ -1,0 +1,269 @@
+//! vk-graph with its own pipelines and descriptors, a new graph for each submission, and the per-frame data in a mapped
+//! buffer from its pool.
+
+use super::vulkan::{self, ATTRIBUTE, INDIRECT_STRIDE, VERTEX_BINDING};
+use super::{Created, Renderer};
+use crate::Result;
+use crate::job::Job;
+use crate::renderer::table::{self, CONSTANTS_SIZE, Color, Depth, Draw, MAX_SKINS, Pass, Resource, Shape, Stage, View};
+use crate::renderer::{Call, FRAMES_IN_FLIGHT, Frame, Scene, per_pipeline};
+use ash::vk;
+use std::sync::Arc;
+use vk_graph::Graph;
+use vk_graph::cmd::{LoadOp, PipelineCommand, StoreOp};
+use vk_graph::driver::buffer::{Buffer, BufferInfo};
+use vk_graph::driver::compute::{ComputePipeline, ComputePipelineInfo};
+use vk_graph::driver::device::{Device, DeviceInfo};
+use vk_graph::driver::fence::Fence;
+use vk_graph::driver::graphics::{BlendInfo, DepthStencilInfo, GraphicsPipeline, GraphicsPipelineInfo};
+use vk_graph::driver::image::{Image, ImageInfo, ImageViewInfo};
+use vk_graph::driver::shader::Shader;
+use vk_graph::driver::sync::AccessType;
+use vk_graph::node::{BufferLeaseNode, BufferNode, ImageNode};
+use vk_graph::pool::{Pool, hash::HashPool};
+
+#[derive(Clone)]
+enum Pipeline {
+    Compute(ComputePipeline),
+    Graphics(GraphicsPipeline),
+}
+
+struct VkGraph {
+    fences: [Vec<Fence>; FRAMES_IN_FLIGHT],
+    /// By `Call::id`.
+    pipelines: Vec<Pipeline>,
+    images: Vec<Arc<Image>>,
+    buffers: Vec<Arc<Buffer>>,
+    pool: HashPool,
+    device: Device,
+}
+
+pub fn new(job: &Job) -> Created {
+    let scene = job.scene()?;
+    let device = Device::create(DeviceInfo::default())?;
+    let image = |image: table::Image| {
+        let [width, height] = scene.size(image.whole());
+        let info = ImageInfo::image_2d(width, height, vulkan::format(image), vulkan::image_usage(scene, image));
+        let info = info.into_builder().mip_level_count(image.levels()).array_layer_count(image.layers());
+        Ok(Arc::new(Image::create(&device, info)?))
+    };
+    let buffer = |buffer: table::Buffer| {
+        let usage = vulkan::buffer_usage(buffer);
+        Ok(Arc::new(match buffer.contents() {
+            Some(contents) => Buffer::create_from_slice(&device, usage, &contents)?,
+            None => Buffer::create(&device, BufferInfo::device_mem(buffer.size(), usage))?,
+        }))
+    };
+    Ok(Box::new(VkGraph {
+        fences: Default::default(),
+        pipelines: per_pipeline(scene, |pass| pipeline(&device, pass))?,
+        images: table::Image::ALL.into_iter().map(image).collect::<Result<_>>()?,
+        buffers: table::Buffer::ALL.into_iter().map(buffer).collect::<Result<_>>()?,
+        pool: HashPool::new(&device),
+        device,
+    }))
+}
+
+fn pipeline(device: &Device, pass: &Pass) -> Result<Pipeline> {
+    let has_vertices = pass.draw.as_ref().is_some_and(|draw| draw.shape.vertex_buffer().is_some());
+    let mut shaders = pass.stages().map(|(stage, spirv)| {
+        let shader = Shader::from_spirv(spirv).entry_name(stage.entry_point());
+        if stage == Stage::Vertex && has_vertices { shader.vertex_input([VERTEX_BINDING], [ATTRIBUTE]) } else { shader }
+    });
+    let Some(draw) = &pass.draw else {
+        let shader = shaders.next().ok_or("no shader")?;
+        return Ok(Pipeline::Compute(ComputePipeline::create(device, ComputePipelineInfo::default(), shader)?));
+    };
+    let halving = BlendInfo { dst_color_blend_factor: vk::BlendFactor::SRC_ALPHA, ..BlendInfo::ADDITIVE };
+    let info = GraphicsPipelineInfo::builder()
+        .blend(if draw.color == Color::Blend { halving } else { BlendInfo::REPLACE })
+        .cull_mode(vk::CullModeFlags::NONE)
+        .topology(vk::PrimitiveTopology::TRIANGLE_STRIP);
+    Ok(Pipeline::Graphics(GraphicsPipeline::create(device, info, shaders)?))
+}
+
+fn view_info(view: View) -> ImageViewInfo {
+    let range = vulkan::range(view);
+    ImageViewInfo {
+        base_mip_level: range.base_mip_level,
+        mip_level_count: range.level_count,
+        base_array_layer: range.base_array_layer,
+        array_layer_count: range.layer_count,
+        ..ImageViewInfo::new(vulkan::format(view.image), vulkan::view_type(view))
+    }
+}
+
+/// The resources as one graph knows them.
+struct Nodes<'a> {
+    frame: &'a Frame,
+    data: BufferLeaseNode,
+    images: Vec<ImageNode>,
+    buffers: Vec<BufferNode>,
+}
+
+impl Nodes<'_> {
+    fn bind<T>(&self, command: &mut PipelineCommand<T>, call: &Call) {
+        use AccessType::*;
+        for (number, binding) in (0u32..).zip(&call.pass.bindings) {
+            let (uniform, read, sampled) = match binding.stage {
+                Stage::Compute => (
+                    ComputeShaderReadUniformBuffer,
+                    ComputeShaderReadOther,
+                    ComputeShaderReadSampledImageOrUniformTexelBuffer,
+                ),
+                Stage::Vertex => (
+                    VertexShaderReadUniformBuffer,
+                    VertexShaderReadOther,
+                    VertexShaderReadSampledImageOrUniformTexelBuffer,
+                ),
+                Stage::Fragment => (
+                    FragmentShaderReadUniformBuffer,
+                    FragmentShaderReadOther,
+                    FragmentShaderReadSampledImageOrUniformTexelBuffer,
+                ),
+            };
+            let in_data = |ring_offset: u64, size: u64| {
+                let start = ring_offset - self.frame.offset;
+                start..start + size
+            };
+            match binding.resource {
+                Resource::Constants => command.set_shader_subresource_access(
+                    number,
+                    self.data,
+                    in_data(call.offset, CONSTANTS_SIZE),
+                    uniform,
+                ),
+                Resource::Uniform(upload) => {
+                    let bytes = in_data(self.frame.upload_offset(upload), upload.size());
+                    command.set_shader_subresource_access(number, self.data, bytes, uniform)
+                }
+                Resource::Read(slice) | Resource::Write(slice) => {
+                    let access = if binding.resource == Resource::Read(slice) { read } else { ComputeShaderWrite };
+                    command.set_shader_subresource_access(
+                        number,
+                        self.buffers[slice.buffer as usize],
+                        slice.bytes(),
+                        access,
+                    )
+                }
+                Resource::Sampled(view) | Resource::Storage(view) => {
+                    let access = if binding.resource == Resource::Sampled(view) { sampled } else { ComputeShaderWrite };
+                    command.set_shader_subresource_access(
+                        number,
+                        self.images[view.image as usize],
+                        view_info(view),
+                        access,
+                    )
+                }
+            };
+        }
+    }
+
+    fn draw(&self, mut command: PipelineCommand<GraphicsPipeline>, call: &Call, draw: &Draw) {
+        self.bind(&mut command, call);
+        for (index, &view) in (0..).zip(&draw.colors) {
+            let load = match draw.color {
+                Color::Clear => LoadOp::CLEAR_WHITE_ALPHA_ONE,
+                Color::Overwrite => LoadOp::DontCare,
+                Color::Blend => LoadOp::Load,
+            };
+            let image = self.images[view.image as usize];
+            command.set_color_attachment_image_view(index, image, view_info(view), load, StoreOp::Store);
+        }
+        if let Some((view, depth)) = draw.depth {
+            let (state, load) = match depth {
+                Depth::ClearAndWrite => (DepthStencilInfo::DEPTH_WRITE_LESS, LoadOp::CLEAR_ONE_STENCIL_ZERO),
+                Depth::Test => (DepthStencilInfo::depth_read(vk::CompareOp::LESS), LoadOp::Load),
+            };
+            let image = self.images[view.image as usize];
+            command.set_depth_stencil(state);
+            command.set_depth_stencil_attachment_image_view(image, view_info(view), load, StoreOp::Store);
+        }
+        let vertices = draw.shape.vertex_buffer().map(|buffer| self.buffers[buffer as usize]);
+        if let Some(vertices) = vertices {
+            command.set_resource_access(vertices, AccessType::VertexBuffer);
+        }
+        let arguments = self.buffers[table::Buffer::Arguments as usize];
+        if draw.shape == Shape::Geometry {
+            command.set_resource_access(arguments, AccessType::IndirectBuffer);
+        }
+        let instances = draw.shape.instances();
+        command.record_cmd(move |commands| {
+            if let Some(vertices) = vertices {
+                commands.bind_vertex_buffer(0, vertices, 0);
+            }
+            match instances {
+                Some(instances) => commands.draw(4, instances, 0, 0),
+                None => commands.draw_indirect(arguments, 0, 1, INDIRECT_STRIDE),
+            };
+        });
+    }
+}
+
+impl Renderer for VkGraph {
+    fn render(&mut self, frame: &Frame) -> Result {
+        for mut fence in self.fences[frame.slot()].drain(..) {
+            fence.wait()?;
+        }
+        // The pool keeps buffers by their size, so every frame asks for room for all `skin` passes.
+        let left_out = u64::from(MAX_SKINS - frame.skins) * frame.scene.rounds as u64;
+        let size = frame.data.len() as u64 + left_out * CONSTANTS_SIZE;
+        let mut data = self.pool.resource(BufferInfo::host_mem(size, vk::BufferUsageFlags::UNIFORM_BUFFER))?;
+        data.copy_from_slice(0, &frame.data);
+        let data = Arc::new(data);
+
+        for calls in frame.submissions() {
+            let mut graph = Graph::new();
+            let nodes = Nodes {
+                frame,
+                data: graph.bind_resource(&data),
+                images: self.images.iter().map(|image| graph.bind_resource(image)).collect(),
+                buffers: self.buffers.iter().map(|buffer| graph.bind_resource(buffer)).collect(),
+            };
+            for call in calls {
+                match (&self.pipelines[call.id], &call.pass.draw) {
+                    (Pipeline::Graphics(pipeline), Some(draw)) => {
+                        nodes.draw(graph.begin_cmd().bind_pipeline(pipeline), call, draw);
+                    }
+                    (Pipeline::Compute(pipeline), None) => {
+                        let mut command = graph.begin_cmd().bind_pipeline(pipeline);
+                        nodes.bind(&mut command, call);
+                        let [x, y] = frame.scene.groups(call.pass);
+                        command.record_cmd(move |commands| {
+                            commands.dispatch(x, y, 1);
+                        });
+                    }
+                    _ => unreachable!("a pipeline is of its pass's kind"),
+                }
+                if let Some(output) = call.finishes {
+                    let output = nodes.images[output as usize];
+                    graph.begin_cmd().resource_access(output, AccessType::TransferRead).record_cmd(|_| {});
+                }
+            }
+            self.fences[frame.slot()].push(graph.finalize().queue_submit(&mut self.pool, 0, 0)?);
+        }
+        Ok(())
+    }
+
+    fn wait(&mut self) -> Result {
+        for mut fence in self.fences.iter_mut().flat_map(|fences| fences.drain(..)) {
+            fence.wait()?;
+        }
+        Ok(())
+    }
+
+    fn read_outputs(&mut self, scene: &Scene, out: &mut [u8]) -> Result {
+        let info = BufferInfo::device_mem(out.len() as u64, vk::BufferUsageFlags::TRANSFER_DST);
+        let buffer = Arc::new(Buffer::create(&self.device, info.into_builder().host_readable(true))?);
+        let mut graph = Graph::new();
+        let download = graph.bind_resource(&buffer);
+        for (place, image) in table::Image::OUTPUTS.into_iter().enumerate() {
+            let image = graph.bind_resource(&self.images[image as usize]);
+            graph.begin_cmd().copy_image_to_buffer(image, download, [vulkan::output_region(scene, place)]);
+        }
+        graph.begin_cmd().resource_access(download, AccessType::HostRead).record_cmd(|_| {});
+        graph.finalize().queue_submit(&mut self.pool, 0, 0)?.wait()?;
+        out.copy_from_slice(buffer.mapped_slice());
+        Ok(())
+    }
+}

@@ -1,5 +1,8 @@
 //! vk-graph with its own pipelines and descriptors, a new graph for each submission, and the per-frame data in a mapped
 //! buffer from its pool.
+//!
+//! A pool keeps at most 16 descriptor pools or render passes of a kind, and vk-graph takes one for each pass. So every
+//! round of every frame in flight has a pool of its own, and a further round is a further graph and submission.
 
 use super::vulkan::{self, ATTRIBUTE, INDIRECT_STRIDE, VERTEX_BINDING};
 use super::{Created, Renderer};
@@ -34,7 +37,8 @@ struct VkGraph {
     pipelines: Vec<Pipeline>,
     images: Vec<Arc<Image>>,
     buffers: Vec<Arc<Buffer>>,
-    pool: HashPool,
+    /// For each frame in flight, one for each round.
+    pools: [Vec<HashPool>; FRAMES_IN_FLIGHT],
     device: Device,
 }
 
@@ -59,7 +63,7 @@ pub fn new(job: &Job) -> Created {
         pipelines: per_pipeline(scene, |pass| pipeline(&device, pass))?,
         images: table::Image::ALL.into_iter().map(image).collect::<Result<_>>()?,
         buffers: table::Buffer::ALL.into_iter().map(buffer).collect::<Result<_>>()?,
-        pool: HashPool::new(&device),
+        pools: std::array::from_fn(|_| (0..scene.rounds).map(|_| HashPool::new(&device)).collect()),
         device,
     }))
 }
@@ -205,14 +209,16 @@ impl Renderer for VkGraph {
         for mut fence in self.fences[frame.slot()].drain(..) {
             fence.wait()?;
         }
+        let pools = &mut self.pools[frame.slot()];
         // The pool keeps buffers by their size, so every frame asks for room for all `skin` passes.
         let left_out = u64::from(MAX_SKINS - frame.skins) * frame.scene.rounds as u64;
         let size = frame.data.len() as u64 + left_out * CONSTANTS_SIZE;
-        let mut data = self.pool.resource(BufferInfo::host_mem(size, vk::BufferUsageFlags::UNIFORM_BUFFER))?;
+        let mut data = pools[0].resource(BufferInfo::host_mem(size, vk::BufferUsageFlags::UNIFORM_BUFFER))?;
         data.copy_from_slice(0, &frame.data);
         let data = Arc::new(data);
 
-        for calls in frame.submissions() {
+        let mut round = 0;
+        for calls in frame.submissions().flat_map(|calls| calls.split_inclusive(|call| call.finishes.is_some())) {
             let mut graph = Graph::new();
             let nodes = Nodes {
                 frame,
@@ -240,7 +246,8 @@ impl Renderer for VkGraph {
                     graph.begin_cmd().resource_access(output, AccessType::TransferRead).record_cmd(|_| {});
                 }
             }
-            self.fences[frame.slot()].push(graph.finalize().queue_submit(&mut self.pool, 0, 0)?);
+            self.fences[frame.slot()].push(graph.finalize().queue_submit(&mut pools[round], 0, 0)?);
+            round += calls.iter().filter(|call| call.finishes.is_some()).count();
         }
         Ok(())
     }
@@ -262,7 +269,7 @@ impl Renderer for VkGraph {
             graph.begin_cmd().copy_image_to_buffer(image, download, [vulkan::output_region(scene, place)]);
         }
         graph.begin_cmd().resource_access(download, AccessType::HostRead).record_cmd(|_| {});
-        graph.finalize().queue_submit(&mut self.pool, 0, 0)?.wait()?;
+        graph.finalize().queue_submit(&mut self.pools[0][0], 0, 0)?.wait()?;
         out.copy_from_slice(buffer.mapped_slice());
         Ok(())
     }

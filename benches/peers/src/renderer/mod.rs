@@ -182,7 +182,8 @@ pub struct Frame {
     pub skins: u32,
 }
 
-const UPLOAD_OFFSETS: [u64; 4] = {
+/// Where each upload starts in `Frame::data`, and then where the constants start.
+pub const UPLOAD_OFFSETS: [u64; 4] = {
     let [camera, bones, lights] = [Upload::Camera.size(), Upload::Bones.size(), Upload::Lights.size()];
     [0, camera, camera + bones, camera + bones + lights]
 };

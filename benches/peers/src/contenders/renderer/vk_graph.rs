@@ -1,28 +1,31 @@
-//! vk-graph with its own pipelines and descriptors, a new graph for each submission, and the per-frame data in a mapped
-//! buffer from its pool.
+//! vk-graph with its own pipelines, descriptor sets that are written once, and a new graph for each submission.
 //!
-//! A pool keeps at most 16 descriptor pools or render passes of a kind, and vk-graph takes one for each pass. So every
-//! round of every frame in flight has a pool of its own, and a further round is a further graph and submission.
+//! Such a set cannot have a dynamic offset, so the per-frame data is copied to fixed places in one buffer. Letting the
+//! graph write the descriptors instead is slower: it takes a descriptor pool for each pass, and its pool keeps only 16.
+//! The same limit holds for render passes, so each round has a pool of its own, and a graph and a submission with it.
 
 use super::vulkan::{self, ATTRIBUTE, INDIRECT_STRIDE, VERTEX_BINDING};
 use super::{Created, Renderer};
 use crate::Result;
 use crate::job::Job;
-use crate::renderer::table::{self, CONSTANTS_SIZE, Color, Depth, Draw, MAX_SKINS, Pass, Resource, Shape, Stage, View};
-use crate::renderer::{Call, FRAMES_IN_FLIGHT, Frame, Scene, per_pipeline};
+use crate::renderer::table::{
+    self, CONSTANTS_SIZE, Color, Depth, Draw, MAX_SKINS, Pass, Resource, Shape, Stage, Upload, View,
+};
+use crate::renderer::{Call, FRAMES_IN_FLIGHT, Frame, Scene, UPLOAD_OFFSETS, per_pipeline};
 use ash::vk;
 use std::sync::Arc;
 use vk_graph::Graph;
 use vk_graph::cmd::{LoadOp, PipelineCommand, StoreOp};
 use vk_graph::driver::buffer::{Buffer, BufferInfo};
 use vk_graph::driver::compute::{ComputePipeline, ComputePipelineInfo};
+use vk_graph::driver::descriptor_set::{DescriptorSet, DescriptorSetInfo, DescriptorSetUpdateInfo as Write};
 use vk_graph::driver::device::{Device, DeviceInfo};
 use vk_graph::driver::fence::Fence;
 use vk_graph::driver::graphics::{BlendInfo, DepthStencilInfo, GraphicsPipeline, GraphicsPipelineInfo};
 use vk_graph::driver::image::{Image, ImageInfo, ImageViewInfo};
 use vk_graph::driver::shader::Shader;
 use vk_graph::driver::sync::AccessType;
-use vk_graph::node::{BufferLeaseNode, BufferNode, ImageNode};
+use vk_graph::node::{BufferNode, ImageNode};
 use vk_graph::pool::{Pool, hash::HashPool};
 
 #[derive(Clone)]
@@ -35,6 +38,10 @@ struct VkGraph {
     fences: [Vec<Fence>; FRAMES_IN_FLIGHT],
     /// By `Call::id`.
     pipelines: Vec<Pipeline>,
+    /// By round, and then by `Call::id`.
+    sets: Vec<Vec<DescriptorSet>>,
+    /// The uploads, and the constants of every pass that a frame can have.
+    data: Arc<Buffer>,
     images: Vec<Arc<Image>>,
     buffers: Vec<Arc<Buffer>>,
     /// For each frame in flight, one for each round.
@@ -58,14 +65,78 @@ pub fn new(job: &Job) -> Created {
             None => Buffer::create(&device, BufferInfo::device_mem(buffer.size(), usage))?,
         }))
     };
-    Ok(Box::new(VkGraph {
+    let data_usage = vk::BufferUsageFlags::UNIFORM_BUFFER | vk::BufferUsageFlags::TRANSFER_DST;
+    let data_info = BufferInfo::device_mem(constants_offset(scene, scene.rounds, 0), data_usage);
+    let mut this = VkGraph {
         fences: Default::default(),
         pipelines: per_pipeline(scene, |pass| pipeline(&device, pass))?,
+        sets: Vec::new(),
         images: table::Image::ALL.into_iter().map(image).collect::<Result<_>>()?,
         buffers: table::Buffer::ALL.into_iter().map(buffer).collect::<Result<_>>()?,
+        data: Arc::new(Buffer::create(&device, data_info)?),
         pools: std::array::from_fn(|_| (0..scene.rounds).map(|_| HashPool::new(&device)).collect()),
         device,
-    }))
+    };
+    for round in 0..scene.rounds {
+        let sets = scene.all_passes().enumerate().map(|(id, pass)| {
+            this.create_set(&this.pipelines[id], pass, constants_offset(scene, round, id % scene.passes(0).len()))
+        });
+        let sets = sets.collect::<Result<_>>()?;
+        this.sets.push(sets);
+    }
+    Ok(Box::new(this))
+}
+
+/// The fixed place of a pass's constants, by its index in `Scene::passes`.
+fn constants_offset(scene: &Scene, round: usize, pass: usize) -> u64 {
+    UPLOAD_OFFSETS[Upload::ALL.len()] + (round * scene.passes(0).len() + pass) as u64 * CONSTANTS_SIZE
+}
+
+impl VkGraph {
+    fn create_set(&self, pipeline: &Pipeline, pass: &Pass, constants: u64) -> Result<DescriptorSet> {
+        let writes = (0u32..).zip(&pass.bindings).map(|(number, binding)| {
+            let in_data = |offset: u64, size: u64| Write::buffer_range(number, &self.data, offset..offset + size);
+            match binding.resource {
+                Resource::Constants => in_data(constants, CONSTANTS_SIZE),
+                Resource::Uniform(upload) => in_data(UPLOAD_OFFSETS[upload as usize], upload.size()),
+                Resource::Read(slice) | Resource::Write(slice) => {
+                    Write::buffer_range(number, &self.buffers[slice.buffer as usize], slice.bytes())
+                }
+                Resource::Sampled(view) | Resource::Storage(view) => {
+                    Write::image_view(number, &self.images[view.image as usize], view_info(view))
+                }
+            }
+        });
+        let info = DescriptorSetInfo::builder().set(0).build();
+        Ok(match pipeline {
+            Pipeline::Compute(pipeline) => DescriptorSet::alloc_and_update(pipeline, info, writes)?,
+            Pipeline::Graphics(pipeline) => DescriptorSet::alloc_and_update(pipeline, info, writes)?,
+        })
+    }
+
+    /// Submits the copy of a frame's data, which leaves gaps for the `skin` passes that the frame does not have.
+    fn upload(&mut self, frame: &Frame) -> Result {
+        let pool = &mut self.pools[frame.slot()][0];
+        let mut staging =
+            pool.resource(BufferInfo::host_mem(self.data.info.size, vk::BufferUsageFlags::TRANSFER_SRC))?;
+        staging.copy_from_slice(0, &frame.data);
+        let size = UPLOAD_OFFSETS[Upload::ALL.len()];
+        let mut regions = vec![vk::BufferCopy { src_offset: 0, dst_offset: 0, size }];
+        for round in 0..frame.scene.rounds {
+            for passes in [0..frame.skins as usize, MAX_SKINS as usize..frame.scene.passes(0).len()] {
+                regions.push(vk::BufferCopy {
+                    src_offset: frame.call(round, passes.start).ok_or("no such pass")?.offset - frame.offset,
+                    dst_offset: constants_offset(&frame.scene, round, passes.start),
+                    size: passes.len() as u64 * CONSTANTS_SIZE,
+                });
+            }
+        }
+        let mut graph = Graph::new();
+        let (staging, data) = (graph.bind_resource(staging), graph.bind_resource(&self.data));
+        graph.begin_cmd().copy_buffer(staging, data, regions);
+        self.fences[frame.slot()].push(graph.finalize().queue_submit(pool, 0, 0)?);
+        Ok(())
+    }
 }
 
 fn pipeline(device: &Device, pass: &Pass) -> Result<Pipeline> {
@@ -99,8 +170,9 @@ fn view_info(view: View) -> ImageViewInfo {
 
 /// The resources as one graph knows them.
 struct Nodes<'a> {
-    frame: &'a Frame,
-    data: BufferLeaseNode,
+    /// Those of the graph's round.
+    sets: &'a [DescriptorSet],
+    data: BufferNode,
     images: Vec<ImageNode>,
     buffers: Vec<BufferNode>,
 }
@@ -108,7 +180,8 @@ struct Nodes<'a> {
 impl Nodes<'_> {
     fn bind<T>(&self, command: &mut PipelineCommand<T>, call: &Call) {
         use AccessType::*;
-        for (number, binding) in (0u32..).zip(&call.pass.bindings) {
+        command.set_descriptor_set(&self.sets[call.id]);
+        for binding in &call.pass.bindings {
             let (uniform, read, sampled) = match binding.stage {
                 Stage::Compute => (
                     ComputeShaderReadUniformBuffer,
@@ -126,38 +199,22 @@ impl Nodes<'_> {
                     FragmentShaderReadSampledImageOrUniformTexelBuffer,
                 ),
             };
-            let in_data = |ring_offset: u64, size: u64| {
-                let start = ring_offset - self.frame.offset;
-                start..start + size
-            };
+            let (buffers, images) = (&self.buffers, &self.images);
             match binding.resource {
-                Resource::Constants => command.set_shader_subresource_access(
-                    number,
-                    self.data,
-                    in_data(call.offset, CONSTANTS_SIZE),
-                    uniform,
-                ),
-                Resource::Uniform(upload) => {
-                    let bytes = in_data(self.frame.upload_offset(upload), upload.size());
-                    command.set_shader_subresource_access(number, self.data, bytes, uniform)
+                // One copy writes the whole buffer, so one declaration for the camera covers all uniforms of its stage.
+                Resource::Constants => continue,
+                Resource::Uniform(_) => command.set_resource_access(self.data, uniform),
+                Resource::Read(slice) => {
+                    command.set_subresource_access(buffers[slice.buffer as usize], slice.bytes(), read)
                 }
-                Resource::Read(slice) | Resource::Write(slice) => {
-                    let access = if binding.resource == Resource::Read(slice) { read } else { ComputeShaderWrite };
-                    command.set_shader_subresource_access(
-                        number,
-                        self.buffers[slice.buffer as usize],
-                        slice.bytes(),
-                        access,
-                    )
+                Resource::Write(slice) => {
+                    command.set_subresource_access(buffers[slice.buffer as usize], slice.bytes(), ComputeShaderWrite)
                 }
-                Resource::Sampled(view) | Resource::Storage(view) => {
-                    let access = if binding.resource == Resource::Sampled(view) { sampled } else { ComputeShaderWrite };
-                    command.set_shader_subresource_access(
-                        number,
-                        self.images[view.image as usize],
-                        view_info(view),
-                        access,
-                    )
+                Resource::Sampled(view) => {
+                    command.set_subresource_access(images[view.image as usize], vulkan::range(view), sampled)
+                }
+                Resource::Storage(view) => {
+                    command.set_subresource_access(images[view.image as usize], vulkan::range(view), ComputeShaderWrite)
                 }
             };
         }
@@ -209,20 +266,14 @@ impl Renderer for VkGraph {
         for mut fence in self.fences[frame.slot()].drain(..) {
             fence.wait()?;
         }
+        self.upload(frame)?;
         let pools = &mut self.pools[frame.slot()];
-        // The pool keeps buffers by their size, so every frame asks for room for all `skin` passes.
-        let left_out = u64::from(MAX_SKINS - frame.skins) * frame.scene.rounds as u64;
-        let size = frame.data.len() as u64 + left_out * CONSTANTS_SIZE;
-        let mut data = pools[0].resource(BufferInfo::host_mem(size, vk::BufferUsageFlags::UNIFORM_BUFFER))?;
-        data.copy_from_slice(0, &frame.data);
-        let data = Arc::new(data);
-
         let mut round = 0;
         for calls in frame.submissions().flat_map(|calls| calls.split_inclusive(|call| call.finishes.is_some())) {
             let mut graph = Graph::new();
             let nodes = Nodes {
-                frame,
-                data: graph.bind_resource(&data),
+                sets: &self.sets[round],
+                data: graph.bind_resource(&self.data),
                 images: self.images.iter().map(|image| graph.bind_resource(image)).collect(),
                 buffers: self.buffers.iter().map(|buffer| graph.bind_resource(buffer)).collect(),
             };

@@ -10,6 +10,8 @@ mod lower;
 mod recorder;
 mod render;
 mod render_desc;
+mod resolve_faults;
+mod scope;
 mod transfers;
 
 pub use accesses::Accesses;

@@ -12,6 +12,7 @@ mod overlap;
 mod relaxed;
 mod results;
 mod scopes;
+mod workarounds;
 
 use random_commands::{call, generate, pool};
 

@@ -1,7 +1,7 @@
 //! Recordings of random valid commands.
 
 use crate::call::Call;
-use crate::faults::driver_fault;
+use crate::faults::Excuses;
 use crate::generate::Generator;
 use crate::models::run;
 use harness::Gpu;
@@ -12,10 +12,9 @@ pub const CALLS_PER_ROUND: usize = 25;
 
 /// The next calls that the crate accepts and that are `wanted`, without those that the driver is known to get wrong.
 pub fn valid_calls<'a>(gpu: &Gpu, generator: &mut Generator<'a>, wanted: impl Fn(&Call) -> bool) -> Vec<Call<'a>> {
+    let excuses = Excuses::of(gpu);
     let mut judge = gpu.record();
-    let suits = |call: &Call| {
-        call.record(&mut judge).is_ok() && driver_fault(gpu.name(), &call.counted()).is_none() && wanted(call)
-    };
+    let suits = |call: &Call| call.record(&mut judge).is_ok() && !excuses.cover(&call.counted()) && wanted(call);
     std::iter::repeat_with(|| generator.call()).filter(suits).take(CALLS_PER_ROUND).collect()
 }
 

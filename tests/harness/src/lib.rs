@@ -18,8 +18,8 @@ mod standalone;
 
 pub use adopted::{Gpu, adopt_desc, adopt_desc_as, pattern, point, vuid, waves};
 pub use config::Config;
-pub use example::{Run, example, example_path, example_with, in_another_process, run};
-pub use execution::leaves_out;
+pub use example::{Run, example, example_path, example_with, in_another_process, in_another_process_with, run};
+pub use execution::{leave_out, leaves_out};
 pub use faults::Faults;
 pub use features::Enabled;
 pub use gate::Gate;
@@ -29,7 +29,9 @@ pub use layers::prepare;
 pub use messages::Message;
 pub use rng::Rng;
 pub use standalone::{Standalone, list_every_driver};
-pub use test_layer::environment::{TESTED_VALIDATION_VERSION, VALIDATION, command, this_program, under_layers};
+pub use test_layer::environment::{
+    TESTED_VALIDATION_VERSION, VALIDATION, command, has_current_layer, this_program, under_layers,
+};
 pub use test_layer::{Memory, Probe, QueueCalls};
 
 /// Says that something panicked, with the message that `catch_unwind` gave.

@@ -38,6 +38,7 @@ mod stand_in;
 
 pub use corruption::Corruption;
 pub use probe::{Memory, Options, Probe, QueueCalls, REPORT_PREFIX};
+pub use queue::{is_timeline_still_at, wait as wait_for_semaphores};
 
 use ash::vk::{self, Handle};
 use std::collections::BTreeMap;

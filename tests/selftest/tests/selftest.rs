@@ -56,7 +56,8 @@ impl Run {
 #[test]
 fn a_copy_of_the_program_passes_with_no_layer_and_writes_its_report() {
     let dir = scratch();
-    std::fs::copy(PROGRAM, dir.join("copy")).unwrap();
+    // A file that was just written could still be open in the child of another test, and would then not start.
+    std::fs::hard_link(PROGRAM, dir.join("copy")).unwrap();
     let mut command = harness::command(&dir.join("copy"));
     command.current_dir(&dir).env("VK_LAYER_PATH", &dir).env_remove("VK_INSTANCE_LAYERS").env_remove(TEST_LAYER);
     let run = run(&mut command, "--seconds 2");

@@ -164,10 +164,10 @@ fn linear_blit_weighs_neighbours_and_clamps_to_the_image_or_the_region() {
 fn a_gpu_may_filter_more_coarsely_but_must_still_copy_exactly() {
     let software = filled(info(F::R16_UNORM, [2, 1, 1]), &[0, 0, 0xff, 0xff]);
     let hardware = software.clone().with_precision(Precision::Hardware { sub_texel_bits: 8 });
-    let allows_mean = |src, mean: u16| allows(&blit(src, [0, 2], F::R16_UNORM, 1, Filter::Linear), &mean.to_le_bytes());
+    let allows_mean = |src, mean: u16| allows(&blit(src, [0, 2], F::R16_UNORM, 1, Filter::LINEAR), &mean.to_le_bytes());
     assert!(allows_mean(&software, 0x8000) && !allows_mean(&software, 0x8300));
     assert!(allows_mean(&hardware, 0x8300) && !allows_mean(&hardware, 0x8800));
-    assert_eq!(bytes(&blit(&hardware, [0, 2], F::R16_UNORM, 2, Filter::Nearest)), [0, 0, 0xff, 0xff]);
+    assert_eq!(bytes(&blit(&hardware, [0, 2], F::R16_UNORM, 2, Filter::NEAREST)), [0, 0, 0xff, 0xff]);
 }
 
 #[test]

@@ -41,7 +41,7 @@ choose_profiles() {
 run_tests() {
     set_up_profiles
     cd "$root"
-    local profiles absent= everything=(--workspace) integration=(--test '*') profile arg
+    local profiles absent= everything=(--workspace --exclude selftest) integration=(--test '*') profile arg
     if [[ ${1:-} == --all-profiles ]]; then
         shift
         choose_profiles "${all_profiles[@]}"

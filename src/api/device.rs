@@ -165,7 +165,7 @@ impl Device {
 
     /// Like [`queue_family`](Self::queue_family), for the given queue, or for the queue that stands in for it.
     pub fn queue_family_of(&self, queue: Queue) -> u32 {
-        let (queue, _) = self.engine.gpu.role(queue);
+        let (queue, _) = self.engine.gpu.queue_for(queue);
         self.engine.gpu.queue(queue).family
     }
 }

@@ -24,7 +24,7 @@ impl<'a> HeldQueues<'a> {
         // that fails, a later call reports the error.
         engine.submitter.tick();
         let _ = engine.submit_housekeeping().and_then(|()| engine.poll());
-        let mut access = engine.gpu.queue_lock.hold(queues)?;
+        let mut access = engine.gpu.queue_lock.take_guard(queues)?;
         let held = Self { gpu: &engine.gpu, queues, thread: PhantomData };
         // The application's next submission must find new resources zeroed. No more zeroing is submitted until the
         // guard is dropped.
@@ -49,7 +49,7 @@ impl<'a> HeldQueues<'a> {
 
 impl Drop for HeldQueues<'_> {
     fn drop(&mut self) {
-        self.gpu.queue_lock.let_go(self.queues);
+        self.gpu.queue_lock.release_guard(self.queues);
     }
 }
 
@@ -104,7 +104,7 @@ pub struct OneQueueGuard<'a> {
 
 impl<'a> OneQueueGuard<'a> {
     pub(crate) fn new(engine: &'a Engine, queue: Queue) -> Result<Self> {
-        let (queue, _) = engine.gpu.role(queue);
+        let (queue, _) = engine.gpu.queue_for(queue);
         Ok(Self { held: HeldQueues::new(engine, QueueSet::of(queue))?, queue })
     }
 

@@ -26,7 +26,7 @@ pub(crate) struct CheckedCommands {
     /// The queue that the commands will be submitted to.
     pub queue: QueueId,
     /// The queue that the application asked for. Its restrictions apply even if another queue stands in for it.
-    pub role: Queue,
+    pub requested_queue: Queue,
     pub caps: Caps,
     pub list: List,
     /// Indexed by `Id`, like `list.targets`.
@@ -44,7 +44,7 @@ impl CheckedCommands {
         Self {
             gpu: gpu.clone(),
             queue,
-            role: Queue::Main,
+            requested_queue: Queue::Main,
             caps: gpu.queue(queue).caps,
             list: List::default(),
             resources: Vec::new(),
@@ -61,7 +61,7 @@ impl CheckedCommands {
         self.samplers.clear();
         self.chunks.clear();
         self.list.clear();
-        self.role = Queue::Main;
+        self.requested_queue = Queue::Main;
         self.caps = self.gpu.queue(self.queue).caps;
     }
 
@@ -98,8 +98,8 @@ impl CheckedCommands {
     #[inline(always)]
     pub fn check_command<const N: usize>(&self, resources: [&Resource; N], regions: usize) -> Result {
         resources.iter().try_for_each(|resource| resource.belongs_to(&self.gpu))?;
-        if self.role != Queue::Main {
-            may_leave_main(&resources)?;
+        if self.requested_queue != Queue::Main {
+            check_may_leave_main(&resources)?;
         }
         require!(
             self.list.has_room(regions),
@@ -154,11 +154,11 @@ impl CheckedCommands {
     }
 
     /// Adds a copy between a staging chunk and a buffer, which the caller has checked. `offsets` are the offset in the
-    /// chunk and the offset in the buffer. The copy goes to the chunk if `is_read`, and to the buffer otherwise.
+    /// chunk and the offset in the buffer.
     #[inline]
-    pub fn stage_bytes(&mut self, chunk: &Arc<Chunk>, buffer: &Buffer, offsets: [u64; 2], size: u64, is_read: bool) {
+    pub fn stage_bytes(&mut self, chunk: &Arc<Chunk>, buffer: &Buffer, offsets: [u64; 2], size: u64, staged: Staged) {
         let mut sides = [(self.chunk_id(chunk), offsets[0]), (self.id(&buffer.0), offsets[1])];
-        if is_read {
+        if staged == Staged::Read {
             sides.reverse();
         }
         let [(src, src_offset), (dst, dst_offset)] = sides;
@@ -179,9 +179,18 @@ impl CheckedCommands {
     }
 }
 
+/// The direction of a copy between a staging chunk and a buffer.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Staged {
+    /// From the chunk to the buffer.
+    Write,
+    /// From the buffer to the chunk.
+    Read,
+}
+
 /// Checks that the resources may be used on a queue other than the main one. It is out of line to keep `check_command`
 /// small.
 #[inline(never)]
-fn may_leave_main(resources: &[&Resource]) -> Result {
-    resources.iter().try_for_each(|resource| resource.may_leave_main())
+fn check_may_leave_main(resources: &[&Resource]) -> Result {
+    resources.iter().try_for_each(|resource| resource.check_may_leave_main())
 }

@@ -8,5 +8,5 @@ mod commands;
 mod kept_alive;
 mod parts;
 
-pub(crate) use commands::{APPLICATION_COMMANDS_WORKLOAD, CheckedCommands};
+pub(crate) use commands::{APPLICATION_COMMANDS_WORKLOAD, CheckedCommands, Staged};
 pub(crate) use kept_alive::KeptAlive;

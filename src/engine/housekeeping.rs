@@ -9,7 +9,7 @@ use crate::base::timeline::{Point, Points, Queue, QueueId, QueueSet};
 use crate::checked_commands::CheckedCommands;
 use crate::gpu::{Gpu, HostClock, Unsubmitted};
 use crate::staging::StagingPool;
-use crate::submit::{LockedStates, News, Submitter};
+use crate::submit::{ChangeCounter, LockedStates, Submitter};
 use crate::track::Plan;
 use crate::util::sync::{Mutex, lock};
 use crate::util::unwind::call_all;
@@ -23,7 +23,7 @@ const TIME_BETWEEN_DECAYS: Duration = Duration::from_millis(100);
 pub(crate) struct Engine {
     pub gpu: Arc<Gpu>,
     pub submitter: Arc<Submitter>,
-    pub news: Arc<News>,
+    pub news: Arc<ChangeCounter>,
     uploader_staging: Mutex<Vec<Weak<StagingPool>>>,
     unrested: Mutex<Vec<Weak<Unrested>>>,
     /// The tick and the time.
@@ -159,7 +159,7 @@ impl Engine {
 
     /// Submits the uploaders' writes to resting resources, if the commands may read those without declaring them.
     pub fn flush_uploads_to_resting(&self, commands: &CheckedCommands) -> Result {
-        if commands.role == Queue::Main && commands.list.reads_resting() {
+        if commands.requested_queue == Queue::Main && commands.list.reads_resting() {
             self.batches().iter().try_for_each(|batch| batch.flush_writes_to_resting())?;
         }
         Ok(())
@@ -169,7 +169,7 @@ impl Engine {
         self.flush_zeroing()?;
         let states = LockedStates::when_available(commands)?;
         let names = Vec::from_iter(commands.resources.iter().map(|resource| resource.info.name()));
-        let last_uses = Vec::from_iter(states.iter().map(|state| state.last_uses.as_deref()));
+        let last_uses = Vec::from_iter(states.iter().map(|state| state.last_uses_by_range.as_deref()));
         Ok(Plan::new(
             &commands.list,
             &states.histories(commands.queue),

@@ -92,7 +92,7 @@ impl Engine {
     #[cold]
     pub fn take_chunk(&self, request: ChunkRequest) -> Result<Cursor> {
         // The chunks that the device has finished with can serve again.
-        self.submitter.in_flight.retire().or_else(|_| self.gpu.alive())?;
+        self.submitter.in_flight.retire().or_else(|_| self.gpu.check_not_lost())?;
         self.reclaiming(true, || self.submitter.staging.take(request))
     }
 
@@ -115,7 +115,7 @@ impl Engine {
     }
 
     fn zero(&self, new: NewResource) -> Result {
-        self.gpu.alive()?;
+        self.gpu.check_not_lost()?;
         let is_full = self.reclaiming(true, || self.submitter.add_zeroing(new))?;
         if is_full {
             self.poll()?;
@@ -136,7 +136,7 @@ impl Engine {
 
     pub fn create_sampler(&self, desc: &SamplerDesc) -> Result<Sampler> {
         // Dropped ones count against the limit until they are destroyed.
-        if self.gpu.samplers.load(Ordering::Relaxed) >= self.gpu.facts.limits.max_sampler_allocation_count {
+        if self.gpu.sampler_count.load(Ordering::Relaxed) >= self.gpu.facts.limits.max_sampler_allocation_count {
             self.destroy_dropped(true);
         }
         self.reclaiming(true, || Sampler::create(&self.gpu, desc))

@@ -198,7 +198,7 @@ impl Gpu {
             untracked_work_end: Default::default(),
             explicit: Default::default(),
             queue_lock: Default::default(),
-            samplers: Default::default(),
+            sampler_count: Default::default(),
             resolve_queries: None,
             spare_timelines: Default::default(),
             garbage: Default::default(),
@@ -207,7 +207,7 @@ impl Gpu {
             is_lost: Default::default(),
             on_teardown: Default::default(),
             owned: None,
-            witness: Arc::default(),
+            teardown_witness: Arc::default(),
         };
         if desc.compute.is_some() {
             gpu.queue(compute_queue).caps.needs_queue(vk::QueueFlags::COMPUTE)?;

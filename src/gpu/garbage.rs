@@ -59,7 +59,7 @@ impl Gpu {
             Object::Buffer(_, Some(allocation)) | Object::Image(_, Some(allocation)) => unsafe {
                 self.heaps.free(allocation)
             },
-            Object::Sampler(_) => _ = self.samplers.fetch_sub(1, Ordering::Relaxed),
+            Object::Sampler(_) => _ = self.sampler_count.fetch_sub(1, Ordering::Relaxed),
             Object::View(_, image) => {
                 if let Some(image) = self.forget_view_of(image) {
                     // SAFETY: an earlier caller of this function promised that only views use the image, and the last
@@ -135,7 +135,7 @@ impl Gpu {
         if lock(&self.garbage).waiting.is_empty() {
             return Ok(());
         }
-        self.alive()?;
+        self.check_not_lost()?;
         let reached = match &self.host {
             Some(host) => host.last_reached_checkpoint(),
             None => self.reached(self.queue(QueueId::MAIN).point(0))?,

@@ -53,7 +53,7 @@ pub(crate) struct Gpu {
     pub explicit: Explicit,
     pub queue_lock: queue_lock::QueueLock,
     /// How many samplers exist, for `maxSamplerAllocationCount`.
-    pub samplers: AtomicU32,
+    pub sampler_count: AtomicU32,
     /// Exists only where the driver may skip a rendering scope that has resolves but no draws.
     pub resolve_queries: Option<vk::QueryPool>,
     /// The main queue comes first.
@@ -80,7 +80,7 @@ pub(crate) struct Gpu {
     owned: Option<owned::Owned>,
     /// Dropped last, so that its count shows when the teardown has ended. The count of the `Arc<Gpu>` cannot show that,
     /// because it is zero as soon as the teardown begins.
-    pub witness: Arc<()>,
+    pub teardown_witness: Arc<()>,
 }
 
 /// The properties and limits of the physical device.
@@ -131,7 +131,7 @@ impl Gpu {
     }
 
     /// Fails if the device has been lost.
-    pub fn alive(&self) -> Result {
+    pub fn check_not_lost(&self) -> Result {
         if self.is_lost.load(Ordering::Relaxed) { Err(Error::DeviceLost) } else { Ok(()) }
     }
 

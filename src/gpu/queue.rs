@@ -23,7 +23,7 @@ impl Gpu {
     }
 
     /// The device queue that runs the recordings for `queue`, and the capabilities that those recordings may use.
-    pub fn role(&self, queue: Queue) -> (QueueId, Caps) {
+    pub fn queue_for(&self, queue: Queue) -> (QueueId, Caps) {
         match queue {
             Queue::Main => (QueueId::MAIN, self.queue(QueueId::MAIN).caps),
             Queue::Compute => {
@@ -92,7 +92,7 @@ impl Gpu {
         semaphores: SubmitDesc,
     ) -> Result<Point, Unsubmitted> {
         self.needs_a_queue()?;
-        self.alive()?;
+        self.check_not_lost()?;
         access.needs(id)?;
         let queue = self.queue(id);
         let mut submitted = lock(&queue.submitted);
@@ -146,7 +146,7 @@ impl Gpu {
 
     /// The current value of a point's timeline.
     pub fn reached(&self, point: Point) -> Result<u64> {
-        self.alive()?;
+        self.check_not_lost()?;
         if let Some(host) = &self.host {
             return Ok(host.reached());
         }

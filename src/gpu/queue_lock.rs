@@ -136,7 +136,7 @@ impl QueueLock {
 
     /// Makes this thread the holder of the guard for `queues`, and waits for running submissions to end. The returned
     /// access lets the caller submit whatever must precede the application's work.
-    pub fn hold(&self, queues: QueueSet) -> Result<QueueAccess<'_>> {
+    pub fn take_guard(&self, queues: QueueSet) -> Result<QueueAccess<'_>> {
         let is_holder = lock(&self.users).is_this_thread_a_holder();
         require!(Busy => !is_holder, "this thread holds the queue guard; drop it first")?;
         let mut users = self.lock_when_unguarded(queues, Duration::MAX)?;
@@ -145,8 +145,8 @@ impl QueueLock {
         Ok(self.grant_access(waited.unwrap_or_else(PoisonError::into_inner), queues))
     }
 
-    /// Releases the guard that `hold` took.
-    pub fn let_go(&self, queues: QueueSet) {
+    /// Releases the guard that `take_guard` took.
+    pub fn release_guard(&self, queues: QueueSet) {
         let mut users = lock(&self.users);
         queues.iter().for_each(|queue| users.holders[queue] = None);
         self.changed.notify_all();

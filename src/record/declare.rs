@@ -21,7 +21,7 @@ impl CheckedCommands {
     /// Checks an access with explicit masks, and converts it for the tracker.
     fn explicit(&self, scope: SyncScope, layout: vk::ImageLayout, kind: UseKind) -> Result<AccessAndLayout> {
         require!(!scope.stages().is_empty(), "an explicit access needs a stage")?;
-        if self.role != Queue::Main {
+        if self.requested_queue != Queue::Main {
             declare::check_explicit(&self.caps, scope.stages())?;
         }
         let bits = if kind == UseKind::Left { Bits::ANY } else { self.gpu.explicit.bits(scope) };
@@ -45,7 +45,7 @@ impl CheckedCommands {
         let access = match *how {
             AccessKind::Named(access) => {
                 let check = || declare::check_buffer_access(&self.caps, info, access);
-                buffer.allowed.check_once(self.role, access.to_bits(), check)?;
+                buffer.allowed.check_once(self.requested_queue, access.to_bits(), check)?;
                 AccessAndLayout::buffer(access.to_bits())
             }
             AccessKind::Explicit(scope, layout) => self.explicit(scope, layout, UseKind::Keep)?,
@@ -69,7 +69,7 @@ impl CheckedCommands {
         let access = match *how {
             AccessKind::Named(access) => {
                 let check = || declare::check_image_access(&self.caps, info, access);
-                image.allowed.check_once(self.role, access.to_bits(), check)?;
+                image.allowed.check_once(self.requested_queue, access.to_bits(), check)?;
                 let layout = access.layout_for(info.format, info.texel.is_depth_stencil())?;
                 AccessAndLayout { bits: access.to_bits(), layout }
             }
@@ -139,9 +139,9 @@ impl CheckedCommands {
     fn try_release(&mut self, resource: Arc<Resource>, runs: impl Iterator<Item = Range<u64>>, to: Queue) -> Result {
         self.check_command([&*resource], 1)?;
         if to != Queue::Main {
-            resource.may_leave_main()?;
+            resource.check_may_leave_main()?;
         }
-        let (to, _) = self.gpu.role(to);
+        let (to, _) = self.gpu.queue_for(to);
         self.add_release(&resource, runs, to);
         Ok(())
     }

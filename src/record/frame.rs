@@ -140,7 +140,7 @@ impl<'a, C> Frame<'a, C> {
     /// receive the context. That lets several closures share mutable state, such as `&mut profiler`.
     pub fn with_context(recorder: Recorder, context: C) -> Self {
         let engine = recorder.engine.clone();
-        let role = recorder.recording.commands.role;
+        let role = recorder.recording.commands.requested_queue;
         let passes = Vec::with_capacity(recorder.recording.commands.list.passes.capacity());
         let closures = FrameClosures { passes, hook: None, context };
         Self { recorder: recorder.into(), closures, id: new_id(), role, engine }
@@ -348,7 +348,7 @@ impl<'a, C> Frame<'a, C> {
         let commands = &recording.commands;
         let count = self.closures.passes.len();
         let has_these_passes = commands.list.passes.len() == count && (count == 0 || recording.frame == self.id);
-        let is_own = has_these_passes && engine.is(&self.engine) && commands.role == self.role;
+        let is_own = has_these_passes && engine.is(&self.engine) && commands.requested_queue == self.role;
         require!(is_own, "the frame's recorder has been swapped for another")?;
         let id = self.id;
         let recording = &mut *self.deref_mut().recording;
@@ -363,7 +363,7 @@ impl Recording {
             commands.check_command([], 1)?;
             commands.add_uses(accesses, true, &mut scratch.uses)?;
             commands.begin_label(accesses.label);
-            let reads_resting = !accesses.is_without_resting && commands.role == Queue::Main;
+            let reads_resting = !accesses.is_without_resting && commands.requested_queue == Queue::Main;
             commands.list.pass(Pass { rendering: None, reads_resting }, &scratch.uses);
             commands.keep_objects(accesses);
             Ok(())

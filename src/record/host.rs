@@ -4,6 +4,7 @@
 
 use super::recorder::Recorder;
 use crate::base::error::{Context, Result};
+use crate::checked_commands::Staged;
 use crate::command::buffer_image::Direction;
 use crate::command::{ImageInfo, Span, copy_buffer};
 use crate::memory::Memory;
@@ -64,14 +65,14 @@ impl Recorder {
             let cursor = recording.staging.with_room(Memory::Upload, size, BUFFER_ALIGNMENT, take_chunk)?;
             let (chunk, offset, bytes) = cursor.take(size, BUFFER_ALIGNMENT);
             data.fill(&Packing::default(), 0, bytes)?;
-            recording.commands.stage_bytes(chunk, dst.buffer, [offset, dst.range.start], size, false);
+            recording.commands.stage_bytes(chunk, dst.buffer, [offset, dst.range.start], size, Staged::Write);
         }
         Ok(())
     }
 
     fn write_texels(&mut self, dst: &ImageRegion, data: &mut Source) -> Result {
         prefetch(&**dst.image.0);
-        if let Some(bytes) = data.plain() {
+        if let Some(bytes) = data.packed_bytes() {
             prefetch(bytes);
         }
         let Recording { commands, scratch, staging, .. } = &mut **self.recording;
@@ -117,7 +118,13 @@ impl Recorder {
             let take_chunk = |request| self.engine.take_chunk(request);
             let cursor = recording.staging.with_room(Memory::Readback, size, BUFFER_ALIGNMENT, take_chunk)?;
             let range = cursor.take_range(size, BUFFER_ALIGNMENT);
-            recording.commands.stage_bytes(&range.chunk, src.buffer, [range.offset, src.range.start], size, true);
+            recording.commands.stage_bytes(
+                &range.chunk,
+                src.buffer,
+                [range.offset, src.range.start],
+                size,
+                Staged::Read,
+            );
             pieces.push(ReadbackPiece::new(range));
         }
         Ok(self.readback(pieces, size))

@@ -43,7 +43,7 @@ impl CheckedCommands {
     pub(super) fn update(&mut self, dst: BufferSlice, data: &[u8]) -> Result {
         self.check_command([dst.buffer.resource()], 1)?;
         fill::check_update(&dst.buffer.0.info, dst.range.start, data.len() as u64)?;
-        dst.takes(data.len() as u64)?;
+        dst.check_data_len(data.len() as u64)?;
         let id = self.id(&dst.buffer.0);
         self.list.update(id, dst.range.start, data);
         Ok(())

@@ -37,9 +37,9 @@ pub struct Recorder {
 
 impl Recorder {
     pub(crate) fn new(engine: &EngineHandle, role: Queue) -> Self {
-        let (queue, caps) = engine.gpu.role(role);
+        let (queue, caps) = engine.gpu.queue_for(role);
         let mut recording = engine.submitter.spares.recording(queue);
-        recording.commands.role = role;
+        recording.commands.requested_queue = role;
         recording.commands.caps = caps;
         Self { recording: ManuallyDrop::new(recording), engine: engine.clone_for(Holder::Recorder) }
     }
@@ -94,7 +94,7 @@ impl Recorder {
     /// Checks that the recording can be encoded into one command buffer of the application's, on the main queue.
     pub(crate) fn check_encodable(&self) -> Result {
         let commands = &self.recording.commands;
-        require!(commands.role == Queue::Main, "the recording is for the compute queue; submit it instead")?;
+        require!(commands.requested_queue == Queue::Main, "the recording is for the compute queue; submit it instead")?;
         require!(
             commands.list.raws.is_empty(),
             "a raw section has a command buffer of its own; make it a pass of a frame, or record those commands between two recordings"

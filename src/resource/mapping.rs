@@ -151,7 +151,7 @@ impl<'a> Mapping<'a> {
         let overlaps = |other: &Range<u64>| overlap(other, &guarded);
         tracked.check_usable(|| name, None, |other, only_writes| overlaps(other) && (writes || !only_writes))?;
         let mut points = Points::default();
-        if let Some(last_uses) = &tracked.last_uses {
+        if let Some(last_uses) = &tracked.last_uses_by_range {
             last_uses.conflicts(guarded.clone(), writes, QueueSet::ALL, &mut points);
         }
         let is_free = resource.gpu.first_running(points.iter())?.is_none();

@@ -140,7 +140,7 @@ impl Resource {
 
     /// Checks that another queue may use the resource. Resting resources and imports that are not shared must stay on
     /// the main queue, because the application's untracked work there relies on that queue owning them.
-    pub fn may_leave_main(&self) -> Result {
+    pub fn check_may_leave_main(&self) -> Result {
         let name = self.info.name();
         require!(Unsupported => self.target.resting.is_none(), "{name:?} rests, and so stays on the main queue")?;
         let is_exclusive_import = self.is_owned_by_application() && !self.target.is_shared;

@@ -32,7 +32,7 @@ impl BufferSlice<'_> {
 
     /// Checks the length of the data for this slice. If the slice has an end, the data must fill it exactly.
     #[inline]
-    pub(crate) fn takes(&self, bytes: u64) -> Result {
+    pub(crate) fn check_data_len(&self, bytes: u64) -> Result {
         let Bounds { start, end } = self.range;
         let Some(end) = end else { return Ok(()) };
         let name = self.buffer.name();

@@ -208,12 +208,12 @@ impl Sampler {
             .max_lod(*desc.lod.end())
             .border_color(desc.border);
         // Count the sampler before it exists, so that two threads cannot both take the last one.
-        let count = gpu.samplers.fetch_add(1, Ordering::Relaxed);
+        let count = gpu.sampler_count.fetch_add(1, Ordering::Relaxed);
         let most = gpu.facts.limits.max_sampler_allocation_count;
         let raw = require!(Unsupported => count < most, "the device allows {most} samplers at a time; share them")
             // SAFETY: `SamplerDesc::check` has checked every member of `info`, and the count is within the limit.
             .and_then(|()| gpu.check("vkCreateSampler", unsafe { gpu.raw.create_sampler(&info, None) }))
-            .inspect_err(|_| _ = gpu.samplers.fetch_sub(1, Ordering::Relaxed))?;
+            .inspect_err(|_| _ = gpu.sampler_count.fetch_sub(1, Ordering::Relaxed))?;
         gpu.set_name(raw, &desc.name);
         Ok(Self(Handle::new(SamplerObject {
             gpu: gpu.clone(),

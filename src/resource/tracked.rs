@@ -31,7 +31,7 @@ pub(crate) struct Tracked {
     /// The point at which the last use on each queue has finished.
     pub last_use: PerQueue<Option<Point>>,
     /// The last uses of each range. Only mappable buffers and shared resources have them.
-    pub last_uses: Option<Box<LastUses>>,
+    pub last_uses_by_range: Option<Box<LastUses>>,
     /// The histories of a shared resource on the queues after the main one. A barrier orders work only within one
     /// queue, so each queue needs a history of its own.
     other_histories: Vec<History>,
@@ -58,9 +58,12 @@ pub(crate) struct Tracked {
 impl Tracked {
     pub(super) fn new(target: &Target, history: History) -> Self {
         let is_mappable = target.shape == Shape::HostBuffer;
-        let last_uses = (target.is_shared || is_mappable).then(|| Box::new(LastUses::new(target.keys)));
-        let mut tracked =
-            Self { has_rested: target.resting.is_some() && history.flags.is_declared, last_uses, ..Self::default() };
+        let last_uses_by_range = (target.is_shared || is_mappable).then(|| Box::new(LastUses::new(target.keys)));
+        let mut tracked = Self {
+            has_rested: target.resting.is_some() && history.flags.is_declared,
+            last_uses_by_range,
+            ..Self::default()
+        };
         tracked.start_from(target, history);
         tracked
     }
@@ -68,11 +71,11 @@ impl Tracked {
     /// Replaces the history on every queue. `history` has the same state throughout the resource.
     pub(super) fn start_from(&mut self, target: &Target, history: History) {
         if target.is_shared
-            && let Some(last_uses) = &mut self.last_uses
+            && let Some(last_uses_by_range) = &mut self.last_uses_by_range
         {
             self.other_histories = QueueId::MAIN.others().map(|queue| history.as_seen_by(queue)).collect();
             if history.flags.is_declared {
-                last_uses.declare(0..target.keys, QueueId::MAIN, true);
+                last_uses_by_range.declare(0..target.keys, QueueId::MAIN, true);
             }
         }
         self.history = history;
@@ -131,6 +134,6 @@ impl Tracked {
     /// The number of ranges for which some state is stored.
     pub fn len(&self) -> usize {
         let histories = self.other_histories.iter().chain([&self.history]);
-        histories.map(History::len).sum::<usize>() + self.last_uses.as_ref().map_or(0, |uses| uses.len())
+        histories.map(History::len).sum::<usize>() + self.last_uses_by_range.as_ref().map_or(0, |uses| uses.len())
     }
 }

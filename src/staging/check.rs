@@ -44,7 +44,7 @@ impl Source<'_> {
     pub(crate) fn check_buffer(&self, dst: &BufferSlice) -> Result<u64> {
         let size = self.for_buffer(dst.len())?;
         copy_buffer::check_destination(&dst.buffer.0.info, dst.range.start, size)?;
-        dst.takes(size)?;
+        dst.check_data_len(size)?;
         Ok(size)
     }
 

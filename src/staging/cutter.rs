@@ -46,7 +46,7 @@ impl Cutter {
 
     /// The fewest free bytes that a piece is worth starting in. `None` if the smallest piece that the queue allows
     /// is larger than a chunk. A small span is not cut at all, and a row is cut only if nothing else fits.
-    pub fn least(&self, chunk_size: u64) -> Option<u64> {
+    pub fn min_piece_size(&self, chunk_size: u64) -> Option<u64> {
         if self.total() <= chunk_size / 8 {
             return Some(self.total());
         }

@@ -146,7 +146,7 @@ impl<'a> Source<'a> {
 
     /// The data, if it is in memory and needs no repacking for the device.
     #[inline]
-    pub(crate) fn plain(&self) -> Option<&[u8]> {
+    pub(crate) fn packed_bytes(&self) -> Option<&[u8]> {
         if self.is_rgb || self.has_pitch() { None } else { self.bytes() }
     }
 
@@ -284,7 +284,7 @@ impl<'a> Source<'a> {
         if is_depth && matches!(image.texel.kind, Kind::DepthStencil(32, _)) {
             return self.fill_depths(caps, packing, at, out);
         }
-        match self.plain() {
+        match self.packed_bytes() {
             Some(bytes) if !keeps_cached => stream(out, &bytes[at as usize..][..out.len()]),
             _ => self.fill(packing, at, out)?,
         }

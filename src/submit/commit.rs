@@ -26,7 +26,7 @@ pub(super) fn note_use(commands: &CheckedCommands, schedule: &Schedule, states: 
     for (state, target) in states.iter_mut().zip(&commands.list.targets) {
         state.last_use[queue] = Some(point);
         state.has_rested |= target.resting.is_some() && queue == QueueId::MAIN;
-        if let Some(last_uses) = &mut state.last_uses {
+        if let Some(last_uses) = &mut state.last_uses_by_range {
             any_has_ranges = true;
             last_uses.forget_finished(|point| is_done(&commands.gpu, point, &mut reached));
         }
@@ -37,9 +37,9 @@ pub(super) fn note_use(commands: &CheckedCommands, schedule: &Schedule, states: 
     if commands.list.targets.iter().any(|target| target.is_shared) {
         note_shared_uses(commands, schedule, states, point);
     }
-    let touched = Touched::new(&commands.list, [], |id| states[id.index()].last_uses.is_some());
+    let touched = Touched::new(&commands.list, [], |id| states[id.index()].last_uses_by_range.is_some());
     for (id, keys, writes) in touched.iter() {
-        if let Some(last_uses) = &mut states[id.index()].last_uses {
+        if let Some(last_uses) = &mut states[id.index()].last_uses_by_range {
             last_uses.note(keys, queue, point, writes);
         }
     }
@@ -64,7 +64,7 @@ fn note_shared_uses(commands: &CheckedCommands, schedule: &Schedule, states: &mu
     for (index, command) in list.commands.iter().enumerate() {
         for used in list.uses_of(index).filter(|used| is_shared(used.id)) {
             let state = &mut states[used.id.index()];
-            let Some(last_uses) = &mut state.last_uses else { continue };
+            let Some(last_uses) = &mut state.last_uses_by_range else { continue };
             let writes = used.bits.writes();
             if command.op == Op::Declare && !Bits::HOST.has(used.bits) {
                 last_uses.declare(used.keys(), queue, writes);
@@ -97,7 +97,7 @@ fn tell_other_queues(state: &mut Tracked, keys: Range<u64>, queue: QueueId, poin
             state.history_on_mut(other).changed_elsewhere(other, keys.clone(), layout);
         }
     }
-    if let Some(last_uses) = &mut state.last_uses {
+    if let Some(last_uses) = &mut state.last_uses_by_range {
         last_uses.note(keys, queue, point, true);
     }
 }
@@ -126,7 +126,7 @@ impl Rollback {
             self.histories.restore(id, &mut state.history);
             if state.last_use[QueueId::MAIN] == Some(point) {
                 state.last_use[QueueId::MAIN] = *last_use;
-                if let Some(last_uses) = &mut state.last_uses {
+                if let Some(last_uses) = &mut state.last_uses_by_range {
                     last_uses.replace(point, *last_use);
                 }
             }

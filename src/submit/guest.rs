@@ -38,7 +38,7 @@ impl Submitter {
         point: Point,
         callbacks: Option<&mut (dyn Callbacks + '_)>,
     ) -> Result {
-        self.gpu.alive()?;
+        self.gpu.check_not_lost()?;
         let Recording { commands, workspace, .. } = recording;
         let mut destination = Destination::Host { commands: raw, point };
         let abandon_on_failure = AbandonOnDrop(self, point);

@@ -29,7 +29,7 @@ mod zeroing;
 
 pub(crate) use background::Background;
 pub(crate) use locked::LockedStates;
-pub(crate) use outcome::{News, Outcome};
+pub(crate) use outcome::{ChangeCounter, Outcome};
 pub(crate) use path::Destination;
 pub(crate) use recording::Recording;
 pub(crate) use submission::Accepted;

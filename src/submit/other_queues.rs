@@ -98,7 +98,8 @@ impl Submitter {
         let list = &commands.list;
         let mut others = QueueSet::ALL;
         others.remove(commands.queue);
-        let is_used_elsewhere = |state: &Tracked| state.last_uses.as_ref().is_some_and(|uses| uses.is_used_by(others));
+        let is_used_elsewhere =
+            |state: &Tracked| state.last_uses_by_range.as_ref().is_some_and(|uses| uses.is_used_by(others));
         if !states.iter().any(|state| is_used_elsewhere(state)) {
             return Ok(());
         }
@@ -110,7 +111,7 @@ impl Submitter {
         // A declared access lasts into the application's own submissions. An empty submission, made now, follows those.
         let mut ends = PerQueue::<Option<Point>>::default();
         for (id, keys, writes) in touched.iter() {
-            let Some(last_uses) = &mut states[id.index()].last_uses else { continue };
+            let Some(last_uses) = &mut states[id.index()].last_uses_by_range else { continue };
             for declaring in last_uses.conflicts(keys.clone(), writes, others, waits).iter() {
                 let end = match ends[declaring] {
                     Some(end) => end,

@@ -10,12 +10,12 @@ use std::time::Duration;
 
 /// Counts what the thread that wakes futures cannot learn from a timeline.
 #[derive(Default)]
-pub(crate) struct News {
+pub(crate) struct ChangeCounter {
     count: Mutex<u64>,
     changed: Condvar,
 }
 
-impl News {
+impl ChangeCounter {
     pub fn count(&self) -> u64 {
         *lock(&self.count)
     }
@@ -38,11 +38,11 @@ impl News {
 /// The slot for a recording's point.
 pub(crate) struct Outcome {
     point: Mutex<Option<Result<Point>>>,
-    news: Arc<News>,
+    news: Arc<ChangeCounter>,
 }
 
 impl Outcome {
-    pub fn new(news: &Arc<News>) -> Arc<Self> {
+    pub fn new(news: &Arc<ChangeCounter>) -> Arc<Self> {
         Arc::new(Self { point: Mutex::default(), news: news.clone() })
     }
 

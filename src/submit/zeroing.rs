@@ -8,6 +8,7 @@ use super::submitter::Submitter;
 use crate::base::error::{Error, Result};
 use crate::base::region::{Bounds, Window};
 use crate::base::timeline::{QueueId, QueueSet};
+use crate::checked_commands::Staged;
 use crate::command::buffer_image::Direction;
 use crate::command::{ClearValue, fill};
 use crate::gpu::{QueueAccess, Unsubmitted};
@@ -128,7 +129,7 @@ impl Recording {
             let (chunk, offset, zeros) = cursor.take(len, 4);
             zeros.fill(0);
             for at in (words..size).step_by(len as usize) {
-                commands.stage_bytes(chunk, buffer, [offset, at], len.min(size - at), false);
+                commands.stage_bytes(chunk, buffer, [offset, at], len.min(size - at), Staged::Write);
             }
         }
         let id = commands.id(&buffer.0);
@@ -151,7 +152,8 @@ impl Recording {
         }
         check_staged(&commands.caps, image, &window, Direction::ToImage, spans)?;
         let cutters: Vec<_> = spans.iter().map(|span| Cutter::new(&commands.caps, image, *span)).collect();
-        let room = |cutter: &Cutter| cutter.total().min(cutter.least(LONGEST_RUN).map_or(u64::MAX, |_| LONGEST_RUN));
+        let room =
+            |cutter: &Cutter| cutter.total().min(cutter.min_piece_size(LONGEST_RUN).map_or(u64::MAX, |_| LONGEST_RUN));
         let len = cutters.iter().map(room).max().unwrap_or(1);
         let cursor = self.staging.with_room(Memory::Upload, len, ANY_BLOCK, |request| pool.take(request))?;
         let (chunk, offset, zeros) = cursor.take(len, ANY_BLOCK);

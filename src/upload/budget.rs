@@ -85,7 +85,7 @@ impl Uploader {
         may_block: bool,
     ) -> Result<Option<(StagingRange, Span)>> {
         let cutter = Cutter::new(&self.engine.gpu.queue(queue).caps, image.info(), span);
-        let least = cutter.least(self.chunk_size).ok_or_else(|| {
+        let least = cutter.min_piece_size(self.chunk_size).ok_or_else(|| {
             let (name, chunk) = (image.name(), self.chunk_size);
             refusal!(Unsupported, "the queue copies {name:?} in pieces of more than {chunk} bytes; raise the budget")
         })?;
@@ -229,7 +229,7 @@ impl Uploader {
         may_block: bool,
         mut add: impl FnMut(&mut CheckedCommands),
     ) -> Result<Option<Arc<Batch>>> {
-        self.engine.gpu.alive()?;
+        self.engine.gpu.check_not_lost()?;
         while let Some(open) = self.open(may_block)? {
             match open.append(subject, &mut add)? {
                 Appended::To(batch) => {

@@ -6,7 +6,7 @@ use crate::access::{BufferAccess, ImageAccess};
 use crate::base::error::{Context, Result, require};
 use crate::base::region::Window;
 use crate::base::timeline::{Queue, QueueId};
-use crate::checked_commands::CheckedCommands;
+use crate::checked_commands::{CheckedCommands, Staged};
 use crate::command::buffer_image::Direction;
 use crate::command::{AccessAndLayout, Caps, Span, Use, UseKind, declare};
 use crate::engine::{Route, Subject};
@@ -95,7 +95,7 @@ impl<'a, A> Upload<'a, A> {
         let is_new = self.job.then.is_none() && self.job.route.is_none();
         require!(is_new, "name the queue first, before `then` and the first write").during("queue")?;
         if queue != Queue::Main {
-            self.job.resource.may_leave_main().during("queue")?;
+            self.job.resource.check_may_leave_main().during("queue")?;
         }
         self.job.role = queue;
         Ok(self)
@@ -184,13 +184,13 @@ impl Job<'_> {
     }
 
     fn caps(&self) -> Caps {
-        let (_, caps) = self.resource.gpu.role(self.role);
+        let (_, caps) = self.resource.gpu.queue_for(self.role);
         caps
     }
 
     /// The queue that will own the result.
     pub fn home(&self) -> QueueId {
-        let (queue, _) = self.resource.gpu.role(self.role);
+        let (queue, _) = self.resource.gpu.queue_for(self.role);
         queue
     }
 
@@ -209,9 +209,13 @@ impl Job<'_> {
             (UploadTarget::Image(image, _), Some(piece)) => {
                 commands.stage_texels(&range.chunk, image, &[piece.at(range.offset)], Direction::ToImage)
             }
-            (UploadTarget::Buffer(buffer, start), _) => {
-                commands.stage_bytes(&range.chunk, buffer, [range.offset, start + self.done], range.len(), false)
-            }
+            (UploadTarget::Buffer(buffer, start), _) => commands.stage_bytes(
+                &range.chunk,
+                buffer,
+                [range.offset, start + self.done],
+                range.len(),
+                Staged::Write,
+            ),
             _ => {}
         }
         if self.done + range.len() == self.packing.total {

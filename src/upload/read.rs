@@ -5,7 +5,7 @@
 use super::Uploader;
 use crate::base::error::{Context, Result};
 use crate::base::timeline::QueueId;
-use crate::checked_commands::CheckedCommands;
+use crate::checked_commands::{CheckedCommands, Staged};
 use crate::command::buffer_image::Direction;
 use crate::command::copy_buffer;
 use crate::engine::{Batch, Route, Subject};
@@ -115,7 +115,7 @@ impl Uploader {
             let Some(range) = self.reserve_bytes(Memory::Readback, left.end - left.start, true)? else { continue };
             let subject = Subject { resource: &resource, keys: &[left.clone()], writes: false, route: ROUTE };
             let copy = |commands: &mut CheckedCommands, range: &StagingRange| {
-                commands.stage_bytes(&range.chunk, src.buffer, [range.offset, left.start], range.len(), true)
+                commands.stage_bytes(&range.chunk, src.buffer, [range.offset, left.start], range.len(), Staged::Read)
             };
             left.start += self.request(subject, range, &copy, sink)?;
         }

@@ -19,8 +19,8 @@ impl Uploader {
         if !self.shortcuts {
             return Ok(false);
         }
-        let Some(data) = job.source.plain() else { return Ok(false) };
-        self.engine.gpu.alive()?;
+        let Some(data) = job.source.packed_bytes() else { return Ok(false) };
+        self.engine.gpu.check_not_lost()?;
         let mut tracked = lock(&job.resource.tracked);
         // The application may be using such a resource in submissions that this crate does not see.
         let is_unseen = tracked.has_rested || tracked.history.flags.is_declared;

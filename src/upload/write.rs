@@ -12,7 +12,7 @@ use crate::engine::{Batch, Resting, Route};
 use crate::memory::Memory;
 use crate::staging::{Cutter, StagingRange, staging_alignment};
 use crate::util::sync::lock;
-use crate::wait::allocate;
+use crate::wait::try_allocate_bytes;
 use std::sync::Arc;
 use std::task::Poll;
 
@@ -86,7 +86,7 @@ impl Uploader {
             let appended = self.append(job.subject(route), range.len(), may_block, copy);
             if !matches!(appended, Ok(Some(_))) {
                 if job.source.len().is_none() {
-                    let mut bytes = allocate(range.len())?;
+                    let mut bytes = try_allocate_bytes(range.len())?;
                     // SAFETY: `append` added no command, so the device never accesses the range.
                     bytes.extend_from_slice(unsafe { range.bytes() });
                     job.saved_piece = Some((bytes, piece));
@@ -153,7 +153,7 @@ impl Uploader {
                     |caps| buffer_image::check_texels(caps, image.info(), &span.at(0), Direction::ToImage).is_ok();
                 can_copy(caps)
                     && can_copy(compute)
-                    && Cutter::new(caps, image.info(), *span).least(self.chunk_size).is_some()
+                    && Cutter::new(caps, image.info(), *span).min_piece_size(self.chunk_size).is_some()
             }),
         };
         if gpu.transfer_queue != QueueId::MAIN && !job.resource.is_owned_by_application() && suits() {

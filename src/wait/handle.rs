@@ -71,7 +71,7 @@ impl EngineHandle {
     /// Drops this handle. Succeeds if that completed the teardown, and otherwise lists the objects that are still
     /// alive.
     pub fn destroy(self) -> Result {
-        let witness = self.gpu.witness.clone();
+        let witness = self.gpu.teardown_witness.clone();
         let gpu = Arc::downgrade(&self.gpu);
         let shared = Arc::downgrade(&self.shared);
         drop(self);

@@ -9,5 +9,5 @@ mod watcher;
 pub(crate) use completion::{AwaitedBatch, Completion};
 pub(crate) use handle::{EngineHandle, Holder};
 pub use readback::Readback;
-pub(crate) use readback::{ReadbackPiece, allocate};
+pub(crate) use readback::{ReadbackPiece, try_allocate_bytes};
 pub use ticket::Ticket;

@@ -22,7 +22,7 @@ enum PieceBytes {
 
 /// Returns an empty `Vec` with capacity for `len` bytes. If memory runs out, it returns an error where `Vec` would
 /// abort.
-pub(crate) fn allocate(len: u64) -> Result<Vec<u8>> {
+pub(crate) fn try_allocate_bytes(len: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     match usize::try_from(len).map(|len| bytes.try_reserve_exact(len)) {
         Ok(Ok(())) => Ok(bytes),
@@ -43,7 +43,7 @@ impl ReadbackPiece {
         let mut place = lock(&self.0);
         let PieceBytes::Staging(range) = &mut *place else { return Ok(0) };
         let len = range.len();
-        let mut bytes = allocate(len)?;
+        let mut bytes = try_allocate_bytes(len)?;
         // SAFETY: the caller guarantees that the device has finished with the range. Nothing else writes it.
         bytes.extend_from_slice(unsafe { range.read() }?);
         *place = PieceBytes::Host(bytes);
@@ -119,7 +119,7 @@ impl Readback {
     }
 
     fn collect(&mut self) -> Result<Vec<u8>> {
-        let mut bytes = allocate(self.size)?;
+        let mut bytes = try_allocate_bytes(self.size)?;
         self.drain(&mut bytes).map(|()| bytes)
     }
 

@@ -58,7 +58,7 @@ impl Ticket {
             self.was_done.store(true, Ordering::Release);
         }
         // The work is done. If freeing its objects fails, a later call tries again, so report only a lost device.
-        self.engine.poll().or_else(|_| self.engine.gpu.alive())
+        self.engine.poll().or_else(|_| self.engine.gpu.check_not_lost())
     }
 
     /// Returns a timeline semaphore and the value that it reaches when the work is done. The application's own

@@ -1,7 +1,7 @@
 //! Waking the futures of tickets and readbacks.
 //!
 //! A pending future registers a watch, which is its completion and its waker. On a `Device`, the first watch starts a
-//! thread. That thread checks all watches, wakes those that are ready, and sleeps until a timeline advances or `News`
+//! thread. That thread checks all watches, wakes those that are ready, and sleeps until a timeline advances or `ChangeCounter`
 //! announces a change. A guest has no thread: the calls with which the host reports finished work do the waking.
 //!
 //! Waking a task can run it, and the task can drop the last handle and destroy the `VkDevice`. So the thread holds no
@@ -14,7 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::timeline::Point;
 use crate::engine::{Engine, Status};
 use crate::gpu::Gpu;
-use crate::submit::News;
+use crate::submit::ChangeCounter;
 use crate::util::sync::thread::{self, JoinHandle};
 use crate::util::sync::{Mutex, lock};
 use crate::util::unwind::{contain, discard};
@@ -29,7 +29,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(4);
 
 pub(super) struct Watcher {
     gpu: Weak<Gpu>,
-    news: Arc<News>,
+    news: Arc<ChangeCounter>,
     state: Mutex<WatcherState>,
 }
 

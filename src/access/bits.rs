@@ -1,27 +1,39 @@
 //! The tracker's form of an access set: one bit for each pair of stage and access.
 //!
-//! Two Vulkan masks cannot say "uniforms in the vertex shader and storage in the compute shader"
-//! without also saying "uniforms in the compute shader". One bit a pair can.
+//! A stage mask and an access mask cannot say "uniforms in the vertex shader and storage in the compute shader"
+//! without also saying "uniforms in the compute shader". With one bit for each pair, a set says exactly what is meant.
+//!
+//! | Bits | Accesses |
+//! | --- | --- |
+//! | 0..3 | indirect parameters, indices and vertex attributes |
+//! | 3..27 | four for each of the six shader stages: uniform, sampled, storage read and storage write |
+//! | 27..44 | attachments, transfers, the host, presenting, and the two catch-all accesses |
+//! | 44..54 | explicit scopes that only read, which [`Explicit`] assigns on first use |
+//! | 54..64 | explicit scopes that write |
+//!
+//! The named accesses have the same bits in [`BufferAccess`] and [`ImageAccess`].
 
 use super::{BufferAccess, ImageAccess, SyncScope};
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use std::sync::OnceLock;
 
+/// A set of accesses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Bits(pub(super) u64);
 
-/// The bit at `first` and the same bit of the five later shader stages.
-const fn each_shader(first: BufferAccess) -> Bits {
-    Bits(first.bits() * 0x11_1111)
+/// The same access in all six shader stages, given its bit for the vertex shader. Each stage is one hex digit.
+const fn each_shader(in_vertex_shader: BufferAccess) -> Bits {
+    Bits(in_vertex_shader.bits() * 0x11_1111)
 }
 
 macro_rules! named {
     ($($member:ident)|+) => { Bits($(ImageAccess::$member.bits())|+) };
 }
 
-/// The bits from here on stand for explicit scopes: `SLOTS` that read, then `SLOTS` that write.
+/// The number of bits for named accesses. The higher bits stand for explicit scopes.
 const NAMED: usize = 44;
+/// The number of bits for explicit scopes that only read. As many bits for scopes that write follow them.
 const SLOTS: usize = 10;
 
 impl Bits {
@@ -31,11 +43,12 @@ impl Bits {
     pub const SAMPLED: Self = each_shader(BufferAccess::VERTEX_SAMPLED);
     const STORAGE_WRITE: Self = each_shader(BufferAccess::VERTEX_STORAGE_WRITE);
     pub const STORAGE: Self = Self(each_shader(BufferAccess::VERTEX_STORAGE_READ).0 | Self::STORAGE_WRITE.0);
+    // A shader stage has four adjacent bits, starting with its uniform bit. Tessellation is two adjacent stages.
     pub const TESSELLATION: Self = Self(BufferAccess::TESS_CONTROL_UNIFORM.bits() * 0xff);
     pub const GEOMETRY: Self = Self(BufferAccess::GEOMETRY_UNIFORM.bits() * 0xf);
     pub const COMPUTE: Self = Self(BufferAccess::COMPUTE_UNIFORM.bits() * 0xf);
-    /// What only a graphics queue can do.
-    pub const GRAPHICS: Self = Self((ImageAccess::COPY_READ.bits() - 2) & !Self::COMPUTE.0);
+    /// The accesses that need a graphics queue: from `INDEX` up to the first transfer access, except for compute.
+    pub const GRAPHICS: Self = Self((ImageAccess::COPY_READ.bits() - BufferAccess::INDEX.bits()) & !Self::COMPUTE.0);
     pub const COLOR: Self = named!(COLOR_ATTACHMENT_READ | COLOR_ATTACHMENT_WRITE);
     pub const DEPTH_STENCIL: Self = named!(DEPTH_STENCIL_READ | DEPTH_STENCIL_WRITE);
     pub const TRANSFER_READ: Self = named!(COPY_READ | BLIT_READ | RESOLVE_READ);
@@ -48,7 +61,7 @@ impl Bits {
     pub const HOST: Self = named!(HOST_READ | HOST_WRITE);
     pub const ANY_READ: Self = named!(ANY_READ);
     pub const ANY: Self = named!(ANY_READ | ANY_WRITE);
-    /// Writes by the device. Those of the host need no barrier: submission publishes them.
+    /// Writes by the device. Host writes are left out: a queue submission makes them visible without a barrier.
     pub const WRITES: Self = Self(
         Self::STORAGE_WRITE.0
             | Self::TRANSFER_WRITE.0
@@ -66,11 +79,13 @@ impl Bits {
         self.0 == 0
     }
 
+    /// Whether the two sets have an access in common.
     #[inline]
     pub fn any(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 
+    /// Whether this set has every access of `other`.
     #[inline]
     pub fn has(self, other: Self) -> bool {
         other.0 & !self.0 == 0
@@ -90,30 +105,32 @@ impl Bits {
     /// The masks for the destination side of a barrier.
     #[inline]
     pub fn scope(self, explicit: &Explicit) -> SyncScope {
-        let (mut rest, mut scope) = (self.0, SyncScope::NONE);
-        while rest != 0 {
-            let bit = rest.trailing_zeros() as usize;
-            rest &= rest - 1;
-            let slot = || explicit.0.get(bit - NAMED)?.get();
-            scope = scope | SCOPES.get(bit).or_else(slot).copied().unwrap_or(SyncScope::ANY);
+        let mut scope = SyncScope::NONE;
+        let mut remaining = self.0;
+        while remaining != 0 {
+            let bit = remaining.trailing_zeros() as usize;
+            remaining &= remaining - 1;
+            let explicit_scope = || explicit.0.get(bit - NAMED)?.get();
+            scope = scope | SCOPES.get(bit).or_else(explicit_scope).copied().unwrap_or(SyncScope::ANY);
         }
         scope
     }
 
-    /// The masks for the source side, where reads need no access mask. The host is left out: its
-    /// accesses end before the submission, and an ownership transfer may not name its stage.
+    /// The masks for the source side of a barrier, where reads need no access mask. Host accesses are left out.
+    /// They end before the submission, and a queue family ownership transfer must not name the host stage.
     #[inline]
     pub fn source_scope(self, explicit: &Explicit) -> SyncScope {
         (self - Self::HOST).scope(explicit).as_source()
     }
 }
 
-/// The explicit scopes that a device has seen, each of which has a bit.
+/// The explicit scopes that have been used with a device. The scope at index `i` has the bit `NAMED + i`.
 #[derive(Debug, Default)]
 pub(crate) struct Explicit([OnceLock<SyncScope>; 2 * SLOTS]);
 
 impl Explicit {
-    /// Once the slots run out, the catch-all stands in, which is slower but as correct.
+    /// The bit for `scope`, which is assigned on first use. When all slots are taken, this returns the catch-all
+    /// accesses. Those make for a slower barrier, but a correct one.
     pub fn bits(&self, scope: SyncScope) -> Bits {
         if scope == SyncScope::NONE {
             return Bits::NONE;
@@ -124,6 +141,7 @@ impl Explicit {
     }
 }
 
+/// The stage and the access of each named bit.
 static SCOPES: [SyncScope; NAMED] = {
     const TESTS: Stage = Stage::from_raw(Stage::EARLY_FRAGMENT_TESTS.as_raw() | Stage::LATE_FRAGMENT_TESTS.as_raw());
     const SHADERS: [Stage; 6] = [
@@ -154,7 +172,7 @@ static SCOPES: [SyncScope; NAMED] = {
         (Stage::CLEAR, Access::TRANSFER_WRITE),
         (Stage::HOST, Access::HOST_READ),
         (Stage::HOST, Access::HOST_WRITE),
-        // Presenting has no stage. This one chains with any semaphore signal and later barrier.
+        // Presenting has no stage. `ALL_COMMANDS` forms a dependency chain with any semaphore signal or later barrier.
         (Stage::ALL_COMMANDS, Access::NONE),
         (Stage::ALL_COMMANDS, Access::MEMORY_READ),
         (Stage::ALL_COMMANDS, Access::MEMORY_WRITE),
@@ -163,6 +181,7 @@ static SCOPES: [SyncScope; NAMED] = {
     let mut bit = 0;
     while bit < NAMED {
         let (stages, access) = match bit {
+            // The 24 shader bits lie between the first three entries of `OTHERS` and the remaining entries.
             0..3 => OTHERS[bit],
             3..27 => (SHADERS[(bit - 3) / 4], IN_SHADERS[(bit - 3) % 4]),
             _ => OTHERS[bit - 24],

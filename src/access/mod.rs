@@ -12,7 +12,7 @@ use crate::base::error::{Result, require};
 use crate::format::FormatInfo;
 use ash::vk::{self, ImageLayout as Layout};
 
-/// Declares an access set. Both sets number their members alike, as [`Bits`] does.
+/// Declares an access set with the members that buffers and images share. A member has the same bit as in [`Bits`].
 macro_rules! accesses {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
         bitflags::bitflags! {
@@ -68,9 +68,9 @@ macro_rules! accesses {
                 const HOST_READ = 1 << 39;
                 /// Written through mapped memory.
                 const HOST_WRITE = 1 << 40;
-                /// Any read by any command. Correct everywhere, and slow.
+                /// Any read by any command. It is always correct, but slow.
                 const ANY_READ = 1 << 42;
-                /// Any write by any command. Correct everywhere, and slow.
+                /// Any write by any command. It is always correct, but slow.
                 const ANY_WRITE = 1 << 43;
             }
         }
@@ -80,7 +80,7 @@ macro_rules! accesses {
                 Bits(self.bits())
             }
 
-            /// Refuses the empty set and forged members.
+            /// Refuses the empty set, and bits that are not a member of the set.
             #[inline]
             pub(crate) fn checked(self) -> Result<Bits> {
                 require!(!self.is_empty(), "the set of accesses is empty; name at least one")?;
@@ -100,7 +100,7 @@ macro_rules! accesses {
 accesses! {
     /// The ways in which a buffer is used. Combine them with `|`.
     ///
-    /// An image cannot be given one of these:
+    /// These accesses cannot be used with an image:
     ///
     /// ```compile_fail,E0308
     /// # fn f(rec: &mut vk_transfer::Recorder, image: &vk_transfer::Image) {
@@ -140,8 +140,8 @@ accesses! {
         const COLOR_ATTACHMENT_WRITE = 1 << 29;
         /// Depth/stencil attachment that is loaded or tested against.
         const DEPTH_STENCIL_READ = 1 << 30;
-        /// Depth/stencil attachment that is cleared, written or stored. Vulkan resolves it with a colour
-        /// attachment's accesses, so add those to this one for either side of a resolve.
+        /// Depth/stencil attachment that is cleared, written or stored. Vulkan resolves depth and stencil with colour
+        /// attachment accesses. So for the source or the target of a resolve, combine those accesses with this one.
         const DEPTH_STENCIL_WRITE = 1 << 31;
         /// Source of a blit.
         const BLIT_READ = 1 << 34;
@@ -151,27 +151,30 @@ accesses! {
         const RESOLVE_READ = 1 << 36;
         /// Destination of a resolve command.
         const RESOLVE_WRITE = 1 << 37;
-        /// Handed to the presentation engine. Combines with nothing else.
+        /// Handed to the presentation engine. It cannot be combined with any other access.
         const PRESENT = 1 << 41;
     }
 }
 
 impl ImageAccess {
-    /// The layout of an image of this format while it is used in these ways: `GENERAL` when they
-    /// disagree. It depends on nothing else, so a descriptor can name it beforehand.
+    /// The layout of an image of this format while it is used in these ways. It is `GENERAL` if the accesses need
+    /// different layouts. The layout depends on nothing else, so you can write it into a descriptor beforehand.
     ///
     /// # Errors
-    /// The set is empty, has `PRESENT` among others, or has the wrong kind of attachment.
+    /// - The set is empty.
+    /// - The set combines `PRESENT` with another access.
+    /// - The set has an attachment access that does not suit the format.
     pub fn layout(self, format: vk::Format) -> Result<vk::ImageLayout> {
         self.layout_for(format, FormatInfo::known(format)?.is_depth_stencil())
     }
 
     #[inline]
-    pub(crate) fn layout_for(self, format: vk::Format, depth: bool) -> Result<vk::ImageLayout> {
-        let is_resolvable = depth && self.contains(Self::DEPTH_STENCIL_WRITE);
+    pub(crate) fn layout_for(self, format: vk::Format, is_depth_stencil: bool) -> Result<vk::ImageLayout> {
+        // A depth/stencil resolve also has colour attachment accesses, which do not affect the layout.
+        let is_resolvable = is_depth_stencil && self.contains(Self::DEPTH_STENCIL_WRITE);
         let bits = self.checked()? - if is_resolvable { Bits::COLOR } else { Bits::NONE };
-        let alien = if depth { Bits::COLOR } else { Bits::DEPTH_STENCIL };
-        require!(!bits.any(alien), "an image of {format:?} cannot be used as {self:?}")?;
+        let wrong_attachment = if is_depth_stencil { Bits::COLOR } else { Bits::DEPTH_STENCIL };
+        require!(!bits.any(wrong_attachment), "an image of {format:?} cannot be used as {self:?}")?;
         let present = self.contains(Self::PRESENT);
         require!(!present || self == Self::PRESENT, "PRESENT stands alone, but got {self:?}")?;
         let shader = Bits::SAMPLED | Self::INPUT_ATTACHMENT.to_bits();
@@ -184,7 +187,7 @@ impl ImageAccess {
             (Bits::TRANSFER_READ, Layout::TRANSFER_SRC_OPTIMAL),
             (Bits::TRANSFER_WRITE, Layout::TRANSFER_DST_OPTIMAL),
         ];
-        Ok(layouts.iter().find(|row| row.0.has(bits)).map_or(Layout::GENERAL, |row| row.1))
+        Ok(layouts.iter().find(|(allowed, _)| allowed.has(bits)).map_or(Layout::GENERAL, |&(_, layout)| layout))
     }
 }
 

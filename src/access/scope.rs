@@ -1,8 +1,9 @@
-//! Stage and access masks, in both generations of Vulkan's barriers.
+//! Stage and access masks, and their translation from synchronization2 to the masks of Vulkan 1.0.
 
 use ash::vk::{self, AccessFlags2 as Access, PipelineStageFlags2 as Stage};
 
-/// One side of a barrier in Vulkan's own terms, for stages and accesses that have no name here.
+/// One side of a barrier as a Vulkan stage mask and access mask. Use it for stages and accesses that
+/// [`BufferAccess`](crate::BufferAccess) and [`ImageAccess`](crate::ImageAccess) do not name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct SyncScope {
@@ -14,7 +15,7 @@ macro_rules! mask {
     ($type:ident: $($flag:ident)|+) => { $type::from_raw($($type::$flag.as_raw())|+) };
 }
 
-/// Any other access counts as a write, which is the safe side for those that ash does not know.
+/// The accesses that only read. Any other access counts as a write, which is safe for flags that ash does not know.
 #[rustfmt::skip]
 const READS: Access = mask!(Access:
     INDIRECT_COMMAND_READ | INDEX_READ | VERTEX_ATTRIBUTE_READ | UNIFORM_READ | INPUT_ATTACHMENT_READ
@@ -50,50 +51,47 @@ impl SyncScope {
         !READS.contains(self.access)
     }
 
-    /// Without the reads, which have nothing to make available.
+    /// This scope as the source side of a barrier. Reads are removed, because they have nothing to make available.
     #[inline]
     pub(crate) fn as_source(self) -> Self {
         Self::new(self.stages, self.access & !READS)
     }
 
-    /// The nearest superset that the original commands can express.
+    /// The smallest superset of this scope that the masks of `vkCmdPipelineBarrier` can express.
     pub(crate) fn legacy(self) -> (vk::PipelineStageFlags, vk::AccessFlags) {
-        let stages = translate(
-            self.stages.as_raw(),
-            // The original masks end here; later bits, even below 32, have no counterpart.
-            (1 << 26) - 1,
-            [
-                (mask!(Stage: COPY | BLIT | RESOLVE | CLEAR), Stage::ALL_TRANSFER),
-                (mask!(Stage: INDEX_INPUT | VERTEX_ATTRIBUTE_INPUT), Stage::VERTEX_INPUT),
-                (Stage::PRE_RASTERIZATION_SHADERS, Stage::ALL_GRAPHICS),
-            ]
-            .map(|(from, to)| (from.as_raw(), to.as_raw())),
-            Stage::ALL_COMMANDS.as_raw(),
-        );
-        let access = translate(
-            self.access.as_raw(),
-            (1 << 28) - 1,
-            [
-                (mask!(Access: SHADER_SAMPLED_READ | SHADER_STORAGE_READ), Access::SHADER_READ),
-                (Access::SHADER_STORAGE_WRITE, Access::SHADER_WRITE),
-                (READS, Access::MEMORY_READ),
-            ]
-            .map(|(from, to)| (from.as_raw(), to.as_raw())),
-            Self::ANY.access.as_raw(),
-        );
-        (vk::PipelineStageFlags::from_raw(stages), vk::AccessFlags::from_raw(access))
+        // These bits mean the same in both kinds of mask. Higher bits have no legacy counterpart, even below bit 32.
+        const SHARED_STAGES: u64 = (1 << 26) - 1;
+        const SHARED_ACCESSES: u64 = (1 << 28) - 1;
+        let stages = [
+            (mask!(Stage: COPY | BLIT | RESOLVE | CLEAR).as_raw(), Stage::ALL_TRANSFER.as_raw()),
+            (mask!(Stage: INDEX_INPUT | VERTEX_ATTRIBUTE_INPUT).as_raw(), Stage::VERTEX_INPUT.as_raw()),
+            (Stage::PRE_RASTERIZATION_SHADERS.as_raw(), Stage::ALL_GRAPHICS.as_raw()),
+            (u64::MAX, Stage::ALL_COMMANDS.as_raw()),
+        ];
+        let accesses = [
+            (mask!(Access: SHADER_SAMPLED_READ | SHADER_STORAGE_READ).as_raw(), Access::SHADER_READ.as_raw()),
+            (Access::SHADER_STORAGE_WRITE.as_raw(), Access::SHADER_WRITE.as_raw()),
+            (READS.as_raw(), Access::MEMORY_READ.as_raw()),
+            (u64::MAX, Self::ANY.access.as_raw()),
+        ];
+        (
+            vk::PipelineStageFlags::from_raw(translate(self.stages.as_raw(), SHARED_STAGES, stages)),
+            vk::AccessFlags::from_raw(translate(self.access.as_raw(), SHARED_ACCESSES, accesses)),
+        )
     }
 }
 
-fn translate(mask: u64, shared: u64, table: [(u64, u64); 3], otherwise: u64) -> u32 {
-    let (mut old, mut rest) = (mask & shared, mask & !shared);
-    for (from, to) in table.into_iter().chain([(u64::MAX, otherwise)]) {
-        if rest & from != 0 {
-            old |= to;
-            rest &= !from;
+/// Translates a mask to its legacy form. The `shared` bits are kept. Each other bit is replaced according to the
+/// first `(from, to)` row of `replacements` that has the bit in `from`.
+fn translate(mask: u64, shared: u64, replacements: [(u64, u64); 4]) -> u32 {
+    let (mut legacy, mut remaining) = (mask & shared, mask & !shared);
+    for (from, to) in replacements {
+        if remaining & from != 0 {
+            legacy |= to;
+            remaining &= !from;
         }
     }
-    old as u32
+    legacy as u32
 }
 
 impl std::ops::BitOr for SyncScope {

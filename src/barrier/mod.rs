@@ -1,4 +1,4 @@
-//! Typed barriers on raw handles. They need nothing else from the crate, and only Vulkan 1.0.
+//! Typed barriers on raw handles. They work without the rest of the crate, and need only Vulkan 1.0.
 
 mod pipeline;
 mod split;
@@ -14,15 +14,17 @@ use crate::format::FormatInfo;
 use ash::vk;
 use std::ops::RangeBounds;
 
-/// What all three kinds of barrier have.
+/// The source and destination of a barrier, which global, buffer and image barriers all have.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sides {
     src: SyncScope,
     dst: SyncScope,
+    /// The source and destination queue families. Both are `QUEUE_FAMILY_IGNORED` unless ownership changes.
     families: [u32; 2],
     half: Option<Half>,
 }
 
+/// One of the two barriers of a queue family ownership transfer.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Half {
     Release,
@@ -47,19 +49,26 @@ impl Sides {
         Self { src, dst, families: [vk::QUEUE_FAMILY_IGNORED; 2], half: None }
     }
 
+    /// Makes this one half of an ownership transfer from `families[0]` to `families[1]`.
     pub fn transfer(self, half: Half, families: [u32; 2]) -> Self {
-        // Within one family nothing changes hands, and each half is an ordinary barrier.
+        // Within one family ownership does not change, and each half is an ordinary barrier.
         let families = if families[0] == families[1] { [vk::QUEUE_FAMILY_IGNORED; 2] } else { families };
         Self { families, half: Some(half), ..self }
     }
 
-    /// Each half of a transfer leaves out the other queue's side, whose stages it may not have.
+    #[inline]
+    fn changes_owner(&self) -> bool {
+        self.families[0] != self.families[1]
+    }
+
+    /// The source and destination scopes. Each half of an ownership transfer leaves out the scope of the other
+    /// queue, because its own queue may not support those stages.
     #[inline]
     fn scopes(&self) -> (SyncScope, SyncScope) {
-        match self.half.filter(|_| self.families[0] != self.families[1]) {
-            None => (self.src, self.dst),
-            Some(Half::Release) => (self.src, SyncScope::NONE),
-            Some(Half::Acquire) => (SyncScope::NONE, self.dst),
+        match self.half {
+            Some(Half::Release) if self.changes_owner() => (self.src, SyncScope::NONE),
+            Some(Half::Acquire) if self.changes_owner() => (SyncScope::NONE, self.dst),
+            _ => (self.src, self.dst),
         }
     }
 
@@ -84,19 +93,20 @@ impl Sides {
         range: vk::ImageSubresourceRange,
         [old, new]: [vk::ImageLayout; 2],
     ) -> vk::ImageMemoryBarrier2<'static> {
-        // Only the halves of a real transfer share one layout change.
-        let is_changed = self.half == Some(Half::Acquire) && self.families[0] == self.families[1];
+        // Both halves of a real ownership transfer name the same layout transition, which happens once. Within one
+        // family, the release has already made the transition, so the acquire must not repeat it.
+        let is_in_new_layout = self.half == Some(Half::Acquire) && !self.changes_owner();
         with_masks!(vk::ImageMemoryBarrier2, self)
             .src_queue_family_index(self.families[0])
             .dst_queue_family_index(self.families[1])
             .image(image)
             .subresource_range(range)
-            .old_layout(if is_changed { new } else { old })
+            .old_layout(if is_in_new_layout { new } else { old })
             .new_layout(new)
     }
 }
 
-/// A dependency on all memory: the cheapest barrier when no layout or owner changes.
+/// A dependency on all memory. It is the cheapest barrier when no layout and no queue family ownership changes.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 #[doc(alias = "VkMemoryBarrier2")]
@@ -117,16 +127,17 @@ impl GlobalBarrier {
 /// The methods for both halves of a queue family ownership transfer.
 macro_rules! ownership {
     () => {
-        /// Makes this the half of an ownership transfer that is recorded on the family `from`.
-        /// Build both halves from one barrier, so that they match. If the families are the same,
-        /// this half does it all, and the acquire changes no layout.
+        /// Makes this the release half of a queue family ownership transfer, to be recorded on the family `from`.
+        ///
+        /// Build both halves from the same barrier, so that they match. If the two families are the same, the
+        /// release is a complete barrier, and the acquire changes no layout.
         pub fn release(mut self, from: u32, to: u32) -> Self {
             self.sides = self.sides.transfer(Half::Release, [from, to]);
             self
         }
 
-        /// Makes this the half of an ownership transfer that is recorded on the family `to`,
-        /// after a semaphore wait in `ALL_COMMANDS`.
+        /// Makes this the acquire half of a queue family ownership transfer. Record it on the family `to`, after a
+        /// semaphore wait in the `ALL_COMMANDS` stage.
         pub fn acquire(mut self, from: u32, to: u32) -> Self {
             self.sides = self.sides.transfer(Half::Acquire, [from, to]);
             self
@@ -145,7 +156,7 @@ pub struct BufferBarrier {
 }
 
 impl BufferBarrier {
-    /// A barrier on the whole buffer, with nothing on either side yet.
+    /// A barrier on the whole buffer. It has no source or destination accesses yet.
     pub fn new(buffer: vk::Buffer) -> Self {
         Self { buffer, range: Bounds::default(), sides: Sides::new(SyncScope::NONE, SyncScope::NONE) }
     }
@@ -166,13 +177,13 @@ impl BufferBarrier {
         self.dst_explicit(access.into())
     }
 
-    /// The masks to wait for.
+    /// The stage and access masks to wait for.
     pub fn src_explicit(mut self, scope: SyncScope) -> Self {
         self.sides.src = scope;
         self
     }
 
-    /// The masks that wait.
+    /// The stage and access masks that wait.
     pub fn dst_explicit(mut self, scope: SyncScope) -> Self {
         self.sides.dst = scope;
         self
@@ -190,7 +201,8 @@ impl BufferBarrier {
     }
 }
 
-/// The length of a range that is not empty; all ones, Vulkan's "the rest", for an open one.
+/// The length of a range, which must not be empty. An open-ended range gives `u64::MAX`, which is `VK_WHOLE_SIZE`
+/// and saturates to the 32-bit `VK_REMAINING_*` constants.
 fn count(range: Bounds, unit: &str) -> Result<u64> {
     let Bounds { start, end: Some(end) } = range else { return Ok(u64::MAX) };
     require!(start < end, "{unit} {start}..{end} are none; a barrier needs at least one")?;
@@ -208,10 +220,12 @@ pub struct ImageBarrier {
     levels: Bounds,
     layers: Bounds,
     sides: Sides,
-    layouts: [Layout; 2],
+    old_layout: Layout,
+    new_layout: Layout,
     discard: bool,
 }
 
+/// An image layout that either follows from a set of accesses or was given explicitly.
 #[derive(Clone, Copy, Debug)]
 enum Layout {
     Of(ImageAccess),
@@ -219,8 +233,8 @@ enum Layout {
 }
 
 impl ImageBarrier {
-    /// A barrier on the whole image. The format decides the aspects. Until [`src`](Self::src) says
-    /// otherwise the image is taken to be new, and its contents are discarded.
+    /// A barrier on the whole image, with all aspects of the format. Unless you set a source, as with
+    /// [`src`](Self::src), the image is treated as new and its contents are discarded.
     pub fn new(image: vk::Image, format: vk::Format) -> Self {
         Self {
             image,
@@ -229,7 +243,8 @@ impl ImageBarrier {
             levels: Bounds::default(),
             layers: Bounds::default(),
             sides: Sides::new(SyncScope::NONE, SyncScope::NONE),
-            layouts: [Layout::Given(vk::ImageLayout::UNDEFINED); 2],
+            old_layout: Layout::Given(vk::ImageLayout::UNDEFINED),
+            new_layout: Layout::Given(vk::ImageLayout::UNDEFINED),
             discard: false,
         }
     }
@@ -246,39 +261,41 @@ impl ImageBarrier {
         self
     }
 
-    /// Names the aspects, for `separateDepthStencilLayouts` and disjoint planes.
+    /// Sets the aspect mask. Use it with `separateDepthStencilLayouts`, or for the planes of a disjoint image.
     pub fn aspects(mut self, aspects: vk::ImageAspectFlags) -> Self {
         self.aspects = Some(aspects);
         self
     }
 
-    /// The accesses to wait for, which give the old layout.
+    /// The accesses to wait for. They also determine the old layout.
     pub fn src(mut self, access: ImageAccess) -> Self {
         self.sides.src = SyncScope::from(access).as_source();
-        self.layouts[0] = Layout::Of(access);
+        self.old_layout = Layout::Of(access);
         self
     }
 
-    /// The accesses that wait, which give the new layout.
+    /// The accesses that wait. They also determine the new layout.
     pub fn dst(mut self, access: ImageAccess) -> Self {
         self.sides.dst = access.into();
-        self.layouts[1] = Layout::Of(access);
+        self.new_layout = Layout::Of(access);
         self
     }
 
-    /// The masks to wait for, and the old layout.
+    /// The stage and access masks to wait for, and the old layout.
     pub fn src_explicit(mut self, scope: SyncScope, layout: vk::ImageLayout) -> Self {
-        (self.sides.src, self.layouts[0]) = (scope, Layout::Given(layout));
+        self.sides.src = scope;
+        self.old_layout = Layout::Given(layout);
         self
     }
 
-    /// The masks that wait, and the new layout.
+    /// The stage and access masks that wait, and the new layout.
     pub fn dst_explicit(mut self, scope: SyncScope, layout: vk::ImageLayout) -> Self {
-        (self.sides.dst, self.layouts[1]) = (scope, Layout::Given(layout));
+        self.sides.dst = scope;
+        self.new_layout = Layout::Given(layout);
         self
     }
 
-    /// Gives up the contents. The barrier still waits for its source accesses.
+    /// Discards the contents of the image. The barrier still waits for its source accesses.
     pub fn discard(mut self) -> Self {
         self.discard = true;
         self
@@ -289,24 +306,27 @@ impl ImageBarrier {
     /// The Vulkan structure.
     ///
     /// # Errors
-    /// A range is empty, there is no destination, or a set of accesses has no
-    /// [layout](ImageAccess::layout).
+    /// - The range of levels or of layers is empty.
+    /// - No destination has been set.
+    /// - A set of accesses has no [layout](ImageAccess::layout).
     pub fn build(&self) -> Result<vk::ImageMemoryBarrier2<'static>> {
         self.try_build().during("ImageBarrier")
     }
 
     fn try_build(&self) -> Result<vk::ImageMemoryBarrier2<'static>> {
-        let layout = |side: usize| match self.layouts[side] {
+        let resolve = |layout| match layout {
             Layout::Of(access) => access.layout(self.format),
             Layout::Given(layout) => Ok(layout),
         };
-        let (old, new) = (layout(0)?, layout(1)?);
+        let (old, new) = (resolve(self.old_layout)?, resolve(self.new_layout)?);
         needs_real_layout(new)?;
         let narrow = |n: u64| u32::try_from(n).unwrap_or(u32::MAX);
+        let aspect_mask = match self.aspects {
+            Some(aspects) => aspects,
+            None => FormatInfo::known(self.format)?.barrier_aspects(),
+        };
         let range = vk::ImageSubresourceRange {
-            aspect_mask: self
-                .aspects
-                .map_or_else(|| FormatInfo::known(self.format).map(|all| all.barrier_aspects()), Ok)?,
+            aspect_mask,
             base_mip_level: narrow(self.levels.start),
             level_count: narrow(count(self.levels, "levels").vuid("VUID-VkImageSubresourceRange-levelCount-01720")?),
             base_array_layer: narrow(self.layers.start),
@@ -317,6 +337,7 @@ impl ImageBarrier {
     }
 }
 
+/// Refuses the layouts that an image cannot transition to.
 pub(crate) fn needs_real_layout(layout: vk::ImageLayout) -> Result {
     let is_initial = [vk::ImageLayout::UNDEFINED, vk::ImageLayout::PREINITIALIZED].contains(&layout);
     require!(!is_initial, "an image cannot change to {layout:?}; name its next use")

@@ -1,4 +1,4 @@
-//! A batch of barriers, and its two encodings.
+//! A batch of barriers, recorded with either `vkCmdPipelineBarrier2` or the original `vkCmdPipelineBarrier`.
 
 use super::{BufferBarrier, GlobalBarrier, ImageBarrier};
 use crate::access::SyncScope;
@@ -24,6 +24,7 @@ pub struct PipelineBarrier {
     pub(crate) globals: Vec<vk::MemoryBarrier2<'static>>,
     pub(crate) buffers: Vec<vk::BufferMemoryBarrier2<'static>>,
     pub(crate) images: Vec<vk::ImageMemoryBarrier2<'static>>,
+    /// The error of the last barrier that failed to build. It is returned when the batch is encoded or split.
     error: Option<Error>,
 }
 
@@ -47,55 +48,85 @@ impl PipelineBarrier {
 
     /// Adds a buffer barrier.
     pub fn buffer(mut self, barrier: BufferBarrier) -> Self {
-        self.buffers.extend(barrier.build().map_err(|e| self.error = Some(e)));
+        match barrier.build() {
+            Ok(barrier) => self.buffers.push(barrier),
+            Err(error) => self.error = Some(error),
+        }
         self
     }
 
     /// Adds an image barrier.
     pub fn image(mut self, barrier: ImageBarrier) -> Self {
-        self.images.extend(barrier.build().map_err(|e| self.error = Some(e)));
+        match barrier.build() {
+            Ok(barrier) => self.images.push(barrier),
+            Err(error) => self.error = Some(error),
+        }
         self
     }
 
     /// Records with Vulkan 1.3's `vkCmdPipelineBarrier2`.
     ///
     /// # Errors
-    /// One of the barriers does not [build](ImageBarrier::build). Nothing is recorded then.
+    /// One of the barriers fails to [build](ImageBarrier::build). In that case nothing is recorded.
     ///
     /// # Safety
-    /// - `synchronization2` is enabled, on a device used at version 1.3 or later.
-    /// - `commands` is being recorded, by this thread alone. Inside a render pass, the barrier
-    ///   keeps to Vulkan's rules for a self-dependency.
-    /// - No render pass instance is suspended: nothing may come between a suspended one and the one that
-    ///   resumes it, in this command buffer or in the next of its submission.
-    /// - Every handle is of this device and bound to memory; every range lies within its resource;
-    ///   every format, and every old layout that is not discarded, is the image's actual one.
-    /// - The command buffer's queue family, the enabled features and each image's usage allow the
-    ///   stages and layouts. Explicit access masks suit their stages, and explicit aspects their
-    ///   image.
-    /// - An ownership transfer names existing families, one of them the command buffer's, and no
-    ///   host access.
+    /// - The device is used at Vulkan 1.3 or later, and `synchronization2` is enabled.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - Inside a render pass, the barriers follow Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
     pub unsafe fn encode(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller promises Vulkan 1.3's command, and barriers that are true of their resources.
+        // SAFETY: the caller guarantees Vulkan 1.3 with `synchronization2`, the command buffer, and valid barriers.
         self.unless_empty(|| unsafe { self.emit(device.fp_v1_3().cmd_pipeline_barrier2, commands) })
     }
 
     /// Records with `vkCmdPipelineBarrier2KHR`.
     ///
     /// # Safety
-    /// As for [`encode`](Self::encode), with `VK_KHR_synchronization2` in place of version 1.3.
+    /// - `VK_KHR_synchronization2` and its `synchronization2` feature are enabled.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - Inside a render pass, the barriers follow Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
     pub unsafe fn encode_khr(&self, device: &khr::synchronization2::Device, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller promises the extension, and barriers that are true of their resources.
+        // SAFETY: the caller guarantees the extension and its feature, the command buffer, and valid barriers.
         self.unless_empty(|| unsafe { self.emit(device.fp().cmd_pipeline_barrier2_khr, commands) })
     }
 
-    /// Records with the original `vkCmdPipelineBarrier`, widening the masks to what it can say.
-    /// Ownership transfers get a call of their own if another barrier names the host.
+    /// Records with the original `vkCmdPipelineBarrier`. The masks are widened to what that command can express.
+    /// If another barrier of the batch names the host, the ownership transfers are recorded in a separate call.
     ///
     /// # Safety
-    /// As for [`encode`](Self::encode), without its first point.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - Inside a render pass, the barriers follow Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
     pub unsafe fn encode_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: the caller promises barriers that are true of their resources, and each batch has only those.
+        // SAFETY: the caller guarantees the command buffer and valid barriers, and `batch` is a subset of `self`.
         let emit = |batch: &Self| unsafe { batch.emit_legacy(device, commands, &mut Legacy::default()) };
         self.unless_empty(|| match self.split_off_transfers() {
             Some(batches) => batches.iter().for_each(emit),
@@ -111,7 +142,7 @@ impl PipelineBarrier {
         Ok(())
     }
 
-    /// The error of a barrier that did not build.
+    /// Returns an error if one of the barriers failed to build.
     pub(super) fn built(&self) -> Result {
         self.error.clone().map_or(Ok(()), Err)
     }
@@ -124,8 +155,9 @@ impl PipelineBarrier {
         globals.chain(buffers).chain(images).fold(Default::default(), |all, [src, dst]| [all[0] | src, all[1] | dst])
     }
 
-    /// The original command has one pair of stage masks for all its barriers, and an ownership
-    /// transfer may not have the host in them. Where they would meet, this gives two batches.
+    /// Separates the ownership transfers from the other barriers, if the batch has both and names the host stage.
+    /// `vkCmdPipelineBarrier` has one pair of stage masks for all its barriers, and those masks must not include
+    /// the host stage if a barrier transfers ownership.
     fn split_off_transfers(&self) -> Option<[Self; 2]> {
         let [src, dst] = self.stages();
         if !(src | dst).contains(vk::PipelineStageFlags2::HOST) {
@@ -152,7 +184,7 @@ impl PipelineBarrier {
     #[inline]
     pub(super) fn dependency_info(&self) -> vk::DependencyInfo<'_> {
         let mut info = vk::DependencyInfo::default().dependency_flags(self.flags);
-        // An absent array stays null: some drivers allocate a copy of any that is not.
+        // Empty arrays are left null, because some drivers allocate a copy of every array that is not null.
         if !self.globals.is_empty() {
             info = info.memory_barriers(&self.globals);
         }
@@ -165,25 +197,52 @@ impl PipelineBarrier {
         info
     }
 
+    /// Records the batch, even if it is empty or one of its barriers failed to build.
+    ///
     /// # Safety
-    /// As for `encode`.
+    /// - `function` is the device's `vkCmdPipelineBarrier2` or its KHR alias, and `synchronization2` is enabled.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - Inside a render pass, the barriers follow Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
     #[inline]
     pub(crate) unsafe fn emit(&self, function: vk::PFN_vkCmdPipelineBarrier2, commands: vk::CommandBuffer) {
-        // SAFETY: the caller vouches for the function, the command buffer and the barriers.
+        // SAFETY: the caller guarantees the function, the command buffer and the barriers.
         unsafe { function(commands, &self.dependency_info()) }
     }
 
+    /// Records the batch with one `vkCmdPipelineBarrier`. `scratch` receives the converted barriers.
+    ///
     /// # Safety
-    /// As for `encode_legacy`.
-    pub(crate) unsafe fn emit_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer, old: &mut Legacy) {
-        old.convert(self);
-        let Legacy { src, dst, globals, buffers, images } = old;
-        // SAFETY: the caller vouches for the command buffer and the barriers, whose masks have only been widened.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - Inside a render pass, the barriers follow Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
+    pub(crate) unsafe fn emit_legacy(&self, device: &ash::Device, commands: vk::CommandBuffer, scratch: &mut Legacy) {
+        scratch.convert(self);
+        let Legacy { src, dst, globals, buffers, images } = scratch;
+        // SAFETY: the caller guarantees the command buffer and the barriers, whose masks have only been widened.
         unsafe { device.cmd_pipeline_barrier(commands, *src, *dst, self.flags, globals, buffers, images) }
     }
 }
 
-/// A batch in the original structures. Its room can be kept between calls.
+/// A batch in the structures of `vkCmdPipelineBarrier`. Keep the value between calls to reuse its allocations.
 #[derive(Default)]
 pub(crate) struct Legacy {
     pub(super) src: vk::PipelineStageFlags,
@@ -194,16 +253,18 @@ pub(crate) struct Legacy {
 }
 
 impl Legacy {
+    /// Replaces the contents with the barriers of `batch`.
     pub(super) fn convert(&mut self, batch: &PipelineBarrier) {
         let (mut src, mut dst) = (vk::PipelineStageFlags::empty(), vk::PipelineStageFlags::empty());
         macro_rules! convert {
             ($list:ident, $type:ident $(, $field:ident)*) => {
                 self.$list.clear();
                 self.$list.extend(batch.$list.iter().map(|b| {
-                    let from = SyncScope::new(b.src_stage_mask, b.src_access_mask).legacy();
-                    let to = SyncScope::new(b.dst_stage_mask, b.dst_access_mask).legacy();
-                    (src, dst) = (src | from.0, dst | to.0);
-                    vk::$type { src_access_mask: from.1, dst_access_mask: to.1, $($field: b.$field,)* ..Default::default() }
+                    let (src_stages, src_access_mask) = SyncScope::new(b.src_stage_mask, b.src_access_mask).legacy();
+                    let (dst_stages, dst_access_mask) = SyncScope::new(b.dst_stage_mask, b.dst_access_mask).legacy();
+                    src |= src_stages;
+                    dst |= dst_stages;
+                    vk::$type { src_access_mask, dst_access_mask, $($field: b.$field,)* ..Default::default() }
                 }));
             };
         }
@@ -219,8 +280,8 @@ impl Legacy {
             old_layout,
             new_layout
         );
-        let or = |stages: vk::PipelineStageFlags, none| if stages.is_empty() { none } else { stages };
-        (self.src, self.dst) =
-            (or(src, vk::PipelineStageFlags::TOP_OF_PIPE), or(dst, vk::PipelineStageFlags::BOTTOM_OF_PIPE));
+        // Without synchronization2, a stage mask must not be empty.
+        self.src = if src.is_empty() { vk::PipelineStageFlags::TOP_OF_PIPE } else { src };
+        self.dst = if dst.is_empty() { vk::PipelineStageFlags::BOTTOM_OF_PIPE } else { dst };
     }
 }

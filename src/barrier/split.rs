@@ -7,8 +7,8 @@ use std::fmt;
 
 /// A [`PipelineBarrier`] in two halves, so that the commands between them need not wait.
 ///
-/// It has the barriers, the event and the encoding for good, so the halves cannot disagree. It can
-/// be recorded any number of times, and an empty batch records nothing. It is `Send` and `Sync`.
+/// The barriers, the event and the choice of Vulkan commands are fixed when the batch is split, so the two halves
+/// always match. It can be recorded any number of times. An empty batch records nothing. It is `Send` and `Sync`.
 ///
 /// ```no_run
 /// # use vk_transfer::{*, ash::vk};
@@ -26,10 +26,11 @@ use std::fmt;
 pub struct SplitBarrier {
     batch: PipelineBarrier,
     event: vk::Event,
-    encoding: Encoding,
+    functions: EventFunctions,
 }
 
-enum Encoding {
+/// The Vulkan commands that record the halves.
+enum EventFunctions {
     Synchronization2 {
         set: vk::PFN_vkCmdSetEvent2,
         wait: vk::PFN_vkCmdWaitEvents2,
@@ -47,13 +48,14 @@ impl PipelineBarrier {
     /// Splits the batch at `event`, for Vulkan 1.3's `vkCmdSetEvent2` and `vkCmdWaitEvents2`.
     ///
     /// # Errors
-    /// One of the barriers does not [build](crate::ImageBarrier::build) or names the host, or the
-    /// batch has [flags](Self::flags).
+    /// - One of the barriers fails to [build](crate::ImageBarrier::build).
+    /// - The batch has [flags](Self::flags).
+    /// - A barrier names the host.
     pub fn split(self, device: &ash::Device, event: vk::Event) -> Result<SplitBarrier> {
         let table = device.fp_v1_3();
         let (set, wait, reset) = (table.cmd_set_event2, table.cmd_wait_events2, table.cmd_reset_event2);
         self.check_split().during("split")?;
-        Ok(SplitBarrier { batch: self, event, encoding: Encoding::Synchronization2 { set, wait, reset } })
+        Ok(SplitBarrier { batch: self, event, functions: EventFunctions::Synchronization2 { set, wait, reset } })
     }
 
     /// Like [`split`](Self::split), for the commands of `VK_KHR_synchronization2`.
@@ -61,20 +63,24 @@ impl PipelineBarrier {
         let table = device.fp();
         let (set, wait, reset) = (table.cmd_set_event2_khr, table.cmd_wait_events2_khr, table.cmd_reset_event2_khr);
         self.check_split().during("split_khr")?;
-        Ok(SplitBarrier { batch: self, event, encoding: Encoding::Synchronization2 { set, wait, reset } })
+        Ok(SplitBarrier { batch: self, event, functions: EventFunctions::Synchronization2 { set, wait, reset } })
     }
 
-    /// Like [`split`](Self::split), for the original `vkCmdSetEvent` and `vkCmdWaitEvents`. It widens
-    /// the masks to what those can say.
+    /// Like [`split`](Self::split), for the original `vkCmdSetEvent` and `vkCmdWaitEvents`. The masks are widened
+    /// to what those commands can express.
     ///
     /// # Errors
-    /// As for `split`, but the host may be a destination, and no barrier may transfer ownership.
+    /// - One of the barriers fails to [build](crate::ImageBarrier::build).
+    /// - The batch has [flags](Self::flags).
+    /// - A barrier names the host as its source. The host may be a destination.
+    /// - A barrier transfers queue family ownership.
     pub fn split_legacy(self, device: &ash::Device, event: vk::Event) -> Result<SplitBarrier> {
-        let (table, mut barriers) = (device.fp_v1_0(), Legacy::default());
+        let table = device.fp_v1_0();
         let (set, wait, reset) = (table.cmd_set_event, table.cmd_wait_events, table.cmd_reset_event);
         self.check_split_legacy().during("split_legacy")?;
+        let mut barriers = Legacy::default();
         barriers.convert(&self);
-        Ok(SplitBarrier { batch: self, event, encoding: Encoding::Legacy { set, wait, reset, barriers } })
+        Ok(SplitBarrier { batch: self, event, functions: EventFunctions::Legacy { set, wait, reset, barriers } })
     }
 
     fn check_split(&self) -> Result {
@@ -88,7 +94,7 @@ impl PipelineBarrier {
     fn check_split_legacy(&self) -> Result {
         self.built()?;
         let [src, _] = self.stages();
-        // The original commands have no parameter for them.
+        // The original commands have no parameter for dependency flags.
         self.needs_no_flags()?;
         needs_no_host(src, "source").vuid("VUID-vkCmdSetEvent-stageMask-01149")?;
         let buffers = self.buffers.iter().map(|it| [it.src_queue_family_index, it.dst_queue_family_index]);
@@ -114,44 +120,76 @@ impl SplitBarrier {
     /// Records the first half, right after the source accesses.
     ///
     /// # Safety
-    /// - As for [`PipelineBarrier::encode`], or its variant for this encoding. The device that the
-    ///   batch was split for is alive, and `commands` and the event are of it.
-    /// - `commands` is outside any render pass, with none suspended, for a family that has graphics or compute, and for one
-    ///   physical device.
-    /// - When it runs, the event is not set: it is new, or a barrier, semaphore or fence for all
-    ///   commands lies between its last reset and this.
+    /// - The device that the batch was split for is alive, and `commands` and the event belong to it.
+    /// - After [`split`](PipelineBarrier::split), the device is used at Vulkan 1.3 or later, and `synchronization2`
+    ///   is enabled. After [`split_khr`](PipelineBarrier::split_khr), `VK_KHR_synchronization2` and that feature
+    ///   are enabled.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - `commands` is for a queue family that supports graphics or compute, and for a single physical device.
+    /// - `commands` is outside any render pass.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
+    /// - The event is not set when this command runs. Either the event is new, or a barrier, semaphore or fence
+    ///   for all commands lies between its last reset and this command.
     /// - Until [`wait`](Self::wait), nothing uses a range whose layout or owner changes.
     #[doc(alias("vkCmdSetEvent", "vkCmdSetEvent2"))]
     pub unsafe fn set(&self, commands: vk::CommandBuffer) {
-        // SAFETY: the caller vouches for the handles, the encoding and the barriers. Splitting has
-        // refused flags and the host's stage.
+        // SAFETY: the caller guarantees the handles, the device's support for these commands, and the barriers.
+        // Splitting has refused dependency flags, and the host stage where it is not allowed.
         unsafe {
-            match &self.encoding {
+            match &self.functions {
                 _ if self.batch.is_empty() => {}
-                Encoding::Synchronization2 { set, .. } => set(commands, self.event, &self.batch.dependency_info()),
-                Encoding::Legacy { set, barriers, .. } => set(commands, self.event, barriers.src),
+                EventFunctions::Synchronization2 { set, .. } => {
+                    set(commands, self.event, &self.batch.dependency_info())
+                }
+                EventFunctions::Legacy { set, barriers, .. } => set(commands, self.event, barriers.src),
             }
         }
     }
 
-    /// Records the second half, right before the destination accesses. Only what came before
-    /// [`set`](Self::set) is waited for.
+    /// Records the second half, right before the destination accesses. It waits only for the commands that came
+    /// before [`set`](Self::set).
     ///
     /// # Safety
-    /// - The first two points of `set`, but it may be inside a render pass if no layout or owner changes.
-    /// - This value's `set` comes before it on the same queue, and nothing sets, resets or waits for the
-    ///   event between the two. Without that, the device may wait for ever.
+    /// - The device that the batch was split for is alive, and `commands` and the event belong to it.
+    /// - After [`split`](PipelineBarrier::split), the device is used at Vulkan 1.3 or later, and `synchronization2`
+    ///   is enabled. After [`split_khr`](PipelineBarrier::split_khr), `VK_KHR_synchronization2` and that feature
+    ///   are enabled.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - `commands` is for a queue family that supports graphics or compute, and for a single physical device.
+    /// - `commands` is outside any render pass if a barrier changes a layout or an owner. Inside a render pass,
+    ///   the barriers follow Vulkan's rules for a self-dependency.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
+    /// - The `set` of this same value comes before this command on the same queue. Nothing sets, resets or waits
+    ///   for the event between the two. Otherwise the device may wait for ever.
     #[doc(alias("vkCmdWaitEvents", "vkCmdWaitEvents2"))]
     pub unsafe fn wait(&self, commands: vk::CommandBuffer) {
-        // SAFETY: the caller vouches for the handles and for the first half, which was recorded from
-        // these same barriers. Each count is that of its array.
+        // SAFETY: the caller guarantees the handles, and that the first half was recorded from these same barriers.
+        // Each count is the length of the array that follows it.
         unsafe {
-            match &self.encoding {
+            match &self.functions {
                 _ if self.batch.is_empty() => {}
-                Encoding::Synchronization2 { wait, .. } => {
+                EventFunctions::Synchronization2 { wait, .. } => {
                     wait(commands, 1, &self.event, &self.batch.dependency_info())
                 }
-                Encoding::Legacy { wait, barriers: Legacy { src, dst, globals, buffers, images }, .. } => wait(
+                EventFunctions::Legacy { wait, barriers: Legacy { src, dst, globals, buffers, images }, .. } => wait(
                     commands,
                     1,
                     &self.event,
@@ -168,23 +206,42 @@ impl SplitBarrier {
         }
     }
 
-    /// Resets the event once all earlier commands are done, so that it can be set again. Later
-    /// commands do not wait for that.
+    /// Resets the event once all earlier commands are done, so that it can be set again. Later commands do not wait
+    /// for the reset.
     ///
     /// # Safety
-    /// - The first two points of [`set`](Self::set).
-    /// - If the event has been set since its last reset, the [`wait`](Self::wait) comes before this on the same queue.
+    /// - The device that the batch was split for is alive, and `commands` and the event belong to it.
+    /// - After [`split`](PipelineBarrier::split), the device is used at Vulkan 1.3 or later, and `synchronization2`
+    ///   is enabled. After [`split_khr`](PipelineBarrier::split_khr), `VK_KHR_synchronization2` and that feature
+    ///   are enabled.
+    /// - `commands` is in the recording state, and only this thread records it.
+    /// - `commands` is for a queue family that supports graphics or compute, and for a single physical device.
+    /// - `commands` is outside any render pass.
+    /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
+    ///   resumes it, whether that is in this command buffer or in the next one of the submission.
+    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
+    /// - Every range lies within its resource.
+    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
+    ///   contents are discarded.
+    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
+    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
+    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
+    ///   It names no host access.
+    /// - If the event has been set since its last reset, the [`wait`](Self::wait) comes before this command on the
+    ///   same queue.
     #[doc(alias("vkCmdResetEvent", "vkCmdResetEvent2"))]
     pub unsafe fn reset(&self, commands: vk::CommandBuffer) {
-        // SAFETY: the caller vouches for the handles and the order. A reset must follow the waits,
-        // and `ALL_COMMANDS` does so whatever stages those have, even none.
+        // SAFETY: the caller guarantees the handles and the order of the commands. A reset must execute after the
+        // waits. `ALL_COMMANDS` ensures that whatever stages the waits have, even if they have none.
         unsafe {
-            match &self.encoding {
+            match &self.functions {
                 _ if self.batch.is_empty() => {}
-                Encoding::Synchronization2 { reset, .. } => {
+                EventFunctions::Synchronization2 { reset, .. } => {
                     reset(commands, self.event, vk::PipelineStageFlags2::ALL_COMMANDS)
                 }
-                Encoding::Legacy { reset, .. } => reset(commands, self.event, vk::PipelineStageFlags::ALL_COMMANDS),
+                EventFunctions::Legacy { reset, .. } => {
+                    reset(commands, self.event, vk::PipelineStageFlags::ALL_COMMANDS)
+                }
             }
         }
     }

@@ -1,4 +1,4 @@
-//! What can go wrong.
+//! The error type, and the macros with which checks build their errors.
 
 #![forbid(unsafe_code)]
 
@@ -17,14 +17,16 @@ pub enum Error {
     /// The request breaks a rule of Vulkan or of this crate.
     #[error("{0}")]
     Invalid(Refusal),
-    /// The device lacks a feature or format, or it was not enabled, or the request is [larger](Refusal::size_and_limit)
-    /// than the device can ever serve. For a texture file, the limit may also be this crate's or the caller's; the message says whose.
+    /// The device lacks a feature or format, or the feature was not enabled, or the request is
+    /// [larger](Refusal::size_and_limit) than the device can ever serve.
+    ///
+    /// For a texture file, the limit may also be one of this crate or of the caller. The message says whose it is.
     #[error("{0}")]
     Unsupported(Refusal),
-    /// A resource or queue is in other hands for now. The same call can succeed later.
+    /// A resource or queue is in use elsewhere for now. The same call can succeed later.
     #[error("{0}")]
     Busy(Refusal),
-    /// A texture file is empty, cut off, inconsistent or no texture at all. No device could load it.
+    /// A texture file is empty, truncated or inconsistent, or it is not a texture at all. No device could load it.
     #[error("{0}")]
     BadFile(Refusal),
     /// There is no Vulkan loader, driver or suitable device.
@@ -34,7 +36,8 @@ pub enum Error {
         /// What is missing, and what to install.
         advice: String,
     },
-    /// Host or device memory ran out, or the number of allocations did. Nothing is lost; free some and try again.
+    /// Host or device memory ran out, or the limit on the number of allocations was reached. Nothing is lost: free
+    /// some memory and try again.
     #[error("out of memory in {call} ({result:?})")]
     #[non_exhaustive]
     OutOfMemory {
@@ -46,7 +49,7 @@ pub enum Error {
     /// The device is lost. All that remains is to drop every handle.
     #[error("the device was lost")]
     DeviceLost,
-    /// A wait ran out of time. The work goes on.
+    /// A wait timed out. The device continues with the work.
     #[error("timed out waiting for the device")]
     Timeout,
     /// Waiting would never end, because the recording has not been submitted.
@@ -89,12 +92,13 @@ impl Error {
         }
     }
 
-    /// Adds what the caller could do about a refusal.
+    /// Appends advice on what the caller could do about a refusal.
     #[cfg(any(feature = "ktx2", feature = "dds", feature = "image"))]
     pub(crate) fn advise(self, advice: &str) -> Self {
         self.amend(|details| details.message = format!("{}; {advice}", details.message))
     }
 
+    /// Changes the details of a refusal. Any other error is returned unchanged.
     #[cold]
     fn amend(mut self, change: impl FnOnce(&mut Details)) -> Self {
         if let Self::Invalid(r) | Self::Unsupported(r) | Self::Busy(r) | Self::BadFile(r) = &mut self {
@@ -110,7 +114,7 @@ impl fmt::Debug for Error {
     }
 }
 
-/// For `?` on the application's own Vulkan calls.
+/// Lets the application use `?` on its own Vulkan calls.
 impl From<vk::Result> for Error {
     fn from(result: vk::Result) -> Self {
         Self::vulkan("a Vulkan call", result)
@@ -123,11 +127,11 @@ impl From<io::Error> for Error {
     }
 }
 
-/// What was asked and what is allowed.
+/// The details of a refused call: what was requested, and what is allowed.
 #[derive(Clone, Debug)]
 pub struct Refusal(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Details {
     operation: &'static str,
     region: Option<usize>,
@@ -139,13 +143,7 @@ struct Details {
 impl Refusal {
     #[cold]
     pub(crate) fn new(message: fmt::Arguments) -> Self {
-        Self(Box::new(Details {
-            operation: "",
-            region: None,
-            message: message.to_string(),
-            vuid: None,
-            size_and_limit: None,
-        }))
+        Self(Box::new(Details { message: message.to_string(), ..Details::default() }))
     }
 
     /// The function that refused, such as `"copy_buffer"`.
@@ -163,7 +161,7 @@ impl Refusal {
         self.0.vuid
     }
 
-    /// For a resource that can never fit: the bytes that it needs, and the most that there can be.
+    /// For a resource that can never fit: the number of bytes that it needs, and the limit in bytes.
     pub fn size_and_limit(&self) -> Option<(u64, u64)> {
         self.0.size_and_limit
     }
@@ -182,7 +180,7 @@ impl fmt::Display for Refusal {
     }
 }
 
-/// Adds to a refusal what the rule itself does not know.
+/// Adds to a refusal what a shared rule cannot know: its VUID, the index of the region, and the public function.
 pub(crate) trait Context {
     fn vuid(self, vuid: &'static str) -> Self;
     fn region(self, index: usize) -> Self;
@@ -213,7 +211,7 @@ macro_rules! refusal {
     };
 }
 
-/// `Ok` if the condition holds, and otherwise [`Error::Invalid`] or the variant before `=>`.
+/// `Ok` if the condition holds. Otherwise an [`Error::Invalid`] with the message, or the variant named before `=>`.
 macro_rules! require {
     ($variant:ident => $condition:expr, $($message:tt)+) => {
         match $condition {
@@ -226,7 +224,7 @@ macro_rules! require {
     };
 }
 
-/// Logs. The logger is the application's code, and its panic must not cut our clean-up short.
+/// Logs a message. The logger is the application's code, so a panic in it is caught and cannot interrupt clean-up.
 macro_rules! report {
     ($level:ident, $($message:tt)+) => {
         $crate::util::unwind::contain(|| log::$level!($($message)+)).unwrap_or_default()
@@ -235,13 +233,15 @@ macro_rules! report {
 
 pub(crate) use {refusal, report, require};
 
-/// Refuses a size that no freeing of memory would help with. `limit_is` leads up to the number.
+/// Refuses a size above a fixed limit, where freeing memory would not help. `limit_is` is the text that comes before
+/// the limit in the message.
 pub(crate) fn within_limit(name: &str, size: u64, limit: u64, limit_is: &str) -> Result {
     require!(Unsupported => size <= limit, "{name:?} needs {size} bytes, and {limit_is} {limit}")
         .map_err(|error| error.amend(|details| details.size_and_limit = Some((size, limit))))
 }
 
-/// Formatting takes the address of each value. Doing that here leaves a check's own in registers.
+/// Builds an error outside the hot path. Formatting takes the address of each value. Doing that here, on copies, lets
+/// the check keep its own values in registers.
 #[cold]
 #[inline(never)]
 pub(crate) fn out_of_line(build: impl FnOnce() -> Error) -> Error {

@@ -9,9 +9,9 @@ use std::ffi::CStr;
 bitflags::bitflags! {
     /// Device features and extensions that this crate uses or checks for.
     ///
-    /// A `Device` requires only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE), and a `Guest` none. A call
-    /// that cannot do without one of the others returns [`Error::Unsupported`](crate::Error::Unsupported). Later
-    /// versions may add members.
+    /// A `Device` requires only [`TIMELINE_SEMAPHORE`](Self::TIMELINE_SEMAPHORE), and a `Guest` requires none.
+    /// A call that needs another feature returns [`Error::Unsupported`](crate::Error::Unsupported) if that feature
+    /// is not enabled. Later versions may add members.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct Features: u64 {
         /// `timelineSemaphore`: the tickets of a `Device`.
@@ -22,21 +22,21 @@ bitflags::bitflags! {
         const DYNAMIC_RENDERING = 1 << 2;
         /// `multiview`: view masks in rendering scopes.
         const MULTIVIEW = 1 << 3;
-        /// `geometryShader`: accesses in that stage.
+        /// `geometryShader`: accesses in the geometry shader.
         const GEOMETRY_SHADER = 1 << 4;
-        /// `tessellationShader`: accesses in those stages.
+        /// `tessellationShader`: accesses in the tessellation shaders.
         const TESSELLATION_SHADER = 1 << 5;
         /// `samplerAnisotropy`: anisotropic samplers.
         const SAMPLER_ANISOTROPY = 1 << 6;
-        /// `samplerMirrorClampToEdge`: that address mode.
+        /// `samplerMirrorClampToEdge`: samplers with the `MIRROR_CLAMP_TO_EDGE` address mode.
         const SAMPLER_MIRROR_CLAMP_TO_EDGE = 1 << 7;
         /// `imageCubeArray`: views of cube arrays.
         const IMAGE_CUBE_ARRAY = 1 << 8;
         /// `shaderStorageImageMultisample`: multisampled storage images.
         const STORAGE_IMAGE_MULTISAMPLE = 1 << 9;
-        /// `bufferDeviceAddress`: buffers with that usage.
+        /// `bufferDeviceAddress`: buffers with the `SHADER_DEVICE_ADDRESS` usage.
         const BUFFER_DEVICE_ADDRESS = 1 << 10;
-        /// `hostImageCopy`: uploads without staging on unified memory, and images with that usage.
+        /// `hostImageCopy`: uploads without staging on unified memory, and images with the `HOST_TRANSFER` usage.
         const HOST_IMAGE_COPY = 1 << 11;
         /// `VK_EXT_depth_range_unrestricted`: depth outside 0..1.
         const DEPTH_RANGE_UNRESTRICTED = 1 << 12;
@@ -47,22 +47,26 @@ bitflags::bitflags! {
         const IMAGE_VIEW_FORMAT_SWIZZLE = 1 << 14;
         /// `multisampleArrayImage`: multisampled arrays. Only a portability driver can lack it.
         const MULTISAMPLE_ARRAY_IMAGE = 1 << 15;
-        /// `imageViewFormatReinterpretation`: views with other components than their image. Only a portability driver can lack it.
+        /// `imageViewFormatReinterpretation`: views whose format has other components than the image's format.
+        /// Only a portability driver can lack it.
         const IMAGE_VIEW_FORMAT_REINTERPRETATION = 1 << 16;
         /// `samplerMipLodBias`: samplers with a bias. Only a portability driver can lack it.
         const SAMPLER_MIP_LOD_BIAS = 1 << 17;
-        /// `mutableComparisonSamplers`: comparison samplers that are written to descriptors. Only a portability driver can lack it.
+        /// `mutableComparisonSamplers`: comparison samplers that are written to descriptors. Only a portability driver
+        /// can lack it.
         const MUTABLE_COMPARISON_SAMPLERS = 1 << 18;
-        /// `VK_EXT_memory_budget`: the driver's budget, in the memory report and as the point at which to spill.
+        /// `VK_EXT_memory_budget`: the driver's budget appears in the memory report, and decides when allocations spill
+        /// to other memory.
         const MEMORY_BUDGET = 1 << 19;
         /// `VK_KHR_maintenance1`: copies between 2D and 3D images, and fills on a transfer queue.
-        /// From Vulkan 1.1 on, it need not be stated.
+        /// With Vulkan 1.1 or later, you need not list it as enabled.
         const MAINTENANCE1 = 1 << 20;
     }
 }
 
+/// The core version of an extension that has not become core.
 const NEVER: u32 = u32::MAX;
-/// ash has the headers of Vulkan 1.3.
+/// ash lacks this constant, because it has the headers of Vulkan 1.3.
 pub(crate) const API_VERSION_1_4: u32 = vk::make_api_version(0, 1, 4, 0);
 
 /// Each feature's name in the specification, its extension, and the version that made it core.
@@ -91,7 +95,7 @@ const NAMES: &[(Features, &str, Option<&CStr>, u32)] = &[
     (Features::MEMORY_BUDGET, "VK_EXT_memory_budget", Some(ext::memory_budget::NAME), NEVER),
 ];
 
-/// Extensions that those of a feature depend on, each with the version that made it core.
+/// Further extensions that a feature's extension depends on, each with the Vulkan version that made it core.
 #[rustfmt::skip]
 const DEPENDENCIES: [(Features, &CStr, u32); 8] = [
     (Features::DYNAMIC_RENDERING, khr::multiview::NAME, vk::API_VERSION_1_1),
@@ -107,23 +111,26 @@ const DEPENDENCIES: [(Features, &CStr, u32); 8] = [
 impl Features {
     /// The specification's names of these features: the members to set when creating the device.
     pub fn names(self) -> Vec<&'static str> {
-        NAMES.iter().filter(|row| self.contains(row.0)).map(|row| row.1).collect()
+        NAMES.iter().filter(|&&(feature, ..)| self.contains(feature)).map(|&(_, name, ..)| name).collect()
     }
 
-    /// The device extensions to enable for these features, with those that they depend on, at the
-    /// lower of the instance's and the device's Vulkan versions.
+    /// The device extensions to enable for these features, including the extensions that they depend on.
+    /// `api_version` is the lower of the instance's and the device's Vulkan versions.
     pub fn extensions(self, api_version: u32) -> Vec<&'static CStr> {
-        let needed = NAMES.iter().filter(|row| self.contains(row.0) && api_version < row.3);
-        let further = DEPENDENCIES.iter().filter(|row| self.intersects(row.0) && api_version < row.2);
-        let mut extensions: Vec<_> = needed.filter_map(|row| row.2).chain(further.map(|row| row.1)).collect();
+        let own = NAMES.iter().filter(|&&(feature, .., core)| self.contains(feature) && api_version < core);
+        let further =
+            DEPENDENCIES.iter().filter(|&&(features, _, core)| self.intersects(features) && api_version < core);
+        let mut extensions: Vec<_> = own.filter_map(|&(_, _, extension, _)| extension).collect();
+        extensions.extend(further.map(|&(_, extension, _)| extension));
         extensions.sort_unstable();
         extensions.dedup();
         extensions
     }
 
-    /// Those that only a portability driver can lack.
+    /// The features that only a portability driver can lack.
     pub(crate) fn of_portability() -> Self {
-        NAMES.iter().filter(|row| row.2 == Some(khr::portability_subset::NAME)).map(|row| row.0).collect()
+        let rows = NAMES.iter().filter(|&&(_, _, extension, _)| extension == Some(khr::portability_subset::NAME));
+        rows.map(|&(feature, ..)| feature).collect()
     }
 
     #[inline]

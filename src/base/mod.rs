@@ -1,4 +1,4 @@
-//! The plain types that every layer speaks in: errors, device features, ranges and boxes, queues and timeline points.
+//! The plain types that every layer uses: errors, device features, ranges and boxes, queues and timeline points.
 
 #![forbid(unsafe_code)]
 

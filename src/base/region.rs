@@ -13,7 +13,7 @@ pub(crate) struct Bounds {
 }
 
 impl Bounds {
-    /// Saturates, which is safe because no resource reaches `u64::MAX`.
+    /// The bounds saturate at `u64::MAX`, which is harmless because no resource is that large.
     #[inline]
     pub fn new<T: Copy + Into<u64>>(range: impl RangeBounds<T>) -> Self {
         let start = match range.start_bound() {
@@ -29,8 +29,8 @@ impl Bounds {
         Self { start, end }
     }
 
-    /// The length, where an open range ends at `total`. A reversed range is longer than any
-    /// resource, so that the bounds checks refuse it.
+    /// The length of the range. An open-ended range ends at `total`. A reversed range gives `u64::MAX`, so that the
+    /// bounds checks refuse it.
     #[inline]
     pub fn len(self, total: u64) -> u64 {
         match self.end {
@@ -39,7 +39,8 @@ impl Bounds {
         }
     }
 
-    /// Base and count for a Vulkan structure. The count is never `VK_REMAINING_*` by accident.
+    /// The base and the count for a Vulkan structure. Both are clamped below `u32::MAX`, so that a huge count cannot
+    /// be mistaken for `VK_REMAINING_*`.
     #[inline]
     pub fn base_and_count(self, total: u32) -> (u32, u32) {
         let clamp = |n: u64| n.min(u64::from(u32::MAX - 1)) as u32;
@@ -51,7 +52,7 @@ pub(crate) fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
     a.start < b.end && b.start < a.end
 }
 
-/// A box of texels that has passed its checks.
+/// A box of texels that has passed its checks. It runs from `lo` up to, but not including, `hi`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TexelBox {
     pub lo: [u32; 3],
@@ -76,6 +77,7 @@ impl TexelBox {
     }
 }
 
+/// Calls `f` with the index of each of the axes x, y and z.
 #[inline]
 pub(crate) fn axes<T>(f: impl Fn(usize) -> T) -> [T; 3] {
     [f(0), f(1), f(2)]
@@ -91,7 +93,7 @@ pub(crate) fn from_extent(e: vk::Extent3D) -> [u32; 3] {
     [e.width, e.height, e.depth]
 }
 
-/// Saturates, which leaves a too large offset too large.
+/// Saturates at `i32::MAX`, so an offset that is out of bounds stays out of bounds.
 #[inline]
 pub(crate) fn to_offset(offset: [u32; 3]) -> vk::Offset3D {
     let [x, y, z] = axes(|i| i32::try_from(offset[i]).unwrap_or(i32::MAX));
@@ -103,7 +105,7 @@ pub(crate) fn to_extent([width, height, depth]: [u32; 3]) -> vk::Extent3D {
     vk::Extent3D { width, height, depth }
 }
 
-/// The number of blocks that cover `texels`.
+/// The number of blocks that cover `texels` on each axis. Blocks of one texel skip the divisions.
 #[inline]
 pub(crate) fn blocks(texels: [u32; 3], block: [u32; 3]) -> [u32; 3] {
     if block[0] | block[1] | block[2] == 1 { texels } else { axes(|i| texels[i].div_ceil(block[i])) }
@@ -116,11 +118,12 @@ pub(crate) struct Window {
     pub levels: Bounds,
     pub layers: Bounds,
     pub offset: [u32; 3],
-    /// `None` reaches to the far edges.
+    /// `None` means from `offset` to the far edges of the level.
     pub extent: Option<[u32; 3]>,
 }
 
 impl Window {
+    /// Whether the caller gave an extent, or an offset other than zero.
     #[inline]
     pub fn has_box(&self) -> bool {
         self.extent.is_some() || self.offset[0] | self.offset[1] | self.offset[2] != 0

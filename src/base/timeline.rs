@@ -1,4 +1,4 @@
-//! Queues by their number, and points in time on them.
+//! Identifiers for the device's queues, and points on their timelines.
 
 #![forbid(unsafe_code)]
 
@@ -9,17 +9,18 @@ use std::ops::{Index, IndexMut};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Queue {
-    /// The one on which the application renders.
+    /// The queue on which the application renders.
     #[default]
     Main,
-    /// The [compute queue](crate::AdoptDesc::compute_queue). Where there is none, the main queue
-    /// stands in, under the same restrictions.
+    /// The [compute queue](crate::AdoptDesc::compute_queue). If the device has none, the main queue is used
+    /// instead, with the restrictions of a compute queue.
     Compute,
 }
 
+/// The main queue, the compute queue and the transfer queue.
 const MOST_QUEUES: usize = 3;
 
-/// A place in the device's list of queues. A `VkQueue` that has two roles has one place.
+/// An index into the device's list of queues. A `VkQueue` that has two roles is in that list once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct QueueId(u8);
 
@@ -37,6 +38,7 @@ impl QueueId {
     }
 }
 
+/// A set of queues, with one bit for each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct QueueSet(u8);
 
@@ -77,6 +79,7 @@ impl QueueSet {
     }
 }
 
+/// One value for each queue, indexed by [`QueueId`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct PerQueue<T>(pub [T; MOST_QUEUES]);
 
@@ -96,23 +99,23 @@ impl<T> IndexMut<QueueId> for PerQueue<T> {
     }
 }
 
-/// A value of one of our timelines, all of which live as long as the `Gpu`.
+/// A value on one of this crate's timelines. Their semaphores live as long as the `Gpu`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Point {
-    /// Null for a guest's timeline, which the host's word advances.
+    /// Null for a guest's timeline, which advances when the host reports a frame as finished.
     pub semaphore: vk::Semaphore,
     pub value: u64,
 }
 
 impl Point {
-    /// As the application waits for it or signals it.
+    /// The structure with which the application's submission waits for this point or signals it.
     pub fn submit_info(self) -> vk::SemaphoreSubmitInfo<'static> {
         let info = vk::SemaphoreSubmitInfo::default().semaphore(self.semaphore).value(self.value);
         info.stage_mask(vk::PipelineStageFlags2::ALL_COMMANDS)
     }
 }
 
-/// What something waits for: the latest point of each timeline.
+/// A set of points to wait for. Only the latest point of each timeline is kept.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Points(Vec<Point>);
 

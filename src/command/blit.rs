@@ -1,13 +1,14 @@
 //! `vkCmdBlitImage`, and mip generation with it.
 
-use super::overlap::Overlaps;
-use super::rules::{Side, Vuid, same_aspects, same_format, same_layer_count};
+use super::list::TexelCopy;
+use super::overlap::{Mode, Overlaps};
+use super::rules::{Axis, Side, Vuid, same_aspects, same_format, same_layer_count};
 use super::{AccessAndLayout, Caps, HasUsage, Id, ImageInfo, List, Op};
 use crate::access::ImageAccess;
 use crate::base::error::{Context, Result, require};
 use crate::base::region::{TexelBox, Window, axes, from_offset, to_offset};
 use crate::format::Numeric;
-use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};
+use ash::vk::{self, FormatFeatureFlags as Feature, ImageSubresourceRange as Subresources, ImageUsageFlags as Usage};
 
 /// How texels are combined when an image is scaled or sampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,7 +29,7 @@ impl Filter {
     }
 }
 
-/// The options of a blit. A bare [`Filter`] converts to one without flips.
+/// The options of a blit. A [`Filter`] converts to a `Blit` that has that filter and mirrors nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Blit {
@@ -82,12 +83,11 @@ fn check_images(caps: &Caps, src: &ImageInfo, dst: &ImageInfo, filter: Filter) -
             .vuid(vuid!("srcImage-00232"))?;
     }
     for (class, vuid) in [(Numeric::Sint, vuid!("srcImage-00229")), (Numeric::Uint, vuid!("srcImage-00230"))] {
+        let (from, to) = (&src.name, &dst.name);
         require!(
             (src.texel.numeric() == class) == (dst.texel.numeric() == class),
-            "{:?} is {:?} and {:?} is {:?}; {class:?} converts only to {class:?}",
-            src.name,
+            "{from:?} is {:?} and {to:?} is {:?}; {class:?} converts only to {class:?}",
             src.format,
-            dst.name,
             dst.format
         )
         .vuid(vuid)?;
@@ -103,15 +103,15 @@ fn check_images(caps: &Caps, src: &ImageInfo, dst: &ImageInfo, filter: Filter) -
     dst.needs_one_sample().vuid(vuid!("dstImage-00234"))
 }
 
-/// `vuids` are for aspects, level, layers, 1D, 2D, and the three axes.
+/// The rules for the source or the destination of a region. `with_3d` says whether either image is 3D.
 fn check_side(side: Side, corners: [vk::Offset3D; 2], with_3d: bool, vuids: [Vuid; 8]) -> Result {
     let [aspects, level, layers, in_1d, in_2d, within @ ..] = vuids;
     let [from, to] = corners.map(from_offset);
     side.has_aspects().vuid(aspects)?;
     side.first_layer_if(with_3d).vuid(vuid!("srcImage-00240"))?;
     side.exists([level, layers])?;
-    side.flat_if(side.image.is_1d(), 1, from[1], Some(i64::from(to[1]) - i64::from(from[1]))).vuid(in_1d)?;
-    side.flat_if(!side.image.is_3d(), 2, from[2], Some(i64::from(to[2]) - i64::from(from[2]))).vuid(in_2d)?;
+    side.flat_if(side.image.is_1d(), Axis::Y, from[1], Some(i64::from(to[1]) - i64::from(from[1]))).vuid(in_1d)?;
+    side.flat_if(!side.image.is_3d(), Axis::Z, from[2], Some(i64::from(to[2]) - i64::from(from[2]))).vuid(in_2d)?;
     side.within(side.image.extent_of(side.sub), axes(|i| [from[i].into(), to[i].into()]), within)
 }
 
@@ -143,31 +143,22 @@ pub(crate) fn check(
     overlaps: &mut Overlaps,
 ) -> Result {
     check_images(caps, src, dst, filter)?;
-    overlaps.start();
+    overlaps.clear();
     for (i, r) in regions.iter().enumerate() {
-        check_region(Side { image: src, sub: &r.src_subresource }, Side { image: dst, sub: &r.dst_subresource }, r)
-            .region(i)?;
+        check_region(src.side(&r.src_subresource), dst.side(&r.dst_subresource), r).region(i)?;
         if std::ptr::eq(src, dst) && !is_empty(r) {
-            let read = sampled(src, r, (filter == Filter::Linear).into());
-            overlaps.texels(&src.sharing_memory(r.src_subresource), read, false, i);
-            overlaps.texels(&r.dst_subresource, between(r.dst_offsets), true, i);
+            let margin = u32::from(filter == Filter::Linear);
+            overlaps.add_texels(&src.sharing_memory(r.src_subresource), sampled(src, r, margin), Mode::Read, i);
+            overlaps.add_texels(&r.dst_subresource, between(r.dst_offsets), Mode::Write, i);
         }
     }
-    overlaps.refuse(&dst.name, (vuid!("pRegions-00217"), None))
+    overlaps.check(&dst.name, vuid!("pRegions-00217"), None)
 }
 
-/// Returns the range whose first level fills the others.
-pub(crate) fn check_mips(
-    caps: &Caps,
-    image: &ImageInfo,
-    window: &Window,
-    filter: Filter,
-) -> Result<vk::ImageSubresourceRange> {
-    let range = image.range(window)?;
-    let range = image.needs_range(
-        &range,
-        vuid!("srcSubresource-01705", "dstSubresource-01706", "srcSubresource-01707", "srcSubresource-01707"),
-    )?;
+/// Checks mip generation. Returns the subresources of the window; their first level is the source of the others.
+pub(crate) fn check_mips(caps: &Caps, image: &ImageInfo, window: &Window, filter: Filter) -> Result<Subresources> {
+    let vuids = vuid!("srcSubresource-01705", "dstSubresource-01706", "srcSubresource-01707", "srcSubresource-01707");
+    let range = image.needs_range(&image.range(window)?, vuids)?;
     if range.level_count > 1 {
         check_images(caps, image, image, filter)?;
         image.needs_aspects(range.aspect_mask).vuid(vuid!("aspectMask-00241"))?;
@@ -175,6 +166,7 @@ pub(crate) fn check_mips(
     Ok(range)
 }
 
+/// The box between two corners, in whichever order they are given.
 #[inline]
 fn between(corners: [vk::Offset3D; 2]) -> TexelBox {
     let [a, b] = corners.map(from_offset);
@@ -186,7 +178,8 @@ fn is_empty(r: &vk::ImageBlit) -> bool {
     r.src_subresource.layer_count == 0 || between(r.src_offsets).is_empty() || between(r.dst_offsets).is_empty()
 }
 
-/// The source box and a margin, because the filter clamps to the level and not to the box.
+/// The texels that a blit may read: the source box, grown by `margin` on every side. The filter can read outside
+/// the box, because it clamps to the edge of the level and not to the edge of the box.
 #[inline]
 fn sampled(src: &ImageInfo, r: &vk::ImageBlit, margin: u32) -> TexelBox {
     let (named, size) = (between(r.src_offsets), src.level_extent(r.src_subresource.mip_level));
@@ -201,24 +194,28 @@ impl List {
     pub fn blit(&mut self, ids: [Id; 2], [src, dst]: [&ImageInfo; 2], regions: &[vk::ImageBlit], filter: Filter) {
         let written = regions.iter().filter(|r| !is_empty(r)).map(|r| (r.dst_subresource, between(r.dst_offsets)));
         if regions.len() > 1 && self.overlaps.any(written) {
-            // Vulkan allows this, but leaves the order open.
+            // Vulkan allows overlapping destinations, but does not define their order. Separate commands have one.
             return regions.chunks(1).for_each(|region| self.blit(ids, [src, dst], region, filter));
         }
-        let (first, regions) = (self.blits.len(), regions.iter().filter(|r| !is_empty(r)));
+        let first = self.blits.len();
+        let regions = regions.iter().filter(|r| !is_empty(r));
         self.blits.extend(regions.clone());
-        let sides =
-            regions.map(|r| [(r.src_subresource, sampled(src, r, 1)), (r.dst_subresource, between(r.dst_offsets))]);
-        let general = self.use_pairs(ids, [src, dst], [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE], sides);
+        let copies = regions.map(|r| TexelCopy {
+            subresources: [r.src_subresource, r.dst_subresource],
+            boxes: [sampled(src, r, 1), between(r.dst_offsets)],
+        });
+        let general = self.use_pairs(ids, [src, dst], [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE], copies);
         self.finish(op(filter), ids, general, first..self.blits.len());
     }
 
+    /// Adds one blit from each level of `range` to the next level.
     pub fn generate_mips(&mut self, id: Id, image: &ImageInfo, range: &vk::ImageSubresourceRange, filter: Filter) {
         let vk::ImageSubresourceRange { aspect_mask, base_array_layer, layer_count, .. } = *range;
         let sub = |mip_level| vk::ImageSubresourceLayers { aspect_mask, mip_level, base_array_layer, layer_count };
-        let (head, steps) =
-            (self.commands.len(), if layer_count == 0 { 0 } else { range.level_count.saturating_sub(1) });
-        let [read, write] = [ImageAccess::BLIT_READ, ImageAccess::BLIT_WRITE]
-            .map(|access| AccessAndLayout::transfer(access.to_bits(), false));
+        let first_command = self.commands.len();
+        let steps = if layer_count == 0 { 0 } else { range.level_count.saturating_sub(1) };
+        let read = AccessAndLayout::transfer(ImageAccess::BLIT_READ.to_bits(), false);
+        let write = AccessAndLayout::transfer(ImageAccess::BLIT_WRITE.to_bits(), false);
         for level in range.base_mip_level..range.base_mip_level + steps {
             let (from, to) = (image.level_extent(level), image.level_extent(level + 1));
             self.blits.push(vk::ImageBlit {
@@ -232,7 +229,7 @@ impl List {
             self.finish(op(filter), [id; 2], false, self.blits.len() - 1..self.blits.len());
         }
         if steps > 0 && layer_count == image.layers && aspect_mask == image.texel.aspects() {
-            self.commands[head].chain = steps as u8 - 1;
+            self.commands[first_command].chain = steps as u8 - 1;
         }
     }
 }

@@ -5,13 +5,13 @@ use crate::base::error::{Context, Result, require};
 use crate::format::{DEPTH_STENCIL, Numeric};
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
-/// What to clear to. The kind must suit the format; the value also says which aspects are cleared.
+/// The value to clear to. The variant must suit the image's format, and it also selects the aspects that are cleared.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum ClearValue {
-    /// RGBA for float, normalized, scaled and sRGB formats. Linear, also for sRGB.
+    /// RGBA for float, normalized, scaled and sRGB formats. The values are linear, also for an sRGB format.
     Float([f32; 4]),
-    /// RGBA for signed integer formats. A number that does not fit its channel stores an unspecified one.
+    /// RGBA for signed integer formats. If a number does not fit its channel, the stored value is unspecified.
     Sint([i32; 4]),
     /// RGBA for unsigned integer formats. Each channel keeps the low bits.
     Uint([u32; 4]),
@@ -52,7 +52,8 @@ impl ClearValue {
         vk::ClearDepthStencilValue { depth, stencil: stencil.into() }
     }
 
-    /// Vulkan casts an unsigned value to its channel, but lavapipe and SwiftShader saturate it.
+    /// Truncates unsigned values to the width of their channels. Vulkan requires that of the driver, but lavapipe
+    /// and SwiftShader saturate instead.
     pub(super) fn cast_for(self, image: &ImageInfo) -> Self {
         let Self::Uint(values) = self else { return self };
         let bits = image.texel.integer_bits();
@@ -66,7 +67,7 @@ impl ClearValue {
         }
     }
 
-    /// Zero in every aspect, of the kind that suits the image.
+    /// Zero in every aspect of the image, as the variant that suits its format.
     pub(crate) fn zero(image: &ImageInfo) -> Self {
         match (image.texel.aspects(), image.texel.numeric()) {
             (DEPTH_STENCIL, _) => Self::DepthStencil(0.0, 0),
@@ -78,7 +79,7 @@ impl ClearValue {
         }
     }
 
-    /// The rules that hold wherever a value is used.
+    /// The rules for a clear value that apply to clear commands and to attachments alike.
     pub(crate) fn check(self, caps: &Caps, image: &ImageInfo) -> Result {
         let zero = Self::zero(image);
         let suits = match self.aspects() {

@@ -1,6 +1,6 @@
 //! `vkCmdCopyBuffer`.
 
-use super::overlap::Overlaps;
+use super::overlap::{Mode, Overlaps};
 use super::{BufferInfo, HasUsage, Id, List, Op};
 use crate::base::error::{Context, Result};
 use ash::vk::{self, BufferUsageFlags as Usage};
@@ -23,23 +23,24 @@ pub(crate) fn check(src: &BufferInfo, dst: &BufferInfo, regions: &[vk::BufferCop
         check_source(src, r.src_offset, r.size).region(i)?;
         check_destination(dst, r.dst_offset, r.size).region(i)?;
     }
-    let same = std::ptr::eq(src, dst);
-    if same || regions.len() > 1 { check_overlap(dst, same, regions, overlaps) } else { Ok(()) }
+    let is_same_buffer = std::ptr::eq(src, dst);
+    if is_same_buffer || regions.len() > 1 { check_overlap(src, dst, regions, overlaps) } else { Ok(()) }
 }
 
-fn check_overlap(dst: &BufferInfo, same: bool, regions: &[vk::BufferCopy], overlaps: &mut Overlaps) -> Result {
-    let overlaps = overlaps.start();
+fn check_overlap(src: &BufferInfo, dst: &BufferInfo, regions: &[vk::BufferCopy], overlaps: &mut Overlaps) -> Result {
+    overlaps.clear();
     for (i, r) in regions.iter().enumerate() {
-        overlaps.keys(0, r.dst_offset..r.dst_offset + r.size, true, i);
-        if same {
-            overlaps.keys(0, r.src_offset..r.src_offset + r.size, false, i);
+        overlaps.add_bytes(r.dst_offset..r.dst_offset + r.size, Mode::Write, i);
+        if std::ptr::eq(src, dst) {
+            overlaps.add_bytes(r.src_offset..r.src_offset + r.size, Mode::Read, i);
         }
     }
-    overlaps.refuse(&dst.name, ("VUID-vkCmdCopyBuffer-pRegions-00117", Some("VUID-vkCmdCopyBuffer-pRegions-12482")))
+    overlaps.check(&dst.name, "VUID-vkCmdCopyBuffer-pRegions-00117", Some("VUID-vkCmdCopyBuffer-pRegions-12482"))
 }
 
 impl List {
-    /// Its uses are not stored: they follow from the regions, and would take twice their memory.
+    /// The uses of a buffer copy are not stored, because they would take twice as much memory as its regions.
+    /// [`List::uses_of`] derives them from the regions.
     #[inline(always)]
     pub fn copy_buffer(&mut self, src: Id, dst: Id, regions: &[vk::BufferCopy]) {
         let first = self.buffer_copies.len();

@@ -1,4 +1,8 @@
 //! Accesses that the application declares for commands of its own.
+//!
+//! The crate cannot see those commands, but it records barriers for the declared accesses. So the rules here are
+//! mostly those of a pipeline barrier: the queue and the enabled features must support the stages, and the usage of
+//! a resource must allow the access and the layout.
 
 use super::list::key_runs;
 use super::{
@@ -11,16 +15,32 @@ use crate::base::region::{Bounds, Window, overlap};
 use ash::vk::{self, QueueFlags};
 use std::ops::Range;
 
-/// `vuids` are for the geometry stage, for the tessellation stages, and for the queue.
+/// The VUIDs that [`check_stages`] reports for one kind of barrier.
+struct StageVuids {
+    geometry: &'static str,
+    tessellation: &'static str,
+    queue: &'static str,
+}
+
+const BUFFER_VUIDS: StageVuids = StageVuids {
+    geometry: "VUID-VkBufferMemoryBarrier2-dstStageMask-03929",
+    tessellation: "VUID-VkBufferMemoryBarrier2-dstStageMask-03930",
+    queue: "VUID-vkCmdPipelineBarrier2-dstStageMask-09674",
+};
+const IMAGE_VUIDS: StageVuids = StageVuids {
+    geometry: "VUID-VkImageMemoryBarrier2-dstStageMask-03929",
+    tessellation: "VUID-VkImageMemoryBarrier2-dstStageMask-03930",
+    queue: "VUID-vkCmdPipelineBarrier2-dstStageMask-09676",
+};
+
+/// The enabled features and the queue support the stages of these accesses.
 #[inline]
-fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 3]) -> Result {
-    for (stages, feature, vuid) in [
-        (Bits::GEOMETRY, Features::GEOMETRY_SHADER, vuids[0]),
-        (Bits::TESSELLATION, Features::TESSELLATION_SHADER, vuids[1]),
-    ] {
-        if bits.any(stages) {
-            caps.features.needs(feature).vuid(vuid)?;
-        }
+fn check_stages(caps: &Caps, bits: Bits, vuids: StageVuids) -> Result {
+    if bits.any(Bits::GEOMETRY) {
+        caps.features.needs(Features::GEOMETRY_SHADER).vuid(vuids.geometry)?;
+    }
+    if bits.any(Bits::TESSELLATION) {
+        caps.features.needs(Features::TESSELLATION_SHADER).vuid(vuids.tessellation)?;
     }
     for (stages, queue) in [
         (Bits::GRAPHICS, QueueFlags::GRAPHICS),
@@ -28,13 +48,14 @@ fn check_stages(caps: &Caps, bits: Bits, vuids: [&'static str; 3]) -> Result {
         (BufferAccess::INDIRECT.to_bits(), QueueFlags::GRAPHICS | QueueFlags::COMPUTE),
     ] {
         if bits.any(stages) {
-            caps.needs_queue(queue).vuid(vuids[2])?;
+            caps.needs_queue(queue).vuid(vuids.queue)?;
         }
     }
     Ok(())
 }
 
-/// Refuses explicit stages that the queue lacks. On the main queue, they are the caller's promise.
+/// Refuses the stages of an explicit [`SyncScope`](crate::access::SyncScope) that the queue does not support.
+/// On the main queue this is not called, and the application is responsible for the stages.
 pub(crate) fn check_explicit(caps: &Caps, stages: vk::PipelineStageFlags2) -> Result {
     use vk::PipelineStageFlags2 as Stage;
     let graphics = Stage::VERTEX_INPUT
@@ -58,13 +79,13 @@ pub(crate) fn check_explicit(caps: &Caps, stages: vk::PipelineStageFlags2) -> Re
         | Stage::SUBPASS_SHADER_HUAWEI
         | Stage::INVOCATION_MASK_HUAWEI
         | Stage::CLUSTER_CULLING_SHADER_HUAWEI;
-    for (some, queue) in [
+    for (queue_stages, queue) in [
         (graphics, QueueFlags::GRAPHICS),
         (Stage::VIDEO_DECODE_KHR, QueueFlags::VIDEO_DECODE_KHR),
         (Stage::VIDEO_ENCODE_KHR, QueueFlags::VIDEO_ENCODE_KHR),
         (Stage::OPTICAL_FLOW_NV, QueueFlags::OPTICAL_FLOW_NV),
     ] {
-        if stages.intersects(some) {
+        if stages.intersects(queue_stages) {
             caps.needs_queue(queue).vuid("VUID-vkCmdPipelineBarrier2-dstStageMask-09674")?;
         }
     }
@@ -74,15 +95,7 @@ pub(crate) fn check_explicit(caps: &Caps, stages: vk::PipelineStageFlags2) -> Re
 pub(crate) fn check_buffer_access(caps: &Caps, buffer: &BufferInfo, access: BufferAccess) -> Result<AccessAndLayout> {
     use vk::BufferUsageFlags as Usage;
     let bits = access.checked()?;
-    check_stages(
-        caps,
-        bits,
-        [
-            "VUID-VkBufferMemoryBarrier2-dstStageMask-03929",
-            "VUID-VkBufferMemoryBarrier2-dstStageMask-03930",
-            "VUID-vkCmdPipelineBarrier2-dstStageMask-09674",
-        ],
-    )?;
+    check_stages(caps, bits, BUFFER_VUIDS)?;
     for (accesses, usage) in [
         (BufferAccess::INDIRECT.to_bits(), Usage::INDIRECT_BUFFER),
         (BufferAccess::INDEX.to_bits(), Usage::INDEX_BUFFER),
@@ -102,32 +115,20 @@ pub(crate) fn check_buffer_access(caps: &Caps, buffer: &BufferInfo, access: Buff
 
 pub(crate) fn check_image_access(caps: &Caps, image: &ImageInfo, access: ImageAccess) -> Result<AccessAndLayout> {
     use vk::ImageUsageFlags as Usage;
-    let (layout, bits, name) = (access.layout(image.format)?, access.to_bits(), &image.name);
+    let layout = access.layout(image.format)?;
+    let (bits, name) = (access.to_bits(), &image.name);
     require!(!bits.any(Bits::HOST), "the host cannot map {name:?}; use `read_image` or `write_image`")?;
     require!(image.presentable || access != ImageAccess::PRESENT, "{name:?} is not a swapchain image")?;
-    check_stages(
-        caps,
-        bits,
-        [
-            "VUID-VkImageMemoryBarrier2-dstStageMask-03929",
-            "VUID-VkImageMemoryBarrier2-dstStageMask-03930",
-            "VUID-vkCmdPipelineBarrier2-dstStageMask-09676",
-        ],
-    )?;
+    check_stages(caps, bits, IMAGE_VUIDS)?;
+    // A depth/stencil resolve has colour attachment accesses, but needs no colour attachment usage.
     let color = if image.texel.is_depth_stencil() { Bits::NONE } else { Bits::COLOR };
+    let input_attachment = ImageAccess::INPUT_ATTACHMENT.to_bits();
+    let depth_write = Bits::DEPTH_STENCIL & Bits::WRITES;
     for (accesses, usage, vuid) in [
         (Bits::SAMPLED, Usage::SAMPLED, "VUID-VkImageMemoryBarrier2-oldLayout-01211"),
-        (
-            ImageAccess::INPUT_ATTACHMENT.to_bits(),
-            Usage::INPUT_ATTACHMENT,
-            "VUID-VkImageMemoryBarrier2-oldLayout-01211",
-        ),
+        (input_attachment, Usage::INPUT_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01211"),
         (color, Usage::COLOR_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01208"),
-        (
-            Bits::DEPTH_STENCIL & Bits::WRITES,
-            Usage::DEPTH_STENCIL_ATTACHMENT,
-            "VUID-VkImageMemoryBarrier2-oldLayout-01209",
-        ),
+        (depth_write, Usage::DEPTH_STENCIL_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01209"),
         (Bits::DEPTH_STENCIL, Usage::DEPTH_STENCIL_ATTACHMENT, "VUID-VkImageMemoryBarrier2-oldLayout-01210"),
         (Bits::TRANSFER_READ, Usage::TRANSFER_SRC, "VUID-VkImageMemoryBarrier2-oldLayout-01212"),
         (Bits::TRANSFER_WRITE, Usage::TRANSFER_DST, "VUID-VkImageMemoryBarrier2-oldLayout-01213"),
@@ -142,7 +143,8 @@ pub(crate) fn check_image_access(caps: &Caps, image: &ImageInfo, access: ImageAc
     Ok(AccessAndLayout { bits, layout })
 }
 
-/// For an access that follows the recording, whose end returns a resting resource to rest.
+/// Checks an access that happens after the recording has ended. A resting resource is back in its resting layout by
+/// then, so the access must be a read in that layout.
 #[inline]
 pub(crate) fn needs_to_last<'a>(target: &Target, need: AccessAndLayout, name: impl FnOnce() -> &'a str) -> Result {
     require!(
@@ -152,18 +154,17 @@ pub(crate) fn needs_to_last<'a>(target: &Target, need: AccessAndLayout, name: im
     )
 }
 
+/// Checks a declared range of a buffer, and returns its bytes.
 #[inline(always)]
 pub(crate) fn buffer_keys(buffer: &BufferInfo, range: Bounds) -> Result<Range<u64>> {
     let size = range.len(buffer.size);
-    buffer.needs_range(
-        range.start,
-        size,
-        ["VUID-VkBufferMemoryBarrier2-offset-01187", "VUID-VkBufferMemoryBarrier2-size-01189"],
-    )?;
+    let vuids = ["VUID-VkBufferMemoryBarrier2-offset-01187", "VUID-VkBufferMemoryBarrier2-size-01189"];
+    buffer.needs_range(range.start, size, vuids)?;
     Ok(range.start..range.start + size)
 }
 
-/// The aspects of a subresource share a layout, so naming one declares them all.
+/// Checks a declared window of an image, and returns its runs of keys. The aspects of a subresource share a layout,
+/// so naming one aspect declares all of them.
 #[inline]
 pub(crate) fn image_keys(
     image: &ImageInfo,
@@ -181,21 +182,20 @@ pub(crate) fn image_keys(
     )?;
     if range.aspect_mask != image.texel.barrier_aspects() {
         image.needs_aspects(range.aspect_mask).vuid("VUID-VkImageMemoryBarrier2-subresourceRange-09601")?;
-        let whole = range.aspect_mask == image.texel.aspects();
-        require!(
-            whole || kind != UseKind::Discard,
-            "the aspects of {:?} are discarded together, not one by one",
-            image.name
-        )?;
+        let discards_some = kind == UseKind::Discard && range.aspect_mask != image.texel.aspects();
+        require!(!discards_some, "the aspects of {:?} are discarded together, not one by one", image.name)?;
     }
     Ok(key_runs(image, &range))
 }
 
-/// Makes uses that hold all at once consistent: those of one range are united, and others may
-/// overlap only if they read in one layout. Returns the resource of a pair that breaks this.
+/// Sorts and merges the uses of one pass, which all apply at the same time. Uses with the same range, layout and kind
+/// become one use. Any other uses may overlap only if both are reads in the same layout. If two uses break that rule,
+/// their resource is returned.
+///
+/// The uses end up ordered by resource and then by range, with all [`UseKind::Left`] entries last.
 #[inline(always)]
 pub(crate) fn unite(uses: &mut Vec<Use>) -> Option<Id> {
-    // Most passes use each resource once, and no use then has to meet another.
+    // Most passes use each resource once, so there is nothing to merge or compare.
     if uses.is_sorted_by(|a, b| a.id < b.id && a.kind != UseKind::Left) { None } else { sort_and_unite(uses) }
 }
 
@@ -208,7 +208,7 @@ fn sort_and_unite(uses: &mut Vec<Use>) -> Option<Id> {
         }
         same
     });
-    // Any use that overlaps an earlier one overlaps the one that reaches furthest.
+    // If a use overlaps any earlier use, it overlaps the earlier use that ends last.
     let mut furthest = uses.first()?;
     for next in &uses[1..] {
         if (next.id, next.kind == UseKind::Left) != (furthest.id, furthest.kind == UseKind::Left) {
@@ -227,8 +227,10 @@ fn sort_and_unite(uses: &mut Vec<Use>) -> Option<Id> {
     None
 }
 
-/// The application's own change of layout writes the range, and can wait only for the access that it has
-/// declared there. So that access must follow all earlier reads, even if it is one itself.
+/// Turns a read into a write if the application also changes the layout of that range.
+///
+/// The application's layout transition writes the range, and its barrier can wait only for the access that was
+/// declared there. So that access must come after all earlier reads, even if it is itself a read.
 fn count_leaving_as_writing(uses: &mut [Use]) {
     let (on_entry, left) = uses.split_at_mut(uses.partition_point(|used| used.kind != UseKind::Left));
     for used in on_entry.iter_mut().filter(|used| !used.bits.writes()) {
@@ -239,6 +241,7 @@ fn count_leaving_as_writing(uses: &mut [Use]) {
 }
 
 impl List {
+    /// Adds a command that records nothing but makes these accesses, so that it gets the barriers for them.
     #[inline]
     pub fn declare(&mut self, uses: impl IntoIterator<Item = Use>) {
         let first = self.uses.len();
@@ -259,27 +262,33 @@ impl List {
         self.finish(Op::Pass, [Id::default(); 2], false, self.passes.len() - 1..self.passes.len());
     }
 
-    /// Takes note that the command buffer of a raw section now ends with a change of layout. The
-    /// range is brought to the `old` layout before the section, which leaves it in the `new` one.
+    /// Updates the list after a layout transition has been appended to the command buffer of a raw section.
+    /// A declaration is inserted that brings the range to the `old` layout before the section. The section gets a
+    /// use which says that it leaves the range in the `new` layout.
     pub fn end_section_with(&mut self, section: usize, id: Id, keys: Range<u64>, [old, new]: [vk::ImageLayout; 2]) {
         let is_section = |command: &Command| command.op == Op::Raw && command.data().start == section;
         let Some(index) = self.commands.iter().position(is_section) else { return };
-        // A change from `UNDEFINED` takes the range in any layout.
+        // A transition from `UNDEFINED` accepts the range in any layout.
         let before = if old == vk::ImageLayout::UNDEFINED { new } else { old };
         let used = |layout, kind| Use::new(id, keys.clone(), AccessAndLayout { bits: Bits::ANY, layout }, kind);
         let start = index.checked_sub(1).map_or(0, |earlier| self.commands[earlier].uses_end);
         self.uses.insert(self.commands[index].uses_end as usize, used(new, UseKind::Left));
+        // The section and all later commands move by two uses: the use above, and the use of the new declaration.
         self.commands[index..].iter_mut().for_each(|command| command.uses_end += 2);
-        // The changes come in the order in which they run, so an earlier one's stays nearer the section.
-        let is_added = |command: &&Command| command.op == Op::Declare && command.data().is_empty();
-        let at = index - self.commands[..index].iter().rev().take_while(is_added).count();
-        let start = start - (index - at) as u32;
+        // This is called for the transitions in the order in which they run. The new declaration goes before those of
+        // earlier calls, so that the first transition's layout is the last to be set before the section.
+        let is_inserted = |command: &&Command| command.op == Op::Declare && command.data().is_empty();
+        let inserted_earlier = self.commands[..index].iter().rev().take_while(is_inserted).count();
+        // Each inserted declaration has exactly one use.
+        let at = index - inserted_earlier;
+        let start = start - inserted_earlier as u32;
         self.uses.insert(start as usize, used(before, UseKind::Keep));
         self.commands[at..index].iter_mut().for_each(|command| command.uses_end += 1);
         let declaration = Command { op: Op::Declare, first: 0, last: 0, uses_end: start + 1, ..self.commands[index] };
         self.commands.insert(at, declaration);
     }
 
+    /// Adds a raw section, which the application has recorded into `commands`.
     pub fn raw(&mut self, commands: vk::CommandBuffer, uses: &[Use]) {
         self.uses.extend_from_slice(uses);
         self.raws.push(commands);

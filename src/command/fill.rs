@@ -7,6 +7,9 @@ use crate::base::features::Features;
 use crate::base::region::Bounds;
 use ash::vk::{BufferUsageFlags as Usage, QueueFlags};
 
+/// The most that `vkCmdUpdateBuffer` can write.
+const MAX_UPDATE_BYTES: u64 = 65536;
+
 /// The four bytes that a fill repeats, from a `u32`, an `i32` or an `f32`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FillValue(pub(crate) u32);
@@ -30,7 +33,7 @@ impl From<f32> for FillValue {
 }
 
 impl Caps {
-    /// Only maintenance1 lets a transfer queue fill.
+    /// Refuses a queue that cannot fill buffers. A transfer-only queue needs maintenance1 for that.
     pub fn needs_fills(&self) -> Result {
         if self.features.contains(Features::MAINTENANCE1) {
             return Ok(());
@@ -39,9 +42,10 @@ impl Caps {
     }
 }
 
-/// Returns the size. An open range rounds down, as `VK_WHOLE_SIZE` does.
+/// Returns the size of the fill. An open-ended range is rounded down to a multiple of 4, as `VK_WHOLE_SIZE` is.
 pub(crate) fn check_fill(dst: &BufferInfo, range: Bounds) -> Result<u64> {
-    let size = range.len(dst.size) & if range.end.is_none() { !3 } else { !0 };
+    let len = range.len(dst.size);
+    let size = if range.end.is_none() { len - len % 4 } else { len };
     dst.needs_usage(Usage::TRANSFER_DST).vuid("VUID-vkCmdFillBuffer-dstBuffer-00029")?;
     dst.needs_multiple("offset", range.start, 4).vuid("VUID-vkCmdFillBuffer-dstOffset-00025")?;
     dst.needs_range(range.start, size, ["VUID-vkCmdFillBuffer-dstOffset-00024", "VUID-vkCmdFillBuffer-size-00027"])?;
@@ -52,7 +56,7 @@ pub(crate) fn check_fill(dst: &BufferInfo, range: Bounds) -> Result<u64> {
 pub(crate) fn check_update(dst: &BufferInfo, offset: u64, size: u64) -> Result {
     dst.needs_usage(Usage::TRANSFER_DST).vuid("VUID-vkCmdUpdateBuffer-dstBuffer-00034")?;
     dst.needs_multiple("offset", offset, 4).vuid("VUID-vkCmdUpdateBuffer-dstOffset-00036")?;
-    require!(size <= 65536, "{size} bytes for {:?} are more than 65536; use `write_buffer`", dst.name)
+    require!(size <= MAX_UPDATE_BYTES, "{size} bytes for {:?} are more than 65536; use `write_buffer`", dst.name)
         .vuid("VUID-vkCmdUpdateBuffer-dataSize-00037")?;
     dst.needs_multiple("size", size, 4).vuid("VUID-vkCmdUpdateBuffer-dataSize-00038")?;
     dst.needs_range(offset, size, ["VUID-vkCmdUpdateBuffer-dstOffset-00032", "VUID-vkCmdUpdateBuffer-dataSize-00033"])
@@ -60,8 +64,8 @@ pub(crate) fn check_update(dst: &BufferInfo, offset: u64, size: u64) -> Result {
 
 impl List {
     pub fn fill(&mut self, dst: Id, offset: u64, size: u64, value: FillValue) {
-        // NVIDIA's driver is reported to fill the wrong range when 4,096 bytes or more start off a
-        // multiple of 16. A short fill up to that multiple avoids it.
+        // NVIDIA's driver is reported to fill the wrong range if a fill has 4,096 bytes or more and its offset is not
+        // a multiple of 16. So such a fill is split at the next multiple of 16.
         let cut = if size >= 4096 { offset.next_multiple_of(16) } else { offset };
         let first = self.fills.len();
         let pieces = [offset..cut, cut..offset + size].into_iter().filter(|piece| !piece.is_empty());

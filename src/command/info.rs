@@ -12,10 +12,11 @@ use ash::vk;
 pub(crate) struct Caps {
     pub features: Features,
     pub queue: vk::QueueFlags,
+    /// The family's `minImageTransferGranularity`.
     pub granularity: [u32; 3],
 }
 
-/// A set of accesses and its layout, which is `UNDEFINED` for a buffer.
+/// A set of accesses, and the image layout that they need. The layout is `UNDEFINED` for a buffer.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct AccessAndLayout {
     pub bits: Bits,
@@ -28,7 +29,8 @@ impl AccessAndLayout {
         Self { bits, layout: vk::ImageLayout::UNDEFINED }
     }
 
-    /// A transfer command's need of an image. `general` if it reads and writes one subresource.
+    /// The access of a transfer command to an image. Set `general` if the command reads and writes the same
+    /// subresource, which needs the `GENERAL` layout.
     #[inline]
     pub fn transfer(bits: Bits, general: bool) -> Self {
         let layout = match (general, bits.writes()) {
@@ -40,6 +42,7 @@ impl AccessAndLayout {
     }
 }
 
+/// The properties of a buffer that the checks read.
 #[derive(Clone, Debug)]
 #[repr(C)]
 pub(crate) struct BufferInfo {
@@ -48,6 +51,7 @@ pub(crate) struct BufferInfo {
     pub name: Box<str>,
 }
 
+/// The properties of an image that the checks read.
 #[derive(Clone, Debug)]
 pub(crate) struct ImageInfo {
     pub name: Box<str>,
@@ -60,7 +64,7 @@ pub(crate) struct ImageInfo {
     pub samples: vk::SampleCountFlags,
     pub usage: vk::ImageUsageFlags,
     pub features: vk::FormatFeatureFlags,
-    /// The other formats that its views may have.
+    /// The formats that its views may have besides `format`.
     pub view_formats: Box<[vk::Format]>,
     pub cube: bool,
     pub presentable: bool,
@@ -68,7 +72,7 @@ pub(crate) struct ImageInfo {
     pub clearable: bool,
 }
 
-/// One aspect of one level of a [`Window`], not yet checked.
+/// The part of a [`Window`] that lies in one aspect of one mip level. It has not been checked yet.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Span {
     pub sub: vk::ImageSubresourceLayers,
@@ -77,6 +81,7 @@ pub(crate) struct Span {
 }
 
 impl Span {
+    /// The region that copies this span from or to tightly packed data at `buffer_offset`.
     #[inline]
     pub fn at(&self, buffer_offset: u64) -> vk::BufferImageCopy {
         vk::BufferImageCopy {
@@ -88,13 +93,13 @@ impl Span {
         }
     }
 
-    /// Its size in a buffer, tightly packed. Saturates, for a span that fails its checks anyway.
+    /// The size of the span in a buffer, tightly packed. The result saturates only for a span that fails its checks.
     #[inline]
     pub fn bytes(&self, image: &ImageInfo) -> u64 {
         let [x, y, z] = blocks(self.extent, image.texel.block_extent());
         let block = u64::from(image.texel.bytes_of(self.sub.aspect_mask));
-        let (area, depth) = (u64::from(x) * u64::from(y), u64::from(z) * u64::from(self.sub.layer_count));
-        area.saturating_mul(depth).saturating_mul(block)
+        let slices = u64::from(z) * u64::from(self.sub.layer_count);
+        (u64::from(x) * u64::from(y)).saturating_mul(slices).saturating_mul(block)
     }
 }
 
@@ -114,7 +119,7 @@ impl ImageInfo {
         axes(|i| self.extent[i].checked_shr(level).unwrap_or(0).max(1))
     }
 
-    /// The size of a subresource, which for a plane can be less than the image's.
+    /// The extent of a subresource. A plane can be smaller than the image.
     #[inline]
     pub fn extent_of(&self, sub: &vk::ImageSubresourceLayers) -> [u32; 3] {
         let [width, height, depth] = self.level_extent(sub.mip_level);
@@ -125,12 +130,13 @@ impl ImageInfo {
         [width / x, height / y, depth]
     }
 
-    /// Depth and stencil may share memory, so within a command, reading one collides with writing the other.
+    /// Widens `sub` to every aspect that may share memory with it. Depth and stencil may do so, and then a command
+    /// that reads one of them and writes the other overlaps itself.
     pub fn sharing_memory(&self, sub: vk::ImageSubresourceLayers) -> vk::ImageSubresourceLayers {
         if self.texel.is_depth_stencil() { sub.aspect_mask(self.texel.aspects()) } else { sub }
     }
 
-    /// The tracker's number for a subresource: layers count first, then levels.
+    /// The number by which the tracker knows a subresource. The layers of one level have consecutive keys.
     #[inline]
     pub fn key(&self, level: u32, layer: u32) -> u64 {
         u64::from(level) * u64::from(self.layers) + u64::from(layer)
@@ -154,7 +160,7 @@ impl ImageInfo {
         Span { sub, offset: window.offset, extent: window.extent.unwrap_or_else(to_the_edges) }
     }
 
-    /// The span of a window on one level of an uncompressed colour image, which most are.
+    /// The fast path for the common case: a window on one level of an uncompressed colour image has a single span.
     #[inline(always)]
     fn simple_span(&self, window: &Window) -> Option<Span> {
         let (level, count) = window.levels.base_and_count(self.levels);
@@ -162,7 +168,7 @@ impl ImageInfo {
         is_simple.then(|| self.span(window, level, vk::ImageAspectFlags::COLOR))
     }
 
-    /// Replaces `spans` with those of a window: level by level, and within a level by aspect.
+    /// Replaces the contents of `spans` with the spans of a window, ordered by level and then by aspect.
     #[inline(always)]
     pub fn spans(&self, window: &Window, spans: &mut Vec<Span>) -> Result {
         spans.clear();
@@ -181,7 +187,7 @@ impl ImageInfo {
             "a box of texels lies in one level and plane of {:?}; choose it with `level` or `aspects`",
             self.name
         )?;
-        // One level too many is enough for the command's own check to refuse.
+        // The level count can be huge. One level too many is enough for the command's check to refuse the window.
         for mip_level in (first..first.saturating_add(count)).take(self.levels as usize + 1) {
             for aspect_mask in each_aspect(aspects) {
                 spans.push(self.span(window, mip_level, aspect_mask));

@@ -1,13 +1,20 @@
-//! The labels of a list. They are numbered from 1, and 0 is no label.
+//! The debug labels of a list, which form a tree. They are numbered from 1, and the number 0 means "no label".
 
 use std::ffi::CStr;
 use std::ops::Range;
 
+struct Label {
+    /// The number of the enclosing label, which is always lower than the number of this label.
+    parent: u32,
+    /// Where the name is in `Labels::text`.
+    name: Range<usize>,
+}
+
 #[derive(Default)]
 pub(crate) struct Labels {
-    /// Each label's parent, which comes before it, and its run of `text`.
-    entries: Vec<(u32, Range<usize>)>,
-    /// A NUL follows each run, for Vulkan. If the name itself has one, a copy without follows too.
+    entries: Vec<Label>,
+    /// All names, each followed by a NUL so that Vulkan can read it in place. A name that itself contains a NUL
+    /// is followed by a second copy, in which the NUL is escaped.
     text: String,
 }
 
@@ -17,10 +24,11 @@ impl Labels {
         self.text.clear();
     }
 
+    /// Returns the number of the new label.
     pub fn add(&mut self, parent: u32, name: &str) -> u32 {
         let start = self.text.len();
         self.text += name;
-        self.entries.push((parent, start..self.text.len()));
+        self.entries.push(Label { parent, name: start..self.text.len() });
         self.text.push('\0');
         if name.contains('\0') {
             self.text += &name.replace('\0', "\\0");
@@ -34,16 +42,17 @@ impl Labels {
     }
 
     pub fn parent(&self, label: u32) -> u32 {
-        self.entries[label as usize - 1].0
+        self.entries[label as usize - 1].parent
     }
 
     pub fn name(&self, label: u32) -> &str {
-        &self.text[self.entries[label as usize - 1].1.clone()]
+        &self.text[self.entries[label as usize - 1].name.clone()]
     }
 
     pub fn c_name(&self, label: u32) -> &CStr {
-        let run = &self.entries[label as usize - 1].1;
-        let from = |start: usize| CStr::from_bytes_until_nul(&self.text.as_bytes()[start..]).unwrap_or_default();
-        Some(from(run.start)).filter(|name| name.count_bytes() == run.len()).unwrap_or_else(|| from(run.end + 1))
+        let range = &self.entries[label as usize - 1].name;
+        let c_str_at = |start: usize| CStr::from_bytes_until_nul(&self.text.as_bytes()[start..]).unwrap_or_default();
+        let name = c_str_at(range.start);
+        if name.count_bytes() == range.len() { name } else { c_str_at(range.end + 1) }
     }
 }

@@ -1,4 +1,11 @@
-//! Checked commands in program order, with what each reads and writes.
+//! Checked commands in the order of their calls, with the ranges that each command reads and writes.
+//!
+//! A [`List`] is plain data in flat arrays. A [`Command`] has a fixed size. Its regions or other parameters are a
+//! range of the array that belongs to its [`Op`], and its accesses are a range of `List::uses`. The scheduler works
+//! from the uses, and the encoder from the parameters.
+//!
+//! A [`Use`] covers a range of *keys*. A key is a byte of a buffer, or a subresource of an image as numbered by
+//! [`ImageInfo::key`].
 
 use super::clear_value::ClearValue;
 use super::info::{AccessAndLayout, ImageInfo};
@@ -11,7 +18,7 @@ use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 use std::ops::Range;
 
-/// A resource's place in one list.
+/// The index of a resource in `List::targets`. It has a meaning only within one list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Id(pub u32);
 
@@ -22,12 +29,13 @@ impl Id {
     }
 }
 
+/// The kind of a resource, as far as it matters for barriers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shape {
     Buffer,
-    /// Upload or readback memory, whose writes end with a barrier to the host.
+    /// A buffer in upload or readback memory. Writes to it are followed by a barrier to the host.
     HostBuffer,
-    /// A chunk whose ranges serve one command each, and so have no hazards to track.
+    /// A staging buffer. Each of its ranges serves a single command, so it has no hazards to track.
     Staging,
     Image {
         layers: u32,
@@ -41,16 +49,18 @@ pub(crate) struct Target {
     /// How many bytes or subresources it has.
     pub keys: u64,
     pub shape: Shape,
+    /// The accesses and the layout that the resource returns to at the end of each recording, if it has any.
     pub resting: Option<AccessAndLayout>,
-    /// No queue owns it.
+    /// Whether queues use it without queue family ownership transfers.
     pub is_shared: bool,
 }
 
 /// Part of a subresource: some of its aspects, or a box of texels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct TexelRegion {
-    /// One bit for each of the format's aspects, in order.
+    /// The aspects that are accessed: bit 0 is the format's first aspect, bit 1 its second, and so on.
     pub slots: u8,
+    /// The number of aspects that the format has.
     pub slot_count: u8,
     pub texels: TexelBox,
     pub level_extent: [u32; 3],
@@ -58,14 +68,15 @@ pub(crate) struct TexelRegion {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum UseKind {
+    /// The old contents must be preserved.
     Keep,
     /// The old contents need not survive a layout change.
     Discard,
-    /// Not an access: a raw section has left the range in this layout.
+    /// This is not an access. It states that a raw section has left the range in the use's layout.
     Left,
 }
 
-/// One command's access to a run of bytes or subresources.
+/// One command's access to a range of bytes or subresources.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Use {
     pub start: u64,
@@ -73,7 +84,8 @@ pub(crate) struct Use {
     pub bits: Bits,
     pub layout: vk::ImageLayout,
     pub id: Id,
-    /// An index into `List::parts` plus one, or zero for whole subresources.
+    /// The number of its entry in `List::parts`, counted from 1. It is 0 if the use has no such entry, and then
+    /// counts as an access to whole subresources.
     pub part: u32,
     pub kind: UseKind,
 }
@@ -90,7 +102,7 @@ impl Use {
     }
 }
 
-/// The order is that of encoding within a wave, where a raw section must come last.
+/// The kind of a command. The commands of a wave are encoded in the order of these variants, and `Raw` must be last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Op {
     CopyBuffer,
@@ -130,7 +142,8 @@ pub(crate) struct Rendering {
     pub first_view: usize,
 }
 
-/// One aspect of an attachment. Its views are counted from `Rendering::first_view`.
+/// A colour attachment, or the depth or the stencil aspect of an attachment. Its view indices are relative to
+/// `Rendering::first_view`.
 #[derive(Clone, Copy)]
 pub(crate) struct CheckedAttachment {
     pub view: usize,
@@ -141,35 +154,38 @@ pub(crate) struct CheckedAttachment {
     pub resolve: Option<(usize, vk::ResolveModeFlags)>,
 }
 
-/// Commands of the application's, which it records while the schedule is encoded.
+/// A pass: commands that the application's closure records while the schedule is encoded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Pass {
-    /// An index into `List::renderings`, if they are draws in a rendering scope of ours.
+    /// An index into `List::renderings`, if the commands are draws in a rendering scope that this crate begins.
     pub rendering: Option<usize>,
+    /// Whether the commands may read resting resources without declaring them.
     pub reads_resting: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Command {
     pub op: Op,
-    /// Both images are in the `GENERAL` layout.
+    /// Whether both images are in the `GENERAL` layout.
     pub general: bool,
-    /// This many blits follow it, each of the last one's destination to the next level, all layers.
+    /// For the first blit of a mip chain that covers all layers and aspects: the number of blits that follow it.
+    /// Each of them reads the level that the previous blit wrote, and writes the next level.
     pub chain: u8,
-    /// It stays behind the earlier commands of which this is true.
+    /// Whether the command must stay behind every earlier command that is also ordered.
     pub is_ordered: bool,
     pub src: Id,
     pub dst: Id,
-    /// Its number among `List::labels`.
+    /// The number of its label in `List::labels`, or 0 for none.
     pub label: u32,
-    /// Its run in the list's array for `op`.
+    /// `first..last` is the range of its parameters in the list's array for `op`.
     pub first: u32,
     pub last: u32,
-    /// Its stored uses end here, and begin where those of the command before end.
+    /// The end of its uses in `List::uses`. They begin at the `uses_end` of the previous command.
     pub uses_end: u32,
 }
 
 impl Command {
+    /// The range of its parameters in the list's array for `op`.
     #[inline]
     pub fn data(&self) -> Range<usize> {
         self.first as usize..self.last as usize
@@ -184,27 +200,30 @@ impl Command {
     }
 }
 
-/// A range to hand to another queue.
+/// A range to release to another queue.
 #[derive(Clone, Debug)]
 pub(crate) struct Release {
     pub id: Id,
     pub keys: Range<u64>,
     pub to: QueueId,
-    /// The layout that an image is given first, if it is in an attachment layout.
+    /// An image that is in an attachment layout changes to this layout before it is released.
     pub layout: vk::ImageLayout,
 }
 
-/// What a region reads, and what it writes.
-pub(super) type Sides = [(vk::ImageSubresourceLayers, TexelBox); 2];
+/// The texels that one region of a copy, blit or resolve accesses. Each array has the source, then the destination.
+pub(super) struct TexelCopy {
+    pub subresources: [vk::ImageSubresourceLayers; 2],
+    pub boxes: [TexelBox; 2],
+}
 
-/// Flat arrays that keep their capacity, so that a warm list allocates nothing.
+/// The commands of one recording. The arrays keep their capacity, so a list that is reused allocates nothing.
 ///
-/// What the scheduler reads of them, `track/repeat.rs` has to compare.
+/// `track/repeat.rs` must compare every field that the scheduler reads.
 #[derive(Default)]
 pub(crate) struct List {
     pub targets: Vec<Target>,
     pub commands: Vec<Command>,
-    /// Where a command's read and write of a resource overlap, as a blit's margin can, the read is first.
+    /// If a command's read overlaps its own write, as the filter margin of a blit can, the read comes first.
     pub uses: Vec<Use>,
     pub parts: Vec<TexelRegion>,
     pub buffer_copies: Vec<vk::BufferCopy>,
@@ -212,22 +231,26 @@ pub(crate) struct List {
     pub image_copies: Vec<vk::ImageCopy>,
     pub blits: Vec<vk::ImageBlit>,
     pub resolves: Vec<vk::ImageResolve>,
+    /// The bytes to fill, and the value.
     pub fills: Vec<(Range<u64>, u32)>,
-    /// The offset, and the run in `bytes`.
+    /// The offset in the buffer, and the range of the data in `bytes`.
     pub updates: Vec<(u64, Range<usize>)>,
     pub bytes: Vec<u8>,
     pub clears: Vec<(vk::ImageSubresourceRange, ClearValue)>,
     pub renderings: Vec<Rendering>,
+    /// The command buffers of raw sections.
     pub raws: Vec<vk::CommandBuffer>,
     pub passes: Vec<Pass>,
     pub labels: Labels,
-    /// The label and the order of the commands that are added now.
+    /// The label that new commands get.
     pub label: u32,
+    /// Whether new commands are ordered.
     pub is_ordered: bool,
+    /// Whether `is_ordered` has been true at any time.
     pub has_ordered: bool,
-    /// Accesses to declare once no more commands come.
+    /// Accesses to declare after the last command.
     pub final_uses: Vec<Use>,
-    /// Ranges to hand to another queue once everything else is done.
+    /// Ranges to release to another queue after all commands.
     pub releases: Vec<Release>,
     /// Scratch space for the checks.
     pub overlaps: Overlaps,
@@ -235,7 +258,9 @@ pub(crate) struct List {
 
 impl List {
     pub fn clear(&mut self) {
-        (self.label, self.is_ordered, self.has_ordered) = (0, false, false);
+        self.label = 0;
+        self.is_ordered = false;
+        self.has_ordered = false;
         self.targets.clear();
         self.commands.clear();
         self.uses.clear();
@@ -263,14 +288,15 @@ impl List {
         self.has_ordered |= is_ordered;
     }
 
-    /// Whether the 32-bit indices have room for a command with this many regions, each of which
-    /// can have a use for every level.
+    /// Whether the 32-bit indices have room for another command with this many regions. The limits allow for each
+    /// region having a use for every mip level.
     #[inline]
     pub fn has_room(&self, regions: usize) -> bool {
-        regions < 1 << 24 && self.uses.len() | self.commands.len() | self.buffer_copies.len() < 1 << 31
+        let longest_array = self.uses.len().max(self.commands.len()).max(self.buffer_copies.len());
+        regions < (1 << 24) && longest_array < (1 << 31)
     }
 
-    /// A command's uses. Those of a copy between buffers are not stored, but follow from its regions.
+    /// The uses of a command. The uses of a copy between buffers are not stored, so this derives them from its regions.
     pub fn uses_of(&self, index: usize) -> impl Iterator<Item = Use> {
         let command = &self.commands[index];
         let regions = if command.op == Op::CopyBuffer { &self.buffer_copies[command.data()] } else { &[] };
@@ -278,24 +304,26 @@ impl List {
         self.stored_uses_of(index).iter().copied().chain(implied.filter(|used| self.is_tracked(used.id)))
     }
 
+    /// The uses of a command that are in `uses`. For a copy between buffers there are none.
     #[inline]
     pub fn stored_uses_of(&self, index: usize) -> &[Use] {
         let start = index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end);
         &self.uses[start as usize..self.commands[index].uses_end as usize]
     }
 
-    /// Whether the application's commands in it may read resting resources.
+    /// Whether any raw section or pass of the list may read resting resources without declaring them.
     pub fn reads_resting(&self) -> bool {
         !self.raws.is_empty() || self.passes.iter().any(|pass| pass.reads_resting)
     }
 
-    /// `reads_resting`, for one command.
+    /// Whether this command may read resting resources without declaring them.
     #[inline]
     pub fn reads_resting_in(&self, command: &Command) -> bool {
         command.op == Op::Raw || command.op == Op::Pass && self.passes[command.data().start].reads_resting
     }
 
-    /// Whether a use keeps the application's commands from reading the range at rest.
+    /// Whether a use writes a resting resource or needs it in another layout. Commands that read resting resources
+    /// cannot run at the same time as such a use.
     #[inline]
     pub fn disturbs_rest(&self, used: &Use) -> bool {
         self.targets[used.id.index()].resting.is_some_and(|rest| used.bits.writes() || used.layout != rest.layout)
@@ -328,7 +356,8 @@ impl List {
         self.parts.get((number as usize).wrapping_sub(1))
     }
 
-    /// Ends a command whose uses and data have been added. One without data does nothing.
+    /// Adds a command whose uses and parameters have already been added. `data` is the range of its parameters; if
+    /// that range is empty, no command is added. `general` is [`Command::general`].
     #[inline(always)]
     pub(super) fn finish(&mut self, op: Op, [src, dst]: [Id; 2], general: bool, data: Range<usize>) {
         if !data.is_empty() {
@@ -338,7 +367,8 @@ impl List {
         }
     }
 
-    /// Appends a copy, blit, fill, clear or declaration of another list. `ids` are this list's ids for the other's.
+    /// Appends a copy, blit, fill, clear or declaration from another list. `ids` maps each id of the other list to
+    /// the id of the same resource in this list.
     pub fn copy_command(&mut self, other: &Self, index: usize, ids: &[Id]) {
         fn append<T: Clone>(array: &mut Vec<T>, items: &[T]) -> Range<usize> {
             array.extend_from_slice(items);
@@ -347,6 +377,7 @@ impl List {
         let command = &other.commands[index];
         let first_use = self.uses.len();
         for used in other.stored_uses_of(index) {
+            // Parts are numbered from 1, so the number of a new part is the end of its range.
             let part = other.part(used).map_or(0, |part| append(&mut self.parts, &[*part]).end as u32);
             self.uses.push(Use { id: ids[used.id.index()], part, ..*used });
         }
@@ -385,7 +416,7 @@ impl List {
         }
     }
 
-    /// A transfer command's access to a box of texels.
+    /// Adds a transfer command's access to a box of texels.
     #[inline(always)]
     pub(super) fn use_texels(
         &mut self,
@@ -403,71 +434,51 @@ impl List {
                 used.kind = UseKind::Discard;
             }
         } else if need.layout != vk::ImageLayout::TRANSFER_SRC_OPTIMAL {
-            // Nothing writes in the source layout, so there the box makes no difference.
-            let all = image.texel.aspects().as_raw();
-            // A format's aspects are neighbouring bits.
-            let (slots, slot_count) = (
-                (sub.aspect_mask.as_raw() >> all.trailing_zeros()) as u8,
-                (all >> all.trailing_zeros()).trailing_ones() as u8,
-            );
+            // A read in `TRANSFER_SRC_OPTIMAL` needs no box, because no write can happen in that layout.
+            // The aspects of a format are adjacent bits, so shifting them down numbers them from 0.
+            let all_aspects = image.texel.aspects().as_raw();
+            let slots = (sub.aspect_mask.as_raw() >> all_aspects.trailing_zeros()) as u8;
+            let slot_count = (all_aspects >> all_aspects.trailing_zeros()).trailing_ones() as u8;
             self.parts.push(TexelRegion { slots, slot_count, texels, level_extent });
             used.part = self.parts.len() as u32;
         }
         self.uses.push(used);
     }
 
-    /// The accesses of a command between images, from each region's source and destination.
-    /// Returns whether it reads and writes one subresource, which takes the `GENERAL` layout.
+    /// Adds the accesses of a command between two images. Each array has the source, then the destination.
+    /// Returns whether the command reads and writes the same subresource, which needs the `GENERAL` layout.
     #[inline]
     pub(super) fn use_pairs(
         &mut self,
         ids: [Id; 2],
         images: [&ImageInfo; 2],
         access: [ImageAccess; 2],
-        regions: impl Iterator<Item = Sides> + Clone,
+        regions: impl Iterator<Item = TexelCopy> + Clone,
     ) -> bool {
-        let general = ids[0] == ids[1] && {
-            let overlaps = self.overlaps.start();
-            for [src, dst] in regions.clone() {
-                overlaps.layers(&src.0, false);
-                overlaps.layers(&dst.0, true);
-            }
-            overlaps.find(false).is_some()
-        };
+        let general = ids[0] == ids[1] && self.overlaps.share_a_subresource(regions.clone().map(|r| r.subresources));
         for side in 0..2 {
             let need = AccessAndLayout::transfer(access[side].to_bits(), general);
-            for (sub, texels) in regions.clone().map(|sides| sides[side]) {
-                self.use_texels(ids[side], images[side], &sub, texels, need);
+            for region in regions.clone() {
+                self.use_texels(ids[side], images[side], &region.subresources[side], region.boxes[side], need);
             }
         }
         general
     }
-
-    /// An access to whole subresources.
-    #[inline]
-    pub(super) fn use_range(
-        &mut self,
-        id: Id,
-        image: &ImageInfo,
-        range: &vk::ImageSubresourceRange,
-        need: AccessAndLayout,
-        kind: UseKind,
-    ) {
-        self.uses.extend(key_runs(image, range).map(|keys| Use::new(id, keys, need, kind)));
-    }
 }
 
-/// The tracker's keys for a checked range: one run if it has every layer, else one a level.
+/// The tracker's keys for a checked range. A range with all layers is one run of keys. Any other range is one run
+/// for each mip level.
 #[inline]
 pub(super) fn key_runs(
     image: &ImageInfo,
     range: &vk::ImageSubresourceRange,
 ) -> impl Iterator<Item = Range<u64>> + use<> {
-    let (first, stride) = (image.key(range.base_mip_level, range.base_array_layer), u64::from(image.layers));
+    let first = image.key(range.base_mip_level, range.base_array_layer);
+    let stride = u64::from(image.layers);
     let (runs, len) = match (u64::from(range.level_count), u64::from(range.layer_count)) {
         (0, _) | (_, 0) => (0, 0),
         (levels, layers) if layers == stride => (1, levels * layers),
-        other => other,
+        (levels, layers) => (levels, layers),
     };
     (0..runs).map(move |run| first + run * stride..first + run * stride + len)
 }

@@ -1,8 +1,10 @@
 //! Describing and checking commands, without a device.
 //!
-//! Each file has one command: a `check` that holds its rules, and a method of [`List`] that adds
-//! it together with what it reads and writes. Adding cannot fail, so a refused command leaves no
-//! trace. Rules that several commands have are in `rules`; the command supplies only its VUID.
+//! Each command has a file with two parts. A `check` function applies the command's valid-usage rules. A method of
+//! [`List`] then adds the command, together with the ranges that it reads and writes. Adding cannot fail, so a
+//! refused command leaves the list unchanged.
+//!
+//! A rule that several commands share is written once in `rules`, and each command supplies its own VUID for it.
 
 #![forbid(unsafe_code)]
 

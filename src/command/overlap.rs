@@ -1,98 +1,127 @@
-//! Finds a write that overlaps another access of the same command, in about n log n.
+//! Finds a write that overlaps another access of the same command, in about O(n log n) time.
 //!
-//! The boxes are divided at the median of the writes, again and again, and only the small groups
-//! that remain are compared pair by pair. A box that straddles a cut goes to both sides.
+//! Every access is a box in four dimensions. For texels these are x, y, z and the subresource. A range of bytes uses
+//! only the first dimension. The search cuts the set of boxes in two at the median of the writes, and recurses into
+//! both halves. A box that straddles the cut goes into both. Small groups are then compared pair by pair.
 
-use crate::base::error::{Result, refusal};
+use crate::base::error::{Context, Result, refusal};
 use crate::base::region::TexelBox;
 use crate::format::each_aspect;
 use ash::vk;
 use std::ops::Range;
 
+/// A group of at most this many boxes is compared pair by pair.
+const SMALL_GROUP: usize = 16;
+/// The limit of the recursion.
+const MAX_DEPTH: u32 = 96;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    Read,
+    Write,
+}
+
+/// One access: the box from `lo` up to, but not including, `hi`.
 #[derive(Clone, Copy)]
 struct Item {
     lo: [u64; 4],
     hi: [u64; 4],
     write: bool,
+    /// The index of the command's region that makes the access.
     region: usize,
 }
 
-/// Scratch space for one search at a time.
+/// The accesses of one command. The same allocation serves each command in turn.
 #[derive(Default)]
 pub(crate) struct Overlaps(Vec<Item>);
 
-/// Two regions that collide.
-pub(crate) struct Collision {
-    pub both_write: bool,
+/// A write, and another access that overlaps it.
+pub(super) struct Collision {
+    both_write: bool,
+    /// The region that writes, then the other region.
     regions: [usize; 2],
 }
 
 impl Overlaps {
     #[inline]
-    pub fn start(&mut self) -> &mut Self {
+    pub(super) fn clear(&mut self) {
         self.0.clear();
-        self
     }
 
     #[inline]
-    fn push(&mut self, lo: [u64; 4], hi: [u64; 4], write: bool, region: usize) {
+    fn add(&mut self, lo: [u64; 4], hi: [u64; 4], mode: Mode, region: usize) {
         if (0..4).all(|axis| lo[axis] < hi[axis]) {
-            self.0.push(Item { lo, hi, write, region });
+            self.0.push(Item { lo, hi, write: mode == Mode::Write, region });
         }
     }
 
-    /// A run of keys in one of several independent spaces.
     #[inline]
-    pub fn keys(&mut self, space: u64, keys: Range<u64>, write: bool, region: usize) {
-        self.push([keys.start, space, 0, 0], [keys.end, space + 1, 1, 1], write, region);
+    pub(super) fn add_bytes(&mut self, bytes: Range<u64>, mode: Mode, region: usize) {
+        self.add([bytes.start, 0, 0, 0], [bytes.end, 1, 1, 1], mode, region);
     }
 
-    /// The layers of a level, whatever their aspects and texels.
+    /// Adds the layers of a level, regardless of aspects and texels.
     #[inline]
-    pub fn layers(&mut self, sub: &vk::ImageSubresourceLayers, write: bool) {
-        let first = u64::from(sub.base_array_layer);
-        self.keys(sub.mip_level.into(), first..first + u64::from(sub.layer_count), write, 0);
+    fn add_layers(&mut self, sub: &vk::ImageSubresourceLayers, mode: Mode) {
+        let (level, layer) = (u64::from(sub.mip_level), u64::from(sub.base_array_layer));
+        self.add([layer, level, 0, 0], [layer + u64::from(sub.layer_count), level + 1, 1, 1], mode, 0);
     }
 
     #[inline]
-    pub fn texels(&mut self, sub: &vk::ImageSubresourceLayers, texels: TexelBox, write: bool, region: usize) {
+    pub(super) fn add_texels(&mut self, sub: &vk::ImageSubresourceLayers, texels: TexelBox, mode: Mode, region: usize) {
         let ([x0, y0, z0], [x1, y1, z1]) = (texels.lo.map(u64::from), texels.hi.map(u64::from));
         for aspect in each_aspect(sub.aspect_mask) {
-            let plane = u64::from(sub.mip_level * 32 + aspect.as_raw().trailing_zeros());
-            let first = plane << 32 | u64::from(sub.base_array_layer);
-            self.push([x0, y0, z0, first], [x1, y1, z1, first + u64::from(sub.layer_count)], write, region);
+            // The fourth coordinate has the level and the aspect in its upper half, and the layer in its lower half.
+            let level_and_aspect = u64::from(sub.mip_level * u32::BITS + aspect.as_raw().trailing_zeros());
+            let first = level_and_aspect << 32 | u64::from(sub.base_array_layer);
+            self.add([x0, y0, z0, first], [x1, y1, z1, first + u64::from(sub.layer_count)], mode, region);
         }
     }
 
-    /// Two writes collide only if `among_writes`.
+    /// Finds a write that overlaps a read. With `among_writes`, it also finds a write that overlaps another write.
     #[inline]
-    pub fn find(&mut self, among_writes: bool) -> Option<Collision> {
+    pub(super) fn find(&mut self, among_writes: bool) -> Option<Collision> {
         self.search(0, among_writes, 0)
     }
 
-    /// Whether any two of these boxes, which are all written, overlap.
+    /// Whether any two of these boxes overlap. This replaces the accesses that were added before.
     pub fn any(&mut self, boxes: impl Iterator<Item = (vk::ImageSubresourceLayers, TexelBox)>) -> bool {
-        self.start();
-        boxes.for_each(|(sub, texels)| self.texels(&sub, texels, true, 0));
+        self.clear();
+        boxes.for_each(|(sub, texels)| self.add_texels(&sub, texels, Mode::Write, 0));
         self.find(true).is_some()
     }
 
-    /// Like `find`, as an error. `vuids` are for a write against a read, and against a write where
-    /// Vulkan forbids that.
+    /// Whether any source of these pairs of source and destination has a level and layer in common with any
+    /// destination. This replaces the accesses that were added before.
     #[inline]
-    pub fn refuse(&mut self, name: &str, vuids: (&'static str, Option<&'static str>)) -> Result {
-        use crate::base::error::Context;
-        let Some(Collision { both_write, regions: [a, b] }) = self.find(vuids.1.is_some()) else { return Ok(()) };
-        let (verb, vuid) = vuids.1.filter(|_| both_write).map_or(("reads", vuids.0), |vuid| ("writes", vuid));
-        Err(refusal!(Invalid, "it writes a part of {name:?} that region {b} {verb}; use separate commands"))
-            .region(a)
-            .vuid(vuid)
+    pub fn share_a_subresource(&mut self, pairs: impl Iterator<Item = [vk::ImageSubresourceLayers; 2]>) -> bool {
+        self.clear();
+        for [src, dst] in pairs {
+            self.add_layers(&src, Mode::Read);
+            self.add_layers(&dst, Mode::Write);
+        }
+        self.find(false).is_some()
     }
 
-    /// Searches the items from `from` on.
+    /// Refuses a write that overlaps a read, with `read_vuid`. If `write_vuid` is given, it also refuses two writes
+    /// that overlap.
+    #[inline]
+    pub fn check(&mut self, name: &str, read_vuid: &'static str, write_vuid: Option<&'static str>) -> Result {
+        let Some(Collision { both_write, regions: [a, b] }) = self.find(write_vuid.is_some()) else { return Ok(()) };
+        let (verb, vuid) = match write_vuid {
+            Some(vuid) if both_write => ("writes", vuid),
+            _ => ("reads", read_vuid),
+        };
+        let error = refusal!(Invalid, "it writes a part of {name:?} that region {b} {verb}; use separate commands");
+        Err(error).region(a).vuid(vuid)
+    }
+
+    /// Searches the items from index `from` to the end. Each half of a cut is copied to the end of the vector, and
+    /// searched there.
     fn search(&mut self, from: usize, among_writes: bool, depth: u32) -> Option<Collision> {
         let end = self.0.len();
-        if end - from > 16 && depth < 96 {
+        if end - from > SMALL_GROUP && depth < MAX_DEPTH {
+            // Move the writes to the front.
             let items = &mut self.0[from..];
             let mut writes = 0;
             for i in 0..items.len() {
@@ -109,7 +138,8 @@ impl Overlaps {
                     self.0.truncate(end);
                     for i in from..end {
                         let item = self.0[i];
-                        if if upper { item.hi[axis] > cut } else { item.lo[axis] < cut } {
+                        let is_in_half = if upper { item.hi[axis] > cut } else { item.lo[axis] < cut };
+                        if is_in_half {
                             self.0.push(item);
                         }
                     }
@@ -131,17 +161,20 @@ impl Overlaps {
     }
 }
 
-/// The cut that leaves the fewest pairs to compare, if it saves a fair share of them.
+/// Returns the axis and the position of the cut that leaves the fewest pairs to compare. Returns `None` unless that
+/// cut saves more than a sixteenth of the pairs. The first `writes` items are the writes.
 fn best_cut(items: &mut [Item], writes: usize) -> Option<(usize, u64)> {
     let all = writes as u64 * items.len() as u64;
     let cuts = (0..4).map(|axis| {
-        let cut = items[..writes].select_nth_unstable_by_key(writes / 2, |item| item.lo[axis]).1.lo[axis];
+        let (_, median, _) = items[..writes].select_nth_unstable_by_key(writes / 2, |item| item.lo[axis]);
+        let cut = median.lo[axis];
         let pairs = |side: &dyn Fn(&&Item) -> bool| {
             items[..writes].iter().filter(side).count() as u64 * items.iter().filter(side).count() as u64
         };
         (pairs(&|item| item.lo[axis] < cut) + pairs(&|item| item.hi[axis] > cut), axis, cut)
     });
-    cuts.min().filter(|best| best.0 < all - all / 16 && writes > 1).map(|best| (best.1, best.2))
+    let (pairs, axis, cut) = cuts.min()?;
+    (writes > 1 && pairs < all - all / 16).then_some((axis, cut))
 }
 
 #[cfg(test)]
@@ -155,7 +188,7 @@ mod tests {
             let mut overlaps = Overlaps::default();
             let grid = (0..1 << 16).map(|i: u32| i * 7919 % (1 << 16)).map(|i| [i % 256 * 4, i / 256 * 4]);
             for (region, [x, y]) in grid.chain(stray).enumerate() {
-                overlaps.texels(&sub, TexelBox { lo: [x, y, 0], hi: [x + 4, y + 4, 1] }, true, region);
+                overlaps.add_texels(&sub, TexelBox { lo: [x, y, 0], hi: [x + 4, y + 4, 1] }, Mode::Write, region);
             }
             let found = overlaps.find(true).map(|collision| collision.regions.contains(&(1 << 16)));
             assert_eq!(found, stray.map(|_| true));

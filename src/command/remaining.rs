@@ -1,9 +1,9 @@
 //! `VK_REMAINING_ARRAY_LAYERS` in the regions of a copy, blit or resolve, which maintenance5 allows.
 //!
-//! It is replaced by the number before anything else looks at a region, so the other rules, the
-//! tracker and the driver meet only numbers.
+//! The constant is replaced by the actual layer count before anything else looks at a region. The other rules,
+//! the tracker and the driver therefore never see it.
 
-use super::rules::{Side, Vuid, same_layer_count};
+use super::rules::{Vuid, same_layer_count};
 use super::{Caps, ImageInfo};
 use crate::base::error::{Context, Result};
 use crate::base::features::Features;
@@ -14,17 +14,15 @@ use std::borrow::Cow;
 pub(crate) trait Region<const N: usize>: Copy {
     fn subresources(&mut self) -> [&mut vk::ImageSubresourceLayers; N];
 
-    /// The rule that both sides have as many layers, where there is one for these images.
-    fn count_rule(images: [&ImageInfo; N]) -> Option<Vuid>;
+    /// The VUID that requires equal layer counts in source and destination, if one applies to these images.
+    fn count_rule(_images: [&ImageInfo; N]) -> Option<Vuid> {
+        None
+    }
 }
 
 impl Region<1> for vk::BufferImageCopy {
     fn subresources(&mut self) -> [&mut vk::ImageSubresourceLayers; 1] {
         [&mut self.image_subresource]
-    }
-
-    fn count_rule(_: [&ImageInfo; 1]) -> Option<Vuid> {
-        None
     }
 }
 
@@ -62,7 +60,8 @@ fn has_remaining<const N: usize>(mut region: impl Region<N>) -> bool {
     region.subresources().iter().any(|sub| sub.layer_count == REMAINING_ARRAY_LAYERS)
 }
 
-/// The regions with their layers counted. Without maintenance5 they stay, for their check to refuse.
+/// Returns the regions with `VK_REMAINING_ARRAY_LAYERS` replaced by the layer count. Without maintenance5 the
+/// regions are returned unchanged, so that the command's check refuses them.
 #[inline]
 pub(crate) fn count_layers<'r, const N: usize, R: Region<N>>(
     caps: &Caps,
@@ -76,16 +75,16 @@ pub(crate) fn count_layers<'r, const N: usize, R: Region<N>>(
 }
 
 fn counted<const N: usize, R: Region<N>>(images: [&ImageInfo; N], mut region: R) -> Result<R> {
-    let rule = R::count_rule(images).filter(|_| has_remaining(region));
+    let rule = if has_remaining(region) { R::count_rule(images) } else { None };
     let mut subs = region.subresources();
     for (sub, image) in subs.iter_mut().zip(images) {
         if sub.layer_count == REMAINING_ARRAY_LAYERS {
-            // A base past the end leaves none, and the command's own check refuses that base.
+            // A base layer past the end gives a count of 0. The command's check then refuses that base layer.
             sub.layer_count = image.layers.saturating_sub(sub.base_array_layer);
         }
     }
     if let (Some(vuid), [src, dst]) = (rule, &subs[..]) {
-        same_layer_count(Side { image: images[0], sub: src }, Side { image: images[N - 1], sub: dst }).vuid(vuid)?;
+        same_layer_count(images[0].side(src), images[N - 1].side(dst)).vuid(vuid)?;
     }
     Ok(region)
 }

@@ -15,6 +15,7 @@ use crate::format::Numeric;
 use crate::util::scratch_vec::ScratchVec;
 use ash::vk::{self, ImageAspectFlags as Aspect, ImageLayout as Layout, ImageUsageFlags as Usage};
 
+/// The device's limits for the framebuffer size, the colour attachments and the views of multiview.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RenderLimits {
     pub extent: [u32; 2],
@@ -23,6 +24,7 @@ pub(crate) struct RenderLimits {
     pub views: u32,
 }
 
+/// The properties of an image view that the checks read.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ViewInfo {
     pub raw: vk::ImageView,
@@ -39,6 +41,7 @@ pub(crate) struct Surface<'a> {
     pub view: &'a ViewInfo,
 }
 
+/// One attachment as the caller described it, with its resolve target.
 #[derive(Clone, Copy)]
 pub(crate) struct Slot<'a> {
     pub surface: Surface<'a>,
@@ -62,20 +65,24 @@ macro_rules! vuid {
     ($($each:literal),+) => { [$(vuid!($each)),+] };
 }
 
-/// The rules of one surface that depend on its role: usage, swizzle, layers, and layers with views.
-const COLOR: [[&str; 4]; 2] = [
+/// The VUIDs of the rules for one surface. They depend on whether it is for colour, depth or stencil. Each of the
+/// constants below has those of the attachment, then those of its resolve target. Their order is: the usage, the
+/// swizzle, the layer count without a view mask, and the layer count with a view mask.
+type SurfaceVuids = [&'static str; 4];
+
+const COLOR: [SurfaceVuids; 2] = [
     vuid!("colorAttachmentCount-06087", "colorAttachmentCount-09479", "viewMask-10859", "viewMask-12403"),
     vuid!("colorAttachmentCount-09476", "colorAttachmentCount-09480", "viewMask-10859", "viewMask-12403"),
 ];
-const DEPTH: [[&str; 4]; 2] = [
+const DEPTH: [SurfaceVuids; 2] = [
     vuid!("pDepthAttachment-06088", "pDepthAttachment-09481", "viewMask-10860", "viewMask-12404"),
     vuid!("pDepthAttachment-09477", "pDepthAttachment-09482", "viewMask-10860", "viewMask-12404"),
 ];
-const STENCIL: [[&str; 4]; 2] = [
+const STENCIL: [SurfaceVuids; 2] = [
     vuid!("pStencilAttachment-06089", "pStencilAttachment-09483", "viewMask-10861", "viewMask-12405"),
     vuid!("pStencilAttachment-09478", "pStencilAttachment-09484", "viewMask-10861", "viewMask-12405"),
 ];
-/// Not 3D and one level, for an attachment and for a resolve target.
+/// The VUIDs that forbid a 3D view and a view of several levels: for an attachment, then for a resolve target.
 const SHAPE: [[&str; 2]; 2] = [
     ["VUID-VkRenderingAttachmentInfo-imageView-12470", "VUID-VkRenderingAttachmentInfo-imageView-12486"],
     ["VUID-VkRenderingAttachmentInfo-resolveImageView-12471", "VUID-VkRenderingAttachmentInfo-resolveImageView-12487"],
@@ -86,9 +93,38 @@ impl Surface<'_> {
         let [width, height, _] = self.image.level_extent(self.view.range.base_mip_level);
         vk::Extent2D { width, height }.into()
     }
+
+    fn check(
+        self,
+        rendering: &Rendering,
+        usage: Usage,
+        vuids: SurfaceVuids,
+        [not_3d, one_level]: [&'static str; 2],
+    ) -> Result {
+        let Self { image, view, .. } = self;
+        let [has_usage, no_swizzle, has_layers, has_views] = vuids;
+        let (name, levels, layers) = (&image.name, view.range.level_count, view.range.layer_count);
+        image.needs_usage(usage).vuid(has_usage)?;
+        require!(!view.swizzled, "the view of {name:?} has a swizzle; an attachment has none").vuid(no_swizzle)?;
+        require!(view.kind != vk::ImageViewType::TYPE_3D, "the 3D image {name:?} cannot be an attachment")
+            .vuid(not_3d)?;
+        require!(levels == 1, "the view of {name:?} has {levels} levels; an attachment has one").vuid(one_level)?;
+        let (needed, vuid) = match rendering.view_mask.checked_ilog2() {
+            Some(last_view) => (last_view + 1, has_views),
+            None => (rendering.layers, has_layers),
+        };
+        require!(layers >= needed, "{needed} layers are rendered, but the view of {name:?} has {layers}").vuid(vuid)?;
+        let vk::Extent2D { width, height } = self.area().extent;
+        let [[_, right], [_, bottom]] = ends(rendering.area);
+        require!(right <= width.into(), "the area reaches x = {right}, but {name:?} is {width} wide")
+            .vuid(vuid!("pNext-06079"))?;
+        require!(bottom <= height.into(), "the area reaches y = {bottom}, but {name:?} is {height} high")
+            .vuid(vuid!("pNext-06080"))
+    }
 }
 
 impl<'a> Slot<'a> {
+    /// The attachment itself, then its resolve target if it has one.
     fn surfaces(&self) -> impl Iterator<Item = Surface<'a>> + use<'a> {
         [Some(self.surface), self.resolve].into_iter().flatten()
     }
@@ -97,14 +133,14 @@ impl<'a> Slot<'a> {
         self.store == vk::AttachmentStoreOp::NONE
     }
 
-    /// That of the attachment, and of its resolve target.
+    /// The accesses and the layout of the attachment. Its resolve target has the same layout.
     fn need(&self) -> AccessAndLayout {
-        let (bits, layout) = match self.surface.image.texel.is_depth_stencil() {
-            false => (Bits::COLOR, Layout::COLOR_ATTACHMENT_OPTIMAL),
-            true if self.is_read_only() => {
-                (ImageAccess::DEPTH_STENCIL_READ.to_bits(), Layout::DEPTH_STENCIL_READ_ONLY_OPTIMAL)
-            }
-            true => (Bits::DEPTH_STENCIL, Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL),
+        let (bits, layout) = if !self.surface.image.texel.is_depth_stencil() {
+            (Bits::COLOR, Layout::COLOR_ATTACHMENT_OPTIMAL)
+        } else if self.is_read_only() {
+            (ImageAccess::DEPTH_STENCIL_READ.to_bits(), Layout::DEPTH_STENCIL_READ_ONLY_OPTIMAL)
+        } else {
+            (Bits::DEPTH_STENCIL, Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL)
         };
         AccessAndLayout { bits, layout }
     }
@@ -116,44 +152,21 @@ impl<'a> Slot<'a> {
             Aspect::STENCIL => (Usage::DEPTH_STENCIL_ATTACHMENT, STENCIL),
             _ => (Usage::DEPTH_STENCIL_ATTACHMENT, DEPTH),
         };
-        for ((Surface { image, view, .. }, vuids), shape) in self.surfaces().zip(vuids).zip(SHAPE) {
-            let (name, layers) = (&image.name, view.range.layer_count);
-            image.needs_usage(usage).vuid(vuids[0])?;
-            require!(!view.swizzled, "the view of {name:?} has a swizzle; an attachment has none").vuid(vuids[1])?;
-            require!(view.kind != vk::ImageViewType::TYPE_3D, "the 3D image {name:?} cannot be an attachment")
-                .vuid(shape[0])?;
-            require!(
-                view.range.level_count == 1,
-                "the view of {name:?} has {} levels; an attachment has one",
-                view.range.level_count
-            )
-            .vuid(shape[1])?;
-            let (needed, vuid) =
-                rendering.view_mask.checked_ilog2().map_or((rendering.layers, vuids[2]), |last| (last + 1, vuids[3]));
-            require!(layers >= needed, "{needed} layers are rendered, but the view of {name:?} has {layers}")
-                .vuid(vuid)?;
-            let ([width, height, _], [x, y]) = (image.level_extent(view.range.base_mip_level), ends(rendering.area));
-            require!(x[1] <= width.into(), "the area reaches x = {}, but {name:?} is {width} wide", x[1])
-                .vuid(vuid!("pNext-06079"))?;
-            require!(y[1] <= height.into(), "the area reaches y = {}, but {name:?} is {height} high", y[1])
-                .vuid(vuid!("pNext-06080"))?;
+        for ((surface, vuids), shape_vuids) in self.surfaces().zip(vuids).zip(SHAPE) {
+            surface.check(rendering, usage, vuids, shape_vuids)?;
         }
-        // The usage does not prove it: Turnip offers depth formats as colour attachments.
+        // The usage check does not catch this, because Turnip offers depth formats as colour attachments.
         let role = if is_color { "colour" } else { "depth/stencil" };
-        require!(
-            is_color != image.texel.is_depth_stencil(),
-            "{:?} ({:?}) cannot be a {role} attachment",
-            image.name,
-            image.format
-        )?;
+        let ImageInfo { name, format, .. } = image;
+        require!(is_color != image.texel.is_depth_stencil(), "{name:?} ({format:?}) cannot be a {role} attachment")?;
         if self.is_read_only() {
-            require!(!is_color, "the colour attachment {:?} cannot be read-only", image.name)
+            require!(!is_color, "the colour attachment {name:?} cannot be read-only")
                 .vuid(vuid!("colorAttachmentCount-06090"))?;
             let only_tests = self.clear.is_none() && self.resolve.is_none();
-            require!(only_tests, "{:?} is read-only, so it can be neither cleared nor resolved", image.name)?;
+            require!(only_tests, "{name:?} is read-only, so it can be neither cleared nor resolved")?;
         }
         if let Some(target) = self.resolve {
-            require!(image.samples.as_raw() > 1, "{:?} has one sample, so there is nothing to resolve", image.name)
+            require!(image.samples.as_raw() > 1, "{name:?} has one sample, so there is nothing to resolve")
                 .vuid("VUID-VkRenderingAttachmentInfo-imageView-06861")?;
             target.image.needs_one_sample().vuid("VUID-VkRenderingAttachmentInfo-imageView-06864")?;
             same_format(image, target.image).vuid("VUID-VkRenderingAttachmentInfo-imageView-06865")?;
@@ -165,7 +178,7 @@ impl<'a> Slot<'a> {
     fn checked(&self, aspect: Aspect, view: usize, resolve_view: usize) -> CheckedAttachment {
         let clear = self.clear.filter(|value| value.aspects().contains(aspect));
         let resolve = self.resolve.map(|target| {
-            // These are the modes that every device has.
+            // Every device supports these resolve modes.
             let is_integer = matches!(target.image.texel.numeric(), Numeric::Sint | Numeric::Uint);
             let averages = aspect == Aspect::COLOR && !is_integer;
             (resolve_view, if averages { vk::ResolveModeFlags::AVERAGE } else { vk::ResolveModeFlags::SAMPLE_ZERO })
@@ -174,7 +187,8 @@ impl<'a> Slot<'a> {
         CheckedAttachment { view, layout: self.need().layout, clear, store: self.store, resolve }
     }
 
-    /// All of a view must be in its layout, and may be touched, whatever the area and the layers.
+    /// Adds the uses of the attachment and of its resolve target. They cover the whole view, whatever the render
+    /// area and the layer count, because Vulkan needs all of the view in the layout and may access all of it.
     fn uses(&self, rendering: &Rendering, uses: &mut Vec<Use>) {
         for (is_target, surface) in [false, true].into_iter().zip(self.surfaces()) {
             let Surface { id, image, view } = surface;
@@ -183,22 +197,23 @@ impl<'a> Slot<'a> {
                 // Even depth and stencil are resolved in the colour output stage.
                 need.bits |= Bits::COLOR;
             }
-            let replaced = is_target || self.clear.is_some_and(|value| value.aspects() == image.texel.aspects());
-            let rendered = if rendering.view_mask == 0 { rendering.layers } else { rendering.view_mask.count_ones() };
-            let covered = rendered == view.range.layer_count && rendering.area == surface.area();
-            let kind = if replaced && covered { UseKind::Discard } else { UseKind::Keep };
+            let is_overwritten = is_target || self.clear.is_some_and(|value| value.aspects() == image.texel.aspects());
+            let layers = if rendering.view_mask == 0 { rendering.layers } else { rendering.view_mask.count_ones() };
+            let covers_view = layers == view.range.layer_count && rendering.area == surface.area();
+            let kind = if is_overwritten && covers_view { UseKind::Discard } else { UseKind::Keep };
             uses.extend(key_runs(image, &view.range).map(|keys| Use::new(id, keys, need, kind)));
         }
     }
 }
 
+/// The start and the end of a rectangle in x, then in y.
 fn ends(rect: vk::Rect2D) -> [[i64; 2]; 2] {
     [(rect.offset.x, rect.extent.width), (rect.offset.y, rect.extent.height)]
         .map(|(start, len)| [start.into(), i64::from(start) + i64::from(len)])
 }
 
 impl Attachments<'_> {
-    /// Returns the rendering, and adds the uses of its attachments.
+    /// Checks the rendering scope and returns its checked form. The uses of its attachments are added to `uses`.
     pub fn check(&self, caps: &Caps, limits: RenderLimits, uses: &mut Vec<Use>) -> Result<Rendering> {
         caps.features.needs(Features::DYNAMIC_RENDERING).vuid("VUID-vkCmdBeginRendering-dynamicRendering-06446")?;
         caps.needs_queue(vk::QueueFlags::GRAPHICS).vuid("VUID-vkCmdBeginRendering-commandBuffer-cmdpool")?;
@@ -228,13 +243,9 @@ impl Attachments<'_> {
         require!(layers > 0, "no layer is rendered").vuid(vuid!("viewMask-06069"))?;
         require!(layers <= limits.layers, "{layers} layers are more than the device's {}", limits.layers)
             .vuid(vuid!("layerCount-07817"))?;
-        let colors = self.colors.len();
-        require!(
-            colors <= limits.colors as usize,
-            "{colors} colour attachments are more than the device's {}",
-            limits.colors
-        )
-        .vuid(vuid!("colorAttachmentCount-06106"))?;
+        let (colors, max_colors) = (self.colors.len(), limits.colors as usize);
+        require!(colors <= max_colors, "{colors} colour attachments are more than the device's {max_colors}")
+            .vuid(vuid!("colorAttachmentCount-06106"))?;
         if let Some(last) = self.view_mask.checked_ilog2() {
             caps.features.needs(Features::MULTIVIEW).vuid(vuid!("multiview-06127"))?;
             require!(last < limits.views, "view {last} is past the device's {}", limits.views)
@@ -248,13 +259,15 @@ impl Attachments<'_> {
             slot.check(caps, &rendering, i < colors)?;
             slot.uses(&rendering, uses);
         }
-        let ([[_, right], [_, bottom]], [width, height]) = (ends(area), limits.extent);
+        let [[_, right], [_, bottom]] = ends(area);
+        let [width, height] = limits.extent;
         require!(right <= width.into(), "the area reaches x = {right}, past the device's {width}")
             .vuid(vuid!("pNext-07815"))?;
         require!(bottom <= height.into(), "the area reaches y = {bottom}, past the device's {height}")
             .vuid(vuid!("pNext-07816"))?;
         let surfaces: ScratchVec<_> = slots().flat_map(Slot::surfaces).collect();
         for (i, a) in surfaces.iter().enumerate() {
+            // Each view has one mip level, so it is a single run of keys.
             let keys = |s: &Surface| key_runs(s.image, &s.view.range).next().unwrap_or_default();
             let is_alone = surfaces[..i].iter().all(|b| a.id != b.id || !overlap(&keys(a), &keys(b)));
             require!(is_alone, "two attachments share a part of {:?}", a.image.name).vuid(vuid!("None-09044"))?;
@@ -275,7 +288,8 @@ impl Attachments<'_> {
     }
 }
 
-/// Checks a clear of the colour attachment at `index`, which is `image` if the scope has that many.
+/// Checks a clear of the colour attachment at `index`. The scope has `count` colour attachments, and `image` is
+/// `None` if `index` is not among them.
 pub(crate) fn check_color_clear(
     caps: &Caps,
     index: u32,
@@ -292,8 +306,8 @@ pub(crate) fn check_color_clear(
 }
 
 impl Rendering {
-    /// Checks a clear of depth and stencil. An aspect that is not attached is left out, and `None`
-    /// means that none is left.
+    /// Checks a clear of depth and stencil. An aspect that is not attached is left out of the clear. Returns `None`
+    /// if no aspect remains.
     pub fn check_depth_stencil_clear(&self, caps: &Caps, value: ClearValue) -> Result<Option<vk::ClearAttachment>> {
         require!(value.aspects() != Aspect::COLOR, "{value:?} is a colour; give a depth, a stencil value or both")?;
         value.check_depth(caps)?;
@@ -311,7 +325,7 @@ impl Rendering {
         attachments.any(|attachment| attachment.resolve.is_some())
     }
 
-    /// Checks where an attachment is cleared.
+    /// Checks the rectangle and the layers in which an attachment is cleared.
     pub fn check_rect(&self, rect: &vk::ClearRect) -> Result {
         let (inner, outer) = (ends(rect.rect), ends(self.area));
         require!(
@@ -331,11 +345,13 @@ impl Rendering {
 }
 
 impl List {
+    /// Adds a pass whose closure draws inside this rendering scope.
     pub fn draw(&mut self, rendering: Rendering, reads_resting: bool, uses: &[Use]) {
         self.renderings.push(rendering);
         self.pass(Pass { rendering: Some(self.renderings.len() - 1), reads_resting }, uses);
     }
 
+    /// Adds a rendering scope that has no closure to run when it is encoded.
     pub fn render(&mut self, rendering: Rendering, uses: &[Use]) {
         self.uses.extend_from_slice(uses);
         self.renderings.push(rendering);

@@ -1,7 +1,11 @@
-//! Rules that several commands have.
+//! Valid-usage rules that several commands share.
+//!
+//! Each function checks one rule and builds its error message. The caller supplies the VUID, because the same rule
+//! has a different VUID in each command: through `.vuid(..)`, or as an array if the function checks several rules.
 
 use super::info::{BufferInfo, Caps, ImageInfo};
 use crate::base::error::{Context, Result, require};
+use crate::base::features::Features;
 use crate::base::region::{Bounds, axes, from_offset};
 use crate::format::DEPTH_STENCIL;
 use ash::vk::{self, ImageAspectFlags as Aspect};
@@ -13,18 +17,30 @@ const SIZE: [&str; 3] = ["wide", "high", "deep"];
 
 pub(super) type Vuid = &'static str;
 
+/// An axis that some image types lack. The discriminant is its index in an offset or an extent.
+#[derive(Clone, Copy)]
+pub(super) enum Axis {
+    Y = 1,
+    Z = 2,
+}
+
 impl Caps {
     #[inline]
     pub fn needs_queue(&self, any_of: vk::QueueFlags) -> Result {
-        require!(Unsupported => self.queue.intersects(any_of), "this needs a queue with {any_of:?}, but the queue has {:?}", self.queue)
+        let queue = self.queue;
+        require!(Unsupported => queue.intersects(any_of), "this needs a queue with {any_of:?}, but the queue has {queue:?}")
     }
 
     pub fn needs_depth_in_range(&self, depth: f32) -> Result {
-        require!(
-            (0.0..=1.0).contains(&depth)
-                || self.features.contains(crate::base::features::Features::DEPTH_RANGE_UNRESTRICTED),
-            "depth {depth} is outside 0..1, which needs VK_EXT_depth_range_unrestricted"
-        )
+        let is_allowed = (0.0..=1.0).contains(&depth) || self.features.contains(Features::DEPTH_RANGE_UNRESTRICTED);
+        require!(is_allowed, "depth {depth} is outside 0..1, which needs VK_EXT_depth_range_unrestricted")
+    }
+
+    /// The queue's `minImageTransferGranularity` in texels of `image`. Vulkan counts it in blocks for a
+    /// compressed format.
+    pub fn steps(&self, image: &ImageInfo) -> [u32; 3] {
+        let block = if image.texel.is_compressed() { image.texel.block_extent() } else { [1; 3] };
+        axes(|i| self.granularity[i].saturating_mul(block[i]))
     }
 }
 
@@ -61,33 +77,24 @@ impl HasUsage for ImageInfo {
 }
 
 impl BufferInfo {
-    /// `vuids` are for the offset and for the size. An empty range may lie at the very end.
+    /// The range lies within the buffer. An empty range may start at the buffer's end. `vuids` are for the offset and
+    /// for the size.
     #[inline]
     pub fn needs_range(&self, offset: u64, size: u64, vuids: [Vuid; 2]) -> Result {
         let (name, total) = (&self.name, self.size);
-        require!(
-            offset < total || offset == total && size == 0,
-            "offset {offset} is outside {name:?}, which has {total} bytes"
-        )
-        .vuid(vuids[0])?;
-        require!(
-            size <= total - offset,
-            "{size} bytes at offset {offset} do not fit {name:?}, which has {} from there",
-            total - offset
-        )
-        .vuid(vuids[1])
+        let starts_inside = offset < total || offset == total && size == 0;
+        require!(starts_inside, "offset {offset} is outside {name:?}, which has {total} bytes").vuid(vuids[0])?;
+        let left = total - offset;
+        require!(size <= left, "{size} bytes at offset {offset} do not fit {name:?}, which has {left} from there")
+            .vuid(vuids[1])
     }
 
-    /// Both ends of a slice lie within the buffer, even if less of it is accessed.
+    /// Both ends of a slice lie within the buffer, even if the command accesses only a part of the slice.
     #[inline]
     pub fn needs_slice(&self, range: Bounds) -> Result {
         let Bounds { start, end: Some(end) } = range else { return Ok(()) };
-        require!(
-            start <= end && end <= self.size,
-            "bytes {start}..{end} are not within {:?}, which has {}",
-            self.name,
-            self.size
-        )
+        let Self { name, size, .. } = self;
+        require!(start <= end && end <= *size, "bytes {start}..{end} are not within {name:?}, which has {size}")
     }
 
     #[inline]
@@ -97,20 +104,30 @@ impl BufferInfo {
 }
 
 impl ImageInfo {
-    #[inline]
-    pub fn needs_feature(&self, any_of: vk::FormatFeatureFlags) -> Result {
-        require!(Unsupported => self.features.intersects(any_of), "this device has no {any_of:?} for {:?}, the format of {:?}", self.format, self.name)
+    /// This image as the source or the destination of a region.
+    #[inline(always)]
+    pub(super) fn side<'a>(&'a self, sub: &'a vk::ImageSubresourceLayers) -> Side<'a> {
+        Side { image: self, sub }
     }
 
-    /// `vuids` are for the format feature and for the usage.
     #[inline]
-    pub fn needs_transfer(&self, write: bool, vuids: [Vuid; 2]) -> Result {
-        let (feature, usage) = match write {
-            true => (vk::FormatFeatureFlags::TRANSFER_DST, vk::ImageUsageFlags::TRANSFER_DST),
-            false => (vk::FormatFeatureFlags::TRANSFER_SRC, vk::ImageUsageFlags::TRANSFER_SRC),
-        };
-        self.needs_feature(feature).vuid(vuids[0])?;
-        self.needs_usage(usage).vuid(vuids[1])
+    pub fn needs_feature(&self, any_of: vk::FormatFeatureFlags) -> Result {
+        let Self { name, format, features, .. } = self;
+        require!(Unsupported => features.intersects(any_of), "this device has no {any_of:?} for {format:?}, the format of {name:?}")
+    }
+
+    /// The image can be the source of a transfer. The arguments are the VUIDs of the two rules.
+    #[inline]
+    pub fn needs_transfer_src(&self, [feature, usage]: [Vuid; 2]) -> Result {
+        self.needs_feature(vk::FormatFeatureFlags::TRANSFER_SRC).vuid(feature)?;
+        self.needs_usage(vk::ImageUsageFlags::TRANSFER_SRC).vuid(usage)
+    }
+
+    /// The image can be the destination of a transfer. The arguments are the VUIDs of the two rules.
+    #[inline]
+    pub fn needs_transfer_dst(&self, [feature, usage]: [Vuid; 2]) -> Result {
+        self.needs_feature(vk::FormatFeatureFlags::TRANSFER_DST).vuid(feature)?;
+        self.needs_usage(vk::ImageUsageFlags::TRANSFER_DST).vuid(usage)
     }
 
     #[inline]
@@ -121,27 +138,20 @@ impl ImageInfo {
 
     #[inline]
     pub fn needs_no_ycbcr(&self) -> Result {
-        require!(
-            !self.texel.is_ycbcr(),
-            "{:?} has the Y'CbCr format {:?}, which can only be copied",
-            self.name,
-            self.format
-        )
+        let Self { name, format, texel, .. } = self;
+        require!(!texel.is_ycbcr(), "{name:?} has the Y'CbCr format {format:?}, which can only be copied")
     }
 
     #[inline]
     pub fn needs_aspects(&self, aspects: Aspect) -> Result {
-        let present = self.texel.aspects();
-        require!(
-            !aspects.is_empty() && present.contains(aspects),
-            "the aspect mask is [{aspects:?}], but {:?} ({:?}) has {present:?}",
-            self.name,
-            self.format
-        )
+        let Self { name, format, texel, .. } = self;
+        let present = texel.aspects();
+        let has_them = !aspects.is_empty() && present.contains(aspects);
+        require!(has_them, "the aspect mask is [{aspects:?}], but {name:?} ({format:?}) has {present:?}")
     }
 
+    /// The levels and layers of the range exist. Returns the range with `VK_REMAINING_*` replaced by the counts.
     /// `vuids` are for the base level, the level count, the base layer and the layer count.
-    /// Returns the range without `VK_REMAINING_*`.
     #[inline]
     pub fn needs_range(
         &self,
@@ -150,17 +160,13 @@ impl ImageInfo {
     ) -> Result<vk::ImageSubresourceRange> {
         let fit = |what, base: u32, count: u32, total: u32, [for_base, for_count]: [Vuid; 2]| {
             let name = &self.name;
-            require!(
-                base < total || base == total && count == 0,
-                "there is no {what} {base} in {name:?}, which has {total}"
-            )
-            .vuid(for_base)?;
+            let has_base = base < total || base == total && count == 0;
+            require!(has_base, "there is no {what} {base} in {name:?}, which has {total}").vuid(for_base)?;
+            // `VK_REMAINING_ARRAY_LAYERS` has the same value.
             let count = if count == vk::REMAINING_MIP_LEVELS { total - base } else { count };
-            require!(
-                count <= total - base,
-                "{count} {what}s from {what} {base} do not fit {name:?}, which has {total}"
-            )
-            .vuid(for_count)?;
+            let fits = count <= total - base;
+            require!(fits, "{count} {what}s from {what} {base} do not fit {name:?}, which has {total}")
+                .vuid(for_count)?;
             Result::<u32>::Ok(count)
         };
         let level_count = fit("level", range.base_mip_level, range.level_count, self.levels, [vuids[0], vuids[1]])?;
@@ -169,7 +175,7 @@ impl ImageInfo {
     }
 }
 
-/// One image's side of one region.
+/// The source or the destination of one region: an image, and the subresources that the region names in it.
 #[derive(Clone, Copy)]
 pub(super) struct Side<'a> {
     pub image: &'a ImageInfo,
@@ -183,11 +189,9 @@ impl Side<'_> {
         let (mask, name) = (self.sub.aspect_mask, &self.image.name);
         require!(!mask.is_empty(), "no aspect of {name:?} is named")
             .vuid("VUID-VkImageSubresourceLayers-aspectMask-requiredbitmask")?;
-        require!(
-            !(mask.contains(Aspect::COLOR) && mask.intersects(DEPTH_STENCIL)),
-            "{mask:?} of {name:?} mixes colour with depth or stencil"
-        )
-        .vuid("VUID-VkImageSubresourceLayers-aspectMask-00167")?;
+        let is_mixed = mask.contains(Aspect::COLOR) && mask.intersects(DEPTH_STENCIL);
+        require!(!is_mixed, "{mask:?} of {name:?} mixes colour with depth or stencil")
+            .vuid("VUID-VkImageSubresourceLayers-aspectMask-00167")?;
         require!(!mask.contains(Aspect::METADATA), "the metadata aspect of {name:?} cannot be accessed")
             .vuid("VUID-VkImageSubresourceLayers-aspectMask-00168")?;
         require!(
@@ -197,18 +201,15 @@ impl Side<'_> {
         .vuid("VUID-VkImageSubresourceLayers-layerCount-09243")
     }
 
-    /// `vuids` are for the level and for the layers.
+    /// The image has the level and the layers. `vuids` are for the level and for the layers.
     #[inline(always)]
     pub fn exists(self, vuids: [Vuid; 2]) -> Result {
         let ImageInfo { name, levels, layers, .. } = self.image;
         let vk::ImageSubresourceLayers { mip_level, base_array_layer: base, layer_count: count, .. } = *self.sub;
         require!(mip_level < *levels, "there is no level {mip_level} in {name:?}, which has {levels}")
             .vuid(vuids[0])?;
-        require!(
-            u64::from(base) + u64::from(count) <= u64::from(*layers),
-            "{count} layers from layer {base} do not fit {name:?}, which has {layers}"
-        )
-        .vuid(vuids[1])
+        let fits = u64::from(base) + u64::from(count) <= u64::from(*layers);
+        require!(fits, "{count} layers from layer {base} do not fit {name:?}, which has {layers}").vuid(vuids[1])
     }
 
     #[inline]
@@ -216,7 +217,7 @@ impl Side<'_> {
         self.image.needs_aspects(self.sub.aspect_mask)
     }
 
-    /// Where the image has planes, the region names exactly one.
+    /// If the image is multi-planar, the region names exactly one plane.
     #[inline(always)]
     pub fn one_plane(self) -> Result {
         let (texel, mask) = (&self.image.texel, self.sub.aspect_mask);
@@ -228,7 +229,7 @@ impl Side<'_> {
         )
     }
 
-    /// With a 3D image involved, only the first layer is named.
+    /// If `with_3d` is true, the region names only layer 0, or no layer at all.
     #[inline]
     pub fn first_layer_if(self, with_3d: bool) -> Result {
         let (base, count) = (self.sub.base_array_layer, self.sub.layer_count);
@@ -239,20 +240,21 @@ impl Side<'_> {
         )
     }
 
-    /// An axis that the image's type lacks starts at 0 and, if `len` is given, spans 1.
+    /// If `flat` is true, the image's type lacks this axis. The region must then start at 0 on it. Its length `len`,
+    /// if given, must be 1, or 0 for an empty region.
     #[inline(always)]
-    pub fn flat_if(self, flat: bool, axis: usize, start: i32, len: Option<i64>) -> Result {
+    pub fn flat_if(self, flat: bool, axis: Axis, start: i32, len: Option<i64>) -> Result {
         require!(
             !flat || start == 0 && matches!(len, None | Some(0 | 1)),
             "{:?} is {:?}, so {} starts at 0 and spans 1, but it starts at {start} and spans {}",
             self.image.name,
             self.image.kind,
-            AXIS[axis],
+            AXIS[axis as usize],
             len.unwrap_or(1)
         )
     }
 
-    /// Both ends of every axis lie within `size`.
+    /// On each axis, both `ends` lie within `size`. There is one VUID for each axis.
     #[inline(always)]
     pub fn within(self, size: [u32; 3], ends: [[i64; 2]; 3], vuids: [Vuid; 3]) -> Result {
         let check = |axis: usize| {
@@ -272,11 +274,13 @@ impl Side<'_> {
         check(2)
     }
 
+    /// The box lies within the subresource. There is one VUID for each axis.
     #[inline(always)]
     pub fn contains(self, offset: vk::Offset3D, extent: [u32; 3], vuids: [Vuid; 3]) -> Result {
         self.within(self.image.extent_of(self.sub), ends(offset, extent), vuids)
     }
 
+    /// The offset is a multiple of the format's block extent. There is one VUID for each axis.
     #[inline]
     pub fn starts_on_block(self, offset: vk::Offset3D, vuids: [Vuid; 3]) -> Result {
         let (ImageInfo { name, format, .. }, block) = (self.image, self.image.texel.block_extent());
@@ -292,6 +296,8 @@ impl Side<'_> {
         Ok(())
     }
 
+    /// The extent is a multiple of the format's block extent, or the box reaches the edge of the subresource.
+    /// There is one VUID for each axis.
     #[inline]
     pub fn ends_on_block(self, offset: vk::Offset3D, extent: [u32; 3], vuids: [Vuid; 3]) -> Result {
         let (ImageInfo { name, format, .. }, block) = (self.image, self.image.texel.block_extent());
@@ -307,7 +313,8 @@ impl Side<'_> {
         Ok(())
     }
 
-    /// The queue's `minImageTransferGranularity`, for a box that lies within the subresource.
+    /// The box respects the queue's `minImageTransferGranularity`. It must already be known to lie within the
+    /// subresource.
     #[inline]
     pub fn suits_granularity(self, caps: &Caps, offset: vk::Offset3D, extent: [u32; 3]) -> Result {
         if caps.granularity == [1; 3] { Ok(()) } else { self.suits_steps(caps, offset, extent) }
@@ -316,7 +323,7 @@ impl Side<'_> {
     fn suits_steps(self, caps: &Caps, offset: vk::Offset3D, extent: [u32; 3]) -> Result {
         let (size, steps) = (self.image.extent_of(self.sub), caps.steps(self.image));
         let suits = |axis: usize| {
-            // Only zero is a multiple of zero, which is the rule for that granularity.
+            // A granularity of 0 allows only whole levels. That needs no special case, as only 0 is a multiple of 0.
             let [from, to] = ends(offset, extent)[axis].map(|end| end as u32);
             from.is_multiple_of(steps[axis]) && (to.is_multiple_of(steps[axis]) || to == size[axis])
         };
@@ -329,14 +336,7 @@ impl Side<'_> {
     }
 }
 
-impl Caps {
-    /// The queue's granularity in texels of an image.
-    pub fn steps(&self, image: &ImageInfo) -> [u32; 3] {
-        let block = if image.texel.is_compressed() { image.texel.block_extent() } else { [1; 3] };
-        axes(|i| self.granularity[i].saturating_mul(block[i]))
-    }
-}
-
+/// The start and the end of a box on each axis, in a type that cannot overflow.
 #[inline]
 pub(super) fn ends(offset: vk::Offset3D, extent: [u32; 3]) -> [[i64; 2]; 3] {
     let start = from_offset(offset);
@@ -346,33 +346,19 @@ pub(super) fn ends(offset: vk::Offset3D, extent: [u32; 3]) -> [[i64; 2]; 3] {
 #[inline]
 pub(super) fn same_aspects(src: Side, dst: Side) -> Result {
     let (from, to) = (src.sub.aspect_mask, dst.sub.aspect_mask);
-    require!(
-        from == to,
-        "[{from:?}] of {:?} goes to [{to:?}] of {:?}; name the same aspects",
-        src.image.name,
-        dst.image.name
-    )
+    let (src_name, dst_name) = (&src.image.name, &dst.image.name);
+    require!(from == to, "[{from:?}] of {src_name:?} goes to [{to:?}] of {dst_name:?}; name the same aspects")
 }
 
 #[inline]
 pub(super) fn same_layer_count(src: Side, dst: Side) -> Result {
     let (from, to) = (src.sub.layer_count, dst.sub.layer_count);
-    require!(
-        from == to,
-        "{from} layers of {:?} go to {to} of {:?}; name as many on both sides",
-        src.image.name,
-        dst.image.name
-    )
+    let (src_name, dst_name) = (&src.image.name, &dst.image.name);
+    require!(from == to, "{from} layers of {src_name:?} go to {to} of {dst_name:?}; name as many on both sides")
 }
 
 #[inline]
 pub(super) fn same_format(src: &ImageInfo, dst: &ImageInfo) -> Result {
-    require!(
-        src.format == dst.format,
-        "{:?} is {:?} and {:?} is {:?}; this needs one format",
-        src.name,
-        src.format,
-        dst.name,
-        dst.format
-    )
+    let (from, to) = (src.format, dst.format);
+    require!(from == to, "{:?} is {from:?} and {:?} is {to:?}; this needs one format", src.name, dst.name)
 }

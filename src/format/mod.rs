@@ -33,16 +33,17 @@ pub enum Numeric {
     Sfixed,
 }
 
+/// How a format stores its texels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// The number of components, and the bits of the first.
+    /// An uncompressed colour format: the number of components, and the bits of the first component.
     Color(u8, u8),
     Compressed,
-    /// The bits of depth, and whether there is stencil.
+    /// The bits of depth, which are 0 for a stencil-only format, and whether there is stencil.
     DepthStencil(u8, bool),
     /// One plane that needs a Y'CbCr conversion.
     Ycbcr,
-    /// Each plane's format, and by how much its width and height are divided.
+    /// For each plane: its format, and the divisors of the image's width and height.
     Planar(&'static [(vk::Format, u32, u32)]),
 }
 
@@ -56,6 +57,7 @@ pub struct FormatInfo {
     aspects: Aspect,
 }
 
+/// Builds one row of the generated table.
 const fn row(bytes: u8, extent: [u8; 3], numeric: Numeric, kind: Kind) -> FormatInfo {
     let aspects = match kind {
         Kind::DepthStencil(0, _) => Aspect::STENCIL,
@@ -71,7 +73,7 @@ const PLANES: [Aspect; 3] = [Aspect::PLANE_0, Aspect::PLANE_1, Aspect::PLANE_2];
 pub(crate) const DEPTH_STENCIL: Aspect = Aspect::from_raw(Aspect::DEPTH.as_raw() | Aspect::STENCIL.as_raw());
 
 impl FormatInfo {
-    /// Looks a format up. `None` for `UNDEFINED` and for values that ash does not know.
+    /// Looks a format up. Returns `None` for `UNDEFINED` and for values that ash does not know.
     pub const fn of(format: vk::Format) -> Option<Self> {
         Self::lookup(format)
     }
@@ -80,7 +82,7 @@ impl FormatInfo {
         Self::of(format).ok_or_else(|| refusal!(Invalid, "{format:?} is not an image format"))
     }
 
-    /// The texels in one block: 1x1x1 unless the format is compressed or 4:2:2 in one plane.
+    /// The extent of one texel block. It is 1x1x1 unless the format is compressed, or is a single-plane 4:2:2 format.
     pub fn block_extent(&self) -> [u32; 3] {
         [self.extent[0].into(), self.extent[1].into(), self.extent[2].into()]
     }
@@ -91,7 +93,7 @@ impl FormatInfo {
         self.bytes.into()
     }
 
-    /// The bytes that one block of one aspect takes in a buffer, if the format has that aspect.
+    /// The bytes that one block of one aspect takes in a buffer, or `None` if the format lacks that aspect.
     pub fn aspect_bytes(&self, aspect: vk::ImageAspectFlags) -> Option<u32> {
         self.each_aspect().any(|a| a == aspect).then(|| self.bytes_of(aspect))
     }
@@ -108,7 +110,7 @@ impl FormatInfo {
         planes.iter().map(|&(format, x, y)| (format, [x, y]))
     }
 
-    /// The numeric class; for a format with depth and stencil, that of the depth.
+    /// The numeric class. For a format with both depth and stencil, this is the class of the depth.
     pub fn numeric(&self) -> Numeric {
         self.numeric
     }
@@ -138,13 +140,14 @@ impl FormatInfo {
     /// The bits of red, green, blue and alpha, in an integer colour format.
     pub(crate) fn integer_bits(&self) -> [u8; 4] {
         match self.kind {
+            // Only the A2R10G10B10 and A2B10G10R10 formats start with a component of 2 bits.
             Kind::Color(_, 2) => [10, 10, 10, 2],
             Kind::Color(_, bits) => [bits; 4],
             _ => [32; 4],
         }
     }
 
-    /// The aspects that a barrier names. They share one layout.
+    /// The aspect mask for a barrier on the whole image. The planes of an image are named together as `COLOR`.
     pub(crate) fn barrier_aspects(&self) -> Aspect {
         if self.is_planar() { Aspect::COLOR } else { self.aspects() }
     }
@@ -168,30 +171,52 @@ impl FormatInfo {
             Kind::DepthStencil(..) if aspect == Aspect::STENCIL => 1,
             Kind::DepthStencil(16, _) => 2,
             Kind::DepthStencil(..) => 4,
-            Kind::Planar(_) => self.plane(aspect).and_then(|p| Self::of(p.0)).map_or(1, |p| p.block_bytes()),
+            Kind::Planar(_) => {
+                self.plane(aspect).and_then(|(format, _)| Self::of(format)).map_or(1, |plane| plane.block_bytes())
+            }
             _ => self.block_bytes(),
         }
     }
 
+    /// The divisors that give an aspect's width and height from those of the image.
     pub(crate) fn divisors(&self, aspect: Aspect) -> [u32; 2] {
-        self.plane(aspect).map_or([1, 1], |plane| plane.1)
+        self.plane(aspect).map_or([1, 1], |(_, divisors)| divisors)
     }
 }
 
-/// Whether a view of one format can be made of an image of the other. A Y'CbCr or PVRTC format counts
-/// as compatible only with itself.
-pub(crate) fn are_compatible(formats: [vk::Format; 2]) -> bool {
-    let class = |format: vk::Format| match (FormatInfo::of(format)?, format.as_raw()) {
-        (FormatInfo { kind: Kind::Color(..), bytes, .. }, _) if format != vk::Format::A8_UNORM_KHR => {
-            Some(bytes.into())
-        }
-        // The core's compressed formats come in pairs, and the float ones of ASTC in the order of theirs.
-        (_, raw @ 131..=184) => Some(100 + (raw - 131) / 2),
-        (_, raw @ 1_000_066_000..=1_000_066_013) => Some(113 + raw - 1_000_066_000),
-        _ => None,
-    };
-    let [a, b] = formats.map(class);
-    formats[0] == formats[1] || a.is_some() && a == b
+/// A compatibility class of formats.
+#[derive(PartialEq)]
+enum Class {
+    /// Uncompressed colour formats with this many bytes in a texel.
+    Color(u8),
+    /// Compressed formats that differ only in their numeric class, named by the raw value of the `UNORM` format or,
+    /// for BC6H, the `UFLOAT` format.
+    Compressed(i32),
+}
+
+/// Returns `None` for a format that is compatible only with itself.
+fn class(format: vk::Format) -> Option<Class> {
+    use vk::Format as F;
+    let info = FormatInfo::of(format)?;
+    if matches!(info.kind, Kind::Color(..)) && format != F::A8_UNORM_KHR {
+        Some(Class::Color(info.bytes))
+    } else if (F::BC1_RGB_UNORM_BLOCK..=F::ASTC_12X12_SRGB_BLOCK).contains(&format) {
+        // The compressed formats of Vulkan 1.0 are numbered in compatible pairs.
+        let place_in_pair = (format.as_raw() - F::BC1_RGB_UNORM_BLOCK.as_raw()) % 2;
+        Some(Class::Compressed(format.as_raw() - place_in_pair))
+    } else if (F::ASTC_4X4_SFLOAT_BLOCK..=F::ASTC_12X12_SFLOAT_BLOCK).contains(&format) {
+        // The float ASTC formats are in the same order as the ASTC pairs.
+        let pair = format.as_raw() - F::ASTC_4X4_SFLOAT_BLOCK.as_raw();
+        Some(Class::Compressed(F::ASTC_4X4_UNORM_BLOCK.as_raw() + 2 * pair))
+    } else {
+        None
+    }
+}
+
+/// Whether an image of one format can have a view of the other format. A Y'CbCr or PVRTC format counts as
+/// compatible only with itself.
+pub(crate) fn are_compatible([a, b]: [vk::Format; 2]) -> bool {
+    a == b || class(a).is_some_and(|class_of_a| class(b) == Some(class_of_a))
 }
 
 /// The single bits of a mask, lowest first.

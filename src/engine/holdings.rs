@@ -1,4 +1,5 @@
-//! Which resources only the engine's recordings keep alive.
+//! Finds the resources that the application has dropped, and that only the engine's recordings still keep alive.
+//! The memory report counts those as dropped.
 
 #![forbid(unsafe_code)]
 
@@ -7,12 +8,12 @@ use crate::resource::{ImageView, Resource};
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// Counts the references that recordings have, against all that there are. It keeps none itself.
+/// Starts from each object's reference count, and subtracts the references that it finds in recordings.
 #[derive(Default)]
 pub(super) struct Holdings {
     /// By slot: how many references have not been found, and the resource's memory.
     resources: HashMap<u32, (usize, Placement)>,
-    /// The same for views, by their handle.
+    /// By handle: how many references to the view have not been found.
     views: HashMap<ash::vk::ImageView, usize>,
 }
 
@@ -35,7 +36,7 @@ impl Holdings {
         }
     }
 
-    /// Counts the resources that nothing else has as dropped.
+    /// Counts the resources that have no other references as dropped.
     pub fn move_to_dropped(self, heaps: &mut [HeapReport]) {
         for (_, placement) in self.resources.into_values().filter(|(others, _)| *others == 0) {
             let heap = &mut heaps[placement.heap];

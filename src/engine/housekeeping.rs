@@ -16,17 +16,18 @@ use crate::util::unwind::call_all;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-/// What is idle is looked at after this many ticks or this much time, and not in every poll.
+/// A poll looks for idle memory to free only after this many ticks or this much time.
 const TICKS_BETWEEN_DECAYS: u64 = 16;
 const TIME_BETWEEN_DECAYS: Duration = Duration::from_millis(100);
 
+/// What a device or a guest keeps between calls.
 pub(crate) struct Engine {
     pub gpu: Arc<Gpu>,
     pub submitter: Arc<Submitter>,
     pub news: Arc<ChangeCounter>,
     uploader_staging: Mutex<Vec<Weak<StagingPool>>>,
     unrested: Mutex<Vec<Weak<Unrested>>>,
-    /// The tick and the time.
+    /// The tick and the time at which idle memory was last freed.
     last_decay: Mutex<(u64, Instant)>,
     /// The uploaders' batches. Each stays here until all of it has been submitted.
     batches: Mutex<Vec<Arc<Batch>>>,
@@ -64,7 +65,7 @@ impl Engine {
         new
     }
 
-    /// All that uploaders have gathered. It first adds the return to rest of resources whose upload stopped early.
+    /// The batches of all uploaders. It first adds commands that bring the resources of stopped uploads to rest.
     pub fn all_uploads(&self) -> Result<Vec<Arc<Batch>>> {
         let all = Vec::from_iter(lock(&self.unrested).iter().filter_map(Weak::upgrade));
         for (resource, _) in all.iter().flat_map(|unrested| unrested.stopped(false)) {
@@ -208,7 +209,7 @@ impl Engine {
         self.submitter.warnings.log();
     }
 
-    /// A guest cannot wait, so leaking is all that is safe while its host may still be at work.
+    /// A guest cannot wait for the device. If its host's work may still be running, the only safe course is to leak.
     fn shut_down_guest(&self, host: &HostClock) {
         // Even on a lost device, work is pending until the host has waited for it.
         let is_running = self.submitter.in_flight.points().iter().any(|point| point.value > host.reached());

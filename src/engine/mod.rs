@@ -3,9 +3,11 @@
 mod batch;
 mod holdings;
 mod housekeeping;
+mod pending;
 mod reclaim;
 mod unrested;
 
-pub(crate) use batch::{Appended, Batch, Route, Status, Subject};
+pub(crate) use batch::{Appended, Batch, Status};
 pub(crate) use housekeeping::Engine;
+pub(crate) use pending::{Loss, Route, Subject};
 pub(crate) use unrested::{Resting, Unrested};

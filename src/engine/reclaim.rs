@@ -28,7 +28,7 @@ impl Engine {
 
     pub fn memory_report(&self) -> Vec<HeapReport> {
         let mut holdings = Holdings::default();
-        // Resources move from the later of these to the first, so none is counted twice.
+        // Other threads move resources from the zeroing and the batches into flight. In this order, none is counted twice.
         self.submitter.in_flight.each_kept_alive(|objects| holdings.add(&objects.resources, &objects.views));
         let mut add = |recording: &Recording| holdings.add(&recording.commands.resources, &[]);
         self.submitter.each_pending_zeroing(&mut add);
@@ -55,13 +55,13 @@ impl Engine {
         }
     }
 
-    /// Sends on and waits for all that may be keeping dropped objects. Whatever fails here has freed
-    /// nothing, which the next attempt to allocate will show.
+    /// Submits all work that may keep dropped objects alive, and waits for it. Errors are ignored, because the
+    /// next attempt to allocate shows whether enough has been freed.
     #[cold]
     fn destroy_dropped(&self, may_block: bool) {
         let deadline = Instant::now() + RECLAIM_WAIT;
         self.batches().iter().for_each(|batch| drop(batch.advance(false)));
-        // An upload can go through two queues, and what it kept can then need the main one once more.
+        // An upload can pass through two queues, and destroying its resources can take one more submission after that.
         for _ in 0..4 {
             let _ = self.poll().and_then(|()| self.submit_housekeeping());
             let wait = |point| self.gpu.wait(point, deadline.saturating_duration_since(Instant::now()));
@@ -72,8 +72,8 @@ impl Engine {
         let _ = self.poll();
     }
 
-    /// `reclaiming`, for a resource. A full heap is the usual state for those that spill, so they
-    /// wait for the device only if that is sure to free something, and leave idle staging alone.
+    /// Like `reclaiming`, for a buffer or an image. For a resource that may spill to host memory, a full heap is normal.
+    /// So it waits for the device only if that is sure to free something, and it leaves idle staging alone.
     fn placing<T>(&self, may_spill: bool, create: impl Fn(Spill) -> Result<T>) -> Result<T> {
         if !may_spill {
             return self.reclaiming(true, || create(Spill::Never));
@@ -135,7 +135,7 @@ impl Engine {
     }
 
     pub fn create_sampler(&self, desc: &SamplerDesc) -> Result<Sampler> {
-        // Dropped ones count against the limit until they are destroyed.
+        // Dropped samplers count against the limit until they are destroyed.
         if self.gpu.sampler_count.load(Ordering::Relaxed) >= self.gpu.facts.limits.max_sampler_allocation_count {
             self.destroy_dropped(true);
         }

@@ -1,35 +1,37 @@
 //! Resting resources whose first upload has begun.
 //!
-//! The end of the upload brings such a resource to its rest. If that never comes, a flush does.
+//! The end of the upload brings such a resource to its resting state. If the upload stops early, the next flush does.
 
 #![forbid(unsafe_code)]
 
-use super::batch::{Appended, Batch, Route, Subject};
+use super::batch::{Appended, Batch};
+use super::pending::{Route, Subject};
 use crate::base::error::{Result, refusal};
 use crate::base::timeline::QueueId;
 use crate::resource::Resource;
 use crate::util::sync::{Mutex, lock};
 use std::sync::{Arc, Weak};
 
-/// Those of one uploader, each with what lives while its upload may go on.
+/// The resources of one uploader. Each has a token, which its upload keeps alive for as long as it may continue.
 #[derive(Default)]
 pub(crate) struct Unrested(Mutex<Vec<(Weak<Resource>, Weak<()>)>>);
 
 impl Unrested {
-    pub fn note(&self, resource: &Arc<Resource>, under_way: &Arc<()>) {
-        let (mut entries, token) = (lock(&self.0), Arc::downgrade(under_way));
-        if !entries.iter().any(|entry| entry.1.ptr_eq(&token)) {
+    pub fn add(&self, resource: &Arc<Resource>, token: &Arc<()>) {
+        let token = Arc::downgrade(token);
+        let mut entries = lock(&self.0);
+        if !entries.iter().any(|(_, other)| other.ptr_eq(&token)) {
             entries.push((Arc::downgrade(resource), token));
         }
     }
 
     pub fn forget(&self, token: &Weak<()>) {
-        lock(&self.0).retain(|entry| !entry.1.ptr_eq(token));
+        lock(&self.0).retain(|(_, other)| !other.ptr_eq(token));
     }
 
-    /// Those whose upload has failed or was dropped, or else `all`.
+    /// The entries whose upload has failed or was dropped. If `all` is set, every entry.
     pub fn stopped(&self, all: bool) -> Vec<(Weak<Resource>, Weak<()>)> {
-        Vec::from_iter(lock(&self.0).iter().filter(|entry| all || entry.1.strong_count() == 0).cloned())
+        Vec::from_iter(lock(&self.0).iter().filter(|(_, token)| all || token.strong_count() == 0).cloned())
     }
 }
 
@@ -52,7 +54,7 @@ impl Batch {
         mut open: impl FnMut() -> Arc<Self>,
     ) -> Result<Resting> {
         let Some(resource) = resource.upgrade() else { return Ok(Resting::NothingToDo) };
-        // Naming it in a recording for the main queue is all that it takes.
+        // A recording for the main queue brings every resource that it names to rest, even without a command.
         let subject = Subject { resource: &resource, keys: &[], writes: false, route: Route::Only(QueueId::MAIN) };
         loop {
             let tracked = lock(&resource.tracked);

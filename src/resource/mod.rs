@@ -161,7 +161,8 @@ impl Resource {
     /// Like `lock_unreserved`, but it first submits any commands that an uploader has pending for the resource.
     pub fn lock_when_available(&self) -> Result<MutexGuard<'_, Tracked>> {
         loop {
-            let tracked = self.lock_unreserved()?;
+            let mut tracked = self.lock_unreserved()?;
+            tracked.report_lost_upload()?;
             let Some(batch) = tracked.pending_batch() else { return Ok(tracked) };
             drop(tracked);
             batch.flush_for(self.slot)?;
@@ -176,6 +177,13 @@ impl<Info: ?Sized> Resource<Info> {
         match &self.origin {
             Origin::Created(object) => object.allocation(),
             Origin::Imported { .. } => None,
+        }
+    }
+
+    /// Keeps the resource until the application's work so far has finished, if that work can use it without our knowledge.
+    pub fn extend_untracked_use(&self) {
+        if self.has_untracked_uses() {
+            self.last_untracked_use.extend_to_now(&self.gpu);
         }
     }
 
@@ -201,9 +209,7 @@ impl<Info: ?Sized> Resource<Info> {
 
 impl<Info> Referent for Resource<Info> {
     fn note_handle_dropped(&self) {
-        if self.has_untracked_uses() {
-            self.last_untracked_use.extend_to_now(&self.gpu);
-        }
+        self.extend_untracked_use();
     }
 }
 

@@ -53,6 +53,8 @@ pub(crate) struct Tracked {
     pub is_zeroed: bool,
     /// The error with which the driver failed to zero the resource. Such a resource can never be used.
     pub zeroing_error: Option<Box<Error>>,
+    /// The error with which the driver refused an uploader's write, until a flush or a use has reported it.
+    pub lost_upload: Option<Box<Error>>,
 }
 
 impl Tracked {
@@ -115,6 +117,11 @@ impl Tracked {
         require!(Busy => is_free, "{:?} is in an external submission that is not yet marked as submitted", name())?;
         let is_mapped = self.mappings.iter().any(|range| any_access(&range.bytes, !range.writes));
         require!(Busy => !is_mapped, "{:?} is mapped; drop the guard first", name())
+    }
+
+    /// Fails once if an upload has been lost, so that the application does not take the contents for its data.
+    pub fn report_lost_upload(&mut self) -> Result {
+        self.lost_upload.take().map_or(Ok(()), |error| Err(*error))
     }
 
     pub fn is_mapped(&self) -> bool {

@@ -24,6 +24,12 @@ pub(crate) enum Background {
     Refused(Arc<Resource>, Error),
 }
 
+/// Whether trying again may never help. `Unsupported` stands for a resource that the driver has refused to zero.
+/// Running out of memory passes, and after a lost device there is no other work to save.
+fn may_be_permanent(error: &Error) -> bool {
+    matches!(error, Error::Vulkan { .. } | Error::Unsupported(_))
+}
+
 impl Submitter {
     /// Submits a recording that has no passes, and each of whose commands names one resource besides staging.
     /// It never waits. After an error the recording is as it was, and can be submitted again.
@@ -37,8 +43,7 @@ impl Submitter {
     ) -> Result<Background, Unsubmitted> {
         // SAFETY: the caller holds the recording.
         match unsafe { self.submit_now(access, recording) } {
-            Err(Unsubmitted::Failed(Error::Vulkan { .. })) => {}
-            // Running out of memory passes, and so does the queue guard. A lost device is the end anyway.
+            Err(Unsubmitted::Failed(error)) if may_be_permanent(&error) => {}
             other => return other.map(Background::Accepted),
         }
         // If even an empty command buffer fails, the commands are not at fault.
@@ -50,7 +55,7 @@ impl Submitter {
         }
         // SAFETY: the caller holds the recording.
         match (unsafe { self.submit_now(access, recording) }, subjects.first()) {
-            (Err(Unsubmitted::Failed(error @ Error::Vulkan { .. })), Some(id)) => {
+            (Err(Unsubmitted::Failed(error)), Some(id)) if may_be_permanent(&error) => {
                 let resource = recording.commands.resources[id.index()].clone();
                 if recording.commands.queue == QueueId::MAIN && resource.target.resting.is_some() {
                     self.only_bring_to_rest(access, &resource);

@@ -1,4 +1,4 @@
-//! Having a recording's resources to oneself, from scheduling to commit.
+//! Locking the tracked state of a recording's resources, from scheduling to commit.
 //!
 //! A submission locks only its own resources, so submissions that share none are scheduled and encoded side by side.
 //! No lock may be held while the application's closures run. A *reservation* stands in for the locks meanwhile.
@@ -48,14 +48,16 @@ impl<'a> LockedStates<'a> {
         Self { resources, states: lock_all(resources) }
     }
 
-    /// `None` if a frame has reserved one of the resources, or an uploader has commands pending for one.
+    /// `None` if a frame has reserved one of the resources, or if an upload to one is pending or has been lost.
     pub fn if_available(commands: &'a CheckedCommands) -> Option<Self> {
         let locked = Self::new(&commands.resources);
-        let is_available = locked.iter().all(|state| !state.is_reserved && state.pending_batch.is_none());
-        is_available.then_some(locked)
+        let needs_attention =
+            |state: &Tracked| state.is_reserved || state.pending_batch.is_some() || state.lost_upload.is_some();
+        if locked.iter().any(|state| needs_attention(state)) { None } else { Some(locked) }
     }
 
-    /// Waits for reservations to end, and submits pending uploads. The caller must hold no access to the queues.
+    /// Waits for reservations to end, submits pending uploads, and reports lost ones.
+    /// The caller must hold no access to the queues.
     pub fn wait_until_available(commands: &CheckedCommands) -> Result {
         commands.resources.iter().try_for_each(|resource| resource.lock_when_available().map(drop))
     }

@@ -161,7 +161,7 @@ impl Uploader {
     /// # Errors
     /// Nothing is lost when submitting fails: flush again. The exception is a driver that refuses the commands
     /// for one resource while it accepts others. Those commands are dropped, and one flush reports that as
-    /// [`Error::Vulkan`](crate::Error::Vulkan).
+    /// [`Error::Vulkan`](crate::Error::Vulkan). So does the first use of that resource, if it comes before the flush.
     pub fn flush(&self) -> Result<Ticket> {
         self.submit(true).during("flush")
     }
@@ -187,10 +187,15 @@ impl Uploader {
         for batch in batches {
             let losses = batch.losses();
             lock(&self.state).note_losses(&batch, &losses);
-            awaited.push(AwaitedBatch { batch, known_losses: losses.len() });
+            awaited.push(AwaitedBatch { known_losses: losses.len(), ..AwaitedBatch::new(batch) });
         }
-        match lock(&self.state).unreported_loss.take() {
-            Some(error) => Err(error),
+        let losses = std::mem::take(&mut lock(&self.state).unreported_losses);
+        // This call reports the losses, so the next use of their resources need not.
+        for resource in losses.iter().filter_map(|loss| loss.resource.as_ref()?.upgrade()) {
+            lock(&resource.tracked).lost_upload = None;
+        }
+        match losses.into_iter().next() {
+            Some(loss) => Err(loss.error),
             None => Ok(Ticket::new(&self.engine, Completion::Batches(awaited), Default::default())),
         }
     }

@@ -8,7 +8,7 @@ use crate::base::timeline::QueueId;
 use crate::checked_commands::{CheckedCommands, Staged};
 use crate::command::buffer_image::Direction;
 use crate::command::copy_buffer;
-use crate::engine::{Batch, Route, Subject};
+use crate::engine::{Route, Subject};
 use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion, Resource};
 use crate::staging::{StagingRange, check_staged};
@@ -20,7 +20,7 @@ use std::{io, sync::Arc};
 struct Requested {
     piece: Arc<ReadbackPiece>,
     len: u64,
-    batch: Arc<Batch>,
+    batch: AwaitedBatch,
 }
 
 /// Receives the pieces of a readback in order.
@@ -55,15 +55,14 @@ impl Uploader {
 
     fn readback(&self, requested: impl IntoIterator<Item = Requested>) -> Readback {
         let mut pieces = Vec::new();
-        let mut batches = Vec::new();
+        let mut batches: Vec<AwaitedBatch> = Vec::new();
         let mut size = 0;
         for Requested { piece, len, batch } in requested {
             pieces.push(piece);
             size += len;
             batches.push(batch);
         }
-        batches.dedup_by(|a, b| Arc::ptr_eq(a, b));
-        let batches = batches.into_iter().map(AwaitedBatch::new).collect();
+        batches.dedup_by(|a, b| Arc::ptr_eq(&a.batch, &b.batch));
         Readback::new(Ticket::new(&self.engine, Completion::Batches(batches), Default::default()), pieces, size)
     }
 
@@ -101,6 +100,7 @@ impl Uploader {
         let Some(batch) = self.append(subject, len, true, |commands| copy(commands, &range))? else { return Ok(0) };
         let piece = ReadbackPiece::new(range);
         self.add_piece(&batch, &piece);
+        let batch = AwaitedBatch { resource: Some(Arc::downgrade(subject.resource)), ..AwaitedBatch::new(batch) };
         sink(Requested { piece, len, batch })?;
         Ok(len)
     }

@@ -2,8 +2,7 @@
 
 #![forbid(unsafe_code)]
 
-use crate::base::error::Error;
-use crate::engine::{Batch, Engine};
+use crate::engine::{Batch, Engine, Loss};
 use crate::wait::{AwaitedBatch, ReadbackPiece};
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
@@ -16,8 +15,8 @@ pub(super) struct UploaderState {
     pub open: Option<Arc<Batch>>,
     /// The pieces of readbacks that may still be in staging, oldest first. Each comes with the batch that copies it.
     pub pieces: VecDeque<(Arc<Batch>, Weak<ReadbackPiece>)>,
-    /// The error that made a batch drop commands. It is kept until a flush has reported it.
-    pub unreported_loss: Option<Error>,
+    /// The commands that batches have dropped, until a flush has reported that.
+    pub unreported_losses: Vec<Loss>,
     /// How many bytes have skipped staging since `count_shortcut` last submitted the open batch.
     pub skipped: u64,
     pub queued: u64,
@@ -63,13 +62,12 @@ impl UploaderState {
         }
     }
 
-    /// Keeps the first new error of a batch for the next flush to report. `losses` lists all errors that have made the
-    /// batch drop commands, including those that are already known.
-    pub fn note_losses(&mut self, batch: &Arc<Batch>, losses: &[Error]) {
+    /// Keeps the new losses of a batch for the next flush to report. `losses` includes those that are already known.
+    pub fn note_losses(&mut self, batch: &Arc<Batch>, losses: &[Loss]) {
         let Some(counted) = self.find(batch) else { return };
-        if let Some(new) = losses.get(counted.awaited.known_losses) {
+        if let Some(new) = losses.get(counted.awaited.known_losses..) {
             counted.awaited.known_losses = losses.len();
-            self.unreported_loss.get_or_insert_with(|| new.clone());
+            self.unreported_losses.extend_from_slice(new);
         }
     }
 }

@@ -57,7 +57,7 @@ impl Uploader {
     /// to block and `may_block` is not set. The job holds no staging memory after that.
     fn write_some(&self, job: &mut Job, under_way: &mut Option<Arc<()>>, may_block: bool) -> Result<Poll<()>> {
         if job.resource.target.resting.is_some() && !lock(&job.resource.tracked).has_rested {
-            self.unrested.note(&job.resource, under_way.get_or_insert_default());
+            self.unrested.add(&job.resource, under_way.get_or_insert_default());
         }
         let route = match job.route {
             Some(route) => route,

@@ -4,10 +4,11 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::timeline::{Point, Points, QueueId};
-use crate::engine::{Batch, Engine, Status};
+use crate::engine::{Batch, Engine, Loss, Status};
 use crate::gpu::Gpu;
+use crate::resource::Resource;
 use crate::submit::Outcome;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 #[derive(Clone)]
@@ -27,21 +28,28 @@ pub(crate) struct AwaitedBatch {
     /// How many of the batch's losses the caller already knows of. In a loss, the batch gives up some commands.
     /// The ticket fails if the batch has more losses than this.
     pub known_losses: usize,
+    /// For a readback, the resource that it reads. Losses for other resources do not concern it.
+    pub resource: Option<Weak<Resource>>,
 }
 
 impl AwaitedBatch {
     pub fn new(batch: Arc<Batch>) -> Self {
-        Self { batch, known_losses: 0 }
+        Self { batch, known_losses: 0, resource: None }
     }
 
     /// For a wait that only needs the device to have finished.
     pub fn ignoring_losses(batch: Arc<Batch>) -> Self {
-        Self { batch, known_losses: usize::MAX }
+        Self { known_losses: usize::MAX, ..Self::new(batch) }
     }
 
     /// Fails with the first loss that the caller does not know of.
     fn check_for_losses(&self) -> Result {
-        self.batch.losses().into_iter().nth(self.known_losses).map_or(Ok(()), Err)
+        let matters = |loss: &Loss| match (&loss.resource, &self.resource) {
+            (Some(lost), Some(read)) => lost.ptr_eq(read),
+            _ => true,
+        };
+        let loss = self.batch.losses().into_iter().skip(self.known_losses).find(matters);
+        loss.map_or(Ok(()), |loss| Err(loss.error))
     }
 }
 

@@ -97,7 +97,6 @@ fn no_barrier_names_the_stages_of_another_queue() {
     let mut frame = gpu.frame();
     let reads = Accesses::new().buffer(&shared, BufferAccess::FRAGMENT_STORAGE_READ);
     frame.draw(&RenderDesc::new().color(Attachment::new(&view).clear(clear)).accesses(reads), |_| ()).unwrap();
-    frame.use_image(&image, ImageAccess::FRAGMENT_SAMPLED).unwrap();
     frame.submit().unwrap();
     submit(&gpu, Compute, |rec| rec.copy_image_to_buffer(&image, &shared));
     let sources = |command: &oracle::log::Command| match command {

@@ -143,3 +143,65 @@ fn a_resource_that_cannot_be_brought_to_rest_stops_neither_a_flush_nor_a_wait() 
     uploader.finish().unwrap();
     assert_eq!(gpu.raw.queue_calls().submits, submits + 1);
 }
+
+#[test]
+fn an_upload_to_an_image_whose_zeroing_is_refused_does_not_block_its_batch() {
+    let gpu = Gpu::new();
+    let uploader = staged(&gpu, 64 * KIB);
+    for desc in [texture(4), texture(4).resting(SAMPLED)] {
+        let (image, dst) = (gpu.create_image(desc.zeroed()).unwrap(), buffer(&gpu, 4));
+        gpu.raw.faults().refuse_to_render_to(image.raw(), REFUSAL);
+        uploader.write_image(&image, &[1u8; 64]).unwrap();
+        uploader.write_buffer(&dst, &[3u8; 4]).unwrap();
+        assert!(matches!(uploader.finish(), Err(Error::Unsupported(_))));
+        uploader.finish().unwrap();
+        assert_other_work_goes_on(&gpu);
+        let bytes = gpu.buffer_bytes(&dst);
+        assert!(!gpu.executes() || bytes == [3; 4]);
+        gpu.raw.faults().clear();
+    }
+}
+
+/// Starts an upload that the driver will refuse.
+fn refused_upload(gpu: &Gpu, uploader: &Uploader) -> Image {
+    let image = gpu.create_image(texture(4).full_mips()).unwrap();
+    gpu.raw.faults().refuse_to_render_to(image.raw(), REFUSAL);
+    uploader.write_image(&image, Source::new(&[5u32; 16]).generate_mips(Filter::Nearest)).unwrap();
+    image
+}
+
+#[test]
+fn a_refused_upload_fails_only_the_readbacks_of_its_own_image() {
+    let gpu = Gpu::new();
+    let (uploader, good) = (staged(&gpu, 64 * KIB), buffer(&gpu, 4));
+    let image = refused_upload(&gpu, &uploader);
+    uploader.write_buffer(&good, &[3u8; 4]).unwrap();
+    let (bytes, texels) = (uploader.read_buffer(&good).unwrap(), uploader.read_image(&image).unwrap());
+    let bytes = bytes.wait().unwrap();
+    assert!(!gpu.executes() || bytes == [3; 4]);
+    assert!(matches!(texels.wait(), Err(Error::Vulkan { result: REFUSAL, .. })));
+}
+
+#[test]
+fn the_first_use_of_a_refused_upload_fails_unless_a_flush_has_reported_it() {
+    let gpu = Gpu::new();
+    let uploader = staged(&gpu, 64 * KIB);
+    let sample = |image: &Image| {
+        let mut rec = gpu.record();
+        rec.use_image(image, SAMPLED)?;
+        rec.submit().map(drop)
+    };
+    for (is_refused_earlier, is_flushed) in [(false, false), (true, false), (true, true)] {
+        let image = refused_upload(&gpu, &uploader);
+        if is_refused_earlier {
+            gpu.wait_idle().unwrap();
+        }
+        if is_flushed {
+            assert!(uploader.finish().is_err());
+        } else {
+            assert!(matches!(sample(&image), Err(Error::Vulkan { result: REFUSAL, .. })));
+        }
+        sample(&image).unwrap();
+        gpu.raw.faults().clear();
+    }
+}

@@ -16,7 +16,7 @@ watch_layers() {
     ((left_out == 0)) || say "of the tests that passed on $1, $left_out were left out as they need execution or a feature that it lacks"
 }
 
-test_on() { watch_layers "$1" with_layers "$1" cargo test --all-features "${@:2}"; }
+test_on() { watch_layers "$1" with_layers "$1" cargo test --all-features ${packages[@]+"${packages[@]}"} "${@:2}"; }
 
 # Fills `profiles` with those of "$@" that can be tested on. One that was asked for by name must be there; the others may be missing.
 choose_profiles() {
@@ -41,7 +41,12 @@ choose_profiles() {
 run_tests() {
     set_up_profiles
     cd "$root"
-    local profiles absent= everything=(--workspace --exclude selftest) integration=(--test '*') profile arg
+    # Every Cargo command selects the same packages. Otherwise their features differ, and everything is built twice.
+    local profiles absent= packages=(--workspace --exclude selftest) integration=() profile arg file
+    for file in tests/*.rs tests/*/main.rs; do
+        file=${file%/main.rs}
+        integration+=(--test "$(basename "$file" .rs)")
+    done
     if [[ ${1:-} == --all-profiles ]]; then
         shift
         choose_profiles "${all_profiles[@]}"
@@ -51,16 +56,17 @@ run_tests() {
     for arg; do
         case $arg in
             --) break ;;
-            -p* | --package* | --test* | --lib | --doc | --example*) everything=() integration=() ;;
+            -p* | --package* | --lib | --doc | --example*) packages=() integration=() ;;
+            --test*) integration=() ;;
         esac
     done
     # Some tests run the examples, which Cargo does not build when it is told which tests to run.
     local release=()
     [[ " $* " != *" --release "* ]] || release=(--release)
-    cargo build --all-features --examples ${release[@]+"${release[@]}"}
+    cargo build --all-features ${packages[@]+"${packages[@]}"} --examples ${release[@]+"${release[@]}"}
     for profile in "${profiles[@]}"; do
         case $profile in
-            lavapipe | system) test_on "$profile" ${everything[@]+"${everything[@]}"} "$@" ;;
+            lavapipe | system) test_on "$profile" "$@" ;;
             # A `Device` needs more, so this profile has only the guests' tests.
             vulkan-1.0)
                 if [[ ${integration[*]:-} ]]; then

@@ -297,11 +297,15 @@ impl Guest {
         self.engine.destroy().during("destroy")
     }
 
-    /// Frees the objects of finished work, and runs the deferred callbacks that are due.
+    /// Runs the deferred callbacks that are due, and then frees the objects of finished work. The callbacks come first,
+    /// because they may destroy a view or a framebuffer of one of those objects.
     fn tidy_up(&self) {
-        // This fails only if the device is lost, and every later call reports that.
-        let _ = self.engine.poll();
-        call_all(std::iter::from_fn(|| self.engine.gpu.next_due_callback()));
+        let gpu = &self.engine.gpu;
+        gpu.make_callbacks_due(self.clock.last_reached_checkpoint());
+        let run_callbacks = || call_all(std::iter::from_fn(|| gpu.next_due_callback()));
+        // Polling fails only if the device is lost, and every later call reports that. It also makes the callbacks due
+        // whose work another thread has reported as finished meanwhile.
+        call_all([&run_callbacks, &|| drop(self.engine.poll()), &run_callbacks] as [&dyn Fn(); 3]);
     }
 
     /// Calls `tidy_up` and then wakes the futures, even if a deferred callback panics.

@@ -46,7 +46,10 @@ impl CheckedCommands {
             queue,
             requested_queue: Queue::Main,
             caps: gpu.queue(queue).caps,
-            list: List::default(),
+            list: List {
+                shared_depth_needs_main_queue: gpu.facts.faults.depth_decompression_on_compute,
+                ..List::default()
+            },
             resources: Vec::new(),
             ids: Vec::new(),
             chunks: Vec::new(),

@@ -24,6 +24,13 @@ impl KeptAlive {
 }
 
 impl CheckedCommands {
+    /// Keeps every object at least as long as if the application had dropped a handle to it now.
+    pub fn extend_untracked_uses(&self) {
+        self.resources.iter().for_each(|resource| resource.extend_untracked_use());
+        self.views.iter().for_each(|view| drop(view.clone()));
+        self.samplers.iter().for_each(|sampler| drop(sampler.clone()));
+    }
+
     /// Moves all objects to `kept`. The commands cannot be encoded again until `take_objects_from` moves them back.
     pub fn move_objects_to(&mut self, kept: &mut KeptAlive) {
         for resource in &self.resources {

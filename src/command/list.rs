@@ -252,6 +252,8 @@ pub(crate) struct List {
     pub final_uses: Vec<Use>,
     /// Ranges to release to another queue after all commands.
     pub releases: Vec<Release>,
+    /// The driver cannot take a shared image out of a depth attachment layout on any queue but the main one.
+    pub shared_depth_needs_main_queue: bool,
     /// Scratch space for the checks.
     pub overlaps: Overlaps,
 }

@@ -101,7 +101,7 @@ impl<'a> AdoptDesc<'a> {
 
     /// Allocates from the application's allocator. Any call into this crate may lock the allocator, and so may dropping
     /// a handle. Do neither while you hold its lock. The allocator must stay in its mutex for as long as any handle
-    /// lives.
+    /// lives. If the allocator logs its allocations or frees, your logger must not call this crate for those messages.
     ///
     /// The first few hundred resources get an allocation each, under their own name. Further small resources share
     /// allocations of 4 MiB, since the allocator slows down as the number of its free ranges grows.

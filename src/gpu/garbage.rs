@@ -111,17 +111,21 @@ impl Gpu {
 
     /// Removes all callbacks for a teardown, in order, whether or not they are due.
     pub fn take_all_callbacks(&self) -> Vec<Callback> {
-        let mut garbage = lock(&self.garbage);
-        let mut callbacks = Vec::from(std::mem::take(&mut garbage.due_callbacks));
-        for waiting in garbage.waiting.values_mut() {
+        self.make_callbacks_due(u64::MAX);
+        std::mem::take(&mut lock(&self.garbage).due_callbacks).into()
+    }
+
+    /// Makes the callbacks due that wait for `value` or less. The objects that wait with them stay for now.
+    pub fn make_callbacks_due(&self, value: u64) {
+        let garbage = &mut *lock(&self.garbage);
+        for (_, waiting) in garbage.waiting.range_mut(..=value) {
             for deferred in std::mem::take(waiting) {
                 match deferred {
-                    Deferred::Callback(callback) => callbacks.push(callback),
+                    Deferred::Callback(callback) => garbage.due_callbacks.push_back(callback),
                     object => waiting.push(object),
                 }
             }
         }
-        callbacks
     }
 
     /// Whether something waits for a submission of ours that has not been made yet.

@@ -110,7 +110,7 @@ impl HostClock {
         state.pending_checkpoints.back().unwrap_or(&state.last_reached_checkpoint) + 1
     }
 
-    pub(super) fn last_reached_checkpoint(&self) -> u64 {
+    pub fn last_reached_checkpoint(&self) -> u64 {
         lock(&self.state).last_reached_checkpoint
     }
 }

@@ -6,10 +6,11 @@ use crate::base::features::Features;
 use crate::command::ImageInfo;
 use ash::vk;
 
+const AMD: u32 = 0x1002;
 const ARM: u32 = 0x13b5;
 const QUALCOMM: u32 = 0x5143;
 
-/// Faults that Dawn works around in every version of a vendor's own driver. `docs/drivers.md` has the sources.
+/// The known faults of the driver in use. `docs/drivers.md` has the sources.
 #[derive(Clone, Copy)]
 pub(crate) struct DriverFaults {
     /// Qualcomm's driver can crash on a dispatch that follows a render pass in the same command buffer. The encoder
@@ -20,10 +21,12 @@ pub(crate) struct DriverFaults {
     pub resolve_to_later_subresource: bool,
     /// Arm's driver fails to resolve in a scope with several colour attachments. Each resolve gets a scope of its own.
     pub resolve_among_several_colors: bool,
+    /// On older chips, RADV cannot decompress a depth attachment on a compute queue. The main queue changes the layout.
+    pub depth_decompression_on_compute: bool,
 }
 
 impl DriverFaults {
-    /// `driver` is 0 if the device could not be asked for it, and the driver is then taken to be the vendor's own.
+    /// `driver` is 0 if the device could not be asked for it, and it may then be any driver for that vendor.
     pub(super) fn of(vendor: u32, driver: vk::DriverId) -> Self {
         let may_be = |id| driver == id || driver.as_raw() == 0;
         let is_qualcomm = vendor == QUALCOMM && may_be(vk::DriverId::QUALCOMM_PROPRIETARY);
@@ -31,6 +34,7 @@ impl DriverFaults {
             dispatch_after_draw: is_qualcomm,
             resolve_to_later_subresource: is_qualcomm,
             resolve_among_several_colors: vendor == ARM && may_be(vk::DriverId::ARM_PROPRIETARY),
+            depth_decompression_on_compute: vendor == AMD && may_be(vk::DriverId::MESA_RADV),
         }
     }
 }

@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 use super::chunk::Cursor;
-use super::pool::ChunkRequest;
+use super::pool::{ChunkRequest, NEGLIGIBLE_CHUNK};
 use crate::base::error::Result;
 use crate::memory::Memory;
 
@@ -35,12 +35,16 @@ impl GrowingStaging {
 
 /// Each chunk is twice as large as the previous one, so a small recording needs little memory and a large recording
 /// needs few chunks. Data that exceeds the doubled size gets a chunk of nearly its own size: the length is rounded up
-/// to an eighth of its power of two, or to 16 MiB if that is less.
+/// to an eighth of its power of two, or to 16 MiB if that is less. Small chunks, which the pool does not limit, come
+/// only in powers of two.
 #[cold]
 fn next_size(last_size: Option<u64>, len: u64) -> u64 {
     let doubled = last_size.map_or(FIRST_CHUNK, |size| (size.min(LARGEST_DOUBLED_CHUNK / 2) * 2).next_power_of_two());
     if len <= doubled {
         return doubled;
+    }
+    if len <= NEGLIGIBLE_CHUNK {
+        return len.next_power_of_two();
     }
     let step = 1 << (len.ilog2() - 3).min(24);
     len.checked_next_multiple_of(step).unwrap_or(len)

@@ -18,7 +18,7 @@ use std::time::Duration;
 
 /// Creating a chunk of up to this size frees no idle chunks, except to stay within a budget. Otherwise a small chunk
 /// could push out a large chunk that the next frame needs again.
-const NEGLIGIBLE_CHUNK: u64 = 256 << 10;
+pub(super) const NEGLIGIBLE_CHUNK: u64 = 256 << 10;
 /// A chunk of this size or more gets memory of its own, so that freeing it gives the memory back.
 const DEDICATED_CHUNK: u64 = 1 << 20;
 

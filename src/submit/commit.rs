@@ -45,7 +45,7 @@ pub(super) fn note_use(commands: &CheckedCommands, schedule: &Schedule, states: 
     }
 }
 
-/// Asks the driver once for each timeline, and keeps the answers in `reached`.
+/// Whether the device has reached a point. It asks the driver once per timeline, and caches the answers in `reached`.
 fn is_done(gpu: &Gpu, point: Point, reached: &mut Points) -> bool {
     let known = reached.iter().find(|known| known.semaphore == point.semaphore);
     // After an error, we only remember a use that could have been forgotten.

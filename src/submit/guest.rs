@@ -45,13 +45,16 @@ impl Submitter {
         let mut states = LockedStates::when_available(commands)?;
         states.check_usable(commands, None)?;
 
+        // The host's draws after this encode may use what it declares, even if the handles have been dropped.
+        commands.extend_untracked_uses();
+
         // The zeroing may name the same resources, and so needs their locks.
         let reservation = states.reserve(&self.gpu);
         let mut access = self.gpu.queue_lock.try_enter();
         while let Some(mut zeroing) = self.take_zeroing() {
             let Recording { commands, workspace, .. } = &mut *zeroing;
             let mut states = LockedStates::new(&commands.resources);
-            // SAFETY: the contract gives the command buffer, and the recording is held at once.
+            // SAFETY: the caller guarantees the command buffer, and the recording is held at once.
             let accepted = unsafe { self.run(&mut access, &mut states, commands, workspace, &mut destination, None) };
             drop(states);
             self.in_flight.hold_with_recording(zeroing, accepted.map_err(Unsubmitted::into_error)?);
@@ -59,7 +62,7 @@ impl Submitter {
         drop(reservation);
 
         let closures = callbacks.map(|callbacks| Closures { callbacks, flush_uploads: &|_| Ok(()) });
-        // SAFETY: the contract gives the command buffer and the callbacks, and the recording is held at once.
+        // SAFETY: the caller guarantees the command buffer and the callbacks, and the recording is held at once.
         let accepted = unsafe { self.run(&mut access, &mut states, commands, workspace, &mut destination, closures) };
         drop(states);
         self.in_flight.hold(recording, accepted.map_err(Unsubmitted::into_error)?);

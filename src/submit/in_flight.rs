@@ -17,7 +17,7 @@ enum Held {
     Submission(Box<Submission>),
     /// The point's own timeline semaphore, which an external submission signals.
     Timeline,
-    /// An empty submission needs only the device.
+    /// An empty submission holds nothing, but teardown still has to wait for it.
     Nothing,
 }
 

@@ -9,8 +9,7 @@
 //! The [`Destination`] says whose command buffer it goes into and who submits that. Read `path.rs` first. The other
 //! files each have one step of it, or one kind of recording that the crate makes itself.
 //!
-//! Locks are taken in this order: access to the queues, an uploader's batch, the pending zeroing, resources, and then
-//! any one of the others. No lock is held while waiting for the device or while running the application's code.
+//! `docs/architecture.md` gives the order in which locks are taken.
 
 mod background;
 mod commit;

@@ -1,4 +1,4 @@
-//! What becomes of a recording that others wait for before it is submitted.
+//! `Outcome`: how a readback learns that its recording has been submitted or abandoned.
 
 #![forbid(unsafe_code)]
 
@@ -8,7 +8,7 @@ use crate::util::sync::{Condvar, Mutex, lock};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Counts what the thread that wakes futures cannot learn from a timeline.
+/// Counts the events that no timeline shows, such as a submission. The thread that wakes futures sleeps on it.
 #[derive(Default)]
 pub(crate) struct ChangeCounter {
     count: Mutex<u64>,
@@ -27,7 +27,8 @@ impl ChangeCounter {
 
     /// Sleeps until the count is no longer `seen`.
     pub fn wait(&self, seen: u64, timeout: Option<Duration>) {
-        let (count, is_quiet) = (lock(&self.count), |count: &mut u64| *count == seen);
+        let count = lock(&self.count);
+        let is_quiet = |count: &mut u64| *count == seen;
         match timeout {
             Some(timeout) => drop(self.changed.wait_timeout_while(count, timeout, is_quiet)),
             None => drop(self.changed.wait_while(count, is_quiet)),
@@ -35,7 +36,7 @@ impl ChangeCounter {
     }
 }
 
-/// The slot for a recording's point.
+/// Receives the point at which a recording finishes, or the reason why it never will.
 pub(crate) struct Outcome {
     point: Mutex<Option<Result<Point>>>,
     news: Arc<ChangeCounter>,

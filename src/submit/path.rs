@@ -73,7 +73,8 @@ impl Submitter {
                 let Some(mut states) = LockedStates::if_available(commands) else { return Ok(None) };
                 states.check_usable(commands, destination.external_signal())?;
                 let closures = callbacks.as_deref_mut().map(|callbacks| Closures { callbacks, flush_uploads });
-                // SAFETY: this function's contract covers the destination, the callbacks and the result.
+                // SAFETY: the states have just been checked. The caller guarantees the destination and the callbacks,
+                // and keeps the recording alive.
                 unsafe { self.run(&mut access, &mut states, commands, workspace, &mut destination, closures) }.map(Some)
             })?;
             match attempt {
@@ -125,12 +126,16 @@ impl Submitter {
 
         // Encode. The application's closures run with no lock held, and a reservation stands in for the locks.
         match closures {
-            // SAFETY: the commands have just been scheduled, and the contract gives the destination.
+            // SAFETY: the commands have just been scheduled, and the caller guarantees the destination.
             None => unsafe { self.encode(commands, workspace, destination, None) }?,
             Some(Closures { callbacks, flush_uploads }) => {
                 let reservation = states.reserve(&self.gpu);
                 access.give_up();
-                // SAFETY: as above, and the contract gives the closures.
+                if commands.queue == QueueId::MAIN && matches!(destination, Destination::Queue(_)) {
+                    // A view or a sampler that a closure drops has to outlast this submission.
+                    self.gpu.expect_untracked_work();
+                }
+                // SAFETY: the commands have just been scheduled. The caller guarantees the destination and the closures.
                 unsafe { self.encode(commands, workspace, destination, Some(callbacks)) }?;
                 if let Destination::Queue(_) = destination {
                     flush_uploads(commands)?;
@@ -144,7 +149,7 @@ impl Submitter {
         let point = match destination {
             Destination::Queue(semaphores) => {
                 let semaphores = std::mem::take(semaphores).after(&waits);
-                // SAFETY: the command buffers have just been encoded, and the contract gives the rest.
+                // SAFETY: the command buffers have just been encoded, and the caller guarantees the semaphores.
                 unsafe { self.gpu.submit(access, commands.queue, &workspace.encoding.order, semaphores) }?
             }
             Destination::External { signal, .. } => *signal,
@@ -198,7 +203,7 @@ impl Submitter {
             }
             Destination::Host { commands, .. } => Output::Borrowed(*commands),
         };
-        // SAFETY: this function's contract gives the schedule, the command buffer and the callbacks.
+        // SAFETY: the caller guarantees the schedule, the command buffer and the callbacks.
         unsafe { encoding.run(commands, &scheduler.schedule, output, callbacks) }?;
         if let Destination::External { is_half_encoded, .. } = destination {
             **is_half_encoded = false;

@@ -1,4 +1,4 @@
-//! All that one recorder owns until it is submitted. It is then used again, and with it every array's capacity.
+//! `Recording`: all that one recorder owns until it is submitted. It is then reused, so its arrays keep their capacity.
 
 #![forbid(unsafe_code)]
 
@@ -35,7 +35,7 @@ pub(crate) struct Workspace {
     pub(super) encoding: Encoding,
 }
 
-/// Room in which the arguments of a command become Vulkan's regions.
+/// Scratch arrays in which the arguments of a command are converted to Vulkan's regions.
 #[derive(Default)]
 pub(crate) struct Scratch {
     pub spans: [Vec<Span>; 2],

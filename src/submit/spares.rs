@@ -23,11 +23,13 @@ pub(crate) struct Spares {
 /// `Idle` tells its items apart by a size, which these have no use for.
 const ONE_SIZE: u64 = 1;
 
-/// The most recently used item that is large enough for `workload`, or else any that is not far too large for it.
+/// Takes the item that fits `workload` best: one of about its size, or else a larger one, or else a smaller one.
+/// It never takes one that is far too large.
 fn take_fitting<T>(idle: &Mutex<Idle<T>>, workload: usize, sizes: impl Fn(&T) -> &SizeHistory) -> Option<T> {
     let is_usable = |item: &T| !sizes(item).is_oversized_for(workload);
     let mut idle = lock(idle);
-    let found = idle.take(|item| is_usable(item) && sizes(item).largest() >= workload / 2);
+    let found = idle.take(|item| (workload / 2..=workload.saturating_mul(2)).contains(&sizes(item).largest()));
+    let found = found.or_else(|| idle.take(|item| is_usable(item) && sizes(item).largest() > workload));
     let found = found.or_else(|| idle.take(is_usable));
     if found.is_none() {
         idle.note_created(ONE_SIZE);
@@ -114,7 +116,10 @@ impl Spares {
             // SAFETY: its command buffers are not pending, by this function's contract.
             unsafe { self.return_pool(pool, submission.workload) };
         }
-        if let Some(zeroing) = submission.zeroing.take() {
+        if let Some(mut zeroing) = submission.zeroing.take() {
+            // A guest's zeroed resource counts as dropped no sooner than now.
+            zeroing.commands.take_objects_from(&mut submission.objects);
+            zeroing.commands.extend_untracked_uses();
             self.return_recording(zeroing);
         }
         submission.objects.clear();

@@ -1,4 +1,4 @@
-//! What has to stay of a recording while the device works on it.
+//! `Submission`: the part of a recording that has to stay alive while the device works on it.
 
 #![forbid(unsafe_code)]
 
@@ -22,7 +22,7 @@ pub(crate) struct Accepted {
     pub(super) submission: Box<Submission>,
 }
 
-/// The two ends of a recording that has gone to `Destination::External`.
+/// A recording that has gone to `Destination::External` ends with one of these two calls.
 impl Accepted {
     /// Completes the commit, once the application has submitted the recording.
     pub fn note_submitted(&self, recording: &Recording) {
@@ -36,7 +36,7 @@ impl Accepted {
     }
 }
 
-/// It is far smaller than a recording, so that many can be in flight. The recording is used again at once.
+/// A submission is far smaller than its recording, so that many can be in flight. The recording is reused at once.
 #[derive(Default)]
 pub(super) struct Submission {
     // The command buffers are dropped before the resources that they name.

@@ -18,10 +18,10 @@ use crate::staging::{Cutter, StagingPool, check_staged};
 use crate::util::sync::lock;
 use std::sync::Arc;
 
-/// A recording keeps its resources even if they are dropped, so it is submitted when it reaches either limit.
+/// The pending zeroing keeps its resources alive even if they are dropped, so it is submitted when it reaches either limit.
 const MOST_RESOURCES: usize = 4096;
 const MOST_BYTES: u64 = 64 << 20;
-/// The most zeros in staging. They are copied as often as it takes.
+/// The longest run of zeros in staging. A larger resource gets several copies of it.
 const LONGEST_RUN: u64 = 1 << 20;
 /// A multiple of the size of every format's texel block.
 const ANY_BLOCK: u64 = 96;
@@ -118,7 +118,7 @@ impl Submitter {
 }
 
 impl Recording {
-    /// A fill takes whole words, so the last bytes come from staging. On a queue that cannot fill, all do.
+    /// A fill writes whole words, so the last bytes come from staging. On a queue that cannot fill, all bytes do.
     fn zero_buffer(&mut self, buffer: &Buffer, pool: &Arc<StagingPool>) -> Result {
         let (commands, size) = (&mut self.commands, buffer.size());
         let words = fill::check_fill(&buffer.0.info, Bounds::default())?;
@@ -137,7 +137,7 @@ impl Recording {
         Ok(())
     }
 
-    /// Clears where Vulkan can. Elsewhere it copies one run of zeros to every piece of the image.
+    /// Clears the image if Vulkan allows that. Otherwise it copies one run of zeros to every piece of the image.
     fn zero_image(&mut self, target: &Image, pool: &Arc<StagingPool>) -> Result {
         let (image, window) = (target.info(), Window::default());
         let (commands, spans) = (&mut self.commands, &mut self.scratch.spans[0]);

@@ -62,7 +62,7 @@ struct LaterCommands {
     raw_section: u32,
     ordered: u32,
     reads_resting: u32,
-    disturbs_rest: u32,
+    uses_resting: u32,
 }
 
 /// Keeps its memory from one list to the next.
@@ -95,25 +95,19 @@ impl Order {
     /// The latest wave of each command from `first` on. The commands before it keep their waves.
     pub fn latest_waves(&mut self, list: &List, schedule: &Schedule, first: usize) -> &[u32] {
         self.start(list, schedule);
-        let mut later = LaterCommands {
-            any: NEVER,
-            raw_section: NEVER,
-            ordered: NEVER,
-            reads_resting: NEVER,
-            disturbs_rest: NEVER,
-        };
+        let mut later =
+            LaterCommands { any: NEVER, raw_section: NEVER, ordered: NEVER, reads_resting: NEVER, uses_resting: NEVER };
         for index in (first..list.commands.len()).rev() {
             let (command, earliest) = (&list.commands[index], schedule.waves[index]);
-            let disturbs_rest = list.uses_of(index).any(|used| list.disturbs_rest(&used));
-            let by_constraints = later.latest_wave_for(list, command, disturbs_rest);
+            // Even a mere read can delay the return to rest of what an earlier command has disturbed.
+            let uses_resting = list.uses_of(index).any(|used| list.targets[used.id.index()].resting.is_some());
+            let by_constraints = later.latest_wave_for(list, command, uses_resting);
             let by_uses = self.latest_wave_by_uses(list, index, earliest);
-            let by_end = match disturbs_rest || needs_a_closing_barrier(list, index) {
-                true => schedule.last_wave().saturating_sub(1),
-                false => schedule.last_wave(),
-            };
+            let needs_one_more_wave = uses_resting || needs_a_closing_barrier(list, index);
+            let by_end = schedule.last_wave().saturating_sub(u32::from(needs_one_more_wave));
             let wave = by_constraints.min(by_uses).min(by_end).max(earliest);
             self.latest_waves[index] = wave;
-            later.add_earlier(list, command, disturbs_rest, wave);
+            later.add_earlier(list, command, uses_resting, wave);
             for used in list.uses_of(index) {
                 self.later_uses[used.id.index()].update(used.keys(), |_, later| later.add_earlier(&used, wave));
             }
@@ -150,22 +144,22 @@ impl Order {
 }
 
 impl LaterCommands {
-    fn latest_wave_for(&self, list: &List, command: &Command, disturbs_rest: bool) -> u32 {
+    fn latest_wave_for(&self, list: &List, command: &Command, uses_resting: bool) -> u32 {
         let before_if = |condition: bool, wave: u32| if condition { wave.saturating_sub(1) } else { NEVER };
         (if command.is_ordered { self.ordered } else { NEVER })
             .min(self.raw_section)
             .min(before_if(command.op == Op::Raw, self.any))
-            .min(before_if(disturbs_rest, self.reads_resting))
-            .min(before_if(list.reads_resting_in(command), self.disturbs_rest))
+            .min(before_if(uses_resting, self.reads_resting))
+            .min(before_if(list.reads_resting_in(command), self.uses_resting))
     }
 
-    fn add_earlier(&mut self, list: &List, command: &Command, disturbs_rest: bool, wave: u32) {
+    fn add_earlier(&mut self, list: &List, command: &Command, uses_resting: bool, wave: u32) {
         for (first_wave, applies) in [
             (&mut self.any, true),
             (&mut self.raw_section, command.op == Op::Raw),
             (&mut self.ordered, command.is_ordered),
             (&mut self.reads_resting, list.reads_resting_in(command)),
-            (&mut self.disturbs_rest, disturbs_rest),
+            (&mut self.uses_resting, uses_resting),
         ] {
             if applies {
                 *first_wave = wave.min(*first_wave);

@@ -1,4 +1,7 @@
-//! Moving ranges of exclusive resources between queues.
+//! Queue family ownership transfers of exclusive resources.
+//!
+//! A transfer has two halves. The queue that owns a range *releases* it at the end of a submission, and the history
+//! remembers that. The other queue *acquires* the range at the start of its first submission that uses it.
 
 use super::history::History;
 use super::schedule::{OwnershipTransfer, sort_and_join};
@@ -8,7 +11,7 @@ use super::walk::Input;
 use crate::access::Bits;
 use crate::base::timeline::QueueId;
 use crate::command::{AccessAndLayout, Id, List, Release, Shape, Target, Use, UseKind};
-use ash::vk::ImageLayout as Layout;
+use ash::vk::{ImageAspectFlags as Aspects, ImageLayout as Layout};
 use std::ops::Range;
 
 /// A range that its owner must release before a list can run on another queue.
@@ -18,7 +21,7 @@ pub(crate) struct Foreign {
 }
 
 /// Whether a driver may keep an image in this layout compressed in a way that only a graphics queue can undo.
-/// RADV does so with depth on older chips. So an image always leaves such a layout on the main queue.
+/// RADV does so with depth on older chips. So the main queue takes an image out of such a layout before a release.
 fn is_attachment_layout(layout: Layout) -> bool {
     matches!(
         layout,
@@ -37,7 +40,8 @@ fn is_attachment_layout(layout: Layout) -> bool {
     )
 }
 
-/// What a list accesses of the resources that matter, return to rest included. No key comes twice.
+/// The ranges that a list accesses of the resources for which `matters` holds. They are sorted, and do not overlap.
+/// Bringing a resource to rest counts as an access to all of it.
 fn accessed(
     list: &List,
     histories: &[&History],
@@ -65,8 +69,10 @@ pub(crate) fn foreign_ranges(list: &List, histories: &[&History], queue: QueueId
             ranges.extend(state.foreign_owner(queue).map(|owner| ((owner, id), keys)));
         });
     }
-    if queue != QueueId::MAIN {
-        ranges.extend(shared_attachments(list, histories).into_iter().map(|(id, keys)| ((QueueId::MAIN, id), keys)));
+    if queue != QueueId::MAIN && list.shared_depth_needs_main_queue {
+        ranges.extend(
+            shared_depth_attachments(list, histories).into_iter().map(|(id, keys)| ((QueueId::MAIN, id), keys)),
+        );
     }
     if ranges.is_empty() {
         return Vec::new();
@@ -84,13 +90,16 @@ pub(crate) fn foreign_ranges(list: &List, histories: &[&History], queue: QueueId
     ranges.into_iter().map(foreign).collect()
 }
 
-/// The ranges of shared images that a list would take out of an attachment layout while keeping their contents.
+/// The ranges of shared depth and stencil images that a list would take out of an attachment layout while keeping their contents.
 /// Nobody owns a shared image, so its "release" is only that change of layout.
-fn shared_attachments(list: &List, histories: &[&History]) -> Vec<(Id, Range<u64>)> {
-    let is_shared_image = |target: &Target| target.is_shared && matches!(target.shape, Shape::Image { .. });
+fn shared_depth_attachments(list: &List, histories: &[&History]) -> Vec<(Id, Range<u64>)> {
+    let is_shared_depth = |target: &Target| match target.shape {
+        Shape::Image { aspects, .. } => target.is_shared && aspects.intersects(Aspects::DEPTH | Aspects::STENCIL),
+        _ => false,
+    };
     let mut ranges = Vec::new();
     let mut discarded: Vec<(Id, Range<u64>)> = Vec::new();
-    for used in list.uses.iter().filter(|used| is_shared_image(&list.targets[used.id.index()])) {
+    for used in list.uses.iter().filter(|used| is_shared_depth(&list.targets[used.id.index()])) {
         histories[used.id.index()].states.each(used.keys(), |keys, state| {
             if !is_attachment_layout(state.layout) || state.layout == used.layout {
                 return;
@@ -107,7 +116,8 @@ fn shared_attachments(list: &List, histories: &[&History]) -> Vec<(Id, Range<u64
     ranges
 }
 
-/// The list's `releases`, but for those that would take away what it declares. Whoever needs that can still fetch it.
+/// The list's `releases`, without those that overlap an access which the list declares for the application.
+/// Another queue that needs such a range can still fetch it later.
 fn wanted_releases(list: &List) -> impl Iterator<Item = &Release> {
     let mut declared = Vec::new();
     if !list.releases.is_empty() {
@@ -121,20 +131,20 @@ fn wanted_releases(list: &List) -> impl Iterator<Item = &Release> {
 }
 
 impl Scheduler {
-    /// Acquires what has been released to this queue, as far as the list uses it or hands it on.
+    /// Acquires what has been released to this queue, as far as the list uses it or releases it again.
     pub(super) fn add_acquires(&mut self, list: &List, histories: &[&History]) {
         if histories.iter().all(|history| history.transfers.is_empty()) {
             return;
         }
         let (queue, acquires) = (self.schedule.queue, &mut self.schedule.acquires);
         let used = accessed(list, histories, queue, |history| !history.transfers.is_empty());
-        let handed_on = wanted_releases(list).map(|release| (release.id, release.keys.clone()));
-        for (id, keys) in used.into_iter().chain(handed_on) {
-            let arriving = histories[id.index()].transfers_in(keys).filter(|entry| entry.0.to == queue);
+        let released = wanted_releases(list).map(|release| (release.id, release.keys.clone()));
+        for (id, keys) in used.into_iter().chain(released) {
+            let arriving = histories[id.index()].transfers_in(keys).filter(|(transfer, _)| transfer.to == queue);
             acquires.extend(arriving.map(|(transfer, point)| (id, transfer.clone(), *point)));
         }
-        acquires.sort_unstable_by_key(|entry| (entry.0, entry.1.keys.start));
-        acquires.dedup_by_key(|entry| (entry.0, entry.1.keys.start));
+        acquires.sort_unstable_by_key(|(id, transfer, _)| (*id, transfer.keys.start));
+        acquires.dedup_by_key(|(id, transfer, _)| (*id, transfer.keys.start));
     }
 
     /// Takes the images that the main queue is about to release out of their attachment layouts.
@@ -158,7 +168,7 @@ impl Scheduler {
         }
     }
 
-    /// Hands over those of the list's `releases` that this queue has.
+    /// Releases those of the list's `releases` that this queue owns, and merges neighbouring ones.
     pub(super) fn add_releases(&mut self, list: &List, histories: &[&History]) {
         let (from, releases) = (self.schedule.queue, &mut self.schedule.releases);
         let exclusive = wanted_releases(list).filter(|release| !list.targets[release.id.index()].is_shared);

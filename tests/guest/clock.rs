@@ -1,4 +1,4 @@
-//! What the host's word frees, and what stays without it.
+//! What is freed when the host reports work as finished, and what stays until then.
 
 use crate::*;
 use std::cell::RefCell;
@@ -227,4 +227,54 @@ fn a_lost_device_does_not_stand_in_for_the_hosts_word() {
         // Objects may be left, and losing the device has made a wait that the host did not count.
         std::mem::forget(host);
     }
+}
+
+#[test]
+fn a_deferred_callback_runs_before_the_objects_of_its_frame_are_destroyed() {
+    let host = Host::new();
+    let guest = host.guest();
+    host.submit(begin_frame(&host, &guest, 1));
+    drop(guest.create_image(texture(2)).unwrap());
+    let (library, dropped_bytes) = (guest.clone(), Arc::new(Mutex::new(0)));
+    let seen = dropped_bytes.clone();
+    guest.defer(move || *seen.lock().unwrap() = library.memory_report().iter().map(|heap| heap.dropped).sum());
+    host.submit(begin_frame(&host, &guest, 1));
+    assert!(*dropped_bytes.lock().unwrap() > 0 && alive(&host, ObjectType::IMAGE) == 0);
+    host.finish(&guest);
+}
+
+#[test]
+fn what_an_encode_declares_stays_until_the_end_of_its_frame_even_if_it_was_dropped_a_frame_earlier() {
+    let host = Host::new();
+    let guest = host.guest();
+    host.submit(begin_frame(&host, &guest, 1));
+    let (target, mut rec) = (buffer(&guest, 4), guest.record());
+    rec.use_buffer(&target, BufferAccess::CLEAR_WRITE).unwrap();
+    drop(target);
+    let commands = begin_frame(&host, &guest, 1);
+    // SAFETY: the command buffer is submitted and waited for.
+    unsafe {
+        let serial = guest.encode(rec, commands).unwrap();
+        host.submit(commands);
+        host.wait_for_all_but(0);
+        guest.finished(serial);
+    }
+    assert_eq!(alive(&host, ObjectType::BUFFER), 1);
+    host.finish(&guest);
+    assert_eq!(alive(&host, ObjectType::BUFFER), 0);
+}
+
+#[test]
+fn a_zeroed_image_counts_as_dropped_when_its_zeroing_has_finished() {
+    let host = Host::new();
+    let guest = host.guest();
+    drop(guest.create_image(texture(2).zeroed()).unwrap());
+    let counts = [(); 3].map(|()| {
+        let commands = begin_frame(&host, &guest, 1);
+        encode(&guest, commands, |_| Ok(()));
+        host.submit(commands);
+        alive(&host, ObjectType::IMAGE)
+    });
+    assert_eq!(counts, [1, 1, 0]);
+    host.finish(&guest);
 }

@@ -126,3 +126,52 @@ fn growing_targets_keep_at_most_twice_their_peak_of_device_memory() {
         }
     }
 }
+
+#[test]
+fn many_small_recorders_that_grow_leave_few_sizes_of_staging() {
+    let gpu = Gpu::new();
+    let buffer = gpu.create_buffer(storage(256 << 10)).unwrap();
+    for size in (72..=256).step_by(8).map(|kib| kib << 10) {
+        let mut recorders = [(); 15].map(|()| gpu.record());
+        recorders.iter_mut().for_each(|rec| rec.write_buffer(buffer.slice(..size), anything()).unwrap());
+    }
+    assert!(total(&gpu, |heap| heap.staging) <= 2 * 15 * (256 << 10));
+}
+
+#[test]
+fn a_frame_of_one_pass_leaves_the_command_pool_of_a_large_frame_alone() {
+    let gpu = Gpu::new();
+    let submit = |passes: usize| {
+        let mut frame = Frame::with_context(gpu.record(), vk::CommandBuffer::null());
+        for _ in 0..passes {
+            // SAFETY: the pass records nothing.
+            unsafe { frame.pass_with(&Accesses::new(), |commands, seen| *seen = commands) }.unwrap();
+        }
+        frame.submit().unwrap();
+        *frame.context()
+    };
+    let (_, gate) = gpu.submit_gated(gpu.record());
+    let (small, large) = (submit(1), submit(2000));
+    gate.open();
+    for _ in 0..3 {
+        gpu.wait_idle().unwrap();
+        assert_eq!(submit(1), small);
+        assert_eq!(submit(2000), large);
+    }
+}
+
+#[test]
+fn a_sampler_that_a_pass_drops_outlasts_its_frame() {
+    let gpu = Gpu::new();
+    let mut frame = gpu.frame();
+    let create_and_drop = |_| {
+        drop(gpu.create_sampler(SamplerDesc::new(Filter::Linear)).unwrap());
+        gpu.trim();
+        assert_eq!(live(&gpu, ObjectType::SAMPLER), 1);
+    };
+    // SAFETY: the pass records nothing.
+    unsafe { frame.pass(&Accesses::new(), create_and_drop) }.unwrap();
+    frame.submit().unwrap();
+    gpu.wait_idle().unwrap();
+    assert_eq!(live(&gpu, ObjectType::SAMPLER), 0);
+}

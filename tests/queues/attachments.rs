@@ -23,13 +23,27 @@ fn layout_changes(gpu: &Gpu, mark: usize) -> Vec<(bool, Layout, Layout)> {
     changes
 }
 
-/// Exclusive and shared images of colour and depth, each with its attachment layout.
-fn targets() -> Vec<(ImageDesc, Layout)> {
+/// A device with a compute queue, which poses as this vendor and driver.
+fn posing_as(vendor: u32, driver: vk::DriverId) -> Gpu {
+    Gpu::with(Config { pose_as: Some((vendor, driver)), ..with_compute() })
+}
+
+fn radv() -> Gpu {
+    posing_as(0x1002, vk::DriverId::MESA_RADV)
+}
+
+fn depth() -> ImageDesc {
     let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::DEPTH_STENCIL_ATTACHMENT;
-    let depth = ImageDesc::new_2d(vk::Format::D32_SFLOAT, 64, 64).layer_count(4).usage(usage);
-    let exclusive =
-        [(depth, Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL), (image_desc("colour"), Layout::COLOR_ATTACHMENT_OPTIMAL)];
-    exclusive.into_iter().flat_map(|(desc, layout)| [(desc.clone(), layout), (desc.shared(), layout)]).collect()
+    ImageDesc::new_2d(vk::Format::D32_SFLOAT, 64, 64).layer_count(4).usage(usage)
+}
+
+/// The images that RADV's main queue takes out of their attachment layouts, each with that layout.
+fn targets() -> Vec<(ImageDesc, Layout)> {
+    vec![
+        (image_desc("colour"), Layout::COLOR_ATTACHMENT_OPTIMAL),
+        (depth(), Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL),
+        (depth().shared(), Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL),
+    ]
 }
 
 fn draw(rec: &mut Recorder, view: &ImageView) -> Result {
@@ -42,7 +56,7 @@ fn draw(rec: &mut Recorder, view: &ImageView) -> Result {
 
 #[test]
 fn a_target_that_the_compute_queue_samples_changes_layout_on_the_main_queue() {
-    let gpu = Gpu::with(with_compute());
+    let gpu = radv();
     for ((desc, layout), is_released_early) in targets().into_iter().flat_map(|it| [(it.clone(), false), (it, true)]) {
         let image = gpu.create_image(desc.clone()).unwrap();
         let (view, mark) = (gpu.create_view(&image).unwrap(), gpu.raw.mark());
@@ -61,30 +75,32 @@ fn a_target_that_the_compute_queue_samples_changes_layout_on_the_main_queue() {
 #[test]
 fn a_target_that_an_uploader_writes_a_part_of_changes_layout_on_the_main_queue() {
     let gpu = Gpu::with(three_queues());
-    for desc in [image_desc("exclusive"), image_desc("shared").shared()] {
-        let image = gpu.create_image(desc).unwrap();
-        gpu.run(|rec| draw(rec, &gpu.create_view(&image)?));
-        let mark = gpu.raw.mark();
-        uploader(&gpu).write_image(image.rect(0, 0, 8, 1), &[0u8; 32]).unwrap();
-        gpu.wait_idle().unwrap();
-        assert_eq!(
-            layout_changes(&gpu, mark),
-            [(true, Layout::COLOR_ATTACHMENT_OPTIMAL, Layout::TRANSFER_DST_OPTIMAL)]
-        );
-        let bytes = gpu.image_bytes(&image);
-        assert!(!gpu.executes() || bytes[..32] == [0; 32] && bytes[32..] == [255; SIZE - 32]);
-    }
+    let image = gpu.create_image(image_desc("exclusive")).unwrap();
+    gpu.run(|rec| draw(rec, &gpu.create_view(&image)?));
+    let mark = gpu.raw.mark();
+    uploader(&gpu).write_image(image.rect(0, 0, 8, 1), &[0u8; 32]).unwrap();
+    gpu.wait_idle().unwrap();
+    assert_eq!(layout_changes(&gpu, mark), [(true, Layout::COLOR_ATTACHMENT_OPTIMAL, Layout::TRANSFER_DST_OPTIMAL)]);
+    let bytes = gpu.image_bytes(&image);
+    assert!(!gpu.executes() || bytes[..32] == [0; 32] && bytes[32..] == [255; SIZE - 32]);
 }
 
 #[test]
-fn a_shared_target_that_the_compute_queue_overwrites_needs_no_submission_on_the_main_queue() {
-    let gpu = Gpu::with(with_compute());
-    let image = gpu.create_image(image_desc("shared").shared()).unwrap();
-    submit(&gpu, Main, |rec| draw(rec, &gpu.create_view(&image)?));
-    let story = Story::begin(&gpu.raw);
-    submit(&gpu, Compute, |rec| {
-        rec.clear_image(&image, ClearValue::Float([0.0; 4]))?;
-        rec.use_image(&image, ImageAccess::COMPUTE_SAMPLED)
-    });
-    story.assert(&["0 compute: waits, works"]);
+fn a_shared_target_needs_no_submission_on_the_main_queue_unless_radv_has_to_decompress_its_depth() {
+    let intel = || posing_as(0x8086, vk::DriverId::INTEL_OPEN_SOURCE_MESA);
+    for (gpu, desc, is_overwritten) in
+        [(radv as fn() -> Gpu, depth(), true), (radv, image_desc("colour"), false), (intel, depth(), false)]
+    {
+        let gpu = gpu();
+        let image = gpu.create_image(desc.shared()).unwrap();
+        submit(&gpu, Main, |rec| draw(rec, &gpu.create_view(&image)?));
+        let story = Story::begin(&gpu.raw);
+        submit(&gpu, Compute, |rec| {
+            if is_overwritten {
+                rec.clear_image(&image, ClearValue::Depth(0.0))?;
+            }
+            rec.use_image(&image, ImageAccess::COMPUTE_SAMPLED)
+        });
+        story.assert(&["0 compute: waits, works"]);
+    }
 }

@@ -61,13 +61,15 @@ fn the_mips_of_a_hundred_images_take_nine_barrier_calls() {
     let images: Vec<_> = (0..100).map(|_| texture(&gpu, ImageDesc::new_2d(RGBA, 256, 256).full_mips())).collect();
     gpu.run(|rec| images.iter().try_for_each(|image| rec.clear_image(image.level(0), ClearValue::Float([1.0; 4]))));
     let before = barrier_calls(&gpu.raw.log());
-    gpu.run(|rec| {
+    let stats = gpu.run(|rec| {
         images.iter().try_for_each(|image| {
             rec.generate_mips(image, Filter::Linear)?;
             rec.use_image(image, ImageAccess::FRAGMENT_SAMPLED)
         })
     });
     assert_eq!(barrier_calls(&gpu.raw.log()) - before, 9);
+    // One transition readies all eight destination levels, eight make sources, and two end in the sampled layout.
+    assert_eq!(stats.layout_changes, 100 * (1 + 8 + 2));
     assert_eq!(gpu.image_bytes(images[99].level(8)), [255; 4]);
 }
 

@@ -9,13 +9,11 @@ use crate::track::{Dependency, OwnershipTransfer, Transition, rectangles};
 use ash::vk;
 use std::ops::Range;
 
-/// Gathers barriers for one call. Successive ones are often alike, so it remembers the last masks.
+/// Gathers the barriers for one `vkCmdPipelineBarrier` or `vkCmdPipelineBarrier2` call.
 #[derive(Default)]
 pub(super) struct Barriers {
     pub call: PipelineBarrier,
     legacy: Legacy,
-    last_global: (Dependency, vk::MemoryBarrier2<'static>),
-    last_transition: Option<([Bits; 2], Sides)>,
 }
 
 #[inline]
@@ -29,12 +27,9 @@ impl Barriers {
         if dependency.src.is_empty() {
             return;
         }
-        if self.last_global.0 != *dependency {
-            let mut barrier = sides(gpu, dependency.src, dependency.dst).global();
-            barrier.dst_stage_mask |= dependency.dst_execution.scope(&gpu.explicit).stages();
-            self.last_global = (*dependency, barrier);
-        }
-        self.call.globals.push(self.last_global.1);
+        let mut barrier = sides(gpu, dependency.src, dependency.dst).global();
+        barrier.dst_stage_mask |= dependency.dst_execution.scope(&gpu.explicit).stages();
+        self.call.globals.push(barrier);
     }
 
     #[inline(always)]
@@ -61,13 +56,8 @@ impl Barriers {
 
     #[inline]
     pub fn add_transition(&mut self, commands: &CheckedCommands, transition: &Transition) {
-        let gpu = &commands.gpu;
         let Transition { id, ref keys, src, dst, layouts, .. } = *transition;
-        let sides = match self.last_transition {
-            Some((bits, sides)) if bits == [src, dst] => sides,
-            _ => self.last_transition.insert(([src, dst], sides(gpu, src, dst))).1,
-        };
-        self.add_range(commands, id, keys.clone(), sides, layouts);
+        self.add_range(commands, id, keys.clone(), sides(&commands.gpu, src, dst), layouts);
     }
 
     pub fn add_ownership_transfer(

@@ -38,8 +38,8 @@ impl Transfers {
                 regions!($array, Vec::push)
             };
             ($array:ident, $add:expr) => {
-                if group.is_run {
-                    &list.$array[data.start..list.commands[group.last as usize].data().end]
+                if group.first == group.last {
+                    &list.$array[data]
                 } else {
                     let merged = &mut self.$array;
                     merged.clear();

@@ -10,7 +10,6 @@ use crate::memory::Memory;
 use crate::resource::{BufferSlice, ImageRegion};
 use crate::staging::{Packing, Source, check_staged, staging_alignment};
 use crate::submit::{Outcome, Recording};
-use crate::util::cpu_cache::prefetch;
 use crate::wait::{Completion, Readback, ReadbackPiece, Ticket};
 use std::sync::Arc;
 
@@ -70,10 +69,6 @@ impl Recorder {
     }
 
     fn write_texels(&mut self, dst: &ImageRegion, data: &mut Source) -> Result {
-        prefetch(&**dst.image.0);
-        if let Some(bytes) = data.plain() {
-            prefetch(bytes);
-        }
         let Recording { commands, scratch, staging, .. } = &mut **self.recording;
         let (spans, regions) = (&mut scratch.spans[0], &mut scratch.buffer_images);
         let image = dst.image.info();

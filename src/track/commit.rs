@@ -47,13 +47,10 @@ impl Scheduler {
     /// Makes the last run part of its targets' histories. `point` follows its submission.
     pub fn commit<T>(&mut self, holders: &mut [T], history: impl Fn(&mut T) -> &mut History, point: Point) {
         let is_repeated = self.repeat.is_repeated();
-        for id in 0..holders.len() {
-            if !is_repeated {
-                self.warm(id, holders[id..].iter_mut().map(|holder| &*history(holder)));
-            } else if self.repeat.is_unchanged(id) {
-                continue;
+        for (id, holder) in holders.iter_mut().enumerate() {
+            if !(is_repeated && self.repeat.is_unchanged(id)) {
+                self.commit_one(Id(id as u32), history(holder), point);
             }
-            self.commit_one(Id(id as u32), history(&mut holders[id]), point);
         }
         self.repeat.note_commit(holders.iter_mut().map(|holder| &*history(holder)));
     }

@@ -1,6 +1,5 @@
 //! Shortcuts of the walk for two common kinds of work. Each gives the same waves as the general way.
 
-use super::history::History;
 use super::schedule::Site;
 use super::scheduler::Scheduler;
 use super::state::State;
@@ -8,18 +7,6 @@ use super::walk::Input;
 use crate::command::Use;
 
 impl Scheduler {
-    /// Now and then, fetches the states of the resources from `id` on. With thousands of resources
-    /// each is a cache miss, and in a loop this short the misses overlap.
-    #[inline]
-    pub(super) fn warm<'a>(&self, id: usize, histories: impl Iterator<Item = &'a History>) {
-        if id.is_multiple_of(64) {
-            for (state, history) in self.targets[id..].iter().zip(histories).take(64) {
-                state.working.states.warm();
-                history.warm();
-            }
-        }
-    }
-
     /// Schedules a copy between buffers, whose uses the list does not store, and returns its wave.
     #[inline(always)]
     pub(super) fn add_buffer_copy(&mut self, input: Input, index: usize, floor: u32) -> u32 {
@@ -59,8 +46,12 @@ impl Scheduler {
         Some(wave)
     }
 
-    /// Schedules a whole mip chain from its first blit, if all levels that it fills are in one state. None of them can
-    /// then hold up a later blit, so one image barrier before the first blit makes them all ready.
+    /// Schedules a whole mip chain from its first blit, if all the levels that the chain fills are in the same state.
+    /// Returns whether it did.
+    ///
+    /// None of those levels can then hold up a later blit, so a single image barrier before the first blit moves all of
+    /// them to `TRANSFER_DST_OPTIMAL`. That is the purpose of this function: scheduled one by one, the blits would get
+    /// the same waves, but each level would need an image barrier of its own for that transition.
     pub(super) fn try_place_mip_chain(&mut self, input: Input, first: usize, floor: u32) -> bool {
         let Input { list, histories } = input;
         let &[read, write] = list.stored_uses_of(first) else { return false };

@@ -120,11 +120,6 @@ impl History {
         self.states.run_count() + self.texel_states.len() + self.transfers.len()
     }
 
-    #[inline]
-    pub(super) fn warm(&self) {
-        self.states.warm();
-    }
-
     /// All that the application must wait for, and the layout, unless layouts differ.
     pub fn summary(&self) -> Option<AccessAndLayout> {
         let (layout, mut bits, mut uniform) = (self.states.get(0).1.layout, Bits::NONE, true);

@@ -145,12 +145,6 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         }
     }
 
-    /// Reads the first runs, so that they are in the cache when they are needed.
-    #[inline]
-    pub fn warm(&self) {
-        std::hint::black_box(self.first.iter().take(3).fold(0, |ends, run| ends ^ run.end));
-    }
-
     /// No fewer than it has.
     pub fn most_runs(&self) -> usize {
         self.leaf_count() * LEAF

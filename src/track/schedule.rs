@@ -61,8 +61,6 @@ pub(crate) struct Group {
     key: MergeKey,
     pub wave: u32,
     is_copy: bool,
-    /// No other command comes between its members, so their regions lie together already.
-    pub is_run: bool,
     pub first: u32,
     pub last: u32,
 }
@@ -108,7 +106,6 @@ pub(crate) struct Schedule {
     next: Vec<u32>,
     /// The cause of each part of a barrier, with the accesses on its two sides. It is gathered only for a plan.
     pub(super) reasons: Option<Vec<(Site, Hazard, [Bits; 2])>>,
-    spare: (Vec<u32>, Vec<Transition>, Vec<Group>),
 }
 
 impl Schedule {
@@ -201,7 +198,7 @@ impl Schedule {
         // one command, that counts as an overlap.
         let is_copy = command.op.is_copy() && !command.general && !command.is_ordered;
         let (wave, index) = (self.waves[index], index as u32);
-        let group = Group { key: MergeKey::of(command), wave, is_copy, is_run: true, first: index, last: index };
+        let group = Group { key: MergeKey::of(command), wave, is_copy, first: index, last: index };
         if let Some(last) = *last_group
             && self.groups[last as usize].absorb(&group, &mut self.next)
         {
@@ -213,16 +210,10 @@ impl Schedule {
 
     /// Sorts by wave, and joins what can be joined.
     pub(super) fn finish(&mut self) {
-        let (waves, (counts, transitions, groups)) = (self.dependencies.len(), &mut self.spare);
-        by_wave(&mut self.transitions, transitions, counts, waves, |t| t.wave);
-        for wave in self.transitions.chunk_by_mut(|a, b| a.wave == b.wave) {
-            wave.sort_unstable_by_key(|t| (t.id, t.keys.start));
-        }
+        // Unlike the stable sort, the unstable sort does not allocate.
+        self.transitions.sort_unstable_by_key(|transition| (transition.wave, transition.id, transition.keys.start));
         self.transitions.dedup_by(|next, kept| kept.absorb(next));
-        by_wave(&mut self.groups, groups, counts, waves, |g| g.wave);
-        for wave in self.groups.chunk_by_mut(|a, b| a.wave == b.wave) {
-            wave.sort_unstable_by_key(|g| (g.key, g.first));
-        }
+        self.groups.sort_unstable_by_key(|group| (group.wave, group.key, group.first));
         self.groups.dedup_by(|next, kept| kept.absorb(next, &mut self.next));
     }
 
@@ -274,7 +265,6 @@ impl Group {
         let merges = other.is_copy && self.is_copy && self.key == other.key && self.wave == other.wave;
         if merges {
             next[self.last as usize] = other.first;
-            self.is_run &= other.is_run && other.first == self.last + 1;
             self.last = other.last;
         }
         merges
@@ -297,29 +287,6 @@ pub(super) fn sort_and_join<K: Copy + Ord>(ranges: &mut Vec<(K, Range<u64>)>) {
         }
         touches
     });
-}
-
-/// A stable counting sort.
-fn by_wave<T: Clone>(
-    items: &mut Vec<T>,
-    spare: &mut Vec<T>,
-    counts: &mut Vec<u32>,
-    waves: usize,
-    wave: impl Fn(&T) -> u32,
-) {
-    if items.is_sorted_by_key(&wave) {
-        return;
-    }
-    counts.clear();
-    counts.resize(waves + 1, 0);
-    items.iter().for_each(|item| counts[wave(item) as usize + 1] += 1);
-    (1..waves).for_each(|i| counts[i] += counts[i - 1]);
-    spare.clone_from(items);
-    for item in spare.drain(..) {
-        let place = &mut counts[wave(&item) as usize];
-        items[*place as usize] = item;
-        *place += 1;
-    }
 }
 
 /// A run of subresource keys as at most three ranges of levels and layers.

@@ -75,9 +75,7 @@ impl Scheduler {
         self.away_from_rest.clear();
         self.constraints = Constraints::default();
         self.targets.resize_with(list.targets.len().max(self.targets.len()), TargetState::default);
-        for (id, (target, history)) in list.targets.iter().zip(histories).enumerate() {
-            self.warm(id, histories.iter().skip(id).copied());
-            let state = &mut self.targets[id];
+        for ((state, target), history) in self.targets.iter_mut().zip(&list.targets).zip(histories) {
             state.working.start(target.keys, history, &mut self.texel_maps);
             state.last_copy_group = None;
             state.is_declared = false;

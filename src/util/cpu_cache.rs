@@ -8,7 +8,7 @@ const LEAST: usize = 4096;
 
 /// Starts to fetch the first kilobyte of a value, which then arrives while other work goes on.
 #[inline(always)]
-pub(crate) fn prefetch<T: ?Sized>(value: &T) {
+fn prefetch<T: ?Sized>(value: &T) {
     #[cfg(target_arch = "x86_64")]
     for line in 0..size_of_val(value).div_ceil(64).min(16) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};

@@ -11,8 +11,9 @@ use std::ops::Range;
 
 /// Gathers the barriers for one `vkCmdPipelineBarrier` or `vkCmdPipelineBarrier2` call.
 #[derive(Default)]
-pub(super) struct Barriers {
+pub(super) struct PendingBarriers {
     pub call: PipelineBarrier,
+    /// Scratch space for converting the call on a device without synchronization2.
     legacy: Legacy,
 }
 
@@ -21,7 +22,7 @@ fn sides(gpu: &Gpu, src: Bits, dst: Bits) -> Sides {
     Sides::new(src.source_scope(&gpu.explicit), dst.scope(&gpu.explicit))
 }
 
-impl Barriers {
+impl PendingBarriers {
     #[inline]
     pub fn add_global(&mut self, gpu: &Gpu, dependency: &Dependency) {
         if dependency.src.is_empty() {
@@ -74,13 +75,15 @@ impl Barriers {
         self.add_range(commands, id, transfer.keys.clone(), sides, [transfer.layout; 2]);
     }
 
-    /// Records what has been gathered, and starts anew.
+    /// Records the barriers that have been gathered, and clears them.
     ///
     /// # Safety
-    /// `raw` is recording, on this thread alone and outside any render pass. The barriers come next in a schedule.
+    /// - `raw` is in the recording state, outside any render pass, and no other thread uses it.
+    /// - The gathered barriers are those that a schedule puts at this place.
     #[inline]
     pub unsafe fn emit(&mut self, gpu: &Gpu, raw: vk::CommandBuffer) {
-        // SAFETY: the tracker derived the barriers from checked accesses and true states.
+        // SAFETY: the caller vouches for the command buffer. The scheduler derived the barriers from checked accesses
+        // and from the tracked states of the resources.
         unsafe {
             match gpu.functions.barrier2 {
                 Some(function) => self.call.emit(function, raw),

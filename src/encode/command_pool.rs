@@ -7,12 +7,14 @@ use crate::util::idle::SizeHistory;
 use ash::vk;
 use std::sync::Arc;
 
-/// Created on first use. `&mut self` is the external synchronization that Vulkan asks for.
+/// A command pool and its command buffers. The Vulkan object is created on first use. `&mut self` provides the external
+/// synchronization that Vulkan requires.
 pub(crate) struct CommandPool {
     gpu: Arc<Gpu>,
     queue: QueueId,
     raw: Option<vk::CommandPool>,
     buffers: Vec<vk::CommandBuffer>,
+    /// How many of `buffers` have been begun since the last reset.
     used: usize,
     /// The driver keeps the memory of the pool's largest use.
     pub sizes: SizeHistory,
@@ -37,7 +39,7 @@ impl CommandPool {
         self.exists().then(|| std::mem::replace(self, Self::new(&self.gpu, self.queue)))
     }
 
-    /// A primary command buffer in the recording state.
+    /// Begins a primary command buffer.
     pub fn begin(&mut self) -> Result<vk::CommandBuffer> {
         let gpu = &*self.gpu;
         require!(Unsupported => gpu.has_queues(), "a guest has no command buffer of its own; make this a pass or a draw of a frame")?;
@@ -53,9 +55,9 @@ impl CommandPool {
         };
         if self.used == self.buffers.len() {
             let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
-            // SAFETY: the pool is ours alone.
-            self.buffers
-                .extend(gpu.check("vkAllocateCommandBuffers", unsafe { gpu.raw.allocate_command_buffers(&info) })?);
+            // SAFETY: the pool is valid, and `&mut self` gives exclusive access to it.
+            let allocated = unsafe { gpu.raw.allocate_command_buffers(&info) };
+            self.buffers.extend(gpu.check("vkAllocateCommandBuffers", allocated)?);
         }
         let commands = self.buffers[self.used];
         self.used += 1;
@@ -68,17 +70,22 @@ impl CommandPool {
     /// # Safety
     /// `commands` came from `begin`, and is still recording, outside any render pass.
     pub unsafe fn end(&mut self, commands: vk::CommandBuffer) -> Result {
-        // SAFETY: it may be ended, by the contract above, and `&mut self` has the pool.
+        // SAFETY: the caller guarantees that the command buffer can be ended. `&mut self` gives exclusive access to its
+        // pool.
         self.gpu.check("vkEndCommandBuffer", unsafe { self.gpu.raw.end_command_buffer(commands) })
     }
 
     /// # Safety
-    /// None of its command buffers is pending.
+    /// None of the pool's command buffers is in the pending state.
     pub unsafe fn reset(&mut self) -> Result {
-        let Some(pool) = self.raw.filter(|_| self.used > 0) else { return Ok(()) };
-        // SAFETY: nothing is pending, by the contract above, and `&mut self` has the pool.
-        self.gpu.check("vkResetCommandPool", unsafe { self.gpu.raw.reset_command_pool(pool, Default::default()) })?;
-        self.used = 0;
+        if let Some(pool) = self.raw
+            && self.used > 0
+        {
+            // SAFETY: the caller guarantees that nothing is pending. `&mut self` gives exclusive access to the pool.
+            let result = unsafe { self.gpu.raw.reset_command_pool(pool, Default::default()) };
+            self.gpu.check("vkResetCommandPool", result)?;
+            self.used = 0;
+        }
         Ok(())
     }
 }

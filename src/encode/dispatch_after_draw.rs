@@ -1,7 +1,9 @@
-//! Where to begin a new command buffer, so that no dispatch follows a render pass in the same one.
+//! Decides where to begin a new command buffer, so that no dispatch follows a render pass in the same command buffer.
+//! This is only for drivers with the `dispatch_after_draw` fault.
 //!
-//! A pass's closure is opaque. Any pass that is not a `draw` may dispatch, and it may also hold a render pass of the
-//! application's, unless it declares accesses and all of them are those of compute work or transfers.
+//! What a pass's closure records is unknown. So any pass that is not a `draw` may dispatch. Such a pass may also
+//! contain a render pass of the application's, unless it declares accesses and all of them belong to compute work or
+//! transfers.
 
 #![forbid(unsafe_code)]
 
@@ -22,19 +24,21 @@ impl Splitter {
         Self { has_hook, has_drawn: false, must_keep_wave_whole: false }
     }
 
-    /// Returns whether to end the command buffer now, which is before the hook hears of the wave.
+    /// Returns whether to end the command buffer before the wave, and so before the hook gets `Marker::BeginWave`.
     pub fn begin_wave(&mut self, list: &List, groups: &[Group]) -> bool {
-        self.must_keep_wave_whole = self.has_hook && !groups.iter().any(|group| is_scope(list, group));
+        self.must_keep_wave_whole = self.has_hook && !groups.iter().any(|group| is_rendering_scope(list, group));
         self.has_drawn && groups.iter().any(|group| may_dispatch(list, group))
     }
 
+    /// Whether to end the command buffer before this group.
     pub fn splits_before(&self, list: &List, group: &Group) -> bool {
         self.has_drawn && !self.must_keep_wave_whole && may_dispatch(list, group)
     }
 
     /// Notes a group that goes into the open command buffer.
     pub fn record(&mut self, list: &List, group: &Group) {
-        self.has_drawn |= is_scope(list, group) || may_dispatch(list, group) && !declares_only_compute(list, group);
+        self.has_drawn |=
+            is_rendering_scope(list, group) || may_dispatch(list, group) && !declares_only_compute(list, group);
     }
 
     pub fn end_command_buffer(&mut self) {
@@ -42,7 +46,7 @@ impl Splitter {
     }
 }
 
-fn is_scope(list: &List, group: &Group) -> bool {
+fn is_rendering_scope(list: &List, group: &Group) -> bool {
     let command = &list.commands[group.first as usize];
     match command.op {
         Op::Render => true,
@@ -52,7 +56,7 @@ fn is_scope(list: &List, group: &Group) -> bool {
 }
 
 fn may_dispatch(list: &List, group: &Group) -> bool {
-    list.commands[group.first as usize].op == Op::Pass && !is_scope(list, group)
+    list.commands[group.first as usize].op == Op::Pass && !is_rendering_scope(list, group)
 }
 
 fn declares_only_compute(list: &List, group: &Group) -> bool {

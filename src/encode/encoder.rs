@@ -1,6 +1,9 @@
-//! Walks a schedule wave by wave, and finds each command its command buffer.
+//! Goes through a schedule wave by wave, and chooses the command buffer for each barrier and command.
+//!
+//! A command buffer is begun only when there is something to record. Usually one takes everything. It is ended early
+//! before a raw section, which has a command buffer of its own, and where `dispatch_after_draw.rs` asks for it.
 
-use super::barriers::Barriers;
+use super::barriers::PendingBarriers;
 use super::callbacks::{Callbacks, Marker};
 use super::command_pool::CommandPool;
 use super::dispatch_after_draw::Splitter;
@@ -15,31 +18,32 @@ use crate::command::Op;
 use crate::track::{Dependency, Group, Schedule, Transition};
 use ash::vk;
 
-/// What encoding keeps from one time to the next.
+/// What the encoder keeps between calls: its scratch space, the state of the raw sections, and its result.
 #[derive(Default)]
-pub(crate) struct Encoding {
-    barriers: Barriers,
+pub(crate) struct EncoderState {
+    barriers: PendingBarriers,
     transfers: Transfers,
     pub sections: Sections,
     /// The command buffers to submit, in order.
     pub order: Vec<vk::CommandBuffer>,
 }
 
-/// Where encoding goes.
+/// The command buffers that the encoder records into.
 pub(crate) enum Output<'a> {
-    /// Command buffers of our own, with the raw sections between them.
+    /// Command buffers from the recording's pool, with the raw sections between them.
     Pool(&'a mut CommandPool),
-    /// One of the application's, for a list without raw sections.
+    /// A command buffer of the application's. The list must have no raw sections.
     Borrowed(vk::CommandBuffer),
 }
 
 struct Encoder<'a, 'c> {
     commands: &'a CheckedCommands,
     schedule: &'a Schedule,
-    encoding: &'a mut Encoding,
+    state: &'a mut EncoderState,
     output: Output<'a>,
     callbacks: Option<&'a mut (dyn Callbacks + 'c)>,
     has_hook: bool,
+    /// The command buffer that is being recorded.
     open: Option<Writer<'a>>,
     /// The raw section whose command buffer is the open one.
     section: Option<usize>,
@@ -47,12 +51,13 @@ struct Encoder<'a, 'c> {
     splitter: Option<Splitter>,
 }
 
-impl Encoding {
-    /// Only the callbacks can make it fail for a borrowed command buffer.
+impl EncoderState {
+    /// Encodes a schedule. With a borrowed command buffer, only the callbacks can make this fail.
     ///
     /// # Safety
-    /// The schedule is that of the commands. A borrowed command buffer is recording, on this thread
-    /// alone, outside any render pass. The callbacks keep to the contracts under which they were given.
+    /// - `schedule` was made from `commands`.
+    /// - A borrowed command buffer is in the recording state, outside any render pass, and no other thread uses it.
+    /// - The callbacks keep to the safety contracts under which the application gave them.
     pub unsafe fn run<'a>(
         &'a mut self,
         commands: &'a CheckedCommands,
@@ -65,7 +70,7 @@ impl Encoding {
         let has_hook = callbacks.as_ref().is_some_and(|callbacks| callbacks.has_hook());
         let splits = commands.gpu.facts.faults.dispatch_after_draw && matches!(output, Output::Pool(_));
         let splitter = splits.then(|| Splitter::new(has_hook));
-        Encoder { commands, schedule, encoding: self, output, callbacks, has_hook, open: None, section: None, splitter }
+        Encoder { commands, schedule, state: self, output, callbacks, has_hook, open: None, section: None, splitter }
             .run()
     }
 }
@@ -74,7 +79,7 @@ impl<'a> Encoder<'a, '_> {
     fn run(&mut self) -> Result {
         let schedule = self.schedule;
         for (id, transfer, _) in &schedule.acquires {
-            self.encoding.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Acquire);
+            self.state.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Acquire);
         }
         let (mut transitions, mut groups) = (&schedule.transitions[..], &schedule.groups[..]);
         for (wave, dependency) in (0..).zip(&schedule.dependencies) {
@@ -84,13 +89,14 @@ impl<'a> Encoder<'a, '_> {
         if !schedule.releases.is_empty() {
             self.leave_section()?;
             for (id, transfer) in &schedule.releases {
-                self.encoding.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Release);
+                self.state.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Release);
             }
             self.emit_barriers()?;
         }
         self.close()
     }
 
+    /// The open command buffer. If none is open, this begins one.
     #[inline]
     fn writer(&mut self) -> Result<&mut Writer<'a>> {
         match &mut self.open {
@@ -100,16 +106,19 @@ impl<'a> Encoder<'a, '_> {
                     Output::Pool(pool) => pool.begin()?,
                     Output::Borrowed(raw) => *raw,
                 };
-                // SAFETY: just begun, or by the contract of `Encoding::run`.
+                // SAFETY: the pool has just begun the command buffer, or the caller of `EncoderState::run` vouches for
+                // the borrowed one. Only checked commands are written to it.
                 Ok(closed.insert(unsafe { Writer::new(&self.commands.gpu, raw) }))
             }
         }
     }
 
+    /// Closes the labels of the open command buffer, ends it unless it is borrowed, and adds it to the submission
+    /// order.
     fn close(&mut self) -> Result {
         self.set_label(0);
         let Some(Writer { raw, .. }) = self.open.take() else { return Ok(()) };
-        self.encoding.order.push(raw);
+        self.state.order.push(raw);
         if let Some(splitter) = &mut self.splitter {
             splitter.end_command_buffer();
         }
@@ -117,12 +126,13 @@ impl<'a> Encoder<'a, '_> {
             // SAFETY: `writer` began it, and every rendering scope in it has ended.
             (Output::Pool(pool), None) => unsafe { pool.end(raw) },
             // SAFETY: sections come in the order of their calls, and those before this one are ended.
-            (Output::Pool(pool), Some(_)) => unsafe { self.encoding.sections.end(pool, raw) },
+            (Output::Pool(pool), Some(_)) => unsafe { self.state.sections.end(pool, raw) },
             (Output::Borrowed(_), _) => Ok(()),
         }
     }
 
-    /// What must not run twice cannot go into a section, which another attempt would submit again.
+    /// Ends the open command buffer if it is a raw section's. Another attempt submits the section again and also
+    /// encodes the schedule again, so a command that was recorded into the section would run twice.
     #[inline]
     fn leave_section(&mut self) -> Result {
         if self.section.is_some() { self.close() } else { Ok(()) }
@@ -131,9 +141,12 @@ impl<'a> Encoder<'a, '_> {
     #[inline]
     fn set_label(&mut self, label: u32) {
         if let Some(writer) = &mut self.open {
-            let (raw, callbacks) = (writer.raw, &mut self.callbacks);
-            let mark = |marker: Marker| callbacks.iter_mut().for_each(|callbacks| callbacks.mark(raw, marker));
-            writer.set_label(&self.commands.list.labels, label, mark);
+            let raw = writer.raw;
+            writer.set_label(&self.commands.list.labels, label, |marker| {
+                if let Some(callbacks) = &mut self.callbacks {
+                    callbacks.mark(raw, marker);
+                }
+            });
         }
     }
 
@@ -141,7 +154,9 @@ impl<'a> Encoder<'a, '_> {
         self.leave_section()?;
         let raw = self.writer()?.raw;
         self.set_label(0);
-        self.callbacks.iter_mut().for_each(|callbacks| callbacks.mark(raw, marker));
+        if let Some(callbacks) = &mut self.callbacks {
+            callbacks.mark(raw, marker);
+        }
         Ok(())
     }
 
@@ -151,14 +166,15 @@ impl<'a> Encoder<'a, '_> {
         if self.section.is_some() && !transitions.iter().all(|transition| Sections::can_take(list, transition)) {
             self.close()?;
         }
-        let Encoding { barriers, sections, .. } = &mut *self.encoding;
+        let EncoderState { barriers, sections, .. } = &mut *self.state;
         barriers.add_global(gpu, dependency);
         for transition in transitions {
             let Some(section) = self.section else {
                 barriers.add_transition(self.commands, transition);
                 continue;
             };
-            // Another attempt may find the image in use, and then needs a stage to chain with.
+            // Another attempt may find the image in use. The transition then needs a source stage, to form a dependency
+            // chain with the barrier before the section.
             let src = if transition.src.is_empty() { Bits::ANY_READ } else { transition.src };
             barriers.add_transition(self.commands, &Transition { src, ..transition.clone() });
             sections.append(section, transition);
@@ -168,17 +184,19 @@ impl<'a> Encoder<'a, '_> {
 
     #[inline(always)]
     fn emit_barriers(&mut self) -> Result {
-        if !self.encoding.barriers.call.is_empty() {
+        if !self.state.barriers.call.is_empty() {
             let raw = self.writer()?.raw;
             // SAFETY: a writer's command buffer is recording, and no rendering scope outlasts its command.
-            unsafe { self.encoding.barriers.emit(&self.commands.gpu, raw) };
+            unsafe { self.state.barriers.emit(&self.commands.gpu, raw) };
         }
         Ok(())
     }
 
     #[inline]
     fn wave(&mut self, wave: u32, groups: &[Group]) -> Result {
-        if self.splitter.as_mut().is_some_and(|splitter| splitter.begin_wave(&self.commands.list, groups)) {
+        let must_split =
+            self.splitter.as_mut().is_some_and(|splitter| splitter.begin_wave(&self.commands.list, groups));
+        if must_split {
             self.close()?;
         }
         let is_marked = self.has_hook && !groups.is_empty();
@@ -211,23 +229,27 @@ impl<'a> Encoder<'a, '_> {
             Op::Pass => self.pass(index)?,
             Op::Render => {
                 // In the application's command buffer, an occlusion query of its own may be active.
-                let queries = gpu.resolve_queries.filter(|_| matches!(self.output, Output::Pool(_)));
+                let queries = if matches!(self.output, Output::Pool(_)) { gpu.resolve_queries } else { None };
                 self.writer()?.rendering_without_draws(&list.renderings[index], &commands.views, queries);
             }
-            // SAFETY: as for a barrier. Those of this wave have come, and the commands hold their resources.
-            _ => unsafe { self.encoding.transfers.encode(raw, commands, self.schedule, group) },
+            // SAFETY: the open command buffer is recording, and no rendering scope outlasts its command. The barriers
+            // before this wave have been recorded, and `commands` keeps the resources alive.
+            _ => unsafe { self.state.transfers.encode(raw, commands, self.schedule, group) },
         }
         Ok(())
     }
 
+    /// Makes a raw section the next command buffer. If the section is still open, the next barrier can go into it.
     fn enter_section(&mut self, index: usize) -> Result {
         self.close()?;
         let raw = self.commands.list.raws[index];
-        if self.encoding.sections.is_open(index) {
-            // SAFETY: an open section is recording, and its contract leaves it outside any render pass.
-            (self.open, self.section) = (Some(unsafe { Writer::new(&self.commands.gpu, raw) }), Some(index));
+        if self.state.sections.is_open(index) {
+            // SAFETY: an open section is recording. The contract of `raw_section` makes the application leave it
+            // outside any render pass.
+            self.open = Some(unsafe { Writer::new(&self.commands.gpu, raw) });
+            self.section = Some(index);
         } else {
-            self.encoding.order.push(raw);
+            self.state.order.push(raw);
         }
         Ok(())
     }
@@ -238,10 +260,12 @@ impl<'a> Encoder<'a, '_> {
         let (Some(writer), Some(callbacks)) = (&self.open, &mut self.callbacks) else {
             return Err(refusal!(Invalid, "the recording has passes, but not their closures"));
         };
-        let rendering = list.passes[index].rendering.map(|index| &list.renderings[index]);
-        rendering.inspect(|rendering| writer.begin_rendering(rendering, &self.commands.views));
+        let Some(rendering) = list.passes[index].rendering else {
+            return callbacks.record_pass(self.commands, index, writer.raw);
+        };
+        writer.begin_rendering(&list.renderings[rendering], &self.commands.views);
         callbacks.record_pass(self.commands, index, writer.raw)?;
-        rendering.inspect(|_| writer.end_rendering());
+        writer.end_rendering();
         Ok(())
     }
 }

@@ -1,4 +1,5 @@
-//! Turns a schedule into `vkCmd*` calls. It decides nothing but which command buffer takes them.
+//! Turns a schedule into `vkCmd*` calls. The schedule fixes the calls and their order, so all that is decided here is
+//! which command buffer each call goes into.
 
 mod barriers;
 mod callbacks;
@@ -12,5 +13,5 @@ mod writer;
 pub(crate) use callbacks::Callbacks;
 pub use callbacks::Marker;
 pub(crate) use command_pool::CommandPool;
-pub(crate) use encoder::{Encoding, Output};
+pub(crate) use encoder::{EncoderState, Output};
 pub(crate) use writer::Writer;

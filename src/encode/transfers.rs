@@ -1,4 +1,4 @@
-//! The calls of the transfer commands.
+//! The `vkCmd*` calls of the transfer commands.
 
 use crate::access::Bits;
 use crate::checked_commands::CheckedCommands;
@@ -6,7 +6,7 @@ use crate::command::{AccessAndLayout, Op};
 use crate::track::{Group, Schedule};
 use ash::vk;
 
-/// Room for the regions of copies that become one.
+/// Scratch space for the regions of copies that are merged into one command.
 #[derive(Default)]
 pub(super) struct Transfers {
     buffer_copies: Vec<vk::BufferCopy>,
@@ -15,9 +15,12 @@ pub(super) struct Transfers {
 }
 
 impl Transfers {
+    /// Records a group of transfer commands.
+    ///
     /// # Safety
-    /// `raw` is recording, on this thread alone and outside any render pass, and has the barriers
-    /// that the schedule puts before the group. The list's resources are alive.
+    /// - `raw` is in the recording state, outside any render pass, and no other thread uses it.
+    /// - The barriers that the schedule puts before the group have been recorded.
+    /// - The list's resources are alive.
     #[inline]
     pub unsafe fn encode(
         &mut self,
@@ -33,43 +36,45 @@ impl Transfers {
             [Bits::COPY_READ, Bits::COPY_WRITE].map(|bits| AccessAndLayout::transfer(bits, command.general).layout);
         let (src_buffer, src_image) = (commands.handle(command.src), commands.handle(command.src));
         let (dst_buffer, dst_image) = (commands.handle(command.dst), commands.handle(command.dst));
+        // The regions of the group. Those of a single command are used where they are.
         macro_rules! regions {
-            ($array:ident) => {
-                regions!($array, Vec::push)
-            };
             ($array:ident, $add:expr) => {
                 if group.first == group.last {
                     &list.$array[data]
                 } else {
-                    let merged = &mut self.$array;
-                    merged.clear();
+                    self.$array.clear();
                     for member in schedule.members(group) {
                         for region in &list.$array[list.commands[member].data()] {
-                            $add(merged, *region);
+                            $add(&mut self.$array, *region);
                         }
                     }
-                    &merged[..]
+                    &self.$array[..]
                 }
             };
         }
-        // SAFETY: each command has passed its checks, and the contract above gives the rest.
+        // SAFETY: each command has passed its checks. The caller vouches for the command buffer, the barriers and the
+        // resources.
         unsafe {
             match command.op {
                 Op::CopyBuffer => {
                     device.cmd_copy_buffer(raw, src_buffer, dst_buffer, regions!(buffer_copies, append_copy))
                 }
                 Op::BufferToImage => {
-                    device.cmd_copy_buffer_to_image(raw, src_buffer, dst_image, to, regions!(buffer_images))
+                    device.cmd_copy_buffer_to_image(raw, src_buffer, dst_image, to, regions!(buffer_images, Vec::push))
                 }
-                Op::ImageToBuffer => {
-                    device.cmd_copy_image_to_buffer(raw, src_image, from, dst_buffer, regions!(buffer_images))
+                Op::ImageToBuffer => device.cmd_copy_image_to_buffer(
+                    raw,
+                    src_image,
+                    from,
+                    dst_buffer,
+                    regions!(buffer_images, Vec::push),
+                ),
+                Op::CopyImage => {
+                    device.cmd_copy_image(raw, src_image, from, dst_image, to, regions!(image_copies, Vec::push))
                 }
-                Op::CopyImage => device.cmd_copy_image(raw, src_image, from, dst_image, to, regions!(image_copies)),
-                Op::BlitNearest => {
-                    device.cmd_blit_image(raw, src_image, from, dst_image, to, &list.blits[data], vk::Filter::NEAREST)
-                }
-                Op::BlitLinear => {
-                    device.cmd_blit_image(raw, src_image, from, dst_image, to, &list.blits[data], vk::Filter::LINEAR)
+                Op::BlitNearest | Op::BlitLinear => {
+                    let filter = if command.op == Op::BlitLinear { vk::Filter::LINEAR } else { vk::Filter::NEAREST };
+                    device.cmd_blit_image(raw, src_image, from, dst_image, to, &list.blits[data], filter)
                 }
                 Op::Resolve => device.cmd_resolve_image(raw, src_image, from, dst_image, to, &list.resolves[data]),
                 Op::Fill => {
@@ -83,17 +88,10 @@ impl Transfers {
                 }
                 Op::Clear => {
                     for &(range, value) in &list.clears[data] {
-                        match range.aspect_mask {
-                            vk::ImageAspectFlags::COLOR => {
-                                device.cmd_clear_color_image(raw, dst_image, to, &value.color(), &[range])
-                            }
-                            _ => device.cmd_clear_depth_stencil_image(
-                                raw,
-                                dst_image,
-                                to,
-                                &value.depth_stencil(),
-                                &[range],
-                            ),
+                        if range.aspect_mask == vk::ImageAspectFlags::COLOR {
+                            device.cmd_clear_color_image(raw, dst_image, to, &value.color(), &[range]);
+                        } else {
+                            device.cmd_clear_depth_stencil_image(raw, dst_image, to, &value.depth_stencil(), &[range]);
                         }
                     }
                 }
@@ -103,15 +101,15 @@ impl Transfers {
     }
 }
 
-/// A region that continues the last one on both sides becomes part of it.
+/// Appends a region. If it continues the last region in both buffers, the last region is extended instead.
 #[inline]
 fn append_copy(regions: &mut Vec<vk::BufferCopy>, next: vk::BufferCopy) {
-    match regions.last_mut() {
-        Some(last)
-            if (last.src_offset + last.size, last.dst_offset + last.size) == (next.src_offset, next.dst_offset) =>
-        {
-            last.size += next.size
-        }
-        _ => regions.push(next),
+    if let Some(last) = regions.last_mut()
+        && last.src_offset + last.size == next.src_offset
+        && last.dst_offset + last.size == next.dst_offset
+    {
+        last.size += next.size;
+    } else {
+        regions.push(next);
     }
 }

@@ -1,4 +1,4 @@
-//! Labels and rendering scopes in one command buffer.
+//! Recording debug labels and rendering scopes into one command buffer.
 
 use super::callbacks::Marker;
 use crate::command::{CheckedAttachment, Labels, Rendering};
@@ -11,17 +11,20 @@ use ash::vk;
 pub(crate) struct Writer<'a> {
     gpu: &'a Gpu,
     pub raw: vk::CommandBuffer,
+    /// The innermost open label, or 0 if no label is open.
     label: u32,
 }
 
 impl<'a> Writer<'a> {
     /// # Safety
-    /// `raw` is such a command buffer, of this device. What is written to it has passed its checks.
+    /// - `raw` is a command buffer of this device in the recording state, and no other thread uses it.
+    /// - Every rendering scope and clear that is given to the writer has passed its checks.
     pub unsafe fn new(gpu: &'a Gpu, raw: vk::CommandBuffer) -> Self {
         Self { gpu, raw, label: 0 }
     }
 
-    /// Ends and begins labels until this one is the innermost, and tells `notify` of each.
+    /// Ends and begins labels until `label` is the innermost open label. It calls `notify` for each label that it ends
+    /// or begins.
     #[inline]
     pub fn set_label(&mut self, labels: &Labels, label: u32, mut notify: impl FnMut(Marker)) {
         if self.label != label {
@@ -58,7 +61,8 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Begins a rendering scope, and makes the clears that it has so far. `views` are those of its recording.
+    /// Begins a rendering scope, and records the attachment clears that the scope has so far. `views` are the image
+    /// views of the scope's recording.
     pub fn begin_rendering(&self, rendering: &Rendering, views: &[ImageView]) {
         let info_of = |attachment: &CheckedAttachment| attachment_info(attachment, &views[rendering.first_view..]);
         let colors = ScratchVec::from_iter(rendering.colors.iter().map(info_of));
@@ -75,15 +79,17 @@ impl<'a> Writer<'a> {
             info = info.stencil_attachment(stencil);
         }
         if let Some((begin, _)) = self.gpu.functions.rendering {
-            // SAFETY: by the contract of `new`.
+            // SAFETY: the caller of `new` guarantees that the command buffer is recording and the scope is checked.
             unsafe { begin(self.raw, &info) };
         }
         rendering.clears.iter().for_each(|clear| self.clear_attachment(clear));
     }
 
-    /// A whole rendering scope without draws. `queries` keep the driver from skipping it, if it resolves.
+    /// Records a whole rendering scope that has no draws. If the scope resolves, an empty query from `queries` keeps
+    /// the driver from skipping it.
     pub fn rendering_without_draws(&self, rendering: &Rendering, views: &[ImageView], queries: Option<vk::QueryPool>) {
-        let (device, queries) = (&self.gpu.raw, queries.filter(|_| rendering.resolves()));
+        let device = &self.gpu.raw;
+        let queries = if rendering.resolves() { queries } else { None };
         if let Some(pool) = queries {
             // SAFETY: no rendering scope has begun, and the pool has a query for every view.
             unsafe { device.cmd_reset_query_pool(self.raw, pool, 0, rendering.view_mask.count_ones().max(1)) };
@@ -100,19 +106,20 @@ impl<'a> Writer<'a> {
     }
 
     pub fn clear_attachment(&self, &(attachment, rect): &(vk::ClearAttachment, vk::ClearRect)) {
-        // SAFETY: by the contract of `new`.
+        // SAFETY: the caller of `new` guarantees that the command buffer is recording and the clear is checked.
         unsafe { self.gpu.raw.cmd_clear_attachments(self.raw, &[attachment], &[rect]) };
     }
 
     pub fn end_rendering(&self) {
         if let Some((_, end)) = self.gpu.functions.rendering {
-            // SAFETY: by the contract of `new`.
+            // SAFETY: the caller of `new` guarantees that the command buffer is recording. This ends the scope that
+            // `begin_rendering` began.
             unsafe { end(self.raw) };
         }
     }
 }
 
-/// Resolves the attachment's views, and chooses its load operation.
+/// Looks up the attachment's image views, and chooses its load operation.
 fn attachment_info(attachment: &CheckedAttachment, views: &[ImageView]) -> vk::RenderingAttachmentInfo<'static> {
     let mut info = vk::RenderingAttachmentInfo::default()
         .image_view(views[attachment.view].raw())

@@ -1,21 +1,25 @@
-//! A boxed closure that needs no box if it is small, as that of a pass usually is.
+//! A type-erased closure that is stored inline if it is small, and in a box otherwise. The closure of a pass is usually
+//! small, so recording a pass usually allocates nothing.
 
 use crate::base::error::Result;
 use std::marker::PhantomData;
 use std::mem::{MaybeUninit, needs_drop};
 
-/// Room for six references.
-type Room = MaybeUninit<[usize; 6]>;
+/// Inline storage for a closure that captures up to six references.
+type Storage = MaybeUninit<[usize; 6]>;
 
 /// Like `Box<dyn FnMut(&mut A, &mut C) -> Result + 'a>`, where `A` may have a lifetime of its own.
 pub(super) struct Closure<'a, A: Argument, C> {
-    room: Room,
-    call: unsafe fn(*mut Room, &mut A::Borrowing<'_>, &mut C) -> Result,
-    drop: Option<unsafe fn(*mut Room)>,
+    storage: Storage,
+    /// Calls the closure that is in the storage.
+    call: unsafe fn(*mut Storage, &mut A::Borrowing<'_>, &mut C) -> Result,
+    /// Drops the closure that is in the storage, if its type needs that.
+    drop: Option<unsafe fn(*mut Storage)>,
+    /// Gives this type the lifetime and the auto traits of a boxed closure.
     owned: PhantomData<Box<dyn FnMut() + 'a>>,
 }
 
-/// A type, for every lifetime that it can have.
+/// A type with a lifetime parameter that is left open, so that a closure can accept it with any lifetime.
 pub(super) trait Argument {
     type Borrowing<'b>;
 }
@@ -29,23 +33,23 @@ impl<'a, A: Argument, C> Closure<'a, A, C> {
     #[inline(always)]
     fn in_place<F: FnMut(&mut A::Borrowing<'_>, &mut C) -> Result + 'a>(closure: F) -> Self {
         assert!(fits::<F>());
-        let mut room = Room::uninit();
-        // SAFETY: the room is large enough, and aligned.
-        unsafe { room.as_mut_ptr().cast::<F>().write(closure) };
+        let mut storage = Storage::uninit();
+        // SAFETY: the assertion shows that the storage is large enough and aligned for `F`.
+        unsafe { storage.as_mut_ptr().cast::<F>().write(closure) };
         Self {
-            room,
-            // SAFETY: `Self::call` passes its room, which has the closure until it is dropped.
-            call: |room, argument, context| unsafe { (*room.cast::<F>())(argument, context) },
-            // SAFETY: `Drop` passes the same room, once.
-            drop: needs_drop::<F>().then_some(|room: *mut Room| unsafe { room.cast::<F>().drop_in_place() }),
+            storage,
+            // SAFETY: only `Self::call` calls this. It passes the storage, which holds an `F` until `self` is dropped.
+            call: |storage, argument, context| unsafe { (*storage.cast::<F>())(argument, context) },
+            // SAFETY: only `Drop` calls this, once, and it passes the same storage.
+            drop: needs_drop::<F>().then_some(|storage: *mut Storage| unsafe { storage.cast::<F>().drop_in_place() }),
             owned: PhantomData,
         }
     }
 
     #[inline]
     pub fn call(&mut self, argument: &mut A::Borrowing<'_>, context: &mut C) -> Result {
-        // SAFETY: the function was made for what is in the room, which `&mut self` has to itself.
-        unsafe { (self.call)(&mut self.room, argument, context) }
+        // SAFETY: `in_place` made the function for the closure in the storage, and `&mut self` gives exclusive access.
+        unsafe { (self.call)(&mut self.storage, argument, context) }
     }
 }
 
@@ -53,14 +57,14 @@ impl<A: Argument, C> Drop for Closure<'_, A, C> {
     #[inline]
     fn drop(&mut self) {
         if let Some(drop) = self.drop {
-            // SAFETY: the function was made for what is in the room, which is not used again.
-            unsafe { drop(&mut self.room) };
+            // SAFETY: `in_place` made the function for the closure in the storage, and the closure is not used again.
+            unsafe { drop(&mut self.storage) };
         }
     }
 }
 
 const fn fits<F>() -> bool {
-    size_of::<F>() <= size_of::<Room>() && align_of::<F>() <= align_of::<Room>()
+    size_of::<F>() <= size_of::<Storage>() && align_of::<F>() <= align_of::<Storage>()
 }
 
 #[cfg(test)]

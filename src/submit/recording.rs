@@ -7,7 +7,7 @@ use crate::base::error::Error;
 use crate::base::timeline::QueueId;
 use crate::checked_commands::CheckedCommands;
 use crate::command::{Span, Use};
-use crate::encode::{CommandPool, Encoding};
+use crate::encode::{CommandPool, EncoderState};
 use crate::gpu::Gpu;
 use crate::staging::GrowingStaging;
 use crate::track::{Scheduler, Stats};
@@ -32,7 +32,7 @@ pub(crate) struct Recording {
 pub(crate) struct Workspace {
     pub pool: CommandPool,
     pub(super) scheduler: Scheduler,
-    pub(super) encoding: Encoding,
+    pub(super) encoding: EncoderState,
 }
 
 /// Room in which the arguments of a command become Vulkan's regions.
@@ -50,7 +50,7 @@ impl Recording {
     pub(super) fn new(gpu: &Arc<Gpu>, queue: QueueId) -> Box<Self> {
         let pool = CommandPool::new(gpu, queue);
         Box::new(Self {
-            workspace: Workspace { pool, scheduler: Scheduler::default(), encoding: Encoding::default() },
+            workspace: Workspace { pool, scheduler: Scheduler::default(), encoding: EncoderState::default() },
             commands: CheckedCommands::new(gpu, queue),
             staging: GrowingStaging::default(),
             scratch: Scratch::default(),

@@ -1,4 +1,4 @@
-//! Making a schedule part of the histories, and taking that back.
+//! Writing the states that a schedule leaves into the histories, and undoing that.
 
 use super::history::{History, HistoryFlags};
 use super::schedule::{OwnershipTransfer, entries_of};
@@ -9,12 +9,13 @@ use crate::base::timeline::{Point, QueueId};
 use crate::command::Id;
 use std::ops::Range;
 
-/// Takes back the commit of a run on the main queue that releases nothing.
+/// What is needed to undo the commit of a schedule. The schedule must be for the main queue, and release nothing.
 ///
-/// It leaves alone what other queues have. They may release that before the commit is taken back,
-/// in a submission that stands.
+/// Ranges that other queues own are left alone. Those queues may release the ranges before the commit is undone, in a
+/// submission that is not undone.
 #[derive(Default)]
 pub(crate) struct Undo {
+    /// Indexed by resource. The other lists are sorted by resource.
     flags: Vec<HistoryFlags>,
     states: Vec<(Id, Range<u64>, State)>,
     texel_states: Vec<(Id, TexelState)>,
@@ -26,25 +27,28 @@ fn is_foreign(state: &State) -> bool {
 }
 
 impl Undo {
+    /// Puts the history of one resource back as it was before the commit.
     pub fn restore(&self, id: Id, history: &mut History) {
-        for (_, keys, old) in entries_of(&self.states, id, |entry| entry.0) {
+        for (_, keys, old) in entries_of(&self.states, id, |(id, ..)| *id) {
             history.states.set(keys.clone(), *old);
             if let Owner::Queue(owner) = old.owner {
                 history.owners.insert(owner);
             }
         }
         history.texel_states.retain(|texels| is_foreign(&texels.state));
-        history.texel_states.extend(entries_of(&self.texel_states, id, |entry| entry.0).iter().map(|entry| entry.1));
+        let saved = entries_of(&self.texel_states, id, |(id, _)| *id);
+        history.texel_states.extend(saved.iter().map(|(_, texels)| texels));
         history.texel_states.sort_by_key(|texels| texels.key);
         history.flags = self.flags[id.index()];
-        for (_, transfer, point) in entries_of(&self.transfers, id, |entry| entry.0) {
+        for (_, transfer, point) in entries_of(&self.transfers, id, |(id, ..)| *id) {
             history.transfers.insert(transfer.keys.start, (transfer.clone(), *point));
         }
     }
 }
 
 impl Scheduler {
-    /// Makes the last run part of its targets' histories. `point` follows its submission.
+    /// Writes the states that the last run has left into the histories of its resources. `holders` are in the order of
+    /// the list's targets. `point` is reached when the submission has finished.
     pub fn commit<T>(&mut self, holders: &mut [T], history: impl Fn(&mut T) -> &mut History, point: Point) {
         let is_repeated = self.repeat.is_repeated();
         for (id, holder) in holders.iter_mut().enumerate() {
@@ -64,15 +68,15 @@ impl Scheduler {
         if schedule.acquires.is_empty() && schedule.releases.is_empty() {
             return;
         }
-        for (_, transfer, _) in entries_of(&schedule.acquires, id, |entry| entry.0) {
+        for (_, transfer, _) in entries_of(&schedule.acquires, id, |(id, ..)| *id) {
             history.transfers.remove(&transfer.keys.start);
         }
-        for (_, transfer) in entries_of(&schedule.releases, id, |entry| entry.0) {
+        for (_, transfer) in entries_of(&schedule.releases, id, |(id, _)| *id) {
             history.transfers.insert(transfer.keys.start, (transfer.clone(), point));
         }
     }
 
-    /// Notes what takes back the next `commit`.
+    /// Saves in `undo` what the next `commit` will overwrite.
     pub fn prepare_undo(&self, histories: &[&History], undo: &mut Undo) {
         undo.flags.clear();
         undo.states.clear();

@@ -1,9 +1,9 @@
-//! What holds a command back, apart from the hazards on its own ranges.
+//! What can force a command into a later wave, apart from the hazards on its own ranges.
 //!
-//! - Nothing moves across a raw section.
+//! - No command moves across a raw section.
 //! - The commands inside `in_order` scopes keep the order of their calls.
-//! - A pass may read every resting resource. So it comes after all earlier changes to those have been undone, and
-//!   before all later ones.
+//! - A pass may read every resting resource. So the pass comes after the resources that earlier commands have changed
+//!   are back at rest, and before later commands change them again.
 
 use crate::command::{Command, List, Op};
 
@@ -12,7 +12,7 @@ use crate::command::{Command, List, Op};
 pub(super) struct Constraints {
     /// The wave after the last raw section.
     pub after_raw_section: u32,
-    /// The wave by which all that has been sent back to rest is there.
+    /// The wave by which every range that has been returned to rest so far is at rest.
     pub back_at_rest: u32,
     /// The wave after the last pass that reads resting resources.
     after_resting_reads: u32,
@@ -21,7 +21,7 @@ pub(super) struct Constraints {
 }
 
 impl Constraints {
-    /// The first wave that they allow for a command. `last_wave` is the last one that anything has so far.
+    /// The first wave that the constraints allow for a command. `last_wave` is the schedule's last wave so far.
     pub fn first_wave(&self, list: &List, index: usize, last_wave: u32) -> u32 {
         let command = &list.commands[index];
         let mut wave =
@@ -38,7 +38,7 @@ impl Constraints {
         wave
     }
 
-    /// Notes the wave that a command has got. `has_resting` says whether the list names any resting resource.
+    /// Notes the wave that a command was given. `has_resting` says whether the list names any resting resource.
     pub fn note(&mut self, list: &List, command: &Command, wave: u32, has_resting: bool) {
         if command.op == Op::Raw {
             self.after_raw_section = wave + 1;

@@ -1,8 +1,9 @@
 //! Finds the commands that a hazard waits for, so that a plan can name them.
 //!
-//! The uses are the leaves of a tree, in the order of their place in the resources. They enter it in
-//! program order, and each node bounds those below it that have entered. A search goes first to where
-//! the latest is, and passes over whatever lies elsewhere, so it is short however long the list is.
+//! This is a bounding volume tree. Its leaves are the uses of the list, sorted by resource and by position within the
+//! resource. The uses are inserted in program order, and each node bounds the inserted uses below it. A search visits
+//! the node with the latest command first, and skips the nodes that do not overlap the hazard. So it stays short
+//! however long the list is.
 
 use super::schedule::Site;
 use crate::access::Bits;
@@ -10,9 +11,9 @@ use crate::base::region::axes;
 use crate::command::{Id, List, TexelRegion};
 use std::collections::BinaryHeap;
 
-/// Some uses, or the place of a hazard.
+/// The bounds of a set of uses, or of a hazard: resource and keys, texel box, aspects, accesses, wave and command.
 #[derive(Clone, Copy)]
-struct Bounds {
+struct UseBounds {
     start: (Id, u64),
     end: (Id, u64),
     lo: [u32; 3],
@@ -23,7 +24,7 @@ struct Bounds {
     last_command: usize,
 }
 
-impl Bounds {
+impl UseBounds {
     fn new(site: &Site, part: Option<&TexelRegion>, bits: Bits) -> Self {
         let whole = ([0; 3], [u32::MAX; 3], u8::MAX);
         let (lo, hi, slots) = part.map_or(whole, |part| (part.texels.lo, part.texels.hi, part.slots));
@@ -44,6 +45,7 @@ impl Bounds {
         }
     }
 
+    /// Whether one of these uses may overlap the hazard, be in an earlier wave, and make an access that it waits for.
     fn may_be_awaited_at(&self, hazard: &Self) -> bool {
         let shares_keys = self.start < hazard.end && hazard.start < self.end;
         let shares_texels = (0..3).all(|i| self.lo[i] < hazard.hi[i] && hazard.lo[i] < self.hi[i]);
@@ -53,50 +55,56 @@ impl Bounds {
 }
 
 pub(super) struct EarlierUses {
-    /// In program order, each with its node.
-    uses: Vec<(Bounds, usize)>,
-    entered: usize,
+    /// The uses in program order, each with the index of its leaf.
+    uses: Vec<(UseBounds, usize)>,
+    /// How many of `uses` are in the tree.
+    inserted: usize,
     /// The root is node 1, and the children of node `n` are `2n` and `2n + 1`.
-    nodes: Vec<Option<Bounds>>,
+    nodes: Vec<Option<UseBounds>>,
 }
 
 impl EarlierUses {
-    /// `waves` go with the list's commands.
+    /// `waves` has the wave of each of the list's commands.
     pub fn new(list: &List, waves: &[u32]) -> Self {
         let mut uses = Vec::new();
         for (command, &wave) in (0..).zip(waves) {
             for used in list.uses_of(command as usize) {
                 let site = Site { wave, command, id: used.id, part: used.part, keys: used.keys() };
-                uses.push((Bounds::new(&site, list.part(&used), used.bits), 0));
+                uses.push((UseBounds::new(&site, list.part(&used), used.bits), 0));
             }
         }
-        let place = |(index, (used, _)): (usize, &(Bounds, _))| (used.start, used.lo[2], used.lo[1], used.lo[0], index);
+        let place =
+            |(index, (used, _)): (usize, &(UseBounds, _))| (used.start, used.lo[2], used.lo[1], used.lo[0], index);
         let mut by_place = Vec::from_iter(uses.iter().enumerate().map(place));
         by_place.sort_unstable();
         let leaves = uses.len().next_power_of_two();
-        (leaves..).zip(by_place).for_each(|(node, (.., index))| uses[index].1 = node);
-        Self { uses, entered: 0, nodes: vec![None; 2 * leaves] }
+        for (leaf, (.., index)) in (leaves..).zip(by_place) {
+            let (_, node) = &mut uses[index];
+            *node = leaf;
+        }
+        Self { uses, inserted: 0, nodes: vec![None; 2 * leaves] }
     }
 
-    /// Leaves the tree with just the uses before this command. Going back starts it anew.
+    /// Makes the tree hold exactly the uses before this command. Going back to an earlier command rebuilds the tree.
     fn go_to(&mut self, command: usize) {
-        if self.uses[..self.entered].last().is_some_and(|(used, _)| used.last_command >= command) {
+        if self.uses[..self.inserted].last().is_some_and(|(used, _)| used.last_command >= command) {
             self.nodes.fill(None);
-            self.entered = 0;
+            self.inserted = 0;
         }
-        while let Some(&(used, leaf)) = self.uses.get(self.entered).filter(|(used, _)| used.last_command < command) {
+        while let Some(&(used, leaf)) = self.uses.get(self.inserted).filter(|(used, _)| used.last_command < command) {
             for node in (0..=leaf.ilog2()).map(|up| leaf >> up) {
                 self.nodes[node] = Some(self.nodes[node].map_or(used, |others| others.union(&used)));
             }
-            self.entered += 1;
+            self.inserted += 1;
         }
     }
 
-    /// The command of each use before the site, and in an earlier wave, that made one of the `awaited`
-    /// accesses there. The latest comes first. Ask about sites in the order of their commands.
+    /// The commands that precede the site, are in an earlier wave, and made one of the `awaited` accesses there. The
+    /// latest comes first, and a command comes once for each such use. It is fastest to ask about sites in the order of
+    /// their commands.
     pub fn before(&mut self, site: &Site, part: Option<&TexelRegion>, awaited: Bits) -> impl Iterator<Item = usize> {
         self.go_to(site.command as usize);
-        let (nodes, hazard) = (&self.nodes, Bounds::new(site, part, awaited));
+        let (nodes, hazard) = (&self.nodes, UseBounds::new(site, part, awaited));
         let candidate = move |node: usize| {
             let bounds = nodes[node].as_ref().filter(|bounds| bounds.may_be_awaited_at(&hazard))?;
             Some((bounds.last_command, node))

@@ -1,4 +1,4 @@
-//! Writes the plan of a list, by scheduling it with notes.
+//! Builds the plan of a list, by scheduling it with a scheduler that records the reason for each barrier.
 
 use super::earlier::EarlierUses;
 use super::history::History;
@@ -16,6 +16,7 @@ use ash::vk;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+/// Puts the commands and the hazards of one schedule into words.
 struct Explainer<'a> {
     list: &'a List,
     names: &'a [&'a str],
@@ -32,7 +33,7 @@ struct Explainer<'a> {
 const MOST_NAMED: usize = 8;
 
 impl Plan {
-    /// `histories`, `last_uses` and `names` go with the list's targets.
+    /// `histories`, `last_uses` and `names` each have one item for each of the list's targets.
     pub(crate) fn new(
         list: &List,
         histories: &[&History],
@@ -49,7 +50,8 @@ impl Plan {
         scheduler.run(list, histories, queue);
         let mut schedule = scheduler.schedule;
         let reasons = schedule.reasons.take().unwrap_or_default();
-        let (uses, earlier) = (vec![Vec::new(); names.len()], EarlierUses::new(list, &schedule.waves));
+        let uses = vec![Vec::new(); names.len()];
+        let earlier = EarlierUses::new(list, &schedule.waves);
         let is_reader = |&i: &usize| list.commands[i].op == Op::Pass && list.reads_resting_in(&list.commands[i]);
         let readers_at_rest = (0..list.commands.len()).filter(is_reader).collect();
         let mut explainer = Explainer { list, names, explicit, waves: &schedule.waves, uses, earlier, readers_at_rest };
@@ -58,11 +60,11 @@ impl Plan {
             list.uses_of(command).for_each(|used| explainer.uses[used.id.index()].push((command, used)));
             waves[wave as usize].commands.push((command, explainer.command(command)));
         }
+
+        // The ownership transfers. The releases get a last wave of their own, without commands.
         for ((id, transfer, _), after) in schedule.acquires.iter().zip(first_uses(list, &schedule.acquires)) {
-            let (subject, hazard) = (
-                explainer.subject(*id, &transfer.keys),
-                format!("acquire from the {} queue", queue_names(transfer.from)),
-            );
+            let subject = explainer.subject(*id, &transfer.keys);
+            let hazard = format!("acquire from the {} queue", queue_names(transfer.from));
             let accesses = accesses([transfer.src, Bits::ANY], explicit);
             waves[0].reasons.push(Reason { before: Vec::new(), after, subject, hazard, accesses });
         }
@@ -77,12 +79,14 @@ impl Plan {
             };
             waves.push(Wave { reasons: schedule.releases.iter().map(release).collect(), commands: Vec::new() });
         }
+
+        // The hazards. Find the commands that each waits for, and then merge those that differ only in adjacent keys.
         let mut causes =
             Vec::from_iter(reasons.into_iter().map(|(site, hazard, sides)| (site, (hazard, sides, Vec::new()))));
         let mut in_order = Vec::from_iter(&mut causes);
         in_order.sort_by_key(|(site, _)| site.command);
-        for (site, (hazard, sides, before)) in in_order {
-            *before = explainer.before(site, *hazard, sides[0]);
+        for (site, (hazard, [awaited, _], before)) in in_order {
+            *before = explainer.before(site, *hazard, *awaited);
         }
         causes.dedup_by(|(next, cause), (kept, kept_cause)| {
             let adjacent = (next.wave, next.command, next.id, next.keys.start)
@@ -96,6 +100,8 @@ impl Plan {
         for (site, (hazard, sides, before)) in causes {
             waves[site.wave as usize].reasons.push(explainer.reason(&site, hazard, sides, before));
         }
+
+        // The barrier to the host after the last readback. Staging memory is not tracked, so it has no hazards above.
         let readbacks = (0..list.commands.len()).filter(|&index| list.is_readback(&list.commands[index]));
         if let Some(last) = readbacks.clone().map(|command| schedule.waves[command] as usize).max() {
             waves[last + 1].reasons.extend(readbacks.map(|command| Reason {
@@ -112,14 +118,18 @@ impl Plan {
     }
 }
 
-/// If other queues hold a part of what the list uses: the histories once they have released that.
+/// The histories as they will be once other queues have released the ranges that the list needs from them. Returns
+/// `None` if the list needs no such range.
 fn after_release(
     list: &List,
     histories: &[&History],
     queue: QueueId,
     scheduler: &mut Scheduler,
 ) -> Option<Vec<History>> {
-    let foreign = Some(foreign_ranges(list, histories, queue)).filter(|ranges| !ranges.is_empty())?;
+    let foreign = foreign_ranges(list, histories, queue);
+    if foreign.is_empty() {
+        return None;
+    }
     let mut released: Vec<_> = histories.iter().copied().cloned().collect();
     let mut release = List::default();
     release.targets.extend(list.targets.iter().map(|target| Target { resting: None, ..*target }));
@@ -147,7 +157,8 @@ fn first_uses(list: &List, acquires: &[(Id, OwnershipTransfer, Point)]) -> Vec<O
     for command in 0..list.commands.len() {
         for used in list.uses_of(command) {
             while let Some((&end, &index)) = unused.range((used.id, used.start + 1)..=(used.id, u64::MAX)).next()
-                && overlap(&acquires[index].1.keys, &used.keys())
+                && let (_, transfer, _) = &acquires[index]
+                && overlap(&transfer.keys, &used.keys())
             {
                 first[index] = Some(command);
                 unused.remove(&end);
@@ -180,12 +191,16 @@ impl Explainer<'_> {
         let mut names: Vec<_> = self.list.uses_of(index).map(|used| self.name(used.id)).collect();
         names.dedup();
         if command.op == Op::Pass {
-            text.extend((command.label != 0).then(|| format!(" {:?}", self.list.labels.name(command.label))));
+            if command.label != 0 {
+                text += &format!(" {:?}", self.list.labels.name(command.label));
+            }
             return if names.is_empty() { text } else { format!("{text}: {}", names.join(", ")) };
         }
-        match command.op <= Op::Resolve {
-            true => text += &format!(" {} -> {}", self.name(command.src), self.name(command.dst)),
-            false => text += &format!(" {}", names.join(", ")),
+        let has_source = command.op.is_copy() || matches!(command.op, Op::BlitNearest | Op::BlitLinear | Op::Resolve);
+        if has_source {
+            text += &format!(" {} -> {}", self.name(command.src), self.name(command.dst));
+        } else {
+            text += &format!(" {}", names.join(", "));
         }
         if command.label != 0 {
             text += &format!(" in {:?}", self.list.labels.name(command.label));
@@ -201,25 +216,22 @@ impl Explainer<'_> {
             if count == 1 { format!("{noun} {base}") } else { format!("{noun}s {base}..{}", base + count) }
         };
         let ranges = rectangles(keys.clone(), layers, aspects).map(|r| {
-            match (run("level", r.base_mip_level, r.level_count), layers) {
-                (levels, 1) => levels,
-                (levels, _) => format!("{levels} {}", run("layer", r.base_array_layer, r.layer_count)),
-            }
+            let levels = run("level", r.base_mip_level, r.level_count);
+            if layers == 1 { levels } else { format!("{levels} {}", run("layer", r.base_array_layer, r.layer_count)) }
         });
         format!("{} {}", self.name(id), ranges.collect::<Vec<_>>().join(", "))
     }
 
-    /// The last command that made one of the `awaited` accesses at the site, and others of its wave.
+    /// The last command that made one of the `awaited` accesses at the site, and the other such commands of its wave.
     fn before(&mut self, site: &Site, hazard: Hazard, awaited: Bits) -> Vec<usize> {
-        // A layout change is of whole subresources.
-        let part = self.list.numbered_part(site.part).filter(|_| !matches!(hazard, Hazard::Layout(_)));
+        // A layout transition affects whole subresources.
+        let part = if matches!(hazard, Hazard::Layout(_)) { None } else { self.list.numbered_part(site.part) };
         let mut found = Vec::from_iter(self.earlier.before(site, part, awaited).take(MOST_NAMED));
         if self.list.targets[site.id.index()].resting.is_some_and(|rest| rest.bits.any(awaited)) {
             found.extend(self.readers_before(site));
             found.sort_unstable_by(|a, b| b.cmp(a));
         }
-        let mut wave = None;
-        let together = found.into_iter().take_while(|&i| *wave.get_or_insert(self.waves[i]) == self.waves[i]);
+        let together = found.iter().copied().take_while(|&command| self.waves[command] == self.waves[found[0]]);
         let mut before: Vec<_> = together.take(MOST_NAMED).collect();
         before.dedup();
         before.reverse();
@@ -229,12 +241,8 @@ impl Explainer<'_> {
     /// The last passes that have read a resting resource at the site without declaring it.
     fn readers_before(&self, site: &Site) -> impl Iterator<Item = usize> {
         let earlier = self.readers_at_rest.partition_point(|&pass| pass < site.command as usize);
-        self.readers_at_rest[..earlier]
-            .iter()
-            .rev()
-            .copied()
-            .filter(|&pass| self.waves[pass] < site.wave)
-            .take(MOST_NAMED)
+        let latest_first = self.readers_at_rest[..earlier].iter().rev().copied();
+        latest_first.filter(|&pass| self.waves[pass] < site.wave).take(MOST_NAMED)
     }
 
     /// For each shared resource and other queue, the first use that has to wait for that queue.
@@ -248,7 +256,7 @@ impl Explainer<'_> {
         let changes = schedule.transitions.iter().map(|change| (change.id, change.keys.clone()));
         let changes = Touched::new(&List::default(), changes, |_| true);
         for (id, last_uses) in (0..).map(Id).zip(last_uses) {
-            let Some(last_uses) = last_uses.filter(|_| self.list.targets[id.index()].is_shared) else { continue };
+            let (Some(last_uses), true) = (last_uses, self.list.targets[id.index()].is_shared) else { continue };
             let writes =
                 |used: &Use| used.bits.any(Bits::WRITES | Bits::HOST_WRITE) || changes.meets(id, &used.keys(), true);
             for other in schedule.queue.others() {
@@ -275,23 +283,22 @@ impl Explainer<'_> {
             Hazard::WriteAfterRead => "write after read".to_owned(),
             Hazard::Layout([old, new]) => format!("layout {old:?} -> {new:?}").replace("_OPTIMAL", ""),
         };
-        Reason {
-            before,
-            after,
-            subject: self.subject(site.id, &site.keys),
-            hazard,
-            accesses: accesses(sides, self.explicit),
-        }
+        let subject = self.subject(site.id, &site.keys);
+        Reason { before, after, subject, hazard, accesses: accesses(sides, self.explicit) }
     }
 }
 
+/// Names the accesses on the two sides of a barrier. Accesses without a name are given as masks.
 fn accesses(sides: [Bits; 2], explicit: &Explicit) -> String {
     let names = sides.map(|bits| {
         let buffers = BufferAccess::all().iter_names().map(|(name, access)| (name, access.to_bits()));
         let images = ImageAccess::all().iter_names().map(|(name, access)| (name, access.to_bits()));
-        let (mut names, mut rest) = (Vec::new(), bits);
+        let mut names = Vec::new();
+        let mut rest = bits;
         for (name, bit) in buffers.chain(images) {
-            names.extend(rest.has(bit).then(|| name.to_owned()));
+            if rest.has(bit) {
+                names.push(name.to_owned());
+            }
             rest = rest - bit;
         }
         if !rest.is_empty() {

@@ -1,4 +1,4 @@
-//! Shortcuts of the walk for two common kinds of work. Each gives the same waves as the general way.
+//! Special cases of the walk, for buffer copies and mip chains. Each gives the same waves as the general path.
 
 use super::schedule::Site;
 use super::scheduler::Scheduler;
@@ -7,7 +7,8 @@ use super::walk::Input;
 use crate::command::Use;
 
 impl Scheduler {
-    /// Schedules a copy between buffers, whose uses the list does not store, and returns its wave.
+    /// Schedules a copy between buffers, and returns its wave. The list does not store the uses of such a copy, so they
+    /// are derived from its regions.
     #[inline(always)]
     pub(super) fn add_buffer_copy(&mut self, input: Input, index: usize, floor: u32) -> u32 {
         let (list, command) = (input.list, &input.list.commands[index]);
@@ -31,18 +32,21 @@ impl Scheduler {
         self.add_uses(input, uses, index as u32, floor)
     }
 
-    /// If both sides of a copy continue a sequence in one wave, extends the sequences and returns that wave.
+    /// If both sides of a copy continue a `Sequence`, and the copy gets the wave of both sequences, extends the
+    /// sequences and returns that wave.
     #[inline(always)]
     fn continue_sequences(&mut self, read: &Use, write: &Use, floor: u32) -> Option<u32> {
         let [src, dst] = self.targets.get_disjoint_mut([read.id.index(), write.id.index()]).ok()?;
-        let (src_earliest, src_wave) = src.working.sequence_waves(read)?;
-        let (dst_earliest, dst_wave) = dst.working.sequence_waves(write)?;
-        let wave = floor.max(src_earliest).max(dst_earliest);
-        if src_wave != wave || dst_wave != wave {
+        let (src, dst) = (&mut src.working.sequence, &mut dst.working.sequence);
+        if !src.is_continued_by(read.bits, read.keys()) || !dst.is_continued_by(write.bits, write.keys()) {
             return None;
         }
-        src.working.continue_sequence(read);
-        dst.working.continue_sequence(write);
+        let wave = floor.max(src.earliest).max(dst.earliest);
+        if src.wave != wave || dst.wave != wave {
+            return None;
+        }
+        src.pending.end = read.end;
+        dst.pending.end = write.end;
         Some(wave)
     }
 
@@ -56,15 +60,17 @@ impl Scheduler {
         let Input { list, histories } = input;
         let &[read, write] = list.stored_uses_of(first) else { return false };
         let later_blits = u32::from(list.commands[first].chain);
-        let (id, layers) = (read.id, write.end - write.start);
+        let id = read.id;
+        let layers = write.end - write.start;
         let filled = write.start..write.end + u64::from(later_blits) * layers;
         let working = &mut self.targets[id.index()].working;
-        if working.uniform(filled.clone(), histories[id.index()], &mut self.texel_maps).is_none() {
+        if !working.is_uniform(filled.clone(), histories[id.index()], &mut self.texel_maps) {
             return false;
         }
+        // Schedule the first blit as if it wrote all the levels, and then correct the state of each level.
         let first_wave = self.add_uses(input, &[read, Use { end: filled.end, ..write }], first as u32, floor);
         let (states, schedule) = (&mut self.targets[id.index()].working.states, &mut self.schedule);
-        let written = *states.get(filled.start).1;
+        let written = *states.get(filled.start);
         schedule.reach(first_wave + later_blits);
         for step in 0..=later_blits {
             let (index, wave) = (first + step as usize, first_wave + step);

@@ -1,4 +1,4 @@
-//! What earlier submissions left behind in one resource.
+//! The states of one resource, as earlier submissions left them.
 
 use super::ranges::RangeMap;
 use super::schedule::OwnershipTransfer;
@@ -11,21 +11,21 @@ use ash::vk;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// A history that may have more states than this joins them. That costs the next submission a
-/// barrier at most, and keeps its time from depending on what earlier ones left behind.
+/// A history that may have more states than this joins neighbouring states. Joining costs the next submission one
+/// barrier at most, and keeps the time to schedule it from depending on how fragmented the resource has become.
 const MOST_STATES: usize = 512;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct History {
     pub(super) states: RangeMap<State>,
-    /// Finer states for a few subresources. Without them, `states` is coarser but still safe.
+    /// States of texel boxes, for a few subresources, sorted by key. `states` is safe without them, but coarser.
     pub(super) texel_states: Vec<TexelState>,
-    /// Ranges that one queue has released and another has yet to acquire, by their first key, with
-    /// the point that follows the release.
+    /// The ranges that one queue has released and another queue has yet to acquire, by their first key. Each has the
+    /// point that is reached when its release has executed.
     pub(super) transfers: BTreeMap<u64, (OwnershipTransfer, Point)>,
-    /// No other queue has a part of the resource.
+    /// Every queue that owns a part of the resource is in this set. The set may have other queues too.
     pub(super) owners: QueueSet,
-    /// How many states were left when they were last joined, since they differ in layout or owner.
+    /// How many states were left after the last join. They could not be joined, since they differ in layout or owner.
     pub(super) distinct_states: u32,
     pub flags: HistoryFlags,
 }
@@ -34,7 +34,7 @@ pub(crate) struct History {
 pub(crate) struct HistoryFlags {
     /// The application has declared an access, so its own submissions may be using the resource.
     pub is_declared: bool,
-    /// All of a resting resource is at rest.
+    /// This is a resting resource, and all of it is at rest.
     pub is_at_rest: bool,
     /// A swapchain image, whose first use will wait for the presentation engine.
     pub is_acquired: bool,
@@ -45,12 +45,13 @@ impl History {
         Self::uniform(keys, State { has_contents, ..State::NEW })
     }
 
-    /// For a resource that the application last used in this way, on the main queue.
+    /// The history of a resource whose last access was `last`, made by the application on the main queue.
     pub fn assumed(target: &Target, last: AccessAndLayout, has_contents: bool) -> Self {
-        // Counting even a read as a write claims nothing about what is visible.
+        // Even a read is stored as a write, so that nothing is assumed about what is visible.
         let state = State {
             write: last.bits,
-            // Reads at rest go on after the barrier of a declared read, so waiting for that read misses them.
+            // Reads at rest continue after the barrier of a declared read. A write that waited only for the declared
+            // read would miss them.
             others: if target.resting.is_some() { last.bits } else { Bits::NONE },
             layout: last.layout,
             owner: Owner::Queue(QueueId::MAIN),
@@ -60,7 +61,7 @@ impl History {
         Self { flags: HistoryFlags { is_declared: true, ..Default::default() }, ..Self::uniform(target.keys, state) }
     }
 
-    /// For a buffer that only the host has written, and that the application may be reading.
+    /// The history of a buffer that only the host has written, and that the application may be reading.
     pub fn being_read(keys: u64, reads: Bits) -> Self {
         let state = State { reads, owner: Owner::Queue(QueueId::MAIN), has_contents: true, ..State::NEW };
         let flags = HistoryFlags { is_declared: true, is_at_rest: true, is_acquired: false };
@@ -76,27 +77,29 @@ impl History {
         history
     }
 
-    /// What another queue knows of a shared resource that has this first history on the main queue.
+    /// The initial history of a shared resource on another queue, given that `self` is its initial history on the main
+    /// queue.
     pub fn as_seen_by(&self, queue: QueueId) -> Self {
-        let (keys, state) = self.states.get(0);
+        let (keys, state) = self.states.run_at(0);
         Self::uniform(keys, if state.owner == Owner::Nobody { *state } else { state.handed_to(queue) })
     }
 
-    /// The runs of these subresources, with their layouts.
+    /// Splits a range of subresources into runs, and returns each run with its layout.
     pub fn layouts(&self, keys: Range<u64>) -> Vec<(Range<u64>, vk::ImageLayout)> {
         let mut layouts = Vec::new();
         self.states.each(keys, |keys, state| layouts.push((keys, state.layout)));
         layouts
     }
 
-    /// Another queue has written a shared resource or changed its layout, after all that this one did to it.
+    /// Notes that another queue has written a range of a shared resource or changed its layout, after everything that
+    /// `queue` did to the range.
     pub fn changed_elsewhere(&mut self, queue: QueueId, keys: Range<u64>, layout: vk::ImageLayout) {
         self.texel_states.retain(|texels| !keys.contains(&texels.key));
         self.states.set(keys, State { layout, has_contents: true, ..State::NEW }.handed_to(queue));
         self.join_if_fragmented(queue);
     }
 
-    /// For changes outside a commit, since no submission may ever come to do this.
+    /// A commit joins the states itself. Other changes call this, since a submission may never follow them.
     fn join_if_fragmented(&mut self, queue: QueueId) {
         if self.is_too_fragmented(self.states.most_runs()) {
             self.join_states(queue);
@@ -109,9 +112,7 @@ impl History {
     }
 
     pub(super) fn join_states(&mut self, queue: QueueId) {
-        let mut keys = 0;
-        self.states.each_run(|end, _| keys = end);
-        self.states.join_runs(0..keys, |a, b| a.join(b, queue));
+        self.states.join_runs(0..self.states.end(), |a, b| a.join(b, queue));
         self.distinct_states = u32::try_from(self.states.run_count()).unwrap_or(u32::MAX);
     }
 
@@ -120,9 +121,11 @@ impl History {
         self.states.run_count() + self.texel_states.len() + self.transfers.len()
     }
 
-    /// All that the application must wait for, and the layout, unless layouts differ.
+    /// All the accesses that the application must wait for, and the layout. `None` if the layouts differ.
     pub fn summary(&self) -> Option<AccessAndLayout> {
-        let (layout, mut bits, mut uniform) = (self.states.get(0).1.layout, Bits::NONE, true);
+        let layout = self.states.get(0).layout;
+        let mut bits = Bits::NONE;
+        let mut uniform = true;
         self.states.each_run(|_, state| {
             bits |= state.write | state.outstanding();
             uniform &= state.layout == layout;
@@ -141,9 +144,9 @@ impl History {
         self.all(keys, |state| state.write.is_empty() || state.visible.has(Bits::HOST_READ))
     }
 
-    /// The layout of these subresources, if it is one and the device has never touched them.
+    /// The layout of these subresources, if they all have the same layout and the device has never accessed them.
     pub fn untouched_layout(&self, keys: Range<u64>) -> Option<vk::ImageLayout> {
-        let layout = self.states.get(keys.start).1.layout;
+        let layout = self.states.get(keys.start).layout;
         self.all(keys, |state| state.owner == Owner::Nobody && state.layout == layout).then_some(layout)
     }
 
@@ -156,13 +159,13 @@ impl History {
         self.transfers.len()
     }
 
-    /// The points after which these keys, where they have been released, can be acquired without waiting.
+    /// The point of each pending release that overlaps these keys. After it, the range can be acquired without waiting.
     pub fn releases_in(&self, keys: Range<u64>) -> impl Iterator<Item = Point> {
-        self.transfers_in(keys).map(|entry| entry.1)
+        self.transfers_in(keys).map(|(_, released)| *released)
     }
 
     pub(super) fn transfers_in(&self, keys: Range<u64>) -> impl Iterator<Item = &(OwnershipTransfer, Point)> {
         let before_end = self.transfers.range(..keys.end).rev().map(|(_, entry)| entry);
-        before_end.take_while(move |entry| entry.0.keys.end > keys.start)
+        before_end.take_while(move |(transfer, _)| transfer.keys.end > keys.start)
     }
 }

@@ -167,7 +167,7 @@ impl Scheduler {
             working.load(keys.clone(), histories[id.index()], &mut self.texel_maps);
             working.states.update(keys, |keys, state| {
                 if state.owner == Owner::Queue(from) {
-                    let last = if state.texel_map == 0 { *state } else { self.texel_maps.widen(state) };
+                    let last = self.texel_maps.widen(state);
                     releases
                         .push((id, OwnershipTransfer { keys, layout: last.layout, src: last.outstanding(), from, to }));
                     *state = last.handed_to(to);

@@ -8,7 +8,7 @@ use std::fmt::{self, Write};
 pub struct Stats {
     /// Recorded commands, declared accesses and raw sections.
     pub commands: usize,
-    /// What remains to encode once copies between the same two resources are merged.
+    /// The commands that remain to be encoded once copies between the same two resources are merged.
     pub encoded_commands: usize,
     /// Calls of `vkCmdPipelineBarrier` or `vkCmdPipelineBarrier2`.
     pub barrier_calls: usize,
@@ -40,24 +40,26 @@ pub struct Plan {
     pub(super) waves: Vec<Wave>,
 }
 
+/// One wave of a plan: the reasons for the barrier before it, and the index and description of each of its commands.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Wave {
     pub reasons: Vec<Reason>,
     pub commands: Vec<(usize, String)>,
 }
 
+/// One hazard that a barrier or a semaphore wait resolves.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Reason {
-    /// None stands for an earlier submission.
+    /// The commands that are waited for. An empty list stands for an earlier submission.
     pub before: Vec<usize>,
-    /// `None` is the end of this one.
+    /// The command that waits. `None` stands for the end of this submission.
     pub after: Option<usize>,
     pub subject: String,
     pub hazard: String,
     pub accesses: String,
 }
 
-/// Writes a row of reasons, if there are any. Its name is a part of its nodes' names.
+/// Writes a row of the graph with a node for each reason, if there are any. `row` becomes part of the nodes' names.
 fn write_dot_row(dot: &mut String, rows: &mut Vec<String>, row: &str, title: &str, all: &[Reason]) -> fmt::Result {
     if all.is_empty() {
         return Ok(());
@@ -75,7 +77,9 @@ fn write_dot_row(dot: &mut String, rows: &mut Vec<String>, row: &str, title: &st
 fn write_dot_arrows(dot: &mut String, row: &str, reasons: &[Reason]) -> fmt::Result {
     for (i, reason) in reasons.iter().enumerate() {
         reason.before.iter().try_for_each(|before| writeln!(dot, "  c{before} -> r{row}_{i} [dir=none];"))?;
-        reason.after.map_or(Ok(()), |after| writeln!(dot, "  r{row}_{i} -> c{after};"))?;
+        if let Some(after) = reason.after {
+            writeln!(dot, "  r{row}_{i} -> c{after};")?;
+        }
     }
     Ok(())
 }
@@ -86,8 +90,8 @@ fn write_reasons(f: &mut fmt::Formatter, title: &str, reasons: &[Reason]) -> fmt
     }
     for Reason { before, after, subject, hazard, accesses } in reasons {
         let before = before.iter().map(|i| format!("#{i}")).reduce(|all, next| format!("{all}, {next}"));
-        let (before, after) = (before.as_deref().unwrap_or("earlier"), after.map(|i| format!("#{i}")));
-        writeln!(f, "  {before} -> {}: {subject}: {hazard} ({accesses})", after.as_deref().unwrap_or("end"))?;
+        let after = after.map_or("end".to_owned(), |i| format!("#{i}"));
+        writeln!(f, "  {} -> {after}: {subject}: {hazard} ({accesses})", before.as_deref().unwrap_or("earlier"))?;
     }
     Ok(())
 }
@@ -136,12 +140,15 @@ impl Plan {
     }
 }
 
-/// Names arrive quoted by `Debug`, so without control characters. Graphviz also reads entities,
-/// and gives up on very long lines.
+/// Escapes text for a Graphviz label. Names have been quoted by `Debug`, so they have no control characters. Graphviz
+/// also interprets HTML entities, and it fails on very long lines.
 fn escape(text: &str) -> String {
+    const LINE_LENGTH: usize = 100;
     let mut escaped = String::new();
     for (i, c) in text.chars().enumerate() {
-        escaped += if i > 0 && i % 100 == 0 { "\\n" } else { "" };
+        if i > 0 && i % LINE_LENGTH == 0 {
+            escaped += "\\n";
+        }
         match c {
             '\\' | '"' => escaped.extend(['\\', c]),
             '&' => escaped += "&amp;",

@@ -1,13 +1,19 @@
-//! A value for every key of a range, stored as runs of equal values.
+//! A map from every key of a range to a value, stored as runs of equal values.
 //!
-//! Most resources have a handful of runs, which lie in one sorted array. A fragmented one has many
-//! such leaves under a sorted directory, so that a change costs two searches and a short move. A
-//! `BTreeMap` would do the same, but it allocates as it goes; this keeps its leaves when reset.
+//! Most resources have a handful of runs, which lie in one sorted array, the first *leaf*. A fragmented resource has
+//! many leaves and a sorted directory of them, so that a change costs two searches and a short move. A `BTreeMap` would
+//! do the same, but it allocates whenever it grows. This map keeps its leaves when it is cleared.
 
 use std::ops::Range;
 
-const LEAF: usize = 24;
+/// A leaf with more runs than this is split.
+const LEAF_CAPACITY: usize = 24;
+/// A leaf with no more runs than this is joined to its neighbour, if they fit into one.
+const NEARLY_EMPTY: usize = LEAF_CAPACITY / 8;
+/// A map with no more runs than this is cheap to copy.
+const SMALL: usize = 16;
 
+/// Keys with the same value. A run starts where the run before it ends.
 #[derive(Clone, Copy, Debug)]
 struct Run<V> {
     end: u64,
@@ -17,21 +23,24 @@ struct Run<V> {
 #[derive(Clone, Debug)]
 pub(super) struct RangeMap<V> {
     first: Vec<Run<V>>,
-    rest: Option<Box<Rest<V>>>,
+    later: Option<Box<LaterLeaves<V>>>,
 }
 
+/// The leaves after the first.
 #[derive(Clone, Debug)]
-struct Rest<V> {
-    /// Where each later leaf starts, and which of `leaves` it is.
+struct LaterLeaves<V> {
+    /// The first key of each leaf, in ascending order.
     starts: Vec<u64>,
+    /// For each of `starts`, the index of its leaf in `leaves`.
     slots: Vec<u32>,
     leaves: Vec<Vec<Run<V>>>,
+    /// The indices of the `leaves` that are not in use.
     free: Vec<u32>,
 }
 
 impl<V> Default for RangeMap<V> {
     fn default() -> Self {
-        Self { first: Vec::new(), rest: None }
+        Self { first: Vec::new(), later: None }
     }
 }
 
@@ -40,18 +49,18 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     #[inline]
     pub fn clear(&mut self) {
         self.first.clear();
-        if let Some(rest) = &mut self.rest {
-            rest.starts.clear();
+        if let Some(later) = &mut self.later {
+            later.starts.clear();
             // Taking leaves in order of address keeps a walk over the map sequential.
-            if !rest.slots.is_empty() {
-                rest.slots.clear();
-                rest.free.clear();
-                rest.free.extend((0..rest.leaves.len() as u32).rev());
+            if !later.slots.is_empty() {
+                later.slots.clear();
+                later.free.clear();
+                later.free.extend((0..later.leaves.len() as u32).rev());
             }
         }
     }
 
-    /// Extends the map to `end`.
+    /// Appends a run from the end of the map to `end`.
     #[inline]
     pub fn push(&mut self, end: u64, value: V) {
         let last = self.leaf_count() - 1;
@@ -60,29 +69,32 @@ impl<V: Copy + PartialEq> RangeMap<V> {
             Some(run) if run.value == value => run.end = end,
             _ => leaf.push(Run { end, value }),
         }
-        if leaf.len() > LEAF {
-            self.split(last, LEAF * 3 / 4);
+        if leaf.len() > LEAF_CAPACITY {
+            self.split(last, LEAF_CAPACITY * 3 / 4);
         }
     }
 
-    /// Like `push`, but the last run grows if `join` has a value for both.
+    /// Like `push`, but if `join` gives one value for the last run and the new run, the last run is extended instead.
     #[inline]
     pub fn push_joined(&mut self, end: u64, value: V, join: impl Fn(&V, &V) -> Option<V>) {
         let last = self.leaf_count() - 1;
-        match self.leaf_mut(last).last_mut().and_then(|run| Some((join(&run.value, &value)?, run))) {
-            Some((value, run)) => *run = Run { end, value },
-            None => self.push(end, value),
+        if let Some(run) = self.leaf_mut(last).last_mut()
+            && let Some(value) = join(&run.value, &value)
+        {
+            *run = Run { end, value };
+        } else {
+            self.push(end, value);
         }
     }
 
-    /// Makes one run of all neighbours within `keys` for which `join` has a value.
+    /// Merges neighbouring runs within `keys` wherever `join` gives one value for both.
     pub fn join_runs(&mut self, keys: Range<u64>, join: impl Fn(&V, &V) -> Option<V>) {
         let mut start = keys.start;
         while start < keys.end {
-            let (first_end, &first) = self.get(start);
+            let (first_end, &first) = self.run_at(start);
             let (mut end, mut value) = (first_end, first);
             while end < keys.end
-                && let (next_end, next) = self.get(end)
+                && let (next_end, next) = self.run_at(end)
                 && let Some(joined) = join(&value, next)
             {
                 (end, value) = (next_end, joined);
@@ -108,7 +120,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     /// Whether copying all of it costs no more than a few searches.
     #[inline]
     pub fn is_small(&self) -> bool {
-        self.first.len() <= 16 && self.leaf_count() == 1
+        self.first.len() <= SMALL && self.leaf_count() == 1
     }
 
     /// Whether it is a small map of just these runs, each given by its end and value.
@@ -127,7 +139,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
 
     /// Gives `keys`, which lie in one run, the value that comes just before them.
     pub fn stretch(&mut self, keys: Range<u64>) {
-        let before = *self.get(keys.start - 1).1;
+        let before = *self.get(keys.start - 1);
         self.set(keys, before);
     }
 
@@ -145,9 +157,9 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         }
     }
 
-    /// No fewer than it has.
+    /// An upper bound on the number of runs, which is cheaper to get than `run_count`.
     pub fn most_runs(&self) -> usize {
-        self.leaf_count() * LEAF
+        self.leaf_count() * LEAF_CAPACITY
     }
 
     /// Visits every run, as its end and value.
@@ -163,7 +175,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     pub fn each(&self, keys: Range<u64>, mut visit: impl FnMut(Range<u64>, &V)) {
         let mut at = keys.start;
         while at < keys.end {
-            let leaf = self.leaf(self.leaf_at(at).0);
+            let leaf = self.leaf(self.leaf_at(at));
             for run in &leaf[position(leaf, at)..] {
                 let stop = run.end.min(keys.end);
                 visit(at..stop, &run.value);
@@ -175,33 +187,46 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         }
     }
 
-    /// The rest of the run that holds `key`, as its end and value.
+    /// The end of the last run.
+    pub fn end(&self) -> u64 {
+        self.leaf(self.leaf_count() - 1).last().map_or(0, |run| run.end)
+    }
+
     #[inline]
-    pub fn get(&self, key: u64) -> (u64, &V) {
-        let leaf = self.leaf(self.leaf_at(key).0);
+    pub fn get(&self, key: u64) -> &V {
+        let (_, value) = self.run_at(key);
+        value
+    }
+
+    /// The end and the value of the run that holds `key`.
+    #[inline]
+    pub fn run_at(&self, key: u64) -> (u64, &V) {
+        let leaf = self.leaf(self.leaf_at(key));
         let run = &leaf[position(leaf, key)];
         (run.end, &run.value)
     }
 
-    /// Changes the values within `keys`, splitting runs that differ and joining those that agree.
-    /// Returns where the last run that it met used to end.
+    /// Calls `change` for each run within `keys`, cut to them. Runs are split and joined as the new values require.
+    /// Returns where the last of those runs ended before the change.
     #[inline]
     pub fn update(&mut self, keys: Range<u64>, mut change: impl FnMut(Range<u64>, &mut V)) -> u64 {
         let (mut at, mut old_end) = (keys.start, keys.end);
         while at < keys.end {
-            let (index, leaf_start) = self.leaf_at(at);
+            let index = self.leaf_at(at);
+            let leaf_start = self.leaf_start(index);
             let leaf = self.leaf_mut(index);
             let i = position(leaf, at);
-            let (start, stop) = (if i == 0 { leaf_start } else { leaf[i - 1].end }, leaf[i].end.min(keys.end));
+            let start = if i == 0 { leaf_start } else { leaf[i - 1].end };
+            let stop = leaf[i].end.min(keys.end);
             let mut value = leaf[i].value;
             old_end = leaf[i].end;
             change(at..stop, &mut value);
             if value != leaf[i].value {
                 put(leaf, i, start, at..stop, value);
                 let len = leaf.len();
-                if len > LEAF {
+                if len > LEAF_CAPACITY {
                     self.split(index, len / 2);
-                } else if len <= LEAF / 8 && self.leaf_count() > 1 {
+                } else if len <= NEARLY_EMPTY && self.leaf_count() > 1 {
                     self.join(index.max(1));
                 }
             }
@@ -212,54 +237,62 @@ impl<V: Copy + PartialEq> RangeMap<V> {
 
     #[inline]
     fn leaf_count(&self) -> usize {
-        1 + self.rest.as_ref().map_or(0, |rest| rest.slots.len())
+        1 + self.later.as_ref().map_or(0, |later| later.slots.len())
     }
 
-    /// The leaf that holds `key`, and where it starts.
+    /// The index of the leaf that holds `key`.
     #[inline]
-    fn leaf_at(&self, key: u64) -> (usize, u64) {
-        let Some(rest) = &self.rest else { return (0, 0) };
-        let index = rest.starts.partition_point(|&start| start <= key);
-        (index, index.checked_sub(1).map_or(0, |i| rest.starts[i]))
+    fn leaf_at(&self, key: u64) -> usize {
+        self.later.as_ref().map_or(0, |later| later.starts.partition_point(|&start| start <= key))
+    }
+
+    #[inline]
+    fn leaf_start(&self, index: usize) -> u64 {
+        match &self.later {
+            Some(later) if index > 0 => later.starts[index - 1],
+            _ => 0,
+        }
     }
 
     #[inline]
     fn leaf(&self, index: usize) -> &[Run<V>] {
-        match &self.rest {
-            Some(rest) if index > 0 => &rest.leaves[rest.slots[index - 1] as usize],
+        match &self.later {
+            Some(later) if index > 0 => &later.leaves[later.slots[index - 1] as usize],
             _ => &self.first,
         }
     }
 
     #[inline]
     fn leaf_mut(&mut self, index: usize) -> &mut Vec<Run<V>> {
-        match &mut self.rest {
-            Some(rest) if index > 0 => &mut rest.leaves[rest.slots[index - 1] as usize],
+        match &mut self.later {
+            Some(later) if index > 0 => &mut later.leaves[later.slots[index - 1] as usize],
             _ => &mut self.first,
         }
     }
 
+    /// Moves the runs from `half` on out of a leaf, into a new leaf after it.
     #[cold]
     fn split(&mut self, index: usize, half: usize) {
         let mut lower = std::mem::take(self.leaf_mut(index));
-        let empty = || Box::new(Rest { starts: Vec::new(), slots: Vec::new(), leaves: Vec::new(), free: Vec::new() });
-        let rest = self.rest.get_or_insert_with(empty);
-        let slot = rest.free.pop().unwrap_or_else(|| {
-            rest.leaves.push(Vec::with_capacity(LEAF + 2));
-            rest.leaves.len() as u32 - 1
+        let empty =
+            || Box::new(LaterLeaves { starts: Vec::new(), slots: Vec::new(), leaves: Vec::new(), free: Vec::new() });
+        let later = self.later.get_or_insert_with(empty);
+        let slot = later.free.pop().unwrap_or_else(|| {
+            later.leaves.push(Vec::with_capacity(LEAF_CAPACITY + 2));
+            later.leaves.len() as u32 - 1
         });
-        let upper = &mut rest.leaves[slot as usize];
+        let upper = &mut later.leaves[slot as usize];
         upper.clear();
         upper.extend(lower.drain(half..));
-        rest.starts.insert(index, lower[half - 1].end);
-        rest.slots.insert(index, slot);
+        later.starts.insert(index, lower[half - 1].end);
+        later.slots.insert(index, slot);
         *self.leaf_mut(index) = lower;
     }
 
     /// Appends a leaf to the one before it, if there is room.
     #[cold]
     fn join(&mut self, index: usize) {
-        if self.leaf(index - 1).len() + self.leaf(index).len() > LEAF {
+        if self.leaf(index - 1).len() + self.leaf(index).len() > LEAF_CAPACITY {
             return;
         }
         let upper = std::mem::take(self.leaf_mut(index));
@@ -267,9 +300,9 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         lower.pop_if(|last| last.value == upper[0].value);
         lower.extend_from_slice(&upper);
         *self.leaf_mut(index) = upper;
-        if let Some(rest) = &mut self.rest {
-            rest.starts.remove(index - 1);
-            rest.free.push(rest.slots.remove(index - 1));
+        if let Some(later) = &mut self.later {
+            later.starts.remove(index - 1);
+            later.free.push(later.slots.remove(index - 1));
         }
     }
 }
@@ -277,7 +310,8 @@ impl<V: Copy + PartialEq> RangeMap<V> {
 /// The first run that ends after `key`.
 #[inline]
 fn position<V>(leaf: &[Run<V>], key: u64) -> usize {
-    // A scan beats a search here: its loads do not depend on each other, so their misses overlap.
+    // A linear scan is faster than a binary search here. Its loads do not depend on each other, so their cache misses
+    // overlap.
     let mut i = 0;
     while leaf[i].end <= key {
         i += 1;
@@ -285,7 +319,7 @@ fn position<V>(leaf: &[Run<V>], key: u64) -> usize {
     i
 }
 
-/// Gives a new value to `keys`, which lie within run `i`, which begins at `start`.
+/// Gives a new value to `keys`, which lie within run `i`. `start` is the first key of that run.
 #[inline]
 fn put<V: Copy + PartialEq>(leaf: &mut Vec<Run<V>>, i: usize, start: u64, keys: Range<u64>, value: V) {
     let (to_start, to_end) = (keys.start == start, keys.end == leaf[i].end);

@@ -1,8 +1,9 @@
-//! Recognizing a list that was scheduled just before, against the same states.
+//! Reusing the last schedule when the same list is scheduled against the same states.
 //!
-//! A frame is often the same as the last one, and finds its resources as that one did. Its schedule is
-//! then the same too, and comparing costs a fraction of scheduling. Most of its resources also end as
-//! they began, so that there is nothing to commit. Handles and host data play no part in either.
+//! A frame often has the same commands as the frame before, and finds its resources in the same states. Its schedule is
+//! then the same too, and comparing the inputs costs a fraction of scheduling. Most of its resources also end in the
+//! state in which they began, so that there is nothing to commit for them. Neither the schedule nor the states depend
+//! on Vulkan handles or host data, so those are not compared.
 
 use super::history::{History, HistoryFlags};
 use super::state::State;
@@ -10,19 +11,23 @@ use super::texels::TexelState;
 use crate::base::timeline::QueueId;
 use crate::command::{Command, List, Pass, Target, TexelRegion, Use};
 use ash::vk;
+use std::ops::Range;
 
-/// After lists that were alike in size alone, this many at most go by without a copy being kept.
+/// Copying a list is wasted if the next list has the same size but differs otherwise. Each time that happens, copying
+/// pauses for more lists, and this is the limit of `Repeat::pause`.
 const LONGEST_PAUSE: u32 = 63;
 
-/// What the last schedule was made from, if it seemed worth keeping.
+/// A copy of the inputs of the last schedule, if they seemed likely to come again.
 #[derive(Default)]
 pub(super) struct Repeat {
-    /// Only a list of the same size as the one before is copied.
+    /// The `size` of the last list. A list is copied only if it has the same size as the list before it.
     size: [usize; 3],
+    /// Doubles with each comparison that fails in a row. The next `pause / 2` lists are not copied.
     pause: u32,
     pause_left: u32,
+    /// Whether the fields below hold a copy.
     is_kept: bool,
-    /// Whether `is_unchanged` is known, which takes one commit.
+    /// Whether the schedule has been committed once. Only then is `ResourceSnapshot::is_unchanged` known.
     is_committed: bool,
     queue: QueueId,
     commands: Vec<Command>,
@@ -30,34 +35,34 @@ pub(super) struct Repeat {
     parts: Vec<TexelRegion>,
     buffer_copies: Vec<vk::BufferCopy>,
     passes: Vec<Pass>,
-    entries: Vec<Entry>,
+    resources: Vec<ResourceSnapshot>,
     states: Vec<(u64, State)>,
     texel_states: Vec<TexelState>,
 }
 
 /// A resource, as the list found it.
-struct Entry {
+struct ResourceSnapshot {
     target: Target,
     flags: HistoryFlags,
-    /// Its runs of `Repeat::states` and `Repeat::texel_states`.
-    states: [u32; 2],
-    texel_states: [u32; 2],
-    /// The list leaves it as it found it.
+    /// Its ranges of `Repeat::states` and `Repeat::texel_states`.
+    states: Range<u32>,
+    texel_states: Range<u32>,
+    /// The list leaves the resource in the state in which it found it.
     is_unchanged: bool,
 }
 
 impl Repeat {
-    /// Whether the last schedule is that of this list too.
+    /// Whether the last schedule is also the schedule of this list.
     pub fn matches(&mut self, list: &List, histories: &[&History], queue: QueueId) -> bool {
         if !self.is_kept {
             return false;
         }
-        let is_same_entry = |((entry, target), history): ((&Entry, &Target), &&History)| {
-            *target == entry.target && self.has_entry_state(entry, history)
+        let is_same_resource = |((resource, target), history): ((&ResourceSnapshot, &Target), &&History)| {
+            *target == resource.target && self.has_saved_state(resource, history)
         };
         self.is_kept = (self.size, self.queue) == (size(list), queue)
             && self.has_commands_of(list)
-            && self.entries.iter().zip(&list.targets).zip(histories).all(is_same_entry);
+            && self.resources.iter().zip(&list.targets).zip(histories).all(is_same_resource);
         self.pause = if self.is_kept { 0 } else { (2 * self.pause + 1).min(LONGEST_PAUSE) };
         self.pause_left = self.pause / 2;
         self.is_kept
@@ -77,17 +82,18 @@ impl Repeat {
     }
 
     #[inline]
-    fn has_entry_state(&self, entry: &Entry, history: &History) -> bool {
-        let run = |[first, last]: [u32; 2]| first as usize..last as usize;
-        history.flags == entry.flags
+    fn has_saved_state(&self, resource: &ResourceSnapshot, history: &History) -> bool {
+        let indices = |range: &Range<u32>| range.start as usize..range.end as usize;
+        history.flags == resource.flags
             && history.transfers.is_empty()
-            && history.states.has_runs(&self.states[run(entry.states)])
-            && history.texel_states == self.texel_states[run(entry.texel_states)]
+            && history.states.has_runs(&self.states[indices(&resource.states)])
+            && history.texel_states == self.texel_states[indices(&resource.texel_states)]
     }
 
-    /// Notes what a new schedule has been made from.
+    /// Copies the inputs of a new schedule, if they seem likely to come again.
     pub fn keep(&mut self, list: &List, histories: &[&History], queue: QueueId) {
-        let is_alike = std::mem::replace(&mut self.size, size(list)) == self.size;
+        let is_alike = self.size == size(list);
+        self.size = size(list);
         let is_paused = self.pause_left > 0;
         self.pause_left = self.pause_left.saturating_sub(1);
         let is_simple = |history: &&History| history.states.is_small() && history.transfers.is_empty();
@@ -95,22 +101,24 @@ impl Repeat {
         if !self.is_kept {
             return;
         }
-        (self.queue, self.is_committed) = (queue, false);
+        self.queue = queue;
+        self.is_committed = false;
         self.commands.clone_from(&list.commands);
         self.uses.clone_from(&list.uses);
         self.parts.clone_from(&list.parts);
         self.passes.clone_from(&list.passes);
         self.buffer_copies.clone_from(&list.buffer_copies);
-        self.entries.clear();
+        self.resources.clear();
         self.states.clear();
         self.texel_states.clear();
         for (&target, history) in list.targets.iter().zip(histories) {
-            let first = [self.states.len(), self.texel_states.len()];
+            let (first_state, first_texel_state) = (self.states.len() as u32, self.texel_states.len() as u32);
             history.states.each_run(|end, state| self.states.push((end, *state)));
             self.texel_states.extend_from_slice(&history.texel_states);
-            let states = [first[0], self.states.len()].map(|index| index as u32);
-            let texel_states = [first[1], self.texel_states.len()].map(|index| index as u32);
-            self.entries.push(Entry { target, flags: history.flags, states, texel_states, is_unchanged: false });
+            let states = first_state..self.states.len() as u32;
+            let texel_states = first_texel_state..self.texel_states.len() as u32;
+            let flags = history.flags;
+            self.resources.push(ResourceSnapshot { target, flags, states, texel_states, is_unchanged: false });
         }
     }
 
@@ -120,17 +128,18 @@ impl Repeat {
         self.is_kept && self.is_committed
     }
 
-    /// For a schedule that `is_repeated`.
+    /// Whether committing would leave this resource's history as it is. Call it only if `is_repeated` is true.
     #[inline]
     pub fn is_unchanged(&self, id: usize) -> bool {
-        self.entries[id].is_unchanged
+        self.resources[id].is_unchanged
     }
 
-    /// Compares what a first commit has left with what it found.
+    /// After the first commit of a schedule, finds out which resources the schedule leaves unchanged.
     pub fn note_commit<'a>(&mut self, histories: impl Iterator<Item = &'a History>) {
-        if self.is_kept && !std::mem::replace(&mut self.is_committed, true) {
+        if self.is_kept && !self.is_committed {
+            self.is_committed = true;
             for (id, history) in histories.enumerate() {
-                self.entries[id].is_unchanged = self.has_entry_state(&self.entries[id], history);
+                self.resources[id].is_unchanged = self.has_saved_state(&self.resources[id], history);
             }
         }
     }

@@ -5,9 +5,10 @@ use crate::access::Bits;
 use crate::base::timeline::{Point, QueueId};
 use crate::command::{Command, Id, Op};
 use ash::vk;
+use std::num::NonZeroU32;
 use std::ops::Range;
 
-/// The global part of the barrier before a wave.
+/// The global memory barrier before a wave.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Dependency {
     pub src: Bits,
@@ -17,6 +18,7 @@ pub(crate) struct Dependency {
     pub dst_execution: Bits,
 }
 
+/// A layout transition of a range of subresources, in the barrier before `wave`.
 #[derive(Clone, Debug)]
 pub(crate) struct Transition {
     pub wave: u32,
@@ -24,12 +26,23 @@ pub(crate) struct Transition {
     pub keys: Range<u64>,
     pub src: Bits,
     pub dst: Bits,
+    /// The old layout and the new layout.
     pub layouts: [vk::ImageLayout; 2],
     /// The access does not need the old contents, whatever they are.
     pub discards: bool,
 }
 
-/// A range on its way to another queue. Release and acquire are built from it, and so match.
+/// Names one of `Schedule::transitions` until the schedule is finished. It counts from 1, so that an `Option` of it
+/// takes four bytes of a `State`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct TransitionId(NonZeroU32);
+
+impl TransitionId {
+    /// Stands for the transitions of states that have been joined. No more accesses can be made to wait for them.
+    pub const SEVERAL: Self = Self(NonZeroU32::MAX);
+}
+
+/// A queue family ownership transfer. The release and the acquire barrier are both built from it, so they match.
 #[derive(Clone, Debug)]
 pub(crate) struct OwnershipTransfer {
     pub keys: Range<u64>,
@@ -39,23 +52,33 @@ pub(crate) struct OwnershipTransfer {
     pub to: QueueId,
 }
 
-/// What commands must share to become one. Its order is that of encoding within a wave.
+/// What commands must have in common to be merged into one. Within a wave, commands are encoded in the order of their
+/// keys: first transfers and empty rendering scopes, then passes and ordered commands, and last raw sections.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct MergeKey(u64, u64);
+struct MergeKey {
+    /// From the highest bits to the lowest: `RAW` or `IN_CALL_ORDER`, the label, the `Op`, and `Command::general`.
+    kind: u64,
+    /// The destination in the upper half, and the source in the lower half.
+    resources: u64,
+}
 
 impl MergeKey {
+    const IN_CALL_ORDER: u64 = 1 << 48;
+    const RAW: u64 = 1 << 49;
+
     #[inline(always)]
     fn of(command: &Command) -> Self {
         // Commands with equal keys keep the order of their calls.
         if command.op == Op::Pass || command.is_ordered && command.op != Op::Raw {
-            return Self(1 << 48, 0);
+            return Self { kind: Self::IN_CALL_ORDER, resources: 0 };
         }
-        let kind = u64::from(command.op == Op::Raw) << 49 | u64::from(command.label) << 16 | (command.op as u64) << 8;
-        Self(kind | u64::from(command.general), u64::from(command.dst.0) << 32 | u64::from(command.src.0))
+        let raw = if command.op == Op::Raw { Self::RAW } else { 0 };
+        let kind = raw | u64::from(command.label) << 16 | (command.op as u64) << 8 | u64::from(command.general);
+        Self { kind, resources: u64::from(command.dst.0) << 32 | u64::from(command.src.0) }
     }
 }
 
-/// Commands that are encoded as one, chained through `Schedule::next`.
+/// Commands that are encoded as one. They form a linked list from `first` to `last`, through `Schedule::next`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Group {
     key: MergeKey,
@@ -73,36 +96,39 @@ pub(super) enum Hazard {
     Layout([vk::ImageLayout; 2]),
 }
 
-/// Where a use meets a state.
+/// Where a hazard can arise: one command in its wave, and a range of one resource.
 #[derive(Clone, Debug)]
 pub(super) struct Site {
     pub wave: u32,
-    /// `IMPLIED` for the accesses that end a submission.
+    /// The index of the command, or `IMPLIED`.
     pub command: u32,
     pub id: Id,
-    /// That of the use.
+    /// The `Use::part` of the use.
     pub part: u32,
     pub keys: Range<u64>,
 }
 
+/// The command index of accesses that no command makes, such as a return to rest or the host's reads at the end.
 pub(super) const IMPLIED: u32 = u32::MAX;
 
+/// The commands of a list in waves, with the barriers before, between and after the waves.
 #[derive(Default)]
 pub(crate) struct Schedule {
     pub queue: QueueId,
     /// The wave of each command.
     pub waves: Vec<u32>,
-    /// One for each wave. The first stays empty: acquires are all that can come before wave 0.
+    /// The global barrier before each wave. The first stays empty, since only acquires can come before wave 0.
     pub dependencies: Vec<Dependency>,
-    /// By wave, once finished. So are the groups.
+    /// The transitions and the groups are sorted by wave once the schedule is finished.
     pub transitions: Vec<Transition>,
     pub groups: Vec<Group>,
-    /// With the point that follows each one's release.
+    /// These come before the first wave. Each has the point that is reached when its release has executed.
     pub acquires: Vec<(Id, OwnershipTransfer, Point)>,
     /// These follow the last wave.
     pub releases: Vec<(Id, OwnershipTransfer)>,
     /// A resource that is read where it was never written.
     pub reads_nothing: Option<Id>,
+    /// For each command, the next command of its group.
     next: Vec<u32>,
     /// The cause of each part of a barrier, with the accesses on its two sides. It is gathered only for a plan.
     pub(super) reasons: Option<Vec<(Site, Hazard, [Bits; 2])>>,
@@ -110,8 +136,11 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub(super) fn start(&mut self, queue: QueueId, commands: usize) {
-        (self.queue, self.reads_nothing) = (queue, None);
-        self.reasons.iter_mut().for_each(Vec::clear);
+        self.queue = queue;
+        self.reads_nothing = None;
+        if let Some(reasons) = &mut self.reasons {
+            reasons.clear();
+        }
         self.waves.resize(commands, 0);
         self.dependencies.clear();
         self.transitions.clear();
@@ -122,6 +151,7 @@ impl Schedule {
         self.reach(0);
     }
 
+    /// Adds waves until the schedule has this one.
     #[inline]
     pub(super) fn reach(&mut self, wave: u32) {
         while self.dependencies.len() <= wave as usize {
@@ -150,7 +180,7 @@ impl Schedule {
         self.reasons.as_ref().map_or(0, Vec::len)
     }
 
-    /// Names the command that the implied accesses were for, from this reason on.
+    /// Attributes the reasons from index `first` on to the command for which their implied accesses were made.
     #[inline]
     pub(super) fn attribute_reasons(&mut self, first: usize, command: u32) {
         if let Some(reasons) = &mut self.reasons {
@@ -158,18 +188,22 @@ impl Schedule {
         }
     }
 
+    /// Makes `dst` wait for `src` in the barrier before the site's wave. Without `with_memory`, it is only an execution
+    /// dependency.
     #[inline]
     pub(super) fn depend(&mut self, site: &Site, hazard: Hazard, src: Bits, dst: Bits, with_memory: bool) {
-        // In wave 0, a command has met only itself: a blit's margin, or the gaps between rows.
+        // A hazard in wave 0 is one of a command with itself, through a blit's filter margin or the gaps between the
+        // rows of a copy. It needs no barrier.
         if site.wave > 0 {
             let barrier = &mut self.dependencies[site.wave as usize];
             barrier.src |= src;
-            *if with_memory { &mut barrier.dst } else { &mut barrier.dst_execution } |= dst;
+            let waiting = if with_memory { &mut barrier.dst } else { &mut barrier.dst_execution };
+            *waiting |= dst;
             self.note(site, hazard, [src, dst]);
         }
     }
 
-    /// Returns the transition's index plus one.
+    /// Adds a layout transition to the barrier before the site's wave.
     #[inline]
     pub(super) fn transition(
         &mut self,
@@ -177,25 +211,27 @@ impl Schedule {
         [src, dst]: [Bits; 2],
         layouts: [vk::ImageLayout; 2],
         discards: bool,
-    ) -> u32 {
+    ) -> TransitionId {
         self.note(site, Hazard::Layout(layouts), [src, dst]);
         let new = Transition { wave: site.wave, id: site.id, keys: site.keys.clone(), src, dst, layouts, discards };
-        if !self.transitions.last_mut().is_some_and(|last| last.absorb(&new)) {
+        let is_absorbed = self.transitions.last_mut().is_some_and(|last| last.absorb(&new));
+        if !is_absorbed {
             self.transitions.push(new);
         }
-        self.transitions.len() as u32
+        TransitionId(NonZeroU32::MIN.saturating_add(self.transitions.len() as u32 - 1))
     }
 
     /// Makes more accesses wait for a layout change.
-    pub(super) fn widen(&mut self, origin: u32, bits: Bits) {
-        self.transitions[origin as usize - 1].dst |= bits;
+    pub(super) fn widen(&mut self, TransitionId(number): TransitionId, bits: Bits) {
+        self.transitions[number.get() as usize - 1].dst |= bits;
     }
 
-    /// Puts a command that has its wave into a group. It tries `last_group` first, and sets that to the one it takes.
+    /// Puts a command into a group, once the command has its wave. It tries `last_group` first, and otherwise starts a
+    /// new group and stores that in `last_group`.
     #[inline(always)]
     pub(super) fn add_to_group(&mut self, index: usize, command: &Command, last_group: &mut Option<u32>) {
-        // Within one subresource, one copy may read the depth where another writes the stencil. In
-        // one command, that counts as an overlap.
+        // Copies within one subresource are not merged. One may read the depth where another writes the stencil, and in
+        // a single command that would count as an overlap.
         let is_copy = command.op.is_copy() && !command.general && !command.is_ordered;
         let (wave, index) = (self.waves[index], index as u32);
         let group = Group { key: MergeKey::of(command), wave, is_copy, first: index, last: index };
@@ -208,7 +244,7 @@ impl Schedule {
         self.groups.push(group);
     }
 
-    /// Sorts by wave, and joins what can be joined.
+    /// Sorts the transitions and the groups by wave, and merges neighbours where it can.
     pub(super) fn finish(&mut self) {
         // Unlike the stable sort, the unstable sort does not allocate.
         self.transitions.sort_unstable_by_key(|transition| (transition.wave, transition.id, transition.keys.start));
@@ -246,12 +282,15 @@ impl Schedule {
 }
 
 impl Transition {
+    /// Extends this transition over `next`, if `next` is the same change of the subresources that follow.
     #[inline]
     fn absorb(&mut self, next: &Self) -> bool {
         let adjacent =
             (self.wave, self.id, self.keys.end, self.layouts) == (next.wave, next.id, next.keys.start, next.layouts);
         if adjacent {
-            (self.keys.end, self.src, self.dst) = (next.keys.end, self.src | next.src, self.dst | next.dst);
+            self.keys.end = next.keys.end;
+            self.src |= next.src;
+            self.dst |= next.dst;
             self.discards &= next.discards;
         }
         adjacent
@@ -259,7 +298,8 @@ impl Transition {
 }
 
 impl Group {
-    /// Copies of one wave cannot collide, so their regions can go into one command.
+    /// Appends the commands of `other` if both groups are copies with the same key and wave. Copies of one wave have no
+    /// hazards among them, so their regions can go into one command.
     #[inline]
     fn absorb(&mut self, other: &Self, next: &mut [u32]) -> bool {
         let merges = other.is_copy && self.is_copy && self.key == other.key && self.wave == other.wave;
@@ -271,7 +311,7 @@ impl Group {
     }
 }
 
-/// One resource's entries of a sorted list.
+/// The entries of one resource, in a list that is sorted by resource.
 #[inline]
 pub(super) fn entries_of<T>(entries: &[T], id: Id, key: impl Fn(&T) -> Id) -> &[T] {
     &entries[entries.partition_point(|entry| key(entry) < id)..entries.partition_point(|entry| key(entry) <= id)]
@@ -289,7 +329,8 @@ pub(super) fn sort_and_join<K: Copy + Ord>(ranges: &mut Vec<(K, Range<u64>)>) {
     });
 }
 
-/// A run of subresource keys as at most three ranges of levels and layers.
+/// Turns a range of subresource keys into at most three subresource ranges: the last layers of one level, some whole
+/// levels, and the first layers of another level.
 #[inline]
 pub(crate) fn rectangles(
     keys: Range<u64>,
@@ -299,10 +340,11 @@ pub(crate) fn rectangles(
     let (mut at, per_level) = (keys.start, u64::from(layers));
     std::iter::from_fn(move || {
         let left = keys.end.checked_sub(at).filter(|&left| left > 0)?;
-        let (level, layer, whole) =
+        // Most images have one layer, and need no division.
+        let (level, layer, whole_levels) =
             if layers == 1 { (at, 0, left) } else { (at / per_level, at % per_level, left / per_level) };
         let (levels, count) =
-            if layer == 0 && whole > 0 { (whole, per_level) } else { (1, left.min(per_level - layer)) };
+            if layer == 0 && whole_levels > 0 { (whole_levels, per_level) } else { (1, left.min(per_level - layer)) };
         at += levels * count;
         let [base_mip_level, level_count, base_array_layer, layer_count] =
             [level, levels, layer, count].map(|n| n as u32);

@@ -17,13 +17,14 @@ use std::ops::Range;
 pub(super) struct TargetState {
     /// The group of the last copy to this resource. The next copy can often join it.
     pub last_copy_group: Option<u32>,
+    /// The list declares an access to the resource for the application's later submissions.
     pub is_declared: bool,
     /// All of a resting resource is at rest, apart from what the scheduler has in `away_from_rest`.
     pub is_at_rest: bool,
     pub working: WorkingStates,
 }
 
-/// It keeps its memory from one list to the next.
+/// Turns lists into schedules. It keeps its memory from one list to the next.
 #[derive(Default)]
 pub(crate) struct Scheduler {
     /// The result of the last run.
@@ -35,12 +36,12 @@ pub(crate) struct Scheduler {
     pub(super) texel_maps: TexelMaps,
     /// The ranges of resting resources that are not at rest.
     pub(super) away_from_rest: Vec<(Id, Range<u64>)>,
-    /// Room for uses that the list does not store.
+    /// Scratch space for uses that the list does not store.
     pub(super) implied_uses: Vec<Use>,
 }
 
 impl Scheduler {
-    /// Schedules a list. `histories` go with its targets, and are left as they are.
+    /// Schedules a list. `histories` has the history of each of the list's targets, and they are not changed.
     pub fn run(&mut self, list: &List, histories: &[&History], queue: QueueId) {
         if self.repeat.matches(list, histories, queue) {
             return;

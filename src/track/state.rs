@@ -1,49 +1,57 @@
-//! The state of one range, and the rules by which an access meets it.
+//! The state of one range, and the rules that say what an access to the range has to wait for.
 
-use super::schedule::{Hazard, Schedule, Site};
+use super::schedule::{Hazard, Schedule, Site, TransitionId};
 use crate::access::{Bits, ImageAccess};
 use crate::base::timeline::QueueId;
 use crate::command::{Use, UseKind};
 use ash::vk;
+use std::num::NonZeroU32;
+
+/// Names a texel map in `TexelMaps`. It counts from 1, so that an `Option` of it takes four bytes of a `State`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct TexelMapId(pub NonZeroU32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Owner {
+    /// No queue has accessed the range yet.
     Nobody,
-    /// The queue that has the range, or that it has been released to.
+    /// The queue that owns the range, or to which the range has been released.
     Queue(QueueId),
-    /// In an working: not yet copied from the history.
+    /// Only in `WorkingStates`: the state of the range has not been copied from the history yet.
     Unknown,
 }
 
-/// Waves count from 0, and the barrier before wave `n` has the number `n`. So whatever needs a
-/// barrier lies in wave 1 or later.
+/// What has happened to a range, as far as the next access to it is concerned.
+///
+/// Waves count from 0, and no hazard barrier comes before wave 0. So an access that needs a barrier is in wave 1 or
+/// later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct State {
     /// The first wave that can see the last write.
     pub ready: u32,
     /// The first wave after every access so far.
     pub free: u32,
-    /// The last write. After a layout change, the accesses that waited for it, to chain with.
+    /// The last write. After a layout transition, these are the accesses that waited for the transition, so that a
+    /// later barrier forms a dependency chain with it.
     pub write: Bits,
-    /// The reads since. Each has seen the write, from its own wave on.
+    /// The reads since the last write. The write is visible to each of them, from that read's own wave on.
     pub reads: Bits,
-    /// Where states were joined or assumed: what else a write or a layout change must wait for.
+    /// Further accesses that a write or a layout transition must wait for. Only joined and assumed states have any.
     pub others: Bits,
     /// The accesses that see the write from wave `ready` on, with no further barrier.
     pub visible: Bits,
-    /// If the last write is a layout change in this schedule: its index plus one, or `SEVERAL`.
-    pub origin: u32,
-    /// If parts of this subresource differ: their texel map plus one. The hazards above then mean nothing.
-    pub texel_map: u32,
+    /// The layout transition of this schedule that is the last write, if there is one.
+    pub transition: Option<TransitionId>,
+    /// Set if parts of this subresource are in different states. The texel map then has those states, and the fields
+    /// above mean nothing.
+    pub texel_map: Option<TexelMapId>,
     pub layout: vk::ImageLayout,
     pub owner: Owner,
     pub has_contents: bool,
 }
 
-/// The origin of joined states. No more accesses can be made to wait for their layout changes.
-const SEVERAL: u32 = u32::MAX;
-
-const BOTH_SIDES: [Bits; 2] = [
+/// The two accesses of a copy, and the two accesses of a blit.
+const READ_AND_WRITE: [Bits; 2] = [
     ImageAccess::COPY_READ.union(ImageAccess::COPY_WRITE).to_bits(),
     ImageAccess::BLIT_READ.union(ImageAccess::BLIT_WRITE).to_bits(),
 ];
@@ -56,8 +64,8 @@ impl State {
         reads: Bits::NONE,
         others: Bits::NONE,
         visible: Bits::NONE,
-        origin: 0,
-        texel_map: 0,
+        transition: None,
+        texel_map: None,
         layout: vk::ImageLayout::UNDEFINED,
         owner: Owner::Nobody,
         has_contents: false,
@@ -69,12 +77,14 @@ impl State {
         (self.reads - Bits::HOST) | self.others
     }
 
-    /// What a write or a layout change waits for. Reads have waited for the write already.
+    /// What a write or a layout transition waits for. If there are reads, it is enough to wait for them, since they
+    /// have waited for the last write.
     #[inline]
     pub fn outstanding(&self) -> Bits {
         if self.device_reads().is_empty() { self.write } else { self.device_reads() }
     }
 
+    /// Whether there is a write that has not been made visible to these accesses.
     #[inline]
     fn hides_write_from(&self, bits: Bits) -> bool {
         !self.write.is_empty() && !self.visible.covers(bits)
@@ -86,7 +96,7 @@ impl State {
         if self.layout != used.layout || used.bits.writes() && !self.device_reads().is_empty() {
             self.free.max(1)
         } else if self.hides_write_from(used.bits) {
-            (self.ready + u32::from(self.origin == SEVERAL)).max(1)
+            (self.ready + u32::from(self.transition == Some(TransitionId::SEVERAL))).max(1)
         } else {
             self.ready
         }
@@ -97,9 +107,9 @@ impl State {
     pub fn transition(&mut self, used: &Use, site: &Site, schedule: &mut Schedule) {
         let keep = used.kind == UseKind::Keep;
         let old = if keep { self.layout } else { vk::ImageLayout::UNDEFINED };
-        // A transfer in `GENERAL` reads and writes one image, and the change is for both sides.
+        // A transfer in `GENERAL` reads and writes the same image, so both of its accesses wait for the transition.
         let is_side_of = |both: &Bits| used.layout == vk::ImageLayout::GENERAL && both.has(used.bits);
-        let visible = BOTH_SIDES.into_iter().find(is_side_of).unwrap_or(used.bits);
+        let visible = READ_AND_WRITE.into_iter().find(is_side_of).unwrap_or(used.bits);
         *self = Self {
             ready: site.wave,
             free: site.wave,
@@ -107,35 +117,41 @@ impl State {
             reads: Bits::NONE,
             others: Bits::NONE,
             visible,
-            origin: schedule.transition(site, [self.outstanding(), visible], [old, used.layout], !keep),
-            texel_map: 0,
+            transition: Some(schedule.transition(site, [self.outstanding(), visible], [old, used.layout], !keep)),
+            texel_map: None,
             layout: used.layout,
             owner: self.owner,
             has_contents: self.has_contents && keep,
         };
     }
 
-    /// Takes an access in the current layout, and adds what it must wait for to its wave's barrier.
+    /// Applies an access in the current layout, and adds what the access must wait for to the barrier before its wave.
     #[inline(always)]
     pub fn access(&mut self, bits: Bits, site: &Site, schedule: &mut Schedule) {
         let (writes, wave) = (bits.writes(), site.wave);
-        if self.origin != 0 && wave == self.ready {
-            // The layout change is in this wave's barrier, and any read so far is of this wave too.
+        if let Some(transition) = self.transition
+            && wave == self.ready
+        {
+            // The layout transition is in the barrier before this wave, and any read since then is in this wave too. So
+            // it is enough that the access waits for the transition.
             if !self.visible.covers(bits) {
-                schedule.widen(self.origin, bits);
+                schedule.widen(transition, bits);
                 self.visible |= bits;
             }
         } else if writes && !self.device_reads().is_empty() {
-            // Only execution has to be ordered. But a declared read may never happen, so an
-            // earlier write, available since that read's barrier, is made visible here too.
+            // A write after a read needs only an execution dependency. But a declared read may never happen. So if
+            // there is an earlier write, which the read's barrier made available, it is made visible here too.
             schedule.depend(site, Hazard::WriteAfterRead, self.device_reads(), bits, !self.write.is_empty());
         } else if self.hides_write_from(bits) && !(self.reads.covers(bits) && wave + 1 >= self.free) {
             let hazard = if writes { Hazard::WriteAfterWrite } else { Hazard::ReadAfterWrite };
             schedule.depend(site, hazard, self.write, bits, true);
         }
         if writes {
-            (self.write, self.reads, self.others, self.visible) = (bits, Bits::NONE, Bits::NONE, Bits::NONE);
-            (self.ready, self.free, self.origin, self.has_contents) = (wave + 1, wave + 1, 0, true);
+            (self.ready, self.free) = (wave + 1, wave + 1);
+            self.write = bits;
+            (self.reads, self.others, self.visible) = (Bits::NONE, Bits::NONE, Bits::NONE);
+            self.transition = None;
+            self.has_contents = true;
         } else {
             if !self.has_contents && bits.any(Bits::TRANSFER_READ) {
                 schedule.reads_nothing = Some(site.id);
@@ -145,14 +161,14 @@ impl State {
         }
     }
 
-    /// As later submissions find it.
+    /// The state as later submissions find it, without the waves and the transition of this schedule.
     #[inline]
     pub fn for_later_submissions(&self) -> Self {
-        Self { ready: 0, free: 0, origin: 0, visible: self.visible | self.reads, ..*self }
+        Self { ready: 0, free: 0, transition: None, visible: self.visible | self.reads, ..*self }
     }
 
-    /// A state that makes every access wait for all that either would make it wait for. Both have
-    /// one layout and owner.
+    /// A state that makes every access wait for everything that either of the two states would make it wait for. The
+    /// result has the layout and the owner of `self`, so the caller has to see that they suit `other` too.
     pub fn widen(&self, other: &Self) -> Self {
         // Where nothing was written, there is nothing that an access could fail to see.
         let in_both = |of: fn(&Self) -> Bits| {
@@ -168,13 +184,14 @@ impl State {
             reads,
             others: if is_read { (self.outstanding() | other.outstanding()) - reads } else { Bits::NONE },
             visible: in_both(|state| state.visible),
-            origin: if self.origin | other.origin == 0 { 0 } else { SEVERAL },
+            transition: self.transition.or(other.transition).map(|_| TransitionId::SEVERAL),
             has_contents: self.has_contents || other.has_contents,
             ..*self
         }
     }
 
-    /// `widen` for neighbours, if they can be one. What is untouched can go to the main queue, or to `queue`.
+    /// One state for two neighbouring ranges, if they have the same layout and owner and no texel map. A range that
+    /// nobody owns can also be joined to a range of the main queue or of `queue`.
     pub fn join(&self, other: &Self, queue: QueueId) -> Option<Self> {
         let owner = match (self.owner, other.owner) {
             (a, b) if a == b => a,
@@ -185,11 +202,11 @@ impl State {
             }
             _ => return None,
         };
-        let is_alike = self.layout == other.layout && self.texel_map | other.texel_map == 0;
+        let is_alike = self.layout == other.layout && self.texel_map.is_none() && other.texel_map.is_none();
         is_alike.then(|| Self { owner, ..self.widen(other) })
     }
 
-    /// Whether a queue other than this one has the range.
+    /// The owner of the range, if that is a queue other than `queue`.
     #[inline]
     pub fn foreign_owner(&self, queue: QueueId) -> Option<QueueId> {
         match self.owner {
@@ -198,9 +215,15 @@ impl State {
         }
     }
 
-    /// After a release: the acquire makes everything visible to the device, in every stage.
+    /// The state after a release to `queue`. The acquire makes everything visible to the device, in every stage.
     pub fn handed_to(&self, queue: QueueId) -> Self {
-        let (write, visible, owner) = (Bits::ANY_READ, Bits::ALL - Bits::HOST, Owner::Queue(queue));
-        Self { write, visible, owner, layout: self.layout, has_contents: self.has_contents, ..Self::NEW }
+        Self {
+            write: Bits::ANY_READ,
+            visible: Bits::ALL - Bits::HOST,
+            owner: Owner::Queue(queue),
+            layout: self.layout,
+            has_contents: self.has_contents,
+            ..Self::NEW
+        }
     }
 }

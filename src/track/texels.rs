@@ -1,21 +1,26 @@
-//! States within a subresource, by texel box.
+//! The states of texel boxes within one subresource.
 //!
-//! A subresource's aspects, slices and rows are numbered as one long column of rows. A texel map
-//! divides that column into bands, and each band has one map along x. An atlas that is filled tile
-//! by tile has one band for each row of tiles, with two runs in each.
+//! The rows of all the aspects and depth slices of a subresource are numbered consecutively, as if they were one tall
+//! 2D image. A *texel map* divides those rows into *bands*. All the rows of a band have the same states, which are
+//! stored in one *line*: a range map along x. An atlas that is filled tile by tile has one band for each row of tiles,
+//! with at most two runs in each line.
 
 use super::ranges::RangeMap;
-use super::state::State;
+use super::state::{State, TexelMapId};
 use crate::command::TexelRegion;
+use std::num::NonZeroU32;
 use std::ops::Range;
 
+/// Consecutive rows that have the same states. A band starts where the band before it ends.
 #[derive(Clone, Copy)]
 struct Band {
     end: u64,
+    /// An index into `TexelMaps::lines`.
     line: usize,
 }
 
-/// One rectangle of a texel map. In order, they give the texel map again.
+/// One rectangle of a texel map, as a history stores it. The rectangles of a subresource, in order, describe its texel
+/// map.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct TexelState {
     pub key: u64,
@@ -24,24 +29,25 @@ pub(super) struct TexelState {
     pub state: State,
 }
 
-/// Every texel map of one schedule. Texel maps are named by their index plus one.
+/// All the texel maps of one schedule.
 #[derive(Default)]
 pub(super) struct TexelMaps {
-    texel_maps: Pool<Vec<Band>>,
-    lines: Pool<RangeMap<State>>,
-    /// Room to rebuild a map in.
+    texel_maps: Slab<Vec<Band>>,
+    lines: Slab<RangeMap<State>>,
+    /// Scratch space in which `WorkingStates` rebuilds a range map.
     pub spare: RangeMap<State>,
 }
 
-/// Keeps released items, with their capacity, for the next taker.
+/// Hands out items by index. Freed items are used again, with the capacity that they have.
 #[derive(Default)]
-struct Pool<T> {
+struct Slab<T> {
     items: Vec<T>,
     free: Vec<usize>,
+    /// The items from this index on have not been handed out since the last reset.
     fresh: usize,
 }
 
-impl<T: Default> Pool<T> {
+impl<T: Default> Slab<T> {
     fn take(&mut self) -> usize {
         self.free.pop().unwrap_or_else(|| {
             self.fresh += 1;
@@ -56,16 +62,24 @@ impl<T: Default> Pool<T> {
     }
 }
 
-/// Visits the runs of rows of a part.
+impl TexelMapId {
+    #[inline]
+    fn index(self) -> usize {
+        self.0.get() as usize - 1
+    }
+}
+
+/// Visits each range of consecutive rows that a part covers.
 #[inline]
 fn rows(part: &TexelRegion, mut visit: impl FnMut(Range<u64>)) {
     let [_, height, depth] = part.level_extent.map(u64::from);
     let ([_, y0, z0], [_, y1, z1]) = (part.texels.lo.map(u64::from), part.texels.hi.map(u64::from));
     for slot in (0..part.slot_count).filter(|slot| part.slots >> slot & 1 == 1) {
         let row = |z, y| (u64::from(slot) * depth + z) * height + y;
-        match y1 - y0 == height {
-            true => visit(row(z0, 0)..row(z1, 0)),
-            false => (z0..z1).for_each(|z| visit(row(z, y0)..row(z, y1))),
+        if y1 - y0 == height {
+            visit(row(z0, 0)..row(z1, 0));
+        } else {
+            (z0..z1).for_each(|z| visit(row(z, y0)..row(z, y1)));
         }
     }
 }
@@ -82,17 +96,14 @@ impl TexelMaps {
     }
 
     /// A texel map with one state everywhere.
-    pub fn create(&mut self, part: &TexelRegion, state: State) -> u32 {
+    pub fn create(&mut self, part: &TexelRegion, state: State) -> TexelMapId {
         let [width, height, depth] = part.level_extent.map(u64::from);
-        self.restore(&[TexelState {
-            key: 0,
-            row_end: u64::from(part.slot_count) * depth * height,
-            column_end: width,
-            state,
-        }])
+        let row_end = u64::from(part.slot_count) * depth * height;
+        self.restore(&[TexelState { key: 0, row_end, column_end: width, state }])
     }
 
-    pub fn restore(&mut self, texel_states: &[TexelState]) -> u32 {
+    /// Builds a texel map from the rectangles that `save` has given.
+    pub fn restore(&mut self, texel_states: &[TexelState]) -> TexelMapId {
         let texel_map = self.texel_maps.take();
         self.texel_maps.items[texel_map].clear();
         for band in texel_states.chunk_by(|a, b| a.row_end == b.row_end) {
@@ -101,22 +112,21 @@ impl TexelMaps {
             band.iter().for_each(|texels| self.lines.items[line].push(texels.column_end, texels.state));
             self.texel_maps.items[texel_map].push(Band { end: band[0].row_end, line });
         }
-        texel_map as u32 + 1
+        TexelMapId(NonZeroU32::MIN.saturating_add(texel_map as u32))
     }
 
-    /// Appends the texel map as later submissions find it, joining what then agrees.
-    pub fn save(&self, texel_map: u32, key: u64, texel_states: &mut Vec<TexelState>) {
+    /// Appends the rectangles of a texel map, with their states as later submissions find them. Neighbours whose states
+    /// are then equal are joined.
+    pub fn save(&self, texel_map: TexelMapId, key: u64, texel_states: &mut Vec<TexelState>) {
         let mut above = texel_states.len();
         for band in self.bands(texel_map) {
             let first = texel_states.len();
-            self.lines.items[band.line].each_run(|column_end, state| match texel_states[first..].last_mut() {
-                Some(last) if last.state == state.for_later_submissions() => last.column_end = column_end,
-                _ => texel_states.push(TexelState {
-                    key,
-                    row_end: band.end,
-                    column_end,
-                    state: state.for_later_submissions(),
-                }),
+            self.lines.items[band.line].each_run(|column_end, state| {
+                let state = state.for_later_submissions();
+                match texel_states[first..].last_mut() {
+                    Some(last) if last.state == state => last.column_end = column_end,
+                    _ => texel_states.push(TexelState { key, row_end: band.end, column_end, state }),
+                }
             });
             let shape = |texels: &TexelState| (texels.column_end, texels.state);
             if texel_states[above..first].iter().map(shape).eq(texel_states[first..].iter().map(shape)) {
@@ -127,26 +137,27 @@ impl TexelMaps {
         }
     }
 
-    /// One state that is safe for the whole texel map.
+    /// One state that is safe for the whole of a subresource. Without a texel map, that is `state` itself.
     pub fn widen(&self, state: &State) -> State {
+        let Some(texel_map) = state.texel_map else { return *state };
         let mut all: Option<State> = None;
-        self.each(state.texel_map, None, |cell| all = Some(all.map_or(*cell, |all| all.widen(cell))));
-        State { layout: state.layout, owner: state.owner, texel_map: 0, ..all.unwrap_or(State::NEW) }
+        self.each(texel_map, None, |cell| all = Some(all.map_or(*cell, |all| all.widen(cell))));
+        State { layout: state.layout, owner: state.owner, texel_map: None, ..all.unwrap_or(State::NEW) }
     }
 
-    pub fn free(&mut self, texel_map: u32) {
-        self.lines.free.extend(self.texel_maps.items[texel_map as usize - 1].iter().map(|band| band.line));
-        self.texel_maps.free.push(texel_map as usize - 1);
+    pub fn free(&mut self, texel_map: TexelMapId) {
+        self.lines.free.extend(self.texel_maps.items[texel_map.index()].iter().map(|band| band.line));
+        self.texel_maps.free.push(texel_map.index());
     }
 
     #[inline]
-    fn bands(&self, texel_map: u32) -> &[Band] {
-        &self.texel_maps.items[texel_map as usize - 1]
+    fn bands(&self, texel_map: TexelMapId) -> &[Band] {
+        &self.texel_maps.items[texel_map.index()]
     }
 
     /// Visits the states of a part, or of the whole texel map.
     #[inline]
-    pub fn each(&self, texel_map: u32, part: Option<&TexelRegion>, mut visit: impl FnMut(&State)) {
+    pub fn each(&self, texel_map: TexelMapId, part: Option<&TexelRegion>, mut visit: impl FnMut(&State)) {
         let bands = self.bands(texel_map);
         let Some(part) = part else {
             return bands.iter().for_each(|band| self.lines.items[band.line].each_run(|_, state| visit(state)));
@@ -161,26 +172,31 @@ impl TexelMaps {
         });
     }
 
-    /// Extends the state of a part, which lies in one band, over the columns to its right.
-    pub fn stretch(&mut self, texel_map: u32, part: &TexelRegion, columns: Range<u64>) {
-        let bands = &self.texel_maps.items[texel_map as usize - 1];
+    /// Extends the state of a part over the columns to its right. The part must lie in one band.
+    pub fn stretch(&mut self, texel_map: TexelMapId, part: &TexelRegion, columns: Range<u64>) {
+        let bands = &self.texel_maps.items[texel_map.index()];
         rows(part, |rows| {
             self.lines.items[bands[bands.partition_point(|band| band.end <= rows.start)].line].stretch(columns.clone())
         });
     }
 
-    /// Changes the states of a part, or of the whole texel map. For a part, returns the column where the
-    /// last state that it met used to end.
+    /// Changes every state of a texel map.
     #[inline]
-    pub fn update(&mut self, texel_map: u32, part: Option<&TexelRegion>, mut change: impl FnMut(&mut State)) -> u64 {
-        let Some(part) = part else {
-            for band in &self.texel_maps.items[texel_map as usize - 1] {
-                let (line, mut width) = (&mut self.lines.items[band.line], 0);
-                line.each_run(|end, _| width = end);
-                line.update(0..width, |_, state| change(state));
-            }
-            return 0;
-        };
+    pub fn update_all(&mut self, texel_map: TexelMapId, mut change: impl FnMut(&mut State)) {
+        for band in &self.texel_maps.items[texel_map.index()] {
+            let line = &mut self.lines.items[band.line];
+            line.update(0..line.end(), |_, state| change(state));
+        }
+    }
+
+    /// Changes the states of a part. Returns the column at which the last of those states ended before the change.
+    #[inline]
+    pub fn update_part(
+        &mut self,
+        texel_map: TexelMapId,
+        part: &TexelRegion,
+        mut change: impl FnMut(&mut State),
+    ) -> u64 {
         let mut old_end = 0;
         rows(part, |rows| {
             let bands = self.bands(texel_map);
@@ -204,12 +220,12 @@ impl TexelMaps {
     }
 
     /// Divides band `i` at `row`.
-    fn cut(&mut self, texel_map: u32, i: usize, row: u64) {
+    fn cut(&mut self, texel_map: TexelMapId, i: usize, row: u64) {
         let line = self.lines.take();
         let mut copy = std::mem::take(&mut self.lines.items[line]);
         copy.clear();
         self.lines.items[self.bands(texel_map)[i].line].each_run(|end, state| copy.push(end, *state));
         self.lines.items[line] = copy;
-        self.texel_maps.items[texel_map as usize - 1].insert(i, Band { end: row, line });
+        self.texel_maps.items[texel_map.index()].insert(i, Band { end: row, line });
     }
 }

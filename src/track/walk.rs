@@ -16,7 +16,7 @@ use crate::command::{AccessAndLayout, Id, List, Op, Shape, Use, UseKind};
 #[derive(Clone, Copy)]
 pub(super) struct Input<'a> {
     pub list: &'a List,
-    /// They go with the list's targets.
+    /// The history of each of the list's targets.
     pub histories: &'a [&'a History],
 }
 
@@ -46,7 +46,8 @@ impl Scheduler {
 
             let mut end = index + 1 + usize::from(command.chain);
             let is_chain = command.chain > 0 && delays.first().is_none_or(|delay| delay.command >= end);
-            if !(is_chain && self.try_place_mip_chain(input, index, floor)) {
+            let is_placed = is_chain && self.try_place_mip_chain(input, index, floor);
+            if !is_placed {
                 self.place(input, index, floor);
                 end = index + 1;
             }
@@ -118,9 +119,8 @@ impl Scheduler {
     fn earliest_wave(&mut self, Input { list, histories }: Input, uses: &[Use]) -> u32 {
         let mut wave = 0;
         for used in uses {
-            let id = used.id.index();
-            wave =
-                wave.max(self.targets[id].working.earliest(used, list.part(used), histories[id], &mut self.texel_maps));
+            let (working, history) = (&mut self.targets[used.id.index()].working, histories[used.id.index()]);
+            wave = wave.max(working.earliest(used, list.part(used), history, &mut self.texel_maps));
         }
         wave
     }
@@ -130,7 +130,8 @@ impl Scheduler {
         let Self { schedule, targets, texel_maps, .. } = self;
         schedule.reach(wave);
         for used in uses {
-            targets[used.id.index()].working.apply(used, list.part(used), (wave, command), texel_maps, schedule);
+            let working = &mut targets[used.id.index()].working;
+            working.apply(used, list.part(used), wave, command, texel_maps, schedule);
         }
     }
 

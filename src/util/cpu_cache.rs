@@ -1,38 +1,44 @@
-//! Hints to the processor's cache. Elsewhere than on x86-64 they do nothing.
+//! Prefetching and non-temporal stores. On processors other than x86-64, there is no prefetch and the stores are plain.
 
 use std::sync::Arc;
 
-/// Below this, the fence costs more than the cache does.
+/// For fewer bytes than this, the store fence costs more than bypassing the cache saves.
 #[cfg(target_arch = "x86_64")]
-const LEAST: usize = 4096;
+const LEAST_TO_STREAM: usize = 4096;
 
-/// Starts to fetch the first kilobyte of a value, which then arrives while other work goes on.
-#[inline(always)]
-fn prefetch<T: ?Sized>(value: &T) {
-    #[cfg(target_arch = "x86_64")]
-    for line in 0..size_of_val(value).div_ceil(64).min(16) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: every x86-64 has SSE, and a prefetch is only a hint.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast::<i8>().wrapping_add(64 * line)) };
-    }
-    let _ = value;
-}
+#[cfg(target_arch = "x86_64")]
+const CACHE_LINE: usize = 64;
 
-/// Fetches the resource that a walk over all of them will reach a little after this one. A few
-/// hundred stay in the cache from one walk to the next.
+/// For a loop over `resources` that is at `index`: prefetches the resource that the loop will reach a little later.
 #[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 pub(crate) fn prefetch_after<T: ?Sized>(resources: &[Arc<T>], index: usize) {
-    if resources.len() > 512 {
-        resources.get(index + 8).inspect(|resource| prefetch::<T>(resource));
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        /// This many resources stay in the cache from one loop to the next.
+        const FEW: usize = 512;
+        const DISTANCE: usize = 8;
+        const MOST_BYTES: usize = 1024;
+        if resources.len() > FEW
+            && let Some(resource) = resources.get(index + DISTANCE)
+        {
+            for line in 0..size_of_val(&**resource).min(MOST_BYTES).div_ceil(CACHE_LINE) {
+                // SAFETY: every x86-64 has SSE, and a prefetch is only a hint.
+                unsafe {
+                    _mm_prefetch::<_MM_HINT_T0>(Arc::as_ptr(resource).cast::<i8>().wrapping_add(CACHE_LINE * line))
+                };
+            }
+        }
     }
 }
 
-/// `copy_from_slice`, for bytes that this processor will not read again. An ordinary store first
-/// reads the line that it is about to replace, and evicts one that the program still wants.
+/// Like `copy_from_slice`, for bytes that this processor will not read again. It bypasses the cache. An ordinary store
+/// first reads the cache line that it is about to replace, and evicts a line that the program may still need.
 #[inline]
 pub(crate) fn stream(to: &mut [u8], from: &[u8]) {
     #[cfg(target_arch = "x86_64")]
-    if from.len() >= LEAST {
+    if from.len() >= LEAST_TO_STREAM {
         return stream_lines(to, from);
     }
     to.copy_from_slice(from);
@@ -42,9 +48,11 @@ pub(crate) fn stream(to: &mut [u8], from: &[u8]) {
 #[inline(never)]
 fn stream_lines(to: &mut [u8], from: &[u8]) {
     use std::arch::x86_64::{_mm_loadu_si128, _mm_sfence, _mm_stream_si128};
-    let lead = to.as_ptr().align_offset(64).min(to.len());
-    let ((to_head, to), (from_head, from)) = (to.split_at_mut(lead), from.split_at(lead));
-    let ((to_lines, to_tail), (from_lines, from_tail)) = (to.as_chunks_mut::<64>(), from.as_chunks::<64>());
+    let lead = to.as_ptr().align_offset(CACHE_LINE).min(to.len());
+    let (to_head, to) = to.split_at_mut(lead);
+    let (from_head, from) = from.split_at(lead);
+    let (to_lines, to_tail) = to.as_chunks_mut::<CACHE_LINE>();
+    let (from_lines, from_tail) = from.as_chunks::<CACHE_LINE>();
     to_head.copy_from_slice(from_head);
     to_tail.copy_from_slice(from_tail);
     // SAFETY: every x86-64 has SSE2. Each access lies within a line of its slice, the stores are

@@ -1,37 +1,46 @@
-//! Things that are only kept for reuse, and that go once recent work has not needed them.
+//! Objects that are kept only for reuse, and are freed once recent work has not needed them.
 //!
-//! The most recently used are reused first. So the oldest have been spare through every frame since
-//! they came back, and what a steady frame needs never grows old.
+//! The most recently used objects are reused first. So the oldest objects have not been needed by any frame since they
+//! were returned, and the objects that a steady frame needs never grow old.
 
 #![forbid(unsafe_code)]
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-/// An item goes once it has been idle for this many ticks at first, or for this long.
+/// An item is stale once it has been idle for more ticks than `Idle::patience`. That starts at this value, and can grow
+/// to `MOST_PATIENCE`.
 const FIRST_PATIENCE: u64 = 256;
 const MOST_PATIENCE: u64 = 1 << 14;
+/// An item is also stale once it has been idle for this long.
 const LONGEST_IDLE: Duration = Duration::from_secs(10);
 
-/// Ticks count submissions and frames.
+/// A time, by the clock and in ticks. Ticks count submissions and frames.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     tick: u64,
     time: Instant,
 }
 
+struct IdleItem<T> {
+    item: T,
+    size: u64,
+    since: Moment,
+}
+
+/// Items that wait to be reused.
 pub(crate) struct Idle<T> {
-    /// Oldest first, each with its size.
-    items: VecDeque<(T, u64, Moment)>,
+    /// Oldest first.
+    items: VecDeque<IdleItem<T>>,
     tick: u64,
     patience: u64,
-    /// The tick at which an item last went for being idle, and its size.
-    last_decayed: Option<(u64, u64)>,
+    /// The tick at which `take_stale` last gave up an item, and the size of that item.
+    last_stale: Option<(u64, u64)>,
 }
 
 impl<T> Default for Idle<T> {
     fn default() -> Self {
-        Self { items: VecDeque::new(), tick: 0, patience: FIRST_PATIENCE, last_decayed: None }
+        Self { items: VecDeque::new(), tick: 0, patience: FIRST_PATIENCE, last_stale: None }
     }
 }
 
@@ -45,67 +54,70 @@ impl<T> Idle<T> {
     }
 
     pub fn push(&mut self, item: T, size: u64) {
-        self.items.push_back((item, size, self.now()));
+        self.items.push_back(IdleItem { item, size, since: self.now() });
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {
-        self.items.iter().map(|entry| &entry.0)
+        self.items.iter().map(|idle| &idle.item)
     }
 
-    /// The most recently used of those that suit.
+    /// Takes the most recently used item that `suits`.
     pub fn take(&mut self, suits: impl Fn(&T) -> bool) -> Option<T> {
-        let index = self.items.iter().rposition(|entry| suits(&entry.0))?;
-        self.items.remove(index).map(|entry| entry.0)
+        let index = self.items.iter().rposition(|idle| suits(&idle.item))?;
+        self.items.remove(index).map(|idle| idle.item)
     }
 
     pub fn take_oldest(&mut self) -> Option<T> {
-        self.items.pop_front().map(|entry| entry.0)
+        self.items.pop_front().map(|idle| idle.item)
     }
 
-    /// Moves on to this tick, and gives up one item that has been idle for long.
+    /// Advances to this tick, and takes the oldest item if it is stale.
     pub fn take_stale(&mut self, tick: u64) -> Option<T> {
         self.tick = self.tick.max(tick);
-        let &(_, size, since) = self.items.front()?;
+        let &IdleItem { size, since, .. } = self.items.front()?;
         if !self.is_long_ago(since) {
             return None;
         }
-        self.last_decayed = Some((self.tick, size));
+        self.last_stale = Some((self.tick, size));
         self.take_oldest()
     }
 
-    /// Learns that an item had to be created. If one like it has only just gone, that was too soon:
-    /// a frame with more submissions than there is patience for would create it every time.
+    /// Notes that an item had to be created. If an item of the same size has recently been given up as stale, that was
+    /// too soon, and the patience doubles. Otherwise a frame with more submissions than the patience would create the
+    /// item every time.
     pub fn note_created(&mut self, size: u64) {
         let was_too_soon = |(tick, gone): &mut (u64, u64)| *gone == size && self.tick - *tick < MOST_PATIENCE;
-        if self.last_decayed.take_if(was_too_soon).is_some() {
+        if self.last_stale.take_if(was_too_soon).is_some() {
             self.patience = MOST_PATIENCE.min(2 * self.patience);
         }
     }
 }
 
-/// How large the uses of something have been that keeps the memory of its largest use.
+/// Decides when to drop an object that keeps the memory of its largest use, such as a command pool.
 #[derive(Default)]
 pub(crate) struct SizeHistory {
     largest: usize,
-    /// How many uses in a row it has been oversized for.
+    /// The number of uses in a row for which the object has been oversized.
     small_uses: u32,
 }
 
 impl SizeHistory {
-    /// It is dropped once it has been oversized for this many uses in a row.
+    /// The object is dropped once it has been oversized for this many uses in a row.
     const MOST_SMALL_USES: u32 = 256;
-    /// Room for a use of this size is not worth getting back.
+    /// The memory for a use of up to this size is not worth freeing.
     const NEGLIGIBLE: usize = 64;
+    /// The object is oversized for a use if its largest use was more than this many times as large.
+    const OVERSIZE_FACTOR: usize = 8;
 
     pub fn largest(&self) -> usize {
         self.largest
     }
 
     pub fn is_oversized_for(&self, size: usize) -> bool {
-        self.largest > Self::NEGLIGIBLE.max(size.saturating_mul(8))
+        self.largest > Self::NEGLIGIBLE.max(size.saturating_mul(Self::OVERSIZE_FACTOR))
     }
 
-    /// Returns whether it is still worth keeping.
+    /// Notes a use, and returns whether the object is still worth keeping.
     pub fn note_use(&mut self, size: usize) -> bool {
         self.largest = self.largest.max(size);
         self.small_uses = if self.is_oversized_for(size) { self.small_uses + 1 } else { 0 };

@@ -1,24 +1,27 @@
-//! A vector for short-lived descriptions, whose memory the thread uses again.
+//! A vector for short-lived descriptions. When it is dropped, its memory goes to a list of the thread's, for reuse.
 //!
-//! A frame describes the accesses of each pass anew, and a `Vec` would allocate for every one.
+//! A frame describes the accesses of each pass anew, and a `Vec` would allocate for every pass.
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Deref;
 
-/// Enough for the draws of several frames in flight, and for all but the largest descriptions.
+/// How many allocations a thread keeps. It is enough for the draws of several frames in flight.
 const MOST_SPARE: usize = 2048;
+/// Larger allocations are freed. It is enough for all but the largest descriptions.
 const MOST_SPARE_WORDS: usize = 2048;
+const LEAST_WORDS: usize = 64;
 
 thread_local!(static SPARE: RefCell<Vec<Vec<MaybeUninit<u64>>>> = const { RefCell::new(Vec::new()) });
 
-/// It does not name the items' type. If it did, its `Drop` would keep their borrows alive to the
-/// end of the scope, which that of a `Vec` does not.
+/// The memory of a `ScratchVec`. `Drop` is implemented here, on a type that does not name the type of the items. A
+/// `Drop` on `ScratchVec<T>` would make the borrows in the items last to the end of the scope, unlike those in a `Vec`.
 #[derive(Clone, Default)]
 struct Words(Vec<MaybeUninit<u64>>);
 
-// What is not inlined takes the words by value, so that a description under construction stays in registers.
+// The functions that are not inlined take the words by value, so that a description under construction can stay in
+// registers.
 impl Drop for Words {
     #[inline(always)]
     fn drop(&mut self) {
@@ -30,7 +33,7 @@ impl Drop for Words {
 
 #[inline(never)]
 fn keep_spare(words: Vec<MaybeUninit<u64>>) {
-    // A thread that is ending has no use for it.
+    // This fails only on a thread that is ending, and the memory is then freed.
     let _ = SPARE.try_with(|spare| {
         let mut spare = spare.borrow_mut();
         if spare.len() < MOST_SPARE && words.len() <= MOST_SPARE_WORDS {
@@ -46,7 +49,7 @@ fn take_spare() -> Vec<MaybeUninit<u64>> {
 
 #[cold]
 fn grown(mut words: Vec<MaybeUninit<u64>>, least: usize) -> Vec<MaybeUninit<u64>> {
-    words.resize(least.next_power_of_two().max(64), MaybeUninit::uninit());
+    words.resize(least.next_power_of_two().max(LEAST_WORDS), MaybeUninit::uninit());
     words
 }
 

@@ -1,6 +1,6 @@
-//! Keeping a panic in other people's code from cutting our own work short.
+//! Keeps a panic in the application's code from interrupting this crate's work.
 //!
-//! The logger, a shared allocator, wakers and callbacks are not ours, and any of them can panic.
+//! The logger, a shared allocator, wakers and callbacks come from the application, and any of them can panic.
 
 #![forbid(unsafe_code)]
 

@@ -6,7 +6,7 @@ use crate::checked_commands::CheckedCommands;
 use crate::command::{Id, Shape};
 use crate::gpu::Gpu;
 use crate::track::{Dependency, OwnershipTransfer, Transition, rectangles};
-use ash::vk;
+use ash::vk::{self, ImageLayout as Layout};
 use std::ops::Range;
 
 /// Gathers the barriers for one `vkCmdPipelineBarrier` or `vkCmdPipelineBarrier2` call.
@@ -34,14 +34,7 @@ impl PendingBarriers {
     }
 
     #[inline(always)]
-    fn add_range(
-        &mut self,
-        commands: &CheckedCommands,
-        id: Id,
-        keys: Range<u64>,
-        sides: Sides,
-        layouts: [vk::ImageLayout; 2],
-    ) {
+    fn add_range(&mut self, commands: &CheckedCommands, id: Id, keys: Range<u64>, sides: Sides, layouts: [Layout; 2]) {
         if let Shape::Image { layers, aspects } = commands.list.targets[id.index()].shape {
             for mut range in rectangles(keys, layers, aspects) {
                 if layers == 1 {
@@ -61,13 +54,8 @@ impl PendingBarriers {
         self.add_range(commands, id, keys.clone(), sides(&commands.gpu, src, dst), layouts);
     }
 
-    pub fn add_ownership_transfer(
-        &mut self,
-        commands: &CheckedCommands,
-        id: Id,
-        transfer: &OwnershipTransfer,
-        half: Half,
-    ) {
+    /// Adds the release or the acquire of a queue family ownership transfer.
+    pub fn add_ownership(&mut self, commands: &CheckedCommands, id: Id, transfer: &OwnershipTransfer, half: Half) {
         let gpu = &commands.gpu;
         let families = [transfer.from, transfer.to].map(|queue| gpu.queue(queue).family);
         let src = if half == Half::Release { transfer.src.source_scope(&gpu.explicit) } else { SyncScope::NONE };

@@ -79,7 +79,7 @@ impl<'a> Encoder<'a, '_> {
     fn run(&mut self) -> Result {
         let schedule = self.schedule;
         for (id, transfer, _) in &schedule.acquires {
-            self.state.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Acquire);
+            self.state.barriers.add_ownership(self.commands, *id, transfer, Half::Acquire);
         }
         let (mut transitions, mut groups) = (&schedule.transitions[..], &schedule.groups[..]);
         for (wave, dependency) in (0..).zip(&schedule.dependencies) {
@@ -89,7 +89,7 @@ impl<'a> Encoder<'a, '_> {
         if !schedule.releases.is_empty() {
             self.leave_section()?;
             for (id, transfer) in &schedule.releases {
-                self.state.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Release);
+                self.state.barriers.add_ownership(self.commands, *id, transfer, Half::Release);
             }
             self.emit_barriers()?;
         }

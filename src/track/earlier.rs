@@ -69,8 +69,7 @@ impl EarlierUses {
         let mut uses = Vec::new();
         for (command, &wave) in (0..).zip(waves) {
             for used in list.uses_of(command as usize) {
-                let site = Site { wave, command, id: used.id, part: used.part, keys: used.keys() };
-                uses.push((UseBounds::new(&site, list.part(&used), used.bits), 0));
+                uses.push((UseBounds::new(&Site::of(&used, wave, command), list.part(&used), used.bits), 0));
             }
         }
         let place =

@@ -43,9 +43,9 @@ impl Plan {
         queue_names: impl Fn(QueueId) -> &'static str,
         explicit: &Explicit,
     ) -> Self {
-        let mut scheduler = Scheduler::default();
-        let released = after_release(list, histories, queue, &mut scheduler);
+        let released = after_release(list, histories, queue);
         let histories = &released.as_ref().map_or(histories.to_vec(), |all| all.iter().collect());
+        let mut scheduler = Scheduler::default();
         scheduler.schedule.reasons = Some(Vec::new());
         scheduler.run(list, histories, queue);
         let mut schedule = scheduler.schedule;
@@ -120,17 +120,13 @@ impl Plan {
 
 /// The histories as they will be once other queues have released the ranges that the list needs from them. Returns
 /// `None` if the list needs no such range.
-fn after_release(
-    list: &List,
-    histories: &[&History],
-    queue: QueueId,
-    scheduler: &mut Scheduler,
-) -> Option<Vec<History>> {
+fn after_release(list: &List, histories: &[&History], queue: QueueId) -> Option<Vec<History>> {
     let foreign = foreign_ranges(list, histories, queue);
     if foreign.is_empty() {
         return None;
     }
     let mut released: Vec<_> = histories.iter().copied().cloned().collect();
+    let mut scheduler = Scheduler::default();
     let mut release = List::default();
     release.targets.extend(list.targets.iter().map(|target| Target { resting: None, ..*target }));
     for ranges in foreign.chunk_by(|a, b| a.owner == b.owner) {

@@ -42,7 +42,7 @@ pub(crate) struct HistoryFlags {
 
 impl History {
     pub fn new(keys: u64, has_contents: bool) -> Self {
-        Self::uniform(keys, State { has_contents, ..State::NEW })
+        Self::uniform(keys, State { has_contents, ..State::default() })
     }
 
     /// The history of a resource whose last access was `last`, made by the application on the main queue.
@@ -56,14 +56,14 @@ impl History {
             layout: last.layout,
             owner: Owner::Queue(QueueId::MAIN),
             has_contents,
-            ..State::NEW
+            ..State::default()
         };
         Self { flags: HistoryFlags { is_declared: true, ..Default::default() }, ..Self::uniform(target.keys, state) }
     }
 
     /// The history of a buffer that only the host has written, and that the application may be reading.
     pub fn being_read(keys: u64, reads: Bits) -> Self {
-        let state = State { reads, owner: Owner::Queue(QueueId::MAIN), has_contents: true, ..State::NEW };
+        let state = State { reads, owner: Owner::Queue(QueueId::MAIN), has_contents: true, ..State::default() };
         let flags = HistoryFlags { is_declared: true, is_at_rest: true, is_acquired: false };
         Self { flags, ..Self::uniform(keys, state) }
     }
@@ -95,7 +95,7 @@ impl History {
     /// `queue` did to the range.
     pub fn changed_elsewhere(&mut self, queue: QueueId, keys: Range<u64>, layout: vk::ImageLayout) {
         self.texel_states.retain(|texels| !keys.contains(&texels.key));
-        self.states.set(keys, State { layout, has_contents: true, ..State::NEW }.handed_to(queue));
+        self.states.set(keys, State { layout, has_contents: true, ..State::default() }.handed_to(queue));
         self.join_if_fragmented(queue);
     }
 

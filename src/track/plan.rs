@@ -113,10 +113,8 @@ impl Plan {
 
     fn write_dot(&self, dot: &mut String) -> fmt::Result {
         writeln!(dot, "digraph plan {{\n  ranksep=0.25; nodesep=0.2; edge [color=gray45, arrowsize=0.7];")?;
-        writeln!(
-            dot,
-            "  node [shape=box, style=\"rounded,filled\", fillcolor=aliceblue, fontname=sans, fontsize=11];"
-        )?;
+        let font = "fontname=sans, fontsize=11";
+        writeln!(dot, "  node [shape=box, style=\"rounded,filled\", fillcolor=aliceblue, {font}];")?;
         // Each row starts with its title, and a chain of the titles keeps the rows in order.
         let mut titles = Vec::new();
         write_dot_row(dot, &mut titles, "s", "semaphores", &self.waits)?;

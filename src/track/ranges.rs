@@ -175,7 +175,8 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     pub fn each(&self, keys: Range<u64>, mut visit: impl FnMut(Range<u64>, &V)) {
         let mut at = keys.start;
         while at < keys.end {
-            let leaf = self.leaf(self.leaf_at(at));
+            let (index, _) = self.leaf_at(at);
+            let leaf = self.leaf(index);
             for run in &leaf[position(leaf, at)..] {
                 let stop = run.end.min(keys.end);
                 visit(at..stop, &run.value);
@@ -201,7 +202,8 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     /// The end and the value of the run that holds `key`.
     #[inline]
     pub fn run_at(&self, key: u64) -> (u64, &V) {
-        let leaf = self.leaf(self.leaf_at(key));
+        let (index, _) = self.leaf_at(key);
+        let leaf = self.leaf(index);
         let run = &leaf[position(leaf, key)];
         (run.end, &run.value)
     }
@@ -212,8 +214,7 @@ impl<V: Copy + PartialEq> RangeMap<V> {
     pub fn update(&mut self, keys: Range<u64>, mut change: impl FnMut(Range<u64>, &mut V)) -> u64 {
         let (mut at, mut old_end) = (keys.start, keys.end);
         while at < keys.end {
-            let index = self.leaf_at(at);
-            let leaf_start = self.leaf_start(index);
+            let (index, leaf_start) = self.leaf_at(at);
             let leaf = self.leaf_mut(index);
             let i = position(leaf, at);
             let start = if i == 0 { leaf_start } else { leaf[i - 1].end };
@@ -240,18 +241,12 @@ impl<V: Copy + PartialEq> RangeMap<V> {
         1 + self.later.as_ref().map_or(0, |later| later.slots.len())
     }
 
-    /// The index of the leaf that holds `key`.
+    /// The index and the first key of the leaf that holds `key`.
     #[inline]
-    fn leaf_at(&self, key: u64) -> usize {
-        self.later.as_ref().map_or(0, |later| later.starts.partition_point(|&start| start <= key))
-    }
-
-    #[inline]
-    fn leaf_start(&self, index: usize) -> u64 {
-        match &self.later {
-            Some(later) if index > 0 => later.starts[index - 1],
-            _ => 0,
-        }
+    fn leaf_at(&self, key: u64) -> (usize, u64) {
+        let Some(later) = &self.later else { return (0, 0) };
+        let index = later.starts.partition_point(|&start| start <= key);
+        (index, if index == 0 { 0 } else { later.starts[index - 1] })
     }
 
     #[inline]

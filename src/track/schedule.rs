@@ -3,7 +3,7 @@
 use super::plan::Stats;
 use crate::access::Bits;
 use crate::base::timeline::{Point, QueueId};
-use crate::command::{Command, Id, Op};
+use crate::command::{Command, Id, Op, Use};
 use ash::vk;
 use std::num::NonZeroU32;
 use std::ops::Range;
@@ -108,6 +108,13 @@ pub(super) struct Site {
     pub keys: Range<u64>,
 }
 
+impl Site {
+    #[inline(always)]
+    pub fn of(used: &Use, wave: u32, command: u32) -> Self {
+        Self { wave, command, id: used.id, part: used.part, keys: used.keys() }
+    }
+}
+
 /// The command index of accesses that no command makes, such as a return to rest or the host's reads at the end.
 pub(super) const IMPLIED: u32 = u32::MAX;
 
@@ -205,15 +212,8 @@ impl Schedule {
 
     /// Adds a layout transition to the barrier before the site's wave.
     #[inline]
-    pub(super) fn transition(
-        &mut self,
-        site: &Site,
-        [src, dst]: [Bits; 2],
-        layouts: [vk::ImageLayout; 2],
-        discards: bool,
-    ) -> TransitionId {
-        self.note(site, Hazard::Layout(layouts), [src, dst]);
-        let new = Transition { wave: site.wave, id: site.id, keys: site.keys.clone(), src, dst, layouts, discards };
+    pub(super) fn add_transition(&mut self, site: &Site, new: Transition) -> TransitionId {
+        self.note(site, Hazard::Layout(new.layouts), [new.src, new.dst]);
         let is_absorbed = self.transitions.last_mut().is_some_and(|last| last.absorb(&new));
         if !is_absorbed {
             self.transitions.push(new);

@@ -1,6 +1,6 @@
 //! The state of one range, and the rules that say what an access to the range has to wait for.
 
-use super::schedule::{Hazard, Schedule, Site, TransitionId};
+use super::schedule::{Hazard, Schedule, Site, Transition, TransitionId};
 use crate::access::{Bits, ImageAccess};
 use crate::base::timeline::QueueId;
 use crate::command::{Use, UseKind};
@@ -11,9 +11,10 @@ use std::num::NonZeroU32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct TexelMapId(pub NonZeroU32);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Owner {
     /// No queue has accessed the range yet.
+    #[default]
     Nobody,
     /// The queue that owns the range, or to which the range has been released.
     Queue(QueueId),
@@ -25,7 +26,9 @@ pub(super) enum Owner {
 ///
 /// Waves count from 0, and no hazard barrier comes before wave 0. So an access that needs a barrier is in wave 1 or
 /// later.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// The default is the state of a new resource: no accesses, no contents, no owner, and the `UNDEFINED` layout.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct State {
     /// The first wave that can see the last write.
     pub ready: u32,
@@ -57,20 +60,6 @@ const READ_AND_WRITE: [Bits; 2] = [
 ];
 
 impl State {
-    pub const NEW: Self = Self {
-        ready: 0,
-        free: 0,
-        write: Bits::NONE,
-        reads: Bits::NONE,
-        others: Bits::NONE,
-        visible: Bits::NONE,
-        transition: None,
-        texel_map: None,
-        layout: vk::ImageLayout::UNDEFINED,
-        owner: Owner::Nobody,
-        has_contents: false,
-    };
-
     /// The host's reads end before any later submission, so nothing waits for them.
     #[inline]
     fn device_reads(&self) -> Bits {
@@ -106,22 +95,23 @@ impl State {
     #[inline]
     pub fn transition(&mut self, used: &Use, site: &Site, schedule: &mut Schedule) {
         let keep = used.kind == UseKind::Keep;
-        let old = if keep { self.layout } else { vk::ImageLayout::UNDEFINED };
+        let layouts = [if keep { self.layout } else { vk::ImageLayout::UNDEFINED }, used.layout];
         // A transfer in `GENERAL` reads and writes the same image, so both of its accesses wait for the transition.
         let is_side_of = |both: &Bits| used.layout == vk::ImageLayout::GENERAL && both.has(used.bits);
         let visible = READ_AND_WRITE.into_iter().find(is_side_of).unwrap_or(used.bits);
+        let src = self.outstanding();
+        let Site { wave, id, .. } = *site;
+        let transition = Transition { wave, id, keys: site.keys.clone(), src, dst: visible, layouts, discards: !keep };
         *self = Self {
-            ready: site.wave,
-            free: site.wave,
+            ready: wave,
+            free: wave,
             write: used.bits,
-            reads: Bits::NONE,
-            others: Bits::NONE,
             visible,
-            transition: Some(schedule.transition(site, [self.outstanding(), visible], [old, used.layout], !keep)),
-            texel_map: None,
+            transition: Some(schedule.add_transition(site, transition)),
             layout: used.layout,
             owner: self.owner,
             has_contents: self.has_contents && keep,
+            ..Self::default()
         };
     }
 
@@ -217,13 +207,7 @@ impl State {
 
     /// The state after a release to `queue`. The acquire makes everything visible to the device, in every stage.
     pub fn handed_to(&self, queue: QueueId) -> Self {
-        Self {
-            write: Bits::ANY_READ,
-            visible: Bits::ALL - Bits::HOST,
-            owner: Owner::Queue(queue),
-            layout: self.layout,
-            has_contents: self.has_contents,
-            ..Self::NEW
-        }
+        let acquired = Self { write: Bits::ANY_READ, visible: Bits::ALL - Bits::HOST, ..Self::default() };
+        Self { owner: Owner::Queue(queue), layout: self.layout, has_contents: self.has_contents, ..acquired }
     }
 }

@@ -142,7 +142,7 @@ impl TexelMaps {
         let Some(texel_map) = state.texel_map else { return *state };
         let mut all: Option<State> = None;
         self.each(texel_map, None, |cell| all = Some(all.map_or(*cell, |all| all.widen(cell))));
-        State { layout: state.layout, owner: state.owner, texel_map: None, ..all.unwrap_or(State::NEW) }
+        State { layout: state.layout, owner: state.owner, texel_map: None, ..all.unwrap_or_default() }
     }
 
     pub fn free(&mut self, texel_map: TexelMapId) {

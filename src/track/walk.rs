@@ -6,7 +6,7 @@
 use super::constraints::Constraints;
 use super::history::History;
 use super::order::Delay;
-use super::schedule::IMPLIED;
+use super::schedule::{IMPLIED, Site};
 use super::scheduler::{Scheduler, TargetState};
 use crate::access::Bits;
 use crate::base::timeline::QueueId;
@@ -131,7 +131,7 @@ impl Scheduler {
         schedule.reach(wave);
         for used in uses {
             let working = &mut targets[used.id.index()].working;
-            working.apply(used, list.part(used), wave, command, texel_maps, schedule);
+            working.apply(used, list.part(used), Site::of(used, wave, command), texel_maps, schedule);
         }
     }
 

@@ -19,6 +19,9 @@ use crate::command::{TexelRegion, Use, UseKind};
 use ash::vk;
 use std::ops::Range;
 
+/// The texels that a use covers, or `None` if it covers whole subresources or bytes of a buffer.
+type Part<'a> = Option<&'a TexelRegion>;
+
 /// A history keeps at most this many texel boxes, which bounds what they cost each submission.
 const MOST_TEXEL_STATES: usize = 256;
 
@@ -41,43 +44,39 @@ pub(super) struct WorkingStates {
 
 impl WorkingStates {
     #[inline]
-    pub fn start(&mut self, keys: u64, history: &History, texel_maps: &mut TexelMaps) {
+    pub fn start(&mut self, keys: u64, history: &History, maps: &mut TexelMaps) {
         self.states.clear();
         self.sequence.bits = Bits::NONE;
         self.sequence.pending = 0..0;
         self.is_partial = !history.states.is_small();
         self.partial_loads_left = history.states.most_runs() / STATES_PER_PARTIAL_LOAD;
         if self.is_partial {
-            self.states.push(keys, State { owner: Owner::Unknown, ..State::NEW });
+            self.states.push(keys, State { owner: Owner::Unknown, ..State::default() });
         } else {
             self.states.copy_small(&history.states);
         }
         for texel_states in history.texel_states.chunk_by(|a, b| a.key == b.key) {
             let key = texel_states[0].key;
-            let texel_map = Some(texel_maps.restore(texel_states));
+            let texel_map = Some(maps.restore(texel_states));
             self.states.set(key..key + 1, State { texel_map, ..*history.states.get(key) });
         }
     }
 
     /// Makes sure that the states of these keys have been copied from the history.
     #[inline]
-    pub fn load(&mut self, keys: Range<u64>, history: &History, texel_maps: &mut TexelMaps) {
+    pub fn load(&mut self, keys: Range<u64>, history: &History, maps: &mut TexelMaps) {
         if self.is_partial && self.partial_loads_left == 0 {
-            self.load_all(history, &mut texel_maps.spare);
+            self.load_all(history, &mut maps.spare);
         } else if self.is_partial {
             self.load_missing(keys, history);
         }
     }
 
     fn load_all(&mut self, history: &History, all: &mut RangeMap<State>) {
-        let mut start = 0;
         all.clear();
-        self.states.each_run(|end, state| {
-            match state.owner {
-                Owner::Unknown => history.states.each(start..end, |keys, known| all.push(keys.end, *known)),
-                _ => all.push(end, *state),
-            }
-            start = end;
+        self.states.each(0..self.states.end(), |keys, state| match state.owner {
+            Owner::Unknown => history.states.each(keys, |keys, known| all.push(keys.end, *known)),
+            _ => all.push(keys.end, *state),
         });
         std::mem::swap(&mut self.states, all);
         self.is_partial = false;
@@ -98,13 +97,13 @@ impl WorkingStates {
 
     /// Ends the sequence, and writes its pending range into the map.
     #[inline]
-    pub fn end_sequence(&mut self, texel_maps: &mut TexelMaps) {
+    pub fn end_sequence(&mut self, maps: &mut TexelMaps) {
         self.sequence.bits = Bits::NONE;
         if !self.sequence.pending.is_empty() {
             let pending = std::mem::take(&mut self.sequence.pending);
             match &self.sequence.tile {
                 None => self.states.stretch(pending),
-                Some(tile) => texel_maps.stretch(tile.texel_map, &tile.part, pending),
+                Some(tile) => maps.stretch(tile.texel_map, &tile.part, pending),
             }
         }
     }
@@ -119,86 +118,58 @@ impl WorkingStates {
 
     /// The earliest wave for a use.
     #[inline(always)]
-    pub fn earliest(
-        &mut self,
-        used: &Use,
-        part: Option<&TexelRegion>,
-        history: &History,
-        texel_maps: &mut TexelMaps,
-    ) -> u32 {
+    pub fn earliest(&mut self, used: &Use, part: Part, history: &History, maps: &mut TexelMaps) -> u32 {
         if self.sequence.end_with(used, part).is_some() {
             return self.sequence.earliest;
         }
         match self.whole(used) {
             Some(state) => state.earliest(used),
-            None => self.earliest_in_map(used, part, history, texel_maps),
+            None => self.earliest_in_map(used, part, history, maps),
         }
     }
 
     #[inline(never)]
-    fn earliest_in_map(
-        &mut self,
-        used: &Use,
-        part: Option<&TexelRegion>,
-        history: &History,
-        texel_maps: &mut TexelMaps,
-    ) -> u32 {
-        self.end_sequence(texel_maps);
-        self.load(used.keys(), history, texel_maps);
+    fn earliest_in_map(&mut self, used: &Use, part: Part, history: &History, maps: &mut TexelMaps) -> u32 {
+        self.end_sequence(maps);
+        self.load(used.keys(), history, maps);
         let mut wave = 0;
         self.states.each(used.keys(), |_, state| match state.texel_map {
             None => wave = wave.max(state.earliest(used)),
             Some(texel_map) => {
                 // A layout transition affects the whole subresource.
                 let part = if state.layout == used.layout { part } else { None };
-                texel_maps.each(texel_map, part, |cell| wave = wave.max(cell.earliest(used)));
+                maps.each(texel_map, part, |cell| wave = wave.max(cell.earliest(used)));
             }
         });
         if used.kind == UseKind::Left { 0 } else { wave }
     }
 
     /// Whether all of these subresources are in the same state, throughout.
-    pub fn is_uniform(&mut self, keys: Range<u64>, history: &History, texel_maps: &mut TexelMaps) -> bool {
-        self.end_sequence(texel_maps);
-        self.load(keys.clone(), history, texel_maps);
+    pub fn is_uniform(&mut self, keys: Range<u64>, history: &History, maps: &mut TexelMaps) -> bool {
+        self.end_sequence(maps);
+        self.load(keys.clone(), history, maps);
         let (end, state) = self.states.run_at(keys.start);
         end >= keys.end && state.texel_map.is_none()
     }
 
     /// Applies a use to the states, and adds what the use must wait for to the barrier before its wave.
     #[inline(always)]
-    pub fn apply(
-        &mut self,
-        used: &Use,
-        part: Option<&TexelRegion>,
-        wave: u32,
-        command: u32,
-        texel_maps: &mut TexelMaps,
-        schedule: &mut Schedule,
-    ) {
+    pub fn apply(&mut self, used: &Use, part: Part, site: Site, maps: &mut TexelMaps, schedule: &mut Schedule) {
         if let Some(end) = self.sequence.end_with(used, part)
-            && wave == self.sequence.wave
+            && site.wave == self.sequence.wave
         {
             self.sequence.pending.end = end;
             return;
         }
-        let site = Site { wave, command, id: used.id, part: used.part, keys: used.keys() };
-        let Some(state) = self.whole(used) else { return self.apply_in_map(used, part, site, texel_maps, schedule) };
+        let Some(state) = self.whole(used) else { return self.apply_in_map(used, part, site, maps, schedule) };
         state.owner = Owner::Queue(schedule.queue);
-        change_layout(state, used, &site, texel_maps, schedule);
+        change_layout(state, used, &site, maps, schedule);
         state.access(used.bits, &site, schedule);
     }
 
     #[inline(never)]
-    fn apply_in_map(
-        &mut self,
-        used: &Use,
-        part: Option<&TexelRegion>,
-        mut site: Site,
-        texel_maps: &mut TexelMaps,
-        schedule: &mut Schedule,
-    ) {
-        self.end_sequence(texel_maps);
+    fn apply_in_map(&mut self, used: &Use, part: Part, mut site: Site, maps: &mut TexelMaps, schedule: &mut Schedule) {
+        self.end_sequence(maps);
         if used.kind == UseKind::Left {
             return self.left_in(used, site.wave, schedule.queue);
         }
@@ -214,11 +185,11 @@ impl WorkingStates {
                 site.keys = key..key + 1;
                 self.states.update(key..key + 1, |_, state| {
                     state.owner = owner;
-                    change_layout(state, used, &site, texel_maps, schedule);
-                    let texel_map = state.texel_map.unwrap_or_else(|| texel_maps.create(part, *state));
+                    change_layout(state, used, &site, maps, schedule);
+                    let texel_map = state.texel_map.unwrap_or_else(|| maps.create(part, *state));
                     state.texel_map = Some(texel_map);
                     tile = Some(Tile { key, layout: used.layout, part: *part, texel_map });
-                    limit = texel_maps.update_part(texel_map, part, |cell| {
+                    limit = maps.update_part(texel_map, part, |cell| {
                         runs += 1;
                         earliest = cell.earliest(used);
                         cell.access(used.bits, &site, schedule);
@@ -232,10 +203,10 @@ impl WorkingStates {
                 earliest = state.earliest(used);
                 site.keys = keys;
                 state.owner = owner;
-                change_layout(state, used, &site, texel_maps, schedule);
+                change_layout(state, used, &site, maps, schedule);
                 match state.texel_map {
                     None => state.access(used.bits, &site, schedule),
-                    Some(texel_map) => access_texel_map(state, texel_map, used.bits, &site, texel_maps, schedule),
+                    Some(texel_map) => access_texel_map(state, texel_map, used.bits, &site, maps, schedule),
                 }
             })
         };
@@ -253,16 +224,9 @@ impl WorkingStates {
     /// Notes that a pass or a raw section has changed the layout itself. The stages of its barrier are unknown, so the
     /// next access has to wait for all stages and accesses.
     fn left_in(&mut self, used: &Use, wave: u32, queue: QueueId) {
-        let left = State {
-            ready: wave + 1,
-            free: wave + 1,
-            write: Bits::ANY,
-            layout: used.layout,
-            owner: Owner::Queue(queue),
-            has_contents: true,
-            ..State::NEW
-        };
-        self.states.set(used.keys(), left);
+        let written =
+            State { ready: wave + 1, free: wave + 1, write: Bits::ANY, has_contents: true, ..State::default() };
+        self.states.set(used.keys(), State { layout: used.layout, owner: Owner::Queue(queue), ..written });
     }
 
     /// Visits the states that have been copied from the history, with the changes made to them since.
@@ -278,7 +242,7 @@ impl WorkingStates {
 
     /// Writes the states into the history, as later submissions are to find them.
     #[inline]
-    pub fn commit(&self, history: &mut History, texel_maps: &TexelMaps, queue: QueueId) {
+    pub fn commit(&self, history: &mut History, maps: &TexelMaps, queue: QueueId) {
         let is_fragmented = history.is_too_fragmented(self.states.most_runs());
         let History { states, texel_states, owners, .. } = history;
         texel_states.clear();
@@ -290,13 +254,10 @@ impl WorkingStates {
             let mut committed = state.for_later_submissions();
             if let Some(texel_map) = state.texel_map {
                 let first = texel_states.len();
-                texel_maps.save(texel_map, keys.start, texel_states);
+                maps.save(texel_map, keys.start, texel_states);
                 let is_uniform = texel_states.len() == first + 1;
-                committed = if is_uniform {
-                    texel_states[first].state
-                } else {
-                    texel_maps.widen(state).for_later_submissions()
-                };
+                committed =
+                    if is_uniform { texel_states[first].state } else { maps.widen(state).for_later_submissions() };
                 if is_uniform || texel_states.len() > MOST_TEXEL_STATES {
                     texel_states.truncate(first);
                 }
@@ -323,11 +284,11 @@ fn just_read(joined: State, bits: Bits, wave: u32) -> State {
 }
 
 #[inline(always)]
-fn change_layout(state: &mut State, used: &Use, site: &Site, texel_maps: &mut TexelMaps, schedule: &mut Schedule) {
+fn change_layout(state: &mut State, used: &Use, site: &Site, maps: &mut TexelMaps, schedule: &mut Schedule) {
     if state.layout != used.layout {
         if let Some(texel_map) = state.texel_map {
-            *state = texel_maps.widen(state);
-            texel_maps.free(texel_map);
+            *state = maps.widen(state);
+            maps.free(texel_map);
         }
         state.transition(used, site, schedule);
     }
@@ -341,18 +302,18 @@ fn access_texel_map(
     texel_map: TexelMapId,
     bits: Bits,
     site: &Site,
-    texel_maps: &mut TexelMaps,
+    maps: &mut TexelMaps,
     schedule: &mut Schedule,
 ) {
     let mut last = *state;
     let mut cells = 0;
-    texel_maps.update_all(texel_map, |cell| {
+    maps.update_all(texel_map, |cell| {
         cell.access(bits, site, schedule);
         last = *cell;
         cells += 1;
     });
     if bits.writes() || cells > MOST_STATES_READ {
-        *state = if bits.writes() { last } else { just_read(texel_maps.widen(state), bits, site.wave) };
-        texel_maps.free(texel_map);
+        *state = if bits.writes() { last } else { just_read(maps.widen(state), bits, site.wave) };
+        maps.free(texel_map);
     }
 }

@@ -6,16 +6,15 @@ use crate::checked_commands::CheckedCommands;
 use crate::command::{Id, Shape};
 use crate::gpu::Gpu;
 use crate::track::{Dependency, OwnershipTransfer, Transition, rectangles};
-use ash::vk;
+use ash::vk::{self, ImageLayout as Layout};
 use std::ops::Range;
 
-/// Gathers barriers for one call. Successive ones are often alike, so it remembers the last masks.
+/// Gathers the barriers for one `vkCmdPipelineBarrier` or `vkCmdPipelineBarrier2` call.
 #[derive(Default)]
-pub(super) struct Barriers {
+pub(super) struct PendingBarriers {
     pub call: PipelineBarrier,
+    /// Scratch space for converting the call on a device without synchronization2.
     legacy: Legacy,
-    last_global: (Dependency, vk::MemoryBarrier2<'static>),
-    last_transition: Option<([Bits; 2], Sides)>,
 }
 
 #[inline]
@@ -23,29 +22,19 @@ fn sides(gpu: &Gpu, src: Bits, dst: Bits) -> Sides {
     Sides::new(src.source_scope(&gpu.explicit), dst.scope(&gpu.explicit))
 }
 
-impl Barriers {
+impl PendingBarriers {
     #[inline]
     pub fn add_global(&mut self, gpu: &Gpu, dependency: &Dependency) {
         if dependency.src.is_empty() {
             return;
         }
-        if self.last_global.0 != *dependency {
-            let mut barrier = sides(gpu, dependency.src, dependency.dst).global();
-            barrier.dst_stage_mask |= dependency.dst_execution.scope(&gpu.explicit).stages();
-            self.last_global = (*dependency, barrier);
-        }
-        self.call.globals.push(self.last_global.1);
+        let mut barrier = sides(gpu, dependency.src, dependency.dst).global();
+        barrier.dst_stage_mask |= dependency.dst_execution.scope(&gpu.explicit).stages();
+        self.call.globals.push(barrier);
     }
 
     #[inline(always)]
-    fn add_range(
-        &mut self,
-        commands: &CheckedCommands,
-        id: Id,
-        keys: Range<u64>,
-        sides: Sides,
-        layouts: [vk::ImageLayout; 2],
-    ) {
+    fn add_range(&mut self, commands: &CheckedCommands, id: Id, keys: Range<u64>, sides: Sides, layouts: [Layout; 2]) {
         if let Shape::Image { layers, aspects } = commands.list.targets[id.index()].shape {
             for mut range in rectangles(keys, layers, aspects) {
                 if layers == 1 {
@@ -61,22 +50,12 @@ impl Barriers {
 
     #[inline]
     pub fn add_transition(&mut self, commands: &CheckedCommands, transition: &Transition) {
-        let gpu = &commands.gpu;
         let Transition { id, ref keys, src, dst, layouts, .. } = *transition;
-        let sides = match self.last_transition {
-            Some((bits, sides)) if bits == [src, dst] => sides,
-            _ => self.last_transition.insert(([src, dst], sides(gpu, src, dst))).1,
-        };
-        self.add_range(commands, id, keys.clone(), sides, layouts);
+        self.add_range(commands, id, keys.clone(), sides(&commands.gpu, src, dst), layouts);
     }
 
-    pub fn add_ownership_transfer(
-        &mut self,
-        commands: &CheckedCommands,
-        id: Id,
-        transfer: &OwnershipTransfer,
-        half: Half,
-    ) {
+    /// Adds the release or the acquire of a queue family ownership transfer.
+    pub fn add_ownership(&mut self, commands: &CheckedCommands, id: Id, transfer: &OwnershipTransfer, half: Half) {
         let gpu = &commands.gpu;
         let families = [transfer.from, transfer.to].map(|queue| gpu.queue(queue).family);
         let src = if half == Half::Release { transfer.src.source_scope(&gpu.explicit) } else { SyncScope::NONE };
@@ -84,13 +63,15 @@ impl Barriers {
         self.add_range(commands, id, transfer.keys.clone(), sides, [transfer.layout; 2]);
     }
 
-    /// Records what has been gathered, and starts anew.
+    /// Records the barriers that have been gathered, and clears them.
     ///
     /// # Safety
-    /// `raw` is recording, on this thread alone and outside any render pass. The barriers come next in a schedule.
+    /// - `raw` is in the recording state, outside any render pass, and no other thread uses it.
+    /// - The gathered barriers are those that a schedule puts at this place.
     #[inline]
     pub unsafe fn emit(&mut self, gpu: &Gpu, raw: vk::CommandBuffer) {
-        // SAFETY: the tracker derived the barriers from checked accesses and true states.
+        // SAFETY: the caller vouches for the command buffer. The scheduler derived the barriers from checked accesses
+        // and from the tracked states of the resources.
         unsafe {
             match gpu.functions.barrier2 {
                 Some(function) => self.call.emit(function, raw),

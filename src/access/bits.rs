@@ -15,12 +15,18 @@
 
 use super::{BufferAccess, ImageAccess, SyncScope};
 use ash::vk::{AccessFlags2 as Access, PipelineStageFlags2 as Stage};
-use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use std::sync::OnceLock;
 
 /// A set of accesses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Bits(pub(super) u64);
+
+// Gives `Bits` the operators of a set: `|`, `&` and `-`. Every bit is a valid member.
+bitflags::bitflags! {
+    impl Bits: u64 {
+        const _ = !0;
+    }
+}
 
 /// The same access in all six shader stages, given its bit for the vertex shader. Each stage is one hex digit.
 const fn each_shader(in_vertex_shader: BufferAccess) -> Bits {
@@ -68,16 +74,6 @@ impl Bits {
             | named!(COLOR_ATTACHMENT_WRITE | DEPTH_STENCIL_WRITE | ANY_WRITE).0
             | u64::MAX << (NAMED + SLOTS),
     );
-
-    #[inline]
-    pub fn raw(self) -> u64 {
-        self.0
-    }
-
-    #[inline]
-    pub fn is_empty(self) -> bool {
-        self.0 == 0
-    }
 
     /// Whether the two sets have an access in common.
     #[inline]
@@ -191,37 +187,6 @@ static SCOPES: [SyncScope; NAMED] = {
     }
     scopes
 };
-
-impl BitOr for Bits {
-    type Output = Self;
-    #[inline]
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
-
-impl BitOrAssign for Bits {
-    #[inline]
-    fn bitor_assign(&mut self, other: Self) {
-        self.0 |= other.0;
-    }
-}
-
-impl BitAnd for Bits {
-    type Output = Self;
-    #[inline]
-    fn bitand(self, other: Self) -> Self {
-        Self(self.0 & other.0)
-    }
-}
-
-impl Sub for Bits {
-    type Output = Self;
-    #[inline]
-    fn sub(self, other: Self) -> Self {
-        Self(self.0 & !other.0)
-    }
-}
 
 #[cfg(test)]
 mod tests {

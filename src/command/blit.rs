@@ -3,7 +3,7 @@
 use super::list::TexelCopy;
 use super::overlap::{Mode, Overlaps};
 use super::rules::{Axis, Side, Vuid, same_aspects, same_format, same_layer_count};
-use super::{AccessAndLayout, Caps, HasUsage, Id, ImageInfo, List, Op};
+use super::{AccessAndLayout, Caps, Id, ImageInfo, List, Op};
 use crate::access::ImageAccess;
 use crate::base::error::{Context, Result, require};
 use crate::base::region::{TexelBox, Window, axes, from_offset, to_offset};

@@ -2,7 +2,7 @@
 
 use super::overlap::{Mode, Overlaps};
 use super::rules::Axis;
-use super::{AccessAndLayout, BufferInfo, Caps, HasUsage, Id, ImageInfo, List, Op};
+use super::{AccessAndLayout, BufferInfo, Caps, Id, ImageInfo, List, Op};
 use crate::access::Bits;
 use crate::base::error::{Context, Result, require};
 use crate::base::region::{TexelBox, blocks, from_extent};
@@ -33,15 +33,10 @@ macro_rules! vuid {
 /// The rules for the image as a whole.
 #[inline(always)]
 pub(crate) fn check_image(image: &ImageInfo, d: Direction) -> Result {
+    let vuids = [vuid!(d, "dstImage-01997", "srcImage-01998"), vuid!(d, "dstImage-00177", "srcImage-00186")];
     match d {
-        Direction::ToImage => image.needs_transfer_dst([
-            "VUID-vkCmdCopyBufferToImage-dstImage-01997",
-            "VUID-vkCmdCopyBufferToImage-dstImage-00177",
-        ])?,
-        Direction::ToBuffer => image.needs_transfer_src([
-            "VUID-vkCmdCopyImageToBuffer-srcImage-01998",
-            "VUID-vkCmdCopyImageToBuffer-srcImage-00186",
-        ])?,
+        Direction::ToImage => image.needs_transfer_dst(vuids)?,
+        Direction::ToBuffer => image.needs_transfer_src(vuids)?,
     }
     image.needs_one_sample().vuid(vuid!(d, image "07973"))
 }

@@ -1,7 +1,7 @@
 //! `vkCmdCopyBuffer`.
 
 use super::overlap::{Mode, Overlaps};
-use super::{BufferInfo, HasUsage, Id, List, Op};
+use super::{BufferInfo, Id, List, Op};
 use crate::base::error::{Context, Result};
 use ash::vk::{self, BufferUsageFlags as Usage};
 

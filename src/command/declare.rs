@@ -5,9 +5,7 @@
 //! a resource must allow the access and the layout.
 
 use super::list::key_runs;
-use super::{
-    AccessAndLayout, BufferInfo, Caps, Command, HasUsage, Id, ImageInfo, List, Op, Pass, Target, Use, UseKind,
-};
+use super::{AccessAndLayout, BufferInfo, Caps, Command, Id, ImageInfo, List, Op, Pass, Target, Use, UseKind};
 use crate::access::{Bits, BufferAccess, ImageAccess};
 use crate::base::error::{Context, Result, require};
 use crate::base::features::Features;
@@ -171,15 +169,13 @@ pub(crate) fn image_keys(
     window: &Window,
     kind: UseKind,
 ) -> Result<impl Iterator<Item = Range<u64>> + use<>> {
-    let range = image.needs_range(
-        &image.range(window)?,
-        [
-            "VUID-VkImageMemoryBarrier2-subresourceRange-01486",
-            "VUID-VkImageMemoryBarrier2-subresourceRange-01724",
-            "VUID-VkImageMemoryBarrier2-subresourceRange-01488",
-            "VUID-VkImageMemoryBarrier2-subresourceRange-01725",
-        ],
-    )?;
+    let vuids = [
+        "VUID-VkImageMemoryBarrier2-subresourceRange-01486",
+        "VUID-VkImageMemoryBarrier2-subresourceRange-01724",
+        "VUID-VkImageMemoryBarrier2-subresourceRange-01488",
+        "VUID-VkImageMemoryBarrier2-subresourceRange-01725",
+    ];
+    let range = image.needs_range(&image.range(window)?, vuids)?;
     if range.aspect_mask != image.texel.barrier_aspects() {
         image.needs_aspects(range.aspect_mask).vuid("VUID-VkImageMemoryBarrier2-subresourceRange-09601")?;
         let discards_some = kind == UseKind::Discard && range.aspect_mask != image.texel.aspects();

@@ -1,6 +1,6 @@
 //! `vkCmdFillBuffer` and `vkCmdUpdateBuffer`.
 
-use super::{BufferInfo, Caps, HasUsage, Id, List, Op};
+use super::{BufferInfo, Caps, Id, List, Op};
 use crate::access::Bits;
 use crate::base::error::{Context, Result, require};
 use crate::base::features::Features;

@@ -129,6 +129,7 @@ impl Op {
 }
 
 /// A checked rendering scope. Its views and load operations are resolved when it is encoded.
+#[derive(Default)]
 pub(crate) struct Rendering {
     pub area: vk::Rect2D,
     pub layers: u32,

@@ -32,4 +32,3 @@ pub(crate) use list::{
     CheckedAttachment, Command, Id, List, Op, Pass, Release, Rendering, Shape, Target, TexelRegion, Use, UseKind,
 };
 pub(crate) use remaining::count_layers;
-pub(crate) use rules::HasUsage;

@@ -2,10 +2,9 @@
 
 use super::clear::needs_narrow_texels;
 use super::list::key_runs;
-use super::rules::same_format;
+use super::rules::{Vuid, same_format};
 use super::{
-    AccessAndLayout, Caps, CheckedAttachment, ClearValue, HasUsage, Id, ImageInfo, List, Op, Pass, Rendering, Use,
-    UseKind,
+    AccessAndLayout, Caps, CheckedAttachment, ClearValue, Id, ImageInfo, List, Op, Pass, Rendering, Use, UseKind,
 };
 use crate::access::{Bits, ImageAccess};
 use crate::base::error::{Context, Result, refusal, require};
@@ -68,7 +67,7 @@ macro_rules! vuid {
 /// The VUIDs of the rules for one surface. They depend on whether it is for colour, depth or stencil. Each of the
 /// constants below has those of the attachment, then those of its resolve target. Their order is: the usage, the
 /// swizzle, the layer count without a view mask, and the layer count with a view mask.
-type SurfaceVuids = [&'static str; 4];
+type SurfaceVuids = [Vuid; 4];
 
 const COLOR: [SurfaceVuids; 2] = [
     vuid!("colorAttachmentCount-06087", "colorAttachmentCount-09479", "viewMask-10859", "viewMask-12403"),
@@ -83,7 +82,7 @@ const STENCIL: [SurfaceVuids; 2] = [
     vuid!("pStencilAttachment-09478", "pStencilAttachment-09484", "viewMask-10861", "viewMask-12405"),
 ];
 /// The VUIDs that forbid a 3D view and a view of several levels: for an attachment, then for a resolve target.
-const SHAPE: [[&str; 2]; 2] = [
+const SHAPE: [[Vuid; 2]; 2] = [
     ["VUID-VkRenderingAttachmentInfo-imageView-12470", "VUID-VkRenderingAttachmentInfo-imageView-12486"],
     ["VUID-VkRenderingAttachmentInfo-resolveImageView-12471", "VUID-VkRenderingAttachmentInfo-resolveImageView-12487"],
 ];
@@ -94,15 +93,10 @@ impl Surface<'_> {
         vk::Extent2D { width, height }.into()
     }
 
-    fn check(
-        self,
-        rendering: &Rendering,
-        usage: Usage,
-        vuids: SurfaceVuids,
-        [not_3d, one_level]: [&'static str; 2],
-    ) -> Result {
+    fn check(self, rendering: &Rendering, usage: Usage, vuids: SurfaceVuids, shape_vuids: [Vuid; 2]) -> Result {
         let Self { image, view, .. } = self;
         let [has_usage, no_swizzle, has_layers, has_views] = vuids;
+        let [not_3d, one_level] = shape_vuids;
         let (name, levels, layers) = (&image.name, view.range.level_count, view.range.layer_count);
         image.needs_usage(usage).vuid(has_usage)?;
         require!(!view.swizzled, "the view of {name:?} has a swizzle; an attachment has none").vuid(no_swizzle)?;
@@ -225,16 +219,7 @@ impl Attachments<'_> {
             0 => self.layers.or(first.map(|first| first.view.range.layer_count)).unwrap_or(1),
             _ => 1,
         };
-        let mut rendering = Rendering {
-            area,
-            layers,
-            view_mask: self.view_mask,
-            colors: ScratchVec::default(),
-            depth: None,
-            stencil: None,
-            clears: Vec::new(),
-            first_view: 0,
-        };
+        let mut rendering = Rendering { area, layers, view_mask: self.view_mask, ..Rendering::default() };
 
         require!(area.offset.x >= 0, "the area starts at x = {}", area.offset.x).vuid(vuid!("pNext-06077"))?;
         require!(area.offset.y >= 0, "the area starts at y = {}", area.offset.y).vuid(vuid!("pNext-06078"))?;

@@ -44,39 +44,18 @@ impl Caps {
     }
 }
 
-/// A buffer or an image, whose usage flags differ only in their type.
-pub(crate) trait HasUsage {
-    type Usage: Copy + Debug + Default + PartialEq + BitAnd<Output = Self::Usage>;
-
-    fn name_and_usage(&self) -> (&str, Self::Usage);
-
-    #[inline]
-    fn needs_usage(&self, any_of: Self::Usage) -> Result {
-        let (name, usage) = self.name_and_usage();
-        let is_met = usage & any_of != Self::Usage::default();
-        require!(is_met, "{name:?} needs one of the usages [{any_of:?}], but has only [{usage:?}]")
-    }
-}
-
-impl HasUsage for BufferInfo {
-    type Usage = vk::BufferUsageFlags;
-
-    #[inline]
-    fn name_and_usage(&self) -> (&str, Self::Usage) {
-        (&self.name, self.usage)
-    }
-}
-
-impl HasUsage for ImageInfo {
-    type Usage = vk::ImageUsageFlags;
-
-    #[inline]
-    fn name_and_usage(&self) -> (&str, Self::Usage) {
-        (&self.name, self.usage)
-    }
+/// A buffer or an image has at least one of the usages. The two differ only in the type of their flags.
+#[inline]
+fn needs_usage<U: Copy + Debug + Default + PartialEq + BitAnd<Output = U>>(name: &str, usage: U, any_of: U) -> Result {
+    require!(usage & any_of != U::default(), "{name:?} needs one of the usages [{any_of:?}], but has only [{usage:?}]")
 }
 
 impl BufferInfo {
+    #[inline]
+    pub fn needs_usage(&self, any_of: vk::BufferUsageFlags) -> Result {
+        needs_usage(&self.name, self.usage, any_of)
+    }
+
     /// The range lies within the buffer. An empty range may start at the buffer's end. `vuids` are for the offset and
     /// for the size.
     #[inline]
@@ -108,6 +87,11 @@ impl ImageInfo {
     #[inline(always)]
     pub(super) fn side<'a>(&'a self, sub: &'a vk::ImageSubresourceLayers) -> Side<'a> {
         Side { image: self, sub }
+    }
+
+    #[inline]
+    pub fn needs_usage(&self, any_of: vk::ImageUsageFlags) -> Result {
+        needs_usage(&self.name, self.usage, any_of)
     }
 
     #[inline]

@@ -118,13 +118,8 @@ impl Recorder {
             let take_chunk = |request| self.engine.take_chunk(request);
             let cursor = recording.staging.with_room(Memory::Readback, size, BUFFER_ALIGNMENT, take_chunk)?;
             let range = cursor.take_range(size, BUFFER_ALIGNMENT);
-            recording.commands.stage_bytes(
-                &range.chunk,
-                src.buffer,
-                [range.offset, src.range.start],
-                size,
-                Staged::Read,
-            );
+            let offsets = [range.offset, src.range.start];
+            recording.commands.stage_bytes(&range.chunk, src.buffer, offsets, size, Staged::Read);
             pieces.push(ReadbackPiece::new(range));
         }
         Ok(self.readback(pieces, size))

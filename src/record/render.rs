@@ -54,9 +54,7 @@ impl<'a> RenderScope<'a> {
     pub(super) fn begun(commands: &'a CheckedCommands, rendering: &'a Rendering, writer: Writer<'a>) -> Self {
         Self { commands, rendering, output: ScopeOutput::Begun(writer) }
     }
-}
 
-impl RenderScope<'_> {
     /// Clears the whole render area of a colour attachment.
     #[doc(alias = "vkCmdClearAttachments")]
     pub fn clear_color(&mut self, index: u32, value: ClearValue) -> Result {

@@ -20,7 +20,7 @@ impl Allowed {
     #[inline(always)]
     pub fn check_once(&self, role: Queue, bits: Bits, check: impl FnOnce() -> Result<AccessAndLayout>) -> Result {
         let passed = &self.0[usize::from(role != Queue::Main)];
-        let bits = bits.raw();
+        let bits = bits.bits();
         if bits == 0 || bits & !passed.load(Ordering::Relaxed) != 0 {
             check()?;
             passed.fetch_or(bits, Ordering::Relaxed);

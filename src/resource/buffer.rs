@@ -6,7 +6,7 @@ use crate::access::BufferAccess;
 use crate::base::error::{Context, Result, refusal, require, within_limit};
 use crate::base::features::Features;
 use crate::base::timeline::QueueId;
-use crate::command::{BufferInfo, HasUsage, Shape, Target, declare};
+use crate::command::{BufferInfo, Shape, Target, declare};
 use crate::gpu::{Gpu, Object};
 use crate::memory::{Allocation, Memory, MemoryRequest, Placement, Pointer, Purpose, Spill};
 use crate::track::History;

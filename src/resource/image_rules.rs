@@ -5,7 +5,7 @@ use super::{ImageDesc, name_or};
 use crate::base::error::{Context, Result, require};
 use crate::base::features::Features;
 use crate::base::region::{blocks, to_extent};
-use crate::command::{HasUsage, ImageInfo};
+use crate::command::ImageInfo;
 use crate::format::FormatInfo;
 use crate::gpu::Gpu;
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageUsageFlags as Usage};

@@ -3,8 +3,8 @@
 use super::{Image, ImageRegion, ImageView, formats};
 use crate::base::error::{Context, Result, require};
 use crate::base::features::Features;
+use crate::command::ImageInfo;
 use crate::command::render::ViewInfo;
-use crate::command::{HasUsage, ImageInfo};
 use ash::vk::{self, ComponentSwizzle as Swizzle, ImageUsageFlags as Usage, ImageViewType as Type};
 
 /// What view to create. An `&Image` or an [`ImageRegion`] converts to one with the defaults.

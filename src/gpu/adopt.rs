@@ -170,7 +170,7 @@ impl Gpu {
                 granularity: from_extent(properties.min_image_transfer_granularity),
             };
             caps.needs_queue(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER)?;
-            Ok(DeviceQueue::new(raw, family, caps))
+            Ok(DeviceQueue { raw, family, caps, timeline: vk::Semaphore::null(), submitted: Default::default() })
         });
         // SAFETY: the handles are valid, and the device has this version and these extensions.
         let facts = unsafe { Facts::query(instance, physical, version, offers) };

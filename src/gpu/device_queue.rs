@@ -19,10 +19,6 @@ pub(crate) struct DeviceQueue {
 }
 
 impl DeviceQueue {
-    pub(super) fn new(raw: vk::Queue, family: u32, caps: Caps) -> Self {
-        Self { raw, family, caps, timeline: vk::Semaphore::null(), submitted: Mutex::new(0) }
-    }
-
     pub fn point(&self, value: u64) -> Point {
         Point { semaphore: self.timeline, value }
     }

@@ -5,7 +5,7 @@
 //! handle, we note the value of the main timeline that follows all such work so far, and destroy the object no sooner.
 
 use super::Gpu;
-use super::object::{Callback, Deferred, Object};
+use super::object::{Callback, Object};
 use crate::base::error::{Result, report};
 use crate::base::timeline::QueueId;
 use crate::util::sync::lock;
@@ -96,13 +96,13 @@ impl Gpu {
         if let Object::View(_, image) = object {
             garbage.viewed_images.entry(image).or_default().waiting_views += 1;
         }
-        garbage.waiting.entry(value).or_default().push(Deferred::Object(object));
+        garbage.waiting.entry(value).or_default().objects.push(object);
     }
 
     /// Keeps a callback until all untracked work so far has finished. `next_due_callback` then returns it.
     pub fn defer(&self, callback: Callback) {
         let value = self.end_of_untracked_work();
-        lock(&self.garbage).waiting.entry(value).or_default().push(Deferred::Callback(callback));
+        lock(&self.garbage).waiting.entry(value).or_default().callbacks.push(callback);
     }
 
     pub fn next_due_callback(&self) -> Option<Callback> {
@@ -114,12 +114,7 @@ impl Gpu {
         let mut garbage = lock(&self.garbage);
         let mut callbacks = Vec::from(std::mem::take(&mut garbage.due_callbacks));
         for waiting in garbage.waiting.values_mut() {
-            for deferred in std::mem::take(waiting) {
-                match deferred {
-                    Deferred::Callback(callback) => callbacks.push(callback),
-                    object => waiting.push(object),
-                }
-            }
+            callbacks.append(&mut waiting.callbacks);
         }
         callbacks
     }
@@ -153,12 +148,9 @@ impl Gpu {
         while let Some(oldest) = garbage.waiting.first_entry()
             && *oldest.key() <= value
         {
-            for deferred in oldest.remove() {
-                match deferred {
-                    Deferred::Object(object) => objects.push(object),
-                    Deferred::Callback(callback) => garbage.due_callbacks.push_back(callback),
-                }
-            }
+            let due = oldest.remove();
+            objects.extend(due.objects);
+            garbage.due_callbacks.extend(due.callbacks);
         }
         objects
     }

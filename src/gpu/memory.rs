@@ -1,13 +1,12 @@
-//! Binding memory to buffers and images, and flushing and invalidating memory that is not coherent.
+//! Binding memory to buffers and images.
 
 use super::Gpu;
 use super::object::Object;
 use crate::base::error::Result;
 use crate::base::features::Features;
-use crate::memory::{Allocation, Dedication, MemoryRequest, ObjectRequirements};
+use crate::memory::{MemoryRequest, ObjectRequirements};
 use ash::vk;
 use gpu_allocator::vulkan::AllocationScheme;
-use std::ops::Range;
 
 impl Gpu {
     /// Allocates and binds memory for a buffer or image that was just created. Destroys the object if that fails.
@@ -51,12 +50,9 @@ impl Gpu {
         };
         let requirements = needs.memory_requirements;
         let is_buffer = matches!(object, Object::Buffer(..));
-        let dedication = match (dedicated.requires_dedicated_allocation, dedicated.prefers_dedicated_allocation) {
-            (vk::FALSE, vk::FALSE) => Dedication::Indifferent,
-            (vk::FALSE, _) => Dedication::Preferred,
-            _ => Dedication::Required,
-        };
-        Some(ObjectRequirements { requirements, is_buffer, scheme, dedication })
+        let prefers_dedicated = dedicated.prefers_dedicated_allocation != vk::FALSE;
+        let requires_dedicated = dedicated.requires_dedicated_allocation != vk::FALSE;
+        Some(ObjectRequirements { requirements, is_buffer, scheme, prefers_dedicated, requires_dedicated })
     }
 
     fn bind(&self, object: &mut Object, request: MemoryRequest) -> Result {
@@ -90,34 +86,5 @@ impl Gpu {
         // SAFETY: the version has the function, and the extension is enabled.
         unsafe { self.instance.get_physical_device_memory_properties2(self.physical, &mut all) };
         Some(std::array::from_fn(|heap| [budget.heap_usage[heap], budget.heap_budget[heap]]))
-    }
-
-    /// Lets the host see what the device has written to these bytes of upload or readback memory.
-    ///
-    /// # Safety
-    /// - The allocation belongs to this device. `bytes` is not empty, and lies within the allocation.
-    /// - The device has finished writing the atoms (units of `nonCoherentAtomSize`) that hold these bytes.
-    /// - The host has flushed its own writes to those atoms.
-    pub unsafe fn invalidate(&self, allocation: &Allocation, bytes: Range<u64>) -> Result {
-        if allocation.is_coherent() {
-            return Ok(());
-        }
-        let atoms = [allocation.atoms(bytes, self.facts.limits.non_coherent_atom_size)];
-        // SAFETY: the memory stays mapped, and the caller guarantees that no write to these atoms is pending.
-        self.check("vkInvalidateMappedMemoryRanges", unsafe { self.raw.invalidate_mapped_memory_ranges(&atoms) })
-    }
-
-    /// Lets later submissions see what the host has written to these bytes of upload or readback memory.
-    ///
-    /// # Safety
-    /// - The allocation belongs to this device. `bytes` is not empty, and lies within the allocation.
-    /// - The device is not using the atoms (units of `nonCoherentAtomSize`) that hold these bytes.
-    pub unsafe fn flush(&self, allocation: &Allocation, bytes: Range<u64>) -> Result {
-        if allocation.is_coherent() {
-            return Ok(());
-        }
-        let atoms = [allocation.atoms(bytes, self.facts.limits.non_coherent_atom_size)];
-        // SAFETY: the memory stays mapped, and the caller guarantees that the device is not using these atoms.
-        self.check("vkFlushMappedMemoryRanges", unsafe { self.raw.flush_mapped_memory_ranges(&atoms) })
     }
 }

@@ -115,11 +115,6 @@ pub(crate) struct Functions {
     pub host_copy: Option<ext::host_image_copy::DeviceFn>,
 }
 
-/// Converts text for Vulkan, and escapes any NUL in it.
-fn c_string(text: &str) -> CString {
-    CString::new(text.replace('\0', "\\0")).unwrap_or_default()
-}
-
 impl Gpu {
     /// Turns the result of a Vulkan call into ours, and remembers a lost device.
     #[inline]
@@ -140,7 +135,7 @@ impl Gpu {
         if !name.is_empty()
             && let Some(debug) = &self.functions.debug
         {
-            let name = c_string(name);
+            let name = CString::new(name.replace('\0', "\\0")).unwrap_or_default();
             let info = vk::DebugUtilsObjectNameInfoEXT::default().object_handle(object).object_name(&name);
             // SAFETY: the extension is enabled, and no other thread knows the object yet.
             let _ = unsafe { debug.set_debug_utils_object_name(&info) };

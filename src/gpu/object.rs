@@ -14,30 +14,21 @@ pub(crate) enum Object {
     Sampler(vk::Sampler),
 }
 
-impl Object {
-    #[inline]
-    pub fn allocation(&self) -> Option<&Allocation> {
-        match self {
-            Self::Buffer(_, allocation) | Self::Image(_, allocation) => allocation.as_ref(),
-            Self::View(..) | Self::Sampler(_) => None,
-        }
-    }
-}
-
 /// The application's code, which destroys objects of its own.
 pub(crate) type Callback = Box<dyn FnOnce() + Send>;
 
-/// Something to destroy or call once the application's earlier work on the main queue has finished.
-pub(super) enum Deferred {
-    Object(Object),
-    Callback(Callback),
+/// What to destroy and to call once the application's earlier work on the main queue has finished, in order of arrival.
+#[derive(Default)]
+pub(super) struct Deferred {
+    pub objects: Vec<Object>,
+    pub callbacks: Vec<Callback>,
 }
 
 /// The one queue of deferred destruction.
 #[derive(Default)]
 pub(super) struct Garbage {
-    /// Keyed by the main timeline value that the items wait for. Items with the same value are in order of arrival.
-    pub waiting: BTreeMap<u64, Vec<Deferred>>,
+    /// Keyed by the main timeline value that the items wait for.
+    pub waiting: BTreeMap<u64, Deferred>,
     /// Callbacks whose timeline value has been reached. They run only in the public calls that are documented to run
     /// them.
     pub due_callbacks: VecDeque<Callback>,

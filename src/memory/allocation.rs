@@ -29,8 +29,8 @@ pub(crate) struct Allocation {
 }
 
 impl Allocation {
-    /// The host address of the first byte. If the memory is not coherent, call `Gpu::invalidate` before reading and
-    /// `Gpu::flush` after writing.
+    /// The host address of the first byte. If the memory is not coherent, call `Resource::invalidate` before reading and
+    /// `Resource::flush` after writing.
     #[inline]
     pub fn mapped(&self) -> Option<NonNull<u8>> {
         self.mapped.map(|pointer| pointer.0)

@@ -5,10 +5,10 @@
 //! dedicated allocation, freeing the empty blocks, and finally host memory if the object may spill.
 
 use super::allocation::{Allocation, Purpose};
-use super::blocks::{BlockKind, Blocks, UsedBlock};
+use super::blocks::{Blocks, UsedBlock};
 use super::holes::Location;
 use super::report::{HeapReport, Placement};
-use super::source::{Block, BlockDesc, BlockSource, Dedication, ObjectRequirements, Pointer};
+use super::source::{Block, BlockDesc, BlockKind, BlockSource, ObjectRequirements, Pointer};
 use super::types::{MAPPABLE, Memory, choose, mappable_twin, spill_type};
 use crate::base::error::{Context, Error, Result, refusal, within_limit};
 use crate::util::sync::{Mutex, lock};
@@ -193,7 +193,7 @@ impl Heaps {
         let is_shortcut = self.is_unified && needs.is_buffer && properties.contains(MAPPABLE);
         let is_mapped = must_map || is_shortcut && blocks.mapped_bytes.saturating_add(size) <= MOST_MAPPED_UNASKED;
         let kind = BlockKind { memory_type, heap, is_buffer: needs.is_buffer, is_mapped };
-        let prefers_alone = request.alone || needs.dedication == Dedication::Preferred && size >= SMALLEST_DEDICATED;
+        let prefers_alone = request.alone || needs.prefers_dedicated && size >= SMALLEST_DEDICATED;
         let object = Unplaced { name, kind, needs, size, alignment, prefers_alone, budget };
         let mut placed = self.place(blocks, object);
         if is_shortage(&placed) && blocks.empty.iter().next().is_some() {
@@ -212,7 +212,7 @@ impl Heaps {
 
     fn place(&self, blocks: &mut Blocks, object: Unplaced) -> Result<Location> {
         let Unplaced { kind, size, alignment, .. } = object;
-        if object.needs.dedication == Dedication::Required {
+        if object.needs.requires_dedicated {
             return self.place_alone(blocks, object, true);
         }
         // Optional dedicated allocations stop at half of `maxMemoryAllocationCount`. The other half is left for shared
@@ -247,7 +247,7 @@ impl Heaps {
         let is_exact = scheme != AllocationScheme::GpuAllocatorManaged;
         let size = if is_exact { object.needs.requirements.size } else { object.size };
         let block = self.new_block(blocks, object, size, scheme)?;
-        Ok(blocks.place_alone(object.kind, block))
+        Ok(blocks.place_alone(block))
     }
 
     /// Allocates a shared block and places the object in it. The block is up to half as large as all other shared
@@ -258,7 +258,7 @@ impl Heaps {
             return self.place_alone(blocks, object, true);
         }
         // Any empty block of this kind is too small for the object, so the objects have outgrown it.
-        while let Some(outgrown) = blocks.empty.take(|(other, _)| *other == kind) {
+        while let Some(outgrown) = blocks.empty.take(|block| block.kind == kind) {
             self.free_block(blocks, outgrown);
         }
         let growth = 1 << (blocks.shared_bytes(kind) / 2).max(FIRST_BLOCK).ilog2();
@@ -273,7 +273,7 @@ impl Heaps {
             let block = self.new_block(blocks, for_many, bytes, AllocationScheme::GpuAllocatorManaged);
             if !is_shortage(&block) || block_size / 2 < size.max(FIRST_BLOCK) {
                 blocks.empty.note_created(bytes);
-                return Ok(blocks.place_first(kind, block?, size, alignment));
+                return Ok(blocks.place_first(block?, size, alignment));
             }
             block_size /= 2;
         }
@@ -294,13 +294,11 @@ impl Heaps {
                 return shortage(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
             }
         }
-        let BlockKind { memory_type, is_buffer: is_for_buffers, is_mapped, .. } = kind;
-        let desc = BlockDesc { name, memory_type, size, alignment, is_for_buffers, is_mapped, scheme };
         // SAFETY: this function has checked the allocation count, and `allocate_from` or `largest_block` has bounded
         // the size. The caller of `Heaps::allocate` guarantees that the object has no memory yet, and `place_alone`
         // passes the exact size for a dedicated allocation.
-        let block = unsafe { self.source.allocate(desc) }?;
-        blocks.count_in(kind, &block);
+        let block = unsafe { self.source.allocate(BlockDesc { name, kind, size, alignment, scheme }) }?;
+        blocks.count_in(&block);
         Ok(block)
     }
 
@@ -327,18 +325,18 @@ impl Heaps {
         self.taken[heap][allocation.purpose as usize].fetch_sub(size, Ordering::Relaxed);
         let blocks = &mut *lock(&self.blocks);
         let emptied = blocks.remove((allocation.block, allocation.offset), size);
-        let Some(UsedBlock { kind, block, is_shared }) = emptied else { return };
+        let Some(UsedBlock { block, is_shared }) = emptied else { return };
         let size = block.size();
-        if is_shared && blocks.empty_bytes(|other| other == kind) + size <= self.largest_block(kind) {
-            blocks.empty.push((kind, block), size);
+        if is_shared && blocks.empty_bytes(|kind| kind == block.kind) + size <= self.largest_block(block.kind) {
+            blocks.empty.push(block, size);
         } else {
-            self.free_block(blocks, (kind, block));
+            self.free_block(blocks, block);
         }
     }
 
     /// Frees a block that has been removed from `blocks`. Only empty blocks are ever removed.
-    fn free_block(&self, blocks: &mut Blocks, (kind, block): (BlockKind, Block)) {
-        blocks.count_out(kind, &block);
+    fn free_block(&self, blocks: &mut Blocks, block: Block) {
+        blocks.count_out(&block);
         // SAFETY: the block is from this source, and the callers of `free` have destroyed every object that was in it.
         unsafe { self.source.free(block) };
     }

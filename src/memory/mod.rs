@@ -18,5 +18,5 @@ mod types;
 pub(crate) use allocation::{Allocation, Purpose};
 pub(crate) use heaps::{Heaps, MemoryRequest, Spill};
 pub use report::{HeapReport, Placement};
-pub(crate) use source::{BlockSource, Dedication, ObjectRequirements, Pointer};
+pub(crate) use source::{BlockSource, ObjectRequirements, Pointer};
 pub use types::Memory;

@@ -10,14 +10,6 @@ use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{Arc, Mutex};
 
-/// Whether the driver prefers or requires a dedicated allocation for an object.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Dedication {
-    Indifferent,
-    Preferred,
-    Required,
-}
-
 /// The memory requirements of a buffer or an image.
 #[derive(Clone, Copy)]
 pub(crate) struct ObjectRequirements {
@@ -25,23 +17,33 @@ pub(crate) struct ObjectRequirements {
     pub is_buffer: bool,
     /// The scheme for a dedicated allocation. It is `GpuAllocatorManaged` on Vulkan 1.0, which has no such allocations.
     pub scheme: AllocationScheme,
-    pub dedication: Dedication,
+    pub prefers_dedicated: bool,
+    pub requires_dedicated: bool,
+}
+
+/// Only objects of the same kind share a block. Buffers and images never share one, so `bufferImageGranularity` does
+/// not matter, and images take up none of the host's address space.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct BlockKind {
+    pub memory_type: usize,
+    pub heap: usize,
+    pub is_buffer: bool,
+    pub is_mapped: bool,
 }
 
 /// Describes a block to allocate.
 #[derive(Clone, Copy)]
 pub(super) struct BlockDesc<'a> {
     pub name: &'a str,
-    pub memory_type: usize,
+    pub kind: BlockKind,
     pub size: u64,
     pub alignment: u64,
-    pub is_for_buffers: bool,
-    pub is_mapped: bool,
     pub scheme: AllocationScheme,
 }
 
 /// A whole `VkDeviceMemory` from the driver, or a part of one from the application's allocator.
 pub(super) struct Block {
+    pub kind: BlockKind,
     pub memory: vk::DeviceMemory,
     /// The block's range within `memory`.
     pub bytes: Range<u64>,
@@ -108,9 +110,9 @@ impl BlockSource {
 /// - For a dedicated allocation, the object has no memory yet, and requires exactly this size.
 unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: BlockDesc) -> Result<Block> {
     let mut info =
-        vk::MemoryAllocateInfo::default().allocation_size(desc.size).memory_type_index(desc.memory_type as u32);
+        vk::MemoryAllocateInfo::default().allocation_size(desc.size).memory_type_index(desc.kind.memory_type as u32);
     let mut flags = vk::MemoryAllocateFlagsInfo::default().flags(vk::MemoryAllocateFlags::DEVICE_ADDRESS);
-    if has_device_address && desc.is_for_buffers {
+    if has_device_address && desc.kind.is_buffer {
         info = info.push_next(&mut flags);
     }
     let mut dedicated = vk::MemoryDedicatedAllocateInfo::default();
@@ -125,8 +127,8 @@ unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: Bloc
     // SAFETY: the caller guarantees that the type, the size and any dedicated object are valid.
     let memory =
         unsafe { device.allocate_memory(&info, None) }.map_err(|code| Error::vulkan("vkAllocateMemory", code))?;
-    let mut block = Block { memory, bytes: 0..desc.size, mapped: None, allocation: None };
-    if desc.is_mapped {
+    let mut block = Block { kind: desc.kind, memory, bytes: 0..desc.size, mapped: None, allocation: None };
+    if desc.kind.is_mapped {
         // SAFETY: `Heaps` sets `is_mapped` only for host-visible types, and no other thread knows the memory yet.
         match unsafe { device.map_memory(memory, 0, vk::WHOLE_SIZE, vk::MemoryMapFlags::empty()) } {
             Ok(start) => block.mapped = NonNull::new(start.cast()).map(Pointer),
@@ -144,19 +146,20 @@ unsafe fn from_driver(device: &ash::Device, has_device_address: bool, desc: Bloc
 }
 
 fn from_allocator(allocator: &Mutex<Allocator>, desc: BlockDesc) -> Result<Block> {
-    let BlockDesc { name, size, alignment, .. } = desc;
+    let BlockDesc { name, kind, size, alignment, .. } = desc;
     let request = AllocationCreateDesc {
         name,
-        requirements: vk::MemoryRequirements { size, alignment, memory_type_bits: 1 << desc.memory_type },
+        requirements: vk::MemoryRequirements { size, alignment, memory_type_bits: 1 << kind.memory_type },
         location: MemoryLocation::Unknown,
-        linear: desc.is_for_buffers,
+        linear: kind.is_buffer,
         allocation_scheme: desc.scheme,
     };
     let allocation = call_allocator(allocator, |allocator| allocator.allocate(&request))?;
-    let mapped = if desc.is_mapped { allocation.mapped_ptr().map(|start| Pointer(start.cast())) } else { None };
+    let mapped = if kind.is_mapped { allocation.mapped_ptr().map(|start| Pointer(start.cast())) } else { None };
     // SAFETY: we bind objects only within this allocation's range, and free the memory only through the allocator.
     let memory = unsafe { allocation.memory() };
-    Ok(Block { memory, bytes: allocation.offset()..allocation.offset() + size, mapped, allocation: Some(allocation) })
+    let start = allocation.offset();
+    Ok(Block { kind, memory, bytes: start..start + size, mapped, allocation: Some(allocation) })
 }
 
 /// The allocator can log, and the application's logger can panic. That must neither unwind through our

@@ -262,22 +262,16 @@ impl Buffer {
         Ok(unsafe { function(gpu.raw.handle(), &vk::BufferDeviceAddressInfo::default().buffer(self.raw())) })
     }
 
-    /// Its memory, unless it is imported.
-    #[inline]
-    pub(super) fn allocation(&self) -> Option<&Allocation> {
-        self.resource().allocation()
-    }
-
     /// The host address of the first byte, if the crate has allocated and mapped the buffer's memory.
     #[inline]
     pub(crate) fn pointer(&self) -> Option<NonNull<u8>> {
-        self.allocation()?.mapped()
+        self.0.allocation()?.mapped()
     }
 
     /// Whether the host can use its bytes without invalidating and flushing.
     #[inline]
     pub(crate) fn is_coherent(&self) -> bool {
-        self.allocation().is_some_and(Allocation::is_coherent)
+        self.0.allocation().is_some_and(Allocation::is_coherent)
     }
 
     #[inline]

@@ -5,12 +5,13 @@
 //! Submissions refuse to conflict with a listed range.
 
 use super::tracked::GuardedRange;
-use super::{Buffer, BufferSlice, Origin};
+use super::{Buffer, BufferSlice, Origin, Resource};
 use crate::base::error::{Context, Result, report, require};
 use crate::base::region::{Bounds, overlap};
 use crate::base::timeline::{Points, QueueSet};
 use crate::command::Shape;
 use crate::util::sync::lock;
+use ash::vk;
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
 
@@ -96,24 +97,57 @@ impl Buffer {
         !self.is_coherent() && !self.resource().has_application_memory()
     }
 
-    /// Lets the host see what the device has written to these bytes of a mapped buffer.
-    ///
-    /// # Safety
-    /// - `bytes` is not empty, and lies within the buffer.
-    /// - The device has finished writing the atoms (units of `nonCoherentAtomSize`) that hold these bytes.
-    /// - The host has no unflushed write to those atoms.
-    pub(crate) unsafe fn invalidate(&self, bytes: Range<u64>) -> Result {
-        let Some(allocation) = self.allocation() else { return Ok(()) };
-        // SAFETY: the allocation is the buffer's own. The caller guarantees a valid range with no pending write.
-        unsafe { self.0.gpu.invalidate(allocation, bytes) }
-    }
-
     /// All of the buffer's bytes, or an empty slice if the buffer is not mapped.
     pub(crate) fn bytes(&self) -> *mut [u8] {
         let Some(start) = self.pointer() else {
             return std::ptr::slice_from_raw_parts_mut(std::ptr::dangling_mut(), 0);
         };
         std::ptr::slice_from_raw_parts_mut(start.as_ptr(), self.size() as usize)
+    }
+}
+
+impl<Info: ?Sized> Resource<Info> {
+    /// The atoms (units of `nonCoherentAtomSize`) that hold these bytes of a mapped buffer. It is `None` if there is
+    /// nothing to flush or invalidate, because the memory is coherent or is the application's.
+    fn atoms(&self, bytes: Range<u64>) -> Option<vk::MappedMemoryRange<'static>> {
+        let allocation = self.allocation().filter(|allocation| !allocation.is_coherent())?;
+        Some(allocation.atoms(bytes, self.gpu.facts.limits.non_coherent_atom_size))
+    }
+
+    /// Lets the host see what the device has written to these bytes of a mapped buffer.
+    ///
+    /// # Safety
+    /// - `bytes` is not empty, and lies within the buffer.
+    /// - The device has finished writing the atoms that hold these bytes.
+    /// - The host has no unflushed write to those atoms.
+    pub unsafe fn invalidate(&self, bytes: Range<u64>) -> Result {
+        let Some(atoms) = self.atoms(bytes) else { return Ok(()) };
+        // SAFETY: the memory stays mapped, and the caller guarantees that no write to these atoms is pending.
+        let result = unsafe { self.gpu.raw.invalidate_mapped_memory_ranges(&[atoms]) };
+        self.gpu.check("vkInvalidateMappedMemoryRanges", result)
+    }
+
+    /// Lets later submissions see what the host has written to these bytes of a mapped buffer.
+    ///
+    /// # Safety
+    /// - `bytes` is not empty, and lies within the buffer.
+    /// - The device is not using the atoms that hold these bytes.
+    unsafe fn flush(&self, bytes: Range<u64>) -> Result {
+        let Some(atoms) = self.atoms(bytes) else { return Ok(()) };
+        // SAFETY: the memory stays mapped, and the caller guarantees that the device is not using these atoms.
+        self.gpu.check("vkFlushMappedMemoryRanges", unsafe { self.gpu.raw.flush_mapped_memory_ranges(&[atoms]) })
+    }
+
+    /// Flushes the writes of mapping guards that were leaked instead of dropped. Otherwise those writes could leave the
+    /// processor's cache later, and overwrite the next object in this memory.
+    pub(super) fn flush_forgotten_writes(&self) {
+        if self.target.shape != Shape::HostBuffer {
+            return;
+        }
+        for range in lock(&self.tracked).mappings.iter().filter(|range| range.needs_flush()) {
+            // SAFETY: the range is not empty and lies in the buffer. Its entry has kept the device off it.
+            let _ = unsafe { self.flush(range.bytes.clone()) };
+        }
     }
 }
 
@@ -164,7 +198,7 @@ impl<'a> Mapping<'a> {
         if !guarded.is_empty() {
             // SAFETY: the range lies in the buffer. The checks above show that the device has finished writing these
             // atoms and that no guard is writing them. Every earlier guard flushed its writes when it was dropped.
-            unsafe { buffer.invalidate(guarded.clone()) }?;
+            unsafe { resource.invalidate(guarded.clone()) }?;
         }
         tracked.mappings.push(GuardedRange { bytes: guarded, writes });
         Ok(Self { buffer, bytes, writes })
@@ -217,11 +251,8 @@ impl Drop for Mapping<'_> {
     fn drop(&mut self) {
         let buffer = self.buffer;
         let entry = GuardedRange { bytes: Self::guarded(buffer, &self.bytes), writes: self.writes };
-        let flushed = match buffer.allocation() {
-            // SAFETY: the range is not empty and lies in the buffer. Its entry still keeps the device off it.
-            Some(allocation) if entry.needs_flush() => unsafe { buffer.0.gpu.flush(allocation, entry.bytes.clone()) },
-            _ => Ok(()),
-        };
+        // SAFETY: a range that needs a flush is not empty, and lies in the buffer. Its entry still keeps the device off it.
+        let flushed = if entry.needs_flush() { unsafe { buffer.0.flush(entry.bytes.clone()) } } else { Ok(()) };
         let mut tracked = lock(&buffer.0.tracked);
         if let Some(index) = tracked.mappings.iter().position(|other| *other == entry) {
             tracked.mappings.swap_remove(index);

@@ -173,29 +173,15 @@ impl<Info: ?Sized> Resource<Info> {
     /// The resource's memory, if the crate has allocated it.
     #[inline]
     pub fn allocation(&self) -> Option<&Allocation> {
-        match &self.origin {
-            Origin::Created(object) => object.allocation(),
-            Origin::Imported { .. } => None,
-        }
+        let Origin::Created(object) = &self.origin else { return None };
+        let (Object::Buffer(_, allocation) | Object::Image(_, allocation)) = &**object else { return None };
+        allocation.as_ref()
     }
 
     /// Whether the application's commands may use the resource where no later recording of ours marks the end of that
     /// use. This holds for resting resources, and for all of a guest's resources except staging buffers.
     fn has_untracked_uses(&self) -> bool {
         self.target.resting.is_some() || !self.gpu.has_queues() && self.target.shape != Shape::Staging
-    }
-
-    /// Flushes the writes of mapping guards that were leaked instead of dropped. Otherwise those writes could leave the
-    /// processor's cache later, and overwrite the next object in this memory.
-    fn flush_forgotten_writes(&self) {
-        let Some(allocation) = self.allocation() else { return };
-        if allocation.is_coherent() || self.target.shape != Shape::HostBuffer {
-            return;
-        }
-        for range in lock(&self.tracked).mappings.iter().filter(|range| range.needs_flush()) {
-            // SAFETY: the range is not empty and lies in the buffer. Its entry has kept the device off it.
-            let _ = unsafe { self.gpu.flush(allocation, range.bytes.clone()) };
-        }
     }
 }
 

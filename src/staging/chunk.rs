@@ -130,7 +130,7 @@ impl StagingRange {
         // SAFETY: the caller guarantees that the device has finished, and that there are no host writes to invalidate.
         // `take_range` leaves the rest of the last non-coherent atom unused, so no other range is affected.
         unsafe {
-            self.chunk.buffer.invalidate(self.offset..self.offset + self.len())?;
+            self.chunk.buffer.0.invalidate(self.offset..self.offset + self.len())?;
             Ok(self.bytes())
         }
     }

@@ -54,7 +54,7 @@ impl Cutter {
     }
 
     /// Returns the largest piece that starts at byte `at` of the span and fits in `room` bytes, and the piece's size.
-    /// `room` must be at least what `least` returns.
+    /// `room` must be at least what `min_piece_size` returns.
     pub fn cut(&self, at: u64, room: u64) -> (Span, u64) {
         let index = |axis: usize| at % self.sizes[axis + 1] / self.sizes[axis];
         let count_along = |axis: usize| {

@@ -111,6 +111,11 @@ pub(crate) fn blocks(texels: [u32; 3], block: [u32; 3]) -> [u32; 3] {
     if block[0] | block[1] | block[2] == 1 { texels } else { axes(|i| texels[i].div_ceil(block[i])) }
 }
 
+/// The number of levels in a full mip chain.
+pub(crate) fn full_chain(extent: [u32; 3]) -> u32 {
+    extent.into_iter().fold(1, u32::max).ilog2() + 1
+}
+
 /// Part of an image, as the caller named it. The default is all of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Window {

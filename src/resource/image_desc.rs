@@ -1,6 +1,7 @@
 //! What image to create.
 
 use crate::access::ImageAccess;
+use crate::base::region::full_chain;
 use ash::vk;
 
 /// What image to create. By default it has one mip level, one layer and one sample.
@@ -75,7 +76,7 @@ impl ImageDesc {
 
     /// Every mip level, down to one texel.
     pub fn full_mips(self) -> Self {
-        let levels = self.full_chain();
+        let levels = full_chain(self.extent);
         self.level_count(levels)
     }
 
@@ -173,10 +174,5 @@ impl ImageDesc {
     pub fn may_spill(mut self) -> Self {
         self.may_spill = true;
         self
-    }
-
-    /// The number of levels in a full mip chain.
-    pub(super) fn full_chain(&self) -> u32 {
-        self.extent.into_iter().fold(1, u32::max).ilog2() + 1
     }
 }

@@ -4,7 +4,7 @@ use super::formats::{features_for_usage, format_features, format_list, other_for
 use super::{ImageDesc, name_or};
 use crate::base::error::{Context, Result, require};
 use crate::base::features::Features;
-use crate::base::region::{blocks, to_extent};
+use crate::base::region::{blocks, full_chain, to_extent};
 use crate::command::ImageInfo;
 use crate::format::FormatInfo;
 use crate::gpu::Gpu;
@@ -66,7 +66,7 @@ impl ImageDesc {
         for (what, count, vuid) in counts {
             require!(count > 0, "the {what} of {name:?} is 0").vuid(vuid)?;
         }
-        let most = self.full_chain();
+        let most = full_chain(extent);
         let count = samples.as_raw();
         require!(levels <= most, "{name:?} has {levels} levels, but its full chain has {most}")
             .vuid(vuid!("mipLevels-00958"))?;

@@ -2,7 +2,7 @@
 
 use super::orientation::Orientation;
 use crate::base::error::{Result, require};
-use crate::base::region::blocks;
+use crate::base::region::{blocks, full_chain};
 use crate::format::FormatInfo;
 use ash::vk::{ComponentSwizzle as Swizzle, Format, ImageViewType as Type};
 use std::borrow::Cow;
@@ -67,7 +67,7 @@ impl Header {
         let Self { format, view_type, extent: [x, y, z], levels, layers, .. } = *self;
         FormatInfo::known(format)?;
         require!(BadFile => x.min(y).min(z) > 0, "the extent is {x}x{y}x{z}, which has no texels")?;
-        let most = self.most_levels();
+        let most = full_chain(self.extent);
         require!(BadFile => levels <= most, "the header gives {levels} levels, but {x}x{y}x{z} has at most {most}")?;
         let is_cube = [Type::CUBE, Type::CUBE_ARRAY].contains(&view_type);
         require!(BadFile => !is_cube || x == y && z == 1, "the faces of a cube are square and flat, but these are {x}x{y}x{z}")?;
@@ -78,11 +78,6 @@ impl Header {
             (0..levels).map(|level| self.bytes(level)).fold(0, u64::saturating_add).saturating_mul(layers.into());
         require!(BadFile => size < u64::MAX, "the size of {layers} layers of {x}x{y}x{z} overflows")?;
         Ok(size)
-    }
-
-    /// The number of levels in a full mip chain.
-    pub fn most_levels(&self) -> u32 {
-        self.extent.into_iter().fold(1, u32::max).ilog2() + 1
     }
 
     pub fn level_extent(&self, level: u32) -> [u32; 3] {

@@ -43,7 +43,6 @@ pub(in crate::texture) struct Slice<'a> {
     pub alpha: Option<&'a [u8]>,
 }
 
-/// The transcoding targets other than ASTC, each with the Vulkan formats that can hold it.
 /// Passes the slices of a file to a transcoder.
 type PushSlices<'a> = Box<dyn FnOnce(&mut Transcoder) -> Result + 'a>;
 
@@ -52,6 +51,7 @@ pub(in crate::texture) fn push_all(slices: Vec<Slice<'_>>) -> PushSlices<'_> {
     Box::new(|transcoder| slices.into_iter().try_for_each(|slice| transcoder.push(slice)))
 }
 
+/// The transcoding targets other than ASTC, each with the Vulkan formats that can hold it.
 const TARGETS: [(Target, &[F]); 15] = [
     (Target::Bc1Rgb, &[F::BC1_RGB_UNORM_BLOCK, F::BC1_RGB_SRGB_BLOCK]),
     (Target::Bc3Rgba, &[F::BC3_UNORM_BLOCK, F::BC3_SRGB_BLOCK]),

@@ -3,6 +3,7 @@
 use super::dds_format;
 use super::dds_masks;
 use crate::base::error::{Result, refusal, require};
+use crate::base::region::full_chain;
 use crate::texture::convert::expand::Expansion;
 use crate::texture::file::{ParsedFile, little_endian, part};
 use crate::texture::gather::BytePicker;
@@ -114,7 +115,7 @@ fn legacy_shape(caps2: u32, has_depth: bool) -> Result<(Type, u32)> {
 /// Some writers count one mip level too many, or count faces in place of cubes. This corrects such a count only if
 /// the length of the data confirms the correction, so a file that is cut off is still refused.
 fn with_true_counts(header: Header, data_bytes: u64) -> Header {
-    let most = header.most_levels();
+    let most = full_chain(header.extent);
     if header.levels == most + 1 && header.layers == 1 {
         let mended = Header { levels: most, ..header };
         let surplus = mended.check().ok().and_then(|size| data_bytes.checked_sub(size));

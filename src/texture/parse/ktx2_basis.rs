@@ -85,11 +85,9 @@ fn listed_slices<'a>(container: &Container<'a>, shape: &Header, coding: &mut Cod
             let stream = |index| within(bytes, word(index).into(), word(index + 1).into(), "a slice");
             if codec == Codec::Etc1s {
                 coding.is_video |= word(0) & IS_PREDICTED_FRAME != 0;
-                slices.push(Slice {
-                    level,
-                    color: stream(1)?,
-                    alpha: coding.has_alpha.then(|| stream(3)).transpose()?,
-                });
+                let color = stream(1)?;
+                let alpha = if coding.has_alpha { Some(stream(3)?) } else { None };
+                slices.push(Slice { level, color, alpha });
             } else {
                 slices.push(Slice { level, color: stream(0)?, alpha: None });
             }

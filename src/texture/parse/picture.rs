@@ -1,7 +1,7 @@
 //! Reads PNG, JPEG, Radiance HDR, TGA, BMP and WebP with the `image` crate.
 
-use super::{decoder_error, framing};
-use crate::base::error::{Error, Result, require};
+use super::{decoder_error::refusal, framing};
+use crate::base::error::{Result, require};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, not_read, part};
 use crate::texture::header::{GREY, GREY_ALPHA, Header, IDENTITY};
@@ -10,7 +10,7 @@ use crate::texture::orientation::Orientation;
 use ash::vk::Format;
 use image::codecs::{bmp::BmpDecoder, hdr::HdrDecoder, jpeg::JpegDecoder, png::PngDecoder, tga::TgaDecoder};
 use image::metadata::Orientation as Exif;
-use image::{ColorType, ImageDecoder, ImageError, ImageResult, Limits};
+use image::{ColorType, ImageDecoder, ImageResult, Limits};
 use std::io::{Cursor, Read};
 
 /// What is known about a picture file, in addition to what its decoder reports.
@@ -49,7 +49,7 @@ pub(super) fn hdr(file: &[u8]) -> Result<ParsedFile<'_>> {
     let picture = Picture::new("HDR", u64::MAX, 0);
     let rows = framing::after_hdr_header(file)?;
     // The strict mode refuses the common signature "#?RGBE".
-    let decoder = HdrDecoder::new_nonstrict(file).map_err(|error| picture.refusal(error))?;
+    let decoder = HdrDecoder::new_nonstrict(file).map_err(|error| refusal(picture.kind, error))?;
     framing::hdr(rows, decoder.dimensions())?;
     picture.parse(Ok(decoder))
 }
@@ -85,7 +85,8 @@ pub(super) fn webp(file: &[u8]) -> Result<ParsedFile<'_>> {
     let (file, frame_texels) = framing::webp(file)?;
     // The decoder allocates a canvas, a frame, and the frame's planes or alpha.
     let picture = Picture::new("WebP", u64::MAX, 14);
-    let decoder = image::codecs::webp::WebPDecoder::new(Cursor::new(file)).map_err(|error| picture.refusal(error))?;
+    let decoder =
+        image::codecs::webp::WebPDecoder::new(Cursor::new(file)).map_err(|error| refusal(picture.kind, error))?;
     let (width, height) = decoder.dimensions();
     require!(BadFile => frame_texels <= u64::from(width) * u64::from(height), "the WebP file has a frame larger than its {width}x{height} canvas")?;
     picture.parse(Ok(decoder))
@@ -96,12 +97,8 @@ impl Picture {
         Self { kind, most_texels, working_bytes, is_color: false, may_have_false_alpha: false, orientation: None }
     }
 
-    fn refusal(self, error: ImageError) -> Error {
-        decoder_error::refusal(self.kind, error)
-    }
-
     fn parse<'a>(self, decoder: ImageResult<impl ImageDecoder + 'a>) -> Result<ParsedFile<'a>> {
-        let mut decoder = decoder.map_err(|error| self.refusal(error))?;
+        let mut decoder = decoder.map_err(|error| refusal(self.kind, error))?;
         let kind = self.kind;
         let (width, height) = decoder.dimensions();
         let color = decoder.color_type();
@@ -127,7 +124,7 @@ impl Picture {
         Ok(ParsedFile::new(header, move || {
             let mut texels = memory::zeroed(size)?;
             memory::check_available(texel_count.saturating_mul(self.working_bytes))?;
-            decoder.read_image(&mut texels).map_err(|error| self.refusal(error))?;
+            decoder.read_image(&mut texels).map_err(|error| refusal(self.kind, error))?;
             if self.is_color && color.bytes_per_pixel() == 2 * color.channel_count() {
                 linearize(&mut texels, color);
             }

@@ -10,6 +10,7 @@ use crate::base::error::{Context, Result, report, require};
 use crate::base::region::{Bounds, overlap};
 use crate::base::timeline::{Points, QueueSet};
 use crate::command::Shape;
+use crate::memory::Allocation;
 use crate::util::sync::lock;
 use ash::vk;
 use std::ops::{Deref, DerefMut, Range};
@@ -141,7 +142,7 @@ impl<Info: ?Sized> Resource<Info> {
     /// Flushes the writes of mapping guards that were leaked instead of dropped. Otherwise those writes could leave the
     /// processor's cache later, and overwrite the next object in this memory.
     pub(super) fn flush_forgotten_writes(&self) {
-        if self.target.shape != Shape::HostBuffer {
+        if self.target.shape != Shape::HostBuffer || self.allocation().is_none_or(Allocation::is_coherent) {
             return;
         }
         for range in lock(&self.tracked).mappings.iter().filter(|range| range.needs_flush()) {
@@ -251,7 +252,8 @@ impl Drop for Mapping<'_> {
     fn drop(&mut self) {
         let buffer = self.buffer;
         let entry = GuardedRange { bytes: Self::guarded(buffer, &self.bytes), writes: self.writes };
-        // SAFETY: a range that needs a flush is not empty, and lies in the buffer. Its entry still keeps the device off it.
+        // SAFETY: a range that needs a flush is not empty, and lies in the buffer. Its entry still keeps the device
+        // off it.
         let flushed = if entry.needs_flush() { unsafe { buffer.0.flush(entry.bytes.clone()) } } else { Ok(()) };
         let mut tracked = lock(&buffer.0.tracked);
         if let Some(index) = tracked.mappings.iter().position(|other| *other == entry) {

@@ -292,7 +292,7 @@ fn accesses(sides: [Bits; 2], explicit: &Explicit) -> String {
         let (mut names, mut rest) = (Vec::new(), bits);
         for (name, bit) in buffers.chain(images) {
             names.extend(rest.has(bit).then(|| name.to_owned()));
-            rest = rest - bit;
+            rest -= bit;
         }
         if !rest.is_empty() {
             let scope = rest.scope(explicit);

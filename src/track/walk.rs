@@ -169,7 +169,7 @@ impl Scheduler {
         for used in list.declared_uses().filter(is_for_host) {
             let working = &mut self.targets[used.id.index()].working;
             working.end_sequence(&mut self.texel_maps);
-            working.states.update(used.keys(), |_, state| state.reads = state.reads - Bits::HOST);
+            working.states.update(used.keys(), |_, state| state.reads -= Bits::HOST);
         }
     }
 }

@@ -39,3 +39,11 @@ pub(super) fn little_endian(bytes: &[u8]) -> u32 {
 pub(super) fn not_read(what: impl Display) -> Error {
     refusal!(Unsupported, "vk-transfer does not read {what}")
 }
+
+/// How error messages describe Basis Universal data, in a `.basis` file or in a KTX2 file.
+pub(super) const BASIS_FILE: &str = "a Basis Universal file, which needs transcoding";
+
+/// The error for a kind of file whose Cargo feature is not enabled.
+pub(super) fn needs_feature(what: &str, feature: &str) -> Error {
+    refusal!(Unsupported, "this is {what}; enable the feature `{feature}` of vk-transfer")
+}

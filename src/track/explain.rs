@@ -295,7 +295,7 @@ fn accesses(sides: [Bits; 2], explicit: &Explicit) -> String {
             if rest.has(bit) {
                 names.push(name.to_owned());
             }
-            rest = rest - bit;
+            rest -= bit;
         }
         if !rest.is_empty() {
             let scope = rest.scope(explicit);

@@ -80,9 +80,9 @@ fn a_few_small_resources_take_little_device_memory() {
 fn dropped_views_samplers_and_resting_resources_go_with_the_last_frame_that_could_use_them() {
     let gpu = Gpu::new();
     let kinds = [ObjectType::IMAGE, ObjectType::IMAGE_VIEW, ObjectType::SAMPLER];
-    for (way, desc) in [Way::Frame, Way::Guest]
-        .into_iter()
-        .flat_map(|way| [(way, texture(8, 8)), (way, texture(8, 8).resting(SAMPLED)), (way, texture(8, 8).zeroed())])
+    let descs = [(texture(8, 8), false), (texture(8, 8).resting(SAMPLED), false), (texture(8, 8).zeroed(), true)];
+    for (way, (desc, is_zeroed)) in
+        [Way::Frame, Way::Guest].into_iter().flat_map(|way| descs.clone().map(|it| (way, it)))
     {
         let mut rig = Rig::new(&gpu, way, 2).unwrap();
         for frame in 0..8 {
@@ -92,8 +92,13 @@ fn dropped_views_samplers_and_resting_resources_go_with_the_last_frame_that_coul
             drop((view, sampler));
             rig.end_frame().unwrap();
             // Only the frame that has just been submitted can still be in flight.
+            // For a guest, a zeroed image counts as dropped only once its zeroing has finished.
+            let images = if matches!(way, Way::Guest) && is_zeroed { 3 } else { 1 };
             let alive = kinds.map(|kind| live(&gpu, kind));
-            assert!(alive.iter().all(|count| *count <= 1), "{way:?}, {desc:?}, frame {frame}: {alive:?}");
+            assert!(
+                alive.iter().zip([images, 1, 1]).all(|(count, most)| *count <= most),
+                "{way:?}, {desc:?}, frame {frame}: {alive:?}"
+            );
         }
         drop(rig);
         gpu.wait_idle().unwrap();

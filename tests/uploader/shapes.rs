@@ -26,7 +26,9 @@ fn every_shape_survives_being_cut_both_ways() {
         ("texels of 3 bytes", ImageDesc::new_2d(F::R8G8B8_UNORM, 37, 61).full_mips()),
         ("texels of 12 bytes", ImageDesc::new_2d(F::R32G32B32_SFLOAT, 401, 5).level_count(3)),
         ("blocks", ImageDesc::new_2d(F::BC1_RGB_UNORM_BLOCK, 70, 267).layer_count(2).full_mips()),
-        ("long rows of blocks", ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 1099, 6)),
+        // The height is whole blocks. The Khronos layer gives an image of 1099 x 6 only 6,594 bytes of its address space,
+        // but puts the end of its last row of blocks at 8,792, and then reports hazards with the next allocation.
+        ("long rows of blocks", ImageDesc::new_2d(F::BC7_UNORM_BLOCK, 1099, 8)),
         ("oblong blocks", ImageDesc::new_2d(F::ASTC_10X6_UNORM_BLOCK, 203, 101).full_mips()),
         ("two planes", ImageDesc::new_2d(F::G8_B8R8_2PLANE_420_UNORM, 130, 70)),
         ("three planes", ImageDesc::new_2d(F::G8_B8_R8_3PLANE_420_UNORM, 2600, 6)),

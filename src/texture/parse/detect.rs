@@ -2,10 +2,10 @@
 
 use crate::base::error::{Error, Result, refusal};
 use crate::texture::desc::TextureDesc;
-use crate::texture::file::{ParsedFile, not_read};
+use crate::texture::file::{BASIS_FILE, ParsedFile, needs_feature, not_read};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum FileKind {
+enum FileKind {
     /// A kind that has a parser: how error messages describe it, and the Cargo feature that enables the parser.
     Known(&'static str, &'static str),
     /// A kind that this crate recognizes but cannot read, with its name.
@@ -15,7 +15,7 @@ pub(super) enum FileKind {
 const KTX2: FileKind = FileKind::Known("a KTX2 file", "ktx2");
 const KTX1: FileKind = FileKind::Known("a KTX1 file", "ktx2");
 const ASTC: FileKind = FileKind::Known("an .astc file", "ktx2");
-pub(super) const BASIS: FileKind = FileKind::Known("a Basis Universal file, which needs transcoding", "basis");
+const BASIS: FileKind = FileKind::Known(BASIS_FILE, "basis");
 const DDS: FileKind = FileKind::Known("a DDS file", "dds");
 const PNG: FileKind = FileKind::Known("a PNG file", "image");
 const JPEG: FileKind = FileKind::Known("a JPEG file", "image");
@@ -114,11 +114,9 @@ pub(in crate::texture) fn parse<'a>(bytes: &'a [u8], desc: &TextureDesc) -> Resu
 }
 
 /// The error for a kind of file whose parser is not part of this build.
-pub(super) fn without_parser(kind: FileKind) -> Error {
+fn without_parser(kind: FileKind) -> Error {
     match kind {
-        FileKind::Known(what, feature) => {
-            refusal!(Unsupported, "this is {what}; enable the feature `{feature}` of vk-transfer")
-        }
+        FileKind::Known(what, feature) => needs_feature(what, feature),
         FileKind::Other(name) => not_read(format_args!("{name} files; convert this one to PNG or KTX2")),
     }
 }

@@ -23,7 +23,7 @@ pub(super) fn parse<'a>(file: &'a [u8], desc: &TextureDesc) -> Result<ParsedFile
         return super::ktx2_basis::parse(&container, desc);
         #[cfg(not(feature = "basis"))]
         if number.is_none() {
-            return Err(super::detect::without_parser(super::detect::BASIS));
+            return Err(crate::texture::file::needs_feature(crate::texture::file::BASIS_FILE, "basis"));
         }
     }
     let number = number.ok_or_else(|| not_read("KTX2 files of the format UNDEFINED, other than Basis Universal"))?;

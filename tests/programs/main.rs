@@ -25,6 +25,21 @@ fn pass(bench: &mut Bench, seed: u64, program: Program, scope: Scope) -> Result<
     })
 }
 
+/// Whether an image changes its queue family while it is in an attachment layout, which the other queue may be unable to leave.
+fn releases_an_attachment(report: &Report) -> bool {
+    use oracle::log::{Barrier, Command, On, commands};
+    use vk_transfer::vk::ImageLayout as Layout;
+    let is_such_a_release = |barrier: &Barrier| {
+        let On::Image { old, .. } = barrier.on else { return false };
+        let is_attachment = matches!(old, Layout::COLOR_ATTACHMENT_OPTIMAL | Layout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL);
+        is_attachment && barrier.families[0] != barrier.families[1]
+    };
+    commands(&report.log).any(|command| match command {
+        Command::PipelineBarrier { barriers, .. } => barriers.iter().any(is_such_a_release),
+        _ => false,
+    })
+}
+
 fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
     // Where nothing executes, a process can map only 4 GiB in its life, and each new `Device` or `Guest` spends some.
     let starts_often = matches!(scope, Scope::Application | Scope::Guests);
@@ -40,6 +55,7 @@ fn run_all(config: Config, scope: Scope, seeds: Range<u64>) {
             let program = generate(seed, scope, bench.driver());
             match pass(&mut bench, seed, program, scope) {
                 Ok(report) => {
+                    assert!(!releases_an_attachment(&report), "seed {seed} releases an image in an attachment layout");
                     known += report.known_bytes;
                     unknown += report.unknown_bytes;
                     own += report.own_bytes;
@@ -75,6 +91,12 @@ fn so_they_do_on_three_queues_with_any_transfer_granularity() {
     for (i, granularity) in (0..).zip([1, 8, 0]) {
         run_all(Config::discrete(granularity), Scope::Everything, third(i)..third(i + 1));
     }
+}
+
+#[test]
+fn so_they_do_where_the_main_queue_decompresses_shared_depth_attachments() {
+    let radv = (0x1002, vk_transfer::vk::DriverId::MESA_RADV);
+    run_all(Config { pose_as: Some(radv), ..Config::discrete(1) }, Scope::Everything, seeds(420..460));
 }
 
 #[test]

@@ -94,6 +94,6 @@ fn a_shared_target_needs_no_submission_on_the_main_queue_unless_radv_has_to_deco
         submit(&gpu, Main, |rec| draw(rec, &gpu.create_view(&image)?));
         let story = Story::begin(&gpu.raw);
         submit(&gpu, Compute, |rec| rec.use_image(&image, ImageAccess::COMPUTE_SAMPLED));
-        story.assert(&["0 compute: waits, works"]);
+        story.assert(&["0 compute: waits"]);
     }
 }

@@ -201,7 +201,7 @@ impl Guest {
         let point = self.engine.gpu.queue(QueueId::MAIN).point(self.clock.begin_encode());
         // SAFETY: the clock has just made the point. The caller guarantees the command buffer, its submission and the
         // callbacks.
-        unsafe { self.engine.submitter.encode_for_host(&mut recorder.recording, raw, point, callbacks) }?;
+        unsafe { self.engine.submitter.encode_for_guest(&mut recorder.recording, raw, point, callbacks) }?;
         self.clock.end_encode(point.value);
         Ok(Serial(point.value))
     }

@@ -24,7 +24,7 @@ pub(crate) struct Batch {
 
 /// The result of adding commands to a batch.
 pub(crate) enum Appended {
-    /// This batch has the commands. It is another one if that already had commands pending for the resource.
+    /// The batch that took the commands: this one, or the one that already had commands pending for the resource.
     To(Arc<Batch>),
     /// Nothing was added, because the batch is closed.
     Closed,

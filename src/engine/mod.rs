@@ -1,4 +1,7 @@
 //! What a device or a guest keeps between calls, and the housekeeping that its calls do along the way.
+//!
+//! `housekeeping.rs` has the [`Engine`]. `reclaim.rs` creates resources, and frees memory when that runs out.
+//! `batch.rs`, `pending.rs` and `unrested.rs` keep what uploaders have not submitted yet.
 
 mod batch;
 mod holdings;

@@ -1,6 +1,6 @@
 //! The recordings of one uploader's batch: which of them takes new commands, and when each is submitted.
 //!
-//! Each recording is for one queue, and the commands for one resource run in the order of the list. When a resource's
+//! Each recording is for one queue, and the commands for one resource run in the order of `waiting`. When a resource's
 //! commands continue on another queue, the later recording is *held back* until the earlier queue has finished, unless
 //! a submission needs the resource sooner. That way the main queue never waits for an upload that it does not use.
 
@@ -9,7 +9,7 @@ use crate::base::timeline::{Points, QueueId};
 use crate::command::Shape;
 use crate::gpu::{Gpu, QueueAccess, Unsubmitted};
 use crate::resource::{Resource, Tracked};
-use crate::submit::{Background, Recording, Submitter};
+use crate::submit::{Attempt, Recording, Submitter};
 use crate::util::sync::lock;
 use std::ops::Range;
 use std::sync::{Arc, Weak};
@@ -50,7 +50,7 @@ pub(super) struct PendingRecordings {
     /// The points at which the submitted recordings have finished.
     pub submitted: Points,
     pub losses: Vec<Loss>,
-    /// Set if a recording names a resource that is at rest, which the application may read without declaring it.
+    /// Set if a recording names a resource that has been at rest, which the application may read without declaring it.
     pub has_rested_resource: bool,
     /// Set if another uploader has added commands.
     pub is_joined: bool,
@@ -85,8 +85,8 @@ impl PendingRecordings {
             return Ok(last);
         }
 
-        // Nothing is lost if a queue that only transfers has to wait. A resource at rest needs no new wait either,
-        // because the main queue has already waited for it.
+        // A queue that only transfers may wait, since that delays nothing else. A resource that has been at rest needs no
+        // new wait, because the main queue has already waited for it.
         let may_wait = tracked.has_rested || queue != QueueId::MAIN && queue != gpu.compute_queue;
         let uses_elsewhere = || queue.others().filter_map(|other| tracked.last_use[other]);
         let is_held = last.is_some() || !may_wait && gpu.first_running(uses_elsewhere())?.is_some();
@@ -139,7 +139,7 @@ impl PendingRecordings {
             }
             let count_before = self.waiting.len();
             match self.submit(submitter, access, index) {
-                // The recording has left the list, or two halves have taken its place.
+                // The recording has left `waiting`, or two halves have taken its place.
                 Ok(()) if index < forced => forced = forced.min(count_before) + self.waiting.len() - count_before,
                 Ok(()) => {}
                 guarded @ Err(Unsubmitted::Guarded(_)) => {
@@ -159,10 +159,10 @@ impl PendingRecordings {
         submitter.submit_zeroing(access)?;
         recording.commands.list.declare_final_uses();
         // SAFETY: an accepted recording is held below.
-        let outcome = unsafe { submitter.submit_in_background(access, recording) }?;
+        let outcome = unsafe { submitter.submit_or_halve(access, recording) }?;
         let PendingRecording { mut recording, held_until } = self.waiting.remove(index);
         match outcome {
-            Background::Accepted(accepted) => {
+            Attempt::Accepted(accepted) => {
                 for later in &mut self.waiting[index..] {
                     if let Some(points) = &mut later.held_until
                         && later.recording.commands.queue != queue
@@ -174,11 +174,11 @@ impl PendingRecordings {
                 self.detach_resources(&recording);
                 submitter.in_flight.hold(&mut recording, accepted);
             }
-            Background::Halved(halves) => {
+            Attempt::Halved(halves) => {
                 let pending = halves.map(|recording| PendingRecording { recording, held_until: held_until.clone() });
                 self.waiting.splice(index..index, pending);
             }
-            Background::Refused(resource, error) => {
+            Attempt::Refused(resource, error) => {
                 let message = format!("the driver refuses an uploader's commands for {:?}", resource.info.name());
                 submitter.warnings.add(log::Level::Error, format!("{message}: {error}"));
                 let list = &recording.commands.list;
@@ -188,7 +188,7 @@ impl PendingRecordings {
                 self.detach_resources(&recording);
                 self.losses.push(Loss { error, resource: Some(Arc::downgrade(&resource)) });
                 if queue == QueueId::MAIN {
-                    // A submission that has brought the resource to rest may have taken its place.
+                    // `only_bring_to_rest` may have submitted something in its place, so wait for that too.
                     self.submitted.extend([submitter.gpu.queue(queue).last_point()]);
                 }
             }
@@ -207,7 +207,7 @@ impl PendingRecordings {
         self.losses.push(Loss { error, resource: None });
     }
 
-    /// For a recording that has left the list. Its resources stop naming this batch, unless another recording has them.
+    /// For a recording that has left `waiting`. Its resources stop naming this batch, unless another recording has them.
     fn detach_resources(&self, recording: &Recording) {
         for resource in recording.commands.resources.iter().filter(|resource| self.last_with(resource.slot).is_none()) {
             lock(&resource.tracked).pending_batch = None;

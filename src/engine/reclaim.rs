@@ -73,7 +73,7 @@ impl Engine {
     }
 
     /// Like `reclaiming`, for a buffer or an image. For a resource that may spill to host memory, a full heap is normal.
-    /// So it waits for the device only if that is sure to free something, and it leaves idle staging alone.
+    /// Before it spills, it waits for the device only if that is sure to free something, and leaves idle staging alone.
     fn placing<T>(&self, may_spill: bool, create: impl Fn(Spill) -> Result<T>) -> Result<T> {
         if !may_spill {
             return self.reclaiming(true, || create(Spill::Never));

@@ -14,8 +14,8 @@ use crate::gpu::{QueueAccess, SubmitDesc, Unsubmitted};
 use crate::resource::Resource;
 use std::sync::Arc;
 
-/// What has become of such a recording.
-pub(crate) enum Background {
+/// The result of one attempt to submit such a recording.
+pub(crate) enum Attempt {
     /// The queue has it. The caller must pass this to `InFlight::hold` at once.
     Accepted(Accepted),
     /// The driver has refused it. Submit these two halves in its place.
@@ -25,7 +25,7 @@ pub(crate) enum Background {
 }
 
 /// Whether trying again may never help. `Unsupported` stands for a resource that the driver has refused to zero.
-/// Running out of memory passes, and after a lost device there is no other work to save.
+/// Running out of memory is temporary, and after a lost device there is no other work to save.
 fn may_be_permanent(error: &Error) -> bool {
     matches!(error, Error::Vulkan { .. } | Error::Unsupported(_))
 }
@@ -36,22 +36,22 @@ impl Submitter {
     ///
     /// # Safety
     /// The caller passes an `Accepted` to `InFlight::hold` at once, with this recording.
-    pub unsafe fn submit_in_background(
+    pub unsafe fn submit_or_halve(
         &self,
         access: &mut QueueAccess,
         recording: &mut Recording,
-    ) -> Result<Background, Unsubmitted> {
+    ) -> Result<Attempt, Unsubmitted> {
         // SAFETY: the caller holds the recording.
         match unsafe { self.submit_now(access, recording) } {
             Err(Unsubmitted::Failed(error)) if may_be_permanent(&error) => {}
-            other => return other.map(Background::Accepted),
+            other => return other.map(Attempt::Accepted),
         }
         // If even an empty command buffer fails, the commands are not at fault.
         self.submit_empty_command_buffer(access, recording.commands.queue)?;
         let subjects = recording.commands.tracked_ids();
         if subjects.len() > 1 {
             let (first, second) = subjects.split_at(subjects.len() / 2);
-            return Ok(Background::Halved([first, second].map(|ids| self.part_of(recording, ids))));
+            return Ok(Attempt::Halved([first, second].map(|ids| self.part_of(recording, ids))));
         }
         // SAFETY: the caller holds the recording.
         match (unsafe { self.submit_now(access, recording) }, subjects.first()) {
@@ -60,9 +60,9 @@ impl Submitter {
                 if recording.commands.queue == QueueId::MAIN && resource.target.resting.is_some() {
                     self.only_bring_to_rest(access, &resource);
                 }
-                Ok(Background::Refused(resource, error))
+                Ok(Attempt::Refused(resource, error))
             }
-            (other, _) => other.map(Background::Accepted),
+            (other, _) => other.map(Attempt::Accepted),
         }
     }
 

@@ -1,4 +1,4 @@
-//! What a submission leaves in the tracked state of its resources, and how that is taken back.
+//! What a submission leaves in the tracked state of its resources, and how that is rolled back.
 
 #![forbid(unsafe_code)]
 
@@ -48,7 +48,7 @@ pub(super) fn note_use(commands: &CheckedCommands, schedule: &Schedule, states: 
 /// Whether the device has reached a point. It asks the driver once per timeline, and caches the answers in `reached`.
 fn is_done(gpu: &Gpu, point: Point, reached: &mut Points) -> bool {
     let known = reached.iter().find(|known| known.semaphore == point.semaphore);
-    // After an error, we only remember a use that could have been forgotten.
+    // If the query fails, the point counts as not reached. That only keeps a use for longer.
     let latest = known.unwrap_or_else(|| Point { value: gpu.reached(point).unwrap_or(0), ..point });
     reached.extend([latest]);
     latest.value >= point.value
@@ -80,8 +80,8 @@ fn note_shared_uses(commands: &CheckedCommands, schedule: &Schedule, states: &mu
     }
 }
 
-/// Whether the host may read a write that is followed by no barrier to the host. If another queue is asked for
-/// that barrier, it has to know of the write, because a semaphore makes writes visible only to the device.
+/// Whether the host may read this write although we add no barrier to the host after it. If another queue is asked
+/// for that barrier, it has to know of the write, because a semaphore makes writes visible only to the device.
 fn is_hidden_from_host(commands: &CheckedCommands, id: Id, op: Op) -> bool {
     match commands.list.targets[id.index()].shape {
         Shape::HostBuffer => op == Op::Declare,
@@ -102,7 +102,7 @@ fn tell_other_queues(state: &mut Tracked, keys: Range<u64>, queue: QueueId, poin
     }
 }
 
-/// Takes back the commit of a recording whose command buffer the application then does not submit.
+/// Rolls back the commit of a recording whose command buffer the application then does not submit.
 /// Such a recording is always for the main queue.
 #[derive(Default)]
 pub(super) struct Rollback {
@@ -119,7 +119,7 @@ impl Rollback {
         self.last_uses.extend(states.iter().map(|state| state.last_use[QueueId::MAIN]));
     }
 
-    /// Takes back the commit for `point`. Every later commit to these resources must have been taken back already.
+    /// Rolls back the commit for `point`. Every later commit to these resources must have been rolled back already.
     pub fn apply(&self, resources: &[Arc<Resource>], point: Point) {
         let mut states = LockedStates::new(resources);
         for (id, (state, last_use)) in (0..).map(Id).zip(states.iter_mut().zip(&self.last_uses)) {

@@ -1,4 +1,4 @@
-//! Encoding into the command buffer of a guest's host, and taking that back.
+//! Encoding into the command buffer of a guest's host, and rolling that back.
 
 use super::locked::LockedStates;
 use super::path::{Closures, Destination};
@@ -31,7 +31,7 @@ impl Submitter {
     ///   callback has run, the host never submits it.
     /// - `point` is new, and no other encode or abandon is under way.
     /// - `callbacks` are the closures of the recording's passes.
-    pub unsafe fn encode_for_host(
+    pub unsafe fn encode_for_guest(
         &self,
         recording: &mut Recording,
         raw: vk::CommandBuffer,
@@ -40,7 +40,7 @@ impl Submitter {
     ) -> Result {
         self.gpu.check_not_lost()?;
         let Recording { commands, workspace, .. } = recording;
-        let mut destination = Destination::Host { commands: raw, point };
+        let mut destination = Destination::Guest { commands: raw, point };
         let abandon_on_failure = AbandonOnDrop(self, point);
         let mut states = LockedStates::when_available(commands)?;
         states.check_usable(commands, None)?;
@@ -54,7 +54,8 @@ impl Submitter {
         while let Some(mut zeroing) = self.take_zeroing() {
             let Recording { commands, workspace, .. } = &mut *zeroing;
             let mut states = LockedStates::new(&commands.resources);
-            // SAFETY: the caller guarantees the command buffer, and the recording is held at once.
+            // SAFETY: the caller guarantees the command buffer, and the recording is held at once. A guest's zeroed
+            // resources are always usable, since they can be neither mapped nor taken back.
             let accepted = unsafe { self.run(&mut access, &mut states, commands, workspace, &mut destination, None) };
             drop(states);
             self.in_flight.hold_with_recording(zeroing, accepted.map_err(Unsubmitted::into_error)?);

@@ -24,7 +24,7 @@ pub(crate) enum Destination<'a> {
         is_half_encoded: &'a mut bool,
     },
     /// Into a command buffer of a guest's host. The host says later that the device has reached `point`.
-    Host { commands: vk::CommandBuffer, point: Point },
+    Guest { commands: vk::CommandBuffer, point: Point },
 }
 
 impl Destination<'_> {
@@ -36,7 +36,7 @@ impl Destination<'_> {
     fn external_signal(&self) -> Option<Point> {
         match self {
             Self::External { signal, .. } => Some(*signal),
-            Self::Queue(_) | Self::Host { .. } => None,
+            Self::Queue(_) | Self::Guest { .. } => None,
         }
     }
 }
@@ -56,8 +56,7 @@ impl Submitter {
     /// - The semaphores of a `Destination::Queue` are valid for a submission to the recording's queue.
     /// - The command buffer of any other destination is being recorded, by this thread alone, outside any render pass.
     /// - `callbacks` are the closures of the recording's passes.
-    /// - Before the device can start the work, or at once for a queue, the caller passes the result to `InFlight::hold`
-    ///   or otherwise keeps the recording alive.
+    /// - The caller keeps the recording's objects alive until the device has finished, usually with `InFlight::hold`.
     pub unsafe fn submit(
         &self,
         recording: &mut Recording,
@@ -102,10 +101,10 @@ impl Submitter {
     }
 
     /// The path itself. If it fails, the states are as they were, except that other queues may have released
-    /// something to this one.
+    /// something to this one, or ended the accesses that were declared on them.
     ///
     /// # Safety
-    /// - `states` are those of the commands' resources, and have passed `check_usable`.
+    /// - `states` are those of the commands' resources, and would pass `check_usable`.
     /// - `closures` are those of the commands' passes.
     /// - The semaphores of a `Destination::Queue` are valid for a submission to the commands' queue.
     /// - The command buffer of any other destination is being recorded, by this thread alone, outside any render pass.
@@ -153,7 +152,7 @@ impl Submitter {
                 unsafe { self.gpu.submit(access, commands.queue, &workspace.encoding.order, semaphores) }?
             }
             Destination::External { signal, .. } => *signal,
-            Destination::Host { point, .. } => *point,
+            Destination::Guest { point, .. } => *point,
         };
 
         // Commit. Nothing can fail from here on.
@@ -201,7 +200,7 @@ impl Submitter {
                 **is_half_encoded = true;
                 Output::Borrowed(*commands)
             }
-            Destination::Host { commands, .. } => Output::Borrowed(*commands),
+            Destination::Guest { commands, .. } => Output::Borrowed(*commands),
         };
         // SAFETY: the caller guarantees the schedule, the command buffer and the callbacks.
         unsafe { encoding.run(commands, &scheduler.schedule, output, callbacks) }?;

@@ -43,7 +43,7 @@ impl Spares {
         Self { gpu: gpu.clone(), recordings, pools, submissions }
     }
 
-    /// An empty recording. Nobody knows yet how large it will be, but only those that are being recorded need one.
+    /// An empty recording of any size, since its workload is not known yet.
     pub fn recording(&self, queue: QueueId) -> Box<Recording> {
         let mut idle = lock(&self.recordings[queue]);
         idle.take(|_| true).unwrap_or_else(|| {

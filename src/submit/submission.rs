@@ -30,7 +30,7 @@ impl Accepted {
         note_use(&recording.commands, &recording.workspace.scheduler.schedule, &mut states, self.point);
     }
 
-    /// Takes the commit back. Every later commit to the same resources must have been taken back already.
+    /// Rolls the commit back. Every later commit to the same resources must have been rolled back already.
     pub fn roll_back(&self, recording: &Recording) {
         self.submission.rollback.apply(&recording.commands.resources, self.point);
     }

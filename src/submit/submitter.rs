@@ -20,7 +20,7 @@ pub(crate) struct Submitter {
     pub staging: Arc<StagingPool>,
     pub warnings: Warnings,
     pub(super) zeroing: Mutex<PendingZeroing>,
-    /// Counts submissions and frames. What is kept for reuse ages by this count.
+    /// Counts submitted recordings, queue guards and a guest's frames. What is kept for reuse ages by this count.
     ticks: AtomicU64,
 }
 

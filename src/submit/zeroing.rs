@@ -2,7 +2,7 @@
 //!
 //! The zeroing is submitted before any other submission, and before the application gets a queue.
 
-use super::background::Background;
+use super::background::Attempt;
 use super::recording::Recording;
 use super::submitter::Submitter;
 use crate::base::error::{Error, Result};
@@ -73,10 +73,10 @@ impl Submitter {
         let mut zeroing = lock(&self.zeroing);
         while let Some(mut recording) = zeroing.recordings.pop() {
             // SAFETY: it is held at once.
-            match unsafe { self.submit_in_background(access, &mut recording) } {
-                Ok(Background::Accepted(accepted)) => self.in_flight.hold(&mut recording, accepted),
-                Ok(Background::Halved(halves)) => zeroing.recordings.extend(halves),
-                Ok(Background::Refused(resource, error)) => self.note_never_zeroed(&resource, error),
+            match unsafe { self.submit_or_halve(access, &mut recording) } {
+                Ok(Attempt::Accepted(accepted)) => self.in_flight.hold(&mut recording, accepted),
+                Ok(Attempt::Halved(halves)) => zeroing.recordings.extend(halves),
+                Ok(Attempt::Refused(resource, error)) => self.note_never_zeroed(&resource, error),
                 Err(unsubmitted) => {
                     let is_shortage = matches!(unsubmitted, Unsubmitted::Failed(Error::OutOfMemory { .. }));
                     let mut wanted = recording.commands.tracked_ids();

@@ -29,8 +29,8 @@
 //! Encoding then follows the schedule exactly. The private copy of the states replaces the histories only once the
 //! submission has been accepted (`commit.rs`).
 //!
-//! A list is scheduled at submission, because only then are the histories known. That is why the number of barrier
-//! calls equals the length of the longest chain of hazards, with no extra barrier at the start.
+//! A list is scheduled at submission, because only then are the histories known. So it needs no extra barrier at
+//! its start for whatever came before.
 
 #![forbid(unsafe_code)]
 

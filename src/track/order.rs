@@ -22,7 +22,7 @@ pub(crate) struct Delay {
 /// Stands for the wave of a command that does not exist.
 const NEVER: u32 = u32::MAX;
 
-/// The first waves in which the later commands use a range, if each has its latest wave.
+/// For one range: the earliest waves in which later commands use it, once each of them is as late as it can be.
 #[derive(Clone, Copy, PartialEq)]
 struct LaterUses {
     any: u32,

@@ -56,7 +56,8 @@ impl Scheduler {
             self.walk(list, histories, queue, &delays);
         }
 
-        // Add the queue family ownership transfers, before the first wave and after the last.
+        // Take the images that are about to be released out of their attachment layouts.
+        // Then add the queue family ownership transfers, before the first wave and after the last.
         self.leave_attachment_layouts(list, histories);
         self.add_acquires(list, histories);
         self.add_releases(list, histories);

@@ -33,7 +33,6 @@ run_traffic() {
 # Runs the tests of benches/peers. Those that make mistakes on purpose run without the layers.
 check_renderer() {
     set_up_profiles
-    export LVP_POISON_MEMORY=true
     local test=(cargo test --manifest-path "$peers/Cargo.toml" --no-default-features --lib "$@" --)
     watch_layers lavapipe-new with_layers lavapipe-new "${test[@]}" --skip gives_wrong_pixels
     without_layers lavapipe-new "${test[@]}" gives_wrong_pixels

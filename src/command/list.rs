@@ -1,13 +1,13 @@
 //! Checked commands in program order, with what each reads and writes.
 
 use super::clear_value::ClearValue;
-use super::info::{ImageInfo, Need};
+use super::info::{AccessAndLayout, ImageInfo};
 use super::label::Labels;
 use super::overlap::Overlaps;
 use crate::access::{Bits, ImageAccess};
-use crate::region::TexelBox;
-use crate::scratch::ScratchVec;
-use crate::timeline::QueueId;
+use crate::base::region::TexelBox;
+use crate::base::timeline::QueueId;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 use std::ops::Range;
 
@@ -38,11 +38,10 @@ pub(crate) enum Shape {
 /// What scheduling and encoding know about a resource.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Target {
-    pub handle: u64,
     /// How many bytes or subresources it has.
     pub keys: u64,
     pub shape: Shape,
-    pub resting: Option<Need>,
+    pub resting: Option<AccessAndLayout>,
     /// No queue owns it.
     pub is_shared: bool,
 }
@@ -81,7 +80,7 @@ pub(crate) struct Use {
 
 impl Use {
     #[inline]
-    pub fn new(id: Id, keys: Range<u64>, need: Need, kind: UseKind) -> Self {
+    pub fn new(id: Id, keys: Range<u64>, need: AccessAndLayout, kind: UseKind) -> Self {
         Self { start: keys.start, end: keys.end, bits: need.bits, layout: need.layout, id, part: 0, kind }
     }
 
@@ -110,17 +109,36 @@ pub(crate) enum Op {
     Raw,
 }
 
-/// A checked rendering scope, ready to encode.
+impl Op {
+    #[inline]
+    pub fn is_copy(self) -> bool {
+        matches!(self, Self::CopyBuffer | Self::BufferToImage | Self::ImageToBuffer | Self::CopyImage)
+    }
+}
+
+/// A checked rendering scope. Its views and load operations are resolved when it is encoded.
 pub(crate) struct Rendering {
     pub area: vk::Rect2D,
     pub layers: u32,
     pub view_mask: u32,
-    pub colors: ScratchVec<vk::RenderingAttachmentInfo<'static>>,
-    pub depth: Option<vk::RenderingAttachmentInfo<'static>>,
-    pub stencil: Option<vk::RenderingAttachmentInfo<'static>>,
+    pub colors: ScratchVec<CheckedAttachment>,
+    pub depth: Option<CheckedAttachment>,
+    pub stencil: Option<CheckedAttachment>,
     pub clears: Vec<(vk::ClearAttachment, vk::ClearRect)>,
-    /// Where its recording keeps the views of the colours, and after them that of depth and stencil.
+    /// The index of its first view among the views of its recording. The colour attachments come first, then
+    /// depth and stencil, and then the resolve targets.
     pub first_view: usize,
+}
+
+/// One aspect of an attachment. Its views are counted from `Rendering::first_view`.
+#[derive(Clone, Copy)]
+pub(crate) struct CheckedAttachment {
+    pub view: usize,
+    pub layout: vk::ImageLayout,
+    pub clear: Option<vk::ClearValue>,
+    pub store: vk::AttachmentStoreOp,
+    /// The view of the resolve target, and the mode.
+    pub resolve: Option<(usize, vk::ResolveModeFlags)>,
 }
 
 /// Commands of the application's, which it records while the schedule is encoded.
@@ -160,9 +178,20 @@ impl Command {
     /// What one region of a copy between buffers reads and writes.
     #[inline(always)]
     pub fn uses_of_copy(&self, r: &vk::BufferCopy) -> [Use; 2] {
-        let side = |id, offset: u64, bits| Use::new(id, offset..offset + r.size, Need::buffer(bits), UseKind::Keep);
+        let side =
+            |id, offset: u64, bits| Use::new(id, offset..offset + r.size, AccessAndLayout::buffer(bits), UseKind::Keep);
         [side(self.src, r.src_offset, Bits::COPY_READ), side(self.dst, r.dst_offset, Bits::COPY_WRITE)]
     }
+}
+
+/// A range to hand to another queue.
+#[derive(Clone, Debug)]
+pub(crate) struct Release {
+    pub id: Id,
+    pub keys: Range<u64>,
+    pub to: QueueId,
+    /// The layout that an image is given first, if it is in an attachment layout.
+    pub layout: vk::ImageLayout,
 }
 
 /// What a region reads, and what it writes.
@@ -199,7 +228,7 @@ pub(crate) struct List {
     /// Accesses to declare once no more commands come.
     pub final_uses: Vec<Use>,
     /// Ranges to hand to another queue once everything else is done.
-    pub releases: Vec<(Id, Range<u64>, QueueId)>,
+    pub releases: Vec<Release>,
     /// Scratch space for the checks.
     pub overlaps: Overlaps,
 }
@@ -228,6 +257,12 @@ impl List {
         self.releases.clear();
     }
 
+    /// Sets whether the commands that are added from now on keep the order of their calls.
+    pub fn set_ordered(&mut self, is_ordered: bool) {
+        self.is_ordered = is_ordered;
+        self.has_ordered |= is_ordered;
+    }
+
     /// Whether the 32-bit indices have room for a command with this many regions, each of which
     /// can have a use for every level.
     #[inline]
@@ -235,15 +270,18 @@ impl List {
         regions < 1 << 24 && self.uses.len() | self.commands.len() | self.buffer_copies.len() < 1 << 31
     }
 
+    /// A command's uses. Those of a copy between buffers are not stored, but follow from its regions.
     pub fn uses_of(&self, index: usize) -> impl Iterator<Item = Use> {
-        let (command, start) =
-            (&self.commands[index], index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end));
+        let command = &self.commands[index];
         let regions = if command.op == Op::CopyBuffer { &self.buffer_copies[command.data()] } else { &[] };
         let implied = regions.iter().flat_map(|region| command.uses_of_copy(region));
-        self.uses[start as usize..command.uses_end as usize]
-            .iter()
-            .copied()
-            .chain(implied.filter(|used| self.is_tracked(used.id)))
+        self.stored_uses_of(index).iter().copied().chain(implied.filter(|used| self.is_tracked(used.id)))
+    }
+
+    #[inline]
+    pub fn stored_uses_of(&self, index: usize) -> &[Use] {
+        let start = index.checked_sub(1).map_or(0, |before| self.commands[before].uses_end);
+        &self.uses[start as usize..self.commands[index].uses_end as usize]
     }
 
     /// Whether the application's commands in it may read resting resources.
@@ -261,6 +299,18 @@ impl List {
     #[inline]
     pub fn disturbs_rest(&self, used: &Use) -> bool {
         self.targets[used.id.index()].resting.is_some_and(|rest| used.bits.writes() || used.layout != rest.layout)
+    }
+
+    /// Whether a command copies to staging.
+    #[inline]
+    pub fn is_readback(&self, command: &Command) -> bool {
+        command.op.is_copy() && !self.is_tracked(command.dst)
+    }
+
+    /// The accesses that the application has declared for its later submissions.
+    pub fn declared_uses(&self) -> impl Iterator<Item = Use> {
+        let declarations = (0..self.commands.len()).filter(|&index| self.commands[index].op == Op::Declare);
+        declarations.flat_map(|index| self.uses_of(index))
     }
 
     pub fn all_uses(&self) -> impl Iterator<Item = Use> {
@@ -288,9 +338,39 @@ impl List {
         }
     }
 
-    #[inline]
-    pub fn handle<T: vk::Handle>(&self, id: Id) -> T {
-        T::from_raw(self.targets[id.index()].handle)
+    /// Appends a copy, blit, fill, clear or declaration of another list. `ids` are this list's ids for the other's.
+    pub fn copy_command(&mut self, other: &Self, index: usize, ids: &[Id]) {
+        fn append<T: Clone>(array: &mut Vec<T>, items: &[T]) -> Range<usize> {
+            array.extend_from_slice(items);
+            array.len() - items.len()..array.len()
+        }
+        let command = &other.commands[index];
+        let first_use = self.uses.len();
+        for used in other.stored_uses_of(index) {
+            let part = other.part(used).map_or(0, |part| append(&mut self.parts, &[*part]).end as u32);
+            self.uses.push(Use { id: ids[used.id.index()], part, ..*used });
+        }
+        let data = match command.op {
+            Op::CopyBuffer => append(&mut self.buffer_copies, &other.buffer_copies[command.data()]),
+            Op::BufferToImage | Op::ImageToBuffer => {
+                append(&mut self.buffer_images, &other.buffer_images[command.data()])
+            }
+            Op::BlitNearest | Op::BlitLinear => append(&mut self.blits, &other.blits[command.data()]),
+            Op::Fill => append(&mut self.fills, &other.fills[command.data()]),
+            Op::Clear => append(&mut self.clears, &other.clears[command.data()]),
+            Op::Declare => first_use..self.uses.len(),
+            Op::CopyImage | Op::Resolve | Op::Update | Op::Render | Op::Pass | Op::Raw => {
+                unreachable!("the crate makes no such command itself")
+            }
+        };
+        self.commands.push(Command {
+            src: ids[command.src.index()],
+            dst: ids[command.dst.index()],
+            first: data.start as u32,
+            last: data.end as u32,
+            uses_end: self.uses.len() as u32,
+            ..*command
+        });
     }
 
     #[inline]
@@ -301,7 +381,7 @@ impl List {
     #[inline(always)]
     pub(super) fn use_bytes(&mut self, id: Id, offset: u64, size: u64, bits: Bits) {
         if self.is_tracked(id) {
-            self.uses.push(Use::new(id, offset..offset + size, Need::buffer(bits), UseKind::Keep));
+            self.uses.push(Use::new(id, offset..offset + size, AccessAndLayout::buffer(bits), UseKind::Keep));
         }
     }
 
@@ -313,7 +393,7 @@ impl List {
         image: &ImageInfo,
         sub: &vk::ImageSubresourceLayers,
         texels: TexelBox,
-        need: Need,
+        need: AccessAndLayout,
     ) {
         let first = image.key(sub.mip_level, sub.base_array_layer);
         let mut used = Use::new(id, first..first + u64::from(sub.layer_count), need, UseKind::Keep);
@@ -355,7 +435,7 @@ impl List {
             overlaps.find(false).is_some()
         };
         for side in 0..2 {
-            let need = Need::transfer(access[side].to_bits(), general);
+            let need = AccessAndLayout::transfer(access[side].to_bits(), general);
             for (sub, texels) in regions.clone().map(|sides| sides[side]) {
                 self.use_texels(ids[side], images[side], &sub, texels, need);
             }
@@ -370,7 +450,7 @@ impl List {
         id: Id,
         image: &ImageInfo,
         range: &vk::ImageSubresourceRange,
-        need: Need,
+        need: AccessAndLayout,
         kind: UseKind,
     ) {
         self.uses.extend(key_runs(image, range).map(|keys| Use::new(id, keys, need, kind)));

@@ -3,14 +3,15 @@
 use super::barriers::Barriers;
 use super::callbacks::{Callbacks, Marker};
 use super::command_pool::CommandPool;
+use super::dispatch_after_draw::Splitter;
 use super::sections::Sections;
 use super::transfers::Transfers;
 use super::writer::Writer;
 use crate::access::Bits;
 use crate::barrier::Half;
-use crate::checked::CheckedCommands;
+use crate::base::error::{Result, refusal};
+use crate::checked_commands::CheckedCommands;
 use crate::command::Op;
-use crate::error::{Result, refusal};
 use crate::track::{Dependency, Group, Schedule, Transition};
 use ash::vk;
 
@@ -29,7 +30,7 @@ pub(crate) enum Output<'a> {
     /// Command buffers of our own, with the raw sections between them.
     Pool(&'a mut CommandPool),
     /// One of the application's, for a list without raw sections.
-    Lent(vk::CommandBuffer),
+    Borrowed(vk::CommandBuffer),
 }
 
 struct Encoder<'a, 'c> {
@@ -42,13 +43,15 @@ struct Encoder<'a, 'c> {
     open: Option<Writer<'a>>,
     /// The raw section whose command buffer is the open one.
     section: Option<usize>,
+    /// Only for command buffers of our own, on a driver that needs it.
+    splitter: Option<Splitter>,
 }
 
 impl Encoding {
-    /// Only the callbacks can make it fail for a lent command buffer.
+    /// Only the callbacks can make it fail for a borrowed command buffer.
     ///
     /// # Safety
-    /// The schedule is that of the commands. A lent command buffer is recording, on this thread
+    /// The schedule is that of the commands. A borrowed command buffer is recording, on this thread
     /// alone, outside any render pass. The callbacks keep to the contracts under which they were given.
     pub unsafe fn run<'a>(
         &'a mut self,
@@ -60,15 +63,18 @@ impl Encoding {
         self.order.clear();
         self.barriers.call.clear();
         let has_hook = callbacks.as_ref().is_some_and(|callbacks| callbacks.has_hook());
-        Encoder { commands, schedule, encoding: self, output, callbacks, has_hook, open: None, section: None }.run()
+        let splits = commands.gpu.facts.faults.dispatch_after_draw && matches!(output, Output::Pool(_));
+        let splitter = splits.then(|| Splitter::new(has_hook));
+        Encoder { commands, schedule, encoding: self, output, callbacks, has_hook, open: None, section: None, splitter }
+            .run()
     }
 }
 
 impl<'a> Encoder<'a, '_> {
     fn run(&mut self) -> Result {
-        let (gpu, list, schedule) = (&*self.commands.gpu, &self.commands.list, self.schedule);
-        for (id, handoff, _) in &schedule.acquires {
-            self.encoding.barriers.add_handoff(gpu, list, *id, handoff, Half::Acquire);
+        let schedule = self.schedule;
+        for (id, transfer, _) in &schedule.acquires {
+            self.encoding.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Acquire);
         }
         let (mut transitions, mut groups) = (&schedule.transitions[..], &schedule.groups[..]);
         for (wave, dependency) in (0..).zip(&schedule.dependencies) {
@@ -77,8 +83,8 @@ impl<'a> Encoder<'a, '_> {
         }
         if !schedule.releases.is_empty() {
             self.leave_section()?;
-            for (id, handoff) in &schedule.releases {
-                self.encoding.barriers.add_handoff(gpu, list, *id, handoff, Half::Release);
+            for (id, transfer) in &schedule.releases {
+                self.encoding.barriers.add_ownership_transfer(self.commands, *id, transfer, Half::Release);
             }
             self.emit_barriers()?;
         }
@@ -92,7 +98,7 @@ impl<'a> Encoder<'a, '_> {
             closed => {
                 let raw = match &mut self.output {
                     Output::Pool(pool) => pool.begin()?,
-                    Output::Lent(raw) => *raw,
+                    Output::Borrowed(raw) => *raw,
                 };
                 // SAFETY: just begun, or by the contract of `Encoding::run`.
                 Ok(closed.insert(unsafe { Writer::new(&self.commands.gpu, raw) }))
@@ -104,12 +110,15 @@ impl<'a> Encoder<'a, '_> {
         self.set_label(0);
         let Some(Writer { raw, .. }) = self.open.take() else { return Ok(()) };
         self.encoding.order.push(raw);
+        if let Some(splitter) = &mut self.splitter {
+            splitter.end_command_buffer();
+        }
         match (&mut self.output, self.section.take()) {
             // SAFETY: `writer` began it, and every rendering scope in it has ended.
             (Output::Pool(pool), None) => unsafe { pool.end(raw) },
             // SAFETY: sections come in the order of their calls, and those before this one are ended.
             (Output::Pool(pool), Some(_)) => unsafe { self.encoding.sections.end(pool, raw) },
-            (Output::Lent(_), _) => Ok(()),
+            (Output::Borrowed(_), _) => Ok(()),
         }
     }
 
@@ -146,12 +155,12 @@ impl<'a> Encoder<'a, '_> {
         barriers.add_global(gpu, dependency);
         for transition in transitions {
             let Some(section) = self.section else {
-                barriers.add_transition(gpu, list, transition);
+                barriers.add_transition(self.commands, transition);
                 continue;
             };
             // Another attempt may find the image in use, and then needs a stage to chain with.
             let src = if transition.src.is_empty() { Bits::ANY_READ } else { transition.src };
-            barriers.add_transition(gpu, list, &Transition { src, ..transition.clone() });
+            barriers.add_transition(self.commands, &Transition { src, ..transition.clone() });
             sections.append(section, transition);
         }
         self.emit_barriers()
@@ -169,6 +178,9 @@ impl<'a> Encoder<'a, '_> {
 
     #[inline]
     fn wave(&mut self, wave: u32, groups: &[Group]) -> Result {
+        if self.splitter.as_mut().is_some_and(|splitter| splitter.begin_wave(&self.commands.list, groups)) {
+            self.close()?;
+        }
         let is_marked = self.has_hook && !groups.is_empty();
         if is_marked {
             self.mark(Marker::BeginWave(wave))?;
@@ -179,13 +191,20 @@ impl<'a> Encoder<'a, '_> {
 
     #[inline]
     fn group(&mut self, group: &Group) -> Result {
-        let (gpu, list) = (&*self.commands.gpu, &self.commands.list);
+        let commands = self.commands;
+        let (gpu, list) = (&*commands.gpu, &commands.list);
         let command = &list.commands[group.first as usize];
         let index = command.data().start;
         if command.op == Op::Raw {
             return self.enter_section(index);
         }
         self.leave_section()?;
+        if self.splitter.as_ref().is_some_and(|splitter| splitter.splits_before(list, group)) {
+            self.close()?;
+        }
+        if let Some(splitter) = &mut self.splitter {
+            splitter.record(list, group);
+        }
         let raw = self.writer()?.raw;
         self.set_label(command.label);
         match command.op {
@@ -193,10 +212,10 @@ impl<'a> Encoder<'a, '_> {
             Op::Render => {
                 // In the application's command buffer, an occlusion query of its own may be active.
                 let queries = gpu.resolve_queries.filter(|_| matches!(self.output, Output::Pool(_)));
-                self.writer()?.rendering_without_draws(&list.renderings[index], queries);
+                self.writer()?.rendering_without_draws(&list.renderings[index], &commands.views, queries);
             }
             // SAFETY: as for a barrier. Those of this wave have come, and the commands hold their resources.
-            _ => unsafe { self.encoding.transfers.encode(&gpu.raw, raw, list, self.schedule, group) },
+            _ => unsafe { self.encoding.transfers.encode(raw, commands, self.schedule, group) },
         }
         Ok(())
     }
@@ -220,7 +239,7 @@ impl<'a> Encoder<'a, '_> {
             return Err(refusal!(Invalid, "the recording has passes, but not their closures"));
         };
         let rendering = list.passes[index].rendering.map(|index| &list.renderings[index]);
-        rendering.inspect(|rendering| writer.begin_rendering(rendering));
+        rendering.inspect(|rendering| writer.begin_rendering(rendering, &self.commands.views));
         callbacks.record_pass(self.commands, index, writer.raw)?;
         rendering.inspect(|_| writer.end_rendering());
         Ok(())

@@ -3,23 +3,23 @@
 use super::allocation::{Allocation, Purpose};
 use super::blocks::{Blocks, Kind, Place};
 use super::report::{HeapReport, Placement};
-use super::source::{Block, BlockDesc, Dedication, Needs, Pointer, Source};
-use super::types::{MAPPABLE, Memory, choose, choose_for_spilling};
-use crate::error::{Context, Error, Result, refusal, within_limit};
-use crate::sync::{Mutex, lock};
+use super::source::{Block, BlockDesc, BlockSource, Dedication, ObjectRequirements, Pointer};
+use super::types::{MAPPABLE, Memory, choose, choose_for_spilling, mappable_twin};
+use crate::base::error::{Context, Error, Result, refusal, within_limit};
+use crate::util::sync::{Mutex, lock};
 use ash::vk::{self, MemoryPropertyFlags as Property};
 use gpu_allocator::vulkan::AllocationScheme;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 const MIB: u64 = 1 << 20;
-/// Shared blocks start small and double, so that one small texture does not take 256 MiB.
-const FIRST_BLOCK: u64 = 8 * MIB;
+/// Shared blocks start small and grow with what is in them, so that a few small resources take little memory.
+const FIRST_BLOCK: u64 = MIB / 2;
 const LARGEST_BLOCK: u64 = 256 * MIB;
 const LARGEST_MAPPED_BLOCK: u64 = 64 * MIB;
 /// The application's allocator searches all of its free ranges for each request. So it sees only this
 /// many of our objects one by one and by name. Further small ones share blocks that it lends.
-const MOST_LENT_ONE_BY_ONE: usize = 256;
-const LENT_BLOCK: u64 = 4 * MIB;
+const MOST_NAMED_ALLOCATIONS: usize = 256;
+const SHARED_ALLOCATOR_BLOCK: u64 = 4 * MIB;
 /// Device buffers are mapped only as a shortcut, which may take this much of the address space.
 const MOST_MAPPED_UNASKED: u64 = usize::MAX as u64 / 16;
 
@@ -50,7 +50,7 @@ pub(crate) struct Request<'a> {
 struct Attempt<'a> {
     name: &'a str,
     kind: Kind,
-    needs: Needs,
+    needs: ObjectRequirements,
     /// What it takes in a block that is not dedicated to it.
     size: u64,
     alignment: u64,
@@ -60,7 +60,7 @@ struct Attempt<'a> {
 }
 
 pub(crate) struct Heaps {
-    source: Source,
+    source: BlockSource,
     properties: vk::PhysicalDeviceMemoryProperties,
     most_memories: usize,
     largest_memory: u64,
@@ -79,7 +79,7 @@ impl Heaps {
     /// # Safety
     /// The rest is true of the source's device, which outlives this.
     pub unsafe fn new(
-        source: Source,
+        source: BlockSource,
         properties: vk::PhysicalDeviceMemoryProperties,
         limits: &vk::PhysicalDeviceLimits,
         max_allocation_size: u64,
@@ -97,8 +97,8 @@ impl Heaps {
         }
     }
 
-    fn is_lent(&self) -> bool {
-        matches!(self.source, Source::Shared(_))
+    fn uses_shared_allocator(&self) -> bool {
+        matches!(self.source, BlockSource::Shared(_))
     }
 
     fn heap_size(&self, heap: usize) -> u64 {
@@ -106,8 +106,8 @@ impl Heaps {
     }
 
     fn largest_block(&self, kind: Kind) -> u64 {
-        let most = match (self.is_lent(), kind.is_mapped) {
-            (true, _) => LENT_BLOCK,
+        let most = match (self.uses_shared_allocator(), kind.is_mapped) {
+            (true, _) => SHARED_ALLOCATOR_BLOCK,
             (false, true) => LARGEST_MAPPED_BLOCK,
             (false, false) => LARGEST_BLOCK,
         };
@@ -120,14 +120,18 @@ impl Heaps {
     /// `needs` are those of an object of this device that has no memory yet.
     pub unsafe fn allocate(
         &self,
-        needs: Needs,
+        needs: ObjectRequirements,
         request: Request,
         budget: &dyn Fn(usize) -> Option<[u64; 2]>,
     ) -> Result<Allocation> {
         let (types, allowed) = (self.properties.memory_types_as_slice(), needs.requirements.memory_type_bits);
-        let best = choose(types, allowed, request.memory).ok_or_else(|| {
+        let mut best = choose(types, allowed, request.memory).ok_or_else(|| {
             refusal!(Unsupported, "the device has no {:?} memory for {:?}", request.memory, request.name)
         })?;
+        if self.is_unified && needs.is_buffer && request.memory == Memory::Device {
+            // An uploader can then write the buffer directly.
+            best = mappable_twin(types, allowed, best).unwrap_or(best);
+        }
         let next_best =
             (request.spill != Spill::Never).then(|| choose_for_spilling(types, allowed, request.memory, best));
         let Some(next_best) = next_best.flatten() else { return self.allocate_from(best, needs, request, None) };
@@ -145,7 +149,7 @@ impl Heaps {
     fn allocate_from(
         &self,
         memory_type: usize,
-        needs: Needs,
+        needs: ObjectRequirements,
         request: Request,
         budget: Option<&dyn Fn(usize) -> Option<[u64; 2]>>,
     ) -> Result<Allocation> {
@@ -164,7 +168,7 @@ impl Heaps {
         within_limit(name, size, self.largest_memory, "the device's maxMemoryAllocationSize is")?;
         within_limit(name, size, self.heap_size(heap), "its whole heap has")
             .vuid("VUID-vkAllocateMemory-pAllocateInfo-01713")?;
-        if must_map || self.is_lent() && properties.contains(Property::HOST_VISIBLE) {
+        if must_map || self.uses_shared_allocator() && properties.contains(Property::HOST_VISIBLE) {
             within_limit(name, size, isize::MAX as u64, "this process can map at most")?;
         }
 
@@ -206,8 +210,8 @@ impl Heaps {
             return Ok(place);
         }
         let is_large = size > self.largest_block(kind) / 2;
-        let placed = match is_large || self.is_lent() && blocks.used_count() < MOST_LENT_ONE_BY_ONE {
-            true => self.place_alone(blocks, attempt, !self.is_lent()),
+        let placed = match is_large || self.uses_shared_allocator() && blocks.used_count() < MOST_NAMED_ALLOCATIONS {
+            true => self.place_alone(blocks, attempt, !self.uses_shared_allocator()),
             false => self.place_in_new_block(blocks, attempt),
         };
         // There may be room for the object where there is none for a block.
@@ -224,21 +228,26 @@ impl Heaps {
         Ok(blocks.place_alone(attempt.kind, block))
     }
 
-    /// The block is as large as all others of its kind together, or as near to that as the heap allows.
+    /// The block is up to half as large as all others of its kind together, if the heap allows that.
     fn place_in_new_block(&self, blocks: &mut Blocks, attempt: Attempt) -> Result<Place> {
         let Attempt { kind, size, alignment, .. } = attempt;
-        if self.is_lent() && self.heap_size(kind.heap) < LARGEST_BLOCK {
+        if self.uses_shared_allocator() && self.heap_size(kind.heap) < LARGEST_BLOCK {
             return self.place_alone(blocks, attempt, true);
         }
-        let wanted = blocks.shared_bytes(kind).max(size).max(FIRST_BLOCK);
-        let mut block_size = wanted.next_power_of_two().min(self.largest_block(kind));
+        // Any empty block of this kind is too small for the object, so the objects have outgrown it.
+        while let Some(outgrown) = blocks.empty.take(|(other, _)| *other == kind) {
+            self.free_block(blocks, outgrown);
+        }
+        let growth = 1 << (blocks.shared_bytes(kind) / 2).max(FIRST_BLOCK).ilog2();
+        // A block for only a few such objects would waste much of its room as soon as they grew a little.
+        let mut block_size = if size > growth / 8 { size } else { growth.min(self.largest_block(kind)) };
         let for_many = Attempt { name: "vk-transfer", ..attempt };
         loop {
             // Large objects are often alike, and one that is just over a power of two would waste nearly its size.
             let spare = if size > block_size / 16 { block_size % size.next_multiple_of(alignment) } else { 0 };
             let bytes = size.max(block_size - spare);
             let block = self.new_block(blocks, for_many, bytes, AllocationScheme::GpuAllocatorManaged);
-            if !is_shortage(&block) || block_size / 2 < size.max(MIB) {
+            if !is_shortage(&block) || block_size / 2 < size.max(FIRST_BLOCK) {
                 blocks.empty.note_created(bytes);
                 return Ok(blocks.place_first(kind, block?, size, alignment));
             }

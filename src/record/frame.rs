@@ -5,13 +5,14 @@ use super::closure::{Argument, Closure};
 use super::recorder::Recorder;
 use super::render::RenderScope;
 use super::render_desc::RenderDesc;
-use crate::checked::CheckedCommands;
+use super::scope::{Scope, in_scope};
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::timeline::Queue;
+use crate::checked_commands::CheckedCommands;
 use crate::command::Pass;
 use crate::encode::{Callbacks, Marker, Writer};
-use crate::error::{Context, Result, refusal, require};
 use crate::gpu::SubmitDesc;
 use crate::submit::Recording;
-use crate::timeline::Queue;
 use crate::wait::{EngineHandle, Ticket};
 use ash::vk;
 use std::cell::OnceCell;
@@ -207,7 +208,8 @@ impl<'a, C> Frame<'a, C> {
         desc: &RenderDesc,
         mut record: impl FnMut(&mut RenderScope, &mut C) -> R + 'a,
     ) -> Result {
-        self.own_recording().and_then(|recording| recording.add_draw(desc)).during("draw")?;
+        self.own_recording().during("draw")?;
+        self.add_scope(desc, "draw", |recording, desc| recording.add_draw(desc).during("draw"))?;
         let closure = move |scope: &mut RenderScope, context: &mut C| record(scope, context).into_result();
         self.closures.passes.push(PassClosure::Draws(Closure::new(closure)));
         Ok(())
@@ -231,18 +233,12 @@ impl<'a, C> Frame<'a, C> {
 
     /// [`Recorder::label`], for passes too.
     pub fn label<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
-        let parent = self.enter_label(name);
-        let result = record(self);
-        self.leave_label(parent);
-        result
+        in_scope(self, |frame| &mut frame.recording.commands.list, Scope::Label(name), record)
     }
 
     /// [`Recorder::in_order`], for passes too.
     pub fn in_order<T>(&mut self, record: impl FnOnce(&mut Self) -> T) -> T {
-        let was_ordered = self.set_ordered(true);
-        let result = record(self);
-        self.set_ordered(was_ordered);
-        result
+        in_scope(self, |frame| &mut frame.recording.commands.list, Scope::InOrder, record)
     }
 
     /// Derives the barriers, runs the closures, and submits the frame to its queue. It is then empty,
@@ -265,7 +261,7 @@ impl<'a, C> Frame<'a, C> {
         let submit = |recorder: &mut Recorder, callbacks: Option<&mut dyn Callbacks>| unsafe {
             recorder.try_submit(desc, callbacks)
         };
-        self.hand_on(None, "submit", submit, Recorder::into_ticket)
+        self.hand_on(None, "submit", submit, |_, ticket| ticket)
     }
 
     /// Calls `encode` with the recorder and the callbacks of its passes. If that succeeds, `accept`
@@ -288,9 +284,10 @@ impl<'a, C> Frame<'a, C> {
         self.id = new_id();
         if is_ordered {
             // It was submitted inside `in_order`, which goes on.
-            self.set_ordered(true);
+            self.recording.commands.list.set_ordered(true);
         }
         self.closures.passes.clear();
+        self.engine.submitter.warnings.log();
         accepted.ok_or_else(|| refusal!(Invalid, "the frame has no recorder"))
     }
 
@@ -312,7 +309,7 @@ impl<'a, C> Frame<'a, C> {
 impl Recording {
     fn add_pass(&mut self, accesses: &Accesses) -> Result {
         self.attempt(|Self { commands, scratch, .. }| {
-            commands.admit([], 1)?;
+            commands.check_command([], 1)?;
             commands.lower_all(accesses, true, &mut scratch.uses)?;
             commands.put_under(accesses.label);
             let reads_resting = !accesses.is_without_resting && commands.role == Queue::Main;
@@ -324,7 +321,7 @@ impl Recording {
 
     fn add_draw(&mut self, desc: &RenderDesc) -> Result {
         self.attempt(|Self { commands, scratch, .. }| {
-            commands.admit([], 1)?;
+            commands.check_command([], 1)?;
             let rendering = desc.check(commands, &mut scratch.uses)?;
             commands.list.draw(rendering, !desc.accesses.is_without_resting, &scratch.uses);
             commands.keep(&desc.accesses);

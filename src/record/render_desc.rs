@@ -3,22 +3,22 @@
 #![forbid(unsafe_code)]
 
 use super::accesses::Accesses;
-use crate::checked::CheckedCommands;
+use crate::base::error::Result;
+use crate::checked_commands::CheckedCommands;
 use crate::command::render::{Attachments, Slot, Surface};
 use crate::command::{ClearValue, Rendering, Use};
-use crate::error::Result;
 use crate::resource::ImageView;
-use crate::scratch::ScratchVec;
+use crate::util::scratch_vec::ScratchVec;
 use ash::vk;
 
 /// A view to render to. Its contents are loaded, unless it is cleared, and stored unless more is said.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Attachment<'a> {
-    view: &'a ImageView,
-    resolve: Option<&'a ImageView>,
-    clear: Option<ClearValue>,
-    store: vk::AttachmentStoreOp,
+    pub(super) view: &'a ImageView,
+    pub(super) resolve: Option<&'a ImageView>,
+    pub(super) clear: Option<ClearValue>,
+    pub(super) store: vk::AttachmentStoreOp,
 }
 
 impl<'a> Attachment<'a> {
@@ -60,7 +60,7 @@ impl<'a> Attachment<'a> {
 
     fn enlist(&self, commands: &mut CheckedCommands) -> Result<Slot<'a>> {
         let mut surface = |view: &'a ImageView| -> Result<_> {
-            commands.admit([view.image().resource()], 1)?;
+            commands.check_command([view.image().resource()], 1)?;
             Ok(Surface { id: commands.id(&view.image().0), image: view.image_info(), view: view.info() })
         };
         let Self { clear, store, .. } = *self;
@@ -78,13 +78,13 @@ impl<'a> From<&'a ImageView> for Attachment<'a> {
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct RenderDesc<'a> {
-    colors: ScratchVec<Attachment<'a>>,
-    depth_stencil: Option<Attachment<'a>>,
-    area: Option<vk::Rect2D>,
-    layers: Option<u32>,
-    view_mask: u32,
+    pub(super) colors: ScratchVec<Attachment<'a>>,
+    pub(super) depth_stencil: Option<Attachment<'a>>,
+    pub(super) area: Option<vk::Rect2D>,
+    pub(super) layers: Option<u32>,
+    pub(super) view_mask: u32,
     pub(super) accesses: Accesses<'a>,
-    label: Option<&'a str>,
+    pub(super) label: Option<&'a str>,
 }
 
 impl<'a> RenderDesc<'a> {
@@ -149,8 +149,8 @@ impl<'a> RenderDesc<'a> {
         commands.lower_all(&self.accesses, false, uses)?;
         commands.put_under(self.label.or(self.accesses.label));
         let (first_view, all) = (commands.views.len(), || self.colors.iter().chain(&self.depth_stencil));
-        commands.views.extend(all().map(|attachment| attachment.view.clone()));
-        commands.views.extend(all().filter_map(|attachment| attachment.resolve.cloned()));
+        commands.views.extend(all().map(|attachment| attachment.view.clone_internal()));
+        commands.views.extend(all().filter_map(|attachment| attachment.resolve.map(ImageView::clone_internal)));
         Ok(Rendering { first_view, ..rendering })
     }
 }

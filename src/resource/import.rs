@@ -1,21 +1,25 @@
 //! Taking an imported resource back from the tracker, and giving it again.
 
 use super::{Buffer, Image, Resource, ResourceState, Tracked};
-use crate::command::Need;
-use crate::error::{Context, Result, refusal, require};
-use crate::sync::MutexGuard;
-use crate::timeline::QueueId;
+use crate::base::error::{Context, Result, refusal, require};
+use crate::base::timeline::QueueId;
+use crate::command::AccessAndLayout;
+use crate::util::sync::MutexGuard;
 use ash::vk;
 
 impl Resource {
     fn imported(&self) -> Result<MutexGuard<'_, Tracked>> {
-        require!(self.is_imported(), "{:?} was not imported; declare its accesses instead", self.info.name())?;
-        self.settle()
+        require!(
+            self.is_owned_by_application(),
+            "{:?} was not imported; declare its accesses instead",
+            self.info.name()
+        )?;
+        self.lock_when_available()
     }
 
     fn take(&self) -> Result<ResourceState> {
         let mut tracked = self.imported()?;
-        tracked.admits(|| self.info.name(), None, |_, _| true)?;
+        tracked.check_usable(|| self.info.name(), None, |_, _| true)?;
         let mixed = || {
             refusal!(
                 Invalid,
@@ -23,7 +27,7 @@ impl Resource {
                 self.info.name()
             )
         };
-        let Need { bits, layout } = tracked.history.summary().ok_or_else(mixed)?;
+        let AccessAndLayout { bits, layout } = tracked.history.summary().ok_or_else(mixed)?;
         let elsewhere = QueueId::MAIN.others().filter_map(|queue| tracked.last_use[queue]);
         let is_busy = self.gpu.first_running(elsewhere)?.is_some();
         require!(Busy => !is_busy, "another queue may still be using {:?}; wait for its ticket", self.info.name())?;
@@ -34,7 +38,7 @@ impl Resource {
     fn assume(&self, state: ResourceState) -> Result {
         let mut tracked = self.imported()?;
         tracked.is_taken_back = false;
-        tracked.admits(|| self.info.name(), None, |_, _| true)?;
+        tracked.check_usable(|| self.info.name(), None, |_, _| true)?;
         let mut history = state.history(&self.gpu, &self.target);
         history.flags.is_acquired = self.info.is_presentable() && state.layout() == vk::ImageLayout::UNDEFINED;
         tracked.start_from(&self.target, history);

@@ -1,13 +1,14 @@
 //! Image views.
 
+use super::handle::{Handle, LastUntrackedUse, Referent};
 use super::{Image, Sampler};
 use crate::access::{Bits, ImageAccess};
+use crate::base::error::{Context, Result, require};
+use crate::base::timeline::QueueId;
 use crate::command::render::ViewInfo;
 use crate::command::{ImageInfo, declare};
-use crate::error::{Context, Result, require};
 use crate::format::DEPTH_STENCIL;
 use crate::gpu::Object;
-use crate::timeline::QueueId;
 use ash::vk;
 use std::{fmt, sync::Arc};
 
@@ -15,10 +16,8 @@ use std::{fmt, sync::Arc};
 ///
 /// A handle is cheap to clone, `Send` and `Sync`. After the last one goes, the view and its
 /// image live until the main queue has finished whatever was submitted to it by then.
-#[derive(Clone)]
-pub struct ImageView(Arc<Inner>);
-
-super::identity!(ImageView);
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct ImageView(Handle<Inner>);
 
 struct Inner {
     image: Image,
@@ -26,13 +25,15 @@ struct Inner {
     seen_as: Option<Box<ImageInfo>>,
     info: ViewInfo,
     slot: u32,
+    last_untracked_use: LastUntrackedUse,
 }
 
 impl ImageView {
     /// It owns the view, which was just created.
     pub(super) fn new(image: &Image, seen_as: Option<Box<ImageInfo>>, info: ViewInfo) -> Self {
         let slot = image.0.gpu.views_and_samplers.take_slot(Some("view of"), image.name());
-        Self(Arc::new(Inner { image: image.clone(), seen_as, info, slot }))
+        let image = Image(image.0.clone_internal());
+        Self(Handle::new(Inner { image, seen_as, info, slot, last_untracked_use: Default::default() }))
     }
 
     /// The Vulkan handle.
@@ -68,7 +69,7 @@ impl ImageView {
     pub fn descriptor(&self, access: ImageAccess, sampler: Option<&Sampler>) -> Result<vk::DescriptorImageInfo> {
         let (image, gpu) = (self.image_info(), &self.0.image.0.gpu);
         let checked = || {
-            let need = declare::image_need(&gpu.queue(QueueId::MAIN).caps, image, access)?;
+            let need = declare::check_image_access(&gpu.queue(QueueId::MAIN).caps, image, access)?;
             let (aspects, direct) =
                 (self.0.info.range.aspect_mask, Bits::STORAGE | ImageAccess::INPUT_ATTACHMENT.to_bits());
             require!(need.bits.any(Bits::SAMPLED | direct), "no shader reaches {:?} by {access:?}", image.name)?;
@@ -92,6 +93,11 @@ impl ImageView {
         checked().during("descriptor")
     }
 
+    /// A handle for a recording to keep.
+    pub(crate) fn clone_internal(&self) -> Self {
+        Self(self.0.clone_internal())
+    }
+
     pub(crate) fn handle_count(&self) -> usize {
         Arc::strong_count(&self.0)
     }
@@ -106,11 +112,18 @@ impl ImageView {
     }
 }
 
+impl Referent for Inner {
+    fn note_handle_dropped(&self) {
+        self.last_untracked_use.extend_to_now(&self.image.0.gpu);
+    }
+}
+
 impl Drop for Inner {
     fn drop(&mut self) {
         self.image.0.gpu.views_and_samplers.return_slot(self.slot);
-        // SAFETY: recordings that use the view hold it, which leaves the application's submissions.
-        unsafe { self.image.0.gpu.destroy_later(Object::View(self.info.raw, self.image.raw())) }
+        let view = Object::View(self.info.raw, self.image.raw());
+        // SAFETY: no recording holds the view, and the value follows the untracked work that could use it.
+        unsafe { self.image.0.gpu.destroy_after(self.last_untracked_use.value(), view) }
     }
 }
 

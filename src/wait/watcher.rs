@@ -6,14 +6,15 @@
 #![forbid(unsafe_code)]
 
 use super::completion::Completion;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::timeline::Point;
+use crate::engine::{Engine, Status};
 use crate::gpu::Gpu;
-use crate::submit::{Engine, News, Status};
-use crate::sync::thread::{self, JoinHandle};
-use crate::sync::{Mutex, lock};
-use crate::timeline::Point;
+use crate::submit::News;
+use crate::util::sync::thread::{self, JoinHandle};
+use crate::util::sync::{Mutex, lock};
+use crate::util::unwind::{contain, discard};
 use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Weak};
 use std::task::Waker;
 use std::time::Duration;
@@ -51,7 +52,7 @@ struct Findings {
     ready: Vec<Waker>,
     /// The first point that another waits for.
     next: Option<Point>,
-    is_queue_lent: bool,
+    is_queue_guarded: bool,
 }
 
 // A waker runs the executor's code even when it is cloned or dropped, so that happens unlocked.
@@ -64,7 +65,7 @@ impl Watcher {
     pub fn watch(self: &Arc<Self>, gpu: &Gpu, id: &mut Option<u64>, completion: &Completion, waker: &Waker) -> Result {
         let watch = Watch { completion: completion.clone(), waker: waker.clone(), until: None };
         let mut state = lock(&self.state);
-        if state.thread.is_none() && !gpu.is_guest() {
+        if state.thread.is_none() && gpu.has_queues() {
             let watcher = self.clone();
             state.thread = Some(thread::Builder::new().name("vk-transfer".into()).spawn(move || watcher.run())?);
         }
@@ -90,7 +91,7 @@ impl Watcher {
         drop(state);
         self.news.announce();
         if let Some(thread) = thread.filter(|thread| thread.thread().id() != thread::current().id()) {
-            let _ = thread.join();
+            thread.join().unwrap_or_else(discard);
         }
     }
 
@@ -108,7 +109,7 @@ impl Watcher {
                 value.is_some_and(|value| value < point.value)
             };
             // A guest's encode can be abandoned while its point is still ahead.
-            match watch.until.filter(|_| !gpu.is_guest()).filter(is_ahead) {
+            match watch.until.filter(|_| gpu.has_queues()).filter(is_ahead) {
                 Some(point) => findings.next = earlier(findings.next, point),
                 None => due.push((*id, watch.completion.clone())),
             }
@@ -119,7 +120,7 @@ impl Watcher {
                     findings.next = earlier(findings.next, point);
                     lock(&self.state).watches.entry(id).and_modify(|watch| watch.until = Some(point));
                 }
-                Ok(Status::Lent(_)) => findings.is_queue_lent = true,
+                Ok(Status::Guarded(_)) => findings.is_queue_guarded = true,
                 Ok(Status::Unsubmitted) => {}
                 Ok(Status::Done) | Err(_) => findings.ready.extend(self.forget(id)),
             }
@@ -138,7 +139,7 @@ impl Watcher {
         loop {
             let seen = self.news.count();
             let Some(gpu) = self.set_waking(false).then(|| self.gpu.upgrade()).flatten() else { return };
-            let Findings { ready, next, is_queue_lent } = self.look(&gpu);
+            let Findings { ready, next, is_queue_guarded } = self.look(&gpu);
             if !ready.is_empty() {
                 drop(gpu);
                 if self.set_waking(true) {
@@ -150,7 +151,7 @@ impl Watcher {
             drop(gpu);
             match waited {
                 Some(Ok(()) | Err(Error::Timeout)) => {}
-                None if !is_queue_lent => self.news.wait(seen, None),
+                None if !is_queue_guarded => self.news.wait(seen, None),
                 // A wait that keeps failing must not become a busy loop.
                 _ => self.news.wait(seen, Some(TICK)),
             }
@@ -160,7 +161,9 @@ impl Watcher {
 
 /// One executor's panic must not leave the other futures asleep.
 fn wake(wakers: Vec<Waker>) {
-    wakers.into_iter().for_each(|waker| drop(catch_unwind(AssertUnwindSafe(|| waker.wake()))));
+    for waker in wakers {
+        contain(|| waker.wake());
+    }
 }
 
 /// Points of different timelines have no order, so then the first stays.

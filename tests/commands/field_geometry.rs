@@ -247,7 +247,7 @@ fn a_planar_image_is_copied_plane_by_plane() {
     harness::needs_execution!();
     let (gpu, nv12) = (Gpu::new(), F::G8_B8R8_2PLANE_420_UNORM);
     refused(gpu.create_image(ImageDesc::new_2d(nv12, 7, 8)), "04712");
-    let Some(image) = if_supported(&gpu, ImageDesc::new_2d(nv12, 8, 8)) else { return };
+    let Some(image) = if_supported(&gpu, ImageDesc::new_2d(nv12, 8, 8)) else { return harness::leave_out("NV12") };
     round_trip(&gpu, &image, 96);
     assert_eq!(gpu.image_bytes(image.aspects(Aspect::PLANE_1)), pattern(96)[64..]);
     let src = buffer(&gpu, &pattern(256));
@@ -353,4 +353,17 @@ fn a_clear_or_resolve_must_suit_the_format() {
     refused(rec.clear_image(&make(F::BC1_RGB_UNORM_BLOCK, 1), ClearValue::Float([1.0; 4])), "00007");
     refused(rec.resolve_image(&make(F::D32_SFLOAT, 4), &make(F::D32_SFLOAT, 1)), "02003");
     refused(rec.resolve_image(&make(RGBA, 4), &make(F::R8G8B8A8_SRGB, 1)), "01386");
+}
+
+#[test]
+fn a_linear_blit_of_one_texel_is_mirrored_since_its_neighbours_blend_in() {
+    let gpu = Gpu::with(Config::logged());
+    let [src, dst] = [(); 2].map(|()| image(&gpu, ImageDesc::new_2d(RGBA, 4, 1).zeroed()));
+    gpu.run(|rec| rec.blit_image(src.rect(1, 0, 1, 1), &dst, Blit::new(Filter::Linear).flip_x().flip_y()));
+    let source_box = |command: &Command| match command {
+        Command::BlitImage { regions, .. } => Some(regions[0].src_offsets.map(|corner| [corner.x, corner.y])),
+        _ => None,
+    };
+    // The image has one row, so there is nothing to mirror in y.
+    assert_eq!(commands(&gpu.raw.log()).find_map(source_box), Some([[2, 0], [1, 1]]));
 }

@@ -1,6 +1,6 @@
 //! `.basis` files: a header, and a list of slices by image and level.
 
-use crate::error::{Result, refusal, require};
+use crate::base::error::{Result, refusal, require};
 use crate::texture::convert::transcode::{Codebooks, Coding, Slice, Transcoder, astc_formats};
 use crate::texture::desc::TextureDesc;
 use crate::texture::file::{ParsedFile, little_endian, not_read, part};
@@ -82,6 +82,7 @@ fn codec(number: u8) -> Result<Codec> {
         4 => Codec::UastcHdr6x6,
         number @ 5..19 => Codec::XuastcLdr(AstcBlock::ALL[number - 5]),
         number @ 19..33 => Codec::AstcLdr(AstcBlock::ALL[number - 19]),
+        33 => return Err(not_read("Basis Universal's codec XUBC7")),
         _ => return Err(not_read(format_args!("the Basis Universal codec {number}"))),
     })
 }

@@ -209,10 +209,22 @@ fn operation_row(start: Start) -> Result<String> {
     Ok(format!("{few:.2} | {more:.2} | {many:.2} | {}", ratio(many / few, 2.0)))
 }
 
+/// Each shape's row is measured by a child process, which this variable tells the row's name. Where the driver executes
+/// nothing, a process can map only 4 GiB in its life, and all rows together need more.
+const ONE_ROW: &str = "VK_TRANSFER_ROW";
+
 fn main() -> Result {
     let words = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with("--")));
     let is_wanted = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));
     let frames = std::env::var("VK_TRANSFER_FRAMES").map_or(10_000, |count| count.parse().unwrap());
+    let rows = Way::ALL.into_iter().flat_map(|way| SHAPES.iter().map(move |shape| (way, shape)));
+    let mut rows = rows.map(|(way, shape)| (format!("{}/{way:?}", shape.name).to_lowercase(), way, shape));
+    if let Ok(row) = std::env::var(ONE_ROW) {
+        let (name, way, shape) = rows.find(|(name, ..)| *name == row).expect("the parent names a row");
+        println!("| {name} | {} | {} |", shape.usual, shape_row(shape, way, frames)?);
+        return Ok(());
+    }
+
     println!("{}\n", Device::headless()?.name());
     println!("| One operation among | 1,000: µs | 10,000 | 100,000 | Last to first |");
     let operations: [(&str, Start); 4] = [
@@ -228,11 +240,9 @@ fn main() -> Result {
     let columns = format!("{} | {frames} | Ten times the size", frames / 10);
     print!("\n| Shape | Operations | Frame 10: µs | {columns} | Last to first | Large to usual, each ");
     println!("| Frame 10: heap KiB | {columns} | Last to first | Device MiB, first and last | Ranges |");
-    for (way, shape) in Way::ALL.into_iter().flat_map(|way| SHAPES.iter().map(move |shape| (way, shape))) {
-        let name = format!("{}/{way:?}", shape.name).to_lowercase();
-        if is_wanted(&name) {
-            println!("| {name} | {} | {} |", shape.usual, shape_row(shape, way, frames)?);
-        }
+    for (name, ..) in rows.filter(|(name, ..)| is_wanted(name)) {
+        let status = harness::command(&harness::this_program()).env(ONE_ROW, &name).status().unwrap();
+        assert!(status.success(), "{name} failed");
     }
     Ok(())
 }

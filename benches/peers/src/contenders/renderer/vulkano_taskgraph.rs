@@ -309,7 +309,7 @@ impl Taskgraph {
                 _ => 1,
             };
             // Only draws with one framebuffer can share a render pass.
-            let target = call.pass.target().filter(|_| call.pass.draw.is_some());
+            let target = if call.pass.draw.is_some() { call.pass.target() } else { None };
             let framebuffer = target.map(|view| {
                 *framebuffers.entry((view.image as usize, view.part)).or_insert_with(|| builder.graph.add_framebuffer())
             });

@@ -87,7 +87,8 @@ impl Guest {
     ///
     /// # Safety
     /// - The instance was created with `api_version`. If that version is not known, Vulkan 1.0 is correct.
-    /// - The handles belong together. The device has the named queue family, and it has a graphics or compute queue.
+    /// - The handles belong together. The device has the named queue family. It also has a graphics or compute
+    ///   queue, which may be of another family.
     /// - The `ash::Entry`, the instance and the device outlive every handle of the guest.
     /// - Each `Guest` and `Device` counts only its own samplers and memory allocations against the device's limits. All
     ///   of them and the host together stay within `maxSamplerAllocationCount` and `maxMemoryAllocationCount`.
@@ -114,7 +115,8 @@ impl Guest {
     ///
     /// # Safety
     /// - The description is true, and everything that it names was enabled.
-    /// - The handles belong together. The device has the named queue family, and it has a graphics or compute queue.
+    /// - The handles belong together. The device has the named queue family. It also has a graphics or compute
+    ///   queue, which may be of another family.
     /// - The `ash::Entry`, the instance and the device outlive every handle of the guest.
     /// - Each `Guest` and `Device` counts only its own samplers and memory allocations against the device's limits. All
     ///   of them and the host together stay within `maxSamplerAllocationCount` and `maxMemoryAllocationCount`.

@@ -99,8 +99,9 @@ macro_rules! import_methods {
             /// - The image's state covers all work that the application has submitted for it, and the whole image is in
             ///   the layout of that state. The state is [`ResourceState::UNUSED`] until you call `assume_state`.
             /// - Work that uses the image is submitted only while the image is acquired.
-            /// - The first such submission waits for the acquire's semaphore, in the stages that the image's state was
-            ///   given. Those stages are neither `NONE` nor only `BOTTOM_OF_PIPE`, which wait for nothing.
+            /// - After each acquire, the first such submission waits for that acquire's semaphore, in the stages that
+            ///   the image's state was given.
+            /// - Those stages are neither `NONE` nor only `BOTTOM_OF_PIPE`, which wait for nothing.
             pub unsafe fn import_swapchain_image(&self, raw: vk::Image, desc: ImageDesc) -> Result<Image> {
                 let state = ResourceState::UNUSED;
                 Image::import(&self.engine.gpu, raw, &desc, state, true).during("import_swapchain_image")

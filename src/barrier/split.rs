@@ -219,14 +219,6 @@ impl SplitBarrier {
     /// - `commands` is outside any render pass.
     /// - No render pass instance is suspended. Nothing may come between a suspended instance and the instance that
     ///   resumes it, whether that is in this command buffer or in the next one of the submission.
-    /// - Every handle belongs to this device, and every buffer and image is bound to memory.
-    /// - Every range lies within its resource.
-    /// - Every format is the image's actual format. Every old layout is the image's actual layout, unless the
-    ///   contents are discarded.
-    /// - The command buffer's queue family, the enabled features and each image's usage allow the stages and layouts.
-    /// - Explicit access masks suit their stages, and explicit aspects suit their image.
-    /// - A queue family ownership transfer names existing families, one of which is the command buffer's family.
-    ///   It names no host access.
     /// - If the event has been set since its last reset, the [`wait`](Self::wait) comes before this command on the
     ///   same queue.
     #[doc(alias("vkCmdResetEvent", "vkCmdResetEvent2"))]

@@ -65,8 +65,8 @@ impl ExternalSubmission {
     ///   suspended.
     /// - Either the command buffer is never submitted, and this `ExternalSubmission` is dropped. Or it is submitted
     ///   exactly once, to the main queue, in the order of the encodes and with this submission's semaphores, and then
-    ///   [`submitted`](Self::submitted) is called. So call nothing that can panic or return early between your
-    ///   `vkQueueSubmit` and `submitted`.
+    ///   [`submitted`](Self::submitted) is called. Note that a panic or an early return between your `vkQueueSubmit`
+    ///   and `submitted` would drop it after it was submitted.
     /// - The application's own commands in the command buffer use tracked resources only as declared or as resting, and
     ///   leave each image in its declared or resting layout.
     /// - They use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest.
@@ -102,8 +102,8 @@ impl ExternalSubmission {
     ///   suspended.
     /// - Either the command buffer is never submitted, and this `ExternalSubmission` is dropped. Or it is submitted
     ///   exactly once, to the main queue, in the order of the encodes and with this submission's semaphores, and then
-    ///   [`submitted`](Self::submitted) is called. So call nothing that can panic or return early between your
-    ///   `vkQueueSubmit` and `submitted`.
+    ///   [`submitted`](Self::submitted) is called. Note that a panic or an early return between your `vkQueueSubmit`
+    ///   and `submitted` would drop it after it was submitted.
     /// - The application's own commands in the command buffer use tracked resources only as declared or as resting, and
     ///   leave each image in its declared or resting layout.
     /// - They use a resource as [resting](crate::ImageDesc::resting) only after it has come to rest.

@@ -80,7 +80,8 @@ struct FrameClosures<'a, C> {
 ///
 /// It dereferences to the recorder, and so has all of its commands. Passes and transfers are sorted together into
 /// waves, which are groups of commands that do not conflict. They go into one command buffer, with one barrier call
-/// between two waves. Within a wave, passes keep the order of their calls.
+/// between two waves. Within a wave, passes keep the order of their calls. On Qualcomm's driver, a workaround can
+/// divide the frame among several command buffers of one submission.
 ///
 /// A pass's closure runs when the frame is submitted or encoded, on the thread that does so, with no lock held. The
 /// closure may borrow, and need not be `Send`. If it fails or panics, every resource stays as it was, and the frame can

@@ -115,8 +115,9 @@ impl<'a> RenderScope<'a> {
     ///   conditional rendering and labels, and it suspends no render pass.
     /// - Nothing writes a [read-only](crate::Attachment::read_only) attachment.
     /// - If the commands change attachment locations, they restore them before the scope clears anything.
-    /// - Apart from the attachments, the commands use tracked resources only as declared, or as resting. In a frame, if
-    ///   the accesses are [`without_resting`](crate::Accesses::without_resting), they use them only as declared.
+    /// - Apart from drawing to the attachments, the commands use tracked resources only as declared, or as resting. So
+    ///   sampling an attachment has to be declared too. In a frame, if the accesses are
+    ///   [`without_resting`](crate::Accesses::without_resting), the commands use tracked resources only as declared.
     /// - They leave each image in its declared layout.
     /// - In a frame, they depend on other passes only through those tracked resources, because passes can be reordered.
     ///   Any other dependency, such as a query, requires [`in_order`](crate::Frame::in_order) and whatever barrier it

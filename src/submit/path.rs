@@ -131,7 +131,8 @@ impl Submitter {
                 let reservation = states.reserve(&self.gpu);
                 access.give_up();
                 if commands.queue == QueueId::MAIN && matches!(destination, Destination::Queue(_)) {
-                    // A view or a sampler that a closure drops has to outlast this submission.
+                    // A closure must keep its undeclared views and samplers until the frame is submitted. If it drops one
+                    // too early, this still saves it, provided that no other submission comes before the frame's.
                     self.gpu.expect_untracked_work();
                 }
                 // SAFETY: the commands have just been scheduled. The caller guarantees the destination and the closures.

@@ -160,8 +160,8 @@ impl Uploader {
     ///
     /// # Errors
     /// Nothing is lost when submitting fails: flush again. The exception is a driver that refuses the commands
-    /// for one resource while it accepts others. Those commands are dropped, and one flush reports that as
-    /// [`Error::Vulkan`](crate::Error::Vulkan). So does the first use of that resource, if it comes before the flush.
+    /// for one resource while it accepts others. Those commands are dropped, and one flush returns the error. The
+    /// first use of that resource fails too, unless a flush has already returned that resource's error.
     pub fn flush(&self) -> Result<Ticket> {
         self.submit(true).during("flush")
     }
@@ -189,15 +189,15 @@ impl Uploader {
             lock(&self.state).note_losses(&batch, &losses);
             awaited.push(AwaitedBatch { known_losses: losses.len(), ..AwaitedBatch::new(batch) });
         }
-        let losses = std::mem::take(&mut lock(&self.state).unreported_losses);
-        // This call reports the losses, so the next use of their resources need not.
-        for resource in losses.iter().filter_map(|loss| loss.resource.as_ref()?.upgrade()) {
+        let loss = lock(&self.state).unreported_loss.take();
+        let Some(loss) = loss else {
+            return Ok(Ticket::new(&self.engine, Completion::Batches(awaited), Default::default()));
+        };
+        // This call reports the loss, so the next use of its resource need not.
+        if let Some(resource) = loss.resource.and_then(|resource| resource.upgrade()) {
             lock(&resource.tracked).lost_upload = None;
         }
-        match losses.into_iter().next() {
-            Some(loss) => Err(loss.error),
-            None => Ok(Ticket::new(&self.engine, Completion::Batches(awaited), Default::default())),
-        }
+        Err(loss.error)
     }
 
     /// Flushes, and waits for every write so far. Unlike dropping the uploader, this returns any error.

@@ -15,8 +15,8 @@ pub(super) struct UploaderState {
     pub open: Option<Arc<Batch>>,
     /// The pieces of readbacks that may still be in staging, oldest first. Each comes with the batch that copies it.
     pub pieces: VecDeque<(Arc<Batch>, Weak<ReadbackPiece>)>,
-    /// The commands that batches have dropped, until a flush has reported that.
-    pub unreported_losses: Vec<Loss>,
+    /// The first loss that no flush has reported yet.
+    pub unreported_loss: Option<Loss>,
     /// How many bytes have skipped staging since `count_shortcut` last submitted the open batch.
     pub skipped: u64,
     pub queued: u64,
@@ -62,12 +62,12 @@ impl UploaderState {
         }
     }
 
-    /// Keeps the new losses of a batch for the next flush to report. `losses` includes those that are already known.
+    /// Keeps the first new loss of a batch for the next flush to report. `losses` includes those that are already known.
     pub fn note_losses(&mut self, batch: &Arc<Batch>, losses: &[Loss]) {
         let Some(counted) = self.find(batch) else { return };
-        if let Some(new) = losses.get(counted.awaited.known_losses..) {
+        if let Some(new) = losses.get(counted.awaited.known_losses) {
             counted.awaited.known_losses = losses.len();
-            self.unreported_losses.extend_from_slice(new);
+            self.unreported_loss.get_or_insert_with(|| new.clone());
         }
     }
 }

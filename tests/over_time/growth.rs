@@ -166,7 +166,7 @@ fn a_frame_of_one_pass_leaves_the_command_pool_of_a_large_frame_alone() {
 }
 
 #[test]
-fn a_sampler_that_a_pass_drops_outlasts_its_frame() {
+fn a_sampler_that_a_pass_drops_waits_for_the_next_submission() {
     let gpu = Gpu::new();
     let mut frame = gpu.frame();
     let create_and_drop = |_| {

@@ -205,3 +205,17 @@ fn the_first_use_of_a_refused_upload_fails_unless_a_flush_has_reported_it() {
         gpu.raw.faults().clear();
     }
 }
+
+#[test]
+fn of_two_refused_uploads_the_flush_reports_one_and_its_first_use_the_other() {
+    let gpu = Gpu::new();
+    let uploader = staged(&gpu, 64 * KIB);
+    let images = [(); 2].map(|()| refused_upload(&gpu, &uploader));
+    assert!(uploader.finish().is_err());
+    let failures = images.iter().filter(|image| {
+        let mut rec = gpu.record();
+        rec.use_image(*image, SAMPLED).unwrap();
+        rec.submit().is_err()
+    });
+    assert_eq!(failures.count(), 1);
+}

@@ -44,7 +44,7 @@ use handle::{LastUntrackedUse, Referent};
 use std::sync::Arc;
 
 /// What code that handles both buffers and images needs to know of their descriptions.
-pub(crate) trait Named: Send + Sync {
+pub(crate) trait Named: Send + Sync + std::panic::RefUnwindSafe {
     fn name(&self) -> &str;
 
     fn is_presentable(&self) -> bool {

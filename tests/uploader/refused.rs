@@ -185,13 +185,13 @@ fn a_refused_upload_fails_only_the_readbacks_of_its_own_image() {
 #[test]
 fn the_first_use_of_a_refused_upload_fails_unless_a_flush_has_reported_it() {
     let gpu = Gpu::new();
-    let uploader = staged(&gpu, 64 * KIB);
     let sample = |image: &Image| {
         let mut rec = gpu.record();
         rec.use_image(image, SAMPLED)?;
         rec.submit().map(drop)
     };
     for (is_refused_earlier, is_flushed) in [(false, false), (true, false), (true, true)] {
+        let uploader = staged(&gpu, 64 * KIB);
         let image = refused_upload(&gpu, &uploader);
         if is_refused_earlier {
             gpu.wait_idle().unwrap();

@@ -84,11 +84,11 @@ fn memory_and_objects_stay_flat_over_uploads_that_each_grow_a_little() {
         assert!(objects(&gpu) < 100, "{:?}", gpu.raw.live_objects());
     }
     assert!(gpu.raw.host_visible_memory().peak - at_start <= 4 << 20);
-    // A recorder stages each write whole, and keeps a few chunks of each size for a while.
+    // A recorder stages each write whole, and keeps up to twice its largest write for a while.
     for len in sizes {
         gpu.run(|recorder| recorder.write_buffer(&dst, &data[..len]));
     }
     assert!(gpu.raw.host_visible_memory().peak - at_start <= (4 + 32 + 8) << 20);
     assert!(HEAP.load(Relaxed) - heap < 1 << 20 && objects(&gpu) < 100);
-    assert!(gpu.buffer_bytes(dst.slice(..6_000_150)) == data[..6_000_150] || !gpu.executes());
+    assert!(!gpu.executes() || gpu.buffer_bytes(dst.slice(..6_000_150)) == data[..6_000_150]);
 }

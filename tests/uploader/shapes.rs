@@ -13,6 +13,24 @@ fn size_of(gpu: &Gpu, region: ImageRegion) -> u64 {
     gpu.record().read_image(region).unwrap().size()
 }
 
+/// A reader that can let the device finish each piece of an upload before it gives the next.
+///
+/// The Khronos layer divides a copy's offset in a subsampled plane by the subsampling, although the offset is in the
+/// plane's own texels. It then takes rows 0 and 1 for the same row, and reports a hazard if both are in flight.
+struct PieceByPiece<'a> {
+    bytes: &'a [u8],
+    wait_for: Option<&'a Device>,
+}
+
+impl std::io::Read for PieceByPiece<'_> {
+    fn read(&mut self, out: &mut [u8]) -> std::io::Result<usize> {
+        if let Some(device) = self.wait_for {
+            device.wait_idle().map_err(std::io::Error::other)?;
+        }
+        self.bytes.read(out)
+    }
+}
+
 #[test]
 fn every_shape_survives_being_cut_both_ways() {
     let shapes = [
@@ -48,7 +66,8 @@ fn every_shape_survives_being_cut_both_ways() {
                 // Bytes below 0x3f make floats between 0 and 1 in any position.
                 let data =
                     Vec::from_iter(noise(budget, size_of(gpu, (&image).into())).iter().map(|byte| byte % 62 + 1));
-                uploader.write_image(&image, Source::from_reader(&data[..])).unwrap();
+                let reader = PieceByPiece { bytes: &data, wait_for: name.ends_with("planes").then_some(&**gpu) };
+                uploader.write_image(&image, Source::from_reader(reader)).unwrap();
                 assert!(gpu.image_bytes(&image) == data || !gpu.executes(), "{name}, written through {budget}");
                 assert!(
                     uploader.read_image(&image).unwrap().wait().unwrap() == data || !gpu.executes(),

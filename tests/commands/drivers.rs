@@ -107,3 +107,27 @@ fn each_driver_has_exactly_the_faults_that_it_is_excused_for_and_has_them_in_pla
     let occurring = Vec::from_iter(Fault::ALL.into_iter().filter(|fault| tally[fault][0] > 0));
     assert_eq!(occurring, excuses.faults, "on {}, wrong calls and tried ones: {tally:?}", gpu.name());
 }
+
+/// The self-test leaves such blits out on that driver. The other tests meet a signalling NaN too seldom to need that.
+#[test]
+fn lavapipe_22_still_makes_signalling_nans_beside_a_blit_quiet() {
+    harness::needs_execution!();
+    let gpu = Gpu::with(Config { hide_sync2: false, ..Config::default() });
+    if gpu.raw.lavapipe_version() != Some(22) {
+        return harness::leave_out("lavapipe 22");
+    }
+    let (images, signalling) = (rare_images(&gpu), [0x7d00u16; 8 * 8 * 4]);
+    let call = rare_blits(&images).swap_remove(0);
+    let Call::Blit(src, dst, mut regions, filter) = call else { panic!("it is a blit") };
+    regions[0].dst_offsets[1].y = 2;
+    let call = Call::Blit(src, dst, regions, filter);
+    gpu.run(|rec| {
+        rec.write_image(src, &[0u32; 64])?;
+        rec.write_image(dst, &signalling)?;
+        let any = ImageAccess::ANY_READ | ImageAccess::ANY_WRITE;
+        let accesses = Accesses::new().image(src, any).image(dst, any);
+        // SAFETY: the call is valid, and its images are declared with accesses whose layout is `GENERAL`.
+        unsafe { rec.raw_section(&accesses, |cb| call.record_raw(gpu.device.raw(), cb, || false)) }
+    });
+    assert_eq!(gpu.image_bytes(dst.rect(0, 2, 1, 1))[..2], 0x7f00u16.to_le_bytes());
+}

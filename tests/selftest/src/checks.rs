@@ -160,15 +160,19 @@ impl Check for Commands {
                 && (image.layer_count() == 1 || queues.takes_arrays())
         });
         // For granularity, the Khronos layer does not scale the extent of a copy to the destination's blocks.
-        let layer_can_judge = |call: &Call| match call {
+        let can_be_judged = |call: &Call| match call {
             Call::CopyImage(src, dst, _) if queues.granularity() != [1; 3] => {
                 info(src).block_extent() == info(dst).block_extent()
+            }
+            // Lavapipe 22 makes a signalling NaN quiet in the texels beside those that it blits to.
+            Call::Blit(_, dst, ..) if queues.gpu.raw.lavapipe_version() == Some(22) => {
+                !format!("{:?}", dst.format()).ends_with("16_SFLOAT")
             }
             _ => true,
         };
         let (mut generator, mut checked) = (Generator::new(&pool, case), Checked::default());
         for round in 0..ROUNDS_PER_CASE {
-            let calls = rounds::valid_calls(&queues.gpu, &mut generator, layer_can_judge);
+            let calls = rounds::valid_calls(&queues.gpu, &mut generator, can_be_judged);
             let seed = case.wrapping_mul(ROUNDS_PER_CASE) + round;
             checked = checked + rounds::compare(&queues.gpu, &calls, seed)?;
         }

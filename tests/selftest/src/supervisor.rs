@@ -213,6 +213,10 @@ impl Worker {
         if !supervisor.options.may_validate {
             command.arg("--no-validation");
         }
+        if !matches!(part, Part::Time(_)) {
+            // With rasterizer threads, a copy on lavapipe 22 can overtake a blit. Other drivers ignore this variable.
+            command.env("LP_NUM_THREADS", "0");
+        }
         let process = command.stdin(Stdio::null()).stdout(input.try_clone()?).stderr(input).spawn()?;
         let (sender, lines) = mpsc::channel();
         std::thread::spawn(move || {

@@ -154,8 +154,15 @@ impl Aspect {
             Some(c) if c.kind != Kind::SharedExponent && used < self.bytes * 8 => {
                 let masks = self.assemble(|_| Some(0));
                 for (byte, mask) in blocks.iter_mut().zip(masks.iter().cycle()) {
-                    if let Byte::Bits { known, .. } = byte {
-                        *known &= mask.bits().1;
+                    match byte {
+                        Byte::Bits { known, .. } => *known &= mask.bits().1,
+                        // A texel of another format loses whatever it has in the unused bits.
+                        Byte::Part(texel, _) => {
+                            let is_other_format = texel.channels.iter().map(|c| c.bits).sum::<usize>() != used;
+                            if is_other_format && mask.bits().1 != 0xff {
+                                *byte = Byte::UNKNOWN;
+                            }
+                        }
                     }
                 }
             }
